@@ -1,0 +1,27 @@
+"""Space-time block diagonalization: one M-antenna transmitter, K users, multipath channels.
+
+The maths (`design`, `load_channel`) needs no GNU Radio. Names are imported on first use, so GNU
+Radio loads only when a block is asked for.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "errors": ["BadInput", "LinkFailure"],
+    "precoding": ["Design", "design"],
+    "channels": ["load_channel"],
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOME[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *_HOME])

@@ -1,0 +1,1 @@
+"""The `stbd` command: one module for each subcommand."""

@@ -1,0 +1,31 @@
+"""The largest sizes accepted, checked before anything is allocated."""
+
+import math
+from numbers import Integral, Real
+
+from .errors import BadInput
+
+MAX_ANTENNAS = 128
+MAX_USERS = 64
+MAX_TAPS = 256
+MAX_BLOCK_LEN = 2048
+MAX_REDUNDANCY = 256
+MAX_CHANNEL_FILE_BYTES = 64 << 20
+MAX_LINK_FILE_BYTES = 64 << 10
+MAX_PDU_BYTES = 64 << 10
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` if it is an integer from `low` to `high`, and raise BadInput if not."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise BadInput(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` if it is a finite number from `low` to `high`, and raise BadInput if not."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise BadInput(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        raise BadInput(f"{name} must be from {low:g} to {high:g}, not {float(value):g}")
+    return float(value)
