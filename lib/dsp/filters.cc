@@ -1,0 +1,205 @@
+#include "stbd/dsp.h"
+
+#include <algorithm>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "filters.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace stbd::dsp::HWY_NAMESPACE
+{
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::CappedTag<float, kTapMultiple>;
+
+// Work is done in whole tiles on the stack, so the last samples take the same path as the rest.
+constexpr std::size_t kTile = 256;
+
+const float* floats(const cfloat* samples)
+{
+    return reinterpret_cast<const float*>(samples);
+}
+float* floats(cfloat* samples)
+{
+    return reinterpret_cast<float*>(samples);
+}
+
+void Rotate(const cfloat* in, std::size_t count, double phase, double frequency, cfloat* out)
+{
+    const Floats d;
+    HWY_ALIGN float ramp_re[kTile];
+    HWY_ALIGN float ramp_im[kTile];
+    const std::complex<double> step = std::polar(1.0, frequency);
+    std::complex<double> turn = 1.0;
+    for (std::size_t i = 0; i < kTile; ++i, turn *= step) {
+        ramp_re[i] = static_cast<float>(turn.real());
+        ramp_im[i] = static_cast<float>(turn.imag());
+    }
+
+    cfloat last_tile[kTile] = {};
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        const bool whole = length == kTile;
+        if (!whole)
+            std::copy_n(in + done, length, last_tile);
+        const float* source = floats(whole ? in + done : last_tile);
+        float* target = floats(whole ? out + done : last_tile);
+
+        const cfloat first(std::polar(1.0, phase + frequency * static_cast<double>(done)));
+        const auto first_re = Set(d, first.real());
+        const auto first_im = Set(d, first.imag());
+        for (std::size_t i = 0; i < kTile; i += Lanes(d)) {
+            const auto by_re = Load(d, ramp_re + i);
+            const auto by_im = Load(d, ramp_im + i);
+            const auto cos = NegMulAdd(by_im, first_im, Mul(by_re, first_re));
+            const auto sin = MulAdd(by_im, first_re, Mul(by_re, first_im));
+            hn::Vec<Floats> re;
+            hn::Vec<Floats> im;
+            LoadInterleaved2(d, source + 2 * i, re, im);
+            StoreInterleaved2(NegMulAdd(im, sin, Mul(re, cos)), MulAdd(im, cos, Mul(re, sin)), d,
+                              target + 2 * i);
+        }
+        if (!whole)
+            std::copy_n(last_tile, length, out + done);
+    }
+}
+
+void Resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
+              double start, double step, cfloat* out, std::size_t count)
+{
+    const Floats d;
+    const auto rows = static_cast<double>(phases);
+    for (std::size_t i = 0; i < count; ++i) {
+        const double position = start + step * static_cast<double>(i);
+        const auto whole = static_cast<std::int64_t>(position);
+        const double half_rows = (position - static_cast<double>(whole)) * 2 * rows;
+        const float* filter = bank + taps * ((static_cast<std::int64_t>(half_rows) + 1) / 2);
+        const float* window = floats(in + whole);
+
+        auto sum_re = Zero(d);
+        auto sum_im = Zero(d);
+        for (std::size_t t = 0; t < taps; t += Lanes(d)) {
+            hn::Vec<Floats> re;
+            hn::Vec<Floats> im;
+            LoadInterleaved2(d, window + 2 * t, re, im);
+            const auto tap = LoadU(d, filter + t);
+            sum_re = MulAdd(tap, re, sum_re);
+            sum_im = MulAdd(tap, im, sum_im);
+        }
+        out[i] = {GetLane(SumOfLanes(d, sum_re)), GetLane(SumOfLanes(d, sum_im))};
+    }
+}
+
+void Interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
+                 cfloat* out, std::size_t count)
+{
+    const Floats d;
+    const std::size_t lanes = Lanes(d);
+    cfloat window[kTile + kMaxFirTaps] = {};
+    cfloat tile[kTile];
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        std::copy_n(in + done, length + taps - 1, window);
+        for (std::size_t phase = 0; phase < factor; ++phase) {
+            // Real taps treat I and Q alike, so the samples stay interleaved.
+            for (std::size_t i = 0; i < 2 * length; i += 4 * lanes) {
+                auto sum0 = Zero(d), sum1 = Zero(d), sum2 = Zero(d), sum3 = Zero(d);
+                for (std::size_t t = 0; t < taps; ++t) {
+                    const auto tap = Set(d, bank[phase * taps + t]);
+                    const float* source = floats(window + t) + i;
+                    sum0 = MulAdd(tap, LoadU(d, source), sum0);
+                    sum1 = MulAdd(tap, LoadU(d, source + lanes), sum1);
+                    sum2 = MulAdd(tap, LoadU(d, source + 2 * lanes), sum2);
+                    sum3 = MulAdd(tap, LoadU(d, source + 3 * lanes), sum3);
+                }
+                StoreU(sum0, d, floats(tile) + i);
+                StoreU(sum1, d, floats(tile) + i + lanes);
+                StoreU(sum2, d, floats(tile) + i + 2 * lanes);
+                StoreU(sum3, d, floats(tile) + i + 3 * lanes);
+            }
+            for (std::size_t i = 0; i < length; ++i)
+                out[factor * (done + i) + phase] = tile[i];
+        }
+    }
+}
+
+void AddConvolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
+                    std::size_t count)
+{
+    const Floats d;
+    const std::size_t lanes = Lanes(d);
+    cfloat window[kTile + kMaxFirTaps] = {};
+    cfloat by_real[kTile];
+    cfloat by_imag[kTile];
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        std::copy_n(in + done, length + taps - 1, window);
+        // Two real filters on interleaved samples, joined at the end, need no shuffles.
+        for (std::size_t i = 0; i < 2 * length; i += 4 * lanes) {
+            auto re0 = Zero(d), re1 = Zero(d), re2 = Zero(d), re3 = Zero(d);
+            auto im0 = Zero(d), im1 = Zero(d), im2 = Zero(d), im3 = Zero(d);
+            for (std::size_t t = 0; t < taps; ++t) {
+                if (filter[t] == cfloat{})
+                    continue;
+                const auto tap_re = Set(d, filter[t].real());
+                const auto tap_im = Set(d, filter[t].imag());
+                const float* source = floats(window + (taps - 1 - t)) + i;
+                const auto x0 = LoadU(d, source), x1 = LoadU(d, source + lanes);
+                const auto x2 = LoadU(d, source + 2 * lanes), x3 = LoadU(d, source + 3 * lanes);
+                re0 = MulAdd(tap_re, x0, re0), im0 = MulAdd(tap_im, x0, im0);
+                re1 = MulAdd(tap_re, x1, re1), im1 = MulAdd(tap_im, x1, im1);
+                re2 = MulAdd(tap_re, x2, re2), im2 = MulAdd(tap_im, x2, im2);
+                re3 = MulAdd(tap_re, x3, re3), im3 = MulAdd(tap_im, x3, im3);
+            }
+            float* real = floats(by_real) + i;
+            float* imag = floats(by_imag) + i;
+            StoreU(re0, d, real), StoreU(im0, d, imag);
+            StoreU(re1, d, real + lanes), StoreU(im1, d, imag + lanes);
+            StoreU(re2, d, real + 2 * lanes), StoreU(im2, d, imag + 2 * lanes);
+            StoreU(re3, d, real + 3 * lanes), StoreU(im3, d, imag + 3 * lanes);
+        }
+        for (std::size_t i = 0; i < length; ++i)
+            out[done + i] += by_real[i] + cfloat(-by_imag[i].imag(), by_imag[i].real());
+    }
+}
+
+} // namespace stbd::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace stbd::dsp
+{
+HWY_EXPORT(Rotate);
+HWY_EXPORT(Resample);
+HWY_EXPORT(Interpolate);
+HWY_EXPORT(AddConvolution);
+
+void rotate(const cfloat* in, std::size_t count, double phase, double frequency, cfloat* out)
+{
+    HWY_DYNAMIC_DISPATCH(Rotate)(in, count, phase, frequency, out);
+}
+
+void resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
+              double start, double step, cfloat* out, std::size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(Resample)(in, bank, phases, taps, start, step, out, count);
+}
+
+void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
+                 cfloat* out, std::size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(Interpolate)(in, bank, factor, taps, out, count);
+}
+
+void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
+                     std::size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(AddConvolution)(in, filter, taps, out, count);
+}
+
+} // namespace stbd::dsp
+#endif

@@ -1,0 +1,80 @@
+"""Filters on complex64 samples, in SIMD kernels that release the GIL."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from . import _dsp  # type: ignore[attr-defined]
+
+
+def rotate(
+    samples: np.ndarray, phase: float, frequency: float, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Return samples[i]·exp(j(phase + frequency·i)), in radians. `out` may be `samples`."""
+    if out is None:
+        out = np.empty(len(samples), np.complex64)
+    _dsp.rotate(samples, phase, frequency, out)
+    return out
+
+
+class Resampler:
+    """Applies a continuous-time filter to samples, and reads the result between them.
+
+    `response(t)` is the filter's real impulse response, with t in samples. It is cut to
+    |t| ≤ `reach`, a multiple of 8. Positions are rounded to 1/1024 sample.
+    """
+
+    PHASES = 1024
+
+    def __init__(self, response: Callable[[np.ndarray], np.ndarray], reach: int) -> None:
+        self.reach = reach
+        fractions = np.arange(self.PHASES + 1)[:, None] / self.PHASES
+        self._bank = response(fractions - np.arange(1 - reach, reach + 1)).astype(np.float32)
+
+    def __call__(
+        self,
+        samples: np.ndarray,
+        start: float,
+        step: float,
+        count: int,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return the filtered signal at the `count` positions start + step·i.
+
+        Every position must lie from `reach` − 1 up to, but short of, len(samples) − `reach`.
+        """
+        if out is None:
+            out = np.empty(count, np.complex64)
+        _dsp.resample(samples, self._bank, start - (self.reach - 1), step, out)
+        return out
+
+
+class Interpolator:
+    """Raises the sample rate by `factor` through the real filter `taps`."""
+
+    def __init__(self, taps: np.ndarray, factor: int) -> None:
+        self.factor = factor
+        phases = np.pad(taps, (0, -len(taps) % factor)).reshape(-1, factor).T
+        self.memory = phases.shape[1] - 1
+        self._bank = np.ascontiguousarray(phases[:, ::-1], np.float32)
+
+    def __call__(self, samples: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Map `memory` past samples followed by n new ones to factor·n samples."""
+        if out is None:
+            out = np.empty(self.factor * (len(samples) - self.memory), np.complex64)
+        _dsp.interpolate(samples, self._bank, out)
+        return out
+
+
+def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np.ndarray:
+    """Filter M inputs through `taps` (K, M, T), and sum them for each of K outputs.
+
+    Each input holds T − 1 past samples followed by n new ones, and the result is (K, n). Taps
+    that are exactly zero cost nothing. T is at most 4096.
+    """
+    taps = np.asarray(taps, np.complex64)
+    out = np.zeros((len(taps), len(samples[0]) - taps.shape[2] + 1), np.complex64)
+    for filters, total in zip(taps, out, strict=True):
+        for row, link in zip(samples, filters, strict=True):
+            _dsp.add_convolution(row, link, total)
+    return out

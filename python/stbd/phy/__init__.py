@@ -1,0 +1,1 @@
+"""The physical layer: frame format, synchronisation, estimation, modem and packets."""
