@@ -1,0 +1,137 @@
+"""Everything between the transmitter's samples and each user's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import BadInput
+from ..limits import real_number, whole_number
+from .channel import Channel
+from .front_end import add_noise, front_end
+from .impairments import FRONT_ENDS, Impairments
+from .propagation import Multipath, Oscillator
+
+
+class Air:
+    """Carries M sample streams to K users.
+
+    In order: the transmit front end, each antenna's gain and skew, fading multipath, then for
+    each user its oscillator, noise and the receive front end. Stages that are off cost nothing.
+    The output depends on the seed, and never on how the input is cut.
+
+    The transmitter's nominal power is 1/sps a sample, summed over antennas. `noise_power` is per
+    sample, which with unit-energy pulses is also per symbol. Rates are in Hz.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        *,
+        sps: int = 2,
+        symbol_rate: float = 5e6,
+        carrier: float = 2.45e9,
+        noise_power: float = 0.0,
+        impairments: Impairments = FRONT_ENDS["ideal"],
+        seed: int = 0,
+    ) -> None:
+        self.users, self.antennas = channel.users, channel.antennas
+        sps = whole_number("sps", sps, 1, 64)
+        sample_rate = sps * real_number("symbol_rate", symbol_rate, 1, 1e10)
+        carrier = real_number("carrier", carrier, 0, 1e12)
+        clock_errors = impairments.clock_errors(self.users)
+        skews = impairments.antenna_delays(self.antennas) * sample_rate
+        if sps == 1 and (clock_errors.any() or skews.any()):
+            raise BadInput(
+                "clock offset and antenna skew fall between symbols, where sps 1 has no signal; "
+                "use sps 2"
+            )
+        shift = max(np.abs(clock_errors).max() * carrier, impairments.doppler)
+        if shift >= sample_rate / 2:
+            raise BadInput(
+                f"a frequency shift of {shift:g} Hz does not fit in {sample_rate:g} samples a second"
+            )
+
+        # The key sets these streams apart from those that drew the channel from the same seed.
+        seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1), spawn_key=(1,))
+        rngs = (np.random.Generator(np.random.SFC64(s)) for s in seeds.spawn(2 + 2 * self.users))
+        self._transmitter = front_end(
+            impairments,
+            chains=self.antennas,
+            level=(sps * self.antennas) ** -0.5,
+            bits=impairments.dac_bits,
+            sample_rate=sample_rate,
+            rng=next(rngs),
+        )
+        self._multipath = Multipath(
+            channel,
+            sps=sps,
+            antenna_gains=impairments.antenna_gains(self.antennas),
+            skews=skews,
+            doppler=impairments.doppler / sample_rate,
+            rng=next(rngs),
+        )
+        self._oscillators = [
+            Oscillator(error, carrier / sample_rate) if error else None for error in clock_errors
+        ]
+        self._noise_rngs = [next(rngs) for _ in range(self.users)]
+        self.noise_power = noise_power
+        # A receiver's gain is set once, for a beam that brings it the whole array gain.
+        beam_powers = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)) / sps
+        self._receivers = [
+            front_end(
+                impairments,
+                chains=1,
+                level=float(np.sqrt(power + noise_power)) or 1.0,
+                bits=impairments.adc_bits,
+                sample_rate=sample_rate,
+                rng=next(rngs),
+            )[::-1]
+            for power in beam_powers
+        ]
+
+    @property
+    def noise_power(self) -> float:
+        """May be set from any thread while samples flow."""
+        return self._noise_power
+
+    @noise_power.setter
+    def noise_power(self, power: float) -> None:
+        self._noise_power = real_number("noise_power", power, 0, 1e30)
+
+    def output_index(self, user: int, input_index: int) -> int:
+        """Which of `user`'s samples is taken as the input sample `input_index` leaves."""
+        oscillator = self._oscillators[user]
+        return oscillator.output_index(input_index) if oscillator else input_index
+
+    def process(self, samples: np.ndarray | Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Map M rows of n samples to K complex64 arrays of about n, holding back under 300."""
+        if len(samples) != self.antennas or len({np.shape(row) for row in samples}) != 1:
+            raise BadInput(f"the channel takes {self.antennas} rows of samples of one length")
+        sent = np.array(samples, np.complex64, order="C")
+        if sent.ndim != 2:
+            raise BadInput(f"the channel takes samples [antenna, time], not of shape {sent.shape}")
+        if sent.size:
+            with np.errstate(invalid="ignore", over="ignore"):
+                for stage in self._transmitter:
+                    stage(sent)
+        return self._receive(self._multipath(sent), last=False)
+
+    def flush(self) -> list[np.ndarray]:
+        """End the stream: return what was held back, up to the last echo."""
+        silence = np.zeros((self.antennas, self._multipath.memory), np.complex64)
+        return self._receive(self._multipath(silence), last=True)
+
+    def _receive(self, arriving: np.ndarray, last: bool) -> list[np.ndarray]:
+        heard = []
+        for samples, oscillator, rng, receiver in zip(
+            arriving, self._oscillators, self._noise_rngs, self._receivers, strict=True
+        ):
+            if oscillator:
+                samples = oscillator(samples, last)
+            if samples.size:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    add_noise(samples, self._noise_power, rng)
+                    for stage in receiver:
+                        stage(samples[None])
+            heard.append(samples)
+        return heard

@@ -1,0 +1,99 @@
+"""One realisation of a multipath channel from M antennas to K users."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..errors import BadInput
+
+ROLLOFF = 0.25  # of the raised-cosine pulse through which `Channel.taps` sees a path
+_PULSE_REACH = 4  # symbols on each side; the pulse stays below -35 dB beyond them
+_FAINTEST_TAP = 1e-4  # of the total power; fainter taps at either end are dropped
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Raise BadInput unless `shape` is a (K, M, L) within the limits."""
+    if len(shape) != 3:
+        raise BadInput(f"the taps must be an array [user, antenna, tap], not of shape {shape}")
+    most = (limits.MAX_USERS, limits.MAX_ANTENNAS, limits.MAX_TAPS)
+    for name, size, limit in zip(("users", "antennas", "taps"), shape, most, strict=True):
+        if not 1 <= size <= limit:
+            raise BadInput(
+                f"an array [user, antenna, tap] of shape {shape} has {size} {name}, "
+                f"and 1 to {limit} are supported"
+            )
+
+
+def check_taps(taps: ArrayLike) -> np.ndarray:
+    """Return a complex128 copy of `taps` (K, M, L), or raise BadInput if it is no channel."""
+    array = np.asarray(taps)
+    if array.dtype.kind not in "iufc":
+        raise BadInput(f"the taps must be numbers, not {array.dtype}")
+    check_shape(array.shape)
+    with np.errstate(over="ignore", invalid="ignore"):
+        array = np.array(array, dtype=np.complex128, order="C")
+    if not np.isfinite(array).all():
+        user, antenna, tap = np.argwhere(~np.isfinite(array))[0]
+        raise BadInput(f"tap [{user}, {antenna}, {tap}] (from 0) is NaN or infinite")
+    if not array.any():
+        raise BadInput("every tap is zero")
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """P paths on each link, at delays that all links share.
+
+    gains: (K, M, P) complex.
+    delays: (P,) in symbols, from 0. They need not be whole.
+    powers: the mean power about which each path fades; broadcasts to (K, M, P).
+    direct: indices of the line-of-sight paths, which turn in phase but do not fade.
+    """
+
+    gains: np.ndarray
+    delays: np.ndarray
+    powers: np.ndarray
+    direct: tuple[int, ...] = ()
+
+    @classmethod
+    def from_taps(cls, taps: ArrayLike) -> "Channel":
+        """Wrap symbol-spaced taps (K, M, L). Under Doppler each fades about its own power."""
+        gains = check_taps(taps)
+        return cls(gains, np.arange(gains.shape[2], dtype=float), np.abs(gains) ** 2)
+
+    @property
+    def users(self) -> int:
+        return self.gains.shape[0]
+
+    @property
+    def antennas(self) -> int:
+        return self.gains.shape[1]
+
+    @cached_property
+    def path_taps(self) -> np.ndarray:
+        """(P, L): the symbol-spaced taps of each path at unit gain."""
+        if np.array_equal(self.delays, np.round(self.delays)):
+            return np.equal.outer(self.delays, np.arange(self.delays.max() + 1)).astype(float)
+        times = np.arange(-_PULSE_REACH, np.ceil(self.delays.max()) + _PULSE_REACH + 1)
+        pulses = _raised_cosine(times - self.delays[:, None])
+        profile = np.broadcast_to(self.powers, self.gains.shape).sum(axis=(0, 1)) @ pulses**2
+        audible = np.flatnonzero(profile >= _FAINTEST_TAP * profile.sum())
+        return pulses[:, audible[0] : audible[-1] + 1]
+
+    @cached_property
+    def taps(self) -> np.ndarray:
+        """(K, M, L) symbol-spaced taps.
+
+        A path between two symbols is seen through a raised-cosine pulse, whose tails add up to
+        four taps before the first path and after the last.
+        """
+        return self.gains @ self.path_taps
+
+
+def _raised_cosine(time: np.ndarray) -> np.ndarray:
+    # Written with sincs, the pulse has no 0/0 to step around.
+    taper = np.sinc(ROLLOFF * time + 0.5) + np.sinc(ROLLOFF * time - 0.5)
+    return np.sinc(time) * taper * np.pi / 4

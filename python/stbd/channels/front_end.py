@@ -1,0 +1,112 @@
+"""The analogue parts and converters of a radio.
+
+Each stage changes a contiguous complex64 stream in place. Products are taken in real arithmetic,
+because NumPy's complex product may round differently with an array's length, and the result must
+not depend on how the stream is cut.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .impairments import Impairments
+
+Stage = Callable[[np.ndarray], None]
+
+
+def add_noise(samples: np.ndarray, power: float, rng: np.random.Generator) -> None:
+    """Add circular Gaussian noise of `power` per sample, drawn afresh for every sample."""
+    if power:
+        parts = samples.view(np.float32)
+        noise = rng.standard_normal(parts.shape, dtype=np.float32)
+        noise *= np.float32(np.sqrt(power / 2))
+        parts += noise
+
+
+class PhaseNoise:
+    """A locked synthesiser's phase error: Gaussian, with a one-pole spectrum, common to all rows."""
+
+    def __init__(self, rms: float, bandwidth: float, rng: np.random.Generator) -> None:
+        """`rms` in radians, `bandwidth` in cycles per sample."""
+        self._pole = np.exp(-2 * np.pi * bandwidth)
+        self._drive = rms * np.sqrt(1 - self._pole**2)
+        self._state = self._pole * rms * rng.standard_normal(1)
+        self._rng = rng
+
+    def __call__(self, samples: np.ndarray) -> None:
+        from scipy.signal import lfilter  # Slow to import, and seldom needed.
+
+        white = self._rng.standard_normal(samples.shape[-1])
+        phase, self._state = lfilter([self._drive], [1, -self._pole], white, zi=self._state)
+        phase = phase.astype(np.float32)
+        cos, sin = np.cos(phase), np.sin(phase)
+        _mix(samples, cos, -sin, sin, cos)
+
+
+def _mix(
+    samples: np.ndarray, ii: np.ndarray, iq: np.ndarray, qi: np.ndarray, qq: np.ndarray
+) -> None:
+    """Multiply each sample's (I, Q) by the matrix [[ii, iq], [qi, qq]]."""
+    i, q = samples.real, samples.imag
+    samples.real, samples.imag = ii * i + iq * q, qi * i + qq * q
+
+
+def _at_random_phases(level_db: float, chains: int, rng: np.random.Generator) -> np.ndarray:
+    return (10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random((chains, 1)))).astype("c8")
+
+
+def _iq_imbalance(image: np.ndarray) -> Stage:
+    """x + image·conj(x)."""
+    return lambda x: _mix(x, 1 + image.real, image.imag, image.imag, 1 - image.real)
+
+
+def _dc_offset(offset: np.ndarray) -> Stage:
+    def add(samples: np.ndarray) -> None:
+        samples += offset
+
+    return add
+
+
+def _converter(full_scale: float, bits: int | None) -> Stage:
+    """Clip I and Q at ±full_scale, and round them to signed integers of `bits`."""
+
+    def convert(samples: np.ndarray) -> None:
+        parts = samples.view(np.float32)
+        if bits is None:
+            np.clip(parts, -full_scale, full_scale, out=parts)
+            return
+        levels = 2 ** (bits - 1)
+        parts *= np.float32(levels / full_scale)
+        np.clip(np.rint(parts, out=parts), -levels, levels - 1, out=parts)
+        parts *= np.float32(full_scale / levels)
+
+    return convert
+
+
+def front_end(
+    impairments: Impairments,
+    *,
+    chains: int,
+    level: float,
+    bits: int | None,
+    sample_rate: float,
+    rng: np.random.Generator,
+) -> list[Stage]:
+    """The stages that are on, from the converter to the antenna; a receiver runs them backwards.
+
+    They take (chains, n) samples whose nominal RMS amplitude is `level`.
+    """
+    # Drawn whether or not a stage is on, so that switching one leaves the others as they were.
+    image_rng, offset_rng, phase_rng = map(np.random.default_rng, rng.integers(1 << 62, size=3))
+    stages = []
+    if impairments.headroom_db is not None:
+        stages.append(_converter(level * 10 ** (impairments.headroom_db / 20), bits))
+    if impairments.dc_offset_db is not None:
+        offset = _at_random_phases(impairments.dc_offset_db, chains, offset_rng)
+        stages.append(_dc_offset(offset * np.float32(level)))
+    if impairments.iq_image_db is not None:
+        stages.append(_iq_imbalance(_at_random_phases(impairments.iq_image_db, chains, image_rng)))
+    if impairments.phase_noise_deg:
+        bandwidth = impairments.phase_noise_bandwidth / sample_rate
+        stages.append(PhaseNoise(np.radians(impairments.phase_noise_deg), bandwidth, phase_rng))
+    return stages

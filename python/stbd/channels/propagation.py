@@ -1,0 +1,162 @@
+"""From the antennas to each user's sample clock: multipath, then the user's oscillator.
+
+Both stages keep time: output sample n is the signal at the user's instant n, with no filter delay.
+Both give the same bits however their input is cut.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import dsp
+from ..errors import BadInput
+from .channel import Channel
+from .fading import Fading
+
+_REACH = 8  # samples on each side of an interpolated instant
+_LONGEST_FILTER = 4096
+_SPAN = 1 << 16
+# Radians that the fastest ray turns between two knots; a straight line then errs by -60 dB.
+_TURN_PER_KNOT = 0.13
+
+
+def _windowed_sinc(time: np.ndarray) -> np.ndarray:
+    """Interpolates to better than -60 dB for frequencies up to 0.35 of the sample rate."""
+    window = np.i0(7.0 * np.sqrt(np.clip(1 - (time / _REACH) ** 2, 0, None))) / np.i0(7.0)
+    on_a_sample = np.abs(time - np.round(time)) < 1e-9
+    pulse = np.where(on_a_sample, np.round(time) == 0, np.sinc(time) * window)
+    return np.where(np.abs(time) < _REACH, pulse, 0.0)
+
+
+def _spans(start: int, stop: int, grid: int) -> Iterator[tuple[int, int]]:
+    """Cut the range from `start` to `stop` at every multiple of `grid`."""
+    while start < stop:
+        end = min(stop, start - start % grid + grid)
+        yield start, end
+        start = end
+
+
+def path_filters(channel: Channel, sps: int, skews: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each path's filter at unit gain, (M, P, T), and how many of the T taps come before time 0.
+
+    `skews` (M,) are the antennas' delays in samples.
+    """
+    if sps == 1:
+        return channel.path_taps[None], 0
+    delays = channel.delays * sps + skews[:, None]
+    if delays.max() + 2 * _REACH > _LONGEST_FILTER:
+        raise BadInput(
+            f"the channel lasts {delays.max():.0f} samples, and at most "
+            f"{_LONGEST_FILTER - 2 * _REACH} can be simulated; lower sps"
+        )
+    first = np.floor(delays)
+    nearby = np.arange(1 - _REACH, _REACH + 1)
+    filters = np.zeros((*delays.shape, int(first.max()) + 2 * _REACH), np.float32)
+    pulses = _windowed_sinc(nearby - (delays - first)[..., None])
+    np.put_along_axis(filters, first.astype(int)[..., None] + nearby + _REACH - 1, pulses, axis=2)
+    used = np.flatnonzero(filters.any(axis=(0, 1)))
+    lead = max(_REACH - 1 - int(used[0]), 0)
+    return filters[..., _REACH - 1 - lead : used[-1] + 1], lead
+
+
+class Multipath:
+    """The M × K filter. Fading taps are computed at knots and joined by straight lines."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        *,
+        sps: int,
+        antenna_gains: np.ndarray,
+        skews: np.ndarray,
+        doppler: float,
+        rng: np.random.Generator,
+    ) -> None:
+        """`skews` are in samples, and `doppler` is in cycles per sample."""
+        self._filters, lead = path_filters(channel, sps, skews)
+        self._antenna_gains = antenna_gains[:, None]
+        self._users = channel.users
+        self.memory = self._filters.shape[2] - 1
+        self._history = np.zeros((channel.antennas, self.memory - lead), np.complex64)
+        self._sent = 0
+        self._still_taps = self._taps(channel.gains)
+        self._fading = Fading(channel, doppler, rng) if doppler else None
+        if doppler:
+            self._knot_spacing = int(np.clip(_TURN_PER_KNOT / (2 * np.pi * doppler), 1, _SPAN))
+            self._ramp = np.arange(self._knot_spacing, dtype=np.float32).repeat(2)
+            self._knots = (-1, self._still_taps, self._still_taps)
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """Map (M, n) samples to (K, about n)."""
+        window = np.concatenate([self._history, samples], axis=1)
+        count = max(window.shape[1] - self.memory, 0)
+        self._history = window[:, count:].copy()
+        if count and self._fading is None:
+            return dsp.mimo_fir(window, self._still_taps)
+        out = np.empty((self._users, count), np.complex64)
+        if count:
+            for start, stop in _spans(self._sent, self._sent + count, self._knot_spacing):
+                begin, end = start - self._sent, stop - self._sent
+                out[:, begin:end] = self._fade(window[:, begin : end + self.memory], start)
+        self._sent += count
+        return out
+
+    def _taps(self, gains: np.ndarray) -> np.ndarray:
+        taps = (gains * self._antenna_gains).swapaxes(0, 1) @ self._filters
+        return np.ascontiguousarray(taps.swapaxes(0, 1), np.complex64)
+
+    def _fade(self, window: np.ndarray, start: int) -> np.ndarray:
+        assert self._fading is not None
+        knot, offset = divmod(start, self._knot_spacing)
+        if knot != self._knots[0]:
+            following = self._taps(self._fading.gains((knot + 1) * self._knot_spacing))
+            self._knots = (knot, self._knots[2], following)
+        _, taps, following = self._knots
+        both = dsp.mimo_fir(window, np.concatenate([taps, (following - taps) / self._knot_spacing]))
+        level, slope = both[: self._users], both[self._users :].view(np.float32)
+        slope *= self._ramp[2 * offset : 2 * offset + slope.shape[1]]
+        return level + slope.view(np.complex64)
+
+
+class Oscillator:
+    """A user whose clock runs fast by `error` takes more samples and hears the carrier lower."""
+
+    # Steps are multiples of this, so that sums over a span are exact wherever they start.
+    _UNIT = 2.0**-32
+    _TILE = 256  # `dsp.rotate` repeats its rounding every so many samples
+
+    def __init__(self, error: float, carrier: float) -> None:
+        """`error` is relative, and `carrier` is in cycles per nominal sample."""
+        self._step = round(1 / (1 + error) / self._UNIT)
+        self._turn = self._exact(-2 * np.pi * carrier * error / (1 + error))
+        self._resample = dsp.Resampler(_windowed_sinc, _REACH)
+        self._held = np.zeros(_REACH, np.complex64)
+        self._held_from = -_REACH
+        self._sent = 0
+
+    def output_index(self, input_index: int) -> int:
+        """The first output sample taken at or after the instant of an input sample."""
+        return -((-input_index << 32) // self._step)
+
+    def __call__(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
+        padding = np.zeros(last * (_REACH + 1), np.complex64)
+        held = np.concatenate([self._held, samples, padding])
+        ready = self.output_index(self._held_from + len(held) - _REACH - 1)
+        ready = max(ready if last else ready - ready % self._TILE, self._sent)
+        out = np.empty(ready - self._sent, np.complex64)
+        for start, stop in _spans(self._sent, ready, _SPAN):
+            piece = out[start - self._sent : stop - self._sent]
+            whole, fraction = divmod(start * self._step, 1 << 32)
+            window = held[whole - _REACH - self._held_from :]
+            position = _REACH + fraction * self._UNIT
+            self._resample(window, position, self._step * self._UNIT, len(piece), piece)
+            offset = start % _SPAN
+            phase = self._exact(self._turn * (start - offset) % (2 * np.pi)) + self._turn * offset
+            dsp.rotate(piece, phase, self._turn, piece)
+        keep_from = (ready * self._step >> 32) - _REACH
+        self._held = held[keep_from - self._held_from :].copy()
+        self._held_from, self._sent = keep_from, ready
+        return out
+
+    def _exact(self, value: float) -> float:
+        return round(value / self._UNIT) * self._UNIT
