@@ -14,6 +14,8 @@ MAX_FADING_PATHS = 1 << 17
 MAX_CHANNEL_FILE_BYTES = 64 << 20
 MAX_LINK_FILE_BYTES = 64 << 10
 MAX_PDU_BYTES = 64 << 10
+MAX_STUDY_TRIALS = 100_000
+MAX_STUDY_BITS_PER_TRIAL = 100_000
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
