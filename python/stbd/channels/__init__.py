@@ -4,7 +4,8 @@ from .air import Air
 from .channel import Channel
 from .files import load_channel, save_channel
 from .impairments import FRONT_ENDS, Impairments
-from .models import MODEL_NAMES, draw_taps, exponential_profile, open_channel
+from .models import draw_taps, open_channel
+from .profiles import MODEL_NAMES, exponential_profile
 
 __all__ = [
     "FRONT_ENDS",

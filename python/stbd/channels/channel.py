@@ -12,6 +12,7 @@ from ..errors import BadInput
 ROLLOFF = 0.25  # of the raised-cosine pulse through which `Channel.taps` sees a path
 _PULSE_REACH = 4  # symbols on each side; the pulse stays below -35 dB beyond them
 _FAINTEST_TAP = 1e-4  # of the total power; fainter taps at either end are dropped
+LONGEST_DELAY = limits.MAX_TAPS - 2 * _PULSE_REACH - 1  # in symbols, so that the taps fit
 
 
 def check_shape(shape: tuple[int, ...]) -> None:

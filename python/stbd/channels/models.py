@@ -7,24 +7,25 @@ import numpy as np
 
 from .. import limits
 from ..errors import BadInput
-from .channel import Channel
+from .channel import LONGEST_DELAY, Channel
 from .fading import complex_normal
 from .files import load_channel
-
-MODEL_NAMES = ("paper",)
-
-
-def exponential_profile(taps: int = 9, spread: float = 1.5) -> np.ndarray:
-    """The paper's power delay profile, (L,), summing to 1. `spread` is σ/t_s."""
-    limits.whole_number("taps", taps, 1, limits.MAX_TAPS)
-    powers = np.exp(-np.arange(taps) / limits.real_number("spread", spread, 1e-6))
-    return powers / powers.sum()
+from .profiles import MODEL_NAMES, Profile, delay_profile
 
 
-def _draw(name, users, antennas, rng, symbol_rate, delay_spread):
-    powers = exponential_profile()
-    gains = complex_normal(rng, (users, antennas, len(powers))) * np.sqrt(powers)
-    return Channel(gains, np.arange(len(powers), dtype=float), powers)
+def _draw(profile: Profile, users: int, antennas: int, rng: np.random.Generator) -> Channel:
+    """Independent links: Rayleigh paths, and lines of sight at random phases."""
+    limits.whole_number("users", users, 1, limits.MAX_USERS)
+    limits.whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS)
+    if profile.delays.max() > LONGEST_DELAY:
+        raise BadInput(
+            f"the last path comes {profile.delays.max():.0f} symbols late, and the limit is "
+            f"{LONGEST_DELAY}; lower the delay spread or the symbol rate"
+        )
+    gains = complex_normal(rng, (users, antennas, len(profile.powers)))
+    for path in profile.direct:
+        gains[..., path] /= np.abs(gains[..., path])
+    return Channel(gains * np.sqrt(profile.powers), profile.delays, profile.powers, profile.direct)
 
 
 def draw_taps(
@@ -37,7 +38,7 @@ def draw_taps(
     delay_spread: float | None = None,
 ) -> np.ndarray:
     """Draw symbol-spaced taps (K, M, L) from a named model. L is the same for every draw."""
-    return _draw(name, users, antennas, rng, symbol_rate, delay_spread).taps
+    return _draw(delay_profile(name, symbol_rate, delay_spread), users, antennas, rng).taps
 
 
 def open_channel(
@@ -52,17 +53,17 @@ def open_channel(
     """Draw one realisation of a named model, or load a file of symbol-spaced taps.
 
     A model has 2 users and 4 antennas unless told otherwise, and a file sets its own.
-    `delay_spread` is the RMS delay spread of the `tdl-` models, in seconds.
+    `delay_spread` is the RMS delay spread of the `tdl-` models, in seconds (default 100 ns).
     """
     if isinstance(name_or_path, str) and name_or_path.lower() in MODEL_NAMES:
         rng = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**64 - 1))
         sizes = (2 if users is None else users, 4 if antennas is None else antennas)
-        return _draw(name_or_path.lower(), *sizes, rng, symbol_rate, delay_spread)
+        return _draw(delay_profile(name_or_path.lower(), symbol_rate, delay_spread), *sizes, rng)
 
     path = Path(name_or_path)
     if not path.suffix and not os.path.lexists(path):
         raise BadInput(
-            f"{str(name_or_path)!r} is neither a file nor a channel model ({', '.join(MODEL_NAMES)})"
+            f"{str(path)!r} is neither a file nor a channel model ({', '.join(MODEL_NAMES)})"
         )
     if delay_spread is not None:
         raise BadInput("a delay spread applies to the tdl- models, not to a channel file")
