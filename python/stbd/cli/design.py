@@ -1,0 +1,189 @@
+"""`stbd design`: what each method would achieve on a channel file, and which to run."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..atomic import atomic_write
+from ..channels import load_channel
+from ..errors import BadInput
+from ..precoding import METHODS, POWER_RULES, Design
+from ..precoding.threads import single_threaded_blas
+from ..study import advice
+from .output import cell, print_json, print_table
+
+FORMAT_VERSION = 1
+_PLOT_FORMATS = (".pdf", ".png", ".svg")
+_CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
+_FAINTEST_DB = -99.9
+_PAIRS_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="symbol-spaced taps: .npy, .npz, .mat or CSV")
+    add(
+        "--snr",
+        type=float,
+        default=30.0,
+        metavar="DB",
+        help="transmit energy per symbol period over the noise per symbol (default: 30)",
+    )
+    add("--block-len", type=int, default=64, metavar="B", help="symbols in a block (default: 64)")
+    add("--redundancy", type=int, default=1, metavar="LP", help="precoder redundancy (default: 1)")
+    add(
+        "--power",
+        choices=POWER_RULES,
+        default="sum-rate",
+        help="how users share the energy (default: sum-rate)",
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        help="show this method alone (default: all, with jpbd or else the best as JSON's `users`)",
+    )
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the taps and the effective channels into a .pdf, .png or .svg file",
+    )
+    add("--json", action="store_true", help="print one JSON object, and nothing else")
+
+
+def run(args: argparse.Namespace) -> int:
+    limits.real_number("--snr", args.snr, -100, 150)
+    if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
+        raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
+    taps = load_channel(args.file)
+    with single_threaded_blas():
+        designs, infeasible = _designs(taps, args)
+        if args.plot:
+            from ..study.channel_figure import draw_channel  # Matplotlib is slow to load.
+
+            with atomic_write(args.plot) as file:
+                file.write(draw_channel(taps, designs, args.plot.suffix[1:].lower()))
+        report = _report(taps, [advice.assess(made) for made in designs], infeasible, args)
+    (print_json if args.json else _print)(report)
+    return 0
+
+
+def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
+    designs, infeasible = [], {}
+    for method in [args.method] if args.method else METHODS:
+        setting = advice.Setting(method, args.block_len, args.redundancy)
+        try:
+            designs.append(advice.make_design(taps, setting, args.snr, args.power))
+        except BadInput as error:
+            infeasible[method] = str(error)
+    if not designs:
+        raise BadInput(next(iter(infeasible.values())))
+    return designs, infeasible
+
+
+def _report(
+    taps: np.ndarray,
+    outcomes: list[advice.Outcome],
+    infeasible: dict[str, str],
+    args: argparse.Namespace,
+) -> dict[str, Any]:
+    everyone = range(len(taps))
+    shown = max(outcomes, key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate))
+    tried = [*outcomes, *advice.search(taps, args.snr, args.power)]
+    return {
+        "version": FORMAT_VERSION,
+        "channel": dict(zip(("users", "antennas", "taps_len"), taps.shape, strict=True)),
+        "snr_db": args.snr,
+        "power": args.power,
+        **_describe(shown),
+        "methods": {outcome.setting.method: _describe(outcome) for outcome in outcomes},
+        "infeasible": infeasible,
+        "nulling_loss_db": [
+            advice.nulling_loss_db(taps, k, [j for j in everyone if j != k]) for k in everyone
+        ],
+        "alike": [{"users": pair, "loss_db": loss} for *pair, loss in advice.alike_pairs(taps)],
+        "recommended": _describe(advice.recommend(tried)),
+        "best": _describe(max(tried, key=lambda outcome: outcome.one_gain_sum_rate)),
+    }
+
+
+def _describe(outcome: advice.Outcome) -> dict[str, Any]:
+    ratios = {"predicted_sinr_db": outcome.sinr, "one_gain_sinr_db": outcome.one_gain_sinr}
+    ratios |= {f"{cause}_db": getattr(outcome, cause) for cause in _CAUSES}
+    users = []
+    for user, share in enumerate(outcome.energy_shares):
+        with np.errstate(divide="ignore"):
+            levels = {name: 10 * np.log10(ratio[user]) for name, ratio in ratios.items()}
+        worst = max(_CAUSES, key=lambda cause: levels[f"{cause}_db"])
+        cause = worst if outcome.sinr[user] > 0 else None
+        rest = {"limited_by": cause, "energy_share": share, "rate": outcome.rates[user]}
+        users.append({"user": user, **levels, **rest})
+    return {
+        **asdict(outcome.setting),
+        "block_period": outcome.block_period,
+        "sum_rate": outcome.rates.sum(),
+        "one_gain_sum_rate": outcome.one_gain_sum_rate,
+        "users": users,
+    }
+
+
+def _print(report: dict[str, Any]) -> None:
+    print(
+        "K = {users}, M = {antennas}, L = {taps_len}, ".format(**report["channel"])
+        + "B = {block_len}, SNR {snr_db:g} dB, {power} powers\n".format(**report)
+    )
+    headings = ["method", "user", "energy", "SINR", "one gain", *_CAUSES.values(), "limit"]
+    rows = [_row(method, user) for method in report["methods"].values() for user in method["users"]]
+    print_table([*headings, "rate", "sum"], rows)
+    print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
+    for method, reason in report["infeasible"].items():
+        print(f"No {method}: {reason}")
+    _print_likeness(report)
+    print(f"\nRecommended: {_as_flags(report['recommended'])}")
+    if _as_flags(report["best"]) != _as_flags(report["recommended"]):
+        print(f"Highest rate: {_as_flags(report['best'])}")
+
+
+def _row(method: dict[str, Any], user: dict[str, Any]) -> list[object]:
+    first = user["user"] == 0
+    sinrs = [user["predicted_sinr_db"], user["one_gain_sinr_db"]]
+    causes = [user[f"{cause}_db"] for cause in _CAUSES]
+    return [
+        method["method"] if first else "",
+        user["user"],
+        f"{user['energy_share']:.0%}",
+        *(cell(level, ".1f") for level in sinrs),
+        *("none" if level < _FAINTEST_DB else cell(level, ".1f") for level in causes),
+        _CAUSES.get(user["limited_by"], "off"),
+        f"{user['rate']:.2f}",
+        f"{method['sum_rate']:.2f}" if first else "",
+    ]
+
+
+def _print_likeness(report: dict[str, Any]) -> None:
+    users, antennas = report["channel"]["users"], report["channel"]["antennas"]
+    if users == 1:
+        return
+    losses = ", ".join(f"{loss:.1f}" for loss in report["nulling_loss_db"])
+    usual = 10 * np.log10(antennas / max(1, antennas - users + 1))
+    print(f"\nNulling the others costs each user {losses} dB ({usual:.1f} if independent).")
+    for pair in report["alike"][:_PAIRS_SHOWN]:
+        print("Users {} and {} are too alike: ".format(*pair["users"]), end="")
+        print(f"a null on one costs the other {pair['loss_db']:.1f} dB.")
+    if len(report["alike"]) > _PAIRS_SHOWN:
+        print(f"So are {len(report['alike']) - _PAIRS_SHOWN} more pairs, which --json lists.")
+    if report["alike"]:
+        print("Move them apart, or let them take turns with --schedule fair.")
+    else:
+        print("No two users are too alike.")
+
+
+def _as_flags(setting: dict[str, Any]) -> str:
+    flags = "--method {method} --block-len {block_len} --redundancy {redundancy}".format(**setting)
+    off = [str(user["user"]) for user in setting["users"] if user["limited_by"] is None]
+    note = f", with user {', '.join(off)} off" if off else ""
+    return f"{flags} ({setting['one_gain_sum_rate']:.2f} bit/s/Hz{note})"

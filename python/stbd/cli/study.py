@@ -1,0 +1,115 @@
+"""`stbd study`: reproduce the paper's results and compare them with OFDM."""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+from .. import limits
+from ..errors import BadInput, LinkFailure
+from ..study.checkpoint import open_checkpoint
+from ..study.plan import plan
+from ..study.record import make_record
+from ..study.report import write_report
+from ..study.runner import open_workers, run_points
+from ..study.settings import EXPERIMENTS, Settings
+from ..study.source import Source
+from .output import print_json
+
+_QUICK = {"trials": 30, "bits": 10**5, "precision": 0.05}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--out",
+        type=Path,
+        default=Path("study"),
+        metavar="DIR",
+        help="where the results go, and the progress that a rerun resumes from (default: study)",
+    )
+    add("--quick", action="store_true", help="few channels and thinner sweeps, in about a minute")
+    add(
+        "--only",
+        nargs="+",
+        choices=EXPERIMENTS,
+        default=EXPERIMENTS,
+        metavar="NAME",
+        help=f"run these experiments alone: {', '.join(EXPERIMENTS)}",
+    )
+    add("--png", action="store_true", help="write each figure as PNG as well as PDF")
+    add("--json", action="store_true", help="print the content of results.json, and nothing else")
+
+    add = parser.add_argument_group("channel and sizes (default: the paper's)").add_argument
+    add(
+        "--channel",
+        default="paper",
+        metavar="NAME|FILE",
+        help="paper, tgn-a…tgn-f, tdl-a…tdl-e, or a file whose delay profile is to be used",
+    )
+    add(
+        "--symbol-rate",
+        type=float,
+        default=5e6,
+        metavar="HZ",
+        help="sets the tap spacing of the tgn- and tdl- models (default: 5e6)",
+    )
+    add("--delay-spread", type=float, metavar="NS", help="the RMS delay spread of a tdl- model")
+    add("--antennas", type=int, metavar="M", help="transmit antennas")
+    add("--users", type=int, metavar="K", help="users, wherever K is not swept or fixed at 2")
+    add("--block-len", type=int, metavar="B", help="symbols in a block")
+    add("--redundancy", type=int, default=1, metavar="LP", help="precoder redundancy")
+
+    add = parser.add_argument_group("trials").add_argument
+    add("--trials", type=int, metavar="N", help="the most channels for a point (default: 1000)")
+    add("--bits", type=int, metavar="N", help="bits behind each error rate (default: 1000000)")
+    add(
+        "--precision",
+        type=float,
+        metavar="SHARE",
+        help="the confidence margin, over the mean, that stops a point early (default: 0.01)",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="fixes every number (default: 0)")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT")
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    effort = dict(_QUICK) if args.quick else {}
+    effort |= {name: getattr(args, name) for name in _QUICK if getattr(args, name) is not None}
+    sizes = ("antennas", "users", "block_len", "redundancy", "quick", "seed")
+    return Settings(tuple(args.only), **{name: getattr(args, name) for name in sizes}, **effort)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = _settings(args)
+    if args.jobs is not None:
+        limits.whole_number("--jobs", args.jobs, 1, limits.MAX_STUDY_JOBS)
+    spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
+    source = Source.open(args.channel, args.symbol_rate, spread)
+    points = plan(settings, source.taps_len)
+    with open_workers(args.jobs, args.scheduler) as workers:
+        try:
+            args.out.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise BadInput(f"--out must be a folder, and {args.out} is not") from None
+        with open_checkpoint(args.out / "progress.sqlite") as checkpoint:
+            try:
+                results = run_points(points, settings, source, workers, checkpoint)
+            except KeyboardInterrupt:
+                raise LinkFailure("interrupted; the same command resumes the study") from None
+    if not results.series:
+        raise BadInput(next(iter(results.infeasible.values()), "these sizes leave nothing to run"))
+    record = make_record(results, settings, source)
+    write_report(args.out, results, record, args.png)
+    if args.json:
+        print_json(record)
+        return 0
+    for claim in record["claims"]:
+        if claim["findings"]:
+            start = f"{claim['by']:8} {claim['verdict']:8} "
+            print(
+                textwrap.fill(claim["text"], 100, initial_indent=start, subsequent_indent=18 * " ")
+            )
+    print(f"\nFigures and measurements: {args.out / 'index.html'}")
+    return 0

@@ -1,0 +1,139 @@
+"""The points of each experiment: the paper's sizes, unless the settings name others."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..precoding import METHODS
+from .points import Point, distinct
+from .settings import EXPERIMENTS, Settings
+
+PAPER_METHODS = ("tr", "trbd", "ebd", "jpbd")
+OFDM = ("ofdm-zf", "ofdm-rzf")
+BASELINES = (*OFDM, "dpc")
+
+MODERATE_DB = 30.0
+HIGH_DB = 50.0
+
+
+def plan(settings: Settings, taps_len: int) -> list[Point]:
+    """Every point of the chosen experiments, for channels of `taps_len` taps."""
+    planner = _Planner(settings, taps_len)
+    chosen = [name for name in EXPERIMENTS if name in settings.experiments]
+    return distinct(p for name in chosen for p in getattr(planner, name.replace("-", "_"))())
+
+
+def _grid(first: float, last: float, step: float) -> tuple[float, ...]:
+    return tuple(np.arange(first, last + step / 2, step, dtype=float).tolist())
+
+
+class _Planner:
+    """One method for each experiment.
+
+    The paper's results get every trial, except where it sweeps K. What we add stops early.
+    """
+
+    def __init__(self, settings: Settings, taps_len: int) -> None:
+        self._settings = settings
+        self._taps_len = taps_len
+        self._antennas = settings.antennas or 8
+        self._block_len = settings.block_len or 30
+        self._few_users = settings.users or 2
+        crowd = max(2, 3 * self._antennas // 4)
+        self._loads = [settings.users] if settings.users else distinct([2, crowd])
+        self._antenna_sweep = [self._antennas // 2, self._antennas, 2 * self._antennas]
+        self._tenth = min(settings.trials, max(10, settings.trials // 10))
+
+    def _point(self, experiment: str, scheme: str, **fields: Any) -> Point:
+        redundancy = 1 if scheme in BASELINES else self._settings.redundancy
+        sizes = (self._antennas, self._few_users, self._taps_len, self._block_len, redundancy)
+        point = replace(Point(experiment, scheme, *sizes, trials=self._settings.trials), **fields)
+        # TR and TRBD ignore the redundancy asked for, so record the one that they use.
+        return replace(point, redundancy=self._taps_len) if scheme in ("tr", "trbd") else point
+
+    def _with_bits(self, point: Point) -> Point:
+        return replace(point, bits=math.ceil(self._settings.bits / point.trials))
+
+    def region(self) -> Iterator[Point]:
+        # A rate is logarithmic in its power, so the corners need very uneven splits.
+        odds = 10 ** (np.array([-45, -35, -27, -20, -15, -10, -5]) / 10)
+        small = [0, *(odds / (1 + odds)).round(6).tolist()]
+        shares = (*small, 0.5, *(round(1 - share, 6) for share in reversed(small)))
+        for energy_db in (20.0, HIGH_DB):
+            for scheme in METHODS:
+                yield self._point("region", scheme, users=2, energy_db=energy_db, x=shares)
+
+    def sum_rate(self) -> Iterator[Point]:
+        for users in self._loads:
+            fields = {"users": users, "x": _grid(10, 70, 10)}
+            for scheme in (*METHODS, *BASELINES):
+                stops_on = None if scheme in PAPER_METHODS else "sum_rate"
+                yield self._point("sum-rate", scheme, stops_on=stops_on, **fields)
+                if scheme == "jpbd":
+                    yield self._point("sum-rate", scheme, redundancy=self._taps_len, **fields)
+
+    def ber(self) -> Iterator[Point]:
+        fields = {"block_len": self._settings.block_len or 100, "x": _grid(15, 55, 2.5)}
+        for antennas in [m for m in self._antenna_sweep if m > self._few_users]:
+            for scheme in METHODS:
+                trials = self._settings.trials if scheme in PAPER_METHODS else self._tenth
+                point = self._point("ber", scheme, antennas=antennas, trials=trials, **fields)
+                yield self._with_bits(point)
+
+    def qam(self) -> Iterator[Point]:
+        fields = {"block_len": self._settings.block_len or 50, "x": _grid(10, 60, 2)}
+        yield self._with_bits(self._point("qam", "jpbd", **fields))
+
+    def users(self) -> Iterator[Point]:
+        settings = self._settings
+        fields = {"block_len": settings.block_len or 80, "energy_db": HIGH_DB}
+        trials = min(settings.trials, 3) if settings.quick else settings.trials
+        for antennas in [settings.antennas] if settings.antennas else [10, 16]:
+            step = math.ceil(antennas / (3 if settings.quick else 10))
+            for users in distinct([*range(2, antennas, step), antennas - math.ceil(antennas / 10)]):
+                for scheme in (*PAPER_METHODS, "stmmse"):
+                    point = self._point("users", scheme, antennas=antennas, users=users, **fields)
+                    point = replace(point, trials=trials, stops_on="sum_rate")
+                    if scheme != "jpbd":
+                        yield point
+                        continue
+                    point = replace(point, x=_grid(1, point.block_len, 1))
+                    longer = {(self._taps_len + 1) // 2, self._taps_len}
+                    for redundancy in sorted({settings.redundancy, *longer}):
+                        yield replace(point, redundancy=redundancy)
+
+    def low_snr(self) -> Iterator[Point]:
+        fields = {"energy_db": -20.0, "stops_on": "sinr_coefficient"}
+        for scheme in PAPER_METHODS:
+            for antennas in [m for m in self._antenna_sweep if m > self._few_users]:
+                yield self._point("low-snr", scheme, antennas=antennas, **fields)
+            for block_len in (math.ceil(self._block_len / 2), 2 * self._block_len):
+                yield self._point("low-snr", scheme, block_len=block_len, **fields)
+
+    def csi_error(self) -> Iterator[Point]:
+        fields = {"energy_db": 40.0, "x": (-40.0, -30.0, -25.0, -20.0, -15.0, -10.0)}
+        for users in self._loads:
+            for scheme in (*METHODS, *OFDM):
+                yield self._point("csi-error", scheme, users=users, trials=self._tenth, **fields)
+
+    def block_len(self) -> Iterator[Point]:
+        """Every block gets the SNR per sample that MODERATE_DB gives the usual one."""
+        period = self._block_len + self._taps_len - 1
+        trials = min(self._settings.trials, 4) if self._settings.quick else self._settings.trials
+        for users in self._loads:
+            for scheme in (*METHODS, *BASELINES):
+                for block_len in sorted({16, self._block_len, 64, 128}):
+                    point = self._point("block-len", scheme, users=users, block_len=block_len)
+                    energy_db = MODERATE_DB + 10 * math.log10(point.block_period / period)
+                    yield replace(
+                        point, energy_db=energy_db, trials=trials, stops_on="sum_rate_equal"
+                    )
+
+    def papr(self) -> Iterator[Point]:
+        fields = {"energy_db": MODERATE_DB, "x": _grid(0, 16, 1), "trials": self._tenth}
+        for users in self._loads:
+            for scheme in (*METHODS, *OFDM):
+                yield self._point("papr", scheme, users=users, **fields)

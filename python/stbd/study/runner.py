@@ -1,0 +1,138 @@
+"""Runs points to their stopping rules, on local cores or a Dask cluster.
+
+Trial n of a point draws from a generator seeded by (seed, M, K, n), and how many trials a point
+gets depends only on those before. So the numbers depend neither on the workers nor on
+interruptions, and all schemes of one size meet the same channels.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import joblib
+import numpy as np
+from tqdm import tqdm
+
+from ..errors import BadInput, LinkFailure
+from ..precoding.threads import single_threaded_blas
+from .checkpoint import Checkpoint
+from .points import Point, Results, Samples, Series
+from .settings import Settings
+from .source import Source
+from .trials import TRIALS
+
+_FIRST_TRIALS = 10
+_MAX_GROWTH = 3
+_BATCH_TRIALS = 25
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class _Batch:
+    point: Point
+    trials: range
+    seed: int
+
+
+@contextmanager
+def open_workers(count: int | None, scheduler: str | None) -> Iterator[joblib.Parallel]:
+    """`count` local processes (None for every core), or the Dask cluster at `scheduler`."""
+    options = {"return_as": "generator_unordered", "batch_size": 1}
+    if scheduler is None:
+        yield joblib.Parallel(n_jobs=count or -1, **options)
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise LinkFailure("a cluster needs Dask: pip install 'dask[distributed]'") from error
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
+    except ValueError as error:
+        raise BadInput(f"{scheduler!r} is not a Dask scheduler's address: {error}") from error
+    with client, joblib.parallel_config(backend="dask"):
+        yield joblib.Parallel(n_jobs=-1, **options)
+
+
+def run_points(
+    points: Sequence[Point],
+    settings: Settings,
+    source: Source,
+    workers: joblib.Parallel,
+    checkpoint: Checkpoint,
+) -> Results:
+    """Run every point, in rounds that each lengthen the points whose intervals are still wide."""
+    done: dict[Point, Series] = {}
+    infeasible: dict[Point, str] = {}
+    with tqdm(unit=" trials", disable=None, leave=False, smoothing=0) as progress:
+        while True:
+            goals = {p: _goal(p, done.get(p), settings) for p in points if p not in infeasible}
+            batches = [
+                _Batch(point, trials, settings.seed)
+                for point, goal in goals.items()
+                for trials in _next_trials(done[point].channels if point in done else 0, goal)
+            ]
+            if not batches:
+                return Results([done[point] for point in goals], infeasible)
+            progress.total = sum(goals.values())
+            outcomes = {}
+            for batch, outcome in _run_batches(batches, source, workers, checkpoint):
+                outcomes[batch] = outcome
+                progress.update(len(batch.trials))
+            for batch in batches:
+                outcome = outcomes[batch]
+                if isinstance(outcome, str):
+                    infeasible.setdefault(batch.point, outcome)
+                else:
+                    done[batch.point] = _extend(done.get(batch.point), batch.point, outcome)
+
+
+def _goal(point: Point, series: Series | None, settings: Settings) -> int:
+    """The number of trials that a point is expected to need in all."""
+    if series is None:
+        return min(point.trials, _FIRST_TRIALS) if point.stops_on else point.trials
+    return min(point.trials, max(series.channels, series.trials_needed(settings.precision)))
+
+
+def _next_trials(count: int, goal: int) -> list[range]:
+    """The next round's batches. Growth is capped, since an early goal rests on few trials."""
+    stop = min(goal, max(_FIRST_TRIALS, _MAX_GROWTH * count))
+    return [range(n, min(n + _BATCH_TRIALS, stop)) for n in range(count, stop, _BATCH_TRIALS)]
+
+
+def _extend(series: Series | None, point: Point, samples: Samples) -> Series:
+    if series is not None:
+        samples = {name: np.concatenate([series.samples[name], samples[name]]) for name in samples}
+    return Series(point, samples)
+
+
+def _run_batches(
+    batches: Sequence[_Batch], source: Source, workers: joblib.Parallel, checkpoint: Checkpoint
+) -> Iterator[tuple[_Batch, Samples | str]]:
+    def describe(batch: _Batch) -> str:
+        return f"{source!r} {batch}"
+
+    missing = []
+    for batch in batches:
+        if (samples := checkpoint.load(describe(batch))) is None:
+            missing.append(batch)
+        else:
+            yield batch, samples
+    for batch, outcome in workers(joblib.delayed(_run_batch)(batch, source) for batch in missing):
+        if not isinstance(outcome, str):
+            checkpoint.save(describe(batch), outcome)
+        yield batch, outcome
+
+
+def _run_batch(batch: _Batch, source: Source) -> tuple[_Batch, Samples | str]:
+    """A batch's samples, or why its point is infeasible."""
+    point, rows = batch.point, []
+    # BLAS rounds differently on different numbers of threads.
+    with single_threaded_blas():
+        for number in batch.trials:
+            rng = np.random.default_rng([batch.seed, point.antennas, point.users, number])
+            taps = source.draw(point.users, point.antennas, rng)
+            try:
+                rows.append(TRIALS[point.experiment](point, taps, rng))
+            except BadInput as error:
+                return batch, str(error)
+    return batch, {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

@@ -1,0 +1,59 @@
+"""Means over channels with 95% confidence intervals, and the rule that stops a point."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+CONFIDENCE = 0.95
+
+
+class Estimate(NamedTuple):
+    """A mean, and the half-width of its confidence interval."""
+
+    mean: np.ndarray
+    margin: np.ndarray
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.mean - self.margin
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.mean + self.margin
+
+
+def estimate(samples: np.ndarray) -> Estimate:
+    """Student's interval over the first axis, which has one independent sample for each channel."""
+    count = len(samples)
+    error = samples.std(axis=0, ddof=1) / math.sqrt(count)
+    return Estimate(samples.mean(axis=0), stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error)
+
+
+def derived(function: Callable[..., ArrayLike], *samples: np.ndarray) -> Estimate:
+    """A smooth function of several means, with the jackknife's interval.
+
+    The samples are paired, over the channels that all were run on.
+    """
+    count = min(map(len, samples))
+    paired = [rows[:count] for rows in samples]
+    means_less_one = [(rows.sum(axis=0) - rows) / (count - 1) for rows in paired]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = estimate(np.array([function(*m) for m in zip(*means_less_one, strict=True)]))
+        value = np.asarray(function(*(rows.mean(axis=0) for rows in paired)))
+    return Estimate(value, (count - 1) * spread.margin)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> Estimate:
+    """E[top] / E[bottom]."""
+    return derived(np.divide, top, bottom)
+
+
+def trials_needed(samples: np.ndarray, precision: float) -> int:
+    """How many channels would bring every margin within `precision` of its mean."""
+    mean, margin = estimate(samples)
+    allowed = np.maximum(precision * np.abs(mean), 1e-12)
+    return math.ceil(len(samples) * np.max(margin / allowed) ** 2)

@@ -1,0 +1,159 @@
+"""What each experiment measures on one channel. The noise power is 1, so an energy is P_max/η."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..channels.fading import complex_normal
+from ..precoding import Design, Gains, allocate_power, design, singular_values
+from . import baselines, waveforms
+from .error_rates import count_ber, formula_ber
+from .plan import BASELINES, OFDM, PAPER_METHODS
+from .points import Point
+
+Row = dict[str, Any]
+
+QAM_ORDERS = (4, 16, 64, 256)
+_MAX_BITS_PER_SYMBOL = 16
+_RATES = {"sum_rate": "sum-rate", "sum_rate_equal": "equal"}
+
+
+def _linear(decibels: Any) -> Any:
+    return 10 ** (np.asarray(decibels, dtype=float) / 10)
+
+
+def _design(point: Point, taps: np.ndarray, energy: float) -> Design:
+    sizes = (point.block_len, point.redundancy)
+    return design(taps, point.scheme, *sizes, block_energy=energy, noise_power=1.0, power="equal")
+
+
+def _rates(point: Point, gains: Gains, powers: np.ndarray) -> np.ndarray:
+    return point.efficiency * np.log2(1 + gains.sinr(powers, 1.0))
+
+
+def _sum_rate(point: Point, gains: Gains, energy: float, power: str) -> float:
+    return _rates(point, gains, allocate_power(gains, energy, 1.0, power)).sum()
+
+
+def _ofdm_beams(point: Point, taps: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    return baselines.ofdm_beams(taps, point.block_len, snr, point.scheme == "ofdm-rzf")
+
+
+def _sum_rates(point: Point, taps: np.ndarray, energies_db: Sequence[Any]) -> Row:
+    """The sum rate at each energy under both power rules, and the interference at the last."""
+    energies = _linear(energies_db)
+    if point.scheme in BASELINES:
+        snr = energies / point.block_period
+        if point.scheme == "dpc":
+            return {n: baselines.dirty_paper_capacity(taps, snr, p) for n, p in _RATES.items()}
+        beams = _ofdm_beams(point, taps, snr)
+        return {n: baselines.ofdm_sum_rate(taps, beams, snr, p) for n, p in _RATES.items()}
+    if point.scheme in PAPER_METHODS:  # Their precoders do not depend on the energy.
+        gains = [_design(point, taps, energies[0]).gains] * len(energies)
+    else:
+        gains = [_design(point, taps, energy).gains for energy in energies]
+    row: Row = {
+        name: [_sum_rate(point, *pair, power) for pair in zip(gains, energies, strict=True)]
+        for name, power in _RATES.items()
+    }
+    row["isi_ratio"] = np.mean(gains[-1].isi / gains[-1].desired)
+    row["iui_ratio"] = np.mean(gains[-1].iui.sum(axis=1) / gains[-1].desired)
+    return row
+
+
+def region(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    energy, shares = _linear(point.energy_db), np.array(point.x)
+    powers = energy * np.column_stack([shares, 1 - shares])
+    rates = _rates(point, _design(point, taps, float(energy)).gains, powers)
+    return {"rate_0": rates[:, 0], "rate_1": rates[:, 1]}
+
+
+def sum_rate(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    return _sum_rates(point, taps, point.x)
+
+
+def block_len(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    row = _sum_rates(point, taps, [point.energy_db])
+    return {name: row[name][0] for name in _RATES}
+
+
+def ber(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    energies = _linear(point.x)
+    if point.scheme not in PAPER_METHODS:
+        designs = [_design(point, taps, energy) for energy in energies]
+        return {"ber": [count_ber(d, taps, np.ones(1), 4, point.bits, rng)[0] for d in designs]}
+    # One design serves every energy, since more energy is the same as less noise.
+    unit = _design(point, taps, 1.0)
+    row = {"ber": count_ber(unit, taps, 1 / energies, 4, point.bits, rng)}
+    if point.scheme == "jpbd":
+        row["formula"] = formula_ber(unit, 1 / energies, 4)
+    return row
+
+
+def qam(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    unit, noise = _design(point, taps, 1.0), 1 / _linear(point.x)
+    adaptive = np.clip(point.efficiency * -np.log2(noise) // 2 * 2, 2, _MAX_BITS_PER_SYMBOL)
+    schedules: Row = {order: np.full(len(noise), np.log2(order)) for order in QAM_ORDERS}
+    row = {}
+    for name, schedule in {**schedules, "adaptive": adaptive}.items():
+        counted = row[f"ber_{name}"] = np.empty(len(noise))
+        formula = row[f"formula_{name}"] = np.empty(len(noise))
+        for bits in np.unique(schedule).astype(int).tolist():
+            at = schedule == bits
+            counted[at] = count_ber(unit, taps, noise[at], bits, point.bits, rng)
+            formula[at] = formula_ber(unit, noise[at], bits)
+    return row
+
+
+def users(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    energy = float(_linear(point.energy_db))
+    gains = _design(point, taps, energy).gains
+    row: Row = {"sum_rate": _sum_rate(point, gains, energy, "sum-rate")}
+    if point.scheme == "jpbd":
+        row["sinr_coefficient"] = np.mean(gains.desired / gains.noise)
+        values = singular_values(taps, 0, point.block_len, point.redundancy)
+        row["singular_values"] = values[: point.block_len]
+    return row
+
+
+def low_snr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    made = _design(point, taps, float(_linear(point.energy_db)))
+    return {"sinr_coefficient": np.mean(made.sinr / made.powers)}
+
+
+def csi_error(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    energy = _linear(point.energy_db)
+    error = complex_normal(rng, taps.shape) / np.sqrt(point.taps_len)
+    rates = []
+    for level in _linear(point.x):
+        believed = taps + np.sqrt(level) * error
+        if point.scheme in OFDM:
+            snr = energy / point.block_period
+            rates.append(
+                baselines.ofdm_sum_rate(taps, _ofdm_beams(point, believed, snr), snr, "equal")
+            )
+        else:
+            made = _design(point, believed, float(energy))
+            gains = Gains.of(waveforms.effective_channel(made, taps))
+            rates.append(_rates(point, gains, made.powers).sum())
+    return {"sum_rate_equal": rates}
+
+
+def papr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    energy = _linear(point.energy_db)
+    symbols = waveforms.random_blocks(point.users, point.block_len, rng)
+    if point.scheme in OFDM:
+        beams = _ofdm_beams(point, taps, energy / point.block_period)
+        sent = waveforms.ofdm_signal(beams, symbols, prefix_len=point.taps_len - 1)
+    else:
+        sent = _design(point, taps, float(energy)).precode(symbols)
+    power = waveforms.power_over_mean(sent)
+    exceeded = [np.mean(power > level) for level in _linear(point.x)]
+    return {"exceeded": exceeded, "papr_db": 10 * np.log10(np.quantile(power, 0.999))}
+
+
+TRIALS: dict[str, Callable[[Point, np.ndarray, np.random.Generator], Row]] = {
+    trial.__name__.replace("_", "-"): trial
+    for trial in (region, sum_rate, ber, qam, users, low_snr, csi_error, block_len, papr)
+}

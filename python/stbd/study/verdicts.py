@@ -1,0 +1,58 @@
+"""How measurements become verdicts."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from .points import NotMeasured, Results
+from .statistics import Estimate
+
+Test = Callable[[Results], Iterator["Finding"]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A measured figure, and the range in which a claim needs it to lie."""
+
+    label: str
+    measured: Estimate
+    least: float = -math.inf
+    most: float = math.inf
+    unit: str = ""
+
+    @property
+    def verdict(self) -> str:
+        """Decided only if the whole confidence interval lies inside the range, or outside it."""
+        low, high = self.measured.low, self.measured.high
+        if self.least <= low and high <= self.most:
+            return "holds"
+        return "fails" if high < self.least or low > self.most else "unclear"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`by` is "paper" or "gr-stbd". `findings` is empty if the study could not test the claim."""
+
+    name: str
+    by: str
+    text: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {finding.verdict for finding in self.findings}
+        if not verdicts:
+            return "not measured"
+        if "fails" in verdicts:
+            return "partly" if "holds" in verdicts else "fails"
+        return "unclear" if "unclear" in verdicts else "holds"
+
+
+def judge(tests: Iterable[Test], by: str, results: Results) -> Iterator[Claim]:
+    """Run each test, whose docstring words its claim."""
+    for test in tests:
+        try:
+            findings = tuple(test(results))
+        except NotMeasured:
+            findings = ()
+        yield Claim(test.__name__, by, " ".join(str(test.__doc__).split()), findings)
