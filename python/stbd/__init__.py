@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],
     "precoding": ["Design", "design"],
-    "channels": ["load_channel"],
+    "channels": ["fit_taps", "load_channel", "save_channel"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 

@@ -6,6 +6,7 @@ from .files import load_channel, save_channel
 from .impairments import FRONT_ENDS, Impairments
 from .models import draw_taps, open_channel
 from .profiles import MODEL_NAMES, exponential_profile
+from .subcarriers import fit_taps
 
 __all__ = [
     "FRONT_ENDS",
@@ -15,6 +16,7 @@ __all__ = [
     "Impairments",
     "draw_taps",
     "exponential_profile",
+    "fit_taps",
     "load_channel",
     "open_channel",
     "save_channel",

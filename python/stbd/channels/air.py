@@ -48,7 +48,7 @@ class Air:
         shift = max(np.abs(clock_errors).max() * carrier, impairments.doppler)
         if shift >= sample_rate / 2:
             raise BadInput(
-                f"a frequency shift of {shift:g} Hz does not fit in {sample_rate:g} samples a second"
+                f"a shift of {shift:g} Hz does not fit in {sample_rate:g} samples a second"
             )
 
         # The key sets these streams apart from those that drew the channel from the same seed.

@@ -24,7 +24,7 @@ def add_noise(samples: np.ndarray, power: float, rng: np.random.Generator) -> No
 
 
 class PhaseNoise:
-    """A locked synthesiser's phase error: Gaussian, with a one-pole spectrum, common to all rows."""
+    """A locked synthesiser's phase error: Gaussian, of one-pole spectrum, common to all rows."""
 
     def __init__(self, rms: float, bandwidth: float, rng: np.random.Generator) -> None:
         """`rms` in radians, `bandwidth` in cycles per sample."""

@@ -1,0 +1,132 @@
+"""MATLAB's .mat files: version 5 to 7 through SciPy, and 7.3 through h5py.
+
+A damaged file can crash either library or send it into an endless loop, so they run in a child
+process with limits on its memory and time.
+"""
+
+import io
+import os
+import re
+import resource
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from importlib import import_module
+from typing import BinaryIO
+
+import numpy as np
+
+from ..errors import BadInput
+from .channel import check_shape
+from .variables import choose
+
+_TITLE = re.compile(rb"MATLAB \d\.\d MAT-file")
+_VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM")
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_NUMERIC_CLASS = re.compile(r"double|single|u?int\d+")
+_DAMAGED = "the .mat file is cut or damaged"
+_CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
+_CHILD_BYTES = 1 << 30
+_REFUSED = 2
+
+
+def recognises(content: bytes) -> bool:
+    return _has_header(content) or _is_hdf5(content)
+
+
+def read(content: bytes) -> np.ndarray:
+    child = subprocess.run(
+        [sys.executable, "-c", _CHILD, *map(str, sys.path)],
+        input=content,
+        capture_output=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread would reserve memory.
+    )
+    if child.returncode == 0:
+        return np.load(io.BytesIO(child.stdout), allow_pickle=False)
+    if child.returncode == _REFUSED:
+        raise BadInput(child.stdout.decode())
+    if child.returncode < 0:
+        raise BadInput(_DAMAGED)
+    last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    raise ImportError(f"the reader of .mat files did not start ({last_line})")
+
+
+def write(file: BinaryIO, taps: np.ndarray) -> None:
+    from scipy.io import savemat
+
+    savemat(file, {"taps": taps})
+
+
+def _has_header(content: bytes) -> bool:
+    return bool(_TITLE.match(content)) or content[124:128] in _VERSIONS
+
+
+def _is_hdf5(content: bytes) -> bool:
+    return _HDF5_MAGIC in (content[:8], content[512:520])
+
+
+def _serve() -> None:
+    """The child: a .mat file on standard input becomes a .npy file, or a reason, on its output."""
+    content = sys.stdin.buffer.read()
+    library, reader = ("h5py", _read_hdf5) if _is_hdf5(content) else ("scipy.io", _read_version_5)
+    import_module(library)  # before the clock starts
+
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with suppress(ValueError):  # A lower limit is in force already, or the system has none.
+        resource.setrlimit(resource.RLIMIT_AS, (_CHILD_BYTES, _CHILD_BYTES))
+    # Processor time, so that a busy machine refuses no sound file.
+    signal.setitimer(signal.ITIMER_PROF, 1 + len(content) / 20e6)
+    answer = io.BytesIO()
+    try:
+        taps = reader(content)
+        np.save(answer, taps.reshape(_three_axes(taps.shape)), allow_pickle=False)
+    except Exception as error:
+        reason = str(error) if isinstance(error, BadInput) else f"{_DAMAGED} ({error!s:.80})"
+        sys.stdout.buffer.write(reason.encode(errors="replace"))
+        sys.exit(_REFUSED)
+    sys.stdout.buffer.write(answer.getvalue())
+
+
+def _three_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return shape + (1,) * (3 - len(shape))
+
+
+def _chosen(shapes: dict[str, tuple[int, ...]]) -> str:
+    name = choose(shapes, matlab=True)
+    check_shape(_three_axes(shapes[name]))
+    return name
+
+
+def _read_version_5(content: bytes) -> np.ndarray:
+    from scipy.io import loadmat, whosmat
+
+    name = _chosen(
+        {
+            name: shape
+            for name, shape, kind in whosmat(io.BytesIO(content))
+            if _NUMERIC_CLASS.fullmatch(kind) and not name.startswith("__")
+        }
+    )
+    return loadmat(io.BytesIO(content), variable_names=[name])[name]
+
+
+def _read_hdf5(content: bytes) -> np.ndarray:
+    import h5py
+
+    with h5py.File(io.BytesIO(content)) as file:
+        shapes = {}
+        for name in file:
+            # Links and external storage would reach into other files.
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                continue
+            item = file[name]
+            if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
+                continue
+            if "MATLAB_class" not in item.attrs and not _has_header(content):
+                raise BadInput("MATLAB did not save this HDF5 file, so its axes' order is unknown")
+            kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
+            if _NUMERIC_CLASS.fullmatch(kind) and "MATLAB_empty" not in item.attrs:
+                shapes[name] = item.shape[::-1]
+        taps = np.asarray(file[_chosen(shapes)]).T
+    return taps["real"] + 1j * taps["imag"] if taps.dtype.names else taps

@@ -1,0 +1,75 @@
+""".npy and .npz files. An array's header is checked before its data is read."""
+
+import io
+import warnings
+import zipfile
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ..errors import BadInput
+from ..limits import MAX_CHANNEL_FILE_VARIABLES
+from .channel import check_shape
+from .variables import choose
+
+_ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_ENTRY = b"PK\x01\x02"
+_LONGEST_HEADER = 10_000
+
+
+def recognises(content: bytes) -> bool:
+    return content.startswith((npy.MAGIC_PREFIX, *_ZIP_MAGIC))
+
+
+def read(content: bytes) -> np.ndarray:
+    zipped = content.startswith(_ZIP_MAGIC)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _read_npz(content) if zipped else _read_npy(io.BytesIO(content))
+    except BadInput:
+        raise
+    except Exception as error:  # Damage makes zipfile, zlib and NumPy raise errors of every kind.
+        kind = ".npz" if zipped else ".npy"
+        raise BadInput(f"the {kind} file is cut or damaged ({error!s:.80})") from None
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and type of the array in `file`, which is left at its start."""
+    start = io.BytesIO(file.read(_LONGEST_HEADER))
+    file.seek(0)
+    major, _ = npy.read_magic(start)
+    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(
+        start
+    )
+    return shape, dtype
+
+
+def _read_npy(file: IO[bytes]) -> np.ndarray:
+    shape, dtype = _read_header(file)
+    if dtype.hasobject:
+        raise BadInput("it holds pickled objects, which are never loaded; save a numeric array")
+    if dtype.kind not in "iufc":
+        raise BadInput(f"the taps must be numbers, not {dtype!s:.80}")
+    check_shape(shape)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def _read_npz(content: bytes) -> np.ndarray:
+    if content.count(_ZIP_ENTRY) > MAX_CHANNEL_FILE_VARIABLES:
+        raise BadInput(f"it holds more than the limit of {MAX_CHANNEL_FILE_VARIABLES} arrays")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist():
+            raise BadInput("it is a spreadsheet; save it as CSV")
+        shapes = {}
+        for member in archive.infolist():
+            # zipfile inflates its other methods without bound, and NumPy does not write them.
+            plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            if plain and member.filename.endswith(".npy"):
+                with archive.open(member.filename) as file:
+                    shape, dtype = _read_header(file)
+                if dtype.kind in "iufc":
+                    shapes[member.filename.removesuffix(".npy")] = shape
+        with archive.open(choose(shapes, matlab=False) + ".npy") as file:
+            return _read_npy(file)

@@ -1,0 +1,34 @@
+"""Which of the variables in a .npz or .mat file is the channel."""
+
+from math import prod
+
+from ..errors import BadInput
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+def choose(shapes: Shapes, *, matlab: bool) -> str:
+    """Pick from the file's numeric arrays: the only one that can be a channel, or else `taps`.
+
+    MATLAB drops trailing dimensions of 1, so there a matrix can be a channel of one tap.
+    """
+    if not shapes:
+        raise BadInput("it holds no array of numbers (structs, cells and objects are not opened)")
+    fitting = [name for name, shape in shapes.items() if len(shape) == 3]
+    if matlab and not fitting and max(map(len, shapes.values())) < 3:
+        fitting = [name for name, shape in shapes.items() if prod(shape) > 1] or list(shapes)
+    elif matlab and len(shapes.get("taps", ())) == 2 and min(shapes["taps"]) > 1:
+        fitting.append("taps")
+
+    if "taps" in fitting:
+        return "taps"
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        raise BadInput(f"{_listed(shapes, fitting)} could each be the channel; name it 'taps'")
+    raise BadInput(f"it holds {_listed(shapes, list(shapes))}, but no array [user, antenna, tap]")
+
+
+def _listed(shapes: Shapes, names: list[str]) -> str:
+    first = ", ".join(f"{name[:40]!r} {shapes[name]}" for name in names[:5])
+    return first + (f" and {len(names) - 5} more" if len(names) > 5 else "")
