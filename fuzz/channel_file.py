@@ -1,0 +1,29 @@
+"""Channel files: .npy, .npz and CSV. MATLAB's are read by other libraries, in a child process."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+from gnuradio.stbd.channels.files import parse_channel
+
+
+def parse(data: bytes) -> None:
+    taps = parse_channel(data)
+    assert taps.ndim == 3 and taps.dtype == np.complex128 and np.isfinite(taps).all()
+
+
+def seeds() -> Iterator[bytes]:
+    taps = np.arange(8).reshape(2, 2, 2) * (0.5 - 0.25j)
+    for save, arrays in [
+        (np.save, {"arr": taps}),
+        (np.save, {"arr": taps.real.T.astype(">f4")}),
+        (np.savez, {"h": taps, "rate": 5e6}),
+        (np.savez_compressed, {"taps": taps, "noise": taps}),
+    ]:
+        file = io.BytesIO()
+        save(file, **arrays)
+        yield file.getvalue()
+    yield b"user,antenna,tap,real,imag\n0,0,0,0.5,-1e-3\n0,0,1,2,0\n0,1,0,1,1\n0,1,1,.5,-7\n"
+    yield b'Caf\xe9\r\n\r\n"Imag";Real;Tap;User;Antenna;Note\r\n1,5;-2;1;1;1;x\r\n;;;;;\r\n'
+    yield b"# user antenna tap re im\n0.0e+00 0 0 1.0e+00 0\n"
+    yield "user\tantenna\ttap\treal\timag\n1\t1\t1\t−0,25\t1\n".encode("utf-16")
