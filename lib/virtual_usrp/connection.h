@@ -1,0 +1,59 @@
+// One connection to the process that simulates the air. python/stbd/link/virtual/protocol.py is
+// the other end, and describes the messages.
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <mutex>
+#include <string>
+#include <vector>
+
+namespace stbd::virtual_usrp
+{
+
+constexpr int protocol_version = 1;
+constexpr double ticks_per_second = 1e9;
+constexpr size_t max_packet_samples = 8192;
+
+enum Flag : uint32_t { timed = 1, end_of_burst = 2, overflow = 4 };
+
+// Leads each message of a stream. Samples follow it as pairs of 16-bit integers.
+struct Header {
+    int64_t ticks = 0;
+    uint32_t flags = 0;
+    uint32_t event = 0; // An event code of uhd::async_metadata_t, sent back to a transmitter.
+};
+
+using Deadline = std::chrono::steady_clock::time_point;
+
+Deadline after(double seconds);
+
+class Connection
+{
+public:
+    // Throws uhd::io_error if nothing listens at `path`.
+    explicit Connection(const std::string& path);
+    ~Connection();
+    Connection(const Connection&) = delete;
+    Connection& operator=(const Connection&) = delete;
+
+    // Returns the answer to one line of text. A refusal is thrown as uhd::runtime_error.
+    std::string ask(const std::string& request);
+
+    // Neither of these throws once the air has gone: streams just time out, as they do when a
+    // cable is pulled, and GNU Radio's threads would not survive an exception.
+    bool send(const Header& header, const int16_t* samples, size_t count);
+    // Returns the number of samples, or -1 if there was no message.
+    ptrdiff_t receive(Header& header, int16_t* samples, size_t capacity);
+
+    bool wait_writable(Deadline deadline);
+    // Returns the index of a connection with a message waiting, or -1 at the deadline.
+    static ptrdiff_t wait_readable(const std::vector<Connection*>& connections, Deadline deadline);
+
+private:
+    int socket_;
+    std::mutex asking_;
+};
+
+} // namespace stbd::virtual_usrp

@@ -1,0 +1,294 @@
+// A UHD device, type=stbd_virtual, whose motherboards live in the process that simulates the air.
+// It fills the property tree that multi_usrp reads, and passes each property on to that process.
+//
+//     type=stbd_virtual,air=SOCKET,serial=rx0
+//     type=stbd_virtual,air=SOCKET,serial0=tx0,serial1=tx1
+
+#include "connection.h"
+#include "streamers.h"
+
+#include <uhd/device.hpp>
+#include <uhd/exception.hpp>
+#include <uhd/property_tree.hpp>
+#include <uhd/types/metadata.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+
+#include <locale>
+#include <sstream>
+
+namespace stbd::virtual_usrp
+{
+namespace
+{
+
+using Control = std::shared_ptr<Connection>;
+using Names = std::vector<std::string>;
+using uhd::fs_path;
+
+constexpr const char* device_type = "stbd_virtual";
+
+// Joins values with spaces. A GUI may have set a locale that writes decimal commas.
+template <typename... Values>
+std::string words(const Values&... values)
+{
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(17);
+    ((text << values << ' '), ...);
+    return text.str();
+}
+
+template <typename Value>
+Value ask_for(Connection& control, const std::string& request)
+{
+    std::istringstream answer(control.ask(request));
+    answer.imbue(std::locale::classic());
+    Value value{};
+    answer >> value;
+    return value;
+}
+
+uhd::meta_range_t ask_for_range(Connection& control, const std::string& name)
+{
+    return {ask_for<double>(control, words("limit", name, "low")),
+            ask_for<double>(control, words("limit", name, "high")),
+            ask_for<double>(control, words("limit", name, "step"))};
+}
+
+Names serials_of(const uhd::device_addr_t& args)
+{
+    Names serials;
+    for (const uhd::device_addr_t& board : uhd::separate_device_addr(args)) {
+        serials.push_back(board.get("serial", "unnamed"));
+    }
+    return serials;
+}
+
+// Fills in one motherboard's part of the property tree.
+class BoardTree
+{
+public:
+    BoardTree(uhd::property_tree::sptr tree, Control control)
+        : tree_(std::move(tree)), control_(std::move(control))
+    {
+    }
+
+    void add_board(const std::string& serial, size_t channels)
+    {
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = serial;
+        constant("eeprom", eeprom);
+        constant<std::string>("name", "Virtual USRP");
+        setting<double>("tick_rate", "master_clock_rate");
+        for (const std::string source : {"clock_source", "time_source"}) {
+            setting<std::string>(fs_path(source) / "value", source);
+            constant(fs_path(source) / "options", Names{"internal", "external"});
+        }
+        time("time/now", "time");
+        time("time/pps", "pps");
+        time("time/cmd", "command_time");
+        sensor("sensors/ref_locked", "ref_locked");
+
+        for (const std::string direction : {"tx", "rx"}) {
+            uhd::usrp::subdev_spec_t spec;
+            for (size_t channel = 0; channel < channels; ++channel) {
+                spec.emplace_back("A", std::to_string(channel));
+                add_channel(direction, channel);
+            }
+            constant(direction + "_subdev_spec", spec);
+            constant(direction + "_codecs/A/gains", 0); // multi_usrp lists this, even if empty.
+        }
+        tree_->create<uhd::stream_cmd_t>("rx_dsps/0/stream_cmd")
+            .add_coerced_subscriber([control = control_](const uhd::stream_cmd_t& command) {
+                issue_stream_command(*control, command);
+            });
+    }
+
+private:
+    void add_channel(const std::string& direction, size_t channel)
+    {
+        const std::string chain = words(direction, channel);
+        const fs_path dsp = fs_path(direction + "_dsps") / channel;
+        ranged(dsp / "rate", "rate", chain);
+        ranged(dsp / "freq", "dsp_freq", chain);
+
+        const fs_path front_end = fs_path("dboards/A") / (direction + "_frontends") / channel;
+        constant<std::string>(front_end / "name", "Virtual front end");
+        ranged(front_end / "freq", "lo_freq", chain);
+        ranged(front_end / "gains/PGA", "gain", chain);
+        ranged(front_end / "bandwidth", "bandwidth", chain);
+        setting<std::string>(front_end / "antenna/value", "antenna " + chain);
+        constant(front_end / "antenna/options",
+                 direction == "tx" ? Names{"TX/RX"} : Names{"TX/RX", "RX2"});
+        sensor(front_end / "sensors/lo_locked", "lo_locked " + chain);
+    }
+
+    template <typename Value>
+    void constant(const fs_path& path, const Value& value)
+    {
+        tree_->create<Value>(path).set(value);
+    }
+
+    template <typename Value>
+    void setting(const fs_path& path, const std::string& name)
+    {
+        tree_->create<Value>(path)
+            .set_publisher(
+                [control = control_, name] { return ask_for<Value>(*control, "get " + name); })
+            .add_coerced_subscriber([control = control_, name](const Value& value) {
+                control->ask(words("set", value, name));
+            });
+    }
+
+    void ranged(const fs_path& path, const std::string& name, const std::string& chain)
+    {
+        setting<double>(path / "value", words(name, chain));
+        tree_->create<uhd::meta_range_t>(path / "range").set_publisher([control = control_, name] {
+            return ask_for_range(*control, name);
+        });
+    }
+
+    void time(const fs_path& path, const std::string& name)
+    {
+        tree_->create<uhd::time_spec_t>(path)
+            .set_publisher([control = control_, name] {
+                const auto ticks = ask_for<long long>(*control, "get " + name);
+                return uhd::time_spec_t::from_ticks(ticks, ticks_per_second);
+            })
+            .add_coerced_subscriber([control = control_, name](const uhd::time_spec_t& value) {
+                control->ask(words("set", value.to_ticks(ticks_per_second), name));
+            });
+    }
+
+    void sensor(const fs_path& path, const std::string& name)
+    {
+        tree_->create<uhd::sensor_value_t>(path).set_publisher([control = control_, name] {
+            const bool locked = ask_for<bool>(*control, "get " + name);
+            return uhd::sensor_value_t(name, locked, "locked", "unlocked");
+        });
+    }
+
+    uhd::property_tree::sptr tree_;
+    Control control_;
+};
+
+class Device : public uhd::device
+{
+public:
+    explicit Device(const uhd::device_addr_t& args) : air_(args.get("air", ""))
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        _tree->create<std::string>("/name").set("gr-stbd virtual USRP");
+        size_t board = 0;
+        for (const std::string& serial : serials_of(args)) {
+            const auto control = std::make_shared<Connection>(air_);
+            const auto count = ask_for<size_t>(*control, words("claim", protocol_version, serial));
+            if (args.has_key("master_clock_rate")) {
+                control->ask(words("set", args["master_clock_rate"], "master_clock_rate"));
+            }
+            BoardTree(_tree->subtree(fs_path("/mboards") / board++), control)
+                .add_board(serial, count);
+            for (size_t index = 0; index < count; ++index) {
+                channels_.push_back({serial, index, control});
+            }
+        }
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
+    {
+        std::vector<std::unique_ptr<Connection>> streams;
+        double sample_rate = 0;
+        for (const Channel& channel : chosen_channels(args)) {
+            streams.push_back(std::make_unique<Connection>(air_));
+            sample_rate = open_stream(*streams.back(), "tx", channel);
+        }
+        auto streamer = make_tx_streamer(std::move(streams), sample_rate);
+        tx_streamer_ = streamer;
+        return streamer;
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
+    {
+        const std::vector<Channel> chosen = chosen_channels(args);
+        if (chosen.size() != 1) {
+            throw uhd::value_error("the virtual USRP receives on one channel");
+        }
+        auto stream = std::make_unique<Connection>(air_);
+        const double sample_rate = open_stream(*stream, "rx", chosen[0]);
+        return make_rx_streamer(std::move(stream), chosen[0].control, sample_rate);
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
+    {
+        const auto streamer = tx_streamer_.lock();
+        return streamer && streamer->recv_async_msg(metadata, timeout);
+    }
+
+private:
+    struct Channel {
+        std::string serial;
+        size_t index;
+        Control control;
+    };
+
+    std::vector<Channel> chosen_channels(const uhd::stream_args_t& args) const
+    {
+        if (args.cpu_format != "fc32") {
+            throw uhd::value_error("the virtual USRP streams fc32, not " + args.cpu_format);
+        }
+        std::vector<Channel> chosen;
+        for (const size_t number : args.channels.empty() ? std::vector<size_t>{0} : args.channels) {
+            chosen.push_back(channels_.at(number));
+        }
+        return chosen;
+    }
+
+    // Returns the sample rate.
+    static double open_stream(Connection& stream, const char* direction, const Channel& channel)
+    {
+        return ask_for<double>(
+            stream, words("stream", protocol_version, channel.serial, direction, channel.index));
+    }
+
+    std::string air_;
+    std::vector<Channel> channels_;
+    std::weak_ptr<uhd::tx_streamer> tx_streamer_;
+};
+
+// The device answers only to its own type, so it never turns up in a search for real radios.
+uhd::device_addrs_t find_device(const uhd::device_addr_t& hint)
+{
+    if (hint.get("type", "") != device_type) {
+        return {};
+    }
+    try {
+        Connection air(hint.get("air", ""));
+        for (const std::string& serial : serials_of(hint)) {
+            if (!ask_for<bool>(air, words("find", protocol_version, serial))) {
+                return {};
+            }
+        }
+    } catch (const uhd::io_error&) {
+        return {};
+    }
+    return {hint};
+}
+
+uhd::device::sptr make_device(const uhd::device_addr_t& args)
+{
+    return std::make_shared<Device>(args);
+}
+
+} // namespace
+
+UHD_STATIC_BLOCK(register_stbd_virtual_usrp)
+{
+    uhd::device::register_device(&find_device, &make_device, uhd::device::USRP);
+}
+
+} // namespace stbd::virtual_usrp

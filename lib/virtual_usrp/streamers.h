@@ -1,0 +1,23 @@
+// UHD's streamers, carried over one connection to the air for each channel.
+#pragma once
+
+#include "connection.h"
+
+#include <uhd/stream.hpp>
+
+#include <memory>
+#include <vector>
+
+namespace stbd::virtual_usrp
+{
+
+uhd::tx_streamer::sptr make_tx_streamer(std::vector<std::unique_ptr<Connection>> channels,
+                                        double sample_rate);
+
+// Stream commands go to the board, over `control`.
+uhd::rx_streamer::sptr make_rx_streamer(std::unique_ptr<Connection> channel,
+                                        std::shared_ptr<Connection> control, double sample_rate);
+
+void issue_stream_command(Connection& control, const uhd::stream_cmd_t& command);
+
+} // namespace stbd::virtual_usrp

@@ -1,0 +1,143 @@
+"""Serves a World to virtual USRPs in other processes, on a Unix socket."""
+
+import select
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ...errors import LinkFailure
+from . import protocol
+from .board import Board
+from .protocol import Refusal
+from .streams import Capture, Playout
+from .world import World
+
+
+@dataclass
+class _Client:
+    handle: Callable[[bytes], None]
+    close: Callable[[], object] = lambda: None
+
+
+class AirServer:
+    """The transmit boards have the serials tx0, tx1, …, and user k's board has rxk."""
+
+    def __init__(self, world: World, path: str | Path) -> None:
+        self.world, self.path = world, Path(path)
+        self._boards = {f"tx{index}": board for index, board in enumerate(world.transmitters)}
+        self._boards |= {f"rx{user}": board for user, board in enumerate(world.receivers)}
+        self._clients: dict[socket.socket, _Client] = {}
+        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        try:
+            self._listener.bind(str(path))
+        except OSError as error:
+            self._listener.close()
+            raise LinkFailure(f"cannot serve the air at {path}: {error}") from None
+        self.path.chmod(0o600)
+        self._listener.listen(256)
+
+    def tx_args(self) -> str:
+        """The device arguments that open every transmit board as one device."""
+        boards = range(len(self.world.transmitters))
+        return self._args(",".join(f"serial{index}=tx{index}" for index in boards))
+
+    def rx_args(self, user: int) -> str:
+        return self._args(f"serial=rx{user}")
+
+    def _args(self, serials: str) -> str:
+        return f"type=stbd_virtual,air={self.path},{serials}"
+
+    def __enter__(self) -> "AirServer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for connection in [self._listener, *self._clients]:
+            connection.close()
+        self.path.unlink(missing_ok=True)
+
+    def serve(self) -> None:
+        """Do what there is to do, or wait a few milliseconds for something. Call it in a loop."""
+        timeout = self.world.run()
+        full = {each.connection for each in self.world.playouts.values() if not each.has_room}
+        behind = {each.connection: each for each in self.world.captures.values() if each.backlog}
+        listening = [self._listener, *(self._clients.keys() - full)]
+        readable, writable, _ = select.select(listening, behind, [], timeout)
+        for connection in writable:
+            behind[connection].flush()
+        for connection in readable:
+            if connection is self._listener:
+                self._accept()
+            else:
+                self._read(connection)
+
+    def _accept(self) -> None:
+        connection, _ = self._listener.accept()
+        connection.setblocking(False)
+        self._clients[connection] = self._answering(connection, partial(self._greet, connection))
+
+    def _read(self, connection: socket.socket) -> None:
+        try:
+            for _ in range(4):
+                if not (message := connection.recv(protocol.MAX_MESSAGE_BYTES)):
+                    raise ConnectionResetError
+                self._clients[connection].handle(message)
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._clients.pop(connection).close()
+            connection.close()
+
+    @staticmethod
+    def _answering(connection: socket.socket, answer: Callable[[list[str]], object]) -> _Client:
+        def handle(message: bytes) -> None:
+            try:
+                reply = f"+{answer(message.decode().split())}"
+            except Refusal as refusal:
+                reply = f"-{refusal}"
+            except (ValueError, LookupError):
+                reply = f"-the virtual USRP does not understand {message[:80]!r}"
+            with suppress(OSError):
+                connection.send(reply.encode())
+
+        return _Client(handle)
+
+    def _greet(self, connection: socket.socket, words: list[str]) -> object:
+        request, version, serial, *rest = words
+        if int(version) != protocol.VERSION:
+            raise Refusal("the virtual USRP and the air are from different versions of gr-stbd")
+        if request == "find":
+            return int(serial in self._boards)
+        board = self._boards[serial]
+        if request == "claim":
+            if board.claimed:
+                raise Refusal(f"the device {serial} is in use by another process")
+            board.claimed = True
+            self._clients[connection] = self._answering(connection, board.answer)
+            self._clients[connection].close = board.release
+            return board.channels
+        direction, channel = rest
+        rate = float(board.chains[direction, int(channel)].settings["rate"])
+        if not serial.startswith(direction):
+            raise Refusal(f"the {direction} side of {serial} is not connected to the air")
+        if abs(rate / self.world.sample_rate - 1) > 1e-9:
+            raise Refusal(f"the air runs at {self.world.sample_rate:g} S/s, and not at {rate:g}")
+        self._clients[connection] = self._stream(connection, board, int(channel))
+        return rate
+
+    def _stream(self, connection: socket.socket, board: Board, channel: int) -> _Client:
+        world = self.world
+        if board in world.receivers:
+            user = world.receivers.index(board)
+            if user in world.captures:
+                raise Refusal("that channel is streaming already")
+            world.captures[user] = Capture(board, connection)
+            return _Client(lambda _: None, partial(world.captures.pop, user))
+
+        antenna = world.transmitters.index(board) * board.channels + channel
+        if antenna in world.playouts:
+            raise Refusal("that channel is streaming already")
+        playout = world.playouts[antenna] = Playout(board, connection)
+        return _Client(playout.accept, partial(world.playouts.pop, antenna))

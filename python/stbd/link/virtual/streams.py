@@ -1,0 +1,148 @@
+"""The device's side of the sample streams: a transmit queue, and a receive queue."""
+
+import socket
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import protocol
+from .board import Board
+from .protocol import HEADER, MAX_PACKET_SAMPLES, Event
+
+_QUEUE_SAMPLES = 1 << 19
+_ETHERNET_PACKET_SAMPLES = 364
+
+
+@dataclass
+class _Packet:
+    samples: np.ndarray
+    time: int | None
+    ends_burst: bool
+
+
+class Playout:
+    """One transmit channel, with UHD's default `next_packet` policy.
+
+    A packet's time is looked at only when the channel is idle: at the start of a burst, or after
+    an underflow. A packet that is late by then is dropped.
+    """
+
+    def __init__(self, board: Board, connection: socket.socket) -> None:
+        self.board = board
+        self.connection = connection
+        self.in_burst = False
+        self.loses_next_packet = False
+        self.queue: deque[_Packet] = deque()
+        self._reserve: int | None = None  # Half the lead of the burst that the host is sending.
+
+    @property
+    def has_room(self) -> bool:
+        return sum(len(packet.samples) for packet in self.queue) < _QUEUE_SAMPLES
+
+    def accept(self, message: bytes) -> None:
+        ticks, flags, _ = HEADER.unpack_from(message)
+        samples = protocol.decode_samples(message)
+        if self.loses_next_packet and len(samples) > _ETHERNET_PACKET_SAMPLES:
+            # The rest of the burst moves up, out of step with the other channels.
+            samples, self.loses_next_packet = samples[_ETHERNET_PACKET_SAMPLES:], False
+            self._report(Event.SEQUENCE_ERROR, self.board.time)
+        time = self.board.from_ticks(ticks) if flags & protocol.TIMED else None
+        ends_burst = bool(flags & protocol.END_OF_BURST)
+        if ends_burst:
+            self._reserve = None
+        elif self._reserve is None:
+            self._reserve = 0 if time is None else max(time - self.board.time, 0) // 2
+        self.queue.append(_Packet(samples, time, ends_burst))
+        self.play(samples[:0])
+
+    def reach(self) -> int:
+        """How many samples from now the queue runs dry."""
+        time, in_burst = self.board.time, self.in_burst
+        for packet in self.queue:
+            if not in_burst and packet.time is not None:
+                if packet.time < time:
+                    continue
+                time = packet.time
+            time += len(packet.samples)
+            in_burst = not packet.ends_burst
+        return time - self.board.time
+
+    def spare(self) -> int:
+        """How many samples can leave before the host is short of time to continue its burst."""
+        return self.reach() - (self._reserve or 0)
+
+    def play(self, out: np.ndarray) -> int:
+        """Write into the zeros `out` what leaves from now on, and return how many samples do."""
+        position = played = 0
+        while self.queue:
+            packet = self.queue[0]
+            if not self.in_burst and packet.time is not None:
+                if packet.time < self.board.time + position:
+                    self._report(Event.LATE, self.board.time + position)
+                    self.queue.popleft()
+                    continue
+                position = packet.time - self.board.time
+            if position + bool(len(packet.samples)) > len(out):
+                return played
+            count = min(len(packet.samples), len(out) - position)
+            out[position : position + count] = packet.samples[:count]
+            packet.samples = packet.samples[count:]
+            position, played, self.in_burst = position + count, played + count, True
+            if not len(packet.samples) and self.queue.popleft().ends_burst:
+                self.in_burst = False
+                self._report(Event.BURST_ACK, self.board.time + position)
+        if self.in_burst and position < len(out):
+            self.in_burst = False
+            self._report(Event.UNDERFLOW, self.board.time + position)
+        return played
+
+    def _report(self, event: Event, time: int) -> None:
+        with suppress(OSError):  # Events that the host does not collect are lost.
+            self.connection.send(HEADER.pack(self.board.to_ticks(time), 0, event))
+
+
+class Capture:
+    """One receive channel. Packets wait in `backlog` until the host's socket takes them."""
+
+    def __init__(self, board: Board, connection: socket.socket) -> None:
+        self.board = board
+        self.connection = connection
+        self.backlog: deque[tuple[int, int, bytes]] = deque()
+        self.samples_to_lose = 0
+        self.overflowed = False
+        # Whatever waits in the socket ages the receiver's reports.
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * protocol.MAX_MESSAGE_BYTES)
+
+    def accept(self, samples: np.ndarray) -> None:
+        """Take the samples that arrive from the board's present time on."""
+        if self.board.stream is None:
+            return
+        first, wanted = self.board.stream
+        lost = min(self.samples_to_lose, len(samples))
+        self.samples_to_lose -= lost
+        self.overflowed |= lost > 0
+        start = max(first - self.board.time, lost)
+        while start < len(samples) and wanted:
+            part = samples[start : start + int(min(MAX_PACKET_SAMPLES, wanted))]
+            wanted -= len(part)
+            ticks = self.board.to_ticks(self.board.time + start)
+            flags = 0 if wanted else protocol.END_OF_BURST
+            self.backlog.append((ticks, flags, protocol.encode_samples(part)))
+            start += len(part)
+        self.board.stream = (first, wanted) if wanted else None
+        self.flush()
+
+    def flush(self) -> None:
+        with suppress(OSError):  # The socket is full, or closed and about to be found so.
+            while self.backlog:
+                ticks, flags, payload = self.backlog[0]
+                flags |= protocol.OVERFLOW if self.overflowed else 0
+                self.connection.send(HEADER.pack(ticks, flags, 0) + payload)
+                self.backlog.popleft()
+                self.overflowed = False
+
+    def overflow(self) -> None:
+        self.backlog.clear()
+        self.overflowed = True
