@@ -10,11 +10,13 @@ from ..study.checkpoint import open_checkpoint
 from ..study.plan import plan
 from ..study.record import make_record
 from ..study.report import write_report
-from ..study.runner import open_workers, run_points
+from ..study.runner import run_points
 from ..study.settings import EXPERIMENTS, Settings
 from ..study.source import Source
+from ..study.workers import open_workers
 from .output import print_json
 
+_FULL = {name: getattr(Settings, name) for name in ("trials", "bits", "precision")}
 _QUICK = {"trials": 30, "bits": 10**5, "precision": 0.05}
 
 
@@ -75,16 +77,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    effort = dict(_QUICK) if args.quick else {}
-    effort |= {name: getattr(args, name) for name in _QUICK if getattr(args, name) is not None}
+    effort = dict(_QUICK if args.quick else _FULL)
+    effort |= {name: getattr(args, name) for name in effort if getattr(args, name) is not None}
+    if args.bits is None:
+        effort["bits"] = min(effort["bits"], effort["trials"] * limits.MAX_STUDY_BITS_PER_TRIAL)
     sizes = ("antennas", "users", "block_len", "redundancy", "quick", "seed")
     return Settings(tuple(args.only), **{name: getattr(args, name) for name in sizes}, **effort)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
-    if args.jobs is not None:
-        limits.whole_number("--jobs", args.jobs, 1, limits.MAX_STUDY_JOBS)
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
     source = Source.open(args.channel, args.symbol_rate, spread)
     points = plan(settings, source.taps_len)

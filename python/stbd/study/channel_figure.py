@@ -31,7 +31,8 @@ def draw_channel(taps: np.ndarray, designs: Sequence[Design], file_format: str) 
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(power, 1e-12 * power.max()))
+    """In dB, raised to at most _RANGE_DB below the peak."""
+    return 10 * np.log10(np.maximum(power, 10 ** (-_RANGE_DB / 10) * power.max()))
 
 
 def _draw_taps(figure: Figure, place: SubplotSpec, taps: np.ndarray) -> None:
@@ -39,11 +40,10 @@ def _draw_taps(figure: Figure, place: SubplotSpec, taps: np.ndarray) -> None:
     levels = _decibels(np.mean(np.abs(taps) ** 2, axis=1))
     for user, level in enumerate(levels):
         axes.plot(level, marker="o", label=f"User {user}")
-    floor = max(levels.min(), levels.max() - _RANGE_DB)
-    axes.set(xlabel="Tap", ylabel="Mean power (dB)", ylim=(floor - 3, levels.max() + 3))
+    axes.set(xlabel="Tap", ylabel="Mean power (dB)")
     axes.locator_params(axis="x", integer=True)
     if len(taps) <= 10:  # Beyond that the colours repeat.
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5)
 
 
 def _draw_effective(figure: Figure, place: SubplotSpec, made: Design, taps: np.ndarray) -> None:
@@ -54,7 +54,8 @@ def _draw_effective(figure: Figure, place: SubplotSpec, made: Design, taps: np.n
     axes = figure.add_subplot(place)
     edges = (-0.5, users - 0.5)
     extent = (*edges, *edges[::-1])
-    axes.imshow(levels - levels.max(), cmap="Blues", vmin=-_RANGE_DB, vmax=0, extent=extent)
+    scale = {"cmap": "Blues", "vmin": -_RANGE_DB, "vmax": 0}
+    axes.imshow(levels - levels.max(), extent=extent, interpolation="hanning", **scale)
     axes.set(title=style.name(made.method), xlabel="Sent to user", ylabel="Heard by user")
     axes.locator_params(integer=True)
     axes.grid(False)

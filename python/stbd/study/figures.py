@@ -20,7 +20,8 @@ _THEORY = {"color": "black", "ls": "-.", "lw": 0.7}
 
 def _curve(axes: Axes, x: Sequence[float], y: Estimate, **line: Any) -> None:
     (drawn,) = axes.plot(x, y.mean, **line)
-    axes.fill_between(x, y.low, y.high, color=drawn.get_color(), alpha=0.2, lw=0)
+    # An interval that reaches zero would fill a logarithmic plot to its foot.
+    axes.fill_between(x, y.low, y.high, where=y.low > 0, color=drawn.get_color(), alpha=0.2, lw=0)
 
 
 def _across(axes: Axes, sweep: list[Series], field: str, quantity: str, **line: Any) -> None:
@@ -86,7 +87,9 @@ def qam(figure: Figure, results: Results) -> None:
     (B/Br)·log2(Pmax/η)."""
     series, axes = results.one("qam"), figure.subplots()
     x = np.array(series.point.x)
-    for order, color in zip((*QAM_ORDERS, "adaptive"), style.shades(5), strict=True):
+    for order, color in zip(
+        (*QAM_ORDERS, "adaptive"), [*style.shades(len(QAM_ORDERS)), "#d55e00"], strict=True
+    ):
         label = "Adaptive" if order == "adaptive" else f"{order}-QAM"
         marks = {"marker": "o", "ls": "", "mfc": "none"}
         _probabilities(axes, series, f"ber_{order}", color=color, label=label, **marks)

@@ -72,14 +72,14 @@ and the paper made its claims for its own channel model and sizes.</p>
 def _claims(record: dict[str, Any], by: str, title: str) -> str:
     claims = [claim for claim in record["claims"] if claim["by"] == by]
     return f"""<h2 id="{by}">{escape(title)}</h2>
-<p>Verdicts: {tally(claims)}.</p>
+<p>Verdicts: {_tally(claims)}.</p>
 <div class="scroll"><table>
 <thead><tr><th>Claim</th><th>Measured</th><th>Needs</th><th>Verdict</th></tr></thead>
 <tbody>{"".join(row for claim in claims for row in _claim_rows(claim))}</tbody>
 </table></div>"""
 
 
-def tally(claims: Sequence[dict[str, Any]]) -> str:
+def _tally(claims: Sequence[dict[str, Any]]) -> str:
     counts = Counter(claim["verdict"] for claim in claims)
     return ", ".join(f"{verdict} {count}" for verdict, count in counts.most_common())
 
@@ -88,7 +88,8 @@ def _claim_rows(claim: dict[str, Any]) -> Iterator[str]:
     def verdict(tag: str, word: str) -> str:
         return f'<{tag} class="{word.replace(" ", "-")}">{word}</{tag}>'
 
-    yield f'<tr><th colspan="3">{escape(claim["text"])}</th>{verdict("th", claim["verdict"])}</tr>\n'
+    heading = f'<th colspan="3">{escape(claim["text"])}</th>'
+    yield f"<tr>{heading}{verdict('th', claim['verdict'])}</tr>\n"
     for finding in claim["findings"]:
         texts = (finding["label"], _measured(finding), _needs(finding))
         cells = "".join(f"<td>{escape(text)}</td>" for text in texts)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..precoding import METHODS
 from .points import Point, distinct
-from .settings import EXPERIMENTS, Settings
+from .settings import ANTENNAS, EXPERIMENTS, Settings
 
 PAPER_METHODS = ("tr", "trbd", "ebd", "jpbd")
 OFDM = ("ofdm-zf", "ofdm-rzf")
@@ -39,7 +39,7 @@ class _Planner:
     def __init__(self, settings: Settings, taps_len: int) -> None:
         self._settings = settings
         self._taps_len = taps_len
-        self._antennas = settings.antennas or 8
+        self._antennas = settings.antennas or ANTENNAS
         self._block_len = settings.block_len or 30
         self._few_users = settings.users or 2
         crowd = max(2, 3 * self._antennas // 4)

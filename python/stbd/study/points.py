@@ -99,7 +99,7 @@ class Results:
         return [self.one(experiment, users=users, **fields) for users in loads]
 
     def sweep(self, name: str, experiment: str, **fields: Any) -> list[Series]:
-        """The longest run of matching series that differ in the field `name` alone, in its order."""
+        """The longest run of matching series that differ in the field `name` alone, sorted."""
         runs: dict[Point, list[Series]] = {}
         for series in self.select(experiment, **fields):
             runs.setdefault(replace(series.point, **{name: 0}), []).append(series)

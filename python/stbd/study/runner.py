@@ -1,4 +1,4 @@
-"""Runs points to their stopping rules, on local cores or a Dask cluster.
+"""Runs points to their stopping rules.
 
 Trial n of a point draws from a generator seeded by (seed, M, K, n), and how many trials a point
 gets depends only on those before. So the numbers depend neither on the workers nor on
@@ -6,14 +6,13 @@ interruptions, and all schemes of one size meet the same channels.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import joblib
 import numpy as np
 from tqdm import tqdm
 
-from ..errors import BadInput, LinkFailure
+from ..errors import BadInput
 from ..precoding.threads import single_threaded_blas
 from .checkpoint import Checkpoint
 from .points import Point, Results, Samples, Series
@@ -24,7 +23,6 @@ from .trials import TRIALS
 _FIRST_TRIALS = 10
 _MAX_GROWTH = 3
 _BATCH_TRIALS = 25
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -32,25 +30,6 @@ class _Batch:
     point: Point
     trials: range
     seed: int
-
-
-@contextmanager
-def open_workers(count: int | None, scheduler: str | None) -> Iterator[joblib.Parallel]:
-    """`count` local processes (None for every core), or the Dask cluster at `scheduler`."""
-    options = {"return_as": "generator_unordered", "batch_size": 1}
-    if scheduler is None:
-        yield joblib.Parallel(n_jobs=count or -1, **options)
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise LinkFailure("a cluster needs Dask: pip install 'dask[distributed]'") from error
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except ValueError as error:
-        raise BadInput(f"{scheduler!r} is not a Dask scheduler's address: {error}") from error
-    with client, joblib.parallel_config(backend="dask"):
-        yield joblib.Parallel(n_jobs=-1, **options)
 
 
 def run_points(
@@ -126,13 +105,14 @@ def _run_batches(
 def _run_batch(batch: _Batch, source: Source) -> tuple[_Batch, Samples | str]:
     """A batch's samples, or why its point is infeasible."""
     point, rows = batch.point, []
-    # BLAS rounds differently on different numbers of threads.
-    with single_threaded_blas():
-        for number in batch.trials:
-            rng = np.random.default_rng([batch.seed, point.antennas, point.users, number])
-            taps = source.draw(point.users, point.antennas, rng)
-            try:
-                rows.append(TRIALS[point.experiment](point, taps, rng))
-            except BadInput as error:
-                return batch, str(error)
+    # BLAS rounds differently on different numbers of threads. The limit is not lifted afterwards,
+    # since another thread of this worker may be in the middle of a batch.
+    single_threaded_blas()
+    for number in batch.trials:
+        rng = np.random.default_rng([batch.seed, point.antennas, point.users, number])
+        taps = source.draw(point.users, point.antennas, rng)
+        try:
+            rows.append(TRIALS[point.experiment](point, taps, rng))
+        except BadInput as error:
+            return batch, str(error)
     return batch, {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

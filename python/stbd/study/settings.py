@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..errors import BadInput
 
+ANTENNAS = 8
 EXPERIMENTS = (
     "region",
     "sum-rate",
@@ -48,9 +49,10 @@ class Settings:
         ):
             if size is not None:
                 limits.whole_number(name, size, 1, most)
+        antennas, users = self.antennas or ANTENNAS, self.users or 2
+        if users > antennas:
+            raise BadInput(f"{users} users need at least {users} antennas, not {antennas}")
         limits.whole_number("trials", self.trials, 2, limits.MAX_STUDY_TRIALS)
         limits.whole_number("bits", self.bits, 1, self.trials * limits.MAX_STUDY_BITS_PER_TRIAL)
         limits.real_number("precision", self.precision, 0, 1)
         limits.whole_number("seed", self.seed, 0, 2**64 - 1)
-        for name in set(self.experiments) - set(EXPERIMENTS):
-            raise BadInput(f"{name!r} is not an experiment; choose from {', '.join(EXPERIMENTS)}")

@@ -31,6 +31,7 @@ RC_PARAMS = {
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": "#e4e4e4",
@@ -56,7 +57,9 @@ def line(point: Point) -> dict[str, Any]:
     if point.scheme == "jpbd" and point.redundancy > 1:
         label = f"{label}, $L_p$ = {point.redundancy}"
         dashes = ":" if point.redundancy < point.taps_len else "--"
-    return {"label": label, "color": color, "marker": marker, "ls": dashes, "mfc": "none"}
+    # JPBD often lies under ST-ZF and ST-MMSE, so its rings are drawn around their markers.
+    marks = {"marker": marker, "mfc": "none", "ms": 7 if point.scheme == "jpbd" else 4}
+    return {"label": label, "color": color, "ls": dashes, **marks}
 
 
 def shades(count: int) -> list[Any]:

@@ -1,0 +1,116 @@
+import json
+
+import numpy as np
+import pytest
+from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.cli.main import main
+from gnuradio.stbd.study import advice
+
+
+@pytest.fixture(autouse=True)
+def short_search(monkeypatch):
+    monkeypatch.setattr(advice, "_BLOCK_LENS", (16, 32))
+
+
+@pytest.fixture
+def taps():
+    return draw_taps("paper", 3, 6, np.random.default_rng(0))[..., :4]
+
+
+@pytest.fixture
+def design(tmp_path, capsys):
+    """Runs the command on taps, and gives its output, parsed if it is JSON."""
+
+    def run(taps, *flags, status=0):
+        np.save(tmp_path / "taps.npy", taps)
+        arguments = ["design", tmp_path / "taps.npy", "--block-len", 16, *flags]
+        assert main(list(map(str, arguments))) == status
+        out, err = capsys.readouterr()
+        return json.loads(out) if "--json" in flags else out + err
+
+    return run
+
+
+def sinrs(described):
+    return np.array([user["predicted_sinr_db"] for user in described["users"]])
+
+
+def test_the_measured_office_channel(design, measured):
+    taps = np.load(measured("office_2x4.npy"))
+    report = design(taps, "--block-len", 64, "--snr", 30, "--power", "equal", "--json")
+    literal = {"tr": [2.4, 2.3], "trbd": [7.0, 6.6], "ebd": [6.9, 6.8], "jpbd": [29.1, 28.8]}
+    for method, expected in literal.items():
+        assert sinrs(report["methods"][method]) == pytest.approx(expected, abs=0.06)
+    assert report["users"] == report["methods"]["jpbd"]["users"]
+    assert (sinrs(report["methods"]["stmmse"]) > sinrs(report) - 1.5).all()
+
+
+def test_noise_isi_and_iui_add_up_to_the_sinr(design, taps):
+    methods = design(taps, "--power", "equal", "--json")["methods"]
+    assert len(methods) == 6
+    for user in (user for method in methods.values() for user in method["users"]):
+        parts = [user[f"{cause}_db"] for cause in ("noise", "isi", "iui")]
+        total = sum(10 ** (part / 10) for part in parts if part is not None)
+        assert -10 * np.log10(total) == pytest.approx(user["predicted_sinr_db"])
+    assert {user["limited_by"] for user in methods["trbd"]["users"]} == {"isi"}
+    assert {user["limited_by"] for user in methods["jpbd"]["users"]} == {"noise"}
+
+
+def test_snr_is_per_symbol_period_for_every_method(design):
+    report = design(np.ones((1, 1, 1)), "--snr", 12, "--json")
+    for method in report["methods"].values():
+        assert sinrs(method) == pytest.approx([12], abs=1e-3)
+
+
+def test_users_who_are_alike_are_named(design, taps):
+    assert "No two users are too alike" in design(taps)
+    taps[2] = 1j * taps[0] + 0.1 * taps[2]
+    assert "Users 0 and 2 are too alike" in design(taps)
+    report = design(taps, "--json")
+    assert [pair["users"] for pair in report["alike"]] == [[0, 2]]
+    assert np.array_equal(np.array(report["nulling_loss_db"]) > 15, [True, False, True])
+
+
+def test_identical_users_get_an_explanation(design, taps):
+    taps[1] = taps[0]
+    report = design(taps, "--json")
+    assert "jpbd" in report["infeasible"]
+    assert [pair["users"] for pair in report["alike"]] == [[0, 1]]
+    assert len(report["users"]) == 3
+
+
+def test_the_recommendation_is_near_the_best_and_can_be_run(design, taps):
+    report = design(taps, "--json")
+    chosen = report["recommended"]
+    assert chosen["one_gain_sum_rate"] >= 0.89 * report["best"]["one_gain_sum_rate"]
+    assert chosen["method"] in ("jpbd", "stzf", "stmmse")
+    flags = design(taps).split("Recommended: ")[1].split(" (")[0].split()
+    assert design(taps, *flags, "--json")["users"] == chosen["users"]
+
+
+def test_a_user_who_is_switched_off_is_shown_so(design, taps):
+    taps[1] *= 1e-3
+    user = design(taps, "--snr", 10, "--json")["users"][1]
+    assert (user["energy_share"], user["predicted_sinr_db"], user["limited_by"]) == (0, None, None)
+    assert "with user 1 off" in design(taps, "--snr", 10)
+
+
+def test_the_plot_is_written(design, taps, tmp_path):
+    design(taps, "--plot", tmp_path / "channel.png")
+    assert (tmp_path / "channel.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("shape", "flags", "cause"),
+    [
+        ((3, 2, 4), [], "antennas"),
+        ((2, 4), [], "shape"),
+        ((2, 2, 9), ["--method", "jpbd"], "jpbd"),
+        ((2, 4, 4), ["--snr", "nan"], "--snr"),
+        ((2, 4, 4), ["--block-len", 0], "block"),
+        ((2, 4, 4), ["--plot", "channel.doc"], ".png"),
+    ],
+)
+def test_bad_input_gets_one_line(design, shape, flags, cause):
+    (line,) = design(np.random.default_rng(0).normal(size=shape), *flags, status=2).splitlines()
+    assert cause in line
