@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from pathlib import Path
+from typing import Any
 
 from .. import limits
 from ..errors import BadInput, LinkFailure
@@ -77,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    effort = dict(_QUICK if args.quick else _FULL)
+    effort: dict[str, Any] = dict(_QUICK if args.quick else _FULL)
     effort |= {name: getattr(args, name) for name in effort if getattr(args, name) is not None}
     if args.bits is None:
         effort["bits"] = min(effort["bits"], effort["trials"] * limits.MAX_STUDY_BITS_PER_TRIAL)

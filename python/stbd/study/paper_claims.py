@@ -49,8 +49,8 @@ def only_jpbd_region_grows(results: Results) -> Iterator[Finding]:
     for scheme in PAPER_METHODS:
         low, high = (results.one("region", scheme=scheme, energy_db=db) for db in (20, HIGH_DB))
         growth = ratio(high.at("rate_0", 0.5), low.at("rate_0", 0.5))
-        span = (2, np.inf) if scheme == "jpbd" else (-np.inf, 2)
-        yield Finding(f"{name(scheme)}: growth of the rate at an even split", growth, *span, "×")
+        least, most = (2, np.inf) if scheme == "jpbd" else (-np.inf, 2)
+        yield Finding(f"{name(scheme)}: growth at an even split", growth, least, most, "×")
 
 
 def regions_are_square(results: Results) -> Iterator[Finding]:
@@ -113,7 +113,7 @@ def six_db_per_doubling(results: Results) -> Iterator[Finding]:
 def _saving_db(series: Series, *curves: np.ndarray) -> float:
     def needed_db(ber: np.ndarray) -> float:
         falling = np.minimum.accumulate(np.log(np.maximum(ber, 1e-9)))
-        return np.interp(-np.log(_TARGET_BER), -falling, series.point.x, np.nan, np.nan)
+        return float(np.interp(-np.log(_TARGET_BER), -falling, series.point.x, np.nan, np.nan))
 
     return needed_db(curves[0]) - needed_db(curves[1])
 
@@ -193,14 +193,14 @@ def _against_peak(sweep: list[Series], least: float = -np.inf, most: float = np.
 def redundancy_matters_when_crowded(results: Results) -> Iterator[Finding]:
     """Redundancy raises JPBD's SINR with many users, and changes its rate little with few."""
     for plain, padded in _jpbd_sweeps(results):
-        for index, quantity, what, span in (
-            (0, "sum_rate", "rate", (0.9, 1.1)),
-            (-1, "sinr_coefficient", "SINR coefficient", (1, np.inf)),
+        for index, quantity, what, least, most in (
+            (0, "sum_rate", "rate", 0.9, 1.1),
+            (-1, "sinr_coefficient", "SINR coefficient", 1, np.inf),
         ):
             point = padded[index].point
             change = ratio(padded[index].samples[quantity], plain[index].samples[quantity])
             label = f"M = {point.antennas}, K = {point.users}: {what} with Lp = {point.redundancy}"
-            yield Finding(label, change, *span, "×")
+            yield Finding(label, change, least, most, "×")
 
 
 def low_snr_bound(results: Results) -> Iterator[Finding]:

@@ -101,8 +101,9 @@ class Results:
     def sweep(self, name: str, experiment: str, **fields: Any) -> list[Series]:
         """The longest run of matching series that differ in the field `name` alone, sorted."""
         runs: dict[Point, list[Series]] = {}
+        blank: dict[str, Any] = {name: None}
         for series in self.select(experiment, **fields):
-            runs.setdefault(replace(series.point, **{name: 0}), []).append(series)
+            runs.setdefault(replace(series.point, **blank), []).append(series)
         longest = max(runs.values(), key=len, default=[])
         return sorted(longest, key=lambda series: getattr(series.point, name))
 

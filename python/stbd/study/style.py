@@ -80,7 +80,7 @@ def doubling_ticks(axes: Axes, ticks: Sequence[int]) -> None:
 
 def add_legend(figure: Figure) -> None:
     """One legend for all the panels, to their right."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -94,7 +94,7 @@ def ber(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 def qam(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     unit, noise = _design(point, taps, 1.0), 1 / _linear(point.x)
     adaptive = np.clip(point.efficiency * -np.log2(noise) // 2 * 2, 2, _MAX_BITS_PER_SYMBOL)
-    schedules: Row = {order: np.full(len(noise), np.log2(order)) for order in QAM_ORDERS}
+    schedules = {str(order): np.full(len(noise), np.log2(order)) for order in QAM_ORDERS}
     row = {}
     for name, schedule in {**schedules, "adaptive": adaptive}.items():
         counted = row[f"ber_{name}"] = np.empty(len(noise))
