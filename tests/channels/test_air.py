@@ -62,6 +62,14 @@ def test_noise_is_white_circular_gaussian_and_never_repeats():
         assert abs(np.mean(first * other)) < 4 * 0.25 / np.sqrt(count)
 
 
+def test_noise_has_the_tails_that_error_rates_depend_on():
+    noise = run(Air(WIRE, noise_power=2.0), np.zeros(4_000_000, np.complex64))[0].view(np.float32)
+    for sigmas in (2, 3, 4, 4.5):
+        expected = noise.size * stats.norm.sf(sigmas)
+        for beyond in (noise > sigmas, noise < -sigmas):
+            assert abs(beyond.sum() - expected) < 4 * np.sqrt(expected)
+
+
 def test_noise_power_changes_while_running():
     air = Air(WIRE)
     assert not air.process(np.zeros((1, 100)))[0].any()
@@ -245,6 +253,12 @@ def test_a_nan_spoils_only_the_samples_near_it(front_end):
 def test_what_cannot_be_simulated_is_refused(settings, impairments, message):
     with pytest.raises(BadInput, match=message):
         Air(open_channel("paper"), impairments=Impairments(**impairments), **settings)
+
+
+@pytest.mark.parametrize("gain", [1e-40, 1e200])
+def test_a_channel_beyond_single_precision_is_refused(gain):
+    with pytest.raises(BadInput, match="scale the channel"):
+        Air(Channel(np.full((1, 1, 1), gain), np.zeros(1), np.ones(1)))
 
 
 @pytest.mark.parametrize("samples", [np.zeros((3, 9)), np.zeros(2), [np.zeros(3), np.zeros(4)]])

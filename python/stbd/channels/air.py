@@ -51,6 +51,12 @@ class Air:
                 f"a shift of {shift:g} Hz does not fit in {sample_rate:g} samples a second"
             )
 
+        if not 1e-12 <= (peak := np.abs(channel.gains).max()) <= 1e12:
+            raise BadInput(
+                f"the strongest tap is {peak:.3g}, which single-precision samples cannot carry; "
+                "scale the channel"
+            )
+
         # The key sets these streams apart from those that drew the channel from the same seed.
         seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1), spawn_key=(1,))
         rngs = (np.random.Generator(np.random.SFC64(s)) for s in seeds.spawn(2 + 2 * self.users))

@@ -14,13 +14,24 @@ from .impairments import Impairments
 Stage = Callable[[np.ndarray], None]
 
 
+def _gaussian(count: int, power: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Magnitudes and angles of circular Gaussian noise, out to a tail probability of 1e-10.
+
+    Box and Muller's method runs in NumPy's SIMD loops, several times faster than `standard_normal`.
+    """
+    words = rng.bit_generator.random_raw(count).view(np.uint32)
+    # NumPy converts signed integers faster, and the angle may as well run from -π.
+    angle = words[1::2].view(np.int32).astype(np.float32) * np.float32(np.pi / 2**31)
+    uniform = (words[0::2].astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-32)
+    return np.sqrt(np.log(uniform) * np.float32(-power)), angle
+
+
 def add_noise(samples: np.ndarray, power: float, rng: np.random.Generator) -> None:
     """Add circular Gaussian noise of `power` per sample, drawn afresh for every sample."""
     if power:
-        parts = samples.view(np.float32)
-        noise = rng.standard_normal(parts.shape, dtype=np.float32)
-        noise *= np.float32(np.sqrt(power / 2))
-        parts += noise
+        magnitude, angle = _gaussian(len(samples), power, rng)
+        samples.real += magnitude * np.cos(angle)
+        samples.imag += magnitude * np.sin(angle)
 
 
 class PhaseNoise:
@@ -36,7 +47,8 @@ class PhaseNoise:
     def __call__(self, samples: np.ndarray) -> None:
         from scipy.signal import lfilter  # Slow to import, and seldom needed.
 
-        white = self._rng.standard_normal(samples.shape[-1])
+        magnitude, angle = _gaussian(samples.shape[-1], 2.0, self._rng)
+        white = magnitude * np.cos(angle)
         phase, self._state = lfilter([self._drive], [1, -self._pole], white, zi=self._state)
         phase = phase.astype(np.float32)
         cos, sin = np.cos(phase), np.sin(phase)

@@ -1,7 +1,5 @@
 """Which of the variables in a .npz or .mat file is the channel."""
 
-from math import prod
-
 from ..errors import BadInput
 
 Shapes = dict[str, tuple[int, ...]]
@@ -15,10 +13,14 @@ def choose(shapes: Shapes, *, matlab: bool) -> str:
     if not shapes:
         raise BadInput("it holds no array of numbers (structs, cells and objects are not opened)")
     fitting = [name for name, shape in shapes.items() if len(shape) == 3]
-    if matlab and not fitting and max(map(len, shapes.values())) < 3:
-        fitting = [name for name, shape in shapes.items() if prod(shape) > 1] or list(shapes)
-    elif matlab and len(shapes.get("taps", ())) == 2 and min(shapes["taps"]) > 1:
-        fitting.append("taps")
+    if matlab:
+        # A matrix is likelier than a vector, and a vector than a scalar.
+        extents = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
+        if max(map(len, shapes.values())) < 3:
+            most = max(extents.values())
+            fitting = [name for name in shapes if extents[name] == most]
+        elif extents.get("taps") == 2:
+            fitting.append("taps")
 
     if "taps" in fitting:
         return "taps"
