@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-stbd VERSION 0.1.0 LANGUAGES CXX)
+project(gr-stbd VERSION 0.1.0 LANGUAGES CXX
+    DESCRIPTION "Space-time block diagonalization for GNU Radio")
 
 option(STBD_IN_PLACE "Put the compiled modules beside the Python sources, for development" OFF)
 
@@ -12,21 +13,28 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
-find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
-find_package(hwy CONFIG REQUIRED)
-
-set(STBD_PACKAGE_DIR gnuradio/stbd)
-
-# Installs a compiled module in `folder` of the Python package.
-function(stbd_place_module target folder)
-    install(TARGETS ${target} LIBRARY DESTINATION ${STBD_PACKAGE_DIR}/${folder})
-    if(STBD_IN_PLACE)
-        set_target_properties(${target} PROPERTIES
-            LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/stbd/${folder})
+# GNU Radio's interpreter need not be the first on PATH, but its own scripts name it.
+find_program(GRCC grcc)
+if(GRCC AND NOT Python_EXECUTABLE AND NOT DEFINED ENV{VIRTUAL_ENV})
+    file(STRINGS ${GRCC} first_line LIMIT_COUNT 1)
+    if(first_line MATCHES "^#! *(/[^ ]*/python[0-9.]*)( |$)")
+        set(Python_EXECUTABLE ${CMAKE_MATCH_1} CACHE FILEPATH "The interpreter to build for" FORCE)
     endif()
-endfunction()
+endif()
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG)
+find_package(hwy CONFIG)
+if(NOT (pybind11_FOUND AND hwy_FOUND))
+    message(FATAL_ERROR "pybind11 and Highway are needed: sudo apt install pybind11-dev libhwy-dev")
+endif()
 
+include(cmake/Install.cmake)
 add_subdirectory(lib/dsp)
 add_subdirectory(lib/precoding)
 add_subdirectory(lib/virtual_usrp)
+
+if(NOT SKBUILD)
+    enable_testing()
+    include(cmake/Tests.cmake)
+    include(cmake/Package.cmake)
+endif()

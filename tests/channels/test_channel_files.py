@@ -132,7 +132,7 @@ def test_nothing_is_unpickled(path, tmp_path):
         (saved(np.save, TAPS[:0]), "has 0 users"),
         (saved(np.save, 0 * TAPS), "every tap is zero"),
         (
-            saved(np.save, np.where(TAPS == TAPS[1, 2, 3], np.nan, TAPS)),
+            saved(np.save, np.where(TAPS[1, 2, 3] == TAPS, np.nan, TAPS)),
             "[1, 2, 3] (from 0) is NaN",
         ),
         (saved(np.save, TAPS.astype(str)), "must be numbers"),
