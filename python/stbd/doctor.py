@@ -1,0 +1,249 @@
+"""Checks of an installation, each with its cure.
+
+Whatever is compiled is imported in a child process, since a mismatched library may crash instead of
+raising. Nothing here needs NumPy, and nothing searches for devices.
+"""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from . import __version__, resources
+from .errors import LinkFailure
+
+# Module: its name for pip, the oldest version that works, and what needs it, if not everything.
+PACKAGES = {
+    "numpy": ("numpy", "1.21", None),
+    "scipy": ("scipy", "1.8", None),
+    "threadpoolctl": ("threadpoolctl", "0", None),
+    "tqdm": ("tqdm", "0", None),
+    "tomli_w": ("tomli-w", "0", "link files"),
+    "zmq": ("pyzmq", "22", "tx, rx and rehearse"),
+    "sigmf": ("sigmf", "1.2", "recordings"),
+    "h5py": ("h5py", "0", "MATLAB 7.3 files"),
+    "joblib": ("joblib", "1.4", "the study"),
+    "matplotlib": ("matplotlib", "3.5", "plots"),
+}
+_TIMEOUT = 120
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A `warning` costs a feature, and a `failure` costs the link."""
+
+    name: str
+    status: Literal["ok", "warning", "failure"]
+    detail: str
+    cure: str | None = None
+
+
+class _ProbeFailed(Exception):
+    pass
+
+
+def examine() -> list[Finding]:
+    gnuradio = _gnuradio()
+    findings = [_interpreter(), *_packages(), _kernels(), gnuradio]
+    return [*findings, _grc(), _uhd()] if gnuradio.status == "ok" else findings
+
+
+def _probe(code: str, python: str = sys.executable) -> Any:
+    """Run `code` in a child, and return what it leaves in `result`."""
+    script = f"{code}\nimport json; print(); print(json.dumps(result))"
+    try:
+        child = subprocess.run(
+            [python, "-c", script],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_TIMEOUT,
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        raise _ProbeFailed(f"{python} did not answer") from None
+    if child.returncode:
+        last_line = child.stderr.strip().rpartition("\n")[2]
+        raise _ProbeFailed(last_line if child.returncode > 0 else "the import crashed Python")
+    return json.loads(child.stdout.splitlines()[-1])
+
+
+def _gnuradio_python() -> str | None:
+    """The interpreter that GNU Radio's own commands run in."""
+    if companion := shutil.which("gnuradio-companion"):
+        with Path(companion).open(errors="replace") as script:
+            if named := re.match(r"#!\s*(?:\S*/env\s+)?(\S*python[\d.]*)\s", script.readline(200)):
+                return shutil.which(named[1])
+    return None
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]
+
+
+def _pip(*arguments: str) -> str:
+    return shlex.join([sys.executable, "-m", "pip", *arguments])
+
+
+def _rebuild(packages: str) -> str:
+    if root := resources.checkout():
+        return f"cd {shlex.quote(str(root))} && rm -rf build && scripts/setup"
+    return f"sudo apt install {packages}, then build and install gr-stbd again for {sys.executable}"
+
+
+def _interpreter() -> Finding:
+    detail = (
+        f"{sys.executable} {sys.version.split()[0]}, gr-stbd {__version__} in {resources.PACKAGE}"
+    )
+    places = getattr(sys.modules.get("gnuradio"), "__path__", [])
+    copies = {Path(place, "stbd").resolve() for place in places} - {resources.PACKAGE}
+    if hidden := sorted(str(copy) for copy in copies if (copy / "__init__.py").exists()):
+        return Finding(
+            "interpreter",
+            "warning",
+            f"{detail}, which hides the copy in {' and '.join(hidden)}",
+            "remove the unwanted copy as it was installed: "
+            "sudo apt remove gr-stbd, sudo make uninstall, or pip uninstall gr-stbd",
+        )
+    return Finding("interpreter", "ok", detail)
+
+
+def _packages() -> list[Finding]:
+    versions = _probe(
+        f"result = {{}}\nfor name in {list(PACKAGES)}:\n"
+        "    try: result[name] = getattr(__import__(name), '__version__', '0')\n"
+        "    except Exception: pass"
+    )
+    findings = []
+    for module, (project, oldest, user) in PACKAGES.items():
+        version = versions.get(module)
+        if version is None or _numbers(version) < _numbers(oldest):
+            state = f"{version} is older than {oldest}" if version else "does not import"
+            # GNU Radio is compiled against the NumPy that is there, so pip must leave it.
+            keep = (
+                [f"numpy=={versions['numpy']}"] if module != "numpy" and "numpy" in versions else []
+            )
+            cure = _pip("install", project if oldest == "0" else f"{project}>={oldest}", *keep)
+            if sys.prefix == sys.base_prefix and _is_debians():
+                in_debian = version is None and module != "sigmf"
+                apt = f"sudo apt install python3-{module.replace('_', '-')}"
+                cure = apt if in_debian else f"{cure} --user --break-system-packages"
+            detail = f"{project} {state}" + (f"; needed for {user}" if user else "")
+            findings.append(Finding("packages", "warning" if user else "failure", detail, cure))
+    summary = f"NumPy {versions.get('numpy')}, SciPy {versions.get('scipy')} and the rest"
+    return findings or [Finding("packages", "ok", summary)]
+
+
+def _is_debians() -> bool:
+    return "/usr/lib/python3/dist-packages" in sys.path
+
+
+def _kernels() -> Finding:
+    try:
+        sets = _probe(
+            "from gnuradio import stbd; from gnuradio.stbd import _dsp; import numpy as np\n"
+            "design = stbd.design([[[1], [1j]]], 'jpbd', 4, 1, 4.0, 1.0)\n"
+            "sent = design.precode(np.ones((1, 4), np.complex64))\n"
+            "heard = design.combine(0, np.complex64([1, 1j]) @ sent)\n"
+            "assert np.allclose(heard, 1, atol=1e-4), 'a block came back wrong'\n"
+            "result = list(_dsp.instruction_sets())"
+        )
+    except _ProbeFailed as error:
+        cure = "sudo apt install libhwy1" if "libhwy" in str(error) else _rebuild("libhwy-dev")
+        return Finding("kernels", "failure", str(error), cure)
+    return Finding("kernels", "ok", ", ".join(sets))
+
+
+def _gnuradio() -> Finding:
+    versions = (
+        "from gnuradio import gr; import numpy\n"
+        "result = gr.version(), numpy.__version__, gr.__file__"
+    )
+    python = _gnuradio_python()
+    try:
+        version, numpy, home = _probe(versions)
+    except _ProbeFailed as error:
+        detail = f"{error} (the maths works without GNU Radio; the blocks do not)"
+        if python is None:
+            cure = "sudo apt install gnuradio"
+        elif "No module named" in str(error) or "cannot import name" in str(error):
+            venv = f"{python} -m venv --system-site-packages FOLDER"
+            cure = f"GNU Radio lives in {python}: run '{venv}', and install gr-stbd in FOLDER"
+        else:
+            cure = _replaced_numpy(python) or "sudo apt install --reinstall gnuradio"
+        return Finding("GNU Radio", "failure", detail, cure)
+    if _numbers(version)[:2] != [3, 10]:
+        cure = "install GNU Radio 3.10, which Debian has from 12 and Ubuntu from 22.04"
+        return Finding("GNU Radio", "failure", f"version {version} is not supported", cure)
+    if python and (restore := _replaced_numpy(python)):
+        detail = f"{version} was built for another major version of NumPy than {numpy}"
+        return Finding("GNU Radio", "failure", detail, restore)
+    return Finding("GNU Radio", "ok", f"{version} in {Path(home).parents[1]}")
+
+
+def _replaced_numpy(python: str) -> str | None:
+    """The cure, if a NumPy of another major version hides the one beside GNU Radio."""
+    try:
+        ours = _probe("import numpy; result = numpy.__version__")
+        theirs = _probe(
+            "import gnuradio, os, sys; sys.path.insert(0, os.path.dirname(gnuradio.__path__[0]))\n"
+            "import numpy; result = numpy.__version__",
+            python,
+        )
+    except _ProbeFailed:
+        return None
+    return None if _numbers(ours)[0] == _numbers(theirs)[0] else _pip("install", f"numpy=={theirs}")
+
+
+def _grc() -> Finding:
+    try:
+        ours = resources.blocks_dir()
+        searched = _probe(
+            "from gnuradio import gr; from gnuradio.grc.core.Config import Config\n"
+            "result = Config(gr.version(), prefs=gr.prefs()).block_paths"
+        )
+    except LinkFailure as error:
+        return Finding("GRC", "failure", str(error), _rebuild("gnuradio"))
+    except _ProbeFailed as error:
+        return Finding("GRC", "warning", str(error), "sudo apt install --reinstall gnuradio")
+
+    found = [
+        Path(path).resolve() for path in searched if any(Path(path).glob(resources.BLOCK_FILES))
+    ]
+    # Of two definitions GRC keeps the later, and GRC_BLOCKS_PATH comes early.
+    if found and found[-1] != ours:
+        detail = f"the blocks in {found[-1]} hide this copy's, in {ours}"
+        remove = f"sudo rm {shlex.quote(str(found[-1]))}/{resources.BLOCK_FILES}"
+        return Finding("GRC", "warning", detail, f"uninstall that copy, or: {remove}")
+    try:
+        _probe("from gnuradio.stbd import _dsp; result = 0", _gnuradio_python() or sys.executable)
+    except _ProbeFailed:
+        found = []
+    if not found:
+        paths = [f"GRC_BLOCKS_PATH={ours}", f"PYTHONPATH={Path(__file__).parents[2]}"]
+        detail = f"plain gnuradio-companion cannot use the blocks in {ours}"
+        return Finding("GRC", "warning", detail, f"run 'stbd grc', or: export {shlex.join(paths)}")
+    return Finding("GRC", "ok", f"finds the blocks in {ours}")
+
+
+def _uhd() -> Finding:
+    try:
+        version = _probe("from gnuradio import uhd; result = uhd.get_version_string()")
+    except _ProbeFailed as error:
+        detail = f"{error}; needed for tx, rx and rehearse"
+        return Finding("UHD", "warning", detail, "sudo apt install --reinstall gnuradio")
+    try:
+        _probe(
+            "from gnuradio.stbd.link.virtual import module; module.module_environment()\n"
+            "import ctypes; ctypes.CDLL(str(next(module.MODULE_FOLDER.glob('*.so')))); result = 0"
+        )
+    except _ProbeFailed as error:
+        detail = f"{version}, but rehearse lacks its virtual USRP: {str(error).partition(': ')[2]}"
+        return Finding("UHD", "warning", detail, _rebuild("libuhd-dev libboost-dev"))
+    return Finding("UHD", "ok", f"{version}, with the virtual USRP; no device was searched for")
