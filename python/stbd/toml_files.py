@@ -27,7 +27,7 @@ def parse_settings(text: str, version: int, keys: Sequence[str]) -> dict[str, An
         if isinstance(value, dict | list):
             raise BadInput(f"{reprlib.repr(key)} is a table or a list; write KEY = VALUE lines")
         if key not in known:
-            nearest = difflib.get_close_matches(key.lower(), known, n=1)
+            nearest = difflib.get_close_matches(key, known, n=1)
             hint = f"did you mean '{nearest[0]}'?" if nearest else f"keys are {', '.join(known)}"
             raise BadInput(f"{reprlib.repr(key)} is not a key; {hint}")
         if isinstance(value, int) and value.bit_length() > 63:

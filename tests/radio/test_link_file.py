@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import pytest
+from gnuradio.stbd import BadInput
+from gnuradio.stbd.link.link_file import load_link, parse_link, save_link
+from gnuradio.stbd.phy.config import LinkConfig
+
+SAMPLE = Path(__file__).parent / "samples" / "link-v1.toml"
+TEXT = SAMPLE.read_text()
+
+
+def test_a_version_1_file_opens():
+    config = load_link(SAMPLE)
+    assert (config.antennas, config.users, config.taps, config.block_len) == (4, 2, 16, 64)
+    assert (config.method, config.sample_rate, config.carrier) == ("jpbd", 10e6, 2.45e9)
+
+
+def test_a_link_survives_saving(tmp_path):
+    config = LinkConfig(users=6, schedule="fair", method="stmmse", symbol_rate=125e6 / 24)
+    save_link(config, tmp_path / "link.toml")
+    assert load_link(tmp_path / "link.toml") == config
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_file_from_any_editor_reads_the_same(encoding, line_end):
+    edited = f"# Café\n{TEXT}".replace("\n", line_end).replace("5000000.0", "5_000_000  # Hz")
+    edited = edited.replace("jpbd", "JPBD").replace("taps =", "Taps\N{NO-BREAK SPACE}=")
+    assert parse_link(edited.encode(encoding)) == load_link(SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("block_len", "blocklen", "'blocklen' is not a key; did you mean 'block_len'"),
+        ("symbol_rate", "Symbol-Rate", "did you mean 'symbol_rate'"),
+        ("version", "verison", "did you mean 'version'"),
+        ("sps", "xyzzy", "keys are version, antennas"),
+        ("version = 1", "version = 2\nnew_key = 1", "has version 2"),
+        ("version = 1", "version = true", "has version True"),
+        ("version = 1", "[link]\nversion = 1", "table"),
+        ("taps = 16\n", "", "lacks taps"),
+        ("taps = 16", "taps = 16\ntaps = 9", "line 6"),
+        ('"jpbd"', "jpbd", "not valid TOML"),
+        ('"jpbd"', '"jbpd"', "method must be one of"),
+        ("users = 2", 'users = "2"', "users must be a whole number"),
+        ("antennas = 4", "antennas = 1000000000", "antennas must be"),
+        ("2450000000.0", "nan", "carrier must be a finite number"),
+        ("2450000000.0", "9" * 400, "carrier is too large"),
+        ("2450000000.0", "[" * 900, "nested too deeply"),
+        ("version", "a." * 20_000 + "b", "longer than"),
+        ("version", "#\n" * 40_000, "larger than the limit"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_mistake_is_named(tmp_path, old, new, cause):
+    (tmp_path / "link.toml").write_text(TEXT.replace(old, new))
+    with pytest.raises(BadInput, match=rf"link\.toml.*{cause}"):
+        load_link(tmp_path / "link.toml")
+
+
+def test_a_file_cut_anywhere_is_refused(tmp_path):
+    save_link(LinkConfig(), tmp_path / "link.toml")
+    content = (tmp_path / "link.toml").read_bytes().rstrip()
+    for length in range(len(content)):
+        with pytest.raises(BadInput):
+            parse_link(content[:length])
