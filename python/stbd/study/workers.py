@@ -13,6 +13,9 @@ import joblib
 from .. import __version__, limits
 from ..errors import BadInput, LinkFailure
 
+if [int(part) for part in re.findall(r"\d+", joblib.__version__)[:2]] < [1, 5]:
+    raise ImportError(f"the study needs joblib 1.5 or later, not {joblib.__version__}")
+
 _WAIT_SECONDS = 10
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 _OPTIONS = {"return_as": "generator_unordered", "batch_size": 1}
