@@ -6,7 +6,7 @@ from .feasibility import check_feasible, redundancy_for
 from .gains import Gains
 from .kernels import Combiner, Precoder
 from .methods import METHODS
-from .methods.jpbd import singular_values
+from .null_spaces import singular_values
 from .power import POWER_RULES, allocate_power
 from .system import channel_matrix
 

@@ -1,88 +1,194 @@
+"""From a channel to a design: precoders, combiners, powers and the SINR that they promise."""
+
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+from numpy.typing import ArrayLike
 
-from .feasibility import check_feasible, redundancy_for
-from .gains import Gains
-from .kernels import Combiner, Precoder
-from .methods import jpbd
-from .power import allocate_power
-from .system import channel_matrix
+from .. import limits
+from ..errors import BadInput
+from .feasibility import TooFewDimensions, check_feasible, redundancy_for
+from .kernels import Combiner, Precoder, Streams
+from .methods import METHODS
+from .methods.method import Solution
+from .null_spaces import null_space_basis
+from .power import allocate_power, check_power_rule
+from .system import System, checked_taps
+
+_POWER_RANGE = 1e30
 
 
 class Design:
-    @cached_property
-    def precoder(self):
-        users, _, b = self.precoders.shape
-        p = (self.precoders * np.sqrt(self.powers)[:, None, None]).transpose(1, 0, 2)
-        return Precoder(p.reshape(-1, b + self.redundancy - 1, users, b), self.block_period)
+    """What `design` returns. Matrices and kernels are built when first used.
 
-    def precode(self, symbols, out=None):
+    Attributes:
+        method, block_len, redundancy: As used. `tr` and `trbd` set their own redundancy.
+        block_period: Br, the samples in a block with its guard.
+        windows: (K,) each user's first kept sample. For `jpbd`, where its combiner is strongest.
+        gains: The paper's α terms.
+        powers: (K,) the paper's ρ. A user that is switched off has 0.
+        sinr: (K,) linear, by the paper's formula.
+        one_gain_sinr: (K,) linear, as a receiver with one gain for the whole block measures it.
+        rates: (K,) bit/s/Hz from `sinr`, with the guard counted.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        system: System,
+        solution: Solution,
+        block_energy: float,
+        noise_power: np.ndarray,
+        power: str,
+    ) -> None:
+        self.method = method
+        self.block_len = system.block_len
+        self.redundancy = system.redundancy
+        self.block_period = system.period
+        self.windows = np.array(solution.windows)
+        self.gains = solution.gains.amplified(system.norms)
+        self.powers = allocate_power(self.gains, block_energy, noise_power, power)
+        self.sinr = self.gains.sinr(self.powers, noise_power)
+        self.one_gain_sinr = self.gains.one_gain_sinr(self.powers, noise_power)
+        self.rates = self.block_len / self.block_period * np.log2(1 + self.sinr)
+        self._solution = solution
+        self._combiner_kernels: dict[int, Combiner] = {}
+
+    def __repr__(self) -> str:
+        with np.errstate(divide="ignore"):
+            sinr_db = np.round(10 * np.log10(self.sinr), 1).tolist()
+        return (
+            f"<Design {self.method}, B={self.block_len}, Br={self.block_period}, SINR {sinr_db} dB>"
+        )
+
+    @cached_property
+    def precoders(self) -> np.ndarray:
+        """(K, M·Bt, B), antenna-major, each of unit Frobenius norm."""
+        matrix = self._solution.form.dense().matrix
+        precoders = matrix.transpose(2, 0, 1, 3).reshape(len(self.powers), -1, self.block_len)
+        return precoders / np.linalg.norm(precoders, axis=(1, 2), keepdims=True)
+
+    @cached_property
+    def combiners(self) -> np.ndarray:
+        """(K, B, Br), scaled so that symbols come out with unit gain."""
+        return np.array([self._combiner_matrix(user) for user in range(len(self.powers))])
+
+    @cached_property
+    def precoder(self) -> Precoder:
+        """The kernel behind `precode`, with the powers in it."""
+        form = self._solution.form
+        return Precoder.fastest(form._replace(gains=form.gains * np.sqrt(self.powers)))
+
+    def precode(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:
+        """Map complex64 (K, n·B) to (M, n·Br): Σ √ρ_k P_k s_k for each block, then the guard."""
         return self.precoder(symbols, out)
 
-    def combine(self, user, received, out=None):
-        return Combiner(self.combiners[user])(received, out)
+    def combine(self, user: int, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Map what `user` received, complex64 (n·Br,), to its symbols (n·B,) at unit gain."""
+        if type(user) is not int or user not in self._combiner_kernels:
+            user = limits.whole_number("user", user, 0, len(self.powers) - 1)
+            if user not in self._combiner_kernels:
+                self._combiner_kernels[user] = Combiner(self._combiner_matrix(user))
+        return self._combiner_kernels[user](received, out)
 
-
-def joint_combiner(taps, method, user, block_len, redundancy=1):
-    taps = np.asarray(taps, complex)
-    return jpbd.solve(taps, channel_matrix(taps, block_len + redundancy - 1), user, block_len)[1]
+    def _combiner_matrix(self, user: int) -> np.ndarray:
+        joint = self._solution.combiners
+        drop = (self.block_len, self.block_period, self.windows[user])
+        # A user that is switched off gets the gain that it would have with all the power.
+        power = self.powers[user] or self.powers.sum()
+        gain = self.gains.amplitude[user] * np.sqrt(power)
+        return (joint[user] if joint else np.eye(*drop, dtype=complex)) * (1 / gain)
 
 
 def design(
-    taps, method, block_len, redundancy=1, block_energy=1.0, noise_power=1.0, power="sum-rate"
-):
-    taps = np.asarray(taps, complex)
-    (k, m, length), b = taps.shape, block_len
-    check_feasible(method, k, m, length, b, redundancy)
-    d = Design()
-    d.method, d.block_len, d.redundancy = method, b, redundancy_for(method, length, redundancy)
-    h = channel_matrix(taps, b + d.redundancy - 1)
-    d.block_period = period = h.shape[1]
-    noise = np.broadcast_to(np.asarray(noise_power, float), k)
-    windows = [(period - b + 1) // 2] * k
-    g = None
-    if method == "jpbd":
-        p, g, windows = zip(*(jpbd.solve(taps, h, u, b) for u in range(k)))
-    elif method in ("stzf", "stmmse"):
-        load = np.diag(np.repeat(noise * k * b / block_energy, b))
-        gram = h.reshape(k * period, -1) @ h.reshape(k * period, -1).conj().T
+    taps: ArrayLike,
+    method: str,
+    block_len: int,
+    redundancy: int = 1,
+    block_energy: float = 1000.0,
+    noise_power: ArrayLike = 1.0,
+    power: str = "sum-rate",
+    *,
+    earlier_windows: Sequence[int] | np.ndarray | None = None,
+) -> Design:
+    """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
-        def rows(w):
-            return (np.arange(k)[:, None] * period + np.array(w)[:, None] + np.arange(b)).ravel()
+    Args:
+        method: A name in METHODS.
+        block_len: B, each user's symbols in a block.
+        redundancy: L_p. A block is sent as B + L_p − 1 samples.
+        block_energy: The paper's P_max, the energy of one block from all antennas.
+        noise_power: η for each received sample: one number, or one for each user.
+        power: "sum-rate" or "equal".
+        earlier_windows: `windows` of a design for much the same channel. A method that searches
+            for windows starts there, which is quicker, and keeps them unless others are better.
 
-        def cost(w):
-            inverse = np.linalg.inv(gram[np.ix_(rows(w), rows(w))] + load)
-            return np.log(inverse.diagonal().real.reshape(k, b).sum(1)).sum()
+    Raises:
+        BadInput: A ValueError that names the cause, and the nearest setting that works.
+    """
+    taps = checked_taps(taps)
+    check_power_rule(power)
+    block_energy = _checked_power("block_energy", block_energy)
+    noise = _checked_noise(noise_power, len(taps))
+    system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
+    if earlier_windows is not None:
+        system.earlier_windows = _checked_windows(earlier_windows, system)
+    return Design(method, system, METHODS[method].solve(system), block_energy, noise, power)
 
-        windows = min(([w] * k for w in range(period - b + 1)), key=cost)
-        a = h.reshape(k * period, -1)[rows(windows)]
-        p = np.split(
-            np.linalg.solve(a @ a.conj().T + load * (method == "stmmse"), a).conj().T, k, 1
+
+def joint_combiner(
+    taps: ArrayLike, method: str, user: int, block_len: int, redundancy: int = 1
+) -> np.ndarray:
+    """One user's combiner, (B, Br), from every user's taps, with a squared norm of B.
+
+    It is `design(...).combiners[user]` times a positive number, whatever the noise and powers.
+    """
+    system = _feasible_system(checked_taps(taps), method, block_len, redundancy)
+    combiner = METHODS[method].combiner
+    if combiner is None:
+        raise BadInput(f"{method} has no joint combiner: its receivers only drop samples")
+    return combiner(system, limits.whole_number("user", user, 0, system.users - 1))
+
+
+def _feasible_system(
+    taps: np.ndarray, method: str, block_len: int, redundancy: int, noise: np.ndarray | float = 0.0
+) -> System:
+    users, antennas, taps_len = taps.shape
+    shortfall = None
+    try:
+        check_feasible(method, users, antennas, taps_len, block_len, redundancy)
+    except TooFewDimensions as error:
+        if taps.all():
+            raise
+        shortfall = error
+    system = System(taps, block_len, redundancy_for(method, taps_len, redundancy), noise)
+    spaces = (null_space_basis(system, user) for user in range(users))
+    if shortfall and any(space.channel.shape[1] < block_len for space in spaces):
+        raise shortfall
+    return system
+
+
+def _checked_power(name: str, value: object) -> float:
+    number = limits.real_number(name, value[()] if isinstance(value, np.ndarray) else value)
+    if not 1 / _POWER_RANGE <= number <= _POWER_RANGE:
+        raise BadInput(
+            f"{name} must be positive, from {1 / _POWER_RANGE:g} to {_POWER_RANGE:g}, not {number:g}"
         )
-    else:
-        p = []
-        for u, w in enumerate(windows):
-            c = (h[u] if method == "tr" else jpbd.projected(h, u))[w : w + b]
-            if method == "ebd":
-                left, s, vh = np.linalg.svd(c, full_matrices=False)
-                excess = lambda mu: ((s / (s * s + mu)) ** 2).sum() - 1
-                mu = brentq(excess, 1e-30, np.linalg.norm(s)) if excess(1e-30) > 0 else 0
-                c = (left * (s / (s * s + mu))) @ vh
-            p.append(c.conj().T)
-    g = np.array(g or [np.eye(b, period, w) for w in windows], complex)
-    d.precoders = np.array([x / np.linalg.norm(x) for x in p])
-    d.windows = np.array(windows)
-    d.gains = Gains.of(((g @ h).reshape(k * b, -1) @ np.hstack(d.precoders)).reshape(k, b, k, b))
-    d.powers = allocate_power(d.gains, block_energy, noise, power)
-    d.sinr = d.gains.sinr(d.powers, noise)
-    d.one_gain_sinr = d.gains.one_gain_sinr(d.powers, noise)
-    d.rates = b / period * np.log2(1 + d.sinr)
-    d.combiners = (
-        g
-        / (d.gains.amplitude * np.sqrt(np.where(d.powers > 0, d.powers, block_energy)))[
-            :, None, None
-        ]
-    )
-    return d
+    return number
+
+
+def _checked_noise(noise_power: ArrayLike, users: int) -> np.ndarray:
+    values = np.asarray(noise_power, object)
+    if values.shape not in ((), (1,), (users,)):
+        raise BadInput(
+            f"noise_power must be one number or {users}, one for each user, not {values.size}"
+        )
+    return np.full(users, [_checked_power("noise_power", value) for value in values.flat])
+
+
+def _checked_windows(windows: Sequence[int] | np.ndarray, system: System) -> list[int]:
+    if np.shape(windows) != (system.users,):
+        raise BadInput(f"earlier_windows must hold one window for each of {system.users} users")
+    last = system.period - system.block_len
+    return [limits.whole_number("a window", window, 0, last) for window in windows]

@@ -1,26 +1,91 @@
+"""Which settings a method can serve, and the nearest ones when it cannot."""
+
+from typing import NamedTuple
+
 from .. import limits
 from ..errors import BadInput
-from .methods import METHODS
+from .methods import method_named
+from .system import check_channel_size
+
+
+class TooFewDimensions(BadInput):
+    """The null space is too small by count. A channel with zero taps may still leave room."""
+
+
+class _Setting(NamedTuple):
+    method: str
+    users: int
+    antennas: int
+    taps_len: int
+    block_len: int
+    redundancy: int
+
+    @property
+    def period(self) -> int:
+        redundancy = redundancy_for(self.method, self.taps_len, self.redundancy)
+        return self.block_len + redundancy + self.taps_len - 2
+
+    @property
+    def null_dimensions(self) -> int:
+        """The paper's B_v."""
+        return self.antennas * (self.period - self.taps_len + 1) - (self.users - 1) * self.period
+
+    @property
+    def fits(self) -> bool:
+        return self.users * self.period <= limits.MAX_HEARD_SAMPLES
+
+    @property
+    def works(self) -> bool:
+        roomy = (
+            not method_named(self.method).needs_null_space or self.null_dimensions >= self.block_len
+        )
+        return self.users <= self.antennas and self.fits and roomy
 
 
 def redundancy_for(method: str, taps_len: int, redundancy: int) -> int:
-    if method not in METHODS:
-        raise BadInput(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    return taps_len if METHODS[method].reverses_time else redundancy
+    """The L_p that `method` uses when asked for `redundancy`."""
+    return taps_len if method_named(method).reverses_time else redundancy
 
 
 def check_feasible(
     method: str, users: int, antennas: int, taps_len: int, block_len: int, redundancy: int = 1
 ) -> None:
-    limits.whole_number("users", users, 1, limits.MAX_USERS)
-    limits.whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS)
-    limits.whole_number("taps", taps_len, 1, limits.MAX_TAPS)
-    limits.whole_number("block_len", block_len, 1, limits.MAX_BLOCK_LEN)
-    limits.whole_number("redundancy", redundancy, 1, limits.MAX_REDUNDANCY)
-    sent = block_len + redundancy_for(method, taps_len, redundancy) - 1
+    """Raise BadInput, naming the nearest settings that work, unless `method` can serve these."""
+    method_named(method)
+    check_channel_size(users, antennas, taps_len)
+    block_len = limits.whole_number("block_len", block_len, 1, limits.MAX_BLOCK_LEN)
+    redundancy = limits.whole_number("redundancy", redundancy, 1, limits.MAX_REDUNDANCY)
+    setting = _Setting(method, int(users), int(antennas), int(taps_len), block_len, redundancy)
+    if setting.works:
+        return
+    cures = _cures(setting)
     if users > antennas:
-        raise BadInput(f"{users} users need at least {users} antennas, not {antennas}")
-    short = block_len - antennas * sent + (users - 1) * (sent + taps_len - 1)
-    if METHODS[method].nulls_whole_block and short > 0:
-        need = redundancy - (-short // (antennas - users + 1))
-        raise BadInput(f"{method} is infeasible here; redundancy {need} works")
+        raise BadInput(f"{users} users cannot be served at once by {antennas} antennas{cures}")
+    if not setting.fits:
+        raise BadInput(
+            f"{users} users with a block period of {setting.period} hear {users * setting.period} "
+            f"samples a block, and the limit is {limits.MAX_HEARD_SAMPLES}{cures}"
+        )
+    raise TooFewDimensions(
+        f"{method} is infeasible for {users} users on {antennas} antennas with {taps_len} taps: "
+        f"blocks of {block_len} need a null space of {block_len} dimensions, and there are "
+        f"{max(setting.null_dimensions, 0)}{cures}"
+    )
+
+
+def _cures(setting: _Setting) -> str:
+    """For each size that can mend the setting by itself, the nearest value that does."""
+    choices = {
+        "redundancy": ("redundancy {}", limits.MAX_REDUNDANCY),
+        "block_len": ("block length {}", limits.MAX_BLOCK_LEN),
+        "antennas": ("{} antennas", limits.MAX_ANTENNAS),
+        "users": ("at most {} of the users", setting.users),
+    }
+    cures = []
+    for name, (phrase, largest) in choices.items():
+        now = getattr(setting, name)
+        by_distance = sorted(range(1, largest + 1), key=lambda value, now=now: abs(value - now))  # type: ignore[misc]
+        working = (value for value in by_distance if setting._replace(**{name: value}).works)  # type: ignore[arg-type]
+        if nearest := next(working, None):
+            cures.append(phrase.format(nearest))
+    return f"; it works with {', or '.join(cures)}" if cures else ""

@@ -13,21 +13,37 @@ class Gains:
     isi: np.ndarray  # (K,) α_ISI, the energy off it
     iui: np.ndarray  # (K, K) ‖E_kj‖², from user j into user k, and 0 where j = k
     noise: np.ndarray  # (K,) α_N = ‖G_k‖²
-    amplitude: np.ndarray  # (K,) the mean of the diagonal of E_kk
+    amplitude: np.ndarray  # (K,) the magnitude of the mean of the diagonal of E_kk
 
     @classmethod
     def of(cls, effective: np.ndarray) -> "Gains":
         """Measure E, given as (K, B, K, B)."""
-        users, block_len = effective.shape[:2]
+        block_len = effective.shape[1]
         diagonals = np.einsum("kiki->ki", effective)
         energy = effective.real**2 + effective.imag**2
         np.einsum("kiki->ki", energy)[:] = 0
-        leaks = energy.sum(axis=(1, 3))
-        isi = leaks.diagonal().copy()
-        np.fill_diagonal(leaks, 0)
         desired = (abs(diagonals) ** 2).sum(axis=1)
-        noise = np.full(users, float(block_len))
-        return cls(desired, isi, leaks, noise, diagonals.real.mean(axis=1))
+        return cls.from_leaks(
+            desired, energy.sum(axis=(1, 3)), abs(diagonals.mean(axis=1)), block_len
+        )
+
+    @classmethod
+    def from_leaks(
+        cls, desired: np.ndarray, leaks: np.ndarray, amplitude: np.ndarray, block_len: int
+    ) -> "Gains":
+        """Take ISI from the diagonal of `leaks` (K, K), and IUI from the rest."""
+        isi = leaks.diagonal()
+        return cls(
+            desired, isi, leaks - np.diag(isi), np.full(len(isi), float(block_len)), amplitude
+        )
+
+    def amplified(self, factors: np.ndarray) -> "Gains":
+        """The gains once each user's channel is multiplied by its factor, (K,)."""
+        power = factors**2
+        iui = self.iui * power[:, None]
+        return Gains(
+            self.desired * power, self.isi * power, iui, self.noise, self.amplitude * factors
+        )
 
     def sinr(self, powers: np.ndarray, noise_power: np.ndarray | float) -> np.ndarray:
         """The paper's SINR, linear, for powers (..., K)."""

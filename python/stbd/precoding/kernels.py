@@ -1,54 +1,156 @@
+"""Precode and combine streams of blocks, in SIMD kernels that release the GIL.
+
+An object may be built in one thread and used in others. Calls on one object take turns.
+"""
+
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
+from .. import limits
 from ..errors import BadInput
+from . import _native  # type: ignore[attr-defined]
+from .forms import Banded, Dense, Factored, Form, probe_symbols
+from .system import check_channel_size
+
+Streams = np.ndarray | Sequence[np.ndarray]
+
+# A fifth of the promised 1e-4, since a probe only samples the error.
+_MAX_PROBE_ERROR = 2e-5
+_FORMS: dict[frozenset[str], type[Form]] = {
+    frozenset(form._fields): form for form in (Dense, Factored, Banded)
+}
+_FIELDS = {  # type and dimensions
+    "gains": (np.float32, 1),
+    "matrix": (np.complex64, 4),
+    "period": (np.int64, 1),
+    "taps": (np.complex64, 3),
+    "weights": (np.complex64, 4),
+    "windows": (np.int64, 1),
+    "loading": (np.float32, 1),
+    "lengths": (np.int64, 1),
+}
+
+
+def _run(kernel: _native.Kernel, inputs: Streams, outputs: Streams) -> None:
+    try:
+        kernel(inputs, outputs)
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+    except TypeError:
+        raise BadInput("samples must be given as arrays") from None
+
+
+def _blocks_in(samples: np.ndarray, block_len: int) -> int:
+    return np.size(samples) // block_len
 
 
 class Precoder:
-    def __init__(self, matrix, block_period):
-        self.antennas, self._sent, self.users, self.block_len = matrix.shape
-        self.block_period = block_period
-        self._matrix = matrix.astype(np.complex64)
+    """Maps K streams of symbols to M streams of samples, with a guard after each block."""
 
-    def dense(self):
-        """(M·Bt, K·B), with the powers."""
-        return self._matrix.reshape(self.antennas * self._sent, -1)
-
-    def __call__(self, symbols, out=None):
-        s = np.asarray(symbols, np.complex64).reshape(self.users, -1, self.block_len)
-        n = s.shape[1]
-        if out is None:
-            out = np.empty((self.antennas, n * self.block_period), np.complex64)
-        x = (
-            s.transpose(1, 0, 2).reshape(n, self.users * self.block_len).astype(complex)
-            @ self.dense().T
-        )
-        for m, row in enumerate(out):
-            blocks = row.reshape(n, self.block_period)
-            blocks[:, : self._sent] = x[:, m * self._sent : (m + 1) * self._sent]
-            blocks[:, self._sent :] = 0
-        return out
-
-    def to_arrays(self):
-        return {"matrix": self._matrix, "block_period": np.array([self.block_period])}
+    def __init__(self, form: Form) -> None:
+        arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
+        self._form = form._make(arrays)
+        self._kernel = self._form.kernel()
+        self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod
-    def from_arrays(cls, arrays):
+    def fastest(cls, form: Form) -> "Precoder":
+        """Use `form` if it does less work than its dense matrix, and survives single precision."""
+        if form.cost < form.sizes.dense_cost:
+            precoder = cls(form)
+            if precoder._error_against(form) < _MAX_PROBE_ERROR:
+                return precoder
+        return cls(form.dense())
+
+    @property
+    def form(self) -> str:
+        """The kernel in use: "dense", "factored" or "banded"."""
+        return type(self._form).__name__.lower()
+
+    def __call__(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:
+        """Map complex64 (K, n·B) to (M, n·Br). Either may be a list of rows. Returns `out`."""
+        if out is None:
+            blocks = _blocks_in(symbols[0], self.block_len) if len(symbols) else 0
+            out = np.empty((self.antennas, blocks * self.block_period), np.complex64)
+        _run(self._kernel, symbols, out)
+        return out  # type: ignore[return-value]
+
+    def dense(self) -> np.ndarray:
+        """The matrix, (M·Bt, K·B), antenna-major, with the powers and without the guard."""
+        gains, matrix, _ = self._form.dense()
+        return (matrix * gains[:, None]).reshape(-1, self.users * self.block_len)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """Everything that `from_arrays` needs to rebuild this precoder exactly."""
+        return self._form._asdict()
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Precoder":
+        """Rebuild a precoder, and raise BadInput if the arrays do not describe one."""
         try:
-            if not np.isfinite(arrays["matrix"]).all():
-                raise ValueError("not finite")
-            return cls(arrays["matrix"], int(arrays["block_period"][0]))
-        except (KeyError, ValueError, TypeError, IndexError) as error:
+            return cls(_checked_form(arrays))
+        except ValueError as error:
             raise BadInput(f"malformed precoder: {error}") from None
+
+    def __reduce__(self) -> tuple:
+        return Precoder, (self._form,)
+
+    def _error_against(self, form: Form) -> float:
+        symbols = probe_symbols(self.users, self.block_len)
+        exact = form.apply(symbols).transpose(0, 2, 1)
+        sent = self(symbols.transpose(0, 2, 1).reshape(self.users, -1))
+        error = sent.reshape(self.antennas, -1, self.block_period)[..., : exact.shape[2]] - exact
+        return float(np.linalg.norm(error) / np.linalg.norm(exact))
+
+
+def _checked_array(name: str, value: object, dtype: type, dimensions: int) -> np.ndarray:
+    array = np.asarray(value)
+    if array.ndim != dimensions or not np.can_cast(array.dtype, dtype, "same_kind"):
+        raise BadInput(
+            f"{name} must be {dimensions}-dimensional {np.dtype(dtype).name}, "
+            f"not {array.dtype.name} of shape {array.shape}"
+        )
+    with np.errstate(over="ignore"):
+        array = array.astype(dtype, order="C", copy=False)
+    if not np.isfinite(array.view(array.real.dtype)).all():
+        raise BadInput(f"{name} must be finite")
+    return array
+
+
+def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
+    kind = _FORMS.get(frozenset(arrays)) if isinstance(arrays, Mapping) else None
+    if kind is None:
+        raise BadInput("it must hold the arrays that Precoder.to_arrays gives")
+    form = kind._make(_checked_array(name, arrays[name], *_FIELDS[name]) for name in kind._fields)
+    users, antennas, block_len, sent_len, period = form.sizes
+    check_channel_size(users, antennas, period - sent_len + 1)
+    limits.whole_number("the block length", block_len, 1, limits.MAX_BLOCK_LEN)
+    limits.whole_number("the redundancy", sent_len - block_len + 1, 1, limits.MAX_REDUNDANCY)
+    limits.whole_number("K·Br", users * period, 1, limits.MAX_HEARD_SAMPLES)
+    if isinstance(form, Banded) and (form.loading < 0).any():
+        raise BadInput("loading must not be negative")
+    return form
 
 
 class Combiner:
-    def __init__(self, matrix):
-        self.matrix = np.asarray(matrix, np.complex64)
-        self.block_len, self.block_period = self.matrix.shape
+    """Maps each block of Br received samples to B symbols, through `matrix` (B, Br)."""
 
-    def __call__(self, received, out=None):
-        s = (received.reshape(-1, self.block_period).astype(complex) @ self.matrix.T).ravel()
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = _checked_array("a combiner", matrix, np.complex64, 2)
+        self.block_len, self.block_period = self.matrix.shape
+        limits.whole_number("a combiner's rows", self.block_len, 1, limits.MAX_BLOCK_LEN)
+        limits.whole_number(
+            "a combiner's columns", self.block_period, self.block_len, limits.MAX_HEARD_SAMPLES
+        )
+        self._kernel = _native.dense_kernel(self.matrix[None, :, None], [1], self.block_len)
+
+    def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Map complex64 (n·Br,) to (n·B,). Returns `out`."""
         if out is None:
-            return s.astype(np.complex64)
-        out[:] = s
+            out = np.empty(_blocks_in(received, self.block_period) * self.block_len, np.complex64)
+        _run(self._kernel, (received,), (out,))
         return out
+
+    def __reduce__(self) -> tuple:
+        return Combiner, (self.matrix,)

@@ -1,34 +1,62 @@
+"""JPBD: transmitter and receiver share the inversion of the B strongest modes of H_k V_k⁰.
+
+With H_k V_k⁰ = U Σ Vᴴ, the precoder is V_k⁰ V Σ^-½ Qᴴ and the combiner is Q Σ^-½ Uᴴ. Any unitary Q
+gives the paper's SINR. The one that brings the combiner nearest to a sample drop at the channel's
+peak leaves nothing to the SVD's arbitrary phases, so a receiver can repeat the design.
+"""
+
+from functools import partial
+
 import numpy as np
 import scipy.linalg
 
-from ...errors import BadInput
-from ..system import channel_matrix
+from ..null_spaces import Basis, NormalEquations, NullSpace, in_null_space
+from ..system import System
+from .block_diagonal import NO_CHANNEL, Beam, block_diagonal_method, refuse_inseparable
+
+_TIE = 1e-9  # singular values this close, relatively, count as equal
 
 
-def projected(h, user):
-    others = np.delete(h, user, 0).reshape(-1, h.shape[2])
-    if not len(others):
-        return h[user]
-    basis = scipy.linalg.orth(others.conj().T)
-    return h[user] - (h[user] @ basis) @ basis.conj().T
+def beam(system: System, user: int, space: NullSpace, with_precoder: bool = True) -> Beam:
+    block_len, window = system.block_len, system.peak_windows[user]
+    if isinstance(space, NormalEquations):
+        values, matrix, precoder = space.nulling.design_jpbd(block_len, window, with_precoder)
+    else:
+        left, values, right = _strongest_modes(system, user, space)
+        left, right = left / np.sqrt(values), right / np.sqrt(values)
+        rotation = scipy.linalg.polar(left[window : window + block_len])[0]
+        matrix = rotation @ left.conj().T
+        precoder = space.expand(right @ rotation.conj().T) if with_precoder else None
+    # So far G_k H_k P_k = I, and both matrices have this norm.
+    norm = float(np.sqrt(np.reciprocal(values).sum()))
+    scale = np.sqrt(block_len) / norm
+    return Beam(precoder, norm, window, np.full(block_len, scale), 0.0, matrix * scale)
 
 
-def singular_values(taps, user, block_len, redundancy=1):
-    """The Br singular values of H_k V_k⁰, largest first."""
-    return scipy.linalg.svdvals(projected(channel_matrix(taps, block_len + redundancy - 1), user))
+def combiner(system: System, user: int) -> np.ndarray:
+    matrix = in_null_space(system, user, partial(beam, system, user, with_precoder=False)).combiner
+    assert matrix is not None
+    return matrix
 
 
-def solve(taps, h, user, block_len):
-    u, s, vh = np.linalg.svd(projected(h, user), full_matrices=False)
-    if s[block_len - 1] < 1e-10 * np.linalg.norm(taps[user]):
-        raise BadInput(f"jpbd cannot separate user {user} from the others on this channel")
-    root = np.sqrt(s[:block_len])
-    g = (u[:, :block_len] / root).conj().T
-    window = int((abs(taps[user]) ** 2).sum(0).argmax())
-    q = scipy.linalg.polar(g[:, window : window + block_len].conj().T)[0]
-    g = q @ g
-    return (
-        (vh[:block_len].conj().T / root) @ q.conj().T,
-        g * block_len**0.5 / np.linalg.norm(g),
-        window,
-    )
+def _strongest_modes(
+    system: System, user: int, space: Basis
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U (Br, B), Σ (B,) and V (Bv, B)."""
+    block_len = system.block_len
+    left, values, right = np.linalg.svd(space.channel, full_matrices=False)
+    right = right.conj().T
+    if (rank := np.count_nonzero(values > NO_CHANNEL)) < block_len:
+        refuse_inseparable(user, f"it has {rank} of the {block_len} dimensions that a block needs")
+
+    # Among modes that tie for the last places, prefer those near the middle of the window.
+    tied = np.flatnonzero(abs(values / values[block_len - 1] - 1) < _TIE)
+    if tied[-1] >= block_len:
+        middle = system.peak_windows[user] + block_len / 2 - 0.6  # no two samples are equally far
+        distances = abs(np.arange(system.period) - middle)
+        _, turn = np.linalg.eigh((left[:, tied].conj().T * distances) @ left[:, tied])
+        left[:, tied], right[:, tied] = left[:, tied] @ turn, right[:, tied] @ turn
+    return left[:, :block_len], values[:block_len], right[:, :block_len]
+
+
+METHOD = block_diagonal_method(beam, combiner=combiner)

@@ -1,0 +1,85 @@
+// Applies one linear map to every block of a stream, in single precision.
+//
+// Each SIMD lane holds a different block, so every operation is a broadcast weight times a vector,
+// whatever the matrix's shape, and a block's result cannot depend on its neighbours. A kernel is a
+// list of steps on a workspace whose rows each hold one complex sample of a group of blocks.
+#pragma once
+
+#include "stbd/design.h"
+
+#include <mutex>
+#include <variant>
+
+namespace stbd::precoding
+{
+
+using cfloat = std::complex<float>;
+using FloatRows = Strided<const cfloat>;
+
+// Rows computed by one Multiply step.
+constexpr Index kPanel = 4;
+// A sample or a weight is kept as its real part, its imaginary part and their sum, which makes a
+// complex product three real ones.
+constexpr Index kParts = 3;
+// The most blocks that any instruction set takes at once.
+constexpr Index kMaxGroup = 32;
+
+// Rows row, row + stride, ... = gain * one block of an input stream.
+struct Load {
+    Index stream, row, stride;
+    float gain;
+};
+struct Clear {
+    Index row;
+};
+// Rows target, target + stride, ... (kPanel of them) = weights * rows [source, source + count).
+struct Multiply {
+    Index source, count, target, stride, weights;
+};
+// Samples [offset, offset + samples) of an output block = `count` rows from `row`, then zeros.
+struct Store {
+    Index stream, row, count, offset, samples;
+};
+using Step = std::variant<Load, Clear, Multiply, Store>;
+
+struct Shape {
+    Index inputs, input_len;   // streams, and samples in each block
+    Index outputs, output_len; // likewise, not counting the guard
+    Index period;              // output samples in each block, with the guard
+};
+
+struct Program {
+    Shape shape;
+    std::vector<Step> steps{};
+    std::vector<float> weights{};
+    Index rows = 0;
+};
+
+// out = matrix * (gains * in), with the streams' blocks stacked on both sides.
+Program dense_program(Shape shape, FloatRows matrix, const float* gains);
+
+// out = H^H * weights * (gains * in): a smaller matrix, then short filters.
+Program factored_program(const Channel& channel, Index block_len, FloatRows weights,
+                         const float* gains);
+
+// out = H^H * (R + loading)^-1 * (gains * in), with each input placed in its user's window. Unless
+// `solve` is set, the inverse is left out.
+Program banded_program(const Channel& channel, const std::vector<Window>& windows, bool solve,
+                       const float* gains);
+
+// Runs a program. Nothing is allocated after construction, and calls from several threads queue.
+class Kernel
+{
+public:
+    explicit Kernel(Program program);
+
+    const Shape& shape() const { return program_.shape; }
+    void operator()(const cfloat* const* in, cfloat* const* out, Index blocks);
+
+private:
+    Program program_;
+    hwy::AlignedFreeUniquePtr<float[]> workspace_;
+    std::mutex busy_;
+};
+
+} // namespace stbd::precoding

@@ -1,0 +1,191 @@
+// Lays out the steps and weights for each form of a precoder.
+#include "stbd/kernel.h"
+
+#include <algorithm>
+
+namespace stbd::precoding
+{
+namespace
+{
+
+// Output samples are computed this many at a time, and stored while they are still in the cache.
+constexpr Index kTile = 8;
+
+Index add_rows(Program& program, Index count)
+{
+    const Index first = program.rows;
+    program.rows += round_up(count, kPanel);
+    return first;
+}
+
+// Appends up to kPanel rows of weights, column by column, and returns where they start.
+template <typename T>
+Index add_weights(Program& program, Strided<const T> matrix, Index rows, Index columns)
+{
+    const auto start = static_cast<Index>(program.weights.size());
+    program.weights.resize(start + columns * kParts * kPanel);
+    for (Index row = 0; row < rows; ++row) {
+        float* parts = program.weights.data() + start + row;
+        for (Index column = 0; column < columns; ++column, parts += kParts * kPanel) {
+            const cfloat weight(matrix.data[row * matrix.stride + column]);
+            parts[0] = weight.real();
+            parts[kPanel] = weight.imag();
+            parts[2 * kPanel] = weight.real() + weight.imag();
+        }
+    }
+    return start;
+}
+
+// Stacks the inputs' blocks in the first rows, and makes room for a matrix of `rows` rows.
+Program start_product(Shape shape, const float* gains, Index rows)
+{
+    Program program{shape};
+    add_rows(program, shape.inputs * shape.input_len);
+    for (Index stream = 0; stream < shape.inputs; ++stream)
+        program.steps.emplace_back(Load{stream, stream * shape.input_len, 1, gains[stream]});
+    program.weights.reserve((rows + shape.outputs * kPanel) * program.rows * kParts);
+    return program;
+}
+
+// Rows from `target` = `count` rows of `matrix`, from `first`, times the stacked inputs. Zeros at
+// either end of a panel cost nothing, so a sample drop is as cheap for long blocks as for short.
+void add_product(Program& program, FloatRows matrix, Index first, Index count, Index target)
+{
+    for (Index row = 0; row < count; row += kPanel) {
+        const Index rows = std::min(kPanel, count - row);
+        const cfloat* panel = matrix.data + (first + row) * matrix.stride;
+        const auto unused = [&](Index column) {
+            for (Index i = 0; i < rows; ++i)
+                if (panel[i * matrix.stride + column] != 0.0F)
+                    return false;
+            return true;
+        };
+        Index start = 0, end = program.shape.inputs * program.shape.input_len;
+        while (start < end && unused(start))
+            ++start;
+        while (start < end && unused(end - 1))
+            --end;
+        const Index weights =
+            add_weights<cfloat>(program, {panel + start, matrix.stride}, rows, end - start);
+        program.steps.emplace_back(Multiply{start, end - start, target + row, 1, weights});
+    }
+}
+
+// Stores the tile that starts at `offset`. The last one is followed by the guard.
+void add_store(Program& program, Index stream, Index row, Index offset)
+{
+    const Shape& shape = program.shape;
+    const Index left = shape.output_len - offset;
+    const Index samples = left > kTile ? kTile : shape.period - offset;
+    program.steps.emplace_back(Store{stream, row, std::min(left, kTile), offset, samples});
+}
+
+// Outputs = H^H times the rows from `source`.
+void add_filters(Program& program, const Channel& channel, Index source)
+{
+    const Matrix filters = channel.matched_filters();
+    const Index tiles = add_rows(program, kPanel * kTile);
+    for (Index antenna = 0; antenna < channel.antennas; antenna += kPanel) {
+        const Index antennas = std::min(kPanel, channel.antennas - antenna);
+        const Index weights =
+            add_weights(program, filters.from(antenna, 0), antennas, filters.columns());
+        for (Index offset = 0; offset < channel.sent_len; offset += kTile) {
+            for (Index time = offset; time < std::min(offset + kTile, channel.sent_len); ++time)
+                program.steps.emplace_back(Multiply{source + time * channel.users,
+                                                    filters.columns(), tiles + time - offset, kTile,
+                                                    weights});
+            for (Index i = 0; i < antennas; ++i)
+                add_store(program, antenna + i, tiles + i * kTile, offset);
+        }
+    }
+}
+
+// Solves for one panel of rows in place: with U^H from the rows above it, or with U from those
+// below. The substitution within the panel is done here, on the weights.
+void add_solve(Program& program, const BandedCholesky& factor, Index panel, bool upper)
+{
+    const Index rows = std::min(kPanel, factor.size - panel);
+    const Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
+    const Index end = std::min(panel + rows + (upper ? factor.band - 1 : 0), factor.size);
+    Matrix weights(rows, end - first);
+    for (Index i = 0; i < rows; ++i) {
+        const Index row = upper ? panel + rows - 1 - i : panel + i;
+        const double inverse = factor.inverse_pivot(row);
+        cdouble* out = weights[row - panel];
+        out[row - first] = inverse;
+        for (Index gap = 1; gap < factor.band; ++gap) {
+            const Index known = upper ? row + gap : row - gap;
+            if (known < first || known >= end)
+                break;
+            const cdouble weight =
+                inverse * (upper ? factor.at(row, known) : conj(factor.at(known, row)));
+            if (gap > i)
+                out[known - first] -= weight;
+            else
+                subtract_rows(out, end - first, {&weight}, weights.from(known - panel, 0), 1, 1);
+        }
+    }
+    const Index start = add_weights<cdouble>(program, weights.from(0, 0), rows, end - first);
+    program.steps.emplace_back(Multiply{first, end - first, panel, 1, start});
+}
+
+Shape shape_of(const Channel& channel, Index block_len)
+{
+    return {channel.users, block_len, channel.antennas, channel.sent_len, channel.heard_len};
+}
+
+} // namespace
+
+Program dense_program(Shape shape, FloatRows matrix, const float* gains)
+{
+    Program program = start_product(shape, gains, shape.outputs * shape.output_len);
+    const Index tile = add_rows(program, kTile);
+    for (Index stream = 0; stream < shape.outputs; ++stream) {
+        for (Index offset = 0; offset < shape.output_len; offset += kTile) {
+            const Index count = std::min(kTile, shape.output_len - offset);
+            add_product(program, matrix, stream * shape.output_len + offset, count, tile);
+            add_store(program, stream, tile, offset);
+        }
+    }
+    return program;
+}
+
+Program factored_program(const Channel& channel, Index block_len, FloatRows weights,
+                         const float* gains)
+{
+    const Index rows = channel.users * channel.heard_len;
+    Program program = start_product(shape_of(channel, block_len), gains, rows);
+    const Index weighted = add_rows(program, rows);
+    add_product(program, weights, 0, rows, weighted);
+    add_filters(program, channel, weighted);
+    return program;
+}
+
+Program banded_program(const Channel& channel, const std::vector<Window>& windows, bool solve,
+                       const float* gains)
+{
+    Program program{shape_of(channel, windows[0].count)};
+    const Index users = channel.users;
+    add_rows(program, users * channel.heard_len);
+    for (const auto& [user, first, count, loading] : windows) {
+        program.steps.emplace_back(Load{user, first * users + user, users, gains[user]});
+        for (Index time = 0; time < channel.heard_len; ++time)
+            if (time < first || time >= first + count)
+                program.steps.emplace_back(Clear{time * users + user});
+    }
+    if (solve) {
+        const BandedCholesky factor(Correlation(channel), windows);
+        std::vector<Index> panels;
+        for (Index row = 0; row < factor.size; ++row)
+            if (factor.inverse_pivot(row) > 0 && (panels.empty() || row >= panels.back() + kPanel))
+                panels.push_back(row / kPanel * kPanel);
+        for (const Index panel : panels)
+            add_solve(program, factor, panel, false);
+        for (auto panel = panels.rbegin(); panel != panels.rend(); ++panel)
+            add_solve(program, factor, *panel, true);
+    }
+    add_filters(program, channel, 0);
+    return program;
+}
+
+} // namespace stbd::precoding

@@ -1,0 +1,43 @@
+"""EBD: the unit-norm precoder in the null space that brings C_k·P nearest to the identity."""
+
+import numpy as np
+
+from .. import _native  # type: ignore[attr-defined]
+from ..null_spaces import NullSpace
+from ..system import System
+from .block_diagonal import Beam, block_diagonal_method, centred_response, sample_drop_beam
+
+_RANK_TOLERANCE = 1e-13
+
+
+def multiplier(eigenvalues: np.ndarray) -> float:
+    """The μ ≥ 0 at which Σ λ/(λ + μ)² = 1 over positive λ, or 0 if the sum is already below 1.
+
+    The sum's inverse root is concave and nearly straight in μ, so Newton's method on it climbs
+    to the root from below in a few steps.
+    """
+    mu = 0.0
+    for _ in range(100):
+        terms = eigenvalues / (eigenvalues + mu) ** 2
+        energy = terms.sum()
+        if energy < 1 + 1e-12:
+            break
+        mu += energy * (np.sqrt(energy) - 1) / (terms / (eigenvalues + mu)).sum()
+    return mu
+
+
+def beam(system: System, user: int, space: NullSpace) -> Beam:
+    """P_k ∝ V_k⁰ C_kᴴ (C_k C_kᴴ + μI)⁻¹, which is the paper's with a smaller inverse."""
+    response = centred_response(system, user, space)
+    all_values, all_modes = _native.eigh(response)
+    rank = np.count_nonzero(np.array(all_values) > _RANK_TOLERANCE * all_values[0])
+    values, modes = np.array(all_values[:rank]), all_modes[:, :rank]
+    # The target is I_B whatever the channel's gain, so μ depends on that gain.
+    power = system.norms[user] ** 2
+    mu = multiplier(values * power) / power
+    # Any scale serves. This one keeps the weights near 1.
+    mix = (modes * ((values[0] + mu) / (values + mu))) @ modes.conj().T
+    return sample_drop_beam(system, space, response, mix)
+
+
+METHOD = block_diagonal_method(beam)

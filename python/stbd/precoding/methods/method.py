@@ -1,0 +1,53 @@
+"""What a method must provide."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..forms import Dense, Form
+from ..gains import Gains
+from ..system import System
+
+
+class Solution(NamedTuple):
+    """A method's result, before powers, on the system's unit-norm taps."""
+
+    form: Form  # each user's precoder has unit Frobenius norm
+    gains: Gains
+    windows: Sequence[int]
+    combiners: Sequence[np.ndarray] = ()  # (B, Br) of squared norm B; none for a sample drop
+
+    @classmethod
+    def measured(cls, system: System, precoders: np.ndarray, windows: Sequence[int]) -> "Solution":
+        """The solution with any precoders (K, M·Bt, B), of any norm, for sample-drop receivers."""
+        users, block_len = system.users, system.block_len
+        matrix = np.hstack([precoder / np.linalg.norm(precoder) for precoder in precoders])
+        effective = kept_rows(system, windows) @ matrix
+        matrix = matrix.reshape(system.antennas, system.sent_len, users, block_len)
+        form = Dense(np.ones(users), matrix, np.array([system.period]))
+        return cls(form, Gains.of(effective.reshape(users, block_len, users, block_len)), windows)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to design precoders."""
+
+    solve: Callable[[System], Solution]
+    literal: Callable[[System], Solution]  # the same from dense matrices, as a reference
+    combiner: Callable[[System, int], np.ndarray] | None = None  # one user's, if it has a matrix
+    reverses_time: bool = False  # L_p is always L
+    needs_null_space: bool = False  # of all that the other users hear
+    depends_on_snr: bool = False
+
+    @property
+    def joint(self) -> bool:
+        """Whether receivers need a matrix, which depends on every user's channel."""
+        return self.combiner is not None
+
+
+def kept_rows(system: System, windows: Sequence[int]) -> np.ndarray:
+    """The rows of H that sample-drop receivers keep, (K·B, M·Bt)."""
+    pairs = zip(system.matrix, windows, strict=True)
+    return np.vstack([rows[first : first + system.block_len] for rows, first in pairs])

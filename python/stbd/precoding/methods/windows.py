@@ -1,0 +1,63 @@
+"""Chooses which B samples each sample-drop receiver keeps."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from .. import _native  # type: ignore[attr-defined]
+from ..system import System
+
+# A move must gain this much, summed over the users, so that equally good windows do not alternate.
+_WORTHWHILE_DB = 0.02
+_MIN_LOADING = 1e-10  # keeps the score of a singular choice finite, and so still a guide
+
+Windows = tuple[int, ...]
+
+
+def choose_windows(system: System, loading: np.ndarray) -> list[int]:
+    """Climb to windows that no small move improves, from earlier ones or the channel's peaks.
+
+    The score is the sum over users of −log tr Z_kk, with Z = (A·Aᴴ + Λ)⁻¹. Without loading that is
+    the sum of their SINRs in dB, up to a constant. With it, Λ·Z is their mean squared error.
+    """
+    last = system.period - system.block_len
+    # Windows matter only near a block's edges, so a long block is judged by a shorter one.
+    block_len = min(system.block_len, max(64, 4 * last))
+    short = (
+        System(system.taps, block_len, system.redundancy)
+        if block_len < system.block_len
+        else system
+    )
+    floored = np.maximum(loading, _MIN_LOADING).tolist()
+    # At a low SNR every choice leaves nearly the whole error, so a gain counts for more.
+    worthwhile = _WORTHWHILE_DB / (1 + min(floored))
+
+    @cache
+    def score(windows: Windows) -> float:
+        if not 0 <= min(windows) <= max(windows) <= last:
+            return -math.inf
+        factor = _native.BandedCholesky(short.channel, windows, block_len, floored)
+        return -10 * sum(map(math.log10, factor.inverse_diagonal().sum(axis=0).tolist()))
+
+    windows = tuple(system.earlier_windows or system.peak_windows)
+    for stride in (1,) if system.earlier_windows else (max(last // 8, 1), 1):
+        start = None
+        while windows != start:
+            start = windows
+            for move in _moves(system.users):
+                while score(moved := _shift(windows, move, stride)) > score(windows) + worthwhile:
+                    windows = moved
+    return list(windows)
+
+
+def _moves(users: int) -> Iterator[dict[int, int]]:
+    """All users together, then each alone."""
+    for group in [range(users), *([user] for user in range(users))]:
+        for sign in (1, -1):
+            yield dict.fromkeys(group, sign)
+
+
+def _shift(windows: Windows, move: dict[int, int], stride: int) -> Windows:
+    return tuple(window + stride * move.get(user, 0) for user, window in enumerate(windows))
