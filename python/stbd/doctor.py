@@ -5,7 +5,6 @@ raising. Nothing here needs NumPy, and nothing searches for devices.
 """
 
 import json
-import os
 import re
 import shlex
 import shutil
@@ -28,7 +27,7 @@ PACKAGES = {
     "zmq": ("pyzmq", "22", "tx, rx and rehearse"),
     "sigmf": ("sigmf", "1.2", "recordings"),
     "h5py": ("h5py", "0", "MATLAB 7.3 files"),
-    "joblib": ("joblib", "1.4", "the study"),
+    "joblib": ("joblib", "1.5", "the study"),
     "matplotlib": ("matplotlib", "3.5", "plots"),
 }
 _TIMEOUT = 120
