@@ -13,6 +13,22 @@ _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],
     "precoding": ["Design", "design"],
     "channels": ["fit_taps", "load_channel", "save_channel"],
+    "phy.config": ["LinkConfig"],
+    "blocks.ends": ["receiver", "transmitter"],
+    "blocks.flowgraph": ["top_block"],
+    "blocks.design_messages": ["precoder_message"],
+    "blocks.packet_encoder": ["packet_encoder"],
+    "blocks.precoder": ["precoder"],
+    "blocks.framer": ["framer"],
+    "blocks.csi_estimator": ["csi_estimator"],
+    "blocks.deframer": ["deframer"],
+    "blocks.sounder": ["sounder"],
+    "blocks.combiner": ["combiner"],
+    "blocks.packet_decoder": ["packet_decoder"],
+    "blocks.file_sink": ["file_sink"],
+    "blocks.multipath_channel": ["multipath_channel"],
+    "blocks.feedback_channel": ["feedback_channel"],
+    "blocks.dropouts": ["dropouts"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 

@@ -1,0 +1,85 @@
+"""The block that turns users' reports into designs, on a thread of its own."""
+
+import numpy as np
+import pmt
+
+from ..mac.planning import Planner
+from ..mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
+from ..phy.config import LinkConfig
+from ..precoding.threads import single_threaded_blas
+from .base import Block
+from .design_messages import combiner_message, precoder_message
+from .messages import Pmt, pdu_bytes, unpack
+
+
+class csi_estimator(Block):
+    """Predicts each user's channel from its reports, picks the group, and designs the precoder.
+
+    Messages in: `reports` from the sounders; `request` from the packet encoder, once a frame;
+    `retuned` (any message), after which all earlier CSI is forgotten.
+    Messages out: `precoder`, for the precoder block, when the design changes; `combiner`, for the
+    packet encoder, in answer to each request. One that falls behind answers only the latest.
+
+    prediction: off designs on each user's latest report as it stands.
+    csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        prediction: bool = True,
+        csi: np.ndarray | None = None,
+        snr: float | None = None,
+    ) -> None:
+        self._config, self._planner = config, Planner(config, prediction, csi, snr)
+        handlers = {
+            "reports": self._on_report,
+            "request": self._on_request,
+            "retuned": lambda _: self._planner.forget(),
+        }
+        super().__init__(handlers=handlers, message_outputs=["precoder", "combiner"])
+        single_threaded_blas()
+
+    def set_method(self, method: str) -> None:
+        """Change the method from the next design on. The frames tell the receivers."""
+        self._config.check_method(method)
+        self._planner.method = method
+
+    @property
+    def problem(self) -> str:
+        """Why the latest design could not be made, or nothing."""
+        return self._planner.problem
+
+    def heard_users(self) -> list[int]:
+        return sorted(self._planner.csi)
+
+    def latest_csi(self) -> np.ndarray:
+        """The taps (K, M, L) last designed for. Those of a user never heard are zero."""
+        config = self._config
+        taps = np.zeros((config.users, config.antennas, config.taps), complex)
+        for user, csi in self._planner.csi.items():
+            taps[user] = csi.taps
+        return taps
+
+    def finish(self) -> None:
+        self.publish("combiner", pmt.get_PMT_EOF())
+
+    def _on_report(self, message: Pmt) -> None:
+        data = pdu_bytes(message)
+        if kind_and_user(data)[0] == CHANNEL:
+            report = parse_report(data, self._config)
+            assert isinstance(report, ChannelReport)
+            self._planner.take(report)
+
+    def _on_request(self, message: Pmt) -> None:
+        request = unpack(message, session=int, frame=int, busy=bytes)
+        if self.nmsgs(pmt.intern("request")):
+            return
+        self.handle_waiting("reports")
+        plan, design = self._planner.plan(request["session"], request["frame"], request["busy"])
+        if self._planner.problem and not plan.users:
+            self.warn(f"no design: {self._planner.problem}")
+        # In this order, the precoder holds a design before any frame can name it.
+        if design is not None:
+            self.publish("precoder", precoder_message(design, plan.design, list(plan.users)))
+        self.publish("combiner", combiner_message(request["frame"], plan))

@@ -1,0 +1,118 @@
+"""The two ends of a link as hier blocks. Loopback, rehearsal and radios all use these."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..phy.config import LinkConfig
+from .combiner import combiner
+from .csi_estimator import csi_estimator
+from .deframer import deframer
+from .framer import framer
+from .packet_decoder import packet_decoder
+from .packet_encoder import packet_encoder
+from .precoder import precoder
+from .sounder import sounder
+
+
+def _streams(count: int) -> gr.io_signature:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex)
+
+
+class transmitter(gr.hier_block2):
+    """Packet encoder, precoder, framer and CSI estimator. Their docstrings explain the arguments.
+
+    Outputs: the M antennas, with the framer's tags.
+    Messages in: `data0`, `data1`, ... (PDUs); `reports`; `retuned`. Message out: `stats`.
+    In lockstep, `request` (out) and `release` (in) go to and from a feedback channel.
+    With `csi` and `snr` it needs no reports, and sends each packet once.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        *,
+        csi: np.ndarray | None = None,
+        snr: float | None = None,
+        prediction: bool = True,
+        backoff_db: float | None = None,
+        session: int | None = None,
+        patience: int | None = None,
+        lockstep: bool = False,
+        files: Sequence[str | Path] = (),
+    ) -> None:
+        super().__init__("transmitter", _streams(0), _streams(config.antennas))
+        blind = csi is not None
+        self.estimator = csi_estimator(config, prediction, csi, snr)
+        # Given CSI, nothing is gained by sending a frame before its design is ready.
+        self.encoder = packet_encoder(
+            config, lockstep or blind, not blind, patience, session, files
+        )
+        self.precoder = precoder(config)
+        self.framer = framer(config, backoff_db)
+        self.finished = self.encoder.finished
+        self.send_file, self.close = self.encoder.send_file, self.encoder.close
+        self.user_stats = self.encoder.user_stats
+        self.set_method, self.latest_csi = self.estimator.set_method, self.estimator.latest_csi
+
+        for user in range(config.users):
+            self.connect((self.encoder, user), (self.precoder, user))
+            self._take(f"data{user}", self.encoder)
+        for antenna in range(config.antennas):
+            self.connect((self.precoder, antenna), (self.framer, antenna), (self, antenna))
+        self._take("reports", self.encoder, self.estimator)
+        self._take("retuned", self.estimator)
+        self.message_port_register_hier_out("stats")
+        self.msg_connect(self.encoder, "stats", self, "stats")
+        self.msg_connect(self.estimator, "precoder", self.precoder, "precoder")
+        self.msg_connect(self.estimator, "combiner", self.encoder, "combiner")
+        self.msg_connect(self.framer, "sent", self.encoder, "sent")
+        if lockstep:
+            self.message_port_register_hier_out("request")
+            self.message_port_register_hier_in("release")
+            self.msg_connect(self.encoder, "request", self, "request")
+            self.msg_connect(self, "release", self.estimator, "request")
+        else:
+            self.msg_connect(self.encoder, "request", self.estimator, "request")
+
+    @property
+    def clipped(self) -> int:
+        return self.framer.clipped
+
+    def _take(self, port: str, *blocks: gr.basic_block) -> None:
+        self.message_port_register_hier_in(port)
+        for block in blocks:
+            self.msg_connect(self, port, block, port)
+
+
+class receiver(gr.hier_block2):
+    """One user's deframer, sounder, combiner and packet decoder.
+
+    Input: its samples. Output, with `symbols`: the data symbols, for a constellation.
+    Messages out: `data` (PDUs); `reports`, for the transmitter; `stats`, one for each frame.
+    """
+
+    def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
+        super().__init__("receiver", _streams(1), _streams(int(symbols)))
+        self.deframer = deframer(config, user)
+        self.sounder = sounder(config, user)
+        self.combiner = combiner(config, user)
+        self.decoder = packet_decoder(config, user)
+        self.closed, self.sinr_db = self.deframer.closed, self.decoder.sinr_db
+
+        self.connect(self, self.deframer, self.combiner, self.decoder)
+        self.connect((self.deframer, 1), self.sounder)
+        if symbols:
+            self.connect(self.combiner, self)
+        for port in "data", "reports", "stats":
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self.decoder, port, self, port)
+        self.msg_connect(self.sounder, "reports", self, "reports")
+        self.msg_connect(self.deframer, "progress", self, "reports")
+
+    def stats(self) -> dict[str, Any]:
+        """Figures over all frames so far."""
+        return self.decoder.stats() | self.deframer.stats()

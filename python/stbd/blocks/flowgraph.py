@@ -1,0 +1,62 @@
+"""A top block whose `wait` raises what a block raised."""
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from gnuradio import gr
+
+from ..precoding.threads import single_threaded_blas
+from .base import Block
+
+
+class top_block(gr.top_block):
+    """Use it in place of gr.top_block.
+
+    An exception in one of our blocks ends any flowgraph. This one also stops its unconnected
+    parts, and raises the exception from `wait` and `run` rather than logging it.
+    """
+
+    def __init__(self, name: str = "stbd") -> None:
+        super().__init__(name)
+        self._connected: list[Any] = []
+        self._blocks: list[Block] = []
+
+    def connect(self, *endpoints: Any) -> None:
+        self._connected.extend(endpoints)
+        super().connect(*endpoints)
+
+    def msg_connect(self, *endpoints: Any) -> None:
+        self._connected.extend(endpoints)
+        super().msg_connect(*endpoints)
+
+    def start(self, max_noutput_items: int = 10_000_000) -> None:
+        single_threaded_blas()
+        self._blocks = list(_blocks_in(self._connected, set()))
+        for block in self._blocks:
+            block.on_error = self._stop_soon
+        super().start(max_noutput_items)
+
+    def wait(self) -> None:
+        super().wait()
+        for block in self._blocks:
+            if block.error:
+                raise block.error
+
+    def _stop_soon(self) -> None:
+        # `stop` takes a lock that `start` holds until every block's thread is running.
+        threading.Thread(target=self.stop, daemon=True).start()
+
+
+def _blocks_in(item: Any, seen: set[int]) -> Iterator[Block]:
+    if id(item) in seen:
+        return
+    if isinstance(item, Block):
+        seen.add(id(item))
+        yield item
+    elif isinstance(item, gr.hier_block2):
+        seen.add(id(item))
+        yield from _blocks_in(list(vars(item).values()), seen)
+    elif isinstance(item, list | tuple):
+        for part in item:
+            yield from _blocks_in(part, seen)

@@ -1,0 +1,53 @@
+"""The framer block."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..phy.config import LinkConfig
+from ..phy.framing import FrameBuilder
+from ..phy.header import Header
+from .base import FrameBlock
+from .messages import CHECKPOINT, pack
+
+
+class framer(FrameBlock):
+    """Puts the preamble, sounding, header and announcement before each precoded payload.
+
+    Inputs and outputs: the M antennas. It reads the encoder's `frame` tag. On output 0 it writes
+    `frame`, with `number` and `length` in samples, and `checkpoint`, for a feedback channel.
+    Message out: `sent`, with the `number` of each frame that has left.
+
+    backoff_db: each antenna's RMS below full scale, for a radio. None keeps unit energy in each
+    symbol period, for a simulated channel.
+    """
+
+    def __init__(self, config: LinkConfig, backoff_db: float | None = None) -> None:
+        self._config, self._builder = config, FrameBuilder(config, backoff_db)
+        self._number = -1
+        super().__init__(config.antennas, config.antennas, message_outputs=["sent"])
+        self.buffer_at_least(1.25 * config.sps * config.layout.frame_len(0, config.block_period))
+
+    @property
+    def clipped(self) -> int:
+        """Values of I or Q that were clipped at full scale."""
+        return self._builder.clipped
+
+    def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
+        header = Header.parse(tag["header"], self._config)._replace(number=tag["number"])
+        length = self._config.layout.payload_blocks * self._config.period_of(header.method)
+        return (header, tag["announcement"]), length
+
+    def process_frame(self, frame: tuple[Header, bytes], rows: Sequence[np.ndarray]) -> None:
+        samples = self._builder.build(*frame, rows)
+        self._number = frame[0].number
+        checkpoint = self._config.sps * self._config.layout.checkpoint
+        self.tag(0, checkpoint, CHECKPOINT, pmt.from_long(self._number))
+        tag = {"number": self._number, "length": samples.shape[1]}
+        for antenna, row in enumerate(samples):
+            self.emit(antenna, row, None if antenna else tag)
+
+    def drained(self) -> None:
+        self.publish("sent", pack({"number": self._number}))

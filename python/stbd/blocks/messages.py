@@ -1,0 +1,101 @@
+"""Python values as PMTs, for messages and tags."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _dsp  # type: ignore[attr-defined]
+from ..errors import BadInput
+
+Pmt = Any
+
+FRAME = pmt.intern("frame")
+CHECKPOINT = pmt.intern("checkpoint")
+
+_BYTE = np.dtype(np.uint8)
+
+
+def _blob(array: np.ndarray) -> Pmt:
+    array = np.ascontiguousarray(array)
+    return pmt.make_blob(_dsp.capsule_of(array), array.nbytes)
+
+
+def _bytes(blob: Pmt) -> bytes:
+    count = pmt.blob_length(blob)
+    return _dsp.array_at(pmt.blob_data(blob), _BYTE, count).tobytes() if count else b""
+
+
+def pdu(data: bytes) -> Pmt:
+    return pmt.cons(pmt.PMT_NIL, _blob(np.frombuffer(data, _BYTE)))
+
+
+def is_pdu(message: Pmt) -> bool:
+    return bool(pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)))
+
+
+def pdu_bytes(message: Pmt) -> bytes:
+    if not is_pdu(message):
+        raise BadInput("it is not a PDU of bytes")
+    return _bytes(pmt.cdr(message))
+
+
+def pack(fields: Mapping[str, Any]) -> Pmt:
+    """A PMT dictionary. An array becomes the tuple (type, shape, bytes), in a single copy."""
+    packed = pmt.make_dict()
+    for key, value in fields.items():
+        packed = pmt.dict_add(packed, pmt.intern(key), _pack_value(value))
+    return packed
+
+
+def _pack_value(value: Any) -> Pmt:
+    match value:
+        case bool():
+            return pmt.from_bool(value)
+        case int():
+            return pmt.from_long(value)
+        case float():
+            return pmt.from_double(value)
+        case str():
+            return pmt.intern(value)
+        case bytes():
+            return _blob(np.frombuffer(value, _BYTE))
+    array = np.asarray(value)
+    shape = pmt.init_s64vector(array.ndim, list(array.shape))
+    return pmt.make_tuple(pmt.intern(array.dtype.str), shape, _blob(array))
+
+
+def unpack(message: Pmt, **required: type) -> dict[str, Any]:
+    """Undo `pack`. Raises BadInput unless each `required` field is there, with its type."""
+    fields = {}
+    try:
+        while not pmt.is_null(message):
+            item, message = pmt.car(message), pmt.cdr(message)
+            fields[pmt.symbol_to_string(pmt.car(item))] = _unpack_value(pmt.cdr(item))
+    except (RuntimeError, ValueError, TypeError, IndexError):
+        raise BadInput("it is not a dictionary of numbers, names, bytes and arrays") from None
+    for name, kind in required.items():
+        if not isinstance(fields.get(name), kind):
+            raise BadInput(f"it lacks the {kind.__name__} field {name!r}")
+    return fields
+
+
+def _unpack_value(value: Pmt) -> Any:
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
+    if pmt.is_u8vector(value):
+        return _bytes(value)
+    if pmt.is_real(value):
+        return pmt.to_double(value)
+    if pmt.is_symbol(value):
+        return pmt.symbol_to_string(value)
+    if pmt.is_bool(value):
+        return pmt.to_bool(value)
+    kind = np.dtype(pmt.symbol_to_string(pmt.tuple_ref(value, 0)))
+    shape = pmt.s64vector_elements(pmt.tuple_ref(value, 1))
+    data = _bytes(pmt.tuple_ref(value, 2))
+    if kind.kind not in "biufc" or math.prod(shape) * kind.itemsize != len(data):
+        raise ValueError("not an array")
+    return np.frombuffer(data, kind).reshape(shape)

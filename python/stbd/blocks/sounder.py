@@ -1,0 +1,37 @@
+"""The block that measures a user's channel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..limits import whole_number
+from ..mac.reports import ChannelReport
+from ..phy.config import LinkConfig
+from ..phy.header import Header
+from ..phy.sounding import Sounding
+from .base import FrameBlock
+from .messages import pdu
+
+
+class sounder(FrameBlock):
+    """Estimates the taps from all M antennas, and the noise, from each frame's sounding.
+
+    Input: the deframer's output 1. Message out: `reports`, a PDU for the CSI estimator.
+    """
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
+        self._sounding = Sounding(config.layout)
+        super().__init__(1, message_outputs=["reports"])
+
+    def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
+        header = Header.parse(tag["header"], self._config)
+        frame = (header.session, header.number, tag["epoch"], tag["missed"])
+        return frame, self._config.layout.sounding_len
+
+    def process_frame(self, frame: tuple[int, int, int, int], rows: Sequence[np.ndarray]) -> None:
+        responses = self._sounding.responses(rows[0])
+        taps, noise_power = responses[self._sounding.window], self._sounding.noise_power(responses)
+        report = ChannelReport(self._user, *frame, taps, noise_power)
+        self.publish("reports", pdu(report.pack(self._config)))

@@ -1,0 +1,1 @@
+"""What rides on the frames: packets and their repeats, reports, prediction and scheduling."""

@@ -1,0 +1,72 @@
+"""A feedback path that runs on the transmitter's sample time, so that a seed gives one result."""
+
+from collections import deque
+from collections.abc import Callable
+
+from ..errors import BadInput
+from .reports import ACKNOWLEDGEMENT, CHANNEL, kind_and_user
+
+
+class _UserPath:
+    def __init__(self) -> None:
+        self.waiting: dict[int, deque[bytes]] = {CHANNEL: deque(), ACKNOWLEDGEMENT: deque()}
+        self.taken = {CHANNEL: 0, ACKNOWLEDGEMENT: 0}
+        self.progress: deque[tuple[int, dict[int, int]]] = deque()
+
+    def due(self, frame: int) -> dict[int, int] | None:
+        """How many of each kind were sent by `frame`'s checkpoint, once all of them are here."""
+        while self.progress and self.progress[0][0] < frame:
+            self.progress.popleft()
+        if not self.progress:
+            return None
+        due = {kind: total - self.taken[kind] for kind, total in self.progress[0][1].items()}
+        return due if all(due[kind] <= len(self.waiting[kind]) for kind in due) else None
+
+
+class FeedbackDelay:
+    """Holds each report until the transmitter reaches the time at which it would arrive.
+
+    A report counts as sent at the first checkpoint after the samples that gave rise to it. Users
+    say how many they had sent at each checkpoint, so it is known when none is still on its way.
+    Times are in symbols. `passes(user, frame)` says whether a report is delivered or lost.
+    """
+
+    def __init__(
+        self, users: int, delay: float, checkpoint: int, passes: Callable[[int, int], bool]
+    ) -> None:
+        self._paths = [_UserPath() for _ in range(users)]
+        self._latency, self._passes = checkpoint + delay, passes
+        self._frames: deque[tuple[int, int]] = deque()
+
+    def add_report(self, data: bytes) -> None:
+        kind, user = kind_and_user(data)
+        if kind not in (CHANNEL, ACKNOWLEDGEMENT):
+            raise BadInput(f"a report is of the unknown kind {kind}")
+        self._path(user).waiting[kind].append(data)
+
+    def add_progress(self, user: int, frame: int, soundings: int, payloads: int) -> None:
+        self._path(user).progress.append((frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads}))
+
+    def add_frame(self, frame: int, time: int) -> None:
+        self._frames.append((frame, time))
+
+    def deliver(self, now: int) -> tuple[list[bytes], bool]:
+        """Return reports that have arrived by `now`, and whether that was all of them."""
+        arrived = []
+        while self._frames and self._frames[0][1] + self._latency <= now:
+            frame = self._frames[0][0]
+            dues = [path.due(frame) for path in self._paths]
+            if None in dues:
+                return arrived, False
+            for user, (path, due) in enumerate(zip(self._paths, dues, strict=True)):
+                for kind, count in (due or {}).items():
+                    path.taken[kind] += count
+                    sent = [path.waiting[kind].popleft() for _ in range(count)]
+                    arrived += [report for report in sent if self._passes(user, frame)]
+            self._frames.popleft()
+        return arrived, True
+
+    def _path(self, user: int) -> _UserPath:
+        if not 0 <= user < len(self._paths):
+            raise BadInput(f"it is from user {user}, and the link has {len(self._paths)} users")
+        return self._paths[user]

@@ -1,0 +1,100 @@
+"""From a frame's data symbols to PDUs, an acknowledgement and running figures."""
+
+import math
+import secrets
+from typing import Any
+
+import numpy as np
+
+from ..phy.coding import Codecs
+from ..phy.config import LinkConfig
+from ..phy.header import Grant, Header
+from ..phy.mcs import PACKET_BYTES
+from ..phy.quality import Quality, decibels
+from .packets import intact_packets
+from .reassembly import Reassembly
+from .reports import Acknowledgement
+
+_AUDIT_PERIOD = 8
+_TRUSTED_SHARE = 0.75
+
+
+class Reception:
+    """One user's side of the link.
+
+    The running SINR and raw BER come from every eighth frame, coded again and compared with what
+    was heard. Where most packets pass, those are the symbols that were sent but for a few bits.
+    Otherwise the pilots stand in, and the frame adds nothing to the BER.
+    """
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._data_len, self._user = config.layout.data_len, user
+        self._codecs = Codecs(f"user {user}")
+        self._identity = secrets.randbits(32)
+        self._session: int | None = None
+        self._reassembly = Reassembly(0)
+        self._quality = Quality()
+        self._frames = self._packets_ok = self._packets_failed = self._bytes = 0
+        self._predicted_error = self._delivered_at = 0.0
+        self._mcs = "off"
+
+    def decode(
+        self,
+        header: Header,
+        grant: Grant,
+        symbols: np.ndarray,
+        reliabilities: np.ndarray,
+        pilot_sinr: float,
+        end: float,
+    ) -> tuple[list[bytes], Acknowledgement]:
+        """`end` is when the frame ended, in symbols."""
+        bits, count = grant.mcs
+        codec = self._codecs(count * PACKET_BYTES, self._data_len, bits)
+        data = codec.decode(symbols, reliabilities)
+        packets = intact_packets(data.tobytes())
+        if header.session != self._session:
+            self._session, self._reassembly = header.session, Reassembly(grant.oldest_packet)
+        pdus = self._reassembly.take(packets, grant.oldest_packet)
+
+        if self._frames % _AUDIT_PERIOD == _AUDIT_PERIOD // 2 or not self._frames:
+            if self._frames == _AUDIT_PERIOD // 2:
+                self._quality = Quality()  # The first frame only stood in until now.
+            if len(packets) >= _TRUSTED_SHARE * count:
+                self._quality.compare(symbols, codec.encode(data), bits)
+            else:
+                self._quality.assume(pilot_sinr, len(symbols))
+        self._frames += 1
+        self._mcs = grant.mcs.name(self._data_len)
+        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10)
+        self._packets_ok += sum(not packet.idle for packet in packets)
+        self._packets_failed += count - len(packets)
+        if pdus:
+            self._bytes += sum(map(len, pdus))
+            self._delivered_at = end
+
+        return pdus, Acknowledgement(
+            self._user,
+            header.session,
+            header.number,
+            self._identity,
+            self._reassembly.next_packet,
+            self._reassembly.later_packets,
+            decibels(pilot_sinr),
+            len(packets),
+            count,
+        )
+
+    def stats(self) -> dict[str, Any]:
+        predicted = self._frames / self._predicted_error if self._frames else math.nan
+        return {
+            "user": self._user,
+            "frames_served": self._frames,
+            "mcs": self._mcs,
+            "sinr_db": self._quality.sinr_db,
+            "predicted_sinr_db": decibels(predicted),
+            "raw_ber": self._quality.raw_ber,
+            "packets_ok": self._packets_ok,
+            "packets_failed": self._packets_failed,
+            "bytes_delivered": self._bytes,
+            "goodput": 8 * self._bytes / max(self._delivered_at, 1),
+        }

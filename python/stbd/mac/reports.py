@@ -1,0 +1,120 @@
+"""What users tell the transmitter: their channel, and which packets arrived."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import BadInput
+from ..phy.checks import CRC_BYTES, seal, unseal
+from ..phy.config import LinkConfig
+from ..phy.header import COUNTER_MODULUS
+from .packets import WINDOW
+
+REPORT_VERSION = 1
+CHANNEL, ACKNOWLEDGEMENT = 1, 2
+
+_COMMON = struct.Struct("<BBBHH")
+_CHANNEL = struct.Struct("<HBff")
+_ACKNOWLEDGEMENT = struct.Struct("<IHhHH")
+_FULL_SCALE = 32767
+
+
+class ChannelReport(NamedTuple):
+    user: int
+    session: int
+    frame: int
+    epoch: int
+    """Changes when the user picks a new timing reference. Only reports of one epoch compare."""
+    missed_announcements: int
+    """A running count, modulo 256."""
+    taps: np.ndarray
+    """(M, L), for a transmit energy of 1 per symbol."""
+    noise_power: float
+
+    def pack(self, config: LinkConfig) -> bytes:
+        peak = max(float(np.abs(self.taps).max()), 1e-30)
+        values = np.ascontiguousarray(self.taps, complex).view(float) * (_FULL_SCALE / peak)
+        counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
+        fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
+        return _wrap(CHANNEL, self, fields + np.round(values).astype("<i2").tobytes(), config)
+
+
+class Acknowledgement(NamedTuple):
+    user: int
+    session: int
+    frame: int
+    receiver: int
+    """Tells one run of a receiver from the next."""
+    next_packet: int
+    """All before it have arrived."""
+    later_packets: int
+    """Bit i says that next_packet + i has arrived."""
+    sinr_db: float
+    packets_ok: int
+    packets: int
+
+    def pack(self, config: LinkConfig) -> bytes:
+        hundredths = round(100 * min(max(self.sinr_db, -300), 300))
+        number = self.next_packet % COUNTER_MODULUS
+        fields = _ACKNOWLEDGEMENT.pack(
+            self.receiver, number, hundredths, self.packets_ok, self.packets
+        )
+        bitmap = self.later_packets.to_bytes((self.later_packets.bit_length() + 7) // 8, "little")
+        return _wrap(ACKNOWLEDGEMENT, self, fields + bitmap, config)
+
+
+Report = ChannelReport | Acknowledgement
+
+
+def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
+    frame = report.frame % COUNTER_MODULUS
+    common = _COMMON.pack(REPORT_VERSION, kind, report.user, report.session, frame)
+    return seal(common + fields, config.fingerprint)
+
+
+def kind_and_user(data: bytes) -> tuple[int, int]:
+    """Read just enough to route a report. Nothing is checked but the length and the version."""
+    if len(data) < _COMMON.size + CRC_BYTES:
+        raise BadInput(f"a report of {len(data)} bytes is too short")
+    if data[0] != REPORT_VERSION:
+        raise BadInput(f"a report has version {data[0]}, and this program reads {REPORT_VERSION}")
+    return data[1], data[2]
+
+
+def parse_report(data: bytes, config: LinkConfig) -> Report:
+    kind, user = kind_and_user(data)
+    body = unseal(data, "a report", config.fingerprint)
+    if user >= config.users:
+        raise BadInput(f"a report is from user {user}, and the link has {config.users} users")
+    common, fields = _COMMON.unpack_from(body)[2:], body[_COMMON.size :]
+    if kind == CHANNEL:
+        return _parse_channel(common, fields, config)
+    if kind == ACKNOWLEDGEMENT:
+        return _parse_acknowledgement(common, fields)
+    raise BadInput(f"a report is of the unknown kind {kind}")
+
+
+def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -> ChannelReport:
+    if len(fields) != _CHANNEL.size + 4 * config.antennas * config.taps:
+        raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
+    epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
+    values = np.frombuffer(fields, "<i2", offset=_CHANNEL.size)
+    if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and values.any()):
+        raise BadInput("a channel report's taps or noise power are zero or out of range")
+    taps = (values * (peak / _FULL_SCALE)).view(complex).reshape(config.antennas, config.taps)
+    user, session, frame = common
+    return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2)
+
+
+def _parse_acknowledgement(common: tuple[int, ...], fields: bytes) -> Acknowledgement:
+    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= WINDOW // 8:
+        raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
+    receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)
+    if not packets or good > packets:
+        raise BadInput(f"an acknowledgement counts {good} good packets of {packets}")
+    later = int.from_bytes(fields[_ACKNOWLEDGEMENT.size :], "little")
+    user, session, frame = common
+    return Acknowledgement(
+        user, session, frame, receiver, number, later, hundredths / 100, good, packets
+    )

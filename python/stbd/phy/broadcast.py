@@ -1,0 +1,87 @@
+"""How a frame's head reaches every user without CSI: CP-OFDM, subcarrier i on antenna i mod M."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .coding import Codec, Codecs
+from .layout import Layout
+from .mcs import threshold_db
+from .sequences import random_qpsk
+
+# Bits per symbol and code rate. Unprecoded subcarriers fade, so no rate is above 1/2.
+LEVELS = [(1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2), (6, 1 / 2), (8, 1 / 2)]
+_FADING_MARGIN_DB = 3.5
+_NEEDED_DB = [threshold_db(*level) + _FADING_MARGIN_DB for level in LEVELS]
+_PILOT_SPACING = 17  # a prime, so that the pilots visit every antenna
+
+
+class Format(NamedTuple):
+    byte_count: int
+    ofdm_symbols: int
+    bits_per_symbol: int
+
+
+class Broadcast:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        bins = np.arange(layout.subcarriers)
+        self._owners = (bins % layout.antennas, bins)
+        self._pilot_bins = bins[::_PILOT_SPACING]
+        self._data_bins = np.setdiff1d(bins, self._pilot_bins)
+        self._pilots = random_qpsk("broadcast", len(self._pilot_bins))
+        self._steering = np.exp(-2j * np.pi * np.outer(bins, np.arange(layout.taps)) / len(bins))
+        self._codecs = Codecs("broadcast")
+
+    def format(self, level: int, ofdm_symbols: int) -> Format:
+        bits, rate = LEVELS[level]
+        byte_count = int(ofdm_symbols * len(self._data_bins) * bits * rate) // 8 - 1
+        return Format(byte_count, ofdm_symbols, bits)
+
+    def symbols_for(self, level: int, byte_count: int) -> int:
+        """The fewest OFDM symbols that hold `byte_count` bytes."""
+        bits, rate = LEVELS[level]
+        return int(np.ceil(8 * (byte_count + 1) / (len(self._data_bins) * bits * rate)))
+
+    def level_for(self, taps: np.ndarray, noise_power: float, margin_db: float = 0.0) -> int:
+        """The fastest level that a user with `taps` (M, L) decodes."""
+        snr = np.abs(self.gains(taps)) ** 2 / noise_power
+        even_snr = np.expm1(np.log1p(snr).mean())
+        usable = 10 * np.log10(even_snr + 1e-9) - margin_db
+        return max(int(np.searchsorted(_NEEDED_DB, usable)) - 1, 0)
+
+    def gains(self, taps: np.ndarray) -> np.ndarray:
+        """Map `taps` (M, L) to the gain of each subcarrier, from the antenna that sends it."""
+        return (taps @ self._steering.T)[self._owners]
+
+    def grid(self, data: bytes, form: Format) -> np.ndarray:
+        """Map bytes to (OFDM symbols, subcarriers)."""
+        grid = np.empty((form.ofdm_symbols, self._layout.subcarriers), np.complex64)
+        grid[:, self._pilot_bins] = self._pilots
+        coded = self._codec(form).encode(np.frombuffer(data, np.uint8))
+        grid[:, self._data_bins] = coded.reshape(form.ofdm_symbols, -1)
+        return grid
+
+    def modulate(self, grid: np.ndarray) -> np.ndarray:
+        """Map a grid to (M, OFDM symbols · period) of unit total power."""
+        spread = np.zeros((self._layout.antennas, *grid.shape), complex)
+        spread[self._owners[0], :, self._owners[1]] = grid.T
+        return self._layout.extend(np.fft.ifft(spread, norm="ortho")).reshape(len(spread), -1)
+
+    def demodulate(self, heard: np.ndarray) -> np.ndarray:
+        """Map whole periods of received symbols to a grid, not yet equalised."""
+        start, size = self._layout.cyclic_prefix, self._layout.subcarriers
+        periods = heard.reshape(-1, self._layout.ofdm_period)
+        return np.fft.fft(periods[:, start : start + size], norm="ortho")
+
+    def decode(self, grid: np.ndarray, gains: np.ndarray, form: Format) -> bytes:
+        """The likeliest bytes. Each OFDM symbol takes its phase from its own pilots."""
+        matched = grid * gains.conj()
+        turns = matched[:, self._pilot_bins] @ self._pilots.conj()
+        powers = np.abs(gains[self._data_bins]) ** 2 + 1e-300
+        equalised = matched[:, self._data_bins] * np.exp(-1j * np.angle(turns))[:, None] / powers
+        return self._codec(form).decode(equalised.ravel(), powers).tobytes()
+
+    def _codec(self, form: Format) -> Codec:
+        symbol_count = form.ofdm_symbols * len(self._data_bins)
+        return self._codecs(form.byte_count, symbol_count, form.bits_per_symbol)

@@ -1,0 +1,58 @@
+"""A user's first step with each block: JPBD's combiner, or the plain sample drop."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import BadInput
+from ..precoding import METHODS, Combiner, joint_combiner
+from . import announced_taps
+from .config import LinkConfig
+from .header import Announcement
+
+
+class SampleDrop:
+    reliabilities = np.ones(1)
+
+    def __init__(self, window: int, block_len: int, block_period: int) -> None:
+        if window + block_len > block_period:
+            raise BadInput(f"a window at {window} ends outside a block of {block_period}")
+        self._kept = slice(window, window + block_len)
+        self.block_period = block_period
+
+    def __call__(self, received: np.ndarray) -> np.ndarray:
+        """Map complex64 (n·Br,) to (n·B,)."""
+        return received.reshape(-1, self.block_period)[:, self._kept].ravel()
+
+
+class JointCombiner:
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._kernel = Combiner(matrix)
+        self.block_period = matrix.shape[1]
+        self.reliabilities = 1 / np.sum(matrix.real**2 + matrix.imag**2, axis=1)
+        """Proportional to the SINR in each of a block's B slots."""
+
+    def __call__(self, received: np.ndarray) -> np.ndarray:
+        """Map complex64 (n·Br,) to (n·B,)."""
+        return self._kernel(received)
+
+
+BlockCombiner = SampleDrop | JointCombiner
+
+
+def combiner_for(
+    config: LinkConfig, method: str, announcement: Announcement, user: int
+) -> BlockCombiner:
+    """The combiner that `announcement` implies for `user`, to whom it grants packets."""
+    place = [grant.user for grant in announcement.grants].index(user)
+    if METHODS[method].joint:
+        return _joint(config, method, announcement.taps, len(announcement.grants), place)
+    window = announcement.grants[place].window
+    return SampleDrop(window, config.block_len, config.period_of(method))
+
+
+# The deframer and the combiner block both need it, and a still channel repeats it in every frame.
+@lru_cache(maxsize=64)
+def _joint(config: LinkConfig, method: str, packed: bytes, users: int, place: int) -> JointCombiner:
+    taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
+    return JointCombiner(joint_combiner(taps, method, place, config.block_len, config.redundancy))

@@ -1,0 +1,118 @@
+"""All that a transmitter and its users must agree on."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+from .. import limits
+from ..errors import BadInput
+from ..limits import real_number, whole_number
+from ..precoding import METHODS, POWER_RULES, check_feasible, redundancy_for
+from .layout import FRAME_VERSION, Layout
+from .mcs import parse_mcs
+
+SCHEDULES = ("all", "fair")
+PULSE_TAPS_BEFORE = 4
+_PULSE_TAPS_AFTER = 3
+
+
+def taps_for(channel_len: int, sps: int) -> int:
+    """The L to design for, when a channel spans `channel_len` symbols. Pulse tails add to it."""
+    return channel_len if sps == 1 else PULSE_TAPS_BEFORE + channel_len + _PULSE_TAPS_AFTER
+
+
+@dataclass(frozen=True)
+class LinkConfig:
+    """One link. It is checked when made, and raises BadInput if it cannot work.
+
+    antennas, users, taps, block_len, redundancy: the paper's M, K, L, B and L_p.
+    method, power: as `design` takes them.
+    schedule: "all" serves every user in every frame, and "fair" picks a group for each.
+    sps: samples per symbol. 1 means no pulse shaping.
+    symbol_rate, carrier: Hz.
+    frame_len: data symbols for each user in a frame, rounded up to whole blocks.
+    mcs: "auto", or a fixed modulation and code rate such as "16qam-3/4".
+    """
+
+    antennas: int = 4
+    users: int = 2
+    taps: int = 16
+    block_len: int = 64
+    redundancy: int = 1
+    method: str = "jpbd"
+    power: str = "sum-rate"
+    schedule: str = "all"
+    sps: int = 2
+    symbol_rate: float = 5e6
+    carrier: float = 2.45e9
+    frame_len: int = 12288
+    mcs: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, choices in ("method", METHODS), ("power", POWER_RULES), ("schedule", SCHEDULES):
+            value = getattr(self, name)
+            if not isinstance(value, str) or value not in choices:
+                raise BadInput(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        whole_number("users", self.users, 1, limits.MAX_USERS)
+        whole_number("antennas", self.antennas, 1, limits.MAX_ANTENNAS)
+        whole_number("sps", self.sps, 1, 16)
+        whole_number("frame_len", self.frame_len, 4096, limits.MAX_FRAME_LEN)
+        real_number("symbol_rate", self.symbol_rate, 1e3, 1e9)
+        real_number("carrier", self.carrier, 0, 1e12)
+        self.check_method(self.method)
+        if self.mcs != "auto":
+            parse_mcs(self.mcs, self.layout.data_len)
+
+    def check_method(self, method: str) -> None:
+        """Raise BadInput unless this link can run `method`, its own or another."""
+        if self.schedule == "all" and self.users > self.antennas:
+            raise BadInput(
+                f"{self.users} users at once need at least {self.users} antennas, not "
+                f"{self.antennas}; the fair schedule serves them in turn"
+            )
+        together = self.users if self.schedule == "all" else 1
+        check_feasible(method, together, self.antennas, self.taps, self.block_len, self.redundancy)
+        announced = self.largest_group * self.antennas * self.taps
+        if METHODS[method].joint and announced > limits.MAX_ANNOUNCED_TAPS:
+            raise BadInput(
+                f"{method} would announce {announced} taps in each frame, and the limit is "
+                f"{limits.MAX_ANNOUNCED_TAPS}; stmmse announces none"
+            )
+        samples = self.antennas * self.sps * self.layout.payload_blocks * self.period_of(method)
+        if samples > limits.MAX_FRAME_SAMPLES:
+            raise BadInput(
+                f"a frame would hold {samples} samples over all antennas, and the limit is "
+                f"{limits.MAX_FRAME_SAMPLES}; lower frame_len or raise block_len"
+            )
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.antennas, self.taps, self.block_len, self.frame_len)
+
+    @property
+    def sample_rate(self) -> float:
+        return self.sps * self.symbol_rate
+
+    @property
+    def largest_group(self) -> int:
+        return min(self.users, self.antennas)
+
+    @property
+    def block_period(self) -> int:
+        """B_r, in symbols."""
+        return self.period_of(self.method)
+
+    def period_of(self, method: str) -> int:
+        return self.block_len + redundancy_for(method, self.taps, self.redundancy) + self.taps - 2
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """32 bits that differ between links. Frames and reports are checked against them."""
+        # Listed by hand: a setting added later must not change an existing link's fingerprint.
+        settings = (
+            FRAME_VERSION,
+            *(self.antennas, self.users, self.taps, self.block_len, self.redundancy),
+            *(self.method, self.power, self.schedule, self.sps),
+            *(round(self.symbol_rate), round(self.carrier), self.frame_len, self.mcs),
+        )
+        return zlib.crc32(" ".join(map(str, settings)).encode())

@@ -1,0 +1,151 @@
+"""Locks to a frame's head: its timing, its carrier, the channel and the header.
+
+The timing is always that at which the channel best matches the one measured before. So successive
+reports describe one slowly changing channel, whatever the two sample clocks do. Each time that
+reference has to be chosen anew, a new epoch starts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import BadInput
+from .broadcast import Broadcast
+from .config import LinkConfig
+from .header import HEADER_FORMAT, Header
+from .layout import PULSE_REACH
+from .samples import Clock, SampleHistory
+from .sounding import Sounding
+from .timing import likeness, timing_errors
+
+_SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
+_LINEAR_RANGE = 0.015  # symbols over which a slope stands in for sampling again
+_PHASES = 8
+_PROFILE_MEMORY = 0.9
+
+
+class Head(NamedTuple):
+    clock: Clock
+    """Symbol 0 is the frame's first, through the first of the L taps."""
+    header: Header
+    sounding: np.ndarray
+    responses: np.ndarray
+    gains: np.ndarray
+    """Of the subcarriers."""
+    new_epoch: bool
+
+
+class HeadSync:
+    def __init__(self, config: LinkConfig, history: SampleHistory, broadcast: Broadcast) -> None:
+        self._config, self._layout = config, config.layout
+        self._history, self._broadcast = history, broadcast
+        self._sounding = Sounding(self._layout)
+        self._start = self._layout.sounding_start + self._layout.cyclic_prefix
+        self._reference: np.ndarray | None = None
+        self._profile = np.zeros(self._layout.sounding_shift)
+        self._leaks = _leak_weights(self._layout.sounding_shift, self._layout.taps)
+        self.reach = self._layout.announcement_start + self._layout.sounding_shift + PULSE_REACH
+        """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
+
+    def follow(self, clock: Clock) -> Head | None:
+        """Read a frame that is expected within 0.4 symbol of `clock`."""
+        if self._reference is None:
+            return self.acquire(clock)
+        head = self._read(clock, self._reference)
+        return head and self._adopt(head)
+
+    def acquire(self, clock: Clock) -> Head | None:
+        """Read a frame whose preamble was detected at `clock`."""
+        clock, _ = self._scan(clock, phases=1, reference=None)
+        clock, reference = self._scan(clock, _PHASES, self._reference)
+        head = self._read(clock, reference)
+        # The header has refined the carrier offset, which blurred the first sounding.
+        head = head and self._read(head.clock, reference)
+        return head and self._adopt(head)
+
+    def _adopt(self, head: Head) -> Head:
+        profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
+        memory = 0 if head.new_epoch else _PROFILE_MEMORY
+        self._profile = memory * self._profile + (1 - memory) * profile
+        self._reference = head.responses[self._sounding.window]
+        # A leak includes the noise, so this asks whether moving the window would gain over 1 dB.
+        leaks = self._leaks @ self._profile
+        if leaks[self._sounding.lead] > 1.3 * leaks.min():
+            self._reference = None
+        return head
+
+    def _scan(
+        self, clock: Clock, phases: int, reference: np.ndarray | None
+    ) -> tuple[Clock, np.ndarray | None]:
+        """Try every delay. Returns the best, and `reference` if that is what it matches."""
+        layout = self._layout
+        offsets = np.arange(phases) / phases if self._config.sps > 1 else np.zeros(1)
+        stretch = self._history.read(clock, self._start, self._start + layout.sounding_len + 1)
+        heard = np.stack([stretch.symbols(self._start + t, layout.sounding_len) for t in offsets])
+        responses = self._sounding.responses(heard)
+        powers = np.sum(np.abs(responses) ** 2, axis=1)
+        costs = powers @ self._leaks.T / (powers.sum(axis=1, keepdims=True) + 1e-300)
+        if reference is not None:
+            windows = np.lib.stride_tricks.sliding_window_view(responses, layout.taps, axis=2)
+            matches = np.abs(np.einsum("pmdl,ml->pd", windows, reference.conj())) ** 2
+            matches /= np.sum(np.abs(windows) ** 2, axis=(1, 3)).max() + 1e-300
+            if matches.max() > _SAME_CHANNEL * np.vdot(reference, reference).real:
+                costs = -matches
+            else:
+                reference = None
+        phase, delay = np.unravel_index(np.argmin(costs), costs.shape)
+        return clock.moved(float(offsets[phase] + delay - self._sounding.lead)), reference
+
+    def _read(self, clock: Clock, reference: np.ndarray | None) -> Head | None:
+        layout = self._layout
+        aligned = self._align(clock, reference)
+        if aligned is None:
+            return None
+        clock, symbols, responses = aligned
+        gains = self._broadcast.gains(responses[self._sounding.window])
+        grid = self._broadcast.demodulate(symbols[-layout.ofdm_period :])
+        data = self._broadcast.decode(grid, gains, HEADER_FORMAT)
+        try:
+            header = Header.parse(data, self._config)
+        except BadInput:
+            return None
+        turn = np.angle(np.vdot(self._broadcast.grid(data, HEADER_FORMAT) * gains, grid))
+        lag = len(symbols) - (layout.sounding_len + layout.subcarriers) / 2
+        clock = clock._replace(frequency=clock.frequency + float(turn) / lag)
+        sounding = symbols[: layout.sounding_len]
+        return Head(clock, header, sounding, responses, gains, reference is None)
+
+    def _align(
+        self, clock: Clock, reference: np.ndarray | None
+    ) -> tuple[Clock, np.ndarray, np.ndarray] | None:
+        """The symbols of the sounding and the header, and the responses, timed to `reference`."""
+        length, window = self._layout.sounding_len, self._sounding.window
+        count = self._layout.announcement_start - self._start
+        for _ in range(6):
+            stretch = self._history.read(clock, self._start, self._start + count)
+            symbols = stretch.symbols(self._start, count)
+            if reference is None or self._config.sps == 1:
+                responses = self._sounding.responses(symbols[:length])
+                break
+            slopes = stretch.slopes(self._start, count)
+            both = self._sounding.responses(np.stack([symbols[:length], slopes[:length]]))
+            heard, change = both[window].reshape(2, 1, -1)
+            error = float(timing_errors(heard, change, reference.reshape(1, -1))[0][0])
+            clock = clock.moved(error)
+            symbols, responses = symbols + error * slopes, both[0] + error * both[1]
+            if abs(error) < _LINEAR_RANGE:
+                break
+        if reference is not None and not likeness(responses[window], reference) > _SAME_CHANNEL:
+            return None
+        return clock, symbols, responses
+
+
+def _leak_weights(delays: int, taps: int) -> np.ndarray:
+    """(places, delays): what the power at each delay costs, with the window at each place.
+
+    Outside the window it is all interference. The slight cost inside settles ties: it puts a short
+    channel a third of the way in, clear of the pulse's tails on both sides.
+    """
+    positions = np.arange(delays) - np.arange(delays - taps + 1)[:, None]
+    inside = (positions >= 0) & (positions < taps)
+    return np.where(inside, 1e-4 * ((positions - taps // 3) / taps) ** 2, 1.0)

@@ -1,0 +1,96 @@
+"""Samples a payload at the timing that its precoder was designed for.
+
+That is normally the head's timing. It differs after a new epoch, while designs for the old one are
+still in flight, and always when the transmitter took its CSI from a file. The pilots tell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .combining import BlockCombiner
+from .config import LinkConfig
+from .pilots import Pilots
+from .samples import Stretch
+from .timing import timing_errors
+
+_SETTLED = 0.01  # symbols; a step this small leaves an error far smaller
+
+
+class Timing(NamedTuple):
+    """The payload's symbol i lies at offset + (1 + drift)·i."""
+
+    offset: float
+    drift: float = 0.0
+    sinr: float = 0.0
+
+
+class PayloadSync:
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._layout, self._fractional = config.layout, config.sps > 1
+        self._pilots = Pilots(self._layout, user)
+        self.slack = config.taps + 4
+        """How many symbols early or late a payload may be."""
+
+    def align(
+        self, stretch: Stretch, combine: BlockCombiner, offset: float, expected_sinr: float
+    ) -> Timing:
+        """Refine `offset`, and search all others if that falls well short of `expected_sinr`."""
+        timing = self._refine(stretch, combine, offset)
+        if timing.sinr > expected_sinr / 2:
+            return timing
+        found = self._search(stretch, combine)
+        if abs(found - timing.offset) < 0.25:
+            return timing
+        return max(timing, self._refine(stretch, combine, found), key=lambda fit: fit.sinr)
+
+    def _refine(self, stretch: Stretch, combine: BlockCombiner, offset: float) -> Timing:
+        runs = self._pilots.runs
+        length = self._layout.run_blocks * combine.block_period
+        starts = self._layout.run_starts * float(combine.block_period)
+        end, drift = starts[-1] + length, 0.0
+        for _ in range(5):
+            times = (offset + (1 + drift) * starts).tolist()
+            pieces = [stretch.symbols(time, length, drift) for time in times]
+            if self._fractional:
+                pieces += [stretch.slopes(time, length) for time in times]
+            combined = combine(np.concatenate(pieces)).reshape(-1, *runs.shape)
+            if not self._fractional:
+                break
+            errors, weights = timing_errors(combined[0], combined[1], runs)
+            shift, tilt = _fit_line(starts + length / 2, errors, weights)
+            if (
+                not max(abs(offset + shift), abs(offset + shift + (drift + tilt) * end))
+                < self.slack
+            ):
+                break
+            offset, drift = offset + shift, drift + tilt
+            if max(abs(shift), abs(shift + tilt * end)) < _SETTLED:
+                break
+        return Timing(offset, drift, self._pilots.fit(combined[0]).sinr)
+
+    def _search(self, stretch: Stretch, combine: BlockCombiner) -> float:
+        """The offset, to a quarter of a symbol, at which the first two runs look most like pilots."""
+        reach, runs = self.slack - 1, self._pilots.runs[:2]
+        length = self._layout.run_blocks * combine.block_period
+        starts = (self._layout.run_starts[:2] * combine.block_period).tolist()
+        phases = [0.0, 0.25, 0.5, 0.75] if self._fractional else [0.0]
+        spans = [
+            [stretch.symbols(start + phase - reach, length + 2 * reach) for start in starts]
+            for phase in phases
+        ]
+        trials = np.lib.stride_tricks.sliding_window_view(np.array(spans), length, axis=2)
+        combined = combine(trials.ravel()).reshape(*trials.shape[:3], -1).astype(complex)
+        matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj())) ** 2
+        scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)
+        phase, delay = np.unravel_index(np.argmax(scores), scores.shape)
+        return float(phases[phase] + delay - reach)
+
+
+def _fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Weighted least squares. Returns the value at x = 0 and the slope."""
+    weights = weights / weights.sum() + 1e-9
+    centre = weights @ x
+    centred = x - centre
+    slope = (weights * centred) @ y / (weights @ centred**2)
+    return float(weights @ y - slope * centre), float(slope)

@@ -1,0 +1,39 @@
+"""Root-raised-cosine pulses of unit energy."""
+
+import numpy as np
+
+from .. import dsp
+from .layout import PULSE_REACH
+
+ROLLOFF = 0.25
+
+
+def root_raised_cosine(time: np.ndarray, sps: int) -> np.ndarray:
+    """The pulse at `time`, in samples."""
+    t = ROLLOFF * time / sps
+    phase = np.pi * time / sps
+    # Written with sincs, the pulse has no 0/0 to step around.
+    flat = (1 - ROLLOFF) * np.sinc((1 - ROLLOFF) * time / sps)
+    edges = np.sinc(t + 0.25) * np.cos(phase + np.pi / 4)
+    edges += np.sinc(t - 0.25) * np.cos(phase - np.pi / 4)
+    # Cut off squarely, the pulse would jump as it slides past the filter's ends.
+    taper = np.clip(PULSE_REACH - np.abs(time) / sps, 0, 1)
+    return (flat + ROLLOFF * edges) * taper / np.sqrt(sps)
+
+
+def shaping_filter(sps: int, gain: float = 1.0) -> dsp.Interpolator:
+    """Maps symbols to samples, delayed by PULSE_REACH symbols."""
+    time = np.arange(-PULSE_REACH * sps, PULSE_REACH * sps)
+    return dsp.Interpolator(gain * root_raised_cosine(time, sps), sps)
+
+
+class MatchedFilter:
+    """Reads symbols from samples at any instant, and their change per symbol of timing."""
+
+    def __init__(self, sps: int) -> None:
+        def slope(time: np.ndarray, span: float = 1e-3) -> np.ndarray:
+            later, earlier = (root_raised_cosine(time + t * sps, sps) for t in (span, -span))
+            return (later - earlier) / (2 * span)
+
+        self.value = dsp.Resampler(lambda time: root_raised_cosine(time, sps), PULSE_REACH * sps)
+        self.slope = dsp.Resampler(slope, PULSE_REACH * sps)

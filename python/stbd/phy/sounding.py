@@ -1,0 +1,40 @@
+"""Sounding: all antennas send one flat-spectrum sequence, each with its own cyclic shift."""
+
+import numpy as np
+
+from .layout import Layout
+from .sequences import random_bytes
+
+_HIGHEST_SNR = 1e6
+
+
+class Sounding:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        length, shift, taps = layout.sounding_len, layout.sounding_shift, layout.taps
+        # Random phases, unlike a chirp's, do not mistake a carrier offset for a delay.
+        self._spectrum = np.exp(2j * np.pi * random_bytes("sounding", length) / 256)
+        self.lead = (shift - taps) // 2
+        """How many delays of a response come before its window of L taps."""
+        self.window = np.s_[..., self.lead : self.lead + taps]
+        delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
+        self._inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
+        self._quiet = np.abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4)
+
+    def symbols(self) -> np.ndarray:
+        """(M, N) of unit total power."""
+        antennas, shift = self._layout.antennas, self._layout.sounding_shift
+        sequence = np.fft.ifft(self._spectrum, norm="ortho") / np.sqrt(antennas)
+        return np.stack([np.roll(sequence, antenna * shift) for antenna in range(antennas)])
+
+    def responses(self, heard: np.ndarray) -> np.ndarray:
+        """Map received symbols (..., N) to each antenna's impulse response (..., M, N/M)."""
+        responses = np.fft.ifft(np.fft.fft(heard) * self._inverse)
+        return responses.reshape(*heard.shape[:-1], self._layout.antennas, -1)
+
+    def noise_power(self, responses: np.ndarray) -> float:
+        """Noise per symbol, from the delays of `responses` (M, N/M) that hold no echo."""
+        quiet = responses[:, self._quiet]
+        noise = np.vdot(quiet, quiet).real / quiet.size * self._layout.sounding_shift
+        signal = np.vdot(responses, responses).real / self._layout.antennas
+        return float(max(noise, signal / _HIGHEST_SNR))
