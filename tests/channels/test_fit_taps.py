@@ -36,8 +36,8 @@ def test_rubbish_in_unused_bins_is_ignored_and_noise_is_the_residual():
 
 def test_the_office_measurement_gives_the_office_channel(measured):
     csi = loadmat(measured("office_raw_csi.mat"))["csi_data"][3].transpose(1, 2, 0)
-    assert fit_taps(csi, 32, subcarriers=MEASURED, shifts=SHIFTS).residual_db.max() < -14
-    fit = fit_taps(csi, 32, subcarriers=MEASURED, shifts=SHIFTS, delays=[-2, 3, -3, 1])
+    fit = fit_taps(csi, 32, subcarriers=MEASURED, shifts=SHIFTS)
+    assert fit.residual_db.max() < -14
     for ours, theirs in zip(fit.taps, load_channel(measured("office_4x4.npy")), strict=True):
         assert abs(np.vdot(ours, theirs)) > 0.999 * np.linalg.norm(ours) * np.linalg.norm(theirs)
 

@@ -59,7 +59,7 @@ def _mix(
     samples: np.ndarray, ii: np.ndarray, iq: np.ndarray, qi: np.ndarray, qq: np.ndarray
 ) -> None:
     """Multiply each sample's (I, Q) by the matrix [[ii, iq], [qi, qq]]."""
-    i, q = samples.real, samples.imag
+    i, q = samples.real.copy(), samples.imag.copy()  # Only contiguous products use SIMD.
     samples.real, samples.imag = ii * i + iq * q, qi * i + qq * q
 
 
