@@ -8,6 +8,7 @@
 #define HWY_TARGET_INCLUDE "kernel.cc"
 #include <hwy/foreach_target.h>
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -25,6 +26,7 @@ constexpr Index kGroup = kWide * kLanes;
 constexpr Index kRow = kParts * kGroup;
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
+constexpr Index kPrefetchAhead = 16; // samples
 
 // Transposes each square of kLanes vectors.
 HWY_INLINE void Transpose([[maybe_unused]] Vector (&v)[kRun])
@@ -113,6 +115,8 @@ HWY_INLINE void StoreLanes(const Store& step, const float* work, cfloat* out, In
             if (i % kLanes >= blocks)
                 break;
             cfloat* target = out + i % kLanes * period + step.offset + at;
+            // Too many blocks are written at once for the CPU to foresee the next cache line.
+            hwy::Prefetch(target + kPrefetchAhead);
             StoreSome(v[i], reinterpret_cast<float*>(target) + i / kLanes, 2 * (step.samples - at));
         }
     }

@@ -16,7 +16,9 @@ from .null_spaces import null_space_basis
 from .power import allocate_power, check_power_rule
 from .system import System, checked_taps
 
-_POWER_RANGE = 1e30
+# glibc keeps freed memory up to twice the largest block that it has freed. Without this block it
+# hands a design's scratch space back after every frame, and page faults take a fifth of the time.
+np.empty(8 << 20, np.uint8)
 
 
 class Design:
@@ -171,10 +173,8 @@ def _feasible_system(
 
 def _checked_power(name: str, value: object) -> float:
     number = limits.real_number(name, value[()] if isinstance(value, np.ndarray) else value)
-    if not 1 / _POWER_RANGE <= number <= _POWER_RANGE:
-        raise BadInput(
-            f"{name} must be positive, from {1 / _POWER_RANGE:g} to {_POWER_RANGE:g}, not {number:g}"
-        )
+    if not 1e-30 <= number <= 1e30:
+        raise BadInput(f"{name} must be positive, from 1e-30 to 1e30, not {number:g}")
     return number
 
 

@@ -1,4 +1,4 @@
-"""A user's channel within the null space of the others', which is where block diagonalization starts.
+"""A user's channel within the null space of the others', where block diagonalization starts.
 
 There are three ways to it, each slower and safer than the one before. The first two raise
 IllConditioned when they cannot vouch for their result.

@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..errors import BadInput
 from .gains import Gains
 
 POWER_RULES = ("sum-rate", "equal")
 
-_NEGLIGIBLE = 1e-9  # of the noise, for interference; of the block's energy, for a user's share
+_NEGLIGIBLE = 1e-9  # a power, relative to the noise
 _MAX_ASCENT_STEPS = 300
 
 
@@ -43,21 +42,34 @@ def allocate_power(
 
 def _fill_water(desired: list[float], isi: list[float]) -> np.ndarray:
     """Water-filling with ISI: each user's rate rises with slope 1/level, or it gets nothing."""
-    users = list(zip(desired, isi, strict=True))
+    shares = np.zeros(len(desired))
+    if max(desired) < _NEGLIGIBLE:  # Rates are linear in power, and the level is lost in rounding.
+        shares[np.argmax(desired)] = 1
+        return shares
+    served = [user for user, gain in enumerate(desired) if gain > _NEGLIGIBLE**2]
+    while True:
+        wanted = _shares_at_one_level([(desired[user], isi[user]) for user in served])
+        if min(wanted) > 0:
+            shares[served] = wanted
+            return shares
+        served = [user for user, share in zip(served, wanted, strict=True) if share > 0]
 
-    def shares(level: float) -> list[float]:
-        # The root of (1 + ρ(d + i))(1 + ρi) = d·level, in the form that survives i = 0.
-        return [
-            2 * max(d * level - 1, 0) / (d + 2 * i + math.sqrt(d * (d + 4 * i * (d + i) * level)))
-            for d, i in users
-        ]
 
-    best = max(desired)
-    if best < _NEGLIGIBLE:  # Rates are linear in power, and the level is lost in rounding.
-        return np.eye(len(users))[desired.index(best)]
-    one_takes_all = min((1 + d + i) * (1 + i) / d for d, i in users)
-    level = brentq(lambda x: sum(shares(x)) - 1, 1 / best, 2 * one_takes_all, xtol=1e-300)
-    return np.array(shares(level))
+def _shares_at_one_level(users: list[tuple[float, float]]) -> list[float]:
+    """Solve (1 + ρ(d + i))(1 + ρi) = d·level for shares ρ that sum to 1, negative or not.
+
+    Their sum is concave in the level, so Newton's method climbs to it from 0: in one step if there
+    is no ISI.
+    """
+    level = 0.0
+    while True:
+        roots = [(d, i, math.sqrt(d * (d + 4 * i * (d + i) * level))) for d, i in users]
+        # This form of the quadratic's root does not divide by i.
+        shares = [2 * (d * level - 1) / (d + 2 * i + root) for d, i, root in roots]
+        step = (1 - sum(shares)) / sum(d / root for d, _, root in roots)
+        if not step > 1e-14 * level:
+            return shares
+        level += step
 
 
 def _ascend(desired: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
@@ -73,7 +85,7 @@ def _ascend(desired: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
         unwanted = shares @ disturbance.T
         sinr = shares * desired / unwanted
         previous, rates = rates, np.log1p(sinr).sum(axis=1)
-        if (rates - previous).max() <= 1e-8 * rates.max():
+        if (rates - previous).max() <= 1e-7 * rates.max():
             break
         weights = sinr / (1 + sinr)
         shares = weights / ((weights / unwanted) @ disturbance)

@@ -1,0 +1,28 @@
+"""Races the kernels, the designs and the blocks against their peers.
+
+A row is a function that takes a `Session` and yields `Ratio`s and `Figure`s.
+"""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from .race import Figure, Ratio, Session
+
+__all__ = ["ROWS", "Figure", "Ratio", "Session", "run_row"]
+
+# Each row's name, and its "module.function". Modules load on use, since some need GNU Radio.
+ROWS = {
+    "1": "kernels.jpbd_with_few_antennas_per_user",
+    "2": "kernels.jpbd_8x2",
+    "3": "kernels.jpbd_16x4",
+    "4": "kernels.stmmse_long_blocks",
+    "5": "kernels.combine",
+    "6": "designs.first_block",
+    "flat": "kernels.stmmse_by_block_len",
+    "frame": "designs.once_a_frame",
+}
+
+
+def run_row(name: str, session: Session) -> Iterator[Ratio | Figure]:
+    module, function = ROWS[name].split(".")
+    return getattr(import_module(f".{module}", __name__), function)(session)
