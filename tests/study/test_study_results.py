@@ -6,15 +6,15 @@ import joblib
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd.study import error_rates, own_claims, paper_claims
+from gnuradio.stbd.study import error_rates
 from gnuradio.stbd.study.checkpoint import open_checkpoint
+from gnuradio.stbd.study.claims import judge
 from gnuradio.stbd.study.plan import plan
 from gnuradio.stbd.study.points import Results, Series
 from gnuradio.stbd.study.runner import run_points
 from gnuradio.stbd.study.settings import Settings
 from gnuradio.stbd.study.source import Source
 from gnuradio.stbd.study.trials import TRIALS
-from gnuradio.stbd.study.verdicts import judge
 from scipy.special import erfc
 
 # Equal-power sum rates at 20, 30, 40 and 50 dB, for M = 8 and B = 30.
@@ -37,8 +37,7 @@ def run(settings, schemes):
 
 
 def verdicts(results):
-    tests = (*paper_claims.TESTS, *own_claims.TESTS)
-    return {claim.name: claim.verdict for claim in judge(tests, "", results)}
+    return {claim.name: claim.verdict for claim in judge(results)}
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
+from gnuradio.stbd.study.claims.verdicts import Claim, Finding
 from gnuradio.stbd.study.statistics import Estimate, derived, estimate, ratio, trials_needed
-from gnuradio.stbd.study.verdicts import Claim, Finding
 
 
 def covers(interval, truth):

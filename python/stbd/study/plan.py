@@ -18,6 +18,9 @@ BASELINES = (*OFDM, "dpc")
 MODERATE_DB = 30.0
 HIGH_DB = 50.0
 
+# Where JPBD collapses, its rate is nearly zero and no number of channels pins it to within 1%.
+_COLLAPSED_RATE = 10.0
+
 
 def plan(settings: Settings, taps_len: int) -> list[Point]:
     """Every point of the chosen experiments, for channels of `taps_len` taps."""
@@ -96,12 +99,14 @@ class _Planner:
             for users in distinct([*range(2, antennas, step), antennas - math.ceil(antennas / 10)]):
                 for scheme in (*PAPER_METHODS, "stmmse"):
                     point = self._point("users", scheme, antennas=antennas, users=users, **fields)
-                    point = replace(point, trials=trials, stops_on="sum_rate")
+                    point = replace(
+                        point, trials=trials, stops_on="sum_rate", stop_floor=_COLLAPSED_RATE
+                    )
                     if scheme != "jpbd":
                         yield point
                         continue
                     point = replace(point, x=_grid(1, point.block_len, 1))
-                    longer = {(self._taps_len + 1) // 2, self._taps_len}
+                    longer = {self._taps_len, 3 * self._taps_len}
                     for redundancy in sorted({settings.redundancy, *longer}):
                         yield replace(point, redundancy=redundancy)
 

@@ -31,6 +31,8 @@ class Point:
     """The most channels to run. Like `stops_on`, it changes no sample, so it is not in the repr."""
     stops_on: str | None = field(default=None, repr=False)
     """The quantity whose confidence interval may end the point sooner."""
+    stop_floor: float = field(default=0.0, repr=False)
+    """A smaller mean is held only to the precision of one this large."""
 
     @property
     def block_period(self) -> int:
@@ -65,7 +67,7 @@ class Series:
         """How many channels the stopping rule is expected to take, if nothing else limits them."""
         if self.point.stops_on is None:
             return self.point.trials
-        return trials_needed(self.samples[self.point.stops_on], precision)
+        return trials_needed(self.samples[self.point.stops_on], precision, self.point.stop_floor)
 
     def at(self, quantity: str, x: float) -> np.ndarray:
         """The samples (channels,) of `quantity` at one value of x."""

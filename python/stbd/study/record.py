@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from . import own_claims, paper_claims
+from .claims import Claim, judge
 from .points import Point, Results, Series
 from .settings import Settings
 from .source import Source
 from .statistics import CONFIDENCE, Estimate
-from .verdicts import Claim, judge
 
 FORMAT_VERSION = 1
 
@@ -33,17 +32,13 @@ _SIZES = ("experiment", "scheme", "antennas", "users", "taps_len", "block_len", 
 
 def make_record(results: Results, settings: Settings, source: Source) -> dict[str, Any]:
     """Plain values only. A figure that is infinite or could not be measured is None."""
-    claims = [
-        *judge(paper_claims.TESTS, "paper", results),
-        *judge(own_claims.TESTS, "gr-stbd", results),
-    ]
     return {
         "format": "stbd-study",
         "version": FORMAT_VERSION,
         "stbd_version": __version__,
         "confidence": CONFIDENCE,
         "settings": {**asdict(settings), "channel": str(source), "taps_len": source.taps_len},
-        "claims": [_claim(claim) for claim in claims],
+        "claims": [_claim(claim) for claim in judge(results)],
         "series": [_series(series, settings) for series in results.series],
         "left_out": [{**_sizes(p), "reason": why} for p, why in results.infeasible.items()],
     }

@@ -52,8 +52,8 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> Estimate:
     return derived(np.divide, top, bottom)
 
 
-def trials_needed(samples: np.ndarray, precision: float) -> int:
-    """How many channels would bring every margin within `precision` of its mean."""
+def trials_needed(samples: np.ndarray, precision: float, floor: float = 0.0) -> int:
+    """How many channels would bring every margin within `precision` of its mean, or of `floor`."""
     mean, margin = estimate(samples)
-    allowed = np.maximum(precision * np.abs(mean), 1e-12)
+    allowed = np.maximum(precision * np.maximum(np.abs(mean), floor), 1e-12)
     return math.ceil(len(samples) * np.max(margin / allowed) ** 2)

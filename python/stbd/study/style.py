@@ -56,7 +56,7 @@ def line(point: Point) -> dict[str, Any]:
     label, color, marker, dashes = _SCHEMES.get(point.scheme, unknown)
     if point.scheme == "jpbd" and point.redundancy > 1:
         label = f"{label}, $L_p$ = {point.redundancy}"
-        dashes = ":" if point.redundancy < point.taps_len else "--"
+        dashes = "--" if point.redundancy <= point.taps_len else ":"
     # JPBD often lies under ST-ZF and ST-MMSE, so its rings are drawn around their markers.
     marks = {"marker": marker, "mfc": "none", "ms": 7 if point.scheme == "jpbd" else 4}
     return {"label": label, "color": color, "ls": dashes, **marks}

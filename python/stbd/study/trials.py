@@ -6,10 +6,19 @@ from typing import Any
 import numpy as np
 
 from ..channels.fading import complex_normal
-from ..precoding import Design, Gains, allocate_power, design, singular_values
+from ..errors import BadInput
+from ..precoding import (
+    METHODS,
+    Design,
+    Gains,
+    allocate_power,
+    check_feasible,
+    design,
+    singular_values,
+)
 from . import baselines, waveforms
 from .error_rates import count_ber, formula_ber
-from .plan import BASELINES, OFDM, PAPER_METHODS
+from .plan import BASELINES, OFDM
 from .points import Point
 
 Row = dict[str, Any]
@@ -49,7 +58,7 @@ def _sum_rates(point: Point, taps: np.ndarray, energies_db: Sequence[Any]) -> Ro
             return {n: baselines.dirty_paper_capacity(taps, snr, p) for n, p in _RATES.items()}
         beams = _ofdm_beams(point, taps, snr)
         return {n: baselines.ofdm_sum_rate(taps, beams, snr, p) for n, p in _RATES.items()}
-    if point.scheme in PAPER_METHODS:  # Their precoders do not depend on the energy.
+    if not METHODS[point.scheme].depends_on_snr:
         gains = [_design(point, taps, energies[0]).gains] * len(energies)
     else:
         gains = [_design(point, taps, energy).gains for energy in energies]
@@ -80,7 +89,7 @@ def block_len(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 
 def ber(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energies = _linear(point.x)
-    if point.scheme not in PAPER_METHODS:
+    if METHODS[point.scheme].depends_on_snr:
         designs = [_design(point, taps, energy) for energy in energies]
         return {"ber": [count_ber(d, taps, np.ones(1), 4, point.bits, rng)[0] for d in designs]}
     # One design serves every energy, since more energy is the same as less noise.
@@ -108,10 +117,16 @@ def qam(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 
 def users(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energy = float(_linear(point.energy_db))
-    gains = _design(point, taps, energy).gains
-    row: Row = {"sum_rate": _sum_rate(point, gains, energy, "sum-rate")}
+    check_feasible(point.scheme, *taps.shape, point.block_len, point.redundancy)
+    try:
+        gains = _design(point, taps, energy).gains
+        rate = _sum_rate(point, gains, energy, "sum-rate")
+        coefficient = np.mean(gains.desired / gains.noise)
+    except BadInput:  # The sizes are feasible, but this channel's weakest mode is lost in rounding.
+        rate = coefficient = 0.0
+    row: Row = {"sum_rate": rate}
     if point.scheme == "jpbd":
-        row["sinr_coefficient"] = np.mean(gains.desired / gains.noise)
+        row["sinr_coefficient"] = coefficient
         values = singular_values(taps, 0, point.block_len, point.redundancy)
         row["singular_values"] = values[: point.block_len]
     return row

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..plan import MODERATE_DB
+from ..points import Results, Series
+from ..statistics import derived
+from ..style import name
+from ..trials import QAM_ORDERS
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
-from .plan import MODERATE_DB
-from .points import Results, Series
-from .statistics import derived
-from .style import name
-from .trials import QAM_ORDERS
 from .verdicts import Finding
 
 _MATCH = 0.99

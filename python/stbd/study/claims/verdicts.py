@@ -1,13 +1,9 @@
 """How measurements become verdicts."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from .points import NotMeasured, Results
-from .statistics import Estimate
-
-Test = Callable[[Results], Iterator["Finding"]]
+from ..statistics import Estimate
 
 
 @dataclass(frozen=True)
@@ -46,13 +42,3 @@ class Claim:
         if "fails" in verdicts:
             return "partly" if "holds" in verdicts else "fails"
         return "unclear" if "unclear" in verdicts else "holds"
-
-
-def judge(tests: Iterable[Test], by: str, results: Results) -> Iterator[Claim]:
-    """Run each test, whose docstring words its claim."""
-    for test in tests:
-        try:
-            findings = tuple(test(results))
-        except NotMeasured:
-            findings = ()
-        yield Claim(test.__name__, by, " ".join(str(test.__doc__).split()), findings)

@@ -1,7 +1,4 @@
-"""The paper's claims, each with the measurements that decide it.
-
-Where the paper uses words such as "slightly", the figure that stands for them is ours.
-"""
+"""The paper's claims on interference, rates and bit errors."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..plan import HIGH_DB, PAPER_METHODS
+from ..points import Results, Series
+from ..statistics import derived, ratio
+from ..style import name
 from .comparisons import NEGLIGIBLE_DB, least_ratio, level_db, multiplexing_slope, rate_ratio
-from .plan import HIGH_DB, PAPER_METHODS
-from .points import Results, Series
-from .statistics import derived, estimate, ratio
-from .style import name
 from .verdicts import Finding
 
 _BD = PAPER_METHODS[1:]
@@ -143,100 +140,6 @@ def jpbd_diversity_gain(results: Results) -> Iterator[Finding]:
     yield Finding(f"Slope from 30 dB up, in theory {gain:.3f}", slope, 0.75 * gain, 1.25 * gain)
 
 
-def ranking_over_users(results: Results) -> Iterator[Finding]:
-    """At every number of users JPBD has the highest sum rate, then EBD, then TRBD."""
-    for antennas in results.values("antennas", "users"):
-        for better, worse in (("jpbd", "ebd"), ("ebd", "trbd")):
-            pairs = [
-                (series, other)
-                for series in results.firsts("users", scheme=better, antennas=antennas)
-                for other in results.select("users", scheme=worse, antennas=antennas)
-                if other.point.users == series.point.users
-            ]
-            findings = [rate_ratio(*pair, "sum_rate") for pair in pairs]
-            yield from sorted(findings, key=lambda finding: finding.measured.mean)[:1]
-
-
-def _jpbd_sweeps(results: Results) -> Iterator[tuple[list[Series], list[Series]]]:
-    """For each M, JPBD against K with the least redundancy and with the most, at the same K."""
-    for antennas in results.values("antennas", "users", scheme="jpbd"):
-        select = partial(results.select, "users", scheme="jpbd", antennas=antennas)
-        choices = sorted(series.point.redundancy for series in select())
-        plain, padded = select(redundancy=choices[0]), select(redundancy=choices[-1])
-        if choices[0] < choices[-1]:
-            yield plain, padded[: len(plain)]
-
-
-def jpbd_drops_when_crowded(results: Results) -> Iterator[Finding]:
-    """Without redundancy, JPBD's sum rate drops markedly as K nears M."""
-    for plain, _ in _jpbd_sweeps(results):
-        yield _against_peak(plain, most=0.75)
-
-
-def redundancy_restores_growth(results: Results) -> Iterator[Finding]:
-    """With redundancy, JPBD's sum rate goes on growing as K nears M."""
-    for _, padded in _jpbd_sweeps(results):
-        yield _against_peak(padded, least=1)
-
-
-def _against_peak(sweep: list[Series], least: float = -np.inf, most: float = np.inf) -> Finding:
-    last = sweep[-1]
-    peak = max(sweep[:-1] or sweep, key=lambda series: series.samples["sum_rate"].mean())
-    label = (
-        f"M = {last.point.antennas}, Lp = {last.point.redundancy}: "
-        f"rate at K = {last.point.users} over the best before it, at K = {peak.point.users}"
-    )
-    share = ratio(last.samples["sum_rate"], peak.samples["sum_rate"])
-    return Finding(label, share, least, most, "×")
-
-
-def redundancy_matters_when_crowded(results: Results) -> Iterator[Finding]:
-    """Redundancy raises JPBD's SINR with many users, and changes its rate little with few."""
-    for plain, padded in _jpbd_sweeps(results):
-        for index, quantity, what, least, most in (
-            (0, "sum_rate", "rate", 0.9, 1.1),
-            (-1, "sinr_coefficient", "SINR coefficient", 1, np.inf),
-        ):
-            point = padded[index].point
-            change = ratio(padded[index].samples[quantity], plain[index].samples[quantity])
-            label = f"M = {point.antennas}, K = {point.users}: {what} with Lp = {point.redundancy}"
-            yield Finding(label, change, least, most, "×")
-
-
-def low_snr_bound(results: Results) -> Iterator[Finding]:
-    """At low SNR, the mean SINR is at most (ρ/η)·M·Bt."""
-    shares = {
-        f"{name(series.point.scheme)}, M = {series.point.antennas}, B = {series.point.block_len}": (
-            series.samples["sinr_coefficient"] / series.point.low_snr_bound
-        )
-        for series in results.select("low-snr")
-    }
-    for label in sorted(shares, key=lambda label: shares[label].mean())[-1:]:
-        yield Finding(f"Share of the bound, at most: {label}", estimate(shares[label]), most=1)
-
-
-def low_snr_grows_with_antennas(results: Results) -> Iterator[Finding]:
-    """At low SNR, the SINR is proportional to the number of antennas."""
-    yield from _low_snr_exponents(results, "antennas", "M")
-
-
-def low_snr_grows_with_block(results: Results) -> Iterator[Finding]:
-    """At low SNR, the SINR is proportional to the block length."""
-    yield from _low_snr_exponents(results, "block_len", "B")
-
-
-def _low_snr_exponents(results: Results, field: str, symbol: str) -> Iterator[Finding]:
-    for scheme in PAPER_METHODS:
-        for pair in list(pairwise(results.sweep(field, "low-snr", scheme=scheme)))[-1:]:
-            small, large = (getattr(series.point, field) for series in pair)
-            exponent = derived(
-                lambda before, after, step=large / small: np.log(after / before) / np.log(step),
-                *(series.samples["sinr_coefficient"] for series in pair),
-            )
-            label = f"{name(scheme)}: exponent of {symbol}, from {small} to {large}"
-            yield Finding(label, exponent, 0.75, 1.25)
-
-
 TESTS = (
     bd_removes_iui,
     jpbd_removes_isi,
@@ -251,11 +154,4 @@ TESTS = (
     six_db_per_doubling,
     isi_sets_a_ber_floor,
     jpbd_diversity_gain,
-    ranking_over_users,
-    jpbd_drops_when_crowded,
-    redundancy_restores_growth,
-    redundancy_matters_when_crowded,
-    low_snr_bound,
-    low_snr_grows_with_antennas,
-    low_snr_grows_with_block,
 )

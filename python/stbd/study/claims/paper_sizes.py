@@ -1,0 +1,135 @@
+"""The paper's claims on how results scale with K, L_p, M and B."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ..plan import PAPER_METHODS
+from ..points import Results, Series
+from ..statistics import derived, estimate, ratio
+from ..style import name
+from .comparisons import decibels, rate_ratio
+from .verdicts import Finding
+
+
+def ranking_over_users(results: Results) -> Iterator[Finding]:
+    """At every number of users JPBD has the highest sum rate, then EBD, then TRBD."""
+    for antennas in results.values("antennas", "users"):
+        for better, worse in (("jpbd", "ebd"), ("ebd", "trbd")):
+            pairs = [
+                (series, other)
+                for series in results.firsts("users", scheme=better, antennas=antennas)
+                for other in results.select("users", scheme=worse, antennas=antennas)
+                if other.point.users == series.point.users
+            ]
+            findings = [rate_ratio(*pair, "sum_rate") for pair in pairs]
+            yield from sorted(findings, key=lambda finding: finding.measured.mean)[:1]
+
+
+def _jpbd_sweeps(results: Results) -> Iterator[list[list[Series]]]:
+    """For each M, JPBD against K at each redundancy, from the least to the most."""
+    for antennas in results.values("antennas", "users", scheme="jpbd"):
+        select = partial(results.select, "users", scheme="jpbd", antennas=antennas)
+        yield [select(redundancy=lp) for lp in sorted({s.point.redundancy for s in select()})]
+
+
+def jpbd_drops_when_crowded(results: Results) -> Iterator[Finding]:
+    """Without redundancy, JPBD's sum rate drops markedly as K nears M."""
+    for sweeps in _jpbd_sweeps(results):
+        yield from _against_peak(sweeps[0], most=0.75)
+
+
+def redundancy_restores_growth(results: Results) -> Iterator[Finding]:
+    """With redundancy, JPBD's sum rate goes on growing as K nears M."""
+    for sweeps in _jpbd_sweeps(results):
+        yield from _against_peak(sweeps[-1], least=1)
+
+
+def _against_peak(
+    sweep: list[Series], least: float = -np.inf, most: float = np.inf
+) -> Iterator[Finding]:
+    if len(sweep) < 2:
+        return
+    last = sweep[-1]
+    peak = max(sweep[:-1], key=lambda series: series.samples["sum_rate"].mean())
+    label = (
+        f"M = {last.point.antennas}, Lp = {last.point.redundancy}: "
+        f"rate at K = {last.point.users} over the best before it, at K = {peak.point.users}"
+    )
+    share = ratio(last.samples["sum_rate"], peak.samples["sum_rate"])
+    yield Finding(label, share, least, most, "×")
+
+
+def redundancy_raises_sinr(results: Results) -> Iterator[Finding]:
+    """With many users, redundancy raises JPBD's singular values and its SINR."""
+    for plain, *padded in _jpbd_sweeps(results):
+        for before, after in [(plain[-1], sweep[len(plain) - 1]) for sweep in padded[-1:]]:
+            weakest = [series.samples["singular_values"][:, -1] for series in (after, before)]
+            coefficient = [series.samples["sinr_coefficient"] for series in (after, before)]
+            for what, pair, power in (
+                ("weakest singular value", weakest, 2),
+                ("SINR", coefficient, 1),
+            ):
+                rise = derived(np.subtract, *(power * decibels(rows) for rows in pair))
+                yield Finding(_change_label(after, what), rise, least=0, unit="dB")
+
+
+def redundancy_is_idle_with_few_users(results: Results) -> Iterator[Finding]:
+    """With few users, redundancy changes JPBD's sum rate little."""
+    for plain, *padded in _jpbd_sweeps(results):
+        for sweep in padded:
+            change = ratio(sweep[0].samples["sum_rate"], plain[0].samples["sum_rate"])
+            yield Finding(_change_label(sweep[0], "rate"), change, 0.9, 1.1, "×")
+
+
+def _change_label(series: Series, what: str) -> str:
+    point = series.point
+    return f"M = {point.antennas}, K = {point.users}: change in {what} with Lp = {point.redundancy}"
+
+
+def low_snr_bound(results: Results) -> Iterator[Finding]:
+    """At low SNR, the mean SINR is at most (ρ/η)·M·Bt."""
+    shares = {
+        f"{name(series.point.scheme)}, M = {series.point.antennas}, B = {series.point.block_len}": (
+            series.samples["sinr_coefficient"] / series.point.low_snr_bound
+        )
+        for series in results.select("low-snr")
+    }
+    for label in sorted(shares, key=lambda label: shares[label].mean())[-1:]:
+        yield Finding(f"Share of the bound, at most: {label}", estimate(shares[label]), most=1)
+
+
+def low_snr_grows_with_antennas(results: Results) -> Iterator[Finding]:
+    """At low SNR, the SINR is proportional to the number of antennas."""
+    yield from _low_snr_exponents(results, "antennas", "M")
+
+
+def low_snr_grows_with_block(results: Results) -> Iterator[Finding]:
+    """At low SNR, the SINR is proportional to the block length."""
+    yield from _low_snr_exponents(results, "block_len", "B")
+
+
+def _low_snr_exponents(results: Results, field: str, symbol: str) -> Iterator[Finding]:
+    for scheme in PAPER_METHODS:
+        for pair in list(pairwise(results.sweep(field, "low-snr", scheme=scheme)))[-1:]:
+            small, large = (getattr(series.point, field) for series in pair)
+            exponent = derived(
+                lambda before, after, step=large / small: np.log(after / before) / np.log(step),
+                *(series.samples["sinr_coefficient"] for series in pair),
+            )
+            label = f"{name(scheme)}: exponent of {symbol}, from {small} to {large}"
+            yield Finding(label, exponent, 0.75, 1.25)
+
+
+TESTS = (
+    ranking_over_users,
+    jpbd_drops_when_crowded,
+    redundancy_restores_growth,
+    redundancy_raises_sinr,
+    redundancy_is_idle_with_few_users,
+    low_snr_bound,
+    low_snr_grows_with_antennas,
+    low_snr_grows_with_block,
+)
