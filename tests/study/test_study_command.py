@@ -13,6 +13,7 @@ from gnuradio.stbd.cli import study as command
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.errors import LinkFailure
 from gnuradio.stbd.study import runner
+from gnuradio.stbd.study.figures import FIGURES
 from gnuradio.stbd.study.settings import EXPERIMENTS
 from gnuradio.stbd.study.workers import open_workers
 from joblib import delayed
@@ -50,10 +51,10 @@ def numbers_only(monkeypatch):
     return written
 
 
-def test_every_experiment_has_a_figure_and_every_claim_a_measurement(whole):
+def test_every_experiment_runs_and_every_claim_is_measured(whole):
     record = json.loads((whole / "results.json").read_text())
     assert {series["experiment"] for series in record["series"]} == set(EXPERIMENTS)
-    assert all((whole / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in EXPERIMENTS)
+    assert all((whole / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in FIGURES)
     assert [claim["name"] for claim in record["claims"] if not claim["findings"]] == []
     assert not list(whole.glob("*.part"))
 

@@ -43,7 +43,7 @@ def verdicts(results):
 @pytest.fixture(scope="module")
 def sum_rates():
     schemes = ("tr", "trbd", "ebd", "jpbd", "stzf", "stmmse", "ofdm-rzf", "dpc")
-    return run(Settings(("sum-rate",), trials=10), schemes)
+    return run(Settings(("interference", "sum-rate"), trials=10), schemes)
 
 
 @pytest.mark.parametrize(("users", "scheme"), LITERAL)
@@ -53,7 +53,7 @@ def test_equal_power_rates_match_the_literal_equations(sum_rates, users, scheme)
 
 
 def test_optimised_powers_lie_between_equal_powers_and_the_ceiling(sum_rates):
-    for series in sum_rates.series:
+    for series in sum_rates.select("sum-rate"):
         ceiling = sum_rates.one("sum-rate", scheme="dpc", users=series.point.users)
         assert (series.samples["sum_rate"] >= series.samples["sum_rate_equal"] - 1e-9).all()
         assert (series.samples["sum_rate"] <= ceiling.samples["sum_rate"]).all()
@@ -65,6 +65,12 @@ def test_verdicts_on_the_sum_rates(sum_rates):
     assert found["stmmse_matches_ofdm"] == "holds"
     assert found["precoding_alone_leaves_isi"] == "fails"
     assert found["six_db_per_doubling"] == "not measured"
+
+
+def test_interference_is_measured_and_not_assumed(sum_rates):
+    for scheme in ("jpbd", "stzf"):
+        for levels in sum_rates.one("interference", scheme=scheme).samples.values():
+            assert ((levels > -320) & (levels < -100)).all()
 
 
 def test_verdicts_follow_the_data(sum_rates):

@@ -60,6 +60,12 @@ class _Planner:
     def _with_bits(self, point: Point) -> Point:
         return replace(point, bits=math.ceil(self._settings.bits / point.trials))
 
+    def interference(self) -> Iterator[Point]:
+        fields = {"energy_db": HIGH_DB, "trials": self._tenth}
+        for users in self._loads:
+            for scheme in METHODS:
+                yield self._point("interference", scheme, users=users, **fields)
+
     def region(self) -> Iterator[Point]:
         # A rate is logarithmic in its power, so the corners need very uneven splits.
         odds = 10 ** (np.array([-45, -35, -27, -20, -15, -10, -5]) / 10)
@@ -87,28 +93,32 @@ class _Planner:
                 yield self._with_bits(point)
 
     def qam(self) -> Iterator[Point]:
-        fields = {"block_len": self._settings.block_len or 50, "x": _grid(10, 60, 2)}
-        yield self._with_bits(self._point("qam", "jpbd", **fields))
+        point = self._point("qam", "jpbd", block_len=self._settings.block_len or 50)
+        # Just past each energy at which adaptive modulation takes two more bits.
+        steps = np.ceil(100 * 10 * np.log10(4) * np.arange(2, 9) / point.efficiency) / 100
+        energies = {*_grid(10, 60, 2), *steps[(steps > 10) & (steps < 60)].tolist()}
+        yield self._with_bits(replace(point, x=tuple(sorted(energies))))
 
     def users(self) -> Iterator[Point]:
         settings = self._settings
-        fields = {"block_len": settings.block_len or 80, "energy_db": HIGH_DB}
-        trials = min(settings.trials, 3) if settings.quick else settings.trials
         for antennas in [settings.antennas] if settings.antennas else [10, 16]:
             step = math.ceil(antennas / (3 if settings.quick else 10))
-            for users in distinct([*range(2, antennas, step), antennas - math.ceil(antennas / 10)]):
-                for scheme in (*PAPER_METHODS, "stmmse"):
-                    point = self._point("users", scheme, antennas=antennas, users=users, **fields)
-                    point = replace(
-                        point, trials=trials, stops_on="sum_rate", stop_floor=_COLLAPSED_RATE
-                    )
-                    if scheme != "jpbd":
-                        yield point
-                        continue
-                    point = replace(point, x=_grid(1, point.block_len, 1))
-                    longer = {self._taps_len, 3 * self._taps_len}
-                    for redundancy in sorted({settings.redundancy, *longer}):
-                        yield replace(point, redundancy=redundancy)
+            most = max(1, antennas - math.ceil(antennas / 10))
+            for users in distinct([*range(2, most, step), most]):
+                yield from self._crowd(antennas, users)
+
+    def _crowd(self, antennas: int, users: int) -> Iterator[Point]:
+        settings = self._settings
+        block_len = settings.block_len or 80
+        trials = min(settings.trials, 3) if settings.quick else settings.trials
+        sizes = {"antennas": antennas, "users": users, "block_len": block_len}
+        fields = {"energy_db": HIGH_DB, "trials": trials, "stops_on": "sum_rate", **sizes}
+        for scheme in PAPER_METHODS[:-1]:
+            yield self._point("users", scheme, **fields)
+        jpbd = self._point("users", "jpbd", x=_grid(1, block_len, 1), **fields)
+        for redundancy in sorted({settings.redundancy, self._taps_len, 3 * self._taps_len}):
+            yield replace(jpbd, redundancy=redundancy, stop_floor=_COLLAPSED_RATE)
+        yield self._point("users", "stmmse", **fields)
 
     def low_snr(self) -> Iterator[Point]:
         fields = {"energy_db": -20.0, "stops_on": "sinr_coefficient"}

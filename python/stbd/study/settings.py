@@ -7,6 +7,7 @@ from ..errors import BadInput
 
 ANTENNAS = 8
 EXPERIMENTS = (
+    "interference",
     "region",
     "sum-rate",
     "ber",

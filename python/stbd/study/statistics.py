@@ -57,3 +57,8 @@ def trials_needed(samples: np.ndarray, precision: float, floor: float = 0.0) -> 
     mean, margin = estimate(samples)
     allowed = np.maximum(precision * np.maximum(np.abs(mean), floor), 1e-12)
     return math.ceil(len(samples) * np.max(margin / allowed) ** 2)
+
+
+def decibels(power: ArrayLike) -> np.ndarray:
+    """Zero becomes −320 dB, which is rounding error in double precision."""
+    return 10 * np.log10(np.maximum(power, 1e-32))

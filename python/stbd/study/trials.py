@@ -20,6 +20,7 @@ from . import baselines, waveforms
 from .error_rates import count_ber, formula_ber
 from .plan import BASELINES, OFDM
 from .points import Point
+from .statistics import decibels
 
 Row = dict[str, Any]
 
@@ -50,7 +51,7 @@ def _ofdm_beams(point: Point, taps: np.ndarray, snr: np.ndarray) -> np.ndarray:
 
 
 def _sum_rates(point: Point, taps: np.ndarray, energies_db: Sequence[Any]) -> Row:
-    """The sum rate at each energy under both power rules, and the interference at the last."""
+    """The sum rate at each energy under both power rules."""
     energies = _linear(energies_db)
     if point.scheme in BASELINES:
         snr = energies / point.block_period
@@ -62,13 +63,18 @@ def _sum_rates(point: Point, taps: np.ndarray, energies_db: Sequence[Any]) -> Ro
         gains = [_design(point, taps, energies[0]).gains] * len(energies)
     else:
         gains = [_design(point, taps, energy).gains for energy in energies]
-    row: Row = {
+    return {
         name: [_sum_rate(point, *pair, power) for pair in zip(gains, energies, strict=True)]
         for name, power in _RATES.items()
     }
-    row["isi_ratio"] = np.mean(gains[-1].isi / gains[-1].desired)
-    row["iui_ratio"] = np.mean(gains[-1].iui.sum(axis=1) / gains[-1].desired)
-    return row
+
+
+def interference(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    """Multiplies the matrices out, since a design's own gains take its nulls to be exact."""
+    made = _design(point, taps, float(_linear(point.energy_db)))
+    gains = Gains.of(waveforms.effective_channel(made, taps))
+    leaks = {"isi_db": gains.isi, "iui_db": gains.iui.sum(axis=1)}
+    return {name: decibels(np.mean(leak / gains.desired)) for name, leak in leaks.items()}
 
 
 def region(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
@@ -100,12 +106,17 @@ def ber(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     return row
 
 
+def adaptive_bits(point: Point) -> np.ndarray:
+    """The paper's bits per symbol at each energy: the largest even number up to r_k·log2(P/η)."""
+    bits = point.efficiency * np.log2(_linear(point.x)) // 2 * 2
+    return np.clip(bits, 2, _MAX_BITS_PER_SYMBOL)
+
+
 def qam(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     unit, noise = _design(point, taps, 1.0), 1 / _linear(point.x)
-    adaptive = np.clip(point.efficiency * -np.log2(noise) // 2 * 2, 2, _MAX_BITS_PER_SYMBOL)
     schedules = {str(order): np.full(len(noise), np.log2(order)) for order in QAM_ORDERS}
     row = {}
-    for name, schedule in {**schedules, "adaptive": adaptive}.items():
+    for name, schedule in {**schedules, "adaptive": adaptive_bits(point)}.items():
         counted = row[f"ber_{name}"] = np.empty(len(noise))
         formula = row[f"formula_{name}"] = np.empty(len(noise))
         for bits in np.unique(schedule).astype(int).tolist():
@@ -117,7 +128,8 @@ def qam(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 
 def users(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energy = float(_linear(point.energy_db))
-    check_feasible(point.scheme, *taps.shape, point.block_len, point.redundancy)
+    sizes = (point.users, point.antennas, point.taps_len, point.block_len, point.redundancy)
+    check_feasible(point.scheme, *sizes)
     try:
         gains = _design(point, taps, energy).gains
         rate = _sum_rate(point, gains, energy, "sum-rate")
@@ -170,5 +182,16 @@ def papr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 
 TRIALS: dict[str, Callable[[Point, np.ndarray, np.random.Generator], Row]] = {
     trial.__name__.replace("_", "-"): trial
-    for trial in (region, sum_rate, ber, qam, users, low_snr, csi_error, block_len, papr)
+    for trial in (
+        interference,
+        region,
+        sum_rate,
+        ber,
+        qam,
+        users,
+        low_snr,
+        csi_error,
+        block_len,
+        papr,
+    )
 }

@@ -15,7 +15,7 @@ def effective_channel(design: Design, taps: np.ndarray) -> np.ndarray:
     users, block_len = len(taps), design.block_len
     norms = np.linalg.norm(design.combiners, axis=(1, 2), keepdims=True)
     channel = channel_matrix(taps, block_len + design.redundancy - 1)
-    heard = channel @ np.hstack(design.precoders)
+    heard = channel @ np.hstack(list(design.precoders))
     effective = (np.sqrt(block_len) / norms * design.combiners) @ heard
     return effective.reshape(users, block_len, users, block_len)
 

@@ -3,22 +3,9 @@
 import numpy as np
 
 from ..points import Series
-from ..statistics import Estimate, derived, estimate, ratio
+from ..statistics import Estimate, derived, ratio
 from ..style import name
 from .verdicts import Finding
-
-NEGLIGIBLE_DB = -80.0
-"""Interference below this counts as removed: it is far under the noise at every SNR studied."""
-
-
-def decibels(power: np.ndarray) -> np.ndarray:
-    """Zero becomes −320 dB, which is rounding error in double precision."""
-    return 10 * np.log10(np.maximum(power, 1e-32))
-
-
-def level_db(series: Series, quantity: str) -> Estimate:
-    """The mean over channels of a power ratio in dB."""
-    return estimate(decibels(series.samples[quantity]))
 
 
 def multiplexing_slope(series: Series) -> Estimate:

@@ -10,35 +10,36 @@ from ..plan import HIGH_DB, PAPER_METHODS
 from ..points import Results, Series
 from ..statistics import derived, ratio
 from ..style import name
-from .comparisons import NEGLIGIBLE_DB, least_ratio, level_db, multiplexing_slope, rate_ratio
+from ..trials import adaptive_bits
+from .comparisons import least_ratio, multiplexing_slope, rate_ratio
 from .verdicts import Finding
 
 _BD = PAPER_METHODS[1:]
 _ISI_LIMITED = PAPER_METHODS[:3]
 _TARGET_BER = 1e-3
+_NEGLIGIBLE_DB = -80.0  # under the noise at every energy studied
+
+
+def _leaks(results: Results, scheme: str, what: str, **span: float) -> Iterator[Finding]:
+    for series in results.select("interference", scheme=scheme):
+        label = f"{name(scheme)}, K = {series.point.users}: {what} over signal"
+        yield Finding(label, series.estimate(f"{what.lower()}_db"), unit="dB", **span)
 
 
 def bd_removes_iui(results: Results) -> Iterator[Finding]:
     """Block diagonalization removes inter-user interference."""
-    for users in results.values("users", "sum-rate")[-1:]:
-        for scheme in _BD:
-            level = level_db(results.one("sum-rate", scheme=scheme, users=users), "iui_ratio")
-            label = f"{name(scheme)}, K = {users}: IUI over signal"
-            yield Finding(label, level, most=NEGLIGIBLE_DB, unit="dB")
+    for scheme in _BD:
+        yield from _leaks(results, scheme, "IUI", most=_NEGLIGIBLE_DB)
 
 
 def jpbd_removes_isi(results: Results) -> Iterator[Finding]:
     """JPBD removes inter-symbol interference."""
-    for series in results.firsts("sum-rate", scheme="jpbd"):
-        label = f"K = {series.point.users}: ISI over signal"
-        yield Finding(label, level_db(series, "isi_ratio"), most=NEGLIGIBLE_DB, unit="dB")
+    yield from _leaks(results, "jpbd", "ISI", most=_NEGLIGIBLE_DB)
 
 
 def precoding_alone_leaves_isi(results: Results) -> Iterator[Finding]:
     """No precoder removes ISI without help from the receiver."""
-    for series in results.select("sum-rate", scheme="stzf"):
-        label = f"ST-ZF, K = {series.point.users}: ISI over signal"
-        yield Finding(label, level_db(series, "isi_ratio"), least=NEGLIGIBLE_DB, unit="dB")
+    yield from _leaks(results, "stzf", "ISI", least=_NEGLIGIBLE_DB)
 
 
 def only_jpbd_region_grows(results: Results) -> Iterator[Finding]:
@@ -131,13 +132,15 @@ def jpbd_diversity_gain(results: Results) -> Iterator[Finding]:
     """With adaptive modulation, JPBD's bit error rate falls with the slope 1 − B/Br."""
     series = results.one("qam")
     decades = np.array(series.point.x) / 10
-    high = decades >= 3
-    slope = derived(
-        lambda ber: -np.cov(decades[high], np.log10(ber[high]))[0, 1] / decades[high].var(ddof=1),
-        series.samples["ber_adaptive"],
-    )
+    # The theory lets the order grow continuously, which it does from one step up to the next.
+    steps = (np.diff(adaptive_bits(series.point), prepend=np.inf) > 0) & (decades >= 3)
+    if steps.sum() < 2:
+        return
+    x = decades[steps] - decades[steps].mean()
+    slope = derived(lambda ber: -x @ np.log10(ber[steps]) / (x @ x), series.samples["ber_adaptive"])
     gain = 1 - series.point.efficiency
-    yield Finding(f"Slope from 30 dB up, in theory {gain:.3f}", slope, 0.75 * gain, 1.25 * gain)
+    label = f"Slope through the steps in order, from 30 dB up, in theory {gain:.3f}"
+    yield Finding(label, slope, 0.75 * gain, 1.25 * gain)
 
 
 TESTS = (

@@ -8,24 +8,26 @@ import numpy as np
 
 from ..plan import PAPER_METHODS
 from ..points import Results, Series
-from ..statistics import derived, estimate, ratio
+from ..statistics import decibels, derived, estimate, ratio
 from ..style import name
-from .comparisons import decibels, rate_ratio
+from .comparisons import rate_ratio
 from .verdicts import Finding
 
 
 def ranking_over_users(results: Results) -> Iterator[Finding]:
-    """At every number of users JPBD has the highest sum rate, then EBD, then TRBD."""
+    """At every K, JPBD with its best redundancy has the highest sum rate, then EBD, then TRBD."""
     for antennas in results.values("antennas", "users"):
         for better, worse in (("jpbd", "ebd"), ("ebd", "trbd")):
-            pairs = [
-                (series, other)
-                for series in results.firsts("users", scheme=better, antennas=antennas)
-                for other in results.select("users", scheme=worse, antennas=antennas)
-                if other.point.users == series.point.users
-            ]
-            findings = [rate_ratio(*pair, "sum_rate") for pair in pairs]
-            yield from sorted(findings, key=lambda finding: finding.measured.mean)[:1]
+            findings = []
+            for other in results.select("users", scheme=worse, antennas=antennas):
+                size = {"antennas": antennas, "users": other.point.users}
+                if choices := results.select("users", scheme=better, **size):
+                    findings.append(rate_ratio(max(choices, key=_mean_rate), other, "sum_rate"))
+            yield from sorted(findings, key=lambda finding: float(finding.measured.mean))[:1]
+
+
+def _mean_rate(series: Series) -> float:
+    return series.samples["sum_rate"].mean()
 
 
 def _jpbd_sweeps(results: Results) -> Iterator[list[list[Series]]]:
@@ -47,33 +49,31 @@ def redundancy_restores_growth(results: Results) -> Iterator[Finding]:
         yield from _against_peak(sweeps[-1], least=1)
 
 
-def _against_peak(
-    sweep: list[Series], least: float = -np.inf, most: float = np.inf
-) -> Iterator[Finding]:
+def _against_peak(sweep: list[Series], **span: float) -> Iterator[Finding]:
     if len(sweep) < 2:
         return
     last = sweep[-1]
-    peak = max(sweep[:-1], key=lambda series: series.samples["sum_rate"].mean())
+    peak = max(sweep[:-1], key=_mean_rate)
     label = (
         f"M = {last.point.antennas}, Lp = {last.point.redundancy}: "
         f"rate at K = {last.point.users} over the best before it, at K = {peak.point.users}"
     )
     share = ratio(last.samples["sum_rate"], peak.samples["sum_rate"])
-    yield Finding(label, share, least, most, "×")
+    yield Finding(label, share, unit="×", **span)
 
 
 def redundancy_raises_sinr(results: Results) -> Iterator[Finding]:
-    """With many users, redundancy raises JPBD's singular values and its SINR."""
-    for plain, *padded in _jpbd_sweeps(results):
-        for before, after in [(plain[-1], sweep[len(plain) - 1]) for sweep in padded[-1:]]:
-            weakest = [series.samples["singular_values"][:, -1] for series in (after, before)]
-            coefficient = [series.samples["sinr_coefficient"] for series in (after, before)]
-            for what, pair, power in (
-                ("weakest singular value", weakest, 2),
-                ("SINR", coefficient, 1),
-            ):
-                rise = derived(np.subtract, *(power * decibels(rows) for rows in pair))
-                yield Finding(_change_label(after, what), rise, least=0, unit="dB")
+    """With many users, redundancy raises JPBD's weakest singular value and its SINR."""
+    for sweeps in _jpbd_sweeps(results):
+        pair = [sweep[-1] for sweep in (sweeps[-1][: len(sweeps[0])], sweeps[0])]
+        if pair[0].point.users != pair[1].point.users:
+            continue
+        for what, powers in (
+            ("weakest singular value", [s.samples["singular_values"][:, -1] ** 2 for s in pair]),
+            ("SINR", [s.samples["sinr_coefficient"] for s in pair]),
+        ):
+            rise = derived(np.subtract, *map(decibels, powers))
+            yield Finding(_change_label(pair[0], what), rise, least=0, unit="dB")
 
 
 def redundancy_is_idle_with_few_users(results: Results) -> Iterator[Finding]:
