@@ -114,11 +114,12 @@ Matrix probe_symbols(Index rows);
 
 struct JointDesign {
     std::vector<double> singular_values; // the B largest of H_k V0
+    Index window;                        // of the sample drop that Q turns the combiner towards
     Matrix combiner;                     // Q Sigma^-1/2 U^H, (B, Br)
     std::optional<Matrix> weights;       // for the precoder that this combiner exactly undoes
 };
-// JPBD for one user, rotated towards the sample drop that starts at `window`.
-JointDesign design_jpbd(const Nulling& nulling, Index block_len, Index window, bool with_weights);
+
+JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weights);
 
 // An orthonormal basis V0 of the other users' null space, from a Householder QR that skips the
 // zeros outside the band. It costs more than Nulling, but does not square the condition number.

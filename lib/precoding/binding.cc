@@ -169,11 +169,12 @@ void bind_designs(py::module_& module)
             Unlocked())
         .def(
             "design_jpbd",
-            [](const Nulling& self, Index block_len, Index window, bool with_weights) {
-                check(block_len > 0 && window >= 0 && window <= self.response().rows() - block_len);
-                auto [values, combiner, weights] =
-                    design_jpbd(self, block_len, window, with_weights);
-                return std::tuple(std::move(values), std::move(combiner), std::move(weights));
+            [](const Nulling& self, Index block_len, bool with_weights) {
+                check(block_len > 0 && block_len <= self.response().rows());
+                auto [values, window, combiner, weights] =
+                    design_jpbd(self, block_len, with_weights);
+                return std::tuple(std::move(values), window, std::move(combiner),
+                                  std::move(weights));
             },
             Unlocked());
 

@@ -32,9 +32,20 @@ Matrix polar_adjoint(const Matrix& a)
     return q;
 }
 
+// The window whose middle is nearest the centre of the modes' energy. Symmetry cannot make a tie.
+Index window_of(const Matrix& modes)
+{
+    double moment = 0;
+    for (Index time = 0; time < modes.rows(); ++time)
+        for (Index i = 0; i < modes.columns(); ++i)
+            moment += static_cast<double>(time) * norm(modes[time][i]);
+    const auto count = static_cast<double>(modes.columns());
+    return static_cast<Index>(moment / count - (count - 1) / 2 + 0.499);
+}
+
 } // namespace
 
-JointDesign design_jpbd(const Nulling& nulling, Index block_len, Index window, bool with_weights)
+JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weights)
 {
     const Matrix& response = nulling.response();
     auto [squares, modes] =
@@ -49,6 +60,7 @@ JointDesign design_jpbd(const Nulling& nulling, Index block_len, Index window, b
         inverse[i] = 1 / singular_values[i];
         inverse_root[i] = std::sqrt(inverse[i]);
     }
+    const Index window = window_of(modes);
     modes.scale_columns(inverse_root);
     const Matrix rotation = polar_adjoint(modes.copy_rows(window, block_len));
     Matrix combiner = (modes * rotation).adjoint();
@@ -60,7 +72,7 @@ JointDesign design_jpbd(const Nulling& nulling, Index block_len, Index window, b
     if (!(distance(combined, symbols) < kMaxIsi * std::sqrt(symbols.energy())))
         throw IllConditioned("the combiner does not undo the precoder");
 
-    JointDesign design{std::move(singular_values), std::move(combiner), std::nullopt};
+    JointDesign design{std::move(singular_values), window, std::move(combiner), std::nullopt};
     if (with_weights)
         design.weights = nulling.weights(modes * rotation);
     return design;

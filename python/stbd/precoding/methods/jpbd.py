@@ -1,8 +1,8 @@
 """JPBD: transmitter and receiver share the inversion of the B strongest modes of H_k V_k⁰.
 
 With H_k V_k⁰ = U Σ Vᴴ, the precoder is V_k⁰ V Σ^-½ Qᴴ and the combiner is Q Σ^-½ Uᴴ. Any unitary Q
-gives the paper's SINR. The one that brings the combiner nearest to a sample drop at the channel's
-peak leaves nothing to the SVD's arbitrary phases, so a receiver can repeat the design.
+gives the paper's SINR. The one that brings the combiner nearest to a sample drop leaves nothing
+to the SVD's arbitrary phases, so a receiver can repeat the design.
 """
 
 from functools import partial
@@ -18,11 +18,12 @@ _TIE = 1e-9  # singular values this close, relatively, count as equal
 
 
 def beam(system: System, user: int, space: NullSpace, with_precoder: bool = True) -> Beam:
-    block_len, window = system.block_len, system.peak_windows[user]
+    block_len = system.block_len
     if isinstance(space, NormalEquations):
-        values, matrix, precoder = space.nulling.design_jpbd(block_len, window, with_precoder)
+        values, window, matrix, precoder = space.nulling.design_jpbd(block_len, with_precoder)
     else:
         left, values, right = _strongest_modes(system, user, space)
+        window = _window_of(left)
         left, right = left / np.sqrt(values), right / np.sqrt(values)
         rotation = scipy.linalg.polar(left[window : window + block_len])[0]
         matrix = rotation @ left.conj().T
@@ -37,6 +38,16 @@ def combiner(system: System, user: int) -> np.ndarray:
     matrix = in_null_space(system, user, partial(beam, system, user, with_precoder=False)).combiner
     assert matrix is not None
     return matrix
+
+
+def _window_of(modes: np.ndarray) -> int:
+    """The window whose middle is nearest the centre of the modes' energy.
+
+    One at the channel's peak often misses a mode altogether, and then Q is not unique.
+    """
+    period, block_len = modes.shape
+    centre = np.arange(period) @ (abs(modes) ** 2).sum(axis=1) / block_len
+    return int(centre - (block_len - 1) / 2 + 0.499)  # symmetry cannot make a tie
 
 
 def _strongest_modes(
