@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],
     "precoding": ["Design", "design"],
-    "channels": ["fit_taps", "load_channel", "save_channel"],
+    "channels": ["FRONT_ENDS", "Impairments", "fit_taps", "load_channel", "save_channel"],
     "phy.config": ["LinkConfig"],
     "blocks.ends": ["receiver", "transmitter"],
     "blocks.flowgraph": ["top_block"],
@@ -29,6 +29,9 @@ _PUBLIC = {
     "blocks.multipath_channel": ["multipath_channel"],
     "blocks.feedback_channel": ["feedback_channel"],
     "blocks.dropouts": ["dropouts"],
+    "blocks.radio.feedback": ["feedback_sink", "feedback_source"],
+    "blocks.radio.usrp": ["usrp_sink", "usrp_source"],
+    "link.link_file": ["load_link", "save_link"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 

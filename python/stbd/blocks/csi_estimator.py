@@ -40,10 +40,14 @@ class csi_estimator(Block):
         super().__init__(handlers=handlers, message_outputs=["precoder", "combiner"])
         single_threaded_blas()
 
-    def set_method(self, method: str) -> None:
-        """Change the method from the next design on. The frames tell the receivers."""
+    def set_method(self, method: str | None) -> None:
+        """Use `method` from the next design on, or the link's own. The frames tell the users."""
+        method = method or self._config.method
         self._config.check_method(method)
         self._planner.method = method
+
+    def set_prediction(self, prediction: bool) -> None:
+        self._planner.prediction = prediction
 
     @property
     def problem(self) -> str:

@@ -12,8 +12,8 @@ _LONGEST_BURST = 2_000
 class dropouts(Block):
     """Loses runs of up to 50,000 samples, and overwrites runs of up to 2,000 with NaN or infinity.
 
-    A tag in a gap moves to the first sample after it. `gaps` and `bursts` are how many of each
-    come in a million samples, on average.
+    `gaps` and `bursts` are how many of each come in a million samples, on average. Each tag in a
+    gap leaves one zero to carry it, since a feedback channel waits for the tags.
     """
 
     def __init__(self, gaps: float = 0.0, bursts: float = 0.0, seed: int = 0) -> None:
@@ -30,15 +30,16 @@ class dropouts(Block):
             self._draw_event()
         intact = self._intact_left > 0
         count = min(len(inputs[0]), self._intact_left or self._damaged_left)
-        kept = intact or self._fill is not None
-        for tag in self.get_tags_in_window(0, 0, count):
-            self.tag(0, (tag.offset - self.nitems_read(0)) * kept, tag.key, tag.value)
+        tags = self.get_tags_in_window(0, 0, count)
+        lost = not intact and self._fill is None
+        for index, tag in enumerate(tags):
+            self.tag(0, index if lost else tag.offset - self.nitems_read(0), tag.key, tag.value)
         if intact:
             self._intact_left -= count
             self.emit(0, inputs[0][:count].copy())
         else:
             self._damaged_left -= count
-            self.emit(0, np.full(count * kept, self._fill or 0, np.complex64))
+            self.emit(0, np.full(len(tags) if lost else count, self._fill or 0, np.complex64))
         self.consume_each(count)
 
     def _draw_event(self) -> None:

@@ -13,7 +13,7 @@ from .csi_estimator import csi_estimator
 from .deframer import deframer
 from .framer import framer
 from .packet_decoder import packet_decoder
-from .packet_encoder import packet_encoder
+from .packet_encoder import data_ports, packet_encoder
 from .precoder import precoder
 from .sounder import sounder
 
@@ -55,12 +55,14 @@ class transmitter(gr.hier_block2):
         self.framer = framer(config, backoff_db)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
+        self.set_prediction = self.estimator.set_prediction
         self.user_stats = self.encoder.user_stats
         self.set_method, self.latest_csi = self.estimator.set_method, self.estimator.latest_csi
 
         for user in range(config.users):
             self.connect((self.encoder, user), (self.precoder, user))
-            self._take(f"data{user}", self.encoder)
+        for port in data_ports(config):
+            self._take(port, self.encoder)
         for antenna in range(config.antennas):
             self.connect((self.precoder, antenna), (self.framer, antenna), (self, antenna))
         self._take("reports", self.encoder, self.estimator)

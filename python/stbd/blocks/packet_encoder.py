@@ -25,6 +25,12 @@ _FRAMES_AHEAD = 2  # of the framer; each one more ages the CSI by a frame
 _LONGEST_WAIT = 120.0  # seconds
 
 
+def data_ports(config: LinkConfig) -> dict[str, int]:
+    """Each data port's user. GRC drops the number from a port that stands alone."""
+    ports = {f"data{user}": user for user in range(config.users)}
+    return ports | {"data": 0} if config.users == 1 else ports
+
+
 class packet_encoder(Block):
     """Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets.
 
@@ -71,7 +77,7 @@ class packet_encoder(Block):
             self.send_file(user, path)
             self.close()
 
-        handlers = {f"data{user}": partial(self._on_data, user) for user in range(config.users)}
+        handlers = {port: partial(self._on_data, user) for port, user in data_ports(config).items()}
         ports = {"reports": self._on_report, "combiner": self._on_plan, "sent": self._on_sent}
         super().__init__(0, config.users, handlers | ports, ["request", "stats"])
         self.buffer_at_least(2 * config.layout.payload_len)
@@ -113,8 +119,8 @@ class packet_encoder(Block):
         self._waited = 0.0
         self.handle_waiting("reports")
         if link.closed:
-            for user in range(self._config.users):
-                self.handle_waiting(f"data{user}")
+            for port in data_ports(self._config):
+                self.handle_waiting(port)
         with self._lock:
             header, announcement, design, symbols = link.next_frame(self._plan)
         tag = {

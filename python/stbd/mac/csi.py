@@ -23,7 +23,7 @@ class Csi:
         self.margin_db = 0.0
         """Extra protection for the announcement."""
 
-    def advance(self, frame: int) -> bool:
+    def advance(self, frame: int, predict: bool) -> bool:
         """Bring the CSI to `frame`. Returns False if the user has fallen silent."""
         return True
 
@@ -31,10 +31,9 @@ class Csi:
 class ReportedCsi(Csi):
     """One epoch of a user's reports. Each arrives with its frame unwrapped."""
 
-    def __init__(self, first: ChannelReport, now: int, config: LinkConfig, predicts: bool) -> None:
+    def __init__(self, first: ChannelReport, now: int, config: LinkConfig) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        self._predicts = predicts
         self._predictor = Predictor()
         self._noise_power = first.noise_power
         self.last = first
@@ -48,11 +47,11 @@ class ReportedCsi(Csi):
         self._predictor.add(report.frame, report.taps)
         self.last, self._heard_at = report, now
 
-    def advance(self, frame: int) -> bool:
+    def advance(self, frame: int, predict: bool) -> bool:
         if frame - self._heard_at > _SILENT_FRAMES:
             return False
         taps, noise = self._predictor.latest, self._noise_power
-        if self._predicts:
+        if predict:
             taps = self._predictor.predict(frame + _PAYLOAD_CENTRE, noise / self._sounding_gain)
         interference = np.linalg.norm(taps - self.taps) ** 2 / len(taps)
         if interference > _NEGLIGIBLE * noise or not 0.8 < noise / self.noise_power < 1.25:

@@ -51,11 +51,12 @@ class Planner:
     ) -> None:
         if (csi is None) != (snr is None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
-        self._config, self._prediction = config, prediction
+        self._config, self.prediction = config, prediction
         self._broadcast = Broadcast(config.layout)
         self._scheduler = FairScheduler(config.users, config.largest_group)
         self._designs: OrderedDict[tuple, _Designed | None] = OrderedDict()
         self._in_use: Design | None = None
+        self._in_use_group: list[int] = []
         self._number = -1
         self._frame, self._earliest = 0, 0
         self._session: int | None = None
@@ -84,13 +85,13 @@ class Planner:
         if isinstance(known, ReportedCsi) and report.epoch == known.last.epoch:
             known.add(report, self._frame)
         else:
-            fresh = ReportedCsi(report, self._frame, self._config, self._prediction)
+            fresh = ReportedCsi(report, self._frame, self._config)
             self.csi = self.csi | {report.user: fresh}
 
     def plan(self, session: int, frame: int, busy: Sequence[int]) -> tuple[Plan, Design | None]:
         """Plan `frame`, given the users that have data. The design is returned only when new."""
         self._session, self._frame, method = session, frame, self.method
-        group = [user for user in sorted(self.csi) if self.csi[user].advance(frame)]
+        group = [user for user in sorted(self.csi) if self.csi[user].advance(frame, self.prediction)]
         if self._config.schedule == "fair":
             group = self._fair_group([user for user in group if user in busy] or group, method)
         designed = self._design(group, method) if group else None
@@ -99,7 +100,7 @@ class Planner:
 
         made, known = designed.design, [self.csi[user] for user in group]
         is_new = made is not self._in_use
-        self._in_use, self._number = made, self._number + is_new
+        self._in_use, self._in_use_group, self._number = made, group, self._number + is_new
         margin_db = _BLIND_MARGIN_DB * self._blind
         level = min(
             self._broadcast.level_for(csi.taps, csi.noise_power, csi.margin_db + margin_db)
@@ -122,16 +123,17 @@ class Planner:
         method = method or self.method
         key = (method, *(self.csi[user].version for user in group))
         if key not in self._designs:
-            self._designs[key] = self._make([self.csi[user] for user in group], method)
+            self._designs[key] = self._make(group, method)
             if len(self._designs) > (64 if self._config.schedule == "fair" else 1):
                 self._designs.popitem(last=False)
         self._designs.move_to_end(key)
         return self._designs[key]
 
-    def _make(self, group: list[Csi], method: str) -> _Designed | None:
-        config = self._config
-        noise = np.array([csi.noise_power for csi in group])
-        taps = np.array([csi.taps for csi in group])
+    def _make(self, group: Sequence[int], method: str) -> _Designed | None:
+        config, last = self._config, self._in_use
+        carries_on = last is not None and (last.method, self._in_use_group) == (method, group)
+        noise = np.array([self.csi[user].noise_power for user in group])
+        taps = np.array([self.csi[user].taps for user in group])
         announced = b""
         if METHODS[method].joint:
             taps, noise = announced_taps.quantise(taps, noise)
@@ -150,6 +152,7 @@ class Planner:
                 block_energy=config.period_of(method),
                 noise_power=noise,
                 power=config.power,
+                earlier_windows=last.windows if last and carries_on else None,
             )
         except BadInput as error:
             self.problem = str(error)

@@ -63,6 +63,13 @@ class LinkConfig:
         if self.mcs != "auto":
             parse_mcs(self.mcs, self.layout.data_len)
 
+    @classmethod
+    def draft(cls, **settings: object) -> "LinkConfig":
+        """An unchecked link, for GRC's editor: a failure there would unwire the blocks."""
+        link = object.__new__(cls)
+        vars(link).update(settings)
+        return link
+
     def check_method(self, method: str) -> None:
         """Raise BadInput unless this link can run `method`, its own or another."""
         if self.schedule == "all" and self.users > self.antennas:

@@ -70,7 +70,7 @@ class PayloadSync:
         return Timing(offset, drift, self._pilots.fit(combined[0]).sinr)
 
     def _search(self, stretch: Stretch, combine: BlockCombiner) -> float:
-        """The offset, to a quarter of a symbol, at which the first two runs look most like pilots."""
+        """The offset, to a quarter of a symbol, at which the first two runs match best."""
         reach, runs = self.slack - 1, self._pilots.runs[:2]
         length = self._layout.run_blocks * combine.block_period
         starts = (self._layout.run_starts[:2] * combine.block_period).tolist()

@@ -1,0 +1,49 @@
+id: stbd_feedback_channel
+label: Feedback Channel
+category: '[Space-Time BD]/Simulate'
+flags: [python]
+
+parameters:
+-   id: config
+    label: Link
+    dtype: raw
+    default: link
+-   id: delay
+    label: Delay (s)
+    dtype: real
+    default: 0
+-   id: loss
+    label: Share Lost
+    dtype: real
+    default: 0
+    hide: ${ 'none' if loss else 'part' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: 0
+    hide: part
+
+inputs:
+-   {domain: message, id: reports}
+-   {domain: message, id: request}
+
+outputs:
+-   {domain: message, id: reports}
+-   {domain: message, id: release}
+
+asserts:
+- ${ 0 <= delay <= 1 }
+- ${ 0 <= loss <= 1 }
+
+templates:
+    imports: from gnuradio import stbd
+    make: stbd.feedback_channel(${config}, ${delay}, ${loss}, ${seed})
+
+documentation: |-
+    Delays and loses reports in sample time, so that a seed gives one result however fast the computer is.
+
+    reports (in): from every STBD Receiver, or from every Deframer, Sounder and Packet Decoder. The link waits for each user, so none may be left out.
+    request: from the transmitter.
+    reports (out), release: to the transmitter.
+
+file_format: 1

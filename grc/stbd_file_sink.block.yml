@@ -1,0 +1,22 @@
+id: stbd_file_sink
+label: Checked File Sink
+category: '[Space-Time BD]/Link'
+flags: [python]
+
+parameters:
+-   id: path
+    label: File
+    dtype: file_save
+    default: received.bin
+
+inputs:
+-   {domain: message, id: data}
+
+templates:
+    imports: from gnuradio import stbd
+    make: stbd.file_sink(${path})
+
+documentation: |-
+    Writes out one of the transmitter's Files, from a receiver's data port. The file appears under its name only once its SHA-256 has matched.
+
+file_format: 1

@@ -1,0 +1,53 @@
+id: stbd_packet_encoder
+label: Packet Encoder
+category: '[Space-Time BD]/Transmit'
+flags: [python]
+
+parameters:
+-   id: config
+    label: Link
+    dtype: raw
+    default: link
+-   id: lockstep
+    label: Feedback
+    dtype: enum
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Simulated, Live]
+-   id: files
+    label: Files
+    dtype: raw
+    default: '[]'
+    hide: ${ 'none' if files else 'part' }
+
+inputs:
+-   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
+-   {domain: message, id: reports}
+-   {domain: message, id: combiner}
+-   {domain: message, id: sent, optional: true}
+
+outputs:
+-   {domain: stream, dtype: complex, label: user, multiplicity: '${ config.users }'}
+-   {domain: message, id: request}
+-   {domain: message, id: stats, optional: true}
+
+asserts:
+- ${ len(files) <= config.users }
+
+templates:
+    imports: from gnuradio import stbd
+    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, files=${files})
+
+documentation: |-
+    Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets. A "frame" tag on output 0 names the design for each frame.
+
+    data0, data1, ...: each user's PDUs.
+    reports: the users' acknowledgements.
+    combiner: from the CSI Estimator; the frame carries it to the users.
+    sent: from the Framer. With live feedback it keeps the CSI young.
+    request: asks for the next frame's design. It goes to the Feedback Channel when feedback is simulated, and otherwise to the CSI Estimator.
+    stats: a dictionary for each user and frame.
+
+    Files: a list with a path for each user. The flowgraph ends once they have arrived.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: stbd_receiver
+label: STBD Receiver
+category: '[Space-Time BD]/Link'
+flags: [python]
+
+parameters:
+-   id: config
+    label: Link
+    dtype: raw
+    default: link
+-   id: user
+    label: User
+    dtype: int
+    default: 0
+-   id: symbols
+    label: Symbol Output
+    dtype: enum
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+
+inputs:
+-   {domain: stream, dtype: complex, label: in}
+
+outputs:
+-   {domain: stream, dtype: complex, label: symbols, hide: '${ symbols == "False" }'}
+-   {domain: message, id: data, optional: true}
+-   {domain: message, id: reports, optional: true}
+-   {domain: message, id: stats, optional: true}
+
+asserts:
+- ${ 0 <= user < config.users }
+
+templates:
+    imports: from gnuradio import stbd
+    make: stbd.receiver(${config}, ${user}, symbols=${symbols})
+
+documentation: |-
+    One user's whole receiver: deframer, sounder, combiner and packet decoder. It needs no start, gain, carrier or clock to be given, and locks again by itself.
+
+    symbols: the data symbols at unit gain, for a constellation.
+    data: the user's PDUs, whole and in order.
+    reports: for the transmitter.
+    stats: a dictionary for each frame, with its carrier and clock offsets, SINR and CRC results.
+
+    A Function Probe on "sinr_db" reads the latest frame's SINR.
+
+file_format: 1

@@ -1,0 +1,107 @@
+id: variable_stbd_link
+label: Link Settings
+category: '[Space-Time BD]/Link'
+flags: [show_id, python]
+
+parameters:
+-   id: antennas
+    label: Antennas (M)
+    dtype: int
+    default: 4
+-   id: users
+    label: Users (K)
+    dtype: int
+    default: 2
+-   id: taps
+    label: Taps (L)
+    dtype: int
+    default: 16
+-   id: block_len
+    label: Block Length (B)
+    dtype: int
+    default: 64
+-   id: redundancy
+    label: Redundancy (Lp)
+    dtype: int
+    default: 1
+    hide: part
+-   id: method
+    label: Method
+    dtype: string
+    default: jpbd
+    options: [tr, trbd, ebd, jpbd, stzf, stmmse]
+    option_labels: [TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE]
+-   id: power
+    label: Power
+    dtype: string
+    default: sum-rate
+    options: [sum-rate, equal]
+    hide: part
+-   id: schedule
+    label: Schedule
+    dtype: string
+    default: all
+    options: [all, fair]
+    hide: part
+-   id: sps
+    label: Samples per Symbol
+    dtype: int
+    default: 2
+    hide: part
+-   id: symbol_rate
+    label: Symbol Rate (Hz)
+    dtype: real
+    default: 5e6
+-   id: carrier
+    label: Carrier (Hz)
+    dtype: real
+    default: 2.45e9
+    hide: part
+-   id: frame_len
+    label: Frame Length
+    dtype: int
+    default: 12288
+    hide: part
+-   id: mcs
+    label: Modulation and Rate
+    dtype: string
+    default: auto
+    hide: part
+
+value: |-
+    ${ stbd.LinkConfig.draft(antennas=antennas, users=users, taps=taps, block_len=block_len,
+    redundancy=redundancy, method=method, power=power, schedule=schedule, sps=sps,
+    symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
+
+asserts:
+- ${ users <= antennas or schedule == 'fair' }
+- >-
+    ${ method not in ('ebd', 'jpbd') or schedule == 'fair' or
+    (antennas - users + 1) * (block_len + redundancy - 1) >= block_len + (users - 1) * (taps - 1) }
+- ${ frame_len >= 4096 }
+- |-
+    ${ stbd.LinkConfig(antennas=antennas, users=users, taps=taps, block_len=block_len,
+    redundancy=redundancy, method=method, power=power, schedule=schedule, sps=sps,
+    symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
+
+templates:
+    imports: from gnuradio import stbd
+    var_make: |-
+        self.${id} = ${id} = stbd.LinkConfig(
+            antennas=${antennas}, users=${users}, taps=${taps}, block_len=${block_len},
+            redundancy=${redundancy}, method=${method}, power=${power}, schedule=${schedule},
+            sps=${sps}, symbol_rate=${symbol_rate}, carrier=${carrier}, frame_len=${frame_len},
+            mcs=${mcs})
+
+documentation: |-
+    All that the transmitter and its users must agree on. Give this block the ID "link": the other blocks look for it by default, and take their ports from it.
+
+    Taps: the channel's length in symbols, plus 7 for the pulse's tails when there is more than one sample per symbol. 16 suits the paper's channel.
+    Redundancy: the precoder's length. Raise it when K is near M. TR and TRBD always use L.
+    Schedule: "all" serves every user in every frame. "fair" picks a group for each frame, so K may exceed M.
+    Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
+    Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
+
+    A red block means that the method cannot work at these sizes. "stbd loopback" with the same settings names the nearest that do.
+
+file_format: 1
