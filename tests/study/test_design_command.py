@@ -95,6 +95,11 @@ def test_a_user_who_is_switched_off_is_shown_so(design, taps):
     assert "with user 1 off" in design(taps, "--snr", 10)
 
 
+def test_path_loss_in_the_file_is_pointed_out(design, taps):
+    assert "mean gain" not in design(taps)
+    assert "mean gain of -100.0 dB" in design(np.full((1, 2, 1), 1e-5))
+
+
 def test_the_plot_is_written(design, taps, tmp_path):
     design(taps, "--plot", tmp_path / "channel.png")
     assert (tmp_path / "channel.png").read_bytes().startswith(b"\x89PNG")

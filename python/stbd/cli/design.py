@@ -21,6 +21,7 @@ _PLOT_FORMATS = (".pdf", ".png", ".svg")
 _CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
 _FAINTEST_DB = -99.9
 _PAIRS_SHOWN = 10
+_USUAL_GAIN_DB = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    limits.real_number("--snr", args.snr, -100, 150)
+    limits.real_number("--snr", args.snr, -200, 200)
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
     taps = load_channel(args.file)
@@ -97,6 +98,7 @@ def _report(
     return {
         "version": FORMAT_VERSION,
         "channel": dict(zip(("users", "antennas", "taps_len"), taps.shape, strict=True)),
+        "link_gain_db": 10 * np.log10(np.mean(np.sum(np.abs(taps) ** 2, axis=-1))),
         "snr_db": args.snr,
         "power": args.power,
         **_describe(shown),
@@ -140,6 +142,8 @@ def _print(report: dict[str, Any]) -> None:
     rows = [_row(method, user) for method in report["methods"].values() for user in method["users"]]
     print_table([*headings, "rate", "sum"], rows)
     print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
+    if abs(gain := report["link_gain_db"]) > _USUAL_GAIN_DB:
+        print(f"The taps carry a mean gain of {gain:+.1f} dB a link, which adds to --snr.")
     for method, reason in report["infeasible"].items():
         print(f"No {method}: {reason}")
     _print_likeness(report)

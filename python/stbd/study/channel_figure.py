@@ -25,7 +25,7 @@ def draw_channel(taps: np.ndarray, designs: Sequence[Design], file_format: str) 
         for place, made in enumerate(designs, _COLUMNS):
             _draw_effective(figure, grid[place], made, taps)
         panels = figure.axes[1:]
-        label = "Effective channel (dB over its peak)"
+        label = "dB over the peak"
         figure.colorbar(panels[0].images[0], ax=panels, label=label, aspect=30)
         return style.render(figure, file_format)
 
