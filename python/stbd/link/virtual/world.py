@@ -18,7 +18,7 @@ _IDLE_STEP = 1024
 _IDLE_INTERVAL = 0.01
 _CRAWL = 0.005
 _BOARD_ERROR = 0.5e-6
-_UNLOCK_SECONDS = 1.5
+_UNLOCK_SECONDS = 3.0
 _UNLOCK_DRIFT_HZ = 2e3
 _UNLOCK_SLIP_SAMPLES = 40
 _OVERFLOW_SAMPLES = 20_000
@@ -38,6 +38,7 @@ class World:
       wall clock. Receivers then get only a part of the noise, which spares the processor.
 
     At nominal gains, samples are multiplied by `tx_scale` before the air and `rx_scales` after.
+    They reach the receivers `latency` seconds late, which ages their reports by as much.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class World:
         tx_scale: float,
         rx_scales: Sequence[float],
         tx_boards: int = 1,
+        latency: float = 0.0,
         patience: float = 5.0,
         seed: int = 0,
     ) -> None:
@@ -72,6 +74,7 @@ class World:
         self.playouts: dict[int, Playout] = {}  # By antenna.
         self.captures: dict[int, Capture] = {}  # By user.
         self.seconds_on_air = 0.0
+        self._in_transit = np.zeros((air.antennas, round(latency * sample_rate)), np.complex64)
         self._stepped_at = self._next_step_at = time.monotonic()
         self._relock_at: float | None = None
 
@@ -127,12 +130,24 @@ class World:
         self.seconds_on_air += played / self.sample_rate
         for board in self.transmitters:
             board.advance(count)
+        if self._in_transit.size:
+            sent, self._in_transit = np.hsplit(np.hstack([self._in_transit, sent]), [count])
         for user, heard in enumerate(self._air.process(sent)):
             board = self.receivers[user]
             if user in self.captures:
                 board.chains["rx", 0].mix(heard, self._rx_scales[user], self._carrier, 0.0)
                 self.captures[user].accept(heard)
             board.advance(len(heard))
+
+    @property
+    def steady(self) -> bool:
+        """Whether every radio is locked and streaming, so that any fault would take effect."""
+        sending = [each for each in self.playouts.values() if each.in_burst and each.queue]
+        return (
+            len(sending) == len(self._antennas)
+            and len(self.captures) == len(self.receivers)
+            and self._relock_at is None
+        )
 
     def inject(self, fault: str) -> None:
         """Cause one of FAULTS, on the last antenna, the last transmit board or the last user."""

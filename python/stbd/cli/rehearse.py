@@ -1,0 +1,156 @@
+"""`stbd rehearse`: tx and every rx as separate processes on virtual USRPs."""
+
+import argparse
+import shlex
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..blocks.feedback_channel import LONGEST_DELAY
+from ..blocks.multipath_channel import noise_power_at
+from ..channels import Air, Channel
+from ..errors import BadInput
+from ..limits import real_number
+from ..link.link_file import save_link
+from ..link.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
+from ..link.virtual import NOMINAL_GAIN, AirServer, World, module_environment
+from ..mac.files import check_sendable
+from ..phy.config import LinkConfig
+from . import flags
+from .data import add_data_flags, raise_for_missing_data
+from .loopback import output_folder, print_users, random_files
+from .output import print_json
+from .radio_flags import prepare_process
+from .tx import DEFAULT_BACKOFF_DB
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_flags(parser)
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
+    add("--json", action="store_true", help="print one JSON object")
+    flags.add_link_flags(parser)
+    flags.add_air_flags(parser)
+    add = parser.add_argument_group("the virtual USRPs").add_argument
+    add("--tx-devices", type=int, default=1, metavar="N", help="share the antennas among N")
+    add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
+    add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
+    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    add(
+        "--timeout",
+        type=float,
+        default=30.0,
+        metavar="S",
+        help="give up after this long without progress (default 30)",
+    )
+    add("--air-only", action="store_true", help="serve the devices to your own tx and rx")
+
+
+def run(args: argparse.Namespace) -> int:
+    prepare_process()
+    several = len(args.send) if args.send and len(args.send) > 1 else None
+    channel = flags.simulated_channel(args, several)
+    config = flags.link_config(args, channel)
+    world = _world(args, config, channel)
+    module_environment()  # Fails now if the virtual USRP was not built.
+    with (
+        tempfile.TemporaryDirectory(prefix="stbd-") as scratch,
+        AirServer(world, Path(scratch, "air")) as server,
+    ):
+        if args.save_link:
+            save_link(config, args.save_link)
+        if args.air_only:
+            return _serve_air(server, args.json)
+        rehearsal = Rehearsal(config, server, Path(scratch), args.fault)
+        tx_flags, rx_flags = _flags_of_ends(args, config, Path(scratch))
+        with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
+            tx, receivers = rehearsal.run(
+                tx_flags, rx_flags, lambda: bar.update(world.seconds_on_air - bar.n)
+            )
+
+    users = [_merge(sent, rx) for sent, rx in zip(tx["users"], receivers, strict=True)]
+    if args.json:
+        print_json(tx | {"faults": rehearsal.injected, "users": users})
+    else:
+        print_users(users, config.symbol_rate)
+        if args.fault:
+            print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
+    raise_for_missing_data(users)
+    return 0
+
+
+def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> World:
+    air = Air(
+        channel,
+        sps=config.sps,
+        symbol_rate=config.symbol_rate,
+        carrier=config.carrier,
+        noise_power=noise_power_at(args.snr),
+        impairments=flags.impairments(args),
+        seed=args.seed,
+    )
+    latency = real_number("--feedback-delay", args.feedback_delay, 0, 1e3 * LONGEST_DELAY) * 1e-3
+    options = {"tx_boards": args.tx_devices, "latency": latency, "seed": args.seed}
+    return virtual_world(config, channel, air, DEFAULT_BACKOFF_DB, **options)
+
+
+def _flags_of_ends(
+    args: argparse.Namespace, config: LinkConfig, scratch: Path
+) -> tuple[list[object], list[list[object]]]:
+    files = args.send or random_files(scratch, config.users, args.bytes, args.seed)
+    if len(files) > config.users:
+        raise BadInput(f"there are {len(files)} files for {config.users} users")
+    for file in files:
+        check_sendable(file)
+    timeout = real_number("--timeout", args.timeout, 0)
+    tx: list[object] = ["--send", *(file.absolute() for file in files), "--timeout", timeout]
+    tx += ["--no-prediction"] * args.no_prediction
+    tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
+    out = output_folder(args.out or scratch).absolute()
+    receivers: list[list[object]] = [["--timeout", 0, "--out", out] for _ in range(config.users)]
+    if args.record:
+        folder = output_folder(args.record).absolute()
+        tx += ["--record", folder / "tx"]
+        for user, rx in enumerate(receivers):
+            rx += ["--record", folder / f"rx{user}"]
+    return tx, receivers
+
+
+def _merge(sent: dict[str, Any], rx: dict[str, Any]) -> dict[str, Any]:
+    """One user's entry, with the fields that `stbd loopback` gives."""
+    heard = rx["users"][0]
+    had_a_file = sent["pending"] or sent["packets_sent"]
+    problem = None
+    if had_a_file and not heard["delivered"]:
+        problem = sent["problem"] or heard["problem"]
+    return {
+        **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
+        **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},
+        "goodput": 8 * heard["bytes_received"] / max(sent["delivered_at"], 1),
+        "bytes_received": heard["bytes_received"],
+        "overflows": rx["radio"]["overflows"],
+        "delivered": problem is None,
+        "problem": problem,
+    }
+
+
+def _serve_air(server: AirServer, as_json: bool) -> int:
+    environment = module_environment()
+    receivers = [server.rx_args(user) for user in range(len(server.world.receivers))]
+    if as_json:
+        devices = {"tx_args": server.tx_args(), "rx_args": receivers, "gain": NOMINAL_GAIN}
+        print_json({"environment": environment, **devices})
+    else:
+        for name, value in environment.items():
+            print(f"export {name}={shlex.quote(value)}")
+        print(f"transmitter: --args {server.tx_args()} --gain {NOMINAL_GAIN:g}")
+        for user, device in enumerate(receivers):
+            print(f"user {user}: --args {device} --gain {NOMINAL_GAIN:g}")
+        print("Ctrl-C ends the air.", flush=True)
+    try:
+        while True:
+            server.serve()
+    except KeyboardInterrupt:
+        return 0

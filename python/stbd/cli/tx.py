@@ -1,0 +1,168 @@
+"""`stbd tx`: the transmitter, on USRPs or into a recording."""
+
+import argparse
+import sys
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..blocks.ends import transmitter
+from ..blocks.radio.feedback import feedback_source
+from ..channels import Channel, load_channel, save_channel
+from ..errors import BadInput
+from ..link.link_file import save_link
+from ..link.stations import TxStation
+from ..phy.config import LinkConfig
+from . import flags, radio_flags
+from .data import add_data_flags, raise_for_missing_data
+from .loopback import random_files
+from .output import cell, print_json, print_table
+
+DEFAULT_BACKOFF_DB = 15.0
+_STARVED_BURSTS_TO_MENTION = 3  # The last burst of a run always ends for want of a frame.
+_FAULTS = ("underflows", "late_packets", "sequence_errors", "lost_locks")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_flags(parser)
+    add = parser.add_argument
+    add("--csi", metavar="FILE", help="with no radio: precode for these taps, and --record")
+    add("--snr", type=float, metavar="DB", help="the SNR to design for, with --csi")
+    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    add(
+        "--backoff",
+        type=float,
+        metavar="DB",
+        help=f"each antenna's RMS below full scale (default {DEFAULT_BACKOFF_DB:g} on a radio; "
+        "a recording alone has unit energy in each symbol period)",
+    )
+    add = radio_flags.add_radio_flags(parser, "tx").add_argument
+    add("--insecure", action="store_true", help="listen beyond loopback without a key")
+    add(
+        "--lead",
+        type=float,
+        default=10.0,
+        metavar="MS",
+        help="how far ahead of the radio frames are queued (default 10)",
+    )
+    flags.add_link_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    radio_flags.prepare_process()
+    csi = load_channel(args.csi) if args.csi else None
+    config = flags.link_config(args, None if csi is None else Channel.from_taps(csi))
+    only_saves_link = args.save_link and args.args is None and not (args.record or args.send)
+    if not only_saves_link:
+        _check_mode(args, config)
+    if args.save_link:
+        save_link(config, args.save_link)
+    if only_saves_link:
+        if args.json:
+            print_json({"block_period": config.block_period, "link": args.save_link})
+        return 0
+
+    with ExitStack() as stack:
+        station = _build(stack, args, config, csi)
+        with radio_flags.live_lines(partial(_describe, station)) as show:
+            station.operate(show)
+        if station.interrupted and not station.radio:
+            raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
+
+    users = station.users()
+    _report(args, config, station, users)
+    if args.save_csi and station.end.estimator.heard_users():
+        save_channel(args.save_csi, station.end.latest_csi())
+    raise_for_missing_data(users)
+    return 0
+
+
+def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
+    if args.args is not None and (args.csi or args.snr is not None):
+        raise BadInput("--csi and --snr are for recordings: a radio must measure its own phases")
+    if args.args is None and not (args.csi and args.snr is not None and args.record):
+        raise BadInput(
+            "give --args, --carrier and --gain for a radio, "
+            "or --csi, --snr and --record for a recording"
+        )
+    if args.send and len(args.send) > config.users:
+        raise BadInput(f"there are {len(args.send)} files for {config.users} users")
+    for path in filter(None, (args.save_link, args.save_csi)):
+        if not Path(path).parent.is_dir():
+            raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
+
+
+def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any) -> TxStation:
+    on_air = args.args is not None
+    settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
+    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
+    end = transmitter(
+        config,
+        csi=csi,
+        snr=args.snr,
+        prediction=not args.no_prediction,
+        backoff_db=DEFAULT_BACKOFF_DB if on_air and args.backoff is None else args.backoff,
+        patience=None if on_air else 100 + 4 * config.users,
+        files=args.send or random_files(scratch, config.users, args.bytes, seed=0),
+    )
+    recorder = radio_flags.open_recorder(stack, args.record, config, config.antennas)
+    radio = feedback = None
+    if on_air:
+        from ..blocks.radio.usrp import usrp_sink  # Loads UHD.
+
+        feedback = feedback_source(config, args.feedback, args.key, args.insecure)
+        radio = usrp_sink(config, lead=args.lead * 1e-3, **settings)
+    return TxStation(config, end, radio, feedback, recorder, args.timeout)
+
+
+def _describe(station: TxStation) -> list[str]:
+    lines = [
+        f"user {user['user']}: {cell(user['reported_sinr_db'], '.1f')} dB, {user['mcs']}, "
+        f"{user['packets_ok']}/{user['packets_sent']} packets"
+        for user in station.end.user_stats()
+    ]
+    if station.radio:
+        stats = station.radio.stats()
+        pace = "timed bursts (slow host)" if _host_is_slow(stats) else "streaming"
+        lines.append(f"{pace}: {_faults(stats)}, {station.end.clipped} clipped")
+    return lines
+
+
+def _host_is_slow(radio: dict[str, Any]) -> bool:
+    return bool(radio["starved_bursts"] >= _STARVED_BURSTS_TO_MENTION)
+
+
+def _faults(radio: dict[str, Any]) -> str:
+    return ", ".join(f"{radio[name]} {name.replace('_', ' ')}" for name in _FAULTS)
+
+
+def _report(
+    args: argparse.Namespace, config: LinkConfig, station: TxStation, users: list[dict[str, Any]]
+) -> None:
+    end, radio = station.end, station.radio.stats() if station.radio else None
+    if radio and _host_is_slow(radio):
+        print(
+            f"stbd: the host did not keep up with {config.sample_rate:g} S/s, so it sent "
+            f"{end.encoder.frames} frames in {radio['bursts']} timed bursts",
+            file=sys.stderr,
+        )
+    if args.json:
+        totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
+        link = {"method": config.method, "block_period": config.block_period, **totals}
+        print_json(link | {"clipped": end.clipped, "radio": radio, "users": users})
+        return
+    rows = [
+        [
+            user["user"],
+            cell(user["reported_sinr_db"], ".1f"),
+            cell(user["predicted_sinr_db"], ".1f"),
+            user["mcs"],
+            f"{user['packets_ok'] if radio else '-'}/{user['packets_sent']}",
+        ]
+        for user in users
+    ]
+    print_table(["user", "reported SINR dB", "predicted", "modulation", "packets ok/sent"], rows)
+    if radio:
+        print(f"{radio_flags.tuning(radio)}: {_faults(radio)}, {end.clipped} values clipped")

@@ -1,0 +1,172 @@
+"""The flowgraphs of `stbd tx` and `stbd rx`: one end of the link, and what joins it to the world."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent import futures
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gnuradio import gr
+
+from ..blocks.ends import receiver, transmitter
+from ..blocks.file_sink import file_sink
+from ..blocks.flowgraph import top_block
+from ..blocks.radio.feedback import feedback_sink, feedback_source
+from ..limits import real_number
+from ..phy.config import LinkConfig
+
+if TYPE_CHECKING:
+    from ..blocks.radio.usrp import usrp_sink
+
+_TEND_SECONDS = 0.1
+_DRAIN_SECONDS = 10.0
+_FOREIGN_FRAMES_TO_FAIL = 5
+
+
+class Station(top_block):
+    """A flowgraph that gives up after `timeout` seconds without progress, or never if it is 0."""
+
+    def __init__(self, timeout: float) -> None:
+        super().__init__(type(self).__name__)
+        self.handle_sigint = False
+        self.interrupted = False
+        self._timeout = real_number("the timeout", timeout, 0) or math.inf
+        self._progress: tuple[object, float] = (None, 0.0)
+
+    def operate(self, show: Callable[[], None]) -> None:
+        """Run until the job is done, fails or is interrupted, calling `show` all the while."""
+        with futures.ThreadPoolExecutor(1) as pool:
+            self.start()
+            ended = pool.submit(self.wait)
+            try:
+                while not futures.wait([ended], _TEND_SECONDS).done and self._tend():
+                    show()
+            except KeyboardInterrupt:
+                self.interrupted = True
+            finally:
+                self.stop()
+        ended.result()
+
+    def _tend(self) -> bool:
+        """Whether to go on."""
+        raise NotImplementedError
+
+    def _stalled(self, progress: object) -> bool:
+        if progress != self._progress[0]:
+            self._progress = (progress, time.monotonic())
+        return time.monotonic() - self._progress[1] > self._timeout
+
+
+class TxStation(Station):
+    """Feeds `end` to a radio, a recorder or both."""
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        end: transmitter,
+        radio: "usrp_sink | None",
+        feedback: feedback_source | None,
+        recorder: gr.basic_block | None,
+        timeout: float,
+    ) -> None:
+        super().__init__(timeout)
+        self.end, self.radio, self._feedback = end, radio, feedback
+        for sink in radio, recorder:
+            for antenna in range(config.antennas if sink else 0):
+                self.connect((end, antenna), (sink, antenna))
+        if radio:
+            self.msg_connect(radio, "retuned", end, "retuned")
+        if feedback:
+            self.msg_connect(feedback, "reports", end, "reports")
+
+    def operate(self, show: Callable[[], None]) -> None:
+        super().operate(show)
+        if self.radio and not self.interrupted:
+            self.radio.drain(_DRAIN_SECONDS)
+
+    def users(self) -> list[dict[str, Any]]:
+        return [user | {"problem": self._problem(user)} for user in self.end.user_stats()]
+
+    def _tend(self) -> bool:
+        if self._feedback and self.end.finished.is_set():
+            self._feedback.close()
+        counter = "packets_ok" if self._feedback else "packets_sent"
+        return not self._stalled([user[counter] for user in self.end.user_stats()])
+
+    def _problem(self, user: dict[str, Any]) -> str | None:
+        estimator = self.end.estimator
+        if not user["pending"]:
+            return None
+        if self.interrupted:
+            return "the run was interrupted"
+        if user["user"] not in estimator.heard_users():
+            return "it is silent: none of its reports arrived"
+        if estimator.problem:
+            return f"no design was found: {estimator.problem}"
+        if user["mcs"] == "off":
+            return "it was switched off as too weak; try --schedule fair or --power equal"
+        return "its packets or its reports stopped getting through"
+
+
+class RxStation(Station):
+    """Decodes `source` as `user`, and writes its file to `path` if one is given."""
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        user: int,
+        source: Any,
+        path: Path | None,
+        feedback: feedback_sink | None,
+        recorder: gr.basic_block | None,
+        timeout: float,
+    ) -> None:
+        super().__init__(timeout)
+        self.end = receiver(config, user)
+        self.file = file_sink(path) if path else None
+        self._feedback = feedback
+        self._was_connected = False
+        self.connect(source, self.end)
+        if recorder:
+            self.connect(source, recorder)
+        if self.file:
+            self.msg_connect(self.end, "data", self.file, "data")
+        if feedback:
+            self.msg_connect(self.end, "reports", feedback, "reports")
+
+    def stats(self) -> dict[str, Any]:
+        stats = self.end.stats()
+        delivered = self.file.complete.is_set() if self.file else stats["packets_ok"] > 0
+        return stats | {
+            "bytes_received": self.file.received if self.file else stats["bytes_delivered"],
+            "delivered": delivered,
+            "problem": None if delivered else self._problem(stats),
+        }
+
+    def _tend(self) -> bool:
+        if not self._feedback:
+            return True  # A recording ends by itself.
+        stats = self.stats()
+        self._was_connected |= self._feedback.connected
+        # Its closing frames may have been lost. Until the file is whole, it may also come back.
+        transmitter_left = self._was_connected and not self._feedback.connected
+        return not (
+            self.end.closed.is_set()
+            or (transmitter_left and stats["delivered"])
+            or (not stats["frames"] and stats["foreign_frames"] >= _FOREIGN_FRAMES_TO_FAIL)
+            or self._stalled(stats["frames"])
+        )
+
+    def _problem(self, stats: dict[str, Any]) -> str:
+        if self.interrupted:
+            return "the run was interrupted"
+        if not stats["frames"] and stats["foreign_frames"]:
+            return "its frames are from another link: the link files differ"
+        if not stats["frames"]:
+            return "it found no frame: check the link file, the gains and the transmitter"
+        if self._feedback and not self._was_connected:
+            return "it never reached the transmitter's feedback address"
+        if not stats["frames_served"]:
+            return "no frame that it could read served it"
+        return f"packets were lost or the transmitter stopped, at {stats['sinr_db']:.1f} dB"
