@@ -48,6 +48,8 @@ class _ProbeFailed(Exception):
 
 
 def examine() -> list[Finding]:
+    if replaced := _replaced_numpy():
+        return [_interpreter(), replaced]  # Every other failure would follow from this one.
     gnuradio = _gnuradio()
     findings = [_interpreter(), *_packages(), _kernels(), gnuradio]
     return [*findings, _grc(), _uhd()] if gnuradio.status == "ok" else findings
@@ -87,7 +89,10 @@ def _numbers(version: str) -> list[int]:
 
 
 def _pip(*arguments: str) -> str:
-    return shlex.join([sys.executable, "-m", "pip", *arguments])
+    command = shlex.join([sys.executable, "-m", "pip", *arguments])
+    if _is_debians():
+        return f"sudo apt install python3-pip && PIP_BREAK_SYSTEM_PACKAGES=1 {command} --user"
+    return command
 
 
 def _rebuild(packages: str) -> str:
@@ -129,10 +134,8 @@ def _packages() -> list[Finding]:
                 [f"numpy=={versions['numpy']}"] if module != "numpy" and "numpy" in versions else []
             )
             cure = _pip("install", project if oldest == "0" else f"{project}>={oldest}", *keep)
-            if sys.prefix == sys.base_prefix and _is_debians():
-                in_debian = version is None and module != "sigmf"
-                apt = f"sudo apt install python3-{module.replace('_', '-')}"
-                cure = apt if in_debian else f"{cure} --user --break-system-packages"
+            if _is_debians() and version is None and module != "sigmf":
+                cure = f"sudo apt install python3-{module.replace('_', '-')}"
             detail = f"{project} {state}" + (f"; needed for {user}" if user else "")
             findings.append(Finding("packages", "warning" if user else "failure", detail, cure))
     summary = f"NumPy {versions.get('numpy')}, SciPy {versions.get('scipy')} and the rest"
@@ -140,7 +143,7 @@ def _packages() -> list[Finding]:
 
 
 def _is_debians() -> bool:
-    return "/usr/lib/python3/dist-packages" in sys.path
+    return sys.prefix == sys.base_prefix and "/usr/lib/python3/dist-packages" in sys.path
 
 
 def _kernels() -> Finding:
@@ -160,44 +163,43 @@ def _kernels() -> Finding:
 
 
 def _gnuradio() -> Finding:
-    versions = (
-        "from gnuradio import gr; import numpy\n"
-        "result = gr.version(), numpy.__version__, gr.__file__"
-    )
-    python = _gnuradio_python()
     try:
-        version, numpy, home = _probe(versions)
+        version, home = _probe("from gnuradio import gr; result = gr.version(), gr.__file__")
     except _ProbeFailed as error:
-        detail = f"{error} (the maths works without GNU Radio; the blocks do not)"
-        if python is None:
-            cure = "sudo apt install gnuradio"
-        elif "No module named" in str(error) or "cannot import name" in str(error):
+        detail = "this interpreter has none; the maths works without it, but the blocks do not"
+        if _sees_gnuradio():
+            detail, cure = str(error), "sudo apt install --reinstall gnuradio"
+        elif python := _gnuradio_python():
             venv = f"{python} -m venv --system-site-packages FOLDER"
             cure = f"GNU Radio lives in {python}: run '{venv}', and install gr-stbd in FOLDER"
         else:
-            cure = _replaced_numpy(python) or "sudo apt install --reinstall gnuradio"
+            cure = "sudo apt install gnuradio"
         return Finding("GNU Radio", "failure", detail, cure)
     if _numbers(version)[:2] != [3, 10]:
         cure = "install GNU Radio 3.10, which Debian has from 12 and Ubuntu from 22.04"
         return Finding("GNU Radio", "failure", f"version {version} is not supported", cure)
-    if python and (restore := _replaced_numpy(python)):
-        detail = f"{version} was built for another major version of NumPy than {numpy}"
-        return Finding("GNU Radio", "failure", detail, restore)
     return Finding("GNU Radio", "ok", f"{version} in {Path(home).parents[1]}")
 
 
-def _replaced_numpy(python: str) -> str | None:
-    """The cure, if a NumPy of another major version hides the one beside GNU Radio."""
+def _sees_gnuradio() -> bool:
+    # Without GNU Radio, `gnuradio` is a bare namespace that holds only this module.
+    return getattr(sys.modules.get("gnuradio"), "__file__", None) is not None
+
+
+def _replaced_numpy() -> Finding | None:
+    """Whether a NumPy of another major version hides the one beside GNU Radio."""
+    if not _sees_gnuradio():
+        return None
+    version = "import numpy; result = numpy.__version__"
+    beside = "import gnuradio, sys; sys.path.insert(0, gnuradio.__path__[0] + '/..')"
     try:
-        ours = _probe("import numpy; result = numpy.__version__")
-        theirs = _probe(
-            "import gnuradio, os, sys; sys.path.insert(0, os.path.dirname(gnuradio.__path__[0]))\n"
-            "import numpy; result = numpy.__version__",
-            python,
-        )
+        ours, theirs = _probe(version), _probe(f"{beside}; {version}")
     except _ProbeFailed:
         return None
-    return None if _numbers(ours)[0] == _numbers(theirs)[0] else _pip("install", f"numpy=={theirs}")
+    if _numbers(ours)[0] == _numbers(theirs)[0]:
+        return None
+    detail = f"it was built for NumPy {theirs}, which NumPy {ours} hides"
+    return Finding("GNU Radio", "failure", detail, _pip("install", f"numpy=={theirs}"))
 
 
 def _grc() -> Finding:
