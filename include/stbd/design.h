@@ -47,6 +47,10 @@ public:
         return table_[slot(time) * users + user] + (taps_len - 1) * users;
     }
 
+    // The diagonal blocks of R weights, stacked: what each user hears of its own equal share of
+    // the columns.
+    Matrix own_responses(const Matrix& weights) const;
+
 private:
     Index slot(Index time) const;
 

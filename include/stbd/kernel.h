@@ -14,12 +14,21 @@ namespace stbd::precoding
 {
 
 using cfloat = std::complex<float>;
-using FloatRows = Strided<const cfloat>;
+
+// A view of a row-major matrix with no gaps.
+struct FloatMatrix {
+    const cfloat* data;
+    Index rows, columns;
+    FloatMatrix part(Index first, Index count) const
+    {
+        return {data + first * columns, count, columns};
+    }
+};
 
 // Rows computed by one Multiply step.
 constexpr Index kPanel = 4;
-// A sample or a weight is kept as its real part, its imaginary part and their sum, which makes a
-// complex product three real ones.
+// A weight is kept as its real part, its imaginary part and their sum, which makes a complex
+// product three real ones.
 constexpr Index kParts = 3;
 // The most blocks that any instruction set takes at once.
 constexpr Index kMaxGroup = 32;
@@ -56,11 +65,14 @@ struct Program {
 };
 
 // out = matrix * (gains * in), with the streams' blocks stacked on both sides.
-Program dense_program(Shape shape, FloatRows matrix, const float* gains);
+Program dense_program(Shape shape, FloatMatrix matrix, const float* gains);
 
 // out = H^H * weights * (gains * in): a smaller matrix, then short filters.
-Program factored_program(const Channel& channel, Index block_len, FloatRows weights,
-                         const float* gains);
+Program factored_program(const Channel& channel, FloatMatrix weights, const float* gains);
+
+// out = H^H * R^-1 * heard, where each user is to hear its own Br x B block of `responses` times
+// gains * in: K small matrices, a banded solve, then short filters.
+Program inverse_program(const Channel& channel, FloatMatrix responses, const float* gains);
 
 // out = H^H * (R + loading)^-1 * (gains * in), with each input placed in its user's window. Unless
 // `solve` is set, the inverse is left out.

@@ -79,6 +79,7 @@ public:
     Rows from(Index row, Index column) const { return {(*this)[row] + column, stride_}; }
 
     Matrix copy_rows(Index first, Index count) const { return {count, columns_, from(first, 0)}; }
+    Matrix copy() const { return copy_rows(0, rows_); }
     Matrix adjoint() const;
     double energy() const; // the squared Frobenius norm
     void scale_columns(const std::vector<double>& factors);

@@ -1,6 +1,6 @@
 pybind11_add_module(_native NO_EXTRAS
-    binding.cc channel.cc cholesky.cc eigensystem.cc jpbd.cc kernel.cc matrix.cc null_space.cc
-    nulling.cc programs.cc rows.cc)
+    bind_kernels.cc binding.cc channel.cc cholesky.cc eigensystem.cc jpbd.cc kernel.cc matrix.cc
+    null_space.cc nulling.cc programs.cc rows.cc)
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(_native PRIVATE hwy::hwy)
 target_compile_options(_native PRIVATE -fno-math-errno)

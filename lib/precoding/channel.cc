@@ -81,4 +81,21 @@ Correlation::Correlation(const Channel& channel)
     }
 }
 
+Matrix Correlation::own_responses(const Matrix& weights) const
+{
+    const Index share = weights.columns() / users;
+    Matrix responses(users * heard_len, share);
+    for (Index user = 0; user < users; ++user) {
+        const Matrix own(weights.rows(), share, weights.from(0, user * share));
+        for (Index time = 0; time < heard_len; ++time) {
+            const Index first = std::max<Index>(time + 1 - taps_len, 0);
+            const Index end = std::min(time + taps_len, heard_len);
+            sum_rows(responses[user * heard_len + time], share,
+                     {row(time, user) + (first - time) * users}, own.from(first * users, 0),
+                     (end - first) * users);
+        }
+    }
+    return responses;
+}
+
 } // namespace stbd::precoding

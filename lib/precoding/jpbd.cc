@@ -47,9 +47,8 @@ Index window_of(const Matrix& modes)
 
 JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weights)
 {
-    const Matrix& response = nulling.response();
-    auto [squares, modes] =
-        hermitian_eigensystem(response.copy_rows(0, response.rows()), block_len);
+
+    auto [squares, modes] = hermitian_eigensystem(nulling.response().copy(), block_len);
     squares.push_back(0);
     if (!(squares[block_len - 1] - squares[block_len] > kMinGap * squares[0]))
         throw IllConditioned("the B strongest modes do not stand out");

@@ -23,7 +23,7 @@ constexpr Index kLanes = hn::MaxLanes(d);
 // A panel keeps kParts * kPanel * kWide sums in registers, of which there are 32 or 16.
 constexpr Index kWide = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 2 : 1;
 constexpr Index kGroup = kWide * kLanes;
-constexpr Index kRow = kParts * kGroup;
+constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
 constexpr Index kPrefetchAhead = 16; // samples
@@ -90,10 +90,8 @@ HWY_INLINE void LoadLanes(const Load& step, const cfloat* in, Index len, Index b
             if (at + i >= len)
                 break;
             float* row = work + (step.row + (at + i) * step.stride) * kRow;
-            const Vector real = Mul(gain, v[2 * i]), imag = Mul(gain, v[2 * i + 1]);
-            hn::Store(real, d, row);
-            hn::Store(imag, d, row + kGroup);
-            hn::Store(Add(real, imag), d, row + 2 * kGroup);
+            hn::Store(Mul(gain, v[2 * i]), d, row);
+            hn::Store(Mul(gain, v[2 * i + 1]), d, row + kGroup);
         }
     }
 }
@@ -132,16 +130,18 @@ HWY_INLINE void MultiplyPanel(const Multiply& step, const float* weights, float*
                 sum = Zero(d);
 
     const float* source = work + step.source * kRow;
-    for (Index i = 0; i < step.count; ++i) {
-        HWY_UNROLL(3)
-        for (auto& part : sums) {
-            for (Index row = 0; row < kPanel; ++row)
-                for (Index n = 0; n < kWide; ++n)
-                    part[row][n] = MulAdd(Set(d, weights[row]), hn::Load(d, source + n * kLanes),
-                                          part[row][n]);
-            weights += kPanel;
-            source += kGroup;
+    for (Index i = 0; i < step.count; ++i, source += kRow) {
+        Vector x[kParts][kWide];
+        for (Index n = 0; n < kWide; ++n) {
+            x[0][n] = hn::Load(d, source + n * kLanes);
+            x[1][n] = hn::Load(d, source + kGroup + n * kLanes);
+            x[2][n] = Add(x[0][n], x[1][n]);
         }
+        HWY_UNROLL(3)
+        for (Index part = 0; part < kParts; ++part)
+            for (Index row = 0; row < kPanel; ++row, ++weights)
+                for (Index n = 0; n < kWide; ++n)
+                    sums[part][row][n] = MulAdd(Set(d, *weights), x[part][n], sums[part][row][n]);
     }
 
     HWY_UNROLL(4)
@@ -152,7 +152,6 @@ HWY_INLINE void MultiplyPanel(const Multiply& step, const float* weights, float*
             const Vector imag = Sub(Sub(sums[2][row][n], sums[0][row][n]), sums[1][row][n]);
             hn::Store(real, d, target);
             hn::Store(imag, d, target + kGroup);
-            hn::Store(Add(real, imag), d, target + 2 * kGroup);
         }
     }
 }
@@ -195,7 +194,7 @@ HWY_EXPORT(Run);
 
 Kernel::Kernel(Program program)
     : program_(std::move(program)),
-      workspace_(hwy::AllocateAligned<float>(program_.rows * kParts * kMaxGroup))
+      workspace_(hwy::AllocateAligned<float>(program_.rows * 2 * kMaxGroup))
 {
     if (!workspace_)
         throw std::bad_alloc();

@@ -36,38 +36,38 @@ Index add_weights(Program& program, Strided<const T> matrix, Index rows, Index c
     return start;
 }
 
-// Stacks the inputs' blocks in the first rows, and makes room for a matrix of `rows` rows.
-Program start_product(Shape shape, const float* gains, Index rows)
+// Stacks the inputs' blocks in the first rows, and makes room for this many weights.
+Program start_with_inputs(Shape shape, const float* gains, Index weights)
 {
     Program program{shape};
     add_rows(program, shape.inputs * shape.input_len);
     for (Index stream = 0; stream < shape.inputs; ++stream)
         program.steps.emplace_back(Load{stream, stream * shape.input_len, 1, gains[stream]});
-    program.weights.reserve((rows + shape.outputs * kPanel) * program.rows * kParts);
+    program.weights.reserve(weights * kParts * 9 / 8);
     return program;
 }
 
-// Rows from `target` = `count` rows of `matrix`, from `first`, times the stacked inputs. Zeros at
-// either end of a panel cost nothing, so a sample drop is as cheap for long blocks as for short.
-void add_product(Program& program, FloatRows matrix, Index first, Index count, Index target)
+// Rows from `target`, `stride` apart = `matrix` * the rows from `source`. Zeros at either end of a
+// panel cost nothing, so a sample drop is as cheap for long blocks as for short.
+void add_product(Program& program, FloatMatrix matrix, Index source, Index target, Index stride = 1)
 {
-    for (Index row = 0; row < count; row += kPanel) {
-        const Index rows = std::min(kPanel, count - row);
-        const cfloat* panel = matrix.data + (first + row) * matrix.stride;
+    for (Index row = 0; row < matrix.rows; row += kPanel) {
+        const FloatMatrix panel = matrix.part(row, std::min(kPanel, matrix.rows - row));
         const auto unused = [&](Index column) {
-            for (Index i = 0; i < rows; ++i)
-                if (panel[i * matrix.stride + column] != 0.0F)
+            for (Index i = 0; i < panel.rows; ++i)
+                if (panel.data[i * panel.columns + column] != 0.0F)
                     return false;
             return true;
         };
-        Index start = 0, end = program.shape.inputs * program.shape.input_len;
+        Index start = 0, end = panel.columns;
         while (start < end && unused(start))
             ++start;
         while (start < end && unused(end - 1))
             --end;
-        const Index weights =
-            add_weights<cfloat>(program, {panel + start, matrix.stride}, rows, end - start);
-        program.steps.emplace_back(Multiply{start, end - start, target + row, 1, weights});
+        const Index weights = add_weights<cfloat>(program, {panel.data + start, panel.columns},
+                                                  panel.rows, end - start);
+        program.steps.emplace_back(
+            Multiply{source + start, end - start, target + row * stride, stride, weights});
     }
 }
 
@@ -102,11 +102,17 @@ void add_filters(Program& program, const Channel& channel, Index source)
 
 // Solves for one panel of rows in place: with U^H from the rows above it, or with U from those
 // below. The substitution within the panel is done here, on the weights.
-void add_solve(Program& program, const BandedCholesky& factor, Index panel, bool upper)
+void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, bool upper)
 {
     const Index rows = std::min(kPanel, factor.size - panel);
-    const Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
-    const Index end = std::min(panel + rows + (upper ? factor.band - 1 : 0), factor.size);
+    Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
+    Index end = std::min(panel + rows + (upper ? factor.band - 1 : 0), factor.size);
+    // Rows that are left out solve to zero, so they need not be read.
+    while (first < panel && factor.inverse_pivot(first) == 0)
+        ++first;
+    while (end > panel + rows && factor.inverse_pivot(end - 1) == 0)
+        --end;
+
     Matrix weights(rows, end - first);
     for (Index i = 0; i < rows; ++i) {
         const Index row = upper ? panel + rows - 1 - i : panel + i;
@@ -126,7 +132,18 @@ void add_solve(Program& program, const BandedCholesky& factor, Index panel, bool
         }
     }
     const Index start = add_weights<cdouble>(program, weights.from(0, 0), rows, end - first);
-    program.steps.emplace_back(Multiply{first, end - first, panel, 1, start});
+    program.steps.emplace_back(Multiply{base + first, end - first, base + panel, 1, start});
+}
+
+// Multiplies the rows from `base` by (R + loading)^-1, in place.
+void add_inverse(Program& program, const Channel& channel, const std::vector<Window>& windows,
+                 Index base)
+{
+    const BandedCholesky factor(Correlation(channel), windows);
+    for (Index panel = 0; panel < factor.size; panel += kPanel)
+        add_solve(program, factor, base, panel, false);
+    for (Index panel = round_up(factor.size, kPanel) - kPanel; panel >= 0; panel -= kPanel)
+        add_solve(program, factor, base, panel, true);
 }
 
 Shape shape_of(const Channel& channel, Index block_len)
@@ -136,28 +153,44 @@ Shape shape_of(const Channel& channel, Index block_len)
 
 } // namespace
 
-Program dense_program(Shape shape, FloatRows matrix, const float* gains)
+Program dense_program(Shape shape, FloatMatrix matrix, const float* gains)
 {
-    Program program = start_product(shape, gains, shape.outputs * shape.output_len);
+    Program program = start_with_inputs(shape, gains, matrix.rows * matrix.columns);
     const Index tile = add_rows(program, kTile);
     for (Index stream = 0; stream < shape.outputs; ++stream) {
         for (Index offset = 0; offset < shape.output_len; offset += kTile) {
             const Index count = std::min(kTile, shape.output_len - offset);
-            add_product(program, matrix, stream * shape.output_len + offset, count, tile);
+            add_product(program, matrix.part(stream * shape.output_len + offset, count), 0, tile);
             add_store(program, stream, tile, offset);
         }
     }
     return program;
 }
 
-Program factored_program(const Channel& channel, Index block_len, FloatRows weights,
-                         const float* gains)
+Program factored_program(const Channel& channel, FloatMatrix weights, const float* gains)
 {
-    const Index rows = channel.users * channel.heard_len;
-    Program program = start_product(shape_of(channel, block_len), gains, rows);
-    const Index weighted = add_rows(program, rows);
-    add_product(program, weights, 0, rows, weighted);
+    const Shape shape = shape_of(channel, weights.columns / channel.users);
+    Program program = start_with_inputs(shape, gains, weights.rows * weights.columns);
+    const Index weighted = add_rows(program, weights.rows);
+    add_product(program, weights, 0, weighted);
     add_filters(program, channel, weighted);
+    return program;
+}
+
+Program inverse_program(const Channel& channel, FloatMatrix responses, const float* gains)
+{
+    const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
+    Program program =
+        start_with_inputs(shape_of(channel, block_len), gains, responses.rows * block_len);
+    const Index heard = add_rows(program, users * round_up(len, kPanel));
+    std::vector<Window> everything;
+    for (Index user = 0; user < users; ++user) {
+        add_product(program, responses.part(user * len, len), user * block_len, heard + user,
+                    users);
+        everything.push_back({user, 0, len});
+    }
+    add_inverse(program, channel, everything, heard);
+    add_filters(program, channel, heard);
     return program;
 }
 
@@ -173,17 +206,8 @@ Program banded_program(const Channel& channel, const std::vector<Window>& window
             if (time < first || time >= first + count)
                 program.steps.emplace_back(Clear{time * users + user});
     }
-    if (solve) {
-        const BandedCholesky factor(Correlation(channel), windows);
-        std::vector<Index> panels;
-        for (Index row = 0; row < factor.size; ++row)
-            if (factor.inverse_pivot(row) > 0 && (panels.empty() || row >= panels.back() + kPanel))
-                panels.push_back(row / kPanel * kPanel);
-        for (const Index panel : panels)
-            add_solve(program, factor, panel, false);
-        for (auto panel = panels.rbegin(); panel != panels.rend(); ++panel)
-            add_solve(program, factor, *panel, true);
-    }
+    if (solve)
+        add_inverse(program, channel, windows, 0);
     add_filters(program, channel, 0);
     return program;
 }

@@ -1,9 +1,10 @@
-"""The three ways to write a precoder down, each with a kernel that applies it.
+"""The four ways to write a precoder down, each with a kernel that applies it.
 
 Every form maps symbols (K, B, n), each user's times its entry in `gains`, to samples (M, Bt, n).
 `apply` does so in double precision. `cost` counts the kernel's complex products in one block.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,22 @@ class Sizes(NamedTuple):
         return self.antennas * self.sent_len * self.users * self.block_len
 
     @property
+    def band(self) -> int:
+        """K·L."""
+        return self.users * (self.period - self.sent_len + 1)
+
+    @property
     def filter_cost(self) -> int:
-        taps_len = self.period - self.sent_len + 1
-        return (self.antennas + -self.antennas % _PANEL) * self.sent_len * self.users * taps_len
+        return (self.antennas + -self.antennas % _PANEL) * self.sent_len * self.band
+
+    def solve_cost(self, times: int) -> int:
+        """Of two triangular solves on every user's rows at this many times."""
+        return 2 * times * self.users * (self.band + 2 * _PANEL)
+
+    @property
+    def inverse_cost(self) -> int:
+        mixing = self.users * self.period * self.block_len
+        return mixing + self.solve_cost(self.period) + self.filter_cost
 
 
 class Dense(NamedTuple):
@@ -86,6 +100,45 @@ class Factored(NamedTuple):
         return _dense(self.gains, sent, sizes)
 
 
+class Inverse(NamedTuple):
+    """H⁺ applied to what each user is to hear: K small matrices, a banded solve, then the filters.
+
+    It serves precoders that leave no IUI at all, and beats Factored when there are many users.
+    """
+
+    gains: np.ndarray  # (K,)
+    taps: np.ndarray  # (K, M, L)
+    responses: np.ndarray  # (K, Br, B) H_k P_k
+
+    @classmethod
+    def of(cls, form: Factored) -> "Inverse":
+        users, _, block_len, _, period = form.sizes
+        channel = _native.CorrelatedChannel(_channel(form))
+        responses = channel.own_responses(form.weights.reshape(period * users, -1))
+        return cls(form.gains, form.taps, responses.reshape(users, period, block_len))
+
+    @property
+    def sizes(self) -> Sizes:
+        users, period, block_len = self.responses.shape
+        return Sizes(users, self.taps.shape[1], block_len, period - self.taps.shape[2] + 1, period)
+
+    @property
+    def cost(self) -> int:
+        return self.sizes.inverse_cost
+
+    def apply(self, symbols: np.ndarray) -> np.ndarray:
+        heard = self.responses @ (symbols * self.gains[:, None, None])
+        firsts = np.zeros(len(heard), int)
+        rows = place_in_windows(heard, firsts, heard.shape[1])
+        return _radiate(self, _solve(self, rows, firsts, heard.shape[1], np.zeros(len(heard))))
+
+    def kernel(self) -> _native.Kernel:
+        return _native.inverse_kernel(_channel(self), self.responses, self.gains)
+
+    def dense(self) -> Dense:
+        return _dense_by_applying(self)
+
+
 class Banded(NamedTuple):
     """Aᴴ(A·Aᴴ + loading)⁻¹, where A is the rows of H in the users' windows, as a banded solve.
 
@@ -106,17 +159,14 @@ class Banded(NamedTuple):
 
     @property
     def cost(self) -> int:
-        users, _, taps_len = self.taps.shape
-        rows = len(self.loading) * (self.sizes.block_len + int(np.ptp(self.windows)))
-        return 2 * rows * (users * taps_len + 2 * _PANEL) + self.sizes.filter_cost
+        sizes = self.sizes
+        return sizes.solve_cost(sizes.period if len(self.loading) else 0) + sizes.filter_cost
 
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         sizes = self.sizes
         weights = place_in_windows(symbols * self.gains[:, None, None], self.windows, sizes.period)
         if len(self.loading):
-            channel = _native.CorrelatedChannel(_channel(self))
-            factor = _native.BandedCholesky(channel, self.windows, sizes.block_len, self.loading)
-            weights = factor.solve(weights)
+            weights = _solve(self, weights, self.windows, sizes.block_len, self.loading)
         return _radiate(self, weights)
 
     def kernel(self) -> _native.Kernel:
@@ -128,12 +178,21 @@ class Banded(NamedTuple):
         )
 
     def dense(self) -> Dense:
-        sizes = _sizes_if_dense_fits(self)
-        identity = np.eye(sizes.users * sizes.block_len).reshape(sizes.users, sizes.block_len, -1)
-        return _dense(np.ones(sizes.users), self.apply(identity), sizes)
+        return _dense_by_applying(self)
 
 
-Form = Dense | Factored | Banded
+Filtered = Factored | Inverse | Banded
+Form = Dense | Filtered
+
+
+def shortcuts(form: Form) -> Iterator[Form]:
+    """The forms of this precoder that do less work than its dense matrix, cheapest first."""
+    sizes = form.sizes
+    # Inverse takes longer to build, so it must win clearly.
+    if isinstance(form, Factored) and sizes.inverse_cost < 0.85 * min(form.cost, sizes.dense_cost):
+        yield Inverse.of(form)
+    if form.cost < sizes.dense_cost:
+        yield form
 
 
 def place_in_windows(symbols: np.ndarray, windows: np.ndarray, period: int) -> np.ndarray:
@@ -150,11 +209,18 @@ def probe_symbols(users: int, block_len: int) -> np.ndarray:
     return _native.probe_symbols(users * block_len).reshape(users, block_len, -1)
 
 
-def _channel(form: Factored | Banded) -> _native.Channel:
+def _channel(form: Filtered) -> _native.Channel:
     return _native.Channel(form.taps, form.sizes.sent_len)
 
 
-def _radiate(form: Factored | Banded, weights: np.ndarray) -> np.ndarray:
+def _solve(
+    form: Filtered, rows: np.ndarray, firsts: np.ndarray, count: int, loading: np.ndarray
+) -> np.ndarray:
+    channel = _native.CorrelatedChannel(_channel(form))
+    return _native.BandedCholesky(channel, firsts, count, loading).solve(rows)
+
+
+def _radiate(form: Filtered, weights: np.ndarray) -> np.ndarray:
     return by_antenna(_channel(form).radiate(weights), form.taps.shape[1])
 
 
@@ -163,6 +229,12 @@ def _sizes_if_dense_fits(form: Form) -> Sizes:
     rows = sizes.antennas * sizes.sent_len
     check_dense_size("the dense precoder", rows, sizes.users * sizes.block_len)
     return sizes
+
+
+def _dense_by_applying(form: Filtered) -> Dense:
+    sizes = _sizes_if_dense_fits(form)
+    identity = np.eye(sizes.users * sizes.block_len).reshape(sizes.users, sizes.block_len, -1)
+    return _dense(np.ones(sizes.users), form.apply(identity), sizes)
 
 
 def _dense(gains: np.ndarray, sent: np.ndarray, sizes: Sizes) -> Dense:

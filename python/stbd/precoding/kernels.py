@@ -4,13 +4,14 @@ An object may be built in one thread and used in others. Calls on one object tak
 """
 
 from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import numpy as np
 
 from .. import limits
 from ..errors import BadInput
 from . import _native  # type: ignore[attr-defined]
-from .forms import Banded, Dense, Factored, Form, probe_symbols
+from .forms import Banded, Form, probe_symbols, shortcuts
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]
@@ -18,7 +19,7 @@ Streams = np.ndarray | Sequence[np.ndarray]
 # A fifth of the promised 1e-4, since a probe only samples the error.
 _MAX_PROBE_ERROR = 2e-5
 _FORMS: dict[frozenset[str], type[Form]] = {
-    frozenset(form._fields): form for form in (Dense, Factored, Banded)
+    frozenset(form._fields): form for form in get_args(Form)
 }
 _FIELDS = {  # type and dimensions
     "gains": (np.float32, 1),
@@ -26,6 +27,7 @@ _FIELDS = {  # type and dimensions
     "period": (np.int64, 1),
     "taps": (np.complex64, 3),
     "weights": (np.complex64, 4),
+    "responses": (np.complex64, 3),
     "windows": (np.int64, 1),
     "loading": (np.float32, 1),
     "lengths": (np.int64, 1),
@@ -56,16 +58,16 @@ class Precoder:
 
     @classmethod
     def fastest(cls, form: Form) -> "Precoder":
-        """Use `form` if it does less work than its dense matrix, and survives single precision."""
-        if form.cost < form.sizes.dense_cost:
-            precoder = cls(form)
+        """Use the cheapest form of this precoder whose accuracy survives single precision."""
+        for shortcut in shortcuts(form):
+            precoder = cls(shortcut)
             if precoder._error_against(form) < _MAX_PROBE_ERROR:
                 return precoder
         return cls(form.dense())
 
     @property
     def form(self) -> str:
-        """The kernel in use: "dense", "factored" or "banded"."""
+        """The kernel in use: "dense", "factored", "inverse" or "banded"."""
         return type(self._form).__name__.lower()
 
     def __call__(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:

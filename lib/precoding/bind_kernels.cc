@@ -1,0 +1,120 @@
+#include "binding.h"
+#include "stbd/kernel.h"
+
+#include <algorithm>
+#include <array>
+
+namespace stbd::precoding
+{
+namespace
+{
+
+constexpr Index kMaxStreams = 128;
+
+// The streams of a two-dimensional array or a list of arrays, held while the GIL is released.
+struct Streams {
+    Streams(const py::sequence& rows, Index count, bool writable)
+    {
+        if (static_cast<Index>(rows.size()) != count)
+            throw py::value_error("expected " + std::to_string(count) + " streams, not " +
+                                  std::to_string(rows.size()));
+        for (Index i = 0; i < count; ++i) {
+            const py::object row = rows[i];
+            // An output is never converted: the kernel would fill the copy.
+            check(!writable || py::array_t<cfloat, py::array::c_style>::check_(row),
+                  "an output stream must be a contiguous complex64 array");
+            auto array = Array<cfloat>::ensure(row);
+            check(array && array.ndim() == 1,
+                  "a stream must be a one-dimensional array of numbers");
+            check(i == 0 || array.size() == length, "the streams differ in length");
+            length = array.size();
+            data[i] = writable ? array.mutable_data() : const_cast<cfloat*>(array.data());
+            owners[i] = std::move(array);
+        }
+    }
+
+    std::array<py::object, kMaxStreams> owners;
+    std::array<cfloat*, kMaxStreams> data{};
+    Index length = 0;
+};
+
+void run(Kernel& kernel, const py::sequence& inputs, const py::sequence& outputs)
+{
+    const Shape& shape = kernel.shape();
+    const Streams in(inputs, shape.inputs, false), out(outputs, shape.outputs, true);
+    const Index blocks = in.length / shape.input_len;
+    if (in.length % shape.input_len != 0)
+        throw py::value_error(std::to_string(in.length) +
+                              " samples are not a whole number of blocks of " +
+                              std::to_string(shape.input_len));
+    if (out.length != blocks * shape.period)
+        throw py::value_error("the output must hold " + std::to_string(blocks * shape.period) +
+                              " samples a stream, not " + std::to_string(out.length));
+    const py::gil_scoped_release release;
+    kernel(in.data.data(), out.data.data(), blocks);
+}
+
+std::unique_ptr<Kernel> make_kernel(Program program)
+{
+    check(std::max(program.shape.inputs, program.shape.outputs) <= kMaxStreams);
+    return std::make_unique<Kernel>(std::move(program));
+}
+
+const float* one_each(const Array<float>& gains, Index users)
+{
+    check(gains.size() == users);
+    return gains.data();
+}
+
+// Reads an array whose first two dimensions count the rows.
+FloatMatrix as_matrix(const Array<cfloat>& array, Index dimensions)
+{
+    check(array.ndim() == dimensions && array.size() > 0);
+    const Index rows = array.shape(0) * array.shape(1);
+    return {array.data(), rows, array.size() / rows};
+}
+
+auto dense_kernel(const Array<cfloat>& matrix, const Array<float>& gains, Index period)
+{
+    const FloatMatrix view = as_matrix(matrix, 4);
+    check(period >= matrix.shape(1));
+    const Shape shape{matrix.shape(2), matrix.shape(3), matrix.shape(0), matrix.shape(1), period};
+    return make_kernel(dense_program(shape, view, one_each(gains, shape.inputs)));
+}
+
+auto factored_kernel(const Channel& channel, const Array<cfloat>& weights,
+                     const Array<float>& gains)
+{
+    const FloatMatrix view = as_matrix(weights, 4);
+    check(weights.shape(0) == channel.heard_len && weights.shape(1) == channel.users &&
+          weights.shape(2) == channel.users);
+    return make_kernel(factored_program(channel, view, one_each(gains, channel.users)));
+}
+
+auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
+                    const Array<float>& gains)
+{
+    const FloatMatrix view = as_matrix(responses, 3);
+    check(responses.shape(0) == channel.users && responses.shape(1) == channel.heard_len);
+    return make_kernel(inverse_program(channel, view, one_each(gains, channel.users)));
+}
+
+auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
+                   const std::vector<double>& loading, bool solve, const Array<float>& gains)
+{
+    const auto windows = make_windows(channel, firsts, count, loading);
+    return make_kernel(banded_program(channel, windows, solve, one_each(gains, channel.users)));
+}
+
+} // namespace
+
+void bind_kernels(py::module_& module)
+{
+    py::class_<Kernel>(module, "Kernel").def("__call__", &run);
+    module.def("dense_kernel", &dense_kernel);
+    module.def("factored_kernel", &factored_kernel);
+    module.def("inverse_kernel", &inverse_kernel);
+    module.def("banded_kernel", &banded_kernel);
+}
+
+} // namespace stbd::precoding
