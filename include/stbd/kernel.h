@@ -44,6 +44,7 @@ struct Clear {
 // Rows target, target + stride, ... (kPanel of them) = weights * rows [source, source + count).
 struct Multiply {
     Index source, count, target, stride, weights;
+    bool adds = false; // to what the target rows hold
 };
 // Samples [offset, offset + samples) of an output block = `count` rows from `row`, then zeros.
 struct Store {

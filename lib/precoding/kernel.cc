@@ -148,8 +148,12 @@ HWY_INLINE void MultiplyPanel(const Multiply& step, const float* weights, float*
     for (Index row = 0; row < kPanel; ++row) {
         for (Index n = 0; n < kWide; ++n) {
             float* target = work + (step.target + row * step.stride) * kRow + n * kLanes;
-            const Vector real = Sub(sums[0][row][n], sums[1][row][n]);
-            const Vector imag = Sub(Sub(sums[2][row][n], sums[0][row][n]), sums[1][row][n]);
+            Vector real = Sub(sums[0][row][n], sums[1][row][n]);
+            Vector imag = Sub(Sub(sums[2][row][n], sums[0][row][n]), sums[1][row][n]);
+            if (step.adds) {
+                real = Add(real, hn::Load(d, target));
+                imag = Add(imag, hn::Load(d, target + kGroup));
+            }
             hn::Store(real, d, target);
             hn::Store(imag, d, target + kGroup);
         }

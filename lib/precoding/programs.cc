@@ -10,6 +10,8 @@ namespace
 
 // Output samples are computed this many at a time, and stored while they are still in the cache.
 constexpr Index kTile = 8;
+// A product reads at most this many rows in one pass, so that they stay in the first-level cache.
+constexpr Index kCachedRows = 80;
 
 Index add_rows(Program& program, Index count)
 {
@@ -47,27 +49,41 @@ Program start_with_inputs(Shape shape, const float* gains, Index weights)
     return program;
 }
 
-// Rows from `target`, `stride` apart = `matrix` * the rows from `source`. Zeros at either end of a
-// panel cost nothing, so a sample drop is as cheap for long blocks as for short.
+// The columns of `panel` from `start` to `end`, less those at either end that hold only zeros.
+std::pair<Index, Index> used_columns(FloatMatrix panel, Index start, Index end)
+{
+    const auto unused = [&](Index column) {
+        for (Index row = 0; row < panel.rows; ++row)
+            if (panel.data[row * panel.columns + column] != 0.0F)
+                return false;
+        return true;
+    };
+    while (start < end && unused(start))
+        ++start;
+    while (start < end && unused(end - 1))
+        --end;
+    return {start, end};
+}
+
+// Rows from `target`, `stride` apart = `matrix` * the rows from `source`. Zeros cost nothing, so a
+// sample drop is as cheap for long blocks as for short.
 void add_product(Program& program, FloatMatrix matrix, Index source, Index target, Index stride = 1)
 {
-    for (Index row = 0; row < matrix.rows; row += kPanel) {
-        const FloatMatrix panel = matrix.part(row, std::min(kPanel, matrix.rows - row));
-        const auto unused = [&](Index column) {
-            for (Index i = 0; i < panel.rows; ++i)
-                if (panel.data[i * panel.columns + column] != 0.0F)
-                    return false;
-            return true;
-        };
-        Index start = 0, end = panel.columns;
-        while (start < end && unused(start))
-            ++start;
-        while (start < end && unused(end - 1))
-            --end;
-        const Index weights = add_weights<cfloat>(program, {panel.data + start, panel.columns},
-                                                  panel.rows, end - start);
-        program.steps.emplace_back(
-            Multiply{source + start, end - start, target + row * stride, stride, weights});
+    const Index passes = round_up(matrix.columns, kCachedRows) / kCachedRows;
+    std::vector<bool> started(matrix.rows);
+    for (Index pass = 0; pass < passes; ++pass) {
+        for (Index row = 0; row < matrix.rows; row += kPanel) {
+            const FloatMatrix panel = matrix.part(row, std::min(kPanel, matrix.rows - row));
+            const auto [start, end] = used_columns(panel, pass * matrix.columns / passes,
+                                                   (pass + 1) * matrix.columns / passes);
+            if (start == end && (started[row] || pass + 1 < passes))
+                continue;
+            const Index weights = add_weights<cfloat>(program, {panel.data + start, panel.columns},
+                                                      panel.rows, end - start);
+            program.steps.emplace_back(Multiply{source + start, end - start, target + row * stride,
+                                                stride, weights, started[row]});
+            started[row] = true;
+        }
     }
 }
 
@@ -156,14 +172,11 @@ Shape shape_of(const Channel& channel, Index block_len)
 Program dense_program(Shape shape, FloatMatrix matrix, const float* gains)
 {
     Program program = start_with_inputs(shape, gains, matrix.rows * matrix.columns);
-    const Index tile = add_rows(program, kTile);
-    for (Index stream = 0; stream < shape.outputs; ++stream) {
-        for (Index offset = 0; offset < shape.output_len; offset += kTile) {
-            const Index count = std::min(kTile, shape.output_len - offset);
-            add_product(program, matrix.part(stream * shape.output_len + offset, count), 0, tile);
-            add_store(program, stream, tile, offset);
-        }
-    }
+    const Index product = add_rows(program, matrix.rows);
+    add_product(program, matrix, 0, product);
+    for (Index stream = 0; stream < shape.outputs; ++stream)
+        program.steps.emplace_back(
+            Store{stream, product + stream * shape.output_len, shape.output_len, 0, shape.period});
     return program;
 }
 
