@@ -18,6 +18,10 @@ ROWS = {
     "4": "kernels.stmmse_long_blocks",
     "5": "kernels.combine",
     "6": "designs.first_block",
+    "7": "flowgraph.precoder_against_its_kernel",
+    "8": "flowgraph.precoder_against_multiply_matrix",
+    "9": "link_ends.receiver_against_ofdm_rx",
+    "rates": "link_ends.sustained_rates",
     "flat": "kernels.stmmse_by_block_len",
     "frame": "designs.once_a_frame",
 }

@@ -43,7 +43,7 @@ def combiner_message(frame: int, plan: Plan) -> Pmt:
 
 def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]:
     kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "taps": bytes}
-    fields = unpack(message, frame=int, method=str, design=int, level=int, **kinds)
+    fields = unpack(message, frame=int, method=str, design=int, level=int, sounded=int, **kinds)
     method, users, sinr, windows = (fields[key] for key in ("method", "users", "sinr", "windows"))
     _check_users(list(users), config)
     if method not in METHODS or not 0 <= fields["level"] < len(LEVELS):
@@ -59,10 +59,8 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]
     room = largest_size(len(users), config.antennas, config.taps) * METHODS[method].joint
     if len(fields["taps"]) > room:
         raise BadInput("it has more taps than its method announces")
-    per_user = list(users), sinr.tolist(), windows.tolist()
-    return fields["frame"], Plan(
-        method, fields["design"], *per_user, fields["taps"], fields["level"]
-    )
+    lists = {"users": list(users), "sinr": sinr.tolist(), "windows": windows.tolist()}
+    return fields["frame"], Plan(**{name: fields[name] for name in Plan._fields} | lists)
 
 
 def _check_users(users: list[int], config: LinkConfig) -> None:

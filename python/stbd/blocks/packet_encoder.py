@@ -104,7 +104,8 @@ class packet_encoder(Block):
 
     def user_stats(self) -> list[dict[str, Any]]:
         with self._lock:
-            return [link.stats() for link in self._transmission.links]
+            age = {"csi_age": self._transmission.csi_age}
+            return [link.stats() | age for link in self._transmission.links]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
         link, number = self._transmission, self._transmission.frames

@@ -56,7 +56,9 @@ class Loopback(top_block):
         self.transmitter = transmitter(
             config, prediction=prediction, patience=patience, lockstep=True, files=files
         )
-        air = multipath_channel(config, channel, conditions.snr, conditions.impairments, seed)
+        self.air = air = multipath_channel(
+            config, channel, conditions.snr, conditions.impairments, seed
+        )
         feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
         self.receivers = [receiver(config, user, symbols=True) for user in range(config.users)]
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]

@@ -22,6 +22,8 @@ class Csi:
         self.version = object()
         self.margin_db = 0.0
         """Extra protection for the announcement."""
+        self.sounded = 0
+        """The latest frame that it rests on."""
 
     def advance(self, frame: int, predict: bool) -> bool:
         """Bring the CSI to `frame`. Returns False if the user has fallen silent."""
@@ -45,7 +47,7 @@ class ReportedCsi(Csi):
         # The geometric mean keeps one damaged sounding from counting for long.
         self._noise_power *= (report.noise_power / self._noise_power) ** 0.25
         self._predictor.add(report.frame, report.taps)
-        self.last, self._heard_at = report, now
+        self.last, self.sounded, self._heard_at = report, report.frame, now
 
     def advance(self, frame: int, predict: bool) -> bool:
         if frame - self._heard_at > _SILENT_FRAMES:

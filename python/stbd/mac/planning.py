@@ -32,6 +32,8 @@ class Plan(NamedTuple):
     taps: bytes = b""
     level: int = 0
     """Of the announcement."""
+    sounded: int = 0
+    """The frame of the oldest among the users' latest reports."""
 
 
 class _Designed(NamedTuple):
@@ -80,7 +82,7 @@ class Planner:
         if self._blind or report.session != self._session or not recent:
             return
         known = self.csi.get(report.user)
-        if isinstance(known, ReportedCsi) and report.frame <= known.last.frame:
+        if known and report.frame <= known.sounded:
             return
         if isinstance(known, ReportedCsi) and report.epoch == known.last.epoch:
             known.add(report, self._frame)
@@ -91,7 +93,9 @@ class Planner:
     def plan(self, session: int, frame: int, busy: Sequence[int]) -> tuple[Plan, Design | None]:
         """Plan `frame`, given the users that have data. The design is returned only when new."""
         self._session, self._frame, method = session, frame, self.method
-        group = [user for user in sorted(self.csi) if self.csi[user].advance(frame, self.prediction)]
+        group = [
+            user for user in sorted(self.csi) if self.csi[user].advance(frame, self.prediction)
+        ]
         if self._config.schedule == "fair":
             group = self._fair_group([user for user in group if user in busy] or group, method)
         designed = self._design(group, method) if group else None
@@ -108,7 +112,8 @@ class Planner:
             if power > 0
         )
         sinr, windows = made.one_gain_sinr.tolist(), np.asarray(made.windows).tolist()
-        plan = Plan(method, self._number, group, sinr, windows, designed.announced, level)
+        sounded = min(csi.sounded for csi in known)
+        plan = Plan(method, self._number, group, sinr, windows, designed.announced, level, sounded)
         return plan, made if is_new else None
 
     def _fair_group(self, users: list[int], method: str) -> list[int]:

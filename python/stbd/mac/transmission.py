@@ -105,6 +105,8 @@ class Transmission:
         self.frames = 0
         self.time = 0
         """Symbols in all frames so far."""
+        self.csi_age = 0.0
+        """Seconds from the sounding behind the latest design to the middle of its frame."""
         self.closed = False
 
     @property
@@ -150,6 +152,8 @@ class Transmission:
         count = self._broadcast.symbols_for(plan.level, announcement.size)
         header = header._replace(level=plan.level, announcement_symbols=count)
         end = self.time + header.frame_len(self._config)
+        frame_time = (end - self.time) / self._config.symbol_rate
+        self.csi_age = (header.number + 0.5 - plan.sounded) * frame_time
         for grant in grants:
             if grant.mcs.packets:
                 link = self.links[grant.user]

@@ -46,13 +46,17 @@ def combiner_for(
     """The combiner that `announcement` implies for `user`, to whom it grants packets."""
     place = [grant.user for grant in announcement.grants].index(user)
     if METHODS[method].joint:
-        return _joint(config, method, announcement.taps, len(announcement.grants), place)
+        return announced_combiner(
+            config, method, announcement.taps, len(announcement.grants), place
+        )
     window = announcement.grants[place].window
     return SampleDrop(window, config.block_len, config.period_of(method))
 
 
 # The deframer and the combiner block both need it, and a still channel repeats it in every frame.
 @lru_cache(maxsize=64)
-def _joint(config: LinkConfig, method: str, packed: bytes, users: int, place: int) -> JointCombiner:
+def announced_combiner(
+    config: LinkConfig, method: str, packed: bytes, users: int, place: int
+) -> JointCombiner:
     taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
     return JointCombiner(joint_combiner(taps, method, place, config.block_len, config.redundancy))

@@ -1,0 +1,130 @@
+"""The whole receiver and the whole transmitter, each alone."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, digital, gr
+
+from ..blocks.ends import receiver, transmitter
+from ..blocks.flowgraph import top_block
+from ..channels import Impairments, open_channel
+from ..errors import LinkFailure
+from ..link.loopback import Conditions, Loopback
+from ..phy.combining import announced_combiner
+from ..phy.config import LinkConfig
+from .flowgraph import seconds_to_run
+from .moving_users import MovingUsers
+from .race import Figure, Ratio, Session
+
+_ROUNDS = 5
+_OFDM_PACKET = 1200  # bytes; near the most that ofdm_rx takes, which favours it
+_SHAPES = [(2, 1, "jpbd"), (4, 2, "jpbd"), (8, 2, "jpbd"), (8, 6, "stmmse")]
+
+
+def _scratch(session: Session) -> Path:
+    return Path(session.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
+
+
+def _file_source(path: Path) -> gr.basic_block:
+    source = blocks.file_source(gr.sizeof_gr_complex, str(path))
+    source.set_min_output_buffer(0, 1 << 17)
+    return source
+
+
+def _record_user(config: LinkConfig, conditions: Conditions, size: int, folder: Path) -> Path:
+    """What user 0 hears while it is sent `size` bytes."""
+    sent, heard = folder / "sent.bin", folder / "heard.cf32"
+    sent.write_bytes(np.random.default_rng(conditions.seed).bytes(size))
+    channel = open_channel("paper", config.users, config.antennas, seed=conditions.seed)
+    link = Loopback(config, channel, conditions, [sent], folder)
+    recorder = blocks.file_sink(gr.sizeof_gr_complex, str(heard))
+    link.connect((link.air, 0), recorder)
+    link.run()
+    recorder.close()
+    return heard
+
+
+def _receive(config: LinkConfig, heard: Path, clock: Callable[[], float]) -> tuple[float, dict]:
+    announced_combiner.cache_clear()
+    graph, end = top_block(), receiver(config, 0)
+    graph.connect(_file_source(heard), end)
+    return seconds_to_run(graph, clock), end.stats()
+
+
+def _record_ofdm(data: np.ndarray, path: Path, seed: int) -> None:
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    packets = blocks.stream_to_tagged_stream(1, 1, _OFDM_PACKET, "packet_length")
+    end = digital.ofdm_tx(bps_payload=2)
+    graph.connect(blocks.vector_source_b(data), packets, end, sink)
+    graph.run()
+    samples = np.pad(np.array(sink.data(), np.complex64), (1000, 20_000))
+    noise = np.random.default_rng(seed).standard_normal(2 * len(samples)).view(complex)
+    (samples + noise * samples.std() / 50).astype(np.complex64).tofile(path)
+
+
+def receiver_against_ofdm_rx(session: Session) -> Iterator[Ratio]:
+    """Uncoded QPSK with a CRC on both sides, since ofdm_rx has no FEC and no denser QAM."""
+    config, folder, size = LinkConfig(mcs="qpsk-uncoded"), _scratch(session), 600_000
+    conditions = Conditions(snr=30, impairments=Impairments(clock_ppm=2), seed=session.seed)
+    heard = _record_user(config, conditions, size, folder)
+    data = np.random.default_rng(session.seed).integers(0, 256, size, np.uint8)
+    _record_ofdm(data, folder / "ofdm.cf32", session.seed)
+
+    def ours() -> float:
+        seconds, stats = _receive(config, heard, time.process_time)
+        if stats["packets_failed"] or stats["bytes_delivered"] < size:
+            raise LinkFailure("our receiver lost packets")
+        return seconds / (8e-6 * size)
+
+    def theirs() -> float:
+        graph, sink = gr.top_block(), blocks.vector_sink_b()
+        graph.connect(_file_source(folder / "ofdm.cf32"), digital.ofdm_rx(bps_payload=2), sink)
+        seconds = seconds_to_run(graph)
+        if not np.array_equal(sink.data(), data):
+            raise LinkFailure("ofdm_rx lost packets")
+        return seconds / (8e-6 * size)
+
+    times = session.alternate(ours, theirs, rounds=min(session.rounds, _ROUNDS))
+    yield Ratio("receiver_vs_ofdm_rx", "receiver, 1 Mbit of QPSK", "digital.ofdm_rx", 5, *times)
+
+
+def _transmit(config: LinkConfig, endless: Path, seed: int) -> tuple[float, float]:
+    """Symbols a second of wall time, and the CSI's mean age in symbols."""
+    graph, end = top_block(), transmitter(config, backoff_db=12, session=0)
+    users = MovingUsers(config, end, seed)
+    for user in range(config.users):
+        end.send_file(user, endless)
+    sink = blocks.null_sink(gr.sizeof_gr_complex)
+    for antenna in range(config.antennas):
+        graph.connect((end, antenna), (sink, antenna))
+    end.msg_connect(end.framer, "sent", users, "sent")
+    graph.msg_connect(users, "reports", end, "reports")
+    graph.start()
+    while not (users.done.wait(0.1) or end.finished.is_set()):
+        pass
+    graph.stop()
+    graph.wait()
+    return users.symbol_rate, users.csi_age * config.symbol_rate
+
+
+def sustained_rates(session: Session) -> Iterator[Figure]:
+    """Wall time on all cores, with moving users: every frame brings a new design."""
+    folder, rounds = _scratch(session), min(session.rounds, _ROUNDS)
+    with (folder / "endless.bin").open("wb") as file:
+        file.truncate(1 << 26)
+    moving = Impairments(clock_ppm=2, doppler=5)
+    for antennas, users, method in _SHAPES:
+        config, shape = LinkConfig(antennas, users, method=method), f"{antennas}x{users}"
+        runs = [_transmit(config, folder / "endless.bin", session.seed) for _ in range(rounds)]
+        rates, ages = [rate / 1e6 for rate, _ in runs], [1e3 * age / rate for rate, age in runs]
+        yield Figure(f"transmitter_{shape}", f"transmitter {shape} {method}", "Msymbol/s", rates)
+        yield Figure(f"csi_age_{shape}", "  age of its CSI at that rate", "ms", ages)
+
+        conditions = Conditions(impairments=moving, seed=session.seed)
+        heard = _record_user(config, conditions, 500_000, folder)
+        symbols = heard.stat().st_size / gr.sizeof_gr_complex / config.sps
+        rates = [symbols / _receive(config, heard, time.monotonic)[0] / 1e6 for _ in range(rounds)]
+        yield Figure(f"receiver_{shape}", f"receiver {shape} {method}", "Msymbol/s", rates)
