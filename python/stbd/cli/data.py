@@ -1,10 +1,14 @@
-"""What the commands that send data share: their flags, and how they say that some is missing."""
+"""What the commands that send data share: their flags, files and results."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import LinkFailure
+import numpy as np
+
+from ..errors import BadInput, LinkFailure
+from ..limits import whole_number
+from .output import cell, print_table
 
 
 def add_data_flags(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +22,44 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
         help="random data for each user, without --send (default 500000)",
     )
     add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+
+
+def random_files(folder: Path, count: int, size: int, seed: int) -> list[Path]:
+    whole_number("--bytes", size, 0, 1 << 32)
+    rng = np.random.default_rng([seed, 4])
+    paths = [folder / f"random{user}.bin" for user in range(count)]
+    for path in paths:
+        with path.open("wb") as file:
+            for start in range(0, size, 1 << 20):
+                file.write(rng.bytes(min(1 << 20, size - start)))
+    return paths
+
+
+def output_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot use {folder} as a folder: {error.strerror}") from None
+    return folder
+
+
+def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
+    headings = ["user", "SINR dB", "predicted", "modulation", "raw BER", "packets ok/sent"]
+    rows = [
+        [
+            user["user"],
+            cell(user["sinr_db"], ".1f"),
+            cell(user["predicted_sinr_db"], ".1f"),
+            user["mcs"],
+            cell(user["raw_ber"], ".1e"),
+            f"{user['packets_ok']}/{user['packets_sent']}",
+            cell(user["goodput"], ".2f"),
+            cell(user["goodput"] * symbol_rate / 1e6, ".1f"),
+            "whole" if user["delivered"] else "missing",
+        ]
+        for user in users
+    ]
+    print_table([*headings, "bit/symbol", "Mbit/s", "data"], rows)
 
 
 def raise_for_missing_data(users: list[dict[str, Any]]) -> None:

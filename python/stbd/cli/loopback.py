@@ -4,34 +4,23 @@ import argparse
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from ..errors import BadInput, LinkFailure
-from ..limits import whole_number
 from ..link.link_file import save_link
 from ..link.loopback import Conditions, Loopback
 from ..mac.files import check_sendable
 from . import flags
-from .output import cell, print_json, print_table
+from .data import add_data_flags, output_folder, print_users, raise_for_missing_data, random_files
+from .output import print_json
 
 _EVERY_FRAME = range(sys.maxsize)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_flags(parser)
     add = parser.add_argument
-    add("--send", nargs="+", type=Path, metavar="FILE", help="one file for each user")
     add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
-    add(
-        "--bytes",
-        type=int,
-        default=500_000,
-        metavar="N",
-        help="random data for each user, without --send (default 500000)",
-    )
-    add("--no-prediction", action="store_true", help="design on the latest report as it stands")
     add("--json", action="store_true", help="print one JSON object")
     flags.add_link_flags(parser)
     flags.add_air_flags(parser)
@@ -73,50 +62,8 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         print_users(users, config.symbol_rate)
-    failures = [
-        f"user {u['user']} lacks its data, as {u['problem']}" for u in users if u["problem"]
-    ]
-    if failures:
-        raise LinkFailure("; ".join(failures))
+    raise_for_missing_data(users)
     return 0
-
-
-def random_files(folder: Path, count: int, size: int, seed: int) -> list[Path]:
-    whole_number("--bytes", size, 0, 1 << 32)
-    rng = np.random.default_rng([seed, 4])
-    paths = [folder / f"random{user}.bin" for user in range(count)]
-    for path in paths:
-        with path.open("wb") as file:
-            for start in range(0, size, 1 << 20):
-                file.write(rng.bytes(min(1 << 20, size - start)))
-    return paths
-
-
-def output_folder(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise BadInput(f"cannot use {folder} as a folder: {error.strerror}") from None
-    return folder
-
-
-def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
-    headings = ["user", "SINR dB", "predicted", "modulation", "raw BER", "packets ok/sent"]
-    rows = [
-        [
-            user["user"],
-            cell(user["sinr_db"], ".1f"),
-            cell(user["predicted_sinr_db"], ".1f"),
-            user["mcs"],
-            cell(user["raw_ber"], ".1e"),
-            f"{user['packets_ok']}/{user['packets_sent']}",
-            cell(user["goodput"], ".2f"),
-            cell(user["goodput"] * symbol_rate / 1e6, ".1f"),
-            "whole" if user["delivered"] else "missing",
-        ]
-        for user in users
-    ]
-    print_table([*headings, "bit/symbol", "Mbit/s", "data"], rows)
 
 
 def _run_with_progress(link: Loopback, total: int) -> None:

@@ -19,11 +19,10 @@ from ..link.virtual import NOMINAL_GAIN, AirServer, World, module_environment
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
 from . import flags
-from .data import add_data_flags, raise_for_missing_data
-from .loopback import output_folder, print_users, random_files
+from .data import add_data_flags, output_folder, print_users, raise_for_missing_data, random_files
 from .output import print_json
 from .radio_flags import prepare_process
-from .tx import DEFAULT_BACKOFF_DB
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_air_flags(parser)
     add = parser.add_argument_group("the virtual USRPs").add_argument
     add("--tx-devices", type=int, default=1, metavar="N", help="share the antennas among N")
+    add_lead_flag(add)
     add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
     add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
     add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
@@ -106,6 +106,7 @@ def _flags_of_ends(
         check_sendable(file)
     timeout = real_number("--timeout", args.timeout, 0)
     tx: list[object] = ["--send", *(file.absolute() for file in files), "--timeout", timeout]
+    tx += ["--lead", real_number("--lead", args.lead, 1, 1000)]
     tx += ["--no-prediction"] * args.no_prediction
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
     out = output_folder(args.out or scratch).absolute()

@@ -13,8 +13,7 @@ from ..link.link_file import save_link
 from ..link.stations import RxStation
 from ..phy.config import LinkConfig
 from . import flags, radio_flags
-from .data import raise_for_missing_data
-from .loopback import output_folder
+from .data import output_folder, raise_for_missing_data
 from .output import cell, print_json
 
 

@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,8 +17,7 @@ from ..link.link_file import save_link
 from ..link.stations import TxStation
 from ..phy.config import LinkConfig
 from . import flags, radio_flags
-from .data import add_data_flags, raise_for_missing_data
-from .loopback import random_files
+from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
 
 DEFAULT_BACKOFF_DB = 15.0
@@ -40,14 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = radio_flags.add_radio_flags(parser, "tx").add_argument
     add("--insecure", action="store_true", help="listen beyond loopback without a key")
-    add(
-        "--lead",
-        type=float,
-        default=10.0,
-        metavar="MS",
-        help="how far ahead of the radio frames are queued (default 10)",
-    )
+    add_lead_flag(add)
     flags.add_link_flags(parser)
+
+
+def add_lead_flag(add: Callable[..., object]) -> None:
+    text = "how far ahead of the radio frames are queued (default 10)"
+    add("--lead", type=float, default=10.0, metavar="MS", help=text)
 
 
 def run(args: argparse.Namespace) -> int:
