@@ -8,6 +8,7 @@ parameters:
     label: Link
     dtype: raw
     default: link
+    hide: part
 -   id: backoff_db
     label: Back-off (dB)
     dtype: raw

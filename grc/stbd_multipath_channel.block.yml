@@ -8,6 +8,7 @@ parameters:
     label: Link
     dtype: raw
     default: link
+    hide: part
 -   id: channel
     label: Model or File
     dtype: file_open

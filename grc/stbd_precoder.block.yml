@@ -8,6 +8,7 @@ parameters:
     label: Link
     dtype: raw
     default: link
+    hide: part
 -   id: design
     label: First Design
     dtype: raw
