@@ -1,4 +1,4 @@
-"""The flowgraphs of `stbd tx` and `stbd rx`: one end of the link, and what joins it to the world."""
+"""The flowgraphs of `stbd tx` and `stbd rx`: one end of the link."""
 
 import math
 import time

@@ -1,6 +1,7 @@
 """Turns frames into timed bursts, and keeps the queue ahead of the radio short."""
 
 import time
+from collections import deque
 
 import numpy as np
 import pmt
@@ -14,9 +15,10 @@ from .device import Radio
 DEFAULT_LEAD = 0.01
 
 _MARGIN = 0.25  # Of the lead. With less than this queued, a burst ends rather than run dry.
-_MOST_LEAD_GROWTH = 8
+_MOST_DOUBLINGS = 3
+_FAULT_MEMORY_SECONDS = 10.0
 _GAP_SECONDS = 200e-6  # Between bursts, for the device's filters to empty.
-_CHECK_SECONDS = 1.0
+_PROBE_SECONDS = 0.1
 _RELOCK_SECONDS = 10.0
 _POLL_SECONDS = 0.5e-3
 _COUNTERS = {  # By gr-uhd's name for the event.
@@ -33,9 +35,8 @@ class burst_timer(Block):
 
     Frames that come in time join one burst. Each frame's last sample is held until the next frame
     is due, `lead` seconds ahead of the device, so no more than that and one frame is ever queued.
-    A burst ends when the next frame is not ready, after a fault, and once a second to read the
-    lock sensors, which is too slow to do while streaming. Each burst starts at a stated time,
-    which puts the channels back in step. Faults lengthen the lead, and clean bursts shorten it.
+    A burst ends when the next frame is not ready, after a fault, and when a lock is lost. The next
+    starts at a stated time, which puts the channels back in step. Repeated faults double the lead.
 
     Tags read: `frame`. Tags written: `tx_sob`, `tx_time`, `tx_eob`.
     Message input `events`: the sink's `async_msgs`. Message output `retuned`: the phases changed.
@@ -51,8 +52,9 @@ class burst_timer(Block):
         self._frame_end = 0  # In the stream.
         self._opened_at = self._end = 0  # Device times, in samples: of the burst, of the frame.
         self._in_burst = self._faulted = False
-        self._checked_at = time.monotonic()
-        self._reading = (self._checked_at, radio.now())
+        self._fault_times: deque[float] = deque(maxlen=_MOST_DOUBLINGS + 1)
+        self._probed_at = time.monotonic()
+        self._reading = (self._probed_at, radio.now())
         self._unlocked_at: float | None = None
         self._new_gain: float | None = None
         super().__init__(1, 1, {"events": self._on_event}, ["retuned"])
@@ -105,8 +107,11 @@ class burst_timer(Block):
         return True
 
     def _begin_burst(self, offset: int) -> None:
-        lead = self.lead * (2 if self._faulted else 0.9)
-        self.lead = min(max(lead, self._least_lead), _MOST_LEAD_GROWTH * self._least_lead)
+        wall = time.monotonic()
+        if self._faulted:
+            self._fault_times.append(wall)
+        faults = sum(wall - then < _FAULT_MEMORY_SECONDS for then in self._fault_times)
+        self.lead = self._least_lead * 2 ** max(faults - 1, 0)
         self._opened_at = self._read_time()
         self._end = max(
             self._opened_at + round(self.lead * self._rate),
@@ -121,7 +126,8 @@ class burst_timer(Block):
 
     def _finish_frame(self, next_is_ready: bool) -> bool:
         """Whether the frame's last sample may go. Tags it if it ends the burst."""
-        must_end = self._faulted or self._new_gain is not None or self._check_is_due()
+        self._probe()
+        must_end = self._faulted or self._new_gain is not None or self._unlocked_at is not None
         lead = self.lead * self._rate
         last_chance = self._end - _MARGIN * lead
         now = self._time_if_past(self._end - lead if next_is_ready or must_end else last_chance)
@@ -145,34 +151,30 @@ class burst_timer(Block):
         self._reading = (time.monotonic(), self._radio.now())
         return self._reading[1]
 
-    def _check_is_due(self) -> bool:
-        return time.monotonic() > self._checked_at + _CHECK_SECONDS
+    def _probe(self) -> None:
+        if self._unlocked_at is None and time.monotonic() > self._probed_at + _PROBE_SECONDS:
+            healthy = self._radio.probe()
+            self._probed_at = time.monotonic()
+            if not healthy:
+                self._unlocked_at = self._probed_at
+                self.counts["lost_locks"] += 1
 
     def _tend_radio(self) -> bool:
-        """Between bursts: check the locks, and tune again if need be. False while unlocked."""
-        if self._check_is_due():
+        """Between bursts, tune again if need be. False while the radio must stay quiet."""
+        if self._unlocked_at is not None:
             if not self._radio.locked():
-                self._wait_for_lock()
+                if time.monotonic() > self._unlocked_at + _RELOCK_SECONDS:
+                    raise LinkFailure("the device lost its lock for good; check the 10 MHz")
+                time.sleep(_PROBE_SECONDS)
                 return False
-            if self._unlocked_at is not None or not self._radio.aligned():
-                self.counts["lost_locks"] += self._unlocked_at is None
-                self._unlocked_at = None
-                self._tune(self._radio.actual["gain"])
-            self._checked_at = time.monotonic()
+            self._unlocked_at = None
+            self._tune(self._radio.actual["gain"])
         if self._new_gain is not None:
             if self._time_if_past(self._end) is None:
                 return False
             gain, self._new_gain = self._new_gain, None
             self._tune(gain)
         return True
-
-    def _wait_for_lock(self) -> None:
-        if self._unlocked_at is None:
-            self._unlocked_at = time.monotonic()
-            self.counts["lost_locks"] += 1
-        if time.monotonic() > self._unlocked_at + _RELOCK_SECONDS:
-            raise LinkFailure("the device lost its lock and did not regain it; check the 10 MHz")
-        time.sleep(0.05)
 
     def _tune(self, gain: float) -> None:
         self._radio.tune(gain)

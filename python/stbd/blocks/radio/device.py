@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
 from typing import Any
 
 from gnuradio import uhd
@@ -11,6 +13,8 @@ from gnuradio import uhd
 from ...errors import BadInput, LinkFailure
 from ...limits import real_number
 from ...phy.config import LinkConfig
+
+Check = Callable[[], bool]
 
 _NAMING_KEYS = {"type", "addr", "mgmt_addr", "serial", "name", "resource", "product"}
 _LOCK_SECONDS = 3.0
@@ -63,7 +67,11 @@ def _uhd_errors(doing: str) -> Iterator[None]:
         raise LinkFailure(f"UHD could not {doing}: {' '.join(str(error).split())}") from None
 
 
-def _wait_until(condition: Callable[[], bool], seconds: float, failure: str) -> None:
+def _all_hold(checks: list[Check]) -> bool:
+    return all(check() for check in checks)
+
+
+def _wait_until(condition: Check, seconds: float, failure: str) -> None:
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
@@ -87,8 +95,10 @@ class Radio:
             self._choose_channels()
             self._choose_references()
             self._set_rate()
+            self._references, self._synthesisers = self._find_lock_sensors()
             if len(self._boards) == 1:
                 self.block.set_time_now(uhd.time_spec(0.0), 0)
+        self._probes = cycle([*self._references, *self._synthesisers, self._aligned])
         self.tune(settings.gain)
         # gr-uhd makes its streamer in start(). If that throws in the block's own thread,
         # top_block.start() never returns, so it is tried here first. A sink sends nothing yet.
@@ -154,14 +164,18 @@ class Radio:
         """
         with _uhd_errors("tune"):
             _wait_until(
-                self._references_locked,
+                partial(_all_hold, self._references),
                 _LOCK_SECONDS,
                 "the device does not lock to its reference; check the 10 MHz cable and level",
             )
             self._align_times()
             self.set_gain(gain)
             self._set_carrier()
-            _wait_until(self._synthesisers_locked, _LOCK_SECONDS, "the device's LO does not lock")
+            _wait_until(
+                partial(_all_hold, self._synthesisers),
+                _LOCK_SECONDS,
+                "the device's LO does not lock",
+            )
 
     def _align_times(self) -> None:
         if len(self._boards) == 1:
@@ -171,7 +185,7 @@ class Radio:
                 self.block.set_time_unknown_pps(uhd.time_spec(0.0))
             except RuntimeError:
                 continue  # UHD allows 1.1 s for an edge, which a busy host can miss.
-            if self.aligned():
+            if self._aligned():
                 return
         raise LinkFailure("the devices' times do not align; check that each one gets the PPS")
 
@@ -209,30 +223,37 @@ class Radio:
 
     def locked(self) -> bool:
         with _uhd_errors("read the device's sensors"):
-            return self._references_locked() and self._synthesisers_locked()
+            return _all_hold(self._references + self._synthesisers)
 
-    def aligned(self) -> bool:
+    def probe(self) -> bool:
+        """Check the next of the locks and the alignment, in turn. All at once would take too long
+        for a stream: gr-uhd holds the GIL while it waits for the device."""
+        with _uhd_errors("read the device's sensors"):
+            return next(self._probes)()
+
+    def _aligned(self) -> bool:
         """Whether all boards gave the last PPS edge the same time."""
 
         def agree() -> bool:
             edges = [self.block.get_time_last_pps(board) for board in self._boards]
             return len({edge.to_ticks(self.actual["sample_rate"]) for edge in edges}) == 1
 
-        with _uhd_errors("read the device's time"):
-            return len(self._boards) == 1 or agree() or agree()  # An edge may split the readings.
+        return len(self._boards) == 1 or agree() or agree()  # An edge may split the readings.
 
-    def _references_locked(self) -> bool:
-        # On its own oscillator a device has nothing to lock to, and some then report "unlocked".
-        return all(
-            self.block.get_mboard_sensor("ref_locked", board).to_bool()
+    def _find_lock_sensors(self) -> tuple[list[Check], list[Check]]:
+        def sensor(read: Callable[[str, int], Any], name: str, index: int) -> Check:
+            return lambda: bool(read(name, index).to_bool())
+
+        # On its own oscillator a device has nothing to lock to, and some then say "unlocked".
+        references = [
+            sensor(self.block.get_mboard_sensor, "ref_locked", board)
             for board in self._boards
             if self.block.get_clock_source(board) != "internal"
             and "ref_locked" in self.block.get_mboard_sensor_names(board)
-        )
-
-    def _synthesisers_locked(self) -> bool:
-        return all(
-            self.block.get_sensor("lo_locked", channel).to_bool()
+        ]
+        synthesisers = [
+            sensor(self.block.get_sensor, "lo_locked", channel)
             for channel in self._channels
             if "lo_locked" in self.block.get_sensor_names(channel)
-        )
+        ]
+        return references, synthesisers
