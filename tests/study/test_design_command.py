@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +89,35 @@ def test_the_recommendation_is_near_the_best_and_can_be_run(design, taps):
     assert design(taps, *flags, "--json")["users"] == chosen["users"]
 
 
+def test_the_search_adds_redundancy_only_while_it_helps(taps):
+    runs = {}
+    for outcome in advice.search(taps, 30, "equal"):
+        size = (outcome.setting.method, outcome.setting.block_len)
+        runs.setdefault(size, []).append(outcome.one_gain_sum_rate)
+    assert len(runs) == 6 * 2
+    assert all(rates[:-1] == sorted(rates[:-1]) for rates in runs.values())
+    first, second = runs["stmmse", 16]  # A third redundancy was there to try.
+    assert second < first
+
+
+def test_a_channel_too_large_to_search_still_gets_advice(design, taps, monkeypatch):
+    monkeypatch.setattr(advice, "_MAX_SEARCH_WORK", 0)
+    report = design(taps, "--json")
+    assert report["settings_tried"] == len(report["methods"])
+    assert report["recommended"] in report["methods"].values()
+
+
+def test_version_1_json_keeps_its_fields(design, taps):
+    def fields(report):
+        parts = (report, report["channel"], report["recommended"], report["users"][0])
+        return {(place, key) for place, part in enumerate(parts) for key in part}
+
+    old = json.loads((Path(__file__).parent / "samples/design.json").read_text())
+    new = design(taps, "--json")
+    assert old["version"] == new["version"] == 1
+    assert fields(old) <= fields(new)
+
+
 def test_a_user_who_is_switched_off_is_shown_so(design, taps):
     taps[1] *= 1e-3
     user = design(taps, "--snr", 10, "--json")["users"][1]
@@ -114,6 +144,7 @@ def test_the_plot_is_written(design, taps, tmp_path):
         ((2, 4, 4), ["--snr", "nan"], "--snr"),
         ((2, 4, 4), ["--block-len", 0], "block"),
         ((2, 4, 4), ["--plot", "channel.doc"], ".png"),
+        ((2, 4, 4), ["--plot", "nowhere/channel.png"], "folder nowhere"),
     ],
 )
 def test_bad_input_gets_one_line(design, shape, flags, cause):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from .. import limits
 from ..atomic import atomic_write
@@ -60,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
     limits.real_number("--snr", args.snr, -200, 200)
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
+    if args.plot and not args.plot.parent.is_dir():
+        raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
     taps = load_channel(args.file)
     with single_threaded_blas():
         designs, infeasible = _designs(taps, args)
@@ -75,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
     designs, infeasible = [], {}
-    for method in [args.method] if args.method else METHODS:
+    methods = [args.method] if args.method else list(METHODS)
+    for method in tqdm(methods, unit=" methods", disable=None, leave=False, delay=1):
         setting = advice.Setting(method, args.block_len, args.redundancy)
         try:
             designs.append(advice.make_design(taps, setting, args.snr, args.power))
@@ -108,6 +112,7 @@ def _report(
             advice.nulling_loss_db(taps, k, [j for j in everyone if j != k]) for k in everyone
         ],
         "alike": [{"users": pair, "loss_db": loss} for *pair, loss in advice.alike_pairs(taps)],
+        "settings_tried": len({outcome.setting for outcome in tried}),
         "recommended": _describe(advice.recommend(tried)),
         "best": _describe(max(tried, key=lambda outcome: outcome.one_gain_sum_rate)),
     }
@@ -145,9 +150,10 @@ def _print(report: dict[str, Any]) -> None:
     if abs(gain := report["link_gain_db"]) > _USUAL_GAIN_DB:
         print(f"The taps carry a mean gain of {gain:+.1f} dB a link, which adds to --snr.")
     for method, reason in report["infeasible"].items():
-        print(f"No {method}: {reason}")
+        print(reason if reason.startswith(method) else f"No {method}: {reason}")
     _print_likeness(report)
-    print(f"\nRecommended: {_as_flags(report['recommended'])}")
+    print(f"\n{report['settings_tried']} settings were tried.")
+    print(f"Recommended: {_as_flags(report['recommended'])}")
     if _as_flags(report["best"]) != _as_flags(report["recommended"]):
         print(f"Highest rate: {_as_flags(report['best'])}")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from tqdm import tqdm
@@ -18,8 +18,8 @@ NEAR_BEST = 0.9
 """A simpler setting is preferred while it keeps this share of the best rate found."""
 
 _BLOCK_LENS = (16, 32, 64, 128, 256)
-_MAX_SEARCH_ROWS = 1400
-"""The search leaves out settings with K·Br above this, since each would take seconds."""
+_MAX_SEARCH_WORK = 3e7
+"""A banded solve takes K·Br·(K·L)² operations. Above this, each setting would take seconds."""
 
 
 @dataclass(frozen=True)
@@ -96,20 +96,23 @@ def alike_pairs(taps: np.ndarray) -> list[tuple[int, int, float]]:
 
 
 def search(taps: np.ndarray, snr_db: float, power: str) -> Iterator[Outcome]:
-    """Every feasible setting on a grid of methods, block lengths and redundancies."""
+    """Each method at each block length, with ever more redundancy until that stops helping."""
     users, _, length = taps.shape
-    grid = {
-        Setting(method, block_len, redundancy_for(method, length, redundancy)): None
-        for method in METHODS
-        for block_len in _BLOCK_LENS
-        for redundancy in (1, (length + 3) // 4, (length + 1) // 2, length)
-    }
-    cheap = [s for s in grid if users * (s.block_len + s.redundancy + length) <= _MAX_SEARCH_ROWS]
-    for setting in tqdm(cheap, unit=" settings", disable=None, leave=False, delay=1):
-        try:
-            yield assess(make_design(taps, setting, snr_db, power))
-        except BadInput:
-            continue
+    grid = list(product(METHODS, _BLOCK_LENS))
+    for method, block_len in tqdm(grid, unit=" settings", disable=None, leave=False, delay=1):
+        choices = (1, (length + 3) // 4, (length + 1) // 2, length)
+        best = 0.0
+        for redundancy in sorted({redundancy_for(method, length, lp) for lp in choices}):
+            if users * (block_len + redundancy + length) * (users * length) ** 2 > _MAX_SEARCH_WORK:
+                break
+            try:
+                made = make_design(taps, Setting(method, block_len, redundancy), snr_db, power)
+            except BadInput:
+                continue
+            yield (outcome := assess(made))
+            if outcome.one_gain_sum_rate < best:
+                break
+            best = outcome.one_gain_sum_rate
 
 
 def recommend(outcomes: Sequence[Outcome]) -> Outcome:
