@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import signal
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -128,7 +129,7 @@ def test_an_interrupted_study_resumes(tmp_path, numbers_only, monkeypatch, capsy
 
     def interruptible(batch, source):
         if len(done) == allowed:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGTERM)
         done.append(batch)
         return run_batch(batch, source)
 

@@ -1,7 +1,10 @@
 """`stbd study`: reproduce the paper's results and compare them with OFDM."""
 
 import argparse
+import signal
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +89,18 @@ def _settings(args: argparse.Namespace) -> Settings:
     return Settings(tuple(args.only), **{name: getattr(args, name) for name in sizes}, **effort)
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Take SIGTERM as Ctrl-C. Its own action would leave the workers running."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise LinkFailure("interrupted; the same command resumes the study") from None
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
@@ -96,11 +111,8 @@ def run(args: argparse.Namespace) -> int:
             args.out.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError):
             raise BadInput(f"--out must be a folder, and {args.out} is not") from None
-        with open_checkpoint(args.out / "progress.sqlite") as checkpoint:
-            try:
-                results = run_points(points, settings, source, workers, checkpoint)
-            except KeyboardInterrupt:
-                raise LinkFailure("interrupted; the same command resumes the study") from None
+        with open_checkpoint(args.out / "progress.sqlite") as checkpoint, _interruptible():
+            results = run_points(points, settings, source, workers, checkpoint)
     if not results.series:
         raise BadInput(next(iter(results.infeasible.values()), "these sizes leave nothing to run"))
     record = make_record(results, settings, source)
