@@ -8,7 +8,7 @@ import numpy as np
 
 from ..plan import HIGH_DB, PAPER_METHODS
 from ..points import Results, Series
-from ..statistics import derived, ratio
+from ..statistics import Estimate, derived, ratio
 from ..style import name
 from ..trials import adaptive_bits
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
@@ -100,6 +100,21 @@ def jpbd_is_best_known(results: Results) -> Iterator[Finding]:
         yield rate_ratio(jpbd, ofdm, "sum_rate", HIGH_DB)
 
 
+def bd_has_fewer_errors_than_tr(results: Results) -> Iterator[Finding]:
+    """Every BD method has a lower bit error rate than time reversal."""
+    for scheme in _BD:
+        findings = []
+        for series in results.select("ber", scheme=scheme):
+            point = series.point
+            tr = results.one("ber", scheme="tr", antennas=point.antennas)
+            mean, margin = ratio(series.samples["ber"], tr.samples["ber"])
+            for at in np.flatnonzero(np.isfinite(margin)):
+                label = f"{name(scheme)} over TR, M = {point.antennas}, {point.x[at]:g} dB"
+                share = Estimate(mean[at], margin[at])
+                findings.append(Finding(f"{label} (its worst)", share, most=1, unit="×"))
+        yield from sorted(findings, key=lambda finding: float(finding.measured.mean))[-1:]
+
+
 def six_db_per_doubling(results: Results) -> Iterator[Finding]:
     """Doubling the antennas saves JPBD about 6 dB at the same bit error rate."""
     for few, many in pairwise(results.select("ber", scheme="jpbd")):
@@ -154,6 +169,7 @@ TESTS = (
     bd_beats_tr,
     jpbd_is_best_of_four,
     jpbd_is_best_known,
+    bd_has_fewer_errors_than_tr,
     six_db_per_doubling,
     isi_sets_a_ber_floor,
     jpbd_diversity_gain,

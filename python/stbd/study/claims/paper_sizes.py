@@ -102,12 +102,12 @@ def low_snr_bound(results: Results) -> Iterator[Finding]:
 
 
 def low_snr_grows_with_antennas(results: Results) -> Iterator[Finding]:
-    """At low SNR, the SINR is proportional to the number of antennas."""
+    """At low SNR, the SINR is proportional to the number of antennas, as its bound is."""
     yield from _low_snr_exponents(results, "antennas", "M")
 
 
 def low_snr_grows_with_block(results: Results) -> Iterator[Finding]:
-    """At low SNR, the SINR is proportional to the block length."""
+    """At low SNR, the SINR is proportional to the block length, as its bound is."""
     yield from _low_snr_exponents(results, "block_len", "B")
 
 
