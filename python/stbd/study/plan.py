@@ -36,7 +36,8 @@ def _grid(first: float, last: float, step: float) -> tuple[float, ...]:
 class _Planner:
     """One method for each experiment.
 
-    The paper's results get every trial, except where it sweeps K. What we add stops early.
+    The paper's results get every trial, except where it sweeps K. What we add stops early, or
+    gets a tenth of the trials.
     """
 
     def __init__(self, settings: Settings, taps_len: int) -> None:
@@ -137,15 +138,13 @@ class _Planner:
     def block_len(self) -> Iterator[Point]:
         """Every block gets the SNR per sample that MODERATE_DB gives the usual one."""
         period = self._block_len + self._taps_len - 1
-        trials = min(self._settings.trials, 4) if self._settings.quick else self._settings.trials
+        trials = min(self._tenth, 4) if self._settings.quick else self._tenth
         for users in self._loads:
             for scheme in (*METHODS, *BASELINES):
                 for block_len in sorted({16, self._block_len, 64, 128}):
                     point = self._point("block-len", scheme, users=users, block_len=block_len)
                     energy_db = MODERATE_DB + 10 * math.log10(point.block_period / period)
-                    yield replace(
-                        point, energy_db=energy_db, trials=trials, stops_on="sum_rate_equal"
-                    )
+                    yield replace(point, energy_db=energy_db, trials=trials)
 
     def papr(self) -> Iterator[Point]:
         fields = {"energy_db": MODERATE_DB, "x": _grid(0, 16, 1), "trials": self._tenth}
