@@ -27,6 +27,18 @@ td:first-child { padding-left: 1.5rem }
 td + td, th + th { white-space: nowrap; font-variant-numeric: tabular-nums }
 .holds { color: #00694c } .fails { color: #b3261e } .partly { color: #8a5a00 }
 .unclear, .not-measured { color: #666 }
+@media (max-width: 40rem) {
+  table, thead, tbody { display: block }
+  tr { display: flex; flex-wrap: wrap }
+  thead th:first-child { display: none }
+  th, td { padding: .15rem .4rem .15rem 0 }
+  td:first-child { width: 100%; padding: .4rem 0 0; color: #555 }
+  td:nth-child(2), thead th:nth-child(2) { width: 42% }
+  tbody th { margin-top: .5rem }
+  tbody th:first-child { flex: 1 }
+  tr > :last-child { margin-left: auto; padding-right: 0 }
+  img { min-width: 40rem }
+}
 """
 
 
@@ -122,7 +134,7 @@ def _section(record: dict[str, Any], picture: Picture) -> str:
         note += f" {short} of {len(members)} ran out of channels before reaching ±{goal:g}%."
     source = "data:image/svg+xml;base64," + b64encode(picture.svg).decode()
     return f"""<h2 id="{picture.experiment}">{escape(picture.title)}</h2>
-<figure><img src="{source}" alt="{escape(picture.title)}">
+<figure><div class="scroll"><img src="{source}" alt="{escape(picture.title)}"></div>
 <figcaption>{escape(picture.caption)} {note}</figcaption></figure>
 """
 
