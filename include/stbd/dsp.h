@@ -1,5 +1,5 @@
-// Signal-processing kernels on plain arrays. None allocates, and each picks its instruction set at
-// run time. An output sample does not depend on how many others are computed in the same call.
+// Signal-processing kernels on plain arrays. None allocates, and the SIMD ones pick their
+// instruction set at run time. An output sample does not depend on how many others share its call.
 #pragma once
 
 #include <complex>
@@ -16,8 +16,12 @@ constexpr std::size_t kTapMultiple = 16;
 constexpr std::size_t kMaxFirTaps = 4096;
 constexpr int kMaxPamBits = 8;
 
-// out[i] = in[i] * exp(j * (phase + frequency * i)), in radians. `out` may be `in`.
-void rotate(const cfloat* in, std::size_t count, double phase, double frequency, cfloat* out);
+// out[i] = (in[i] - offset) * gain * exp(j * (phase + frequency * i)). `out` may be `in`.
+struct Rotation {
+    double phase, frequency, gain;
+    cfloat offset;
+};
+void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out);
 
 // Filters `in` at the fractional positions start + step * i. Row p of `bank` (phases + 1 rows of
 // `taps`) serves the fraction p / phases, and its first tap meets in[floor(position)].
@@ -41,5 +45,25 @@ void map_pam(const std::uint8_t* bits, const std::uint32_t* positions, int depth
 // and times weights[i % period], is added with saturation to soft[positions[b * count + i]].
 void add_soft_bits(const float* in, std::size_t count, const float* weights, std::size_t period,
                    int depth, float spacing, const std::uint32_t* positions, std::uint8_t* soft);
+
+// How much later `heard` should be sampled to be a multiple of `known`, given its `slope` against
+// time: one Gauss-Newton step of up to half a unit. The weight is 0 if nothing can be told.
+struct TimingError {
+    double error, weight;
+};
+TimingError timing_error(const cfloat* heard, const cfloat* slope, const cfloat* known,
+                         std::size_t count);
+
+// The least-squares gain from `known` to `heard`, and the energy that it leaves unexplained.
+struct GainFit {
+    std::complex<double> gain;
+    double residual;
+};
+GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count);
+
+// Divides one OFDM symbol by `gains`, and by the phase that its pilots show. They lie on every
+// `spacing`-th subcarrier from 0. The others go to `data`, and their |gain|^2 to `powers`.
+void equalise_subcarriers(const cfloat* heard, const cfloat* gains, std::size_t subcarriers,
+                          const cfloat* pilots, std::size_t spacing, cfloat* data, float* powers);
 
 } // namespace stbd::dsp

@@ -28,13 +28,15 @@ float* floats(cfloat* samples)
     return reinterpret_cast<float*>(samples);
 }
 
-void Rotate(const cfloat* in, std::size_t count, double phase, double frequency, cfloat* out)
+void Rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
 {
     const Floats d;
+    const auto offset_re = Set(d, by.offset.real());
+    const auto offset_im = Set(d, by.offset.imag());
     HWY_ALIGN float ramp_re[kTile];
     HWY_ALIGN float ramp_im[kTile];
-    const std::complex<double> step = std::polar(1.0, frequency);
-    std::complex<double> turn = 1.0;
+    const std::complex<double> step = std::polar(1.0, by.frequency);
+    std::complex<double> turn = by.gain;
     for (std::size_t i = 0; i < kTile; ++i, turn *= step) {
         ramp_re[i] = static_cast<float>(turn.real());
         ramp_im[i] = static_cast<float>(turn.imag());
@@ -49,7 +51,7 @@ void Rotate(const cfloat* in, std::size_t count, double phase, double frequency,
         const float* source = floats(whole ? in + done : last_tile);
         float* target = floats(whole ? out + done : last_tile);
 
-        const cfloat first(std::polar(1.0, phase + frequency * static_cast<double>(done)));
+        const cfloat first(std::polar(1.0, by.phase + by.frequency * static_cast<double>(done)));
         const auto first_re = Set(d, first.real());
         const auto first_im = Set(d, first.imag());
         for (std::size_t i = 0; i < kTile; i += Lanes(d)) {
@@ -60,6 +62,8 @@ void Rotate(const cfloat* in, std::size_t count, double phase, double frequency,
             hn::Vec<Floats> re;
             hn::Vec<Floats> im;
             LoadInterleaved2(d, source + 2 * i, re, im);
+            re = Sub(re, offset_re);
+            im = Sub(im, offset_im);
             StoreInterleaved2(NegMulAdd(im, sin, Mul(re, cos)), MulAdd(im, cos, Mul(re, sin)), d,
                               target + 2 * i);
         }
@@ -178,9 +182,9 @@ HWY_EXPORT(Resample);
 HWY_EXPORT(Interpolate);
 HWY_EXPORT(AddConvolution);
 
-void rotate(const cfloat* in, std::size_t count, double phase, double frequency, cfloat* out)
+void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
 {
-    HWY_DYNAMIC_DISPATCH(Rotate)(in, count, phase, frequency, out);
+    HWY_DYNAMIC_DISPATCH(Rotate)(in, count, by, out);
 }
 
 void resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,

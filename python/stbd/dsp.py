@@ -8,12 +8,17 @@ from . import _dsp  # type: ignore[attr-defined]
 
 
 def rotate(
-    samples: np.ndarray, phase: float, frequency: float, out: np.ndarray | None = None
+    samples: np.ndarray,
+    phase: float,
+    frequency: float,
+    out: np.ndarray | None = None,
+    gain: float = 1.0,
+    offset: complex = 0,
 ) -> np.ndarray:
-    """Return samples[i]·exp(j(phase + frequency·i)), in radians. `out` may be `samples`."""
+    """Return (samples[i] − offset)·gain·exp(j(phase + frequency·i)). `out` may be `samples`."""
     if out is None:
         out = np.empty(len(samples), np.complex64)
-    _dsp.rotate(samples, phase, frequency, out)
+    _dsp.rotate(samples, phase, frequency, gain, offset, out)
     return out
 
 
@@ -34,18 +39,19 @@ class Resampler:
     def __call__(
         self,
         samples: np.ndarray,
-        start: float,
+        start: float | list[float],
         step: float,
         count: int,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return the filtered signal at the `count` positions start + step·i.
+        """Return the filtered signal at the `count` positions start + step·i, for each start.
 
         Every position must lie from `reach` − 1 up to, but short of, len(samples) − `reach`.
         """
+        starts = start if isinstance(start, list) else [start]
         if out is None:
-            out = np.empty(count, np.complex64)
-        _dsp.resample(samples, self._bank, start - (self.reach - 1), step, out)
+            out = np.empty(count * len(starts), np.complex64)
+        _dsp.resample(samples, self._bank, [at - (self.reach - 1) for at in starts], step, out)
         return out
 
 

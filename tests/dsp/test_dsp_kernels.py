@@ -82,5 +82,5 @@ def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bi
 
 def test_soft_bits_are_weighted_summed_and_erased():
     mapper = qam.Mapper(1, np.array([[0, 1, 0, 2, 3, 3]]), 5)
-    soft = mapper.soft_bits(np.array([1, -1, 0.5, np.nan, 90, np.inf]), np.array([10, 20]))
+    soft = mapper.soft_bits(np.array([1, -1, 0.5, np.nan, 90, np.inf]), np.array([1, 2]), 15)
     assert list(soft) == [128 + 15, 128 - 20, 128, 255, 128]

@@ -12,7 +12,7 @@ from gnuradio import gr
 
 from .. import _dsp  # type: ignore[attr-defined]
 from ..errors import BadInput, LinkFailure
-from .messages import FRAME, Pmt, pack, unpack
+from .messages import FRAME, Pmt, pack, symbol, unpack
 
 WORK_DONE = -1
 _CALLED_PRODUCE = -2
@@ -55,10 +55,10 @@ class Block(gr.basic_block):
         self._emitted = [0] * outputs
         self._handlers = dict(handlers or {})
         for port in self._handlers:
-            self.message_port_register_in(pmt.intern(port))
+            self.message_port_register_in(symbol(port))
             self._listen(port)
         for port in message_outputs:
-            self.message_port_register_out(pmt.intern(port))
+            self.message_port_register_out(symbol(port))
         _UNFINISHED.add(self)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
@@ -89,14 +89,14 @@ class Block(gr.basic_block):
         self.add_item_tag(port, self._emitted[port] + ahead, key, value)
 
     def publish(self, port: str, message: Pmt) -> None:
-        self.message_port_pub(pmt.intern(port), message)
+        self.message_port_pub(symbol(port), message)
 
     def listened_to(self, port: str) -> bool:
-        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+        return not pmt.is_null(self.message_subscribers(symbol(port)))
 
     def handle_waiting(self, port: str) -> None:
         """Handle the messages queued at `port` now. Ports are otherwise served in no set order."""
-        while (message := self.delete_head_nowait(pmt.intern(port))) is not None:
+        while (message := self.delete_head_nowait(symbol(port))) is not None:
             self._handle(port, message)
 
     def warn(self, text: str) -> None:
@@ -166,7 +166,7 @@ class Block(gr.basic_block):
         # GNU Radio looks handlers up on the block, by name.
         handler.__name__ = f"_on_port_{port}"
         setattr(self, handler.__name__, handler)
-        self.set_msg_handler(pmt.intern(port), handler)
+        self.set_msg_handler(symbol(port), handler)
 
     def _handle(self, port: str, message: Pmt) -> None:
         if self.error:

@@ -58,11 +58,11 @@ class csi_estimator(Block):
         return sorted(self._planner.csi)
 
     def latest_csi(self) -> np.ndarray:
-        """The taps (K, M, L) last designed for. Those of a user never heard are zero."""
+        """The latest taps (K, M, L), over each user's noise amplitude. Zero if never heard."""
         config = self._config
         taps = np.zeros((config.users, config.antennas, config.taps), complex)
         for user, csi in self._planner.csi.items():
-            taps[user] = csi.taps
+            taps[user] = csi.taps / csi.noise_power**0.5
         return taps
 
     def finish(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ FRAME = pmt.intern("frame")
 CHECKPOINT = pmt.intern("checkpoint")
 
 _BYTE = np.dtype(np.uint8)
+
+symbol = lru_cache(maxsize=256)(pmt.intern)
 
 
 def _blob(array: np.ndarray) -> Pmt:
@@ -44,9 +47,9 @@ def pdu_bytes(message: Pmt) -> bytes:
 
 def pack(fields: Mapping[str, Any]) -> Pmt:
     """A PMT dictionary. An array becomes the tuple (type, shape, bytes), in a single copy."""
-    packed = pmt.make_dict()
+    packed = pmt.PMT_NIL
     for key, value in fields.items():
-        packed = pmt.dict_add(packed, pmt.intern(key), _pack_value(value))
+        packed = pmt.acons(symbol(key), _pack_value(value), packed)
     return packed
 
 
@@ -59,12 +62,12 @@ def _pack_value(value: Any) -> Pmt:
         case float():
             return pmt.from_double(value)
         case str():
-            return pmt.intern(value)
+            return symbol(value)
         case bytes():
             return _blob(np.frombuffer(value, _BYTE))
     array = np.asarray(value)
     shape = pmt.init_s64vector(array.ndim, list(array.shape))
-    return pmt.make_tuple(pmt.intern(array.dtype.str), shape, _blob(array))
+    return pmt.make_tuple(symbol(array.dtype.str), shape, _blob(array))
 
 
 def unpack(message: Pmt, **required: type) -> dict[str, Any]:

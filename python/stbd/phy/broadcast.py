@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _dsp  # type: ignore[attr-defined]
 from .coding import Codec, Codecs
 from .layout import Layout
 from .mcs import threshold_db
@@ -76,11 +77,8 @@ class Broadcast:
 
     def decode(self, grid: np.ndarray, gains: np.ndarray, form: Format) -> bytes:
         """The likeliest bytes. Each OFDM symbol takes its phase from its own pilots."""
-        matched = grid * gains.conj()
-        turns = matched[:, self._pilot_bins] @ self._pilots.conj()
-        powers = np.abs(gains[self._data_bins]) ** 2 + 1e-300
-        equalised = matched[:, self._data_bins] * np.exp(-1j * np.angle(turns))[:, None] / powers
-        return self._codec(form).decode(equalised.ravel(), powers).tobytes()
+        symbols, powers = _dsp.equalise_subcarriers(grid, gains, self._pilots, _PILOT_SPACING)
+        return self._codec(form).decode(symbols, powers).tobytes()
 
     def _codec(self, form: Format) -> Codec:
         symbol_count = form.ofdm_symbols * len(self._data_bins)

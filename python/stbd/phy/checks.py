@@ -5,6 +5,7 @@ import zlib
 from ..errors import BadInput
 
 CRC_BYTES = 4
+_RESIDUE = 0x2144DF1C  # the CRC of anything that ends in its own CRC
 
 
 def seal(body: bytes, seed: int = 0) -> bytes:
@@ -13,7 +14,6 @@ def seal(body: bytes, seed: int = 0) -> bytes:
 
 def unseal(data: bytes, what: str, seed: int = 0) -> bytes:
     """Return the body of sealed `data`. `what` names it in the error."""
-    body = data[:-CRC_BYTES]
-    if seal(body, seed) != data:
+    if len(data) < CRC_BYTES or zlib.crc32(data, seed) != _RESIDUE:
         raise BadInput(f"{what} is damaged, or belongs to a link with other settings")
-    return body
+    return data[:-CRC_BYTES]

@@ -65,8 +65,7 @@ class Codec:
 
         Symbol i has a SINR proportional to reliabilities[i % len(reliabilities)].
         """
-        weights = reliabilities * (self._soft_scale / reliabilities.mean())
-        soft = self._mapper.soft_bits(symbols, weights)
+        soft = self._mapper.soft_bits(symbols, reliabilities, self._soft_scale)
         if self._uncoded:
             bits = soft[: self._bit_count] > ERASED
         else:

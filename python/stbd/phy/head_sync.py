@@ -5,6 +5,7 @@ reports describe one slowly changing channel, whatever the two sample clocks do.
 reference has to be chosen anew, a new epoch starts.
 """
 
+import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,17 @@ import numpy as np
 from ..errors import BadInput
 from .broadcast import Broadcast
 from .config import LinkConfig
+from .fitting import likeness, timing_errors
 from .header import HEADER_FORMAT, Header
 from .layout import PULSE_REACH
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
-from .timing import likeness, timing_errors
 
 _SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
 _LINEAR_RANGE = 0.015  # symbols over which a slope stands in for sampling again
 _PHASES = 8
-_PROFILE_MEMORY = 0.9
+_PROFILE_PERIOD = 4  # frames
+_PROFILE_MEMORY = 0.7
 
 
 class Head(NamedTuple):
@@ -64,10 +66,12 @@ class HeadSync:
         return head and self._adopt(head)
 
     def _adopt(self, head: Head) -> Head:
+        self._reference = head.responses[self._sounding.window].astype(np.complex64)
+        if not head.new_epoch and head.header.number % _PROFILE_PERIOD:
+            return head
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
         self._profile = memory * self._profile + (1 - memory) * profile
-        self._reference = head.responses[self._sounding.window]
         # A leak includes the noise, so this asks whether moving the window would gain over 1 dB.
         leaks = self._leaks @ self._profile
         if leaks[self._sounding.lead] > 1.3 * leaks.min():
@@ -109,9 +113,9 @@ class HeadSync:
             header = Header.parse(data, self._config)
         except BadInput:
             return None
-        turn = np.angle(np.vdot(self._broadcast.grid(data, HEADER_FORMAT) * gains, grid))
+        turn = cmath.phase(np.vdot(self._broadcast.grid(data, HEADER_FORMAT) * gains, grid))
         lag = len(symbols) - (layout.sounding_len + layout.subcarriers) / 2
-        clock = clock._replace(frequency=clock.frequency + float(turn) / lag)
+        clock = clock._replace(frequency=clock.frequency + turn / lag)
         sounding = symbols[: layout.sounding_len]
         return Head(clock, header, sounding, responses, gains, reference is None)
 
@@ -123,16 +127,16 @@ class HeadSync:
         count = self._layout.announcement_start - self._start
         for _ in range(6):
             stretch = self._history.read(clock, self._start, self._start + count)
-            symbols = stretch.symbols(self._start, count)
             if reference is None or self._config.sps == 1:
+                symbols = stretch.symbols(self._start, count)
                 responses = self._sounding.responses(symbols[:length])
                 break
-            slopes = stretch.slopes(self._start, count)
-            both = self._sounding.responses(np.stack([symbols[:length], slopes[:length]]))
-            heard, change = both[window].reshape(2, 1, -1)
-            error = float(timing_errors(heard, change, reference.reshape(1, -1))[0][0])
+            heard = stretch.with_slopes([self._start], count)
+            both = self._sounding.responses(heard[:, :length])
+            taps, change = both[window]
+            (error,), _ = timing_errors(taps, change, reference.reshape(1, -1))
             clock = clock.moved(error)
-            symbols, responses = symbols + error * slopes, both[0] + error * both[1]
+            symbols, responses = heard[0] + error * heard[1], both[0] + error * both[1]
             if abs(error) < _LINEAR_RANGE:
                 break
         if reference is not None and not likeness(responses[window], reference) > _SAME_CHANNEL:

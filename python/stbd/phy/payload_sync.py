@@ -10,9 +10,9 @@ import numpy as np
 
 from .combining import BlockCombiner
 from .config import LinkConfig
+from .fitting import fit_line, timing_errors
 from .pilots import Pilots
 from .samples import Stretch
-from .timing import timing_errors
 
 _SETTLED = 0.01  # symbols; a step this small leaves an error far smaller
 
@@ -29,6 +29,7 @@ class PayloadSync:
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._layout, self._fractional = config.layout, config.sps > 1
         self._pilots = Pilots(self._layout, user)
+        self._run_starts = self._layout.run_starts.tolist()
         self.slack = config.taps + 4
         """How many symbols early or late a payload may be."""
 
@@ -47,27 +48,23 @@ class PayloadSync:
     def _refine(self, stretch: Stretch, combine: BlockCombiner, offset: float) -> Timing:
         runs = self._pilots.runs
         length = self._layout.run_blocks * combine.block_period
-        starts = self._layout.run_starts * float(combine.block_period)
-        end, drift = starts[-1] + length, 0.0
+        starts = [block * combine.block_period for block in self._run_starts]
+        centres, end, drift = [start + length / 2 for start in starts], starts[-1] + length, 0.0
         for _ in range(5):
-            times = (offset + (1 + drift) * starts).tolist()
-            pieces = [stretch.symbols(time, length, drift) for time in times]
-            if self._fractional:
-                pieces += [stretch.slopes(time, length) for time in times]
-            combined = combine(np.concatenate(pieces)).reshape(-1, *runs.shape)
+            times = [offset + (1 + drift) * start for start in starts]
             if not self._fractional:
+                heard = combine(np.concatenate([stretch.symbols(t, length) for t in times]))
                 break
-            errors, weights = timing_errors(combined[0], combined[1], runs)
-            shift, tilt = _fit_line(starts + length / 2, errors, weights)
-            if (
-                not max(abs(offset + shift), abs(offset + shift + (drift + tilt) * end))
-                < self.slack
-            ):
+            both = stretch.with_slopes(times, length, drift)
+            heard, slopes = combine(both.ravel()).reshape(2, -1)
+            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, runs))
+            last = offset + shift + (drift + tilt) * end
+            if not max(abs(offset + shift), abs(last)) < self.slack:
                 break
             offset, drift = offset + shift, drift + tilt
             if max(abs(shift), abs(shift + tilt * end)) < _SETTLED:
                 break
-        return Timing(offset, drift, self._pilots.fit(combined[0]).sinr)
+        return Timing(offset, drift, self._pilots.fit(heard).sinr)
 
     def _search(self, stretch: Stretch, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""
@@ -85,12 +82,3 @@ class PayloadSync:
         scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)
         phase, delay = np.unravel_index(np.argmax(scores), scores.shape)
         return float(phases[phase] + delay - reach)
-
-
-def _fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Weighted least squares. Returns the value at x = 0 and the slope."""
-    weights = weights / weights.sum() + 1e-9
-    centre = weights @ x
-    centred = x - centre
-    slope = (weights * centred) @ y / (weights @ centred**2)
-    return float(weights @ y - slope * centre), float(slope)

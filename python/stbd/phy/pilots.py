@@ -1,17 +1,21 @@
 """Each user's precoded pilots, which give the gain and phase of its data."""
 
+import cmath
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import dsp
+from .fitting import fit_gains
 from .layout import Layout
 from .sequences import random_qpsk
 
 
 class PilotFit(NamedTuple):
-    gains: np.ndarray
-    """Complex, one for each run."""
+    gains: list[complex]
+    """One for each run."""
     sinr: float
     """Linear, and 0 where the pilots are not there at all."""
 
@@ -34,16 +38,15 @@ class Pilots:
         return payload[:-run].reshape(self._layout.segments, -1)[:, run:]
 
     def fit(self, heard: np.ndarray) -> PilotFit:
-        """Compare combined pilots (runs, run_len) with those that were sent."""
-        count = self._layout.run_len
-        ratios = heard * self.runs.conj()
-        gains = ratios.sum(axis=1) / count
-        if not gains.all():
-            return PilotFit(np.ones_like(gains), 0.0)
-        errors = ratios / gains[:, None] - 1
+        """Compare the combined pilots of all runs with those that were sent."""
+        gains, residuals = fit_gains(heard, self.runs)
+        if not all(0 < abs(gain) < math.inf for gain in gains):
+            return PilotFit([1 + 0j] * len(gains), 0.0)
+        errors = [rest / abs(gain) ** 2 for gain, rest in zip(gains, residuals, strict=True)]
         # Fitting a run's gain hides one symbol's error in it, and adds up to one to the data.
-        error = np.vdot(errors, errors).real / errors.size * (count + 1) / (count - 1)
-        return PilotFit(gains, float(1 / (error + 1e-12)) if np.isfinite(error) else 0.0)
+        count = self._layout.run_len
+        error = sum(errors) / self.runs.size * (count + 1) / (count - 1)
+        return PilotFit(gains, 1 / (error + 1e-12))
 
     def equalise(self, payload: np.ndarray) -> tuple[np.ndarray, float]:
         """Map a combined payload to its data at unit gain, and the SINR of its pilots.
@@ -51,13 +54,10 @@ class Pilots:
         The phase is interpolated between runs, so it may turn by up to ±π from one to the next.
         """
         gains, sinr = self.fit(payload[self._places])
-        received = self.data_in(payload)
-        run = self._layout.run_len
-        rates = np.angle(gains[1:] * gains[:-1].conj()) / (received.shape[1] + run)
-        phases = np.angle(gains[:-1]) + rates * (run + 1) / 2
+        received, run = self.data_in(payload), self._layout.run_len
         data = np.empty(received.shape, np.complex64)
-        for segment, phase, rate, out in zip(received, phases, rates, data, strict=True):
-            dsp.rotate(segment, -phase, -rate, out)
-        sizes = np.abs(gains)
-        data.view(np.float32)[...] *= (2 / (sizes[1:] + sizes[:-1]))[:, None]
+        for segment, out, (before, after) in zip(received, data, pairwise(gains), strict=True):
+            rate = cmath.phase(after / before) / (len(segment) + run)
+            phase = cmath.phase(before) + rate * (run + 1) / 2
+            dsp.rotate(segment, -phase, -rate, out, gain=2 / (abs(before) + abs(after)))
         return data.ravel(), sinr

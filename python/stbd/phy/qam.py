@@ -21,7 +21,6 @@ class Mapper:
         self._spacing = float(np.sqrt(3 / (self._axes * (4**depth - 1))))
         self._positions = _dsp.BitPositions(np.asarray(positions, np.uint32), bit_count)
         self._values = positions.shape[1]
-        self._bit_count = bit_count
 
     def symbols(self, bits: np.ndarray) -> np.ndarray:
         """Map uint8 bits (bit_count,) to complex64 (n,)."""
@@ -29,18 +28,17 @@ class Mapper:
         _dsp.map_pam(bits, self._positions, self._spacing, values)
         return values.view(np.complex64) if self._axes == 2 else values.astype(np.complex64)
 
-    def soft_bits(self, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def soft_bits(self, symbols: np.ndarray, reliabilities: np.ndarray, scale: float) -> np.ndarray:
         """Map symbols (n,) to uint8 soft bits (bit_count,) about ERASED.
 
-        Symbol i has the weight weights[i % len(weights)]: what it adds to a soft bit when it lies
-        on the constellation point nearest to that bit's boundary.
+        Symbol i is weighted by reliabilities[i % len(reliabilities)]. One of mean reliability adds
+        `scale` to a soft bit when it lies on the point nearest to that bit's boundary.
         """
         symbols = np.ascontiguousarray(symbols, np.complex64)
         values = symbols.view(np.float32) if self._axes == 2 else symbols.real
-        soft = np.full(self._bit_count, ERASED, np.uint8)
-        weights = np.repeat(np.asarray(weights, np.float32), self._axes)
-        _dsp.add_soft_bits(values, weights, self._positions, self._spacing, soft)
-        return soft
+        return _dsp.soft_bits(
+            values, reliabilities, scale, self._axes, self._positions, self._spacing
+        )
 
 
 def axes_and_depth(bits_per_symbol: int) -> tuple[int, int]:
@@ -65,4 +63,4 @@ def modulate(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
 def decide(symbols: np.ndarray, bits_per_symbol: int) -> np.ndarray:
     """Return the bits (n·bits_per_symbol,) of the point nearest to each of the symbols (n,)."""
     mapper = _in_order(bits_per_symbol, len(symbols) * bits_per_symbol)
-    return (mapper.soft_bits(symbols, np.array([1e9])) > ERASED).astype(np.uint8)
+    return (mapper.soft_bits(symbols, np.ones(1), 1e9) > ERASED).astype(np.uint8)

@@ -46,11 +46,17 @@ class Stretch:
             return self._samples[round(position) : round(position) + count]
         return self._matched.value(self._samples, position, self._step * (1 + drift), count)
 
-    def slopes(self, start: float, count: int) -> np.ndarray:
-        """How `symbols` changes with `start`. Needs more than one sample per symbol."""
+    def with_slopes(self, starts: list[float], count: int, drift: float = 0.0) -> np.ndarray:
+        """(2, starts·count): `symbols` from each start, and how they change with it.
+
+        Needs more than one sample per symbol.
+        """
         assert self._matched is not None
-        position = self._origin + start * self._step
-        return self._matched.slope(self._samples, position, self._step, count)
+        positions = [self._origin + start * self._step for start in starts]
+        out, step = np.empty((2, len(starts) * count), np.complex64), self._step * (1 + drift)
+        self._matched.value(self._samples, positions, step, count, out[0])
+        self._matched.slope(self._samples, positions, step, count, out[1])
+        return out
 
 
 class SampleHistory:
@@ -63,7 +69,7 @@ class SampleHistory:
         self._buffer = np.zeros(self._look_back, np.complex64)
         self._buffer_start = self._oldest = -self._look_back
         self._means: deque[complex] = deque(maxlen=15)
-        self._dc = np.complex64(0)
+        self._dc = 0j
         self.end = 0
 
     def append(self, samples: np.ndarray) -> None:
@@ -90,13 +96,13 @@ class SampleHistory:
         samples = self._slice(int(clock.sample_at(start)), int(clock.sample_at(stop)))
         self._means.append(complex(samples.sum()) / len(samples))
         real, imag = zip(*((mean.real, mean.imag) for mean in self._means), strict=True)
-        self._dc = np.complex64(complex(median(real), median(imag)))
+        self._dc = complex(median(real), median(imag))
 
     def read(self, clock: Clock, start: float, stop: float) -> Stretch:
         first = math.floor(clock.sample_at(start)) - self._reach
-        samples = self._slice(first, self.needed_for(clock, stop)) - self._dc
+        raw = self._slice(first, self.needed_for(clock, stop))
         turn = -clock.frequency / clock.step
-        dsp.rotate(samples, turn * (first - clock.origin), turn, samples)
+        samples = dsp.rotate(raw, turn * (first - clock.origin), turn, offset=self._dc)
         return Stretch(samples, clock.origin - first, clock.step, self._matched)
 
     def _slice(self, start: int, stop: int) -> np.ndarray:
