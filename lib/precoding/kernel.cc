@@ -20,18 +20,38 @@ using Floats = hn::CappedTag<float, kMaxGroup / 2>;
 using Vector = hn::Vec<Floats>;
 constexpr Floats d;
 constexpr Index kLanes = hn::MaxLanes(d);
-// A panel keeps kParts * kPanel * kWide sums in registers, of which there are 32 or 16.
-constexpr Index kWide = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 2 : 1;
+// A panel keeps kPartsAtOnce * kPanel * kWide sums in registers. With 16 registers rather than 32,
+// its real products take turns, so that each weight that is loaded still serves several vectors.
+constexpr Index kPartsAtOnce = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? kParts : 1;
+constexpr Index kWide = HWY_TARGET == HWY_AVX2 ? 3 : 2;
 constexpr Index kGroup = kWide * kLanes;
+static_assert(kGroup <= kMaxGroup);
 constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
+constexpr Index kRunSamples = kRun / 2;
 constexpr Index kPrefetchAhead = 16; // samples
 
 // Transposes each square of kLanes vectors.
 HWY_INLINE void Transpose([[maybe_unused]] Vector (&v)[kRun])
 {
-#if HWY_TARGET != HWY_SCALAR
+#if HWY_TARGET == HWY_AVX2 // Shuffles that cross a vector's halves are slow, so only the last do.
+    for (Index round = 0; round < 2; ++round) {
+        Vector dealt[kLanes];
+        for (Index i = 0; i < kLanes; i += 2) {
+            const Index from = i / 4 * 4 + i % 4 / 2;
+            dealt[i] = InterleaveLower(d, v[from], v[from + 2]);
+            dealt[i + 1] = InterleaveUpper(d, v[from], v[from + 2]);
+        }
+        for (Index i = 0; i < kLanes; ++i)
+            v[i] = dealt[i];
+    }
+    for (Index i = 0; i < 4; ++i) {
+        const Vector lower = v[i], upper = v[i + 4];
+        v[i] = ConcatLowerLower(d, upper, lower);
+        v[i + 4] = ConcatUpperUpper(d, upper, lower);
+    }
+#elif HWY_TARGET != HWY_SCALAR
     HWY_UNROLL(4)
     for (Index round = 1; round < kLanes; round *= 2) {
         Vector dealt[kLanes];
@@ -50,103 +70,141 @@ HWY_INLINE Vector LoadSome(const float* from, Index count)
 {
     if (count >= kLanes)
         return LoadU(d, from);
-#if HWY_MEM_OPS_MIGHT_FAULT
     HWY_ALIGN float padded[kLanes] = {};
     std::copy_n(from, count, padded);
     return hn::Load(d, padded);
-#else
-    return MaskedLoad(FirstN(d, count), d, from);
-#endif
 }
 
 HWY_INLINE void StoreSome(Vector v, float* to, Index count)
 {
     if (count >= kLanes)
         return StoreU(v, d, to);
-#if HWY_MEM_OPS_MIGHT_FAULT
     HWY_ALIGN float padded[kLanes];
     hn::Store(v, d, padded);
     std::copy_n(padded, count, to);
-#else
-    BlendedStore(v, FirstN(d, count), d, to);
-#endif
 }
 
-// `blocks`, from 1 to kLanes, start `len` samples apart.
-HWY_INLINE void LoadLanes(const Load& step, const cfloat* in, Index len, Index blocks, float* work)
+// Moves `samples` samples of each of `blocks` blocks, `len` apart, into rows `stride` floats apart.
+HWY_INLINE void LoadRun(const cfloat* in, Index len, Index blocks, Index samples, Vector gain,
+                        float* rows, Index stride)
+{
+    Vector v[kRun];
+    HWY_UNROLL(16)
+    for (Index i = 0; i < kRun; ++i) {
+        const Index block = std::min(i % kLanes, blocks - 1);
+        v[i] = LoadSome(reinterpret_cast<const float*>(in + block * len) + i / kLanes, 2 * samples);
+    }
+    Transpose(v);
+    HWY_UNROLL(16)
+    for (Index i = 0; i < kRun; ++i)
+        if (i / 2 < samples)
+            hn::Store(Mul(gain, v[i]), d, rows + i / 2 * stride + i % 2 * kGroup);
+}
+
+// The reverse, with zeros for all but the first `count` samples.
+HWY_INLINE void StoreRun(const float* rows, Index count, Index samples, cfloat* out, Index period,
+                         Index blocks)
+{
+    Vector v[kRun];
+    HWY_UNROLL(16)
+    for (Index i = 0; i < kRun; ++i)
+        v[i] = i / 2 < count ? hn::Load(d, rows + i / 2 * kRow + i % 2 * kGroup) : Zero(d);
+    Transpose(v);
+    HWY_UNROLL(16)
+    for (Index i = 0; i < kRun; ++i) {
+        if (i % kLanes >= blocks)
+            break;
+        cfloat* target = out + i % kLanes * period;
+        // Too many blocks are written at once for the CPU to foresee the next cache line.
+        hwy::Prefetch(target + kPrefetchAhead);
+        StoreSome(v[i], reinterpret_cast<float*>(target) + i / kLanes, 2 * samples);
+    }
+}
+
+// In both of these the usual case has constant sizes, which take the tests out of its loops, and
+// the last run overlaps the one before, since part of a vector is slow to move.
+
+HWY_NOINLINE void LoadLanes(const Load step, const cfloat* in, Index len, Index blocks, float* work)
 {
     const Vector gain = Set(d, step.gain);
-    for (Index at = 0; at < len; at += kRun / 2) {
-        Vector v[kRun];
-        HWY_UNROLL(16)
-        for (Index i = 0; i < kRun; ++i) {
-            const Index block = std::min(i % kLanes, blocks - 1);
-            v[i] = LoadSome(reinterpret_cast<const float*>(in + block * len + at) + i / kLanes,
-                            2 * (len - at));
-        }
-        Transpose(v);
-        HWY_UNROLL(8)
-        for (Index i = 0; i < kRun / 2; ++i) {
-            if (at + i >= len)
-                break;
-            float* row = work + (step.row + (at + i) * step.stride) * kRow;
-            hn::Store(Mul(gain, v[2 * i]), d, row);
-            hn::Store(Mul(gain, v[2 * i + 1]), d, row + kGroup);
-        }
+    const Index stride = step.stride * kRow, samples = std::min(len, kRunSamples);
+    for (Index next = 0; next < len; next += kRunSamples) {
+        const Index at = std::min(next, len - samples);
+        float* rows = work + step.row * kRow + at * stride;
+        if (blocks >= kLanes && samples == kRunSamples)
+            LoadRun(in + at, len, kLanes, kRunSamples, gain, rows, stride);
+        else
+            LoadRun(in + at, len, blocks, samples, gain, rows, stride);
     }
 }
 
-HWY_INLINE void StoreLanes(const Store& step, const float* work, cfloat* out, Index period,
-                           Index blocks)
+HWY_NOINLINE void StoreLanes(const Store step, const float* work, cfloat* out, Index period,
+                             Index blocks)
 {
-    for (Index at = 0; at < step.samples; at += kRun / 2) {
-        Vector v[kRun];
-        HWY_UNROLL(16)
-        for (Index i = 0; i < kRun; ++i)
-            v[i] = at + i / 2 < step.count
-                       ? hn::Load(d, work + (step.row + at + i / 2) * kRow + i % 2 * kGroup)
-                       : Zero(d);
-        if (at < step.count)
-            Transpose(v);
-        HWY_UNROLL(16)
-        for (Index i = 0; i < kRun; ++i) {
-            if (i % kLanes >= blocks)
-                break;
-            cfloat* target = out + i % kLanes * period + step.offset + at;
-            // Too many blocks are written at once for the CPU to foresee the next cache line.
-            hwy::Prefetch(target + kPrefetchAhead);
-            StoreSome(v[i], reinterpret_cast<float*>(target) + i / kLanes, 2 * (step.samples - at));
-        }
+    const Index samples = std::min(step.samples, kRunSamples);
+    for (Index next = 0; next < step.samples; next += kRunSamples) {
+        const Index at = std::min(next, step.samples - samples), count = step.count - at;
+        const float* rows = work + (step.row + std::min(at, step.count)) * kRow;
+        cfloat* target = out + step.offset + at;
+        if (blocks < kLanes || samples < kRunSamples)
+            StoreRun(rows, count, samples, target, period, blocks);
+        else if (count >= kRunSamples)
+            StoreRun(rows, kRunSamples, kRunSamples, target, period, kLanes);
+        else if (count > 0)
+            StoreRun(rows, count, kRunSamples, target, period, kLanes);
+        else
+            StoreRun(rows, 0, kRunSamples, target, period, kLanes);
     }
 }
 
-// (a + jb)(c + jd) = ac - bd + j((a + b)(c + d) - ac - bd), summed along a row before it is joined.
-HWY_INLINE void MultiplyPanel(const Multiply& step, const float* weights, float* work)
+// Sums the real products from `first` on, along the panel's rows.
+template <Index wide, Index first = 0>
+HWY_INLINE void SumParts(const float* source, const float* weights, Index count,
+                         Vector (&sums)[kParts][kPanel][wide])
 {
-    Vector sums[kParts][kPanel][kWide];
-    for (auto& part : sums)
+    Vector running[kPartsAtOnce][kPanel][wide];
+    for (auto& part : running)
         for (auto& row : part)
             for (auto& sum : row)
                 sum = Zero(d);
 
-    const float* source = work + step.source * kRow;
-    for (Index i = 0; i < step.count; ++i, source += kRow) {
-        Vector x[kParts][kWide];
-        for (Index n = 0; n < kWide; ++n) {
-            x[0][n] = hn::Load(d, source + n * kLanes);
-            x[1][n] = hn::Load(d, source + kGroup + n * kLanes);
+    for (Index i = 0; i < count; ++i) {
+        Vector x[kParts][wide];
+        for (Index n = 0; n < wide; ++n) {
+            x[0][n] = hn::Load(d, source + i * kRow + n * kLanes);
+            x[1][n] = hn::Load(d, source + i * kRow + kGroup + n * kLanes);
             x[2][n] = Add(x[0][n], x[1][n]);
         }
         HWY_UNROLL(3)
-        for (Index part = 0; part < kParts; ++part)
-            for (Index row = 0; row < kPanel; ++row, ++weights)
-                for (Index n = 0; n < kWide; ++n)
-                    sums[part][row][n] = MulAdd(Set(d, *weights), x[part][n], sums[part][row][n]);
+        for (Index part = 0; part < kPartsAtOnce; ++part) {
+            for (Index row = 0; row < kPanel; ++row) {
+                const Vector weight = Set(d, weights[(i * kParts + first + part) * kPanel + row]);
+                for (Index n = 0; n < wide; ++n)
+                    running[part][row][n] =
+                        MulAdd(weight, x[first + part][n], running[part][row][n]);
+            }
+        }
     }
+
+    HWY_UNROLL(3)
+    for (Index part = 0; part < kPartsAtOnce; ++part)
+        for (Index row = 0; row < kPanel; ++row)
+            for (Index n = 0; n < wide; ++n)
+                sums[first + part][row][n] = running[part][row][n];
+    if constexpr (first + kPartsAtOnce < kParts)
+        SumParts<wide, first + kPartsAtOnce>(source, weights, count, sums);
+}
+
+// (a + jb)(c + jd) = ac - bd + j((a + b)(c + d) - ac - bd), summed along a row before it is joined.
+template <Index wide>
+HWY_NOINLINE void MultiplyPanel(const Multiply step, const float* weights, float* work)
+{
+    Vector sums[kParts][kPanel][wide];
+    SumParts<wide>(work + step.source * kRow, weights, step.count, sums);
 
     HWY_UNROLL(4)
     for (Index row = 0; row < kPanel; ++row) {
-        for (Index n = 0; n < kWide; ++n) {
+        for (Index n = 0; n < wide; ++n) {
             float* target = work + (step.target + row * step.stride) * kRow + n * kLanes;
             Vector real = Sub(sums[0][row][n], sums[1][row][n]);
             Vector imag = Sub(Sub(sums[2][row][n], sums[0][row][n]), sums[1][row][n]);
@@ -168,7 +226,11 @@ void Run(const Program& program, float* work, const cfloat* const* in, cfloat* c
         const Index group = std::min(kGroup, blocks - first);
         for (const Step& step : program.steps) {
             if (const auto* multiply = std::get_if<Multiply>(&step)) {
-                MultiplyPanel(*multiply, program.weights.data() + multiply->weights, work);
+                const float* weights = program.weights.data() + multiply->weights;
+                if (group > kGroup - kLanes) // The last group may leave a vector empty.
+                    MultiplyPanel<kWide>(*multiply, weights, work);
+                else
+                    MultiplyPanel<kWide - 1>(*multiply, weights, work);
             } else if (const auto* store = std::get_if<Store>(&step)) {
                 for (Index lane = 0; lane < group; lane += kLanes)
                     StoreLanes(*store, work + lane,
