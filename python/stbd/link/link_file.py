@@ -32,6 +32,8 @@ def format_link(config: LinkConfig) -> bytes:
 
 def load_link(path: str | Path) -> LinkConfig:
     """Read a link file. BadInput names the file and what is wrong with it."""
+    if not path:
+        raise BadInput("no link file is named; 'stbd tx --save-link link.toml' writes one")
     content = read_bytes(path, MAX_LINK_FILE_BYTES)
     try:
         return parse_link(content)

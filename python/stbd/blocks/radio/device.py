@@ -53,6 +53,8 @@ class RadioSettings:
                 "the device arguments must name a device, with addr=, serial= or type=; "
                 f"given {self.args!r}, UHD would take any that it found"
             )
+        if self.gain is None:
+            raise BadInput("a radio has no defaults: give its gain")
         real_number("the gain", self.gain)
         real_number("the LO offset", self.lo_offset)
 

@@ -1,0 +1,67 @@
+id: stbd_usrp_source
+label: STBD USRP Source
+category: '[Space-Time BD]/Radio'
+flags: [python, throttle]
+
+parameters:
+-   id: config
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+-   id: args
+    label: Device Arguments
+    dtype: string
+    default: ''
+-   id: gain
+    label: Gain (dB)
+    dtype: real
+    default: 0
+-   id: clock_source
+    label: 10 MHz Source
+    dtype: string
+    default: ''
+    options: ['', internal, external, gpsdo]
+    option_labels: [Default, Internal, External, GPSDO]
+    hide: ${ 'none' if clock_source else 'part' }
+-   id: time_source
+    label: PPS Source
+    dtype: string
+    default: ''
+    options: ['', internal, external, gpsdo]
+    option_labels: [Default, Internal, External, GPSDO]
+    hide: ${ 'none' if time_source else 'part' }
+-   id: subdev
+    label: Subdevice
+    dtype: string
+    default: ''
+    hide: ${ 'none' if subdev else 'part' }
+-   id: port
+    label: Connector
+    dtype: string
+    default: ''
+    hide: ${ 'none' if port else 'part' }
+-   id: lo_offset
+    label: LO Offset (Hz)
+    dtype: real
+    default: 0
+    hide: ${ 'none' if lo_offset else 'part' }
+
+outputs:
+-   {domain: stream, dtype: complex, label: out}
+
+templates:
+    imports: from gnuradio import stbd
+    make: |-
+        stbd.usrp_source(${config}, ${args}, ${gain},
+            clock_source=${clock_source}, time_source=${time_source},
+            subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
+    callbacks:
+    - set_gain(${gain})
+
+documentation: |-
+    One user's samples, from gr-uhd's source. It sets the link's rate and carrier, and checks what the device really set. It needs no reference shared with the transmitter.
+
+    Device Arguments: must name a device, such as serial=31AB2C4.
+
+file_format: 1

@@ -1,0 +1,23 @@
+id: variable_stbd_link_file
+label: Link File
+category: '[Space-Time BD]/Radio'
+flags: [show_id, python]
+
+parameters:
+-   id: path
+    label: File
+    dtype: file_open
+    default: ''
+
+value: ${ stbd.load_link(path) if path else stbd.LinkConfig() }
+
+templates:
+    imports: from gnuradio import stbd
+    var_make: self.${id} = ${id} = stbd.load_link(${path})
+
+documentation: |-
+    Link Settings, read from the file that "stbd tx --save-link" writes. Give this block the ID "link".
+
+    The flowgraph needs a file to run. Until one is chosen, the editor draws the ports of the default link: 4 antennas and 2 users.
+
+file_format: 1
