@@ -20,7 +20,9 @@ def parse_settings(text: str, version: int, keys: Sequence[str]) -> dict[str, An
     """The value of each of `keys`. Raises BadInput unless `text` has just those, and `version`."""
     settings = _parse(text)
     found = settings.get("version", version)
-    if type(found) is not int or found != version:
+    if type(found) is not int:
+        raise BadInput(f"version must be a whole number without quotes, not {reprlib.repr(found)}")
+    if found != version:
         raise BadInput(f"it has version {reprlib.repr(found)}, and this gr-stbd reads {version}")
     known = ["version", *keys]
     for key, value in settings.items():

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import LinkFailure
 from ...phy.config import LinkConfig
 from ..base import WORK_DONE, Block
 from .sigmf_files import RecordingWriter, open_recording
@@ -18,10 +17,7 @@ class recorder(Block):
         super().__init__(inputs=writer.channels)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        try:
-            self._writer.write(inputs)
-        except OSError as error:
-            raise LinkFailure(f"cannot record to {self._writer.path}: {error.strerror}") from None
+        self._writer.write(inputs)
         self.consume_each(len(inputs[0]))
 
 

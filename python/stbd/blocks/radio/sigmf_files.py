@@ -1,28 +1,29 @@
 """SigMF recordings, written whole or not at all, and read from any tool."""
 
 import json
+import re
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sigmf import SigMFFile, sigmffile
 
 from ... import __version__
 from ...atomic import AtomicFile, atomic_write
-from ...errors import BadInput
-from ...limits import real_number
+from ...errors import BadInput, LinkFailure
+from ...limits import real_number, whole_number
 from ...phy.config import LinkConfig
 from ...text_files import read_text
 
 EXTENSION = {"name": "stbd", "version": "1.0.0", "optional": True}
 _MAX_METADATA_BYTES = 16 << 20
 _RATE_TOLERANCE = 1e-4  # The receiver tracks what is left as a clock offset.
-_DATATYPES = {
-    *(f"c{kind}_{order}" for kind in ("f64", "f32", "i32", "i16") for order in ("le", "be")),
-    *("ci8", "cu8"),
-}
+_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_DATATYPE = re.compile(r"(c(?:f64|f32|i32|i16|i8|u8))(_le|_be)?")
 
 
 class RecordingWriter:
@@ -42,7 +43,10 @@ class RecordingWriter:
 
     def write(self, rows: Sequence[np.ndarray]) -> None:
         """Append one row of samples for each channel."""
-        self._data.file.write(np.stack(rows, axis=1).astype("<c8", copy=False).data)
+        try:
+            self._data.file.write(np.stack(rows, axis=1).astype("<c8", copy=False).data)
+        except OSError as error:
+            raise self._failure(error) from None
         self.samples += len(rows[0])
 
     def __enter__(self) -> "RecordingWriter":
@@ -52,10 +56,21 @@ class RecordingWriter:
         if failure or not self.samples:
             self._data.discard()
             return
-        self.path.unlink(missing_ok=True)  # Older metadata must never describe the new samples.
-        self._data.commit()
-        with atomic_write(self.path) as file:
-            file.write(self._metadata().dumps().encode() + b"\n")
+        try:
+            with atomic_write(self.path) as file:
+                file.write(self._metadata().dumps().encode() + b"\n")
+                # A full disk must show itself while an older recording is still whole.
+                file.flush()
+                self._data.file.flush()
+                self.path.unlink(missing_ok=True)  # Old metadata must not describe new samples.
+                self._data.commit()
+        except OSError as error:
+            raise self._failure(error) from None
+        finally:
+            self._data.discard()
+
+    def _failure(self, error: OSError) -> LinkFailure:
+        return LinkFailure(f"cannot record to {self._data.path}: {error.strerror}")
 
     def _metadata(self) -> SigMFFile:
         metadata = SigMFFile(
@@ -74,42 +89,78 @@ class RecordingWriter:
 
 def open_recording(path: str | Path, sample_rate: float) -> SigMFFile:
     """One channel of complex samples at `sample_rate`, or BadInput saying why it is not."""
+    path = Path(path)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # A recording that was cut is good as far as it goes.
-            recording = _open(Path(path))
-    except BadInput:
-        raise
-    except Exception as error:  # The sigmf package takes the metadata's shape on trust.
-        raise BadInput(f"{path} is not a SigMF recording: {error!r:.200}") from None
-    if (channels := recording.get_global_field("core:num_channels", 1)) != 1:
-        raise BadInput(f"{path} has {channels} channels, and a user hears one")
-    rate = recording.get_global_field("core:sample_rate", sample_rate)
-    if abs(real_number(f"the sample rate of {path}", rate) / sample_rate - 1) > _RATE_TOLERANCE:
-        raise BadInput(
-            f"{path} has {rate:.10g} S/s, but the link has {sample_rate:.10g}; resample it"
-        )
+            warnings.simplefilter("ignore")  # Of annotations and names, which replay does not use.
+            opener = _open_archive if path.name.lower().endswith(_ARCHIVES) else _open_pair
+            return opener(path, sample_rate)
+    except BadInput as error:
+        raise BadInput(f"cannot replay {path}: {error}") from None
+    except Exception as error:  # The sigmf package takes a file's shape on trust.
+        raise BadInput(f"cannot replay {path}: {error!s:.200}") from None
+
+
+def _open_archive(path: Path, sample_rate: float) -> SigMFFile:
+    recording = sigmffile.fromarchive(path, skip_checksum=True)
+    _checked_datatype(recording.get_global_info(), sample_rate)
     return recording
 
 
-def _open(path: Path) -> SigMFFile:
-    if path.suffix == ".sigmf":
-        recording = sigmffile.fromarchive(path, skip_checksum=True)
-        _check_datatype(path, recording.get_global_field("core:datatype"))
-        return recording
+def _open_pair(path: Path, sample_rate: float) -> SigMFFile:
+    """Gives the sigmf package only what locates the samples, so that no other field can fail."""
     names = sigmffile.get_sigmf_filenames(path)
-    metadata = json.loads(read_text(names["meta_fn"], _MAX_METADATA_BYTES))
-    _check_datatype(path, metadata["global"].get("core:datatype"))
-    data = sigmffile.get_dataset_filename_from_metadata(names["meta_fn"], metadata)
-    if data is None or data.stat().st_size == 0:
-        raise BadInput(f"{path} has no samples: {data or names['data_fn']} is missing or empty")
-    metadata = {"captures": [], "annotations": [], **metadata}
-    return SigMFFile(metadata, data, skip_checksum=True)
+    fields, captures = _read_metadata(names["meta_fn"])
+    datatype = _checked_datatype(fields, sample_rate)
+    recording = SigMFFile(global_info={"core:datatype": datatype})
+    dataset = fields.get("core:dataset")
+    data = path.parent / str(dataset) if dataset else names["data_fn"]
+    if not data.is_file():
+        raise BadInput(f"its samples should be in {data}, and there is no such file")
+    header, *others = [_count(each, "core:header_bytes", 0) for each in captures or [{}]]
+    if any(others):
+        raise BadInput("its samples have headers between them; save them without")
+    size = data.stat().st_size - header - _count(fields, "core:trailing_bytes", 0)
+    size -= size % recording.get_sample_size()  # One that was cut is good as far as it goes.
+    if size <= 0:
+        raise BadInput(f"{data} holds no samples")
+    recording.set_data_file(data, skip_checksum=True, offset=header, size_bytes=size)
+    return recording
 
 
-def _check_datatype(path: Path, datatype: object) -> None:
-    if datatype not in _DATATYPES:
+def _read_metadata(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The global fields, and the captures."""
+    try:
+        metadata = json.loads(read_text(path, _MAX_METADATA_BYTES))
+    except json.JSONDecodeError as error:
+        raise BadInput(f"its metadata is not valid JSON: {error}") from None
+    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
+        raise BadInput("its metadata has no 'global' object, so it is not SigMF")
+    captures = metadata.get("captures") or []
+    # MATLAB's jsonencode writes a list of one as its item.
+    captures = captures if isinstance(captures, list) else [captures]
+    return metadata["global"], [each for each in captures if isinstance(each, dict)]
+
+
+def _checked_datatype(fields: dict[str, Any], sample_rate: float) -> str:
+    """The datatype, once the global fields are known to suit the link."""
+    if (channels := _count(fields, "core:num_channels", 1)) != 1:
+        raise BadInput(f"it has {channels} channels, and a user hears one")
+    rate = fields.get("core:sample_rate")
+    rate = sample_rate if rate is None else real_number("core:sample_rate", rate)
+    if abs(rate / sample_rate - 1) > _RATE_TOLERANCE:
+        raise BadInput(f"it has {rate:.10g} S/s, but the link has {sample_rate:.10g}; resample it")
+    datatype = fields.get("core:datatype")
+    if not (match := _DATATYPE.fullmatch(str(datatype).strip().lower())):
         raise BadInput(
-            f"{path} holds {datatype!r:.40} samples; replay takes complex ones, "
+            f"its core:datatype is {datatype!r:.40}; replay takes complex samples, "
             "such as cf32_le and ci16_le"
         )
+    return match[1] if match[1].endswith("8") else match[1] + (match[2] or "_le")
+
+
+def _count(fields: dict[str, Any], name: str, default: int) -> int:
+    value = fields.get(name)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return default if value is None else whole_number(name, value, 0, sys.maxsize)
