@@ -1,8 +1,10 @@
 """`stbd rehearse`: tx and every rx as separate processes on virtual USRPs."""
 
 import argparse
+import filecmp
 import shlex
 import tempfile
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ from . import flags
 from .data import add_data_flags, output_folder, print_users, raise_for_missing_data, random_files
 from .output import print_json
 from .radio_flags import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, print_saved_csi
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,19 +66,25 @@ def run(args: argparse.Namespace) -> int:
         if args.air_only:
             return _serve_air(server, args.json)
         rehearsal = Rehearsal(config, server, Path(scratch), args.fault)
-        tx_flags, rx_flags = _flags_of_ends(args, config, Path(scratch))
+        files = args.send or random_files(Path(scratch), config.users, args.bytes, args.seed)
+        out = output_folder(args.out or Path(scratch)).absolute()
+        tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
         with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
             tx, receivers = rehearsal.run(
                 tx_flags, rx_flags, lambda: bar.update(world.seconds_on_air - bar.n)
             )
+        users = [
+            _merge(sent, rx, file, out)
+            for sent, rx, file in zip_longest(tx["users"], receivers, files)
+        ]
 
-    users = [_merge(sent, rx) for sent, rx in zip(tx["users"], receivers, strict=True)]
     if args.json:
         print_json(tx | {"faults": rehearsal.injected, "users": users})
     else:
         print_users(users, config.symbol_rate)
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
+        print_saved_csi(args.save_csi, tx["csi_snr_db"])
     raise_for_missing_data(users)
     return 0
 
@@ -97,9 +105,8 @@ def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> Wo
 
 
 def _flags_of_ends(
-    args: argparse.Namespace, config: LinkConfig, scratch: Path
+    args: argparse.Namespace, config: LinkConfig, files: list[Path], out: Path
 ) -> tuple[list[object], list[list[object]]]:
-    files = args.send or random_files(scratch, config.users, args.bytes, args.seed)
     if len(files) > config.users:
         raise BadInput(f"there are {len(files)} files for {config.users} users")
     for file in files:
@@ -109,7 +116,6 @@ def _flags_of_ends(
     tx += ["--lead", real_number("--lead", args.lead, 1, 1000)]
     tx += ["--no-prediction"] * args.no_prediction
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
-    out = output_folder(args.out or scratch).absolute()
     receivers: list[list[object]] = [["--timeout", 0, "--out", out] for _ in range(config.users)]
     if args.record:
         folder = output_folder(args.record).absolute()
@@ -119,18 +125,23 @@ def _flags_of_ends(
     return tx, receivers
 
 
-def _merge(sent: dict[str, Any], rx: dict[str, Any]) -> dict[str, Any]:
+def _merge(
+    sent: dict[str, Any], rx: dict[str, Any], file: Path | None, out: Path
+) -> dict[str, Any]:
     """One user's entry, with the fields that `stbd loopback` gives."""
     heard = rx["users"][0]
-    had_a_file = sent["pending"] or sent["packets_sent"]
-    problem = None
-    if had_a_file and not heard["delivered"]:
-        problem = sent["problem"] or heard["problem"]
+    copy, received, problem = out / f"user{heard['user']}.bin", heard["bytes_received"], None
+    if file and not heard["delivered"]:
+        # A receiver that was restarted knows nothing of a file that it wrote before.
+        if not sent["pending"] and copy.is_file() and filecmp.cmp(file, copy, shallow=False):
+            received = copy.stat().st_size
+        else:
+            problem = sent["problem"] or heard["problem"]
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},
-        "goodput": 8 * heard["bytes_received"] / max(sent["delivered_at"], 1),
-        "bytes_received": heard["bytes_received"],
+        "goodput": 8 * received / max(sent["delivered_at"], 1),
+        "bytes_received": received,
         "overflows": rx["radio"]["overflows"],
         "delivered": problem is None,
         "problem": problem,

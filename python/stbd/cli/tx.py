@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
 from ..channels import Channel, load_channel, save_channel
@@ -71,11 +73,20 @@ def run(args: argparse.Namespace) -> int:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
     users = station.users()
-    _report(args, config, station, users)
-    if args.save_csi and station.end.estimator.heard_users():
-        save_channel(args.save_csi, station.end.latest_csi())
+    csi_snr_db = _save_csi(args.save_csi, station.end) if args.save_csi else None
+    _report(args, config, station, users, csi_snr_db)
     raise_for_missing_data(users)
     return 0
+
+
+def _save_csi(path: str, end: transmitter) -> float | None:
+    """Save the taps at a mean gain of 1 a link. Returns the SNR, in dB, that they then need."""
+    if not (heard := end.estimator.heard_users()):
+        return None
+    taps = end.latest_csi()
+    snr = np.sum(np.abs(taps[heard]) ** 2, axis=2).mean()
+    save_channel(path, taps / np.sqrt(snr))
+    return float(10 * np.log10(snr))
 
 
 def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
@@ -138,7 +149,11 @@ def _faults(radio: dict[str, Any]) -> str:
 
 
 def _report(
-    args: argparse.Namespace, config: LinkConfig, station: TxStation, users: list[dict[str, Any]]
+    args: argparse.Namespace,
+    config: LinkConfig,
+    station: TxStation,
+    users: list[dict[str, Any]],
+    csi_snr_db: float | None,
 ) -> None:
     end, radio = station.end, station.radio.stats() if station.radio else None
     if radio and _host_is_slow(radio):
@@ -150,7 +165,8 @@ def _report(
     if args.json:
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
-        print_json(link | {"clipped": end.clipped, "radio": radio, "users": users})
+        link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db}
+        print_json(link | {"radio": radio, "users": users})
         return
     rows = [
         [
@@ -165,3 +181,9 @@ def _report(
     print_table(["user", "reported SINR dB", "predicted", "modulation", "packets ok/sent"], rows)
     if radio:
         print(f"{radio_flags.tuning(radio)}: {_faults(radio)}, {end.clipped} values clipped")
+    print_saved_csi(args.save_csi, csi_snr_db)
+
+
+def print_saved_csi(path: str | None, snr_db: float | None) -> None:
+    if path and snr_db is not None:
+        print(f"to simulate this channel: stbd loopback --channel {path} --snr {snr_db:.1f}")

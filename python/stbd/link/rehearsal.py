@@ -119,11 +119,11 @@ class Rehearsal:
                 self._serve()
                 self._inject_if_due()
                 show()
-            self._let_receivers_finish()
-            return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
+            if self._commands["tx"].process.returncode == 0:
+                self._serve_until(self._all_ended, _EXIT_SECONDS)
         finally:
-            for command in self._commands.values():
-                command.kill()
+            self._end_all()
+        return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
 
     def _start(self, name: str, device: str, flags: Sequence[object]) -> None:
         end, folder = name[:2], self._folder
@@ -144,15 +144,20 @@ class Rehearsal:
         while not condition() and time.monotonic() < deadline:
             self._serve()
 
-    def _let_receivers_finish(self) -> None:
-        def all_ended() -> bool:
-            return not any(command.running for command in self._commands.values())
+    def _all_ended(self) -> bool:
+        return not any(command.running for command in self._commands.values())
 
-        if self._commands["tx"].process.returncode == 0:
-            self._serve_until(all_ended, _EXIT_SECONDS)
-        for command in self._commands.values():
-            command.process.terminate()
-        self._serve_until(all_ended, _EXIT_SECONDS)
+    def _end_all(self) -> None:
+        """Ask first, so that each removes its partial files. They need the air to stop well."""
+        try:
+            for command in self._commands.values():
+                command.process.terminate()
+            deadline = time.monotonic() + _EXIT_SECONDS
+            while not self._all_ended() and time.monotonic() < deadline:
+                self._server.serve()
+        finally:
+            for command in self._commands.values():
+                command.kill()
 
     def _inject_if_due(self) -> None:
         config, world = self._config, self._server.world
