@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.stbd.link.virtual.module import MODULE_FOLDER
+from radio.lab import Lab
 
 
 @pytest.fixture(scope="session")
@@ -17,6 +18,13 @@ def virtual_usrp():
     if not modules:
         pytest.skip("the virtual USRP was not built, for lack of UHD's headers")
     return modules[0]
+
+
+@pytest.fixture
+def lab(virtual_usrp, tmp_path):
+    # The path of a Unix socket must be short.
+    with tempfile.TemporaryDirectory() as short, Lab(tmp_path, f"{short}/air") as lab:
+        yield lab
 
 
 class AirProcess:

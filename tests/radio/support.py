@@ -1,4 +1,8 @@
+import json
 import queue
+import re
+import resource
+import subprocess
 import time
 from contextlib import contextmanager
 
@@ -14,6 +18,43 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.005)
     return value
+
+
+def write_files(folder, *sizes):
+    """Random files to send: a.bin, b.bin and so on. Returns their names."""
+    rng, names = np.random.default_rng(0), [f"{letter}.bin" for letter in "abcd"[: len(sizes)]]
+    for name, size in zip(names, sizes, strict=True):
+        (folder / name).write_bytes(rng.bytes(size))
+    return names
+
+
+def assert_delivered(folder, names, out="got"):
+    """`out` holds each user's file, and nothing else."""
+    arrived = {path.name: path.read_bytes() for path in (folder / out).iterdir()}
+    sent = {f"user{user}.bin": (folder / name).read_bytes() for user, name in enumerate(names)}
+    assert arrived.keys() == sent.keys()
+    assert [name for name in sent if arrived[name] != sent[name]] == []
+
+
+def printed_json(result):
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def finish(process):
+    """Waits for a process, and returns what `subprocess.run` would."""
+    streams = process.communicate(timeout=200)
+    return subprocess.CompletedProcess(process.args, process.returncode, *streams)
+
+
+def assert_one_line(result, status, cause):
+    assert result.returncode == status, result.stderr
+    assert re.fullmatch(f"stbd: .*{cause}.*\n", result.stderr), result.stderr
+
+
+def limit(kind, size):
+    """A `preexec_fn` that sets a resource limit. RLIMIT_FSIZE stands in for a full disk."""
+    return lambda: resource.setrlimit(kind, (size, size))
 
 
 @contextmanager

@@ -1,9 +1,16 @@
+import resource
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+import tomli_w
 from gnuradio.stbd import BadInput
-from gnuradio.stbd.link.link_file import load_link, parse_link, save_link
+from gnuradio.stbd.link.link_file import format_link, load_link, parse_link, save_link
 from gnuradio.stbd.phy.config import LinkConfig
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from radio.support import assert_one_line, limit
 
 SAMPLE = Path(__file__).parent / "samples" / "link-v1.toml"
 TEXT = SAMPLE.read_text()
@@ -37,7 +44,8 @@ def test_a_file_from_any_editor_reads_the_same(encoding, line_end):
         ("version", "verison", "did you mean 'version'"),
         ("sps", "xyzzy", "keys are version, antennas"),
         ("version = 1", "version = 2\nnew_key = 1", "has version 2"),
-        ("version = 1", "version = true", "has version True"),
+        ("version = 1", "version = true", "version must be a whole number"),
+        ("version = 1", 'version = "1"', "without quotes"),
         ("version = 1", "[link]\nversion = 1", "table"),
         ("taps = 16\n", "", "lacks taps"),
         ("taps = 16", "taps = 16\ntaps = 9", "line 6"),
@@ -65,3 +73,41 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
     for length in range(len(content)):
         with pytest.raises(BadInput):
             parse_link(content[:length])
+
+
+VALUES = st.integers(-1, 300) | st.integers() | st.floats() | st.booleans() | st.dates()
+VALUES |= st.text(max_size=9) | st.from_regex(
+    r"(\d{1,3}qam|[bq]psk)-\d{1,3}[/.]\d{1,3}", fullmatch=True
+)
+
+
+@settings(max_examples=500)
+@given(st.dictionaries(st.sampled_from(list(asdict(LinkConfig()))), VALUES, max_size=2))
+def test_any_value_of_any_key_is_taken_or_refused(changes):
+    content = tomli_w.dumps({"version": 1, **asdict(LinkConfig()), **changes}).encode()
+    with suppress(BadInput):
+        config = parse_link(content)
+        assert parse_link(format_link(config)) == config
+
+
+def test_a_flowgraph_with_no_link_file_is_told_how_to_make_one():
+    with pytest.raises(BadInput, match="--save-link"):
+        load_link("")
+
+
+@pytest.mark.parametrize(
+    ("size", "cause"), [(0, "is empty"), (150, "not valid TOML|lacks"), (1 << 33, "larger than")]
+)
+def test_an_empty_cut_or_huge_file_is_one_line_in_1_gb(run_stbd, tmp_path, size, cause):
+    with (tmp_path / "link.toml").open("w") as file:
+        file.write(TEXT)
+        file.truncate(size)
+    flags = "--link", "link.toml", "--user", 0, "--replay", "heard"
+    result = run_stbd("rx", *flags, preexec_fn=limit(resource.RLIMIT_AS, 1 << 30))
+    assert_one_line(result, 2, f"link.toml.*({cause})")
+
+
+def test_tx_can_write_a_link_file_and_do_nothing_else(run_stbd, tmp_path):
+    flags = "--antennas", 2, "--method", "stmmse", "--carrier", 915e6
+    assert run_stbd("tx", *flags, "--save-link", "link.toml").returncode == 0
+    assert load_link(tmp_path / "link.toml") == LinkConfig(2, method="stmmse", carrier=915e6)

@@ -1,0 +1,133 @@
+"""`stbd rehearse`: unmodified tx and rx processes, through real UHD."""
+
+import json
+import os
+import signal
+import subprocess
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from gnuradio.stbd.link.virtual import FAULTS
+from radio.lab import STBD, free_address
+from radio.support import (
+    assert_delivered,
+    assert_one_line,
+    finish,
+    printed_json,
+    wait_until,
+    write_files,
+)
+
+pytestmark = pytest.mark.usefixtures("virtual_usrp")
+
+LINK = ("--antennas", 4, "--users", 2, "--block-len", 64, "--snr", 25, "--clock-ppm", 2)
+FIELDS = {"sinr_db", "predicted_sinr_db", "raw_ber", "packets_sent", "packets_ok", "goodput"}
+
+
+@pytest.fixture
+def send(run_stbd, tmp_path):
+    """Sends files of the given sizes, checks that they arrive, and returns the JSON."""
+
+    def run(command, sizes, *flags):
+        names = write_files(tmp_path, *sizes)
+        result = run_stbd(command, *LINK, "--send", *names, "--out", command, "--json", *flags)
+        report = printed_json(result)
+        assert_delivered(tmp_path, names, command)
+        return report
+
+    return run
+
+
+@pytest.mark.parametrize(("method", "devices"), [("jpbd", 1), ("jpbd", 2), ("stmmse", 1)])
+def test_files_arrive_within_3_db_of_the_loopback(send, method, devices):
+    sizes = 200_000, 150_000
+    loopback = send("loopback", sizes, "--method", method)
+    rehearsal = send("rehearse", sizes, "--method", method, "--tx-devices", devices)
+    assert rehearsal["block_period"] == loopback["block_period"] == 79
+    for ours, theirs in zip(rehearsal["users"], loopback["users"], strict=True):
+        assert ours.keys() >= FIELDS
+        assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=3)
+
+
+def test_the_link_recovers_from_each_fault_of_a_device(send):
+    # A fault is injected only while data is still to be sent, so delivery shows recovery.
+    report = send("rehearse", (2_000_000,) * 2, "--tx-devices", 2, "--fault", *FAULTS)
+    assert report["faults"] == list(FAULTS)
+    noticed = "underflows", "late_packets", "sequence_errors", "lost_locks", "retunes"
+    assert [name for name in noticed if not report["radio"][name]] == []
+    assert report["users"][1]["overflows"] >= 1
+
+
+def test_a_receiver_that_is_killed_and_restarted_gets_its_file(send):
+    report = send("rehearse", (1000, 500_000), "--fault", "restart")
+    assert report["faults"] == ["restart"]
+    assert report["users"][1]["packets_sent"] > 1.1 * report["users"][1]["packets_ok"]
+
+
+def test_a_file_that_arrived_before_the_restart_still_counts(send):
+    report = send("rehearse", (500_000, 1000), "--fault", "restart")
+    assert report["faults"] == ["restart"]
+    assert report["users"][1]["bytes_received"] == 1000
+
+
+def test_a_failure_of_one_end_ends_it_with_that_cause(run_stbd):
+    result = run_stbd("rehearse", "--carrier", 7e9)
+    assert_one_line(result, 1, r"rx\d failed: the device cannot tune to 7000000000 Hz")
+
+
+def children_of(process):
+    children = []
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):
+            if f"\nPPid:\t{process.pid}\n" in status.read_text():
+                children.append(int(status.parent.name))
+    return children
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/cmdline").read_bytes() != b""
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=lambda each: each.name)
+def test_no_process_or_partial_file_outlives_it(tmp_path, ending):
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        subprocess.Popen(
+            [*STBD, "rehearse", "--bytes", "50000000", "--out", tmp_path],
+            env=os.environ | {"TMPDIR": scratch},
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as process,
+    ):
+        try:
+            wait_until(lambda: len(list(tmp_path.glob("*.part"))) == 2, 120)
+            children = children_of(process)
+        finally:
+            process.send_signal(ending)
+        result = finish(process)
+        assert len(children) == 3
+        wait_until(lambda: not any(map(is_running, children)))
+        assert list(tmp_path.iterdir()) == []
+        if ending == signal.SIGINT:
+            assert_one_line(result, 1, "interrupted")
+            assert list(Path(scratch).iterdir()) == []
+
+
+def test_the_air_alone_serves_a_users_own_commands(run_stbd):
+    command = [*STBD, "rehearse", "--air-only", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as air:
+        try:
+            devices = json.loads("".join(iter(air.stdout.readline, "}\n")) + "}")
+            flags = "--args", devices["rx_args"][1], "--gain", devices["gain"], "--timeout", 0.5
+            flags += "--user", 1, "--feedback", free_address(), "--json"
+            result = run_stbd("rx", *flags, env=os.environ | devices["environment"])
+        finally:
+            air.send_signal(signal.SIGINT)
+    assert air.returncode == 0
+    assert json.loads(result.stdout)["radio"]["sample_rate"] == 10e6
+    assert_one_line(result, 1, "it found no frame")
