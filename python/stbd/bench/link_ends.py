@@ -17,10 +17,13 @@ from ..phy.combining import announced_combiner
 from ..phy.config import LinkConfig
 from .flowgraph import seconds_to_run
 from .moving_users import MovingUsers
-from .race import Figure, Ratio, Session
+from .race import Figure, Ratio, Session, Timer
 
 _ROUNDS = 5
-_OFDM_PACKET = 1200  # bytes; near the most that ofdm_rx takes, which favours it
+_OFDM_PACKET = 560  # bytes; near the most that ofdm_tx has room for, and long ones favour ofdm_rx
+_OFDM_GAP = 80  # samples; ofdm_rx misses some of the packets that follow another at once
+_PAYLOAD = 1500 * _OFDM_PACKET
+_LONG_FRAME = 65536
 _SHAPES = [(2, 1, "jpbd"), (4, 2, "jpbd"), (8, 2, "jpbd"), (8, 6, "stmmse")]
 
 
@@ -60,35 +63,56 @@ def _record_ofdm(data: np.ndarray, path: Path, seed: int) -> None:
     end = digital.ofdm_tx(bps_payload=2)
     graph.connect(blocks.vector_source_b(data), packets, end, sink)
     graph.run()
-    samples = np.pad(np.array(sink.data(), np.complex64), (1000, 20_000))
+    bursts = np.array(sink.data(), np.complex64).reshape(len(data) // _OFDM_PACKET, -1)
+    samples = np.pad(np.pad(bursts, ((0, 0), (0, _OFDM_GAP))).ravel(), (1000, 20_000))
     noise = np.random.default_rng(seed).standard_normal(2 * len(samples)).view(complex)
     (samples + noise * samples.std() / 50).astype(np.complex64).tofile(path)
 
 
-def receiver_against_ofdm_rx(session: Session) -> Iterator[Ratio]:
-    """Uncoded QPSK with a CRC on both sides, since ofdm_rx has no FEC and no denser QAM."""
-    config, folder, size = LinkConfig(mcs="qpsk-uncoded"), _scratch(session), 600_000
+def _our_timer(session: Session, frame_len: int) -> Timer:
+    config = LinkConfig(mcs="qpsk-uncoded", frame_len=frame_len)
     conditions = Conditions(snr=30, impairments=Impairments(clock_ppm=2), seed=session.seed)
-    heard = _record_user(config, conditions, size, folder)
-    data = np.random.default_rng(session.seed).integers(0, 256, size, np.uint8)
-    _record_ofdm(data, folder / "ofdm.cf32", session.seed)
+    heard = _record_user(config, conditions, _PAYLOAD, _scratch(session))
 
-    def ours() -> float:
+    def timer() -> float:
         seconds, stats = _receive(config, heard, time.process_time)
-        if stats["packets_failed"] or stats["bytes_delivered"] < size:
+        if stats["packets_failed"] or stats["bytes_delivered"] < _PAYLOAD:
             raise LinkFailure("our receiver lost packets")
-        return seconds / (8e-6 * size)
+        return seconds / (8e-6 * _PAYLOAD)
 
-    def theirs() -> float:
+    return timer
+
+
+def _ofdm_timer(session: Session) -> Timer:
+    heard = _scratch(session) / "ofdm.cf32"
+    data = np.random.default_rng(session.seed).integers(0, 256, _PAYLOAD, np.uint8)
+    _record_ofdm(data, heard, session.seed)
+
+    def timer() -> float:
         graph, sink = gr.top_block(), blocks.vector_sink_b()
-        graph.connect(_file_source(folder / "ofdm.cf32"), digital.ofdm_rx(bps_payload=2), sink)
+        graph.connect(_file_source(heard), digital.ofdm_rx(bps_payload=2), sink)
         seconds = seconds_to_run(graph)
         if not np.array_equal(sink.data(), data):
             raise LinkFailure("ofdm_rx lost packets")
-        return seconds / (8e-6 * size)
+        return seconds / (8e-6 * _PAYLOAD)
 
-    times = session.alternate(ours, theirs, rounds=min(session.rounds, _ROUNDS))
-    yield Ratio("receiver_vs_ofdm_rx", "receiver, 1 Mbit of QPSK", "digital.ofdm_rx", 5, *times)
+    return timer
+
+
+def receiver_against_ofdm_rx(session: Session) -> Iterator[Ratio]:
+    """Uncoded QPSK with a CRC on both sides, since ofdm_rx has no FEC and no denser QAM.
+
+    The channel is still, so each side gets long frames. Ours is also timed with its default ones.
+    """
+    timers = [_our_timer(session, length) for length in (_LONG_FRAME, LinkConfig.frame_len)]
+    long, default, theirs = session.alternate(
+        *timers, _ofdm_timer(session), rounds=min(session.rounds, _ROUNDS)
+    )
+    name, peer = "receiver_vs_ofdm_rx", "digital.ofdm_rx"
+    yield Ratio(name, "receiver, 1 Mbit, long frames", peer, 5, long, theirs)
+    yield Ratio(
+        f"{name}_default_frames", "receiver, 1 Mbit, default frames", peer, 5, default, theirs
+    )
 
 
 def _transmit(config: LinkConfig, endless: Path, seed: int) -> tuple[float, float]:
