@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,17 +47,23 @@ def choose_windows(system: System, loading: np.ndarray) -> list[int]:
         start = None
         while windows != start:
             start = windows
-            for move in _moves(system.users):
+            for move in _moves(system):
                 while score(moved := _shift(windows, move, stride)) > score(windows) + worthwhile:
                     windows = moved
     return list(windows)
 
 
-def _moves(users: int) -> Iterator[dict[int, int]]:
-    """All users together, then each alone."""
-    for group in [range(users), *([user] for user in range(users))]:
+def _moves(system: System) -> Iterator[dict[int, int]]:
+    """All users together, then each alone, then pairs in opposite directions."""
+    users = range(system.users)
+    for group in [users, *([user] for user in users)]:
         for sign in (1, -1):
             yield dict.fromkeys(group, sign)
+    # With no antenna to spare, A is well conditioned only at one sum of the windows.
+    if system.antennas == system.users > 1:
+        for one, other in pairwise([*users, 0]):
+            for sign in (1, -1):
+                yield {one: sign, other: -sign}
 
 
 def _shift(windows: Windows, move: dict[int, int], stride: int) -> Windows:
