@@ -19,6 +19,11 @@ from .machine import instruction_sets
 # These pin OpenBLAS to an older CPU, which can halve its speed.
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _AVX512_KERNELS = ("skylakex", "cooperlake", "sapphirerapids")
+# For Highway's name of an instruction set: its usual name, and the OpenBLAS kernels that use it.
+_KERNELS_FOR = {
+    "AVX3": ("AVX-512", _AVX512_KERNELS),
+    "AVX2": ("AVX2", ("haswell", "zen", *_AVX512_KERNELS)),
+}
 
 
 class Blas(ExitStack):
@@ -56,8 +61,9 @@ class Blas(ExitStack):
         """Why this may not be BLAS at its best."""
         if self.kernel is None:
             return "this NumPy does not report an OpenBLAS kernel"
-        if "AVX3" in instruction_sets() and self.kernel.lower() not in _AVX512_KERNELS:
-            return f"the CPU has AVX-512, which the {self.kernel} kernel does not use"
+        for target, (name, kernels) in _KERNELS_FOR.items():
+            if target in instruction_sets() and self.kernel.lower() not in kernels:
+                return f"the CPU has {name}, which the {self.kernel} kernel does not use"
         if int(self.numpy.split(".")[0]) < 2:
             return f"NumPy {self.numpy} is not current"
         return None
@@ -85,7 +91,7 @@ class Blas(ExitStack):
 
 
 def fastest_blas(python: str | None = None) -> Blas:
-    """Start the BLAS of `python`, or else the fastest of this Python's and each python3's on PATH."""
+    """Start the BLAS of `python`, or else the best of this Python's and each python3's on PATH."""
     if python:
         if not (found := shutil.which(python)):
             raise BadInput(f"{python} is not a program that can be run")

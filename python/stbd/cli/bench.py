@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from .. import limits
 from ..bench import ROWS, Figure, Ratio, Session, run_row
-from ..bench.machine import cpu_name, instruction_sets
+from ..bench.machine import cpu_name, instruction_sets, own_blas
 from ..precoding.threads import single_threaded_blas
 from .output import print_json, print_table
 
@@ -48,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
         "cpu": cpu_name(),
         "instruction_sets": instruction_sets(),
         "blas": {field: getattr(blas, field) for field in fields} if blas else None,
+        "scipy_blas": own_blas(),
         "ratios": {each["name"]: each["median"] for each in results if "peer" in each},
         "figures": {each["name"]: each["median"] for each in results if "unit" in each},
         "results": results,
@@ -77,17 +78,17 @@ def _summary(row: str, result: Ratio | Figure) -> dict[str, Any]:
 
 def _print_report(report: dict[str, Any]) -> None:
     in_use, *others = report["instruction_sets"]
-    print(
-        f"CPU: {report['cpu']}. Kernels use {in_use}; also available: {', '.join(others) or 'none'}."
-    )
+    also = ", ".join(others) or "none"
+    print(f"CPU: {report['cpu']}. Kernels use {in_use}; also available: {also}.")
+    print(f"SciPy runs on {report['scipy_blas']}.")
     if blas := report["blas"]:
         print(
             "BLAS: NumPy {numpy} in {python}, kernel {kernel}, {gflops:.0f} GFLOP/s.".format(**blas)
         )
         if blas["caveat"]:
             print(
-                f"No BLAS at its best is at hand ({blas['caveat']}), so the cgemm ratios may flatter "
-                "us. Give --blas-python a Python with a current NumPy."
+                f"No BLAS at its best is at hand ({blas['caveat']}), so the cgemm ratios may "
+                "flatter us. Give --blas-python a Python with a current NumPy."
             )
 
     def spread(each: dict[str, Any]) -> str:
