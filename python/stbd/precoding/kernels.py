@@ -43,8 +43,12 @@ def _run(kernel: _native.Kernel, inputs: Streams, outputs: Streams) -> None:
         raise BadInput("samples must be given as arrays") from None
 
 
-def _blocks_in(samples: np.ndarray, block_len: int) -> int:
-    return np.size(samples) // block_len
+def _blocks_in(streams: Streams, block_len: int) -> int:
+    """Counts 0 in what is not a list of streams, which the kernel then refuses by name."""
+    try:
+        return len(streams[0]) // block_len
+    except (TypeError, LookupError):
+        return 0
 
 
 class Precoder:
@@ -73,7 +77,7 @@ class Precoder:
     def __call__(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:
         """Map complex64 (K, n·B) to (M, n·Br). Either may be a list of rows. Returns `out`."""
         if out is None:
-            blocks = _blocks_in(symbols[0], self.block_len) if len(symbols) else 0
+            blocks = _blocks_in(symbols, self.block_len)
             out = np.empty((self.antennas, blocks * self.block_period), np.complex64)
         _run(self._kernel, symbols, out)
         return out  # type: ignore[return-value]
@@ -150,7 +154,8 @@ class Combiner:
     def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,). Returns `out`."""
         if out is None:
-            out = np.empty(_blocks_in(received, self.block_period) * self.block_len, np.complex64)
+            blocks = _blocks_in((received,), self.block_period)
+            out = np.empty(blocks * self.block_len, np.complex64)
         _run(self._kernel, (received,), (out,))
         return out
 
