@@ -16,6 +16,6 @@ string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     python3-h5py python3-joblib python3-matplotlib python3-numpy python3-scipy
     python3-threadpoolctl "python3 (>= 3.11) | python3-tomli" python3-tomli-w python3-tqdm
     python3-zmq)
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0-pthread, python3-sigmf")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "gir1.2-gtk-3.0, libopenblas0-pthread, python3-sigmf")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-distributed)
 include(CPack)
