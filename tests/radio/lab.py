@@ -51,10 +51,10 @@ class Lab(ExitStack):
         self.callback(process.kill)
         return process
 
-    def tx(self, *flags, **options):
+    def tx(self, *flags, program=STBD, **options):
         """Of a flag that is given twice, the later counts."""
         radio = self._radio(self.server.tx_args())
-        return self.start(*STBD, "tx", *radio, "--carrier", 2.45e9, *flags, **options)
+        return self.start(*program, "tx", *radio, "--carrier", 2.45e9, *flags, **options)
 
     def rx(self, user, *flags, **options):
         radio = self._radio(self.server.rx_args(user))

@@ -74,7 +74,7 @@ def test_a_file_that_arrived_before_the_restart_still_counts(send):
 
 def test_a_failure_of_one_end_ends_it_with_that_cause(run_stbd):
     result = run_stbd("rehearse", "--carrier", 7e9)
-    assert_one_line(result, 1, r"rx\d failed: the device cannot tune to 7000000000 Hz")
+    assert_one_line(result, 2, r"rx\d failed: the device cannot tune to 7000000000 Hz")
 
 
 def children_of(process):

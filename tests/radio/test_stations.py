@@ -9,6 +9,7 @@ import select
 import signal
 import socket
 import struct
+import sys
 import termios
 
 import numpy as np
@@ -48,6 +49,31 @@ def test_what_a_run_saves_can_be_used_again(lab, run_stbd, tmp_path):
     samples = np.fromfile(tmp_path / "sent.sigmf-data", "<c8").reshape(-1, 4)
     assert len(samples) == 2 * sent["symbols"]
     assert -20 < 10 * np.log10(np.mean(np.abs(samples) ** 2)) < -15
+
+
+SLOW_HOST = """
+import sys
+from gnuradio.stbd.blocks.radio.burst_timer import burst_timer as timer
+from gnuradio.stbd.cli.main import main
+
+# The air waits for a slow host, so this one is told that its next frame is never ready.
+finish_frame = timer._finish_frame
+timer._finish_frame = lambda self, next_is_ready: finish_frame(self, False)
+sys.exit(main())
+"""
+
+
+def test_a_host_that_cannot_keep_up_delivers_in_bursts_and_says_so(lab, tmp_path):
+    names = write_files(tmp_path, 60_000, 60_000)
+    receivers = [lab.rx(user, "--json") for user in range(2)]
+    wait_until(lambda: len(lab.world.captures) == 2)
+    flags = "--send", *names, "--lead", 1, "--json"
+    result = finish(lab.tx(*flags, program=(sys.executable, "-c", SLOW_HOST)))
+    sent = printed_json(result)
+    assert f"sent {sent['frames']} frames in {sent['frames']} timed bursts" in result.stderr
+    for receiver in receivers:
+        assert printed_json(finish(receiver))["users"][0]["sinr_db"] > 21
+    assert_delivered(tmp_path, names)
 
 
 def test_each_end_shows_a_live_line_for_its_users(lab):

@@ -136,7 +136,7 @@ def _merge(
         if not sent["pending"] and copy.is_file() and filecmp.cmp(file, copy, shallow=False):
             received = copy.stat().st_size
         else:
-            problem = sent["problem"] or heard["problem"]
+            problem = (sent["problem"] if heard["frames"] else None) or heard["problem"]
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},

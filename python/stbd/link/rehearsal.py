@@ -17,7 +17,7 @@ import numpy as np
 
 from ..blocks.radio.keys import make_keys
 from ..channels import Air, Channel
-from ..errors import LinkFailure
+from ..errors import BadInput, LinkFailure
 from ..phy.config import LinkConfig
 from .link_file import save_link
 from .virtual import FAULTS, NOMINAL_GAIN, AirServer, World, module_environment
@@ -74,13 +74,14 @@ class _Command:
         self.process.wait()
 
     def result(self) -> dict[str, Any]:
-        """What it printed. Raises LinkFailure, with its last words, if it printed nothing."""
+        """What it printed. If it printed nothing, its failure is raised in its own words."""
         try:
             return dict(json.loads(self._out.read_text()))
         except ValueError:
             lines = self._err.read_text(errors="replace").splitlines()
             words = lines[-1] if lines else f"it ended with status {self.process.returncode}"
-            raise LinkFailure(f"{self.name} failed: {words.removeprefix('stbd: ')}") from None
+            failure = BadInput if self.process.returncode == 2 else LinkFailure
+            raise failure(f"{self.name} failed: {words.removeprefix('stbd: ')}") from None
 
 
 class Rehearsal:

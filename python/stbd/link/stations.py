@@ -159,14 +159,14 @@ class RxStation(Station):
         )
 
     def _problem(self, stats: dict[str, Any]) -> str:
-        if self.interrupted:
-            return "the run was interrupted"
         if not stats["frames"] and stats["foreign_frames"]:
             return "its frames are from another link: the link files differ"
         if not stats["frames"]:
             return "it found no frame: check the link file, the gains and the transmitter"
         if self._feedback and not self._was_connected:
             return "it never reached the transmitter's feedback address"
+        if self.interrupted:
+            return "the run was interrupted"
         if not stats["frames_served"]:
             return "no frame that it could read served it"
         return f"packets were lost or the transmitter stopped, at {stats['sinr_db']:.1f} dB"
