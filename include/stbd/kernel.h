@@ -27,11 +27,10 @@ struct FloatMatrix {
 
 // Rows computed by one Multiply step.
 constexpr Index kPanel = 4;
-// A weight is kept as its real part, its imaginary part and their sum, which makes a complex
-// product three real ones.
+// A weight c + jd is kept as c, -(c + d) and d - c, which makes a complex product three real ones.
 constexpr Index kParts = 3;
 // The most blocks that any instruction set takes at once.
-constexpr Index kMaxGroup = 32;
+constexpr Index kMaxGroup = 48;
 
 // Rows row, row + stride, ... = gain * one block of an input stream.
 struct Load {
@@ -42,15 +41,20 @@ struct Clear {
     Index row;
 };
 // Rows target, target + stride, ... (kPanel of them) = weights * rows [source, source + count).
+// The two sets of rows must not overlap.
 struct Multiply {
     Index source, count, target, stride, weights;
     bool adds = false; // to what the target rows hold
+};
+// kPanel rows from `target` = those from `source`.
+struct Copy {
+    Index source, target;
 };
 // Samples [offset, offset + samples) of an output block = `count` rows from `row`, then zeros.
 struct Store {
     Index stream, row, count, offset, samples;
 };
-using Step = std::variant<Load, Clear, Multiply, Store>;
+using Step = std::variant<Load, Clear, Multiply, Copy, Store>;
 
 struct Shape {
     Index inputs, input_len;   // streams, and samples in each block

@@ -47,7 +47,6 @@ Index window_of(const Matrix& modes)
 
 JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weights)
 {
-
     auto [squares, modes] = hermitian_eigensystem(nulling.response().copy(), block_len);
     squares.push_back(0);
     if (!(squares[block_len - 1] - squares[block_len] > kMinGap * squares[0]))

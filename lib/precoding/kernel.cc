@@ -16,16 +16,13 @@ namespace stbd::precoding::HWY_NAMESPACE
 {
 namespace hn = hwy::HWY_NAMESPACE;
 
-using Floats = hn::CappedTag<float, kMaxGroup / 2>;
+// A panel keeps kPanel * kWide sums, kWide inputs and a weight in registers: all 16 of AVX2's.
+constexpr Index kWide = 3;
+using Floats = hn::CappedTag<float, kMaxGroup / kWide>;
 using Vector = hn::Vec<Floats>;
 constexpr Floats d;
 constexpr Index kLanes = hn::MaxLanes(d);
-// A panel keeps kPartsAtOnce * kPanel * kWide sums in registers. With 16 registers rather than 32,
-// its real products take turns, so that each weight that is loaded still serves several vectors.
-constexpr Index kPartsAtOnce = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? kParts : 1;
-constexpr Index kWide = HWY_TARGET == HWY_AVX2 ? 3 : 2;
 constexpr Index kGroup = kWide * kLanes;
-static_assert(kGroup <= kMaxGroup);
 constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
@@ -157,65 +154,65 @@ HWY_NOINLINE void StoreLanes(const Store step, const float* work, cfloat* out, I
     }
 }
 
-// Sums the real products from `first` on, along the panel's rows.
-template <Index wide, Index first = 0>
-HWY_INLINE void SumParts(const float* source, const float* weights, Index count,
-                         Vector (&sums)[kParts][kPanel][wide])
+// Adds one of the three real products to the sums, along the panel's rows.
+template <Index part, Index wide>
+HWY_INLINE void AddPart(const float* source, const float* weights, Index count,
+                        Vector (&sums)[kPanel][wide])
 {
-    Vector running[kPartsAtOnce][kPanel][wide];
-    for (auto& part : running)
-        for (auto& row : part)
-            for (auto& sum : row)
-                sum = Zero(d);
-
-    for (Index i = 0; i < count; ++i) {
-        Vector x[kParts][wide];
+    for (const float* end = source + count * kRow; source != end; source += kRow) {
+        Vector x[wide];
         for (Index n = 0; n < wide; ++n) {
-            x[0][n] = hn::Load(d, source + i * kRow + n * kLanes);
-            x[1][n] = hn::Load(d, source + i * kRow + kGroup + n * kLanes);
-            x[2][n] = Add(x[0][n], x[1][n]);
+            const Vector real = hn::Load(d, source + n * kLanes);
+            const Vector imag = hn::Load(d, source + kGroup + n * kLanes);
+            x[n] = part == 0 ? Add(real, imag) : part == 1 ? imag : real;
         }
-        HWY_UNROLL(3)
-        for (Index part = 0; part < kPartsAtOnce; ++part) {
-            for (Index row = 0; row < kPanel; ++row) {
-                const Vector weight = Set(d, weights[(i * kParts + first + part) * kPanel + row]);
-                for (Index n = 0; n < wide; ++n)
-                    running[part][row][n] =
-                        MulAdd(weight, x[first + part][n], running[part][row][n]);
-            }
-        }
-    }
-
-    HWY_UNROLL(3)
-    for (Index part = 0; part < kPartsAtOnce; ++part)
         for (Index row = 0; row < kPanel; ++row)
             for (Index n = 0; n < wide; ++n)
-                sums[first + part][row][n] = running[part][row][n];
-    if constexpr (first + kPartsAtOnce < kParts)
-        SumParts<wide, first + kPartsAtOnce>(source, weights, count, sums);
+                sums[row][n] = MulAdd(Set(d, weights[part * kPanel + row]), x[n], sums[row][n]);
+        weights += kParts * kPanel;
+    }
 }
 
-// (a + jb)(c + jd) = ac - bd + j((a + b)(c + d) - ac - bd), summed along a row before it is joined.
+// (a + jb)(c + jd) = [(a + b)c - b(c + d)] + j[(a + b)c + a(d - c)]. The shared sum comes first,
+// and waits in the target while the real parts are finished.
 template <Index wide>
-HWY_NOINLINE void MultiplyPanel(const Multiply step, const float* weights, float* work)
+HWY_NOINLINE void MultiplyPanel(const float* source, const float* weights, Index count,
+                                float* target, Index stride, bool adds)
 {
-    Vector sums[kParts][kPanel][wide];
-    SumParts<wide>(work + step.source * kRow, weights, step.count, sums);
-
+    Vector sums[kPanel][wide];
+    for (auto& row : sums)
+        for (auto& sum : row)
+            sum = Zero(d);
+    AddPart<0>(source, weights, count, sums);
     HWY_UNROLL(4)
     for (Index row = 0; row < kPanel; ++row) {
         for (Index n = 0; n < wide; ++n) {
-            float* target = work + (step.target + row * step.stride) * kRow + n * kLanes;
-            Vector real = Sub(sums[0][row][n], sums[1][row][n]);
-            Vector imag = Sub(Sub(sums[2][row][n], sums[0][row][n]), sums[1][row][n]);
-            if (step.adds) {
-                real = Add(real, hn::Load(d, target));
-                imag = Add(imag, hn::Load(d, target + kGroup));
-            }
-            hn::Store(real, d, target);
-            hn::Store(imag, d, target + kGroup);
+            Vector& sum = sums[row][n];
+            float* real = target + row * stride + n * kLanes;
+            hn::Store(adds ? Add(sum, hn::Load(d, real + kGroup)) : sum, d, real + kGroup);
+            sum = adds ? Add(sum, hn::Load(d, real)) : sum;
         }
     }
+    AddPart<1>(source, weights, count, sums);
+    HWY_UNROLL(4)
+    for (Index row = 0; row < kPanel; ++row) {
+        for (Index n = 0; n < wide; ++n) {
+            float* real = target + row * stride + n * kLanes;
+            hn::Store(sums[row][n], d, real);
+            sums[row][n] = hn::Load(d, real + kGroup);
+        }
+    }
+    AddPart<2>(source, weights, count, sums);
+    HWY_UNROLL(4)
+    for (Index row = 0; row < kPanel; ++row)
+        for (Index n = 0; n < wide; ++n)
+            hn::Store(sums[row][n], d, target + row * stride + kGroup + n * kLanes);
+}
+
+HWY_INLINE void CopyPanel(const Copy& step, float* work)
+{
+    for (Index at = 0; at < kPanel * kRow; at += kLanes)
+        hn::Store(hn::Load(d, work + step.source * kRow + at), d, work + step.target * kRow + at);
 }
 
 void Run(const Program& program, float* work, const cfloat* const* in, cfloat* const* out,
@@ -224,13 +221,16 @@ void Run(const Program& program, float* work, const cfloat* const* in, cfloat* c
     const Shape& shape = program.shape;
     for (Index first = 0; first < blocks; first += kGroup) {
         const Index group = std::min(kGroup, blocks - first);
+        // The last group may leave a vector empty.
+        const auto product =
+            group > kGroup - kLanes ? MultiplyPanel<kWide> : MultiplyPanel<kWide - 1>;
         for (const Step& step : program.steps) {
             if (const auto* multiply = std::get_if<Multiply>(&step)) {
-                const float* weights = program.weights.data() + multiply->weights;
-                if (group > kGroup - kLanes) // The last group may leave a vector empty.
-                    MultiplyPanel<kWide>(*multiply, weights, work);
-                else
-                    MultiplyPanel<kWide - 1>(*multiply, weights, work);
+                product(work + multiply->source * kRow, program.weights.data() + multiply->weights,
+                        multiply->count, work + multiply->target * kRow, multiply->stride * kRow,
+                        multiply->adds);
+            } else if (const auto* copy = std::get_if<Copy>(&step)) {
+                CopyPanel(*copy, work);
             } else if (const auto* store = std::get_if<Store>(&step)) {
                 for (Index lane = 0; lane < group; lane += kLanes)
                     StoreLanes(*store, work + lane,

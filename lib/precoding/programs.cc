@@ -11,7 +11,7 @@ namespace
 // Output samples are computed this many at a time, and stored while they are still in the cache.
 constexpr Index kTile = 8;
 // A product reads at most this many rows in one pass, so that they stay in the first-level cache.
-constexpr Index kCachedRows = 80;
+constexpr Index kCachedRows = 72;
 
 Index add_rows(Program& program, Index count)
 {
@@ -31,8 +31,8 @@ Index add_weights(Program& program, Strided<const T> matrix, Index rows, Index c
         for (Index column = 0; column < columns; ++column, parts += kParts * kPanel) {
             const cfloat weight(matrix.data[row * matrix.stride + column]);
             parts[0] = weight.real();
-            parts[kPanel] = weight.imag();
-            parts[2 * kPanel] = weight.real() + weight.imag();
+            parts[kPanel] = -weight.real() - weight.imag();
+            parts[2 * kPanel] = weight.imag() - weight.real();
         }
     }
     return start;
@@ -118,7 +118,8 @@ void add_filters(Program& program, const Channel& channel, Index source)
 
 // Solves for one panel of rows in place: with U^H from the rows above it, or with U from those
 // below. The substitution within the panel is done here, on the weights.
-void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, bool upper)
+void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, bool upper,
+               Index spare)
 {
     const Index rows = std::min(kPanel, factor.size - panel);
     Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
@@ -148,7 +149,8 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
         }
     }
     const Index start = add_weights<cdouble>(program, weights.from(0, 0), rows, end - first);
-    program.steps.emplace_back(Multiply{base + first, end - first, base + panel, 1, start});
+    program.steps.emplace_back(Multiply{base + first, end - first, spare, 1, start});
+    program.steps.emplace_back(Copy{spare, base + panel});
 }
 
 // Multiplies the rows from `base` by (R + loading)^-1, in place.
@@ -156,10 +158,11 @@ void add_inverse(Program& program, const Channel& channel, const std::vector<Win
                  Index base)
 {
     const BandedCholesky factor(Correlation(channel), windows);
+    const Index spare = add_rows(program, kPanel);
     for (Index panel = 0; panel < factor.size; panel += kPanel)
-        add_solve(program, factor, base, panel, false);
+        add_solve(program, factor, base, panel, false, spare);
     for (Index panel = round_up(factor.size, kPanel) - kPanel; panel >= 0; panel -= kPanel)
-        add_solve(program, factor, base, panel, true);
+        add_solve(program, factor, base, panel, true, spare);
 }
 
 Shape shape_of(const Channel& channel, Index block_len)

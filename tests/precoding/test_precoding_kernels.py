@@ -13,7 +13,7 @@ from precoding.reference import METHODS, alike_users, noise, paper_taps, relativ
 FORMS = ["dense", "factored", "inverse", "banded", "matched"]
 # K, M, L, B, L_p. Between them they leave every remainder of a panel, a tile and a vector.
 SHAPES = [(1, 1, 1, 1, 1), (1, 3, 4, 5, 2), (2, 5, 3, 8, 1), (3, 7, 2, 11, 3), (5, 10, 3, 34, 1)]
-BLOCK_COUNTS = [1, 3, 8, 16, 17, 33, 67]
+BLOCK_COUNTS = [1, 3, 8, 16, 17, 33, 67, 96]
 
 
 @cache
