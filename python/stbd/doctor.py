@@ -118,28 +118,50 @@ def _interpreter() -> Finding:
     return Finding("interpreter", "ok", detail)
 
 
+def _versions(modules: list[str]) -> dict[str, str | None]:
+    """The version of each module that is there, which is None if it is broken."""
+    try:
+        return _probe(
+            f"result = {{}}\nfor name in {modules}:\n"
+            "    try: result[name] = getattr(__import__(name), '__version__', '0')\n"
+            "    except ModuleNotFoundError: pass\n"
+            "    except Exception: result[name] = None"
+        )
+    except _ProbeFailed:  # One of them crashed Python.
+        if len(modules) == 1:
+            return dict.fromkeys(modules)
+        return {name: found for one in modules for name, found in _versions([one]).items()}
+
+
 def _packages() -> list[Finding]:
-    versions = _probe(
-        f"result = {{}}\nfor name in {list(PACKAGES)}:\n"
-        "    try: result[name] = getattr(__import__(name), '__version__', '0')\n"
-        "    except Exception: pass"
-    )
+    versions = _versions(list(PACKAGES))
     findings = []
     for module, (project, oldest, user) in PACKAGES.items():
         version = versions.get(module)
-        if version is None or _numbers(version) < _numbers(oldest):
-            state = f"{version} is older than {oldest}" if version else "does not import"
-            # GNU Radio is compiled against the NumPy that is there, so pip must leave it.
-            keep = (
-                [f"numpy=={versions['numpy']}"] if module != "numpy" and "numpy" in versions else []
-            )
-            cure = _pip("install", project if oldest == "0" else f"{project}>={oldest}", *keep)
-            if _is_debians() and version is None and module != "sigmf":
-                cure = f"sudo apt install python3-{module.replace('_', '-')}"
-            detail = f"{project} {state}" + (f"; needed for {user}" if user else "")
-            findings.append(Finding("packages", "warning" if user else "failure", detail, cure))
+        if version is None:
+            state = "is there, but does not import" if module in versions else "is missing"
+        elif _numbers(version) < _numbers(oldest):
+            state = f"{version} is older than {oldest}"
+        else:
+            continue
+        detail = f"{project} {state}" + (f"; needed for {user}" if user else "")
+        cure = _package_cure(module, versions)
+        findings.append(Finding("packages", "warning" if user else "failure", detail, cure))
     summary = f"NumPy {versions.get('numpy')}, SciPy {versions.get('scipy')} and the rest"
     return findings or [Finding("packages", "ok", summary)]
+
+
+def _package_cure(module: str, versions: dict[str, str | None]) -> str:
+    project, oldest, _ = PACKAGES[module]
+    too_old = versions.get(module) is not None
+    broken = module in versions and not too_old
+    if _is_debians() and not too_old and module != "sigmf":
+        return f"sudo apt install {'--reinstall ' * broken}python3-{module.replace('_', '-')}"
+    wanted = [project if oldest == "0" else f"{project}>={oldest}"]
+    # GNU Radio is compiled against the NumPy that is there, so pip must leave it.
+    if module != "numpy" and versions.get("numpy"):
+        wanted.append(f"numpy=={versions['numpy']}")
+    return _pip("install", *["--force-reinstall"] * broken, *wanted)
 
 
 def _is_debians() -> bool:
@@ -213,6 +235,12 @@ def _grc() -> Finding:
         return Finding("GRC", "failure", str(error), _rebuild("gnuradio"))
     except _ProbeFailed as error:
         return Finding("GRC", "warning", str(error), "sudo apt install --reinstall gnuradio")
+    try:
+        # Debian's gnuradio package neither depends on these nor recommends them.
+        _probe("import gi; result = gi.require_versions({'Gtk': '3.0', 'PangoCairo': '1.0'})")
+    except _ProbeFailed as error:
+        cure = "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo"
+        return Finding("GRC", "warning", f"the editor lacks GTK 3: {error}", cure)
 
     found = [
         Path(path).resolve() for path in searched if any(Path(path).glob(resources.BLOCK_FILES))

@@ -1,6 +1,7 @@
 """`stbd doctor` on a sound installation, and on broken ones."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -62,6 +63,17 @@ def test_a_replaced_numpy_is_named_as_the_one_cause(installed_stbd, tmp_path):
     found = checks(installed_stbd("doctor", "--json", PYTHONPATH=tmp_path / "pip"))
     assert [name for name, check in found.items() if check["status"] == "failure"] == ["GNU Radio"]
     assert f"pip install numpy=={numpy.__version__}" in found["GNU Radio"]["cure"]
+
+
+def test_a_package_that_crashes_python_and_an_editor_without_gtk(run_stbd, tmp_path):
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken/h5py.py").write_text("import os; os.kill(os.getpid(), 9)")
+    (tmp_path / "broken/gi.py").write_text("raise ValueError('Namespace Gtk not available')")
+    result = run_stbd("doctor", "--json", env=os.environ | {"PYTHONPATH": str(tmp_path / "broken")})
+    found = checks(result)
+    assert result.returncode == 0 and found["kernels"]["status"] == "ok"
+    assert "reinstall" in found["packages"]["cure"] and "h5py" in found["packages"]["cure"]
+    assert "gir1.2-gtk-3.0" in found["GRC"]["cure"]
 
 
 def test_it_asks_for_what_the_project_declares():
