@@ -52,6 +52,7 @@ def test_every_way_of_saving_gives_the_same_taps(content):
         CLEAN.replace("\n", ",,\n"),
         CLEAN + "# measured on Monday\n",
         "# " + CLEAN.replace(",", "   "),
+        HEADER.replace(",", " ") + CLEAN[len(HEADER) :].replace(",", " \t").replace("\n", " \n "),
         "".join(f"{row or ''},{line}\n" for row, line in enumerate(CLEAN.split())),
         CLEAN.replace("\n0,1,", "\n0.0e+00,1.000000e+00,"),
     ],

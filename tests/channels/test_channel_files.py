@@ -6,13 +6,14 @@ import pickle
 import struct
 import subprocess
 import sys
+import warnings
 import zipfile
 
 import h5py
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, limits, load_channel, save_channel
-from gnuradio.stbd.channels import open_channel
+from gnuradio.stbd.channels import Air, open_channel
 from scipy.io import savemat
 
 TAPS = open_channel("paper", 2, 3).taps
@@ -107,7 +108,8 @@ def test_matlab_drops_a_last_dimension_of_one(path, save):
 
 def test_a_matrix_beside_raw_csi_is_not_taken_for_the_channel(path):
     content = saved(mat_7, csi=np.ones((5, 64, 2, 2)), times=np.ones((5, 2)))
-    assert "'csi' (5, 64, 2, 2)" in refusal(path, content)
+    message = refusal(path, content)
+    assert "'csi' (5, 64, 2, 2)" in message and "fit_taps" in message
 
 
 def test_nothing_is_unpickled(path, tmp_path):
@@ -173,6 +175,16 @@ def test_hdf5_is_read_only_in_matlabs_order_and_within_its_file(path, tmp_path):
     with h5py.File(path, "a") as file:
         file["taps"] = h5py.ExternalLink(tmp_path / "plain.h5", "taps")
     assert "no array of numbers" in refusal(path, path.read_bytes())
+
+
+def test_taps_whose_power_overflows_get_one_line(path, run_stbd):
+    path.write_bytes(saved(np.save, 1e200 * TAPS))
+    result = run_stbd("design", path)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(BadInput, match="scale the channel"):
+            Air(open_channel(path))
 
 
 def test_what_is_not_a_file_is_refused_without_waiting(tmp_path):

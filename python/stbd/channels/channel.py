@@ -63,7 +63,8 @@ class Channel:
     def from_taps(cls, taps: ArrayLike) -> "Channel":
         """Wrap symbol-spaced taps (K, M, L). Under Doppler each fades about its own power."""
         gains = check_taps(taps)
-        return cls(gains, np.arange(gains.shape[2], dtype=float), np.abs(gains) ** 2)
+        with np.errstate(over="ignore"):  # Whatever uses such taps refuses them, with the cause.
+            return cls(gains, np.arange(gains.shape[2], dtype=float), np.abs(gains) ** 2)
 
     @property
     def users(self) -> int:

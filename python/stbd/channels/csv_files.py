@@ -16,6 +16,7 @@ from .channel import check_shape
 COLUMNS = ("user", "antenna", "tap", "real", "imag")
 _ALIASES = {"ant": "antenna", "re": "real", "im": "imag", "imaginary": "imag"}
 _DELIMITERS = ",;\t| "
+_TO_SPACES = str.maketrans("\t\N{NO-BREAK SPACE}", "  ")
 _TITLE_LINES = 200
 _LONGEST_LINE = 10_000
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -64,8 +65,8 @@ def _lines(content: bytes) -> list[str]:
 
 def _split(lines: list[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+        lines = [line.translate(_TO_SPACES).strip() for line in lines]
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:

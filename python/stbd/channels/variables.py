@@ -28,7 +28,12 @@ def choose(shapes: Shapes, *, matlab: bool) -> str:
         return fitting[0]
     if fitting:
         raise BadInput(f"{_listed(shapes, fitting)} could each be the channel; name it 'taps'")
-    raise BadInput(f"it holds {_listed(shapes, list(shapes))}, but no array [user, antenna, tap]")
+    hint = "; stbd.fit_taps makes one from per-subcarrier CSI" * (
+        max(map(len, shapes.values())) > 3
+    )
+    raise BadInput(
+        f"it holds {_listed(shapes, list(shapes))}, but no array [user, antenna, tap]{hint}"
+    )
 
 
 def _listed(shapes: Shapes, names: list[str]) -> str:
