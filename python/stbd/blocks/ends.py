@@ -5,24 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 
 from ..phy.config import LinkConfig
 from .combiner import combiner
 from .csi_estimator import csi_estimator
 from .deframer import deframer
 from .framer import framer
+from .hier import HierBlock
 from .packet_decoder import packet_decoder
 from .packet_encoder import data_ports, packet_encoder
 from .precoder import precoder
 from .sounder import sounder
 
 
-def _streams(count: int) -> gr.io_signature:
-    return gr.io_signature(count, count, gr.sizeof_gr_complex)
-
-
-class transmitter(gr.hier_block2):
+class transmitter(HierBlock):
     """Packet encoder, precoder, framer and CSI estimator. Their docstrings explain the arguments.
 
     Outputs: the M antennas, with the framer's tags.
@@ -44,7 +40,7 @@ class transmitter(gr.hier_block2):
         lockstep: bool = False,
         files: Sequence[str | Path] = (),
     ) -> None:
-        super().__init__("transmitter", _streams(0), _streams(config.antennas))
+        super().__init__(0, config.antennas)
         blind = csi is not None
         self.estimator = csi_estimator(config, prediction, csi, snr)
         # Given CSI, nothing is gained by sending a frame before its design is ready.
@@ -62,21 +58,18 @@ class transmitter(gr.hier_block2):
         for user in range(config.users):
             self.connect((self.encoder, user), (self.precoder, user))
         for port in data_ports(config):
-            self._take(port, self.encoder)
+            self.message_in(port, (self.encoder, port))
         for antenna in range(config.antennas):
             self.connect((self.precoder, antenna), (self.framer, antenna), (self, antenna))
-        self._take("reports", self.encoder, self.estimator)
-        self._take("retuned", self.estimator)
-        self.message_port_register_hier_out("stats")
-        self.msg_connect(self.encoder, "stats", self, "stats")
+        self.message_in("reports", (self.encoder, "reports"), (self.estimator, "reports"))
+        self.message_in("retuned", (self.estimator, "retuned"))
+        self.message_out("stats", (self.encoder, "stats"))
         self.msg_connect(self.estimator, "precoder", self.precoder, "precoder")
         self.msg_connect(self.estimator, "combiner", self.encoder, "combiner")
         self.msg_connect(self.framer, "sent", self.encoder, "sent")
         if lockstep:
-            self.message_port_register_hier_out("request")
-            self.message_port_register_hier_in("release")
-            self.msg_connect(self.encoder, "request", self, "request")
-            self.msg_connect(self, "release", self.estimator, "request")
+            self.message_out("request", (self.encoder, "request"))
+            self.message_in("release", (self.estimator, "request"))
         else:
             self.msg_connect(self.encoder, "request", self.estimator, "request")
 
@@ -84,13 +77,8 @@ class transmitter(gr.hier_block2):
     def clipped(self) -> int:
         return self.framer.clipped
 
-    def _take(self, port: str, *blocks: gr.basic_block) -> None:
-        self.message_port_register_hier_in(port)
-        for block in blocks:
-            self.msg_connect(self, port, block, port)
 
-
-class receiver(gr.hier_block2):
+class receiver(HierBlock):
     """One user's deframer, sounder, combiner and packet decoder.
 
     Input: its samples. Output, with `symbols`: the data symbols, for a constellation.
@@ -98,7 +86,7 @@ class receiver(gr.hier_block2):
     """
 
     def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
-        super().__init__("receiver", _streams(1), _streams(int(symbols)))
+        super().__init__(1, int(symbols))
         self.deframer = deframer(config, user)
         self.sounder = sounder(config, user)
         self.combiner = combiner(config, user)
@@ -109,11 +97,14 @@ class receiver(gr.hier_block2):
         self.connect((self.deframer, 1), self.sounder)
         if symbols:
             self.connect(self.combiner, self)
-        for port in "data", "reports", "stats":
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self.decoder, port, self, port)
-        self.msg_connect(self.sounder, "reports", self, "reports")
-        self.msg_connect(self.deframer, "progress", self, "reports")
+        for port in "data", "stats":
+            self.message_out(port, (self.decoder, port))
+        reporters = (
+            (self.decoder, "reports"),
+            (self.sounder, "reports"),
+            (self.deframer, "progress"),
+        )
+        self.message_out("reports", *reporters)
 
     def stats(self) -> dict[str, Any]:
         """Figures over all frames so far."""

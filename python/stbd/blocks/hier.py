@@ -1,0 +1,49 @@
+"""What our hier blocks share."""
+
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from gnuradio import gr
+
+from .base import Block
+
+
+def _streams(count: int) -> gr.io_signature:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex)
+
+
+class HierBlock(gr.hier_block2):
+    """A hier block with complex streams, which is freed like any other object.
+
+    In GNU Radio, a message edge to a hier block's own port holds that block for ever, with all its
+    buffers and devices. These edges are cut once Python has let go of the block inside.
+    """
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(type(self).__name__, _streams(inputs), _streams(outputs))
+
+    def message_in(self, port: str, *targets: tuple[Block, str]) -> None:
+        self.message_port_register_hier_in(port)
+        for block, inner_port in targets:
+            self._tie(block, self, port, block, inner_port)
+
+    def message_out(self, port: str, *sources: tuple[Block, str]) -> None:
+        self.message_port_register_hier_out(port)
+        for block, inner_port in sources:
+            self._tie(block, block, inner_port, self, port)
+
+    def _tie(self, inner: Block, source: Any, out_port: str, target: Any, in_port: str) -> None:
+        edge = source.to_basic_block(), out_port, target.to_basic_block(), in_port
+        self.primitive_msg_connect(*edge)
+        cut = partial(self.primitive_msg_disconnect, *edge)
+        weakref.finalize(inner, _release, cut, self.disconnect_all).atexit = False
+
+
+def _release(cut_edge: Callable[[], None], disconnect_all: Callable[[], None]) -> None:
+    # With the edge already gone, GNU Radio fails to find subscribers at the hier block's port.
+    with suppress(RuntimeError):
+        cut_edge()
+    disconnect_all()  # This alone would leave the message edges.
