@@ -129,8 +129,9 @@ class Block(gr.basic_block):
             return WORK_DONE
 
     def start(self) -> bool:
-        _UNFINISHED.add(self)
-        self._emitted = [sum(map(len, pending)) for pending in self._pending]
+        # A stop loses the frames that are under way, and the blocks would disagree about them.
+        if self not in _UNFINISHED:
+            self._fail(LinkFailure("a stopped link cannot start again; make its blocks anew"))
         return True
 
     def stop(self) -> bool:

@@ -1,0 +1,100 @@
+"""Selective repeat and files, over a path that loses and delays."""
+
+from collections import deque
+
+import numpy as np
+import pytest
+from gnuradio.stbd import BadInput
+from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from gnuradio.stbd.mac.files import FileAssembler, file_pdus
+from gnuradio.stbd.mac.packets import intact_packets
+from gnuradio.stbd.mac.reassembly import Reassembly
+from gnuradio.stbd.mac.reports import Acknowledgement
+from gnuradio.stbd.mac.sender import Sender
+from hypothesis import given
+from hypothesis import strategies as st
+
+
+def carry(sender, loss=0.0, delay=0, per_frame=8, receiver=1, frames=range(5000)):
+    """Yields the PDUs that arrive. `loss` applies to packets and to acknowledgements."""
+    rng, reassembly, acknowledgements = np.random.default_rng(0), None, deque()
+    for frame in frames:
+        if not sender.busy:
+            return
+        oldest = sender.oldest % 65536
+        reassembly = reassembly or Reassembly(oldest)
+        packets = intact_packets(sender.take(per_frame, frame, 0))
+        yield from reassembly.take([p for p in packets if rng.random() >= loss], oldest)
+        arrived = reassembly.next_packet % 65536, reassembly.later_packets
+        acknowledgements.append(Acknowledgement(0, 0, frame, receiver, *arrived, 0.0, 1, 1))
+        if len(acknowledgements) > delay:
+            acknowledgement = acknowledgements.popleft()
+            if rng.random() >= loss:
+                sender.acknowledge(acknowledgement)
+
+
+def queued(pdus, **options):
+    sender = Sender(**options)
+    for pdu in pdus:
+        sender.add_pdu(pdu)
+    return sender
+
+
+@given(
+    sizes=st.lists(st.sampled_from([0, 1, 247, 248, 249, 496, 3000]), max_size=12),
+    loss=st.floats(0, 0.6),
+    delay=st.integers(0, 9),
+)
+def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay):
+    pdus = [np.random.default_rng(n).bytes(size) for n, size in enumerate(sizes)]
+    sender = queued(pdus)
+    assert list(carry(sender, loss, delay)) == pdus
+    assert not sender.busy
+
+
+def test_packet_numbers_wrap():
+    pdus = [np.random.default_rng(n).bytes(MAX_PDU_BYTES) for n in range(250)]
+    sender = queued(pdus)
+    assert list(carry(sender, loss=0.05, delay=2, per_frame=500)) == pdus
+    assert sender.oldest > 65536
+
+
+def test_without_repeats_a_pdu_is_whole_or_absent():
+    pdus = [bytes([n]) * 700 for n in range(100)]
+    got = list(carry(queued(pdus, repeats=False), loss=0.1))
+    assert 50 < len(got) < 100
+    assert got == [pdu for pdu in pdus if pdu in got]
+
+
+def test_the_queue_is_bounded():
+    with pytest.raises(BadInput, match="limit"):
+        queued([bytes(MAX_PDU_BYTES + 1)])
+    with pytest.raises(BadInput, match="already wait"):
+        queued([bytes(MAX_PDU_BYTES)] * (MAX_QUEUED_BYTES // MAX_PDU_BYTES + 1))
+
+
+@pytest.fixture
+def sent(tmp_path):
+    path = tmp_path / "sent"
+    path.write_bytes(np.random.default_rng(0).bytes(100_000))
+    return path
+
+
+def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
+    sender, file = Sender(), FileAssembler(tmp_path / "got")
+    sender.add_file(sent)
+    assert list(carry(sender, frames=range(20)))
+    assert any(file.take(pdu) for pdu in carry(sender, receiver=2, frames=range(20, 500)))
+    assert file.path.read_bytes() == sent.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "damage, cause",
+    [(lambda pdu: b"", "lost its bytes"), (lambda pdu: pdu[:-1] + b"!", "checksum")],
+)
+def test_a_spoilt_file_never_appears(sent, tmp_path, damage, cause):
+    pdus, file = list(file_pdus(sent)), FileAssembler(tmp_path / "got")
+    pdus[2] = damage(pdus[2])
+    with pytest.raises(BadInput, match=cause):
+        list(map(file.take, pdus))
+    assert list(tmp_path.iterdir()) == [sent]
