@@ -11,7 +11,7 @@ from gnuradio.stbd.bench import Ratio, Session, blas, race
 
 
 def test_the_json_report(run_stbd):
-    done = run_stbd("bench", "--rows", 1, 2, 5, "flat", "frame", "--rounds", 2, "--json")
+    done = run_stbd("bench", "--rows", 1, 2, 5, "flat", "frame", "large", "--rounds", 2, "--json")
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
     assert report["cpu"] and report["instruction_sets"] and report["scipy_blas"]
@@ -23,7 +23,8 @@ def test_the_json_report(run_stbd):
         "combine_30_vs_blas",
         "combine_64_vs_blas",
     }
-    assert {"precode_stmmse_8x2x2048", "design_jpbd_4x2x64"} < set(report["figures"])
+    some = {"precode_stmmse_8x2x2048", "design_jpbd_4x2x64", "precode_jpbd_64x8x64"}
+    assert some < set(report["figures"])
     for result in report["results"]:
         low, high = result["quartiles"]
         assert 0 < low <= (report["ratios"] | report["figures"])[result["name"]] <= high

@@ -24,6 +24,7 @@ ROWS = {
     "rates": "link_ends.sustained_rates",
     "flat": "kernels.stmmse_by_block_len",
     "frame": "designs.once_a_frame",
+    "large": "designs.with_64_antennas",
 }
 
 

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from ..precoding import METHODS, Combiner, Precoder, channel_matrix, design, joint_combiner
 from .race import Figure, Ratio, Session, check_agreement, cpu_timer, one_core
-from .workloads import paper_taps, random_symbols
+from .workloads import paper_taps, pulse_shaped_taps, random_symbols
 
 _ENERGY = 1e6  # enough that no user is switched off
 _SLOW_ROUNDS = 7  # the most for a peer that takes a second
@@ -36,22 +36,39 @@ def first_block(session: Session) -> Iterator[Ratio]:
 
 def once_a_frame(session: Session) -> Iterator[Figure]:
     """What the link does for each frame at its default size, on a pulse-shaped channel."""
-    offsets = np.arange(16) - 4.4 - np.arange(9)[:, None]
-    pulses = np.sinc(offsets) * np.cos(np.pi * offsets / 4) / (1 - (offsets / 2) ** 2)
-    taps = paper_taps(4, 2, session.seed) @ pulses
-
-    def transmitter(method: str) -> Precoder:
-        return design(taps, method, 64, block_energy=_ENERGY).precoder
+    taps = pulse_shaped_taps(4, 2, session.seed)
 
     def receiver() -> Combiner:
         return Combiner(joint_combiner(taps, "jpbd", 0, 64))
 
-    works = {f"design_{method}": partial(transmitter, method) for method in METHODS}
+    works = {f"design_{method}": partial(_transmitter, taps, method) for method in METHODS}
     with one_core():
         all_times = session.alternate(*map(cpu_timer, works.values()), cpu_timer(receiver))
     for name, times in zip([*works, "combiner_jpbd"], all_times, strict=True):
         work = f"{name.replace('_', ' and kernel, ')} (4, 2, 64), L = 16"
         yield Figure(f"{name}_4x2x64", work, "ms", [seconds * 1e3 for seconds in times])
+
+
+def with_64_antennas(session: Session) -> Iterator[Figure]:
+    """The design and the precoding for 8 users, on a pulse-shaped channel."""
+    taps, blocks = pulse_shaped_taps(64, 8, session.seed), 96
+    symbols = random_symbols(8, blocks * 64, session.seed)
+    for method in "jpbd", "stmmse":
+        precoder = _transmitter(taps, method)
+        with one_core():
+            designing, precoding = session.alternate(
+                cpu_timer(partial(_transmitter, taps, method)),
+                cpu_timer(partial(precoder, symbols, precoder(symbols))),
+            )
+        name, work = f"{method}_64x8x64", f"{method} (64, 8, 64), L = 16"
+        milliseconds = [seconds * 1e3 for seconds in designing]
+        yield Figure(f"design_{name}", f"design and kernel, {work}", "ms", milliseconds)
+        each = [seconds * 1e9 / (blocks * precoder.block_period) for seconds in precoding]
+        yield Figure(f"precode_{name}", f"precode, {work}", "ns/period", each)
+
+
+def _transmitter(taps: np.ndarray, method: str) -> Precoder:
+    return design(taps, method, 64, block_energy=_ENERGY).precoder
 
 
 def _our_first_block(taps: np.ndarray, symbols: np.ndarray) -> np.ndarray:

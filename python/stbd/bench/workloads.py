@@ -12,6 +12,13 @@ def paper_taps(antennas: int, users: int, seed: int) -> np.ndarray:
     return draw_taps("paper", users, antennas, np.random.default_rng(seed))
 
 
+def pulse_shaped_taps(antennas: int, users: int, seed: int) -> np.ndarray:
+    """The paper's channel through raised-cosine pulses, 0.4 symbol off: 16 taps, as in the link."""
+    offsets = np.arange(16) - 4.4 - np.arange(9)[:, None]
+    pulses = np.sinc(offsets) * np.cos(np.pi * offsets / 4) / (1 - (offsets / 2) ** 2)
+    return paper_taps(antennas, users, seed) @ pulses
+
+
 def equal_power_design(taps: np.ndarray, method: str, block_len: int) -> Design:
     """Equal powers keep every user on, so no kernel is spared any work."""
     energy = _SNR * (block_len + taps.shape[2] - 1)
