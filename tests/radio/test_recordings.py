@@ -1,9 +1,11 @@
 """SigMF recordings: written by `stbd tx`, passed through plain NumPy, decoded by `stbd rx`."""
 
 import json
+import re
 import resource
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +94,24 @@ def test_a_recording_is_decoded_from_the_link_file(recorded, replay, tmp_path, u
     assert_decoded(replay(folder, user, "--json"), folder, user, sent, tmp_path / "out")
 
 
-def test_so_is_one_without_pulse_shaping(replay, tmp_path):
+@pytest.mark.parametrize("level", [1e-6, 3e4])
+def test_its_level_does_not_matter(recorded, replay, tmp_path, level):
+    folder, sent = recorded
+    write_pair(tmp_path, (level * hear(folder, 0)).astype("<c8").tobytes())
+    assert_decoded(replay(folder, 0, "--json"), folder, 0, sent, tmp_path / "out")
+
+
+def test_the_lab_guides_channel_works(recorded, replay, tmp_path):
+    folder, sent = recorded
+    for name in "taps.npy", "air.sigmf-data":
+        (tmp_path / name).symlink_to(folder / name)
+    guide = (Path(__file__).parents[2] / "docs" / "lab.md").read_text()
+    code = re.search(r"```python\n(.*?)```", guide, re.S)[1]
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert_decoded(replay(folder, 1, "--json"), folder, 1, sent, tmp_path / "out")
+
+
+def test_a_recording_without_pulse_shaping_is_decoded(replay, tmp_path):
     sent = record(tmp_path, "--sps", "1", "--method", "stmmse")
     write_pair(tmp_path, hear(tmp_path, 1, sps=1).astype("<c8").tobytes())
     assert_decoded(replay(tmp_path, 1, "--json"), tmp_path, 1, sent, tmp_path / "out")
@@ -100,7 +119,7 @@ def test_so_is_one_without_pulse_shaping(replay, tmp_path):
 
 def test_the_recording_is_valid_sigmf(recorded):
     folder, sent = recorded
-    recording = sigmf.sigmffile.fromfile(folder / "air")
+    recording = sigmf.fromfile(folder / "air")
     recording.validate()
     assert recording.get_global_field("core:datatype") == "cf32_le"
     assert recording.get_global_field("core:sample_rate") == RATE
@@ -184,13 +203,17 @@ def test_another_tools_recording_reads_the_same(tmp_path, form):
     assert recording.read_samples(0, recording.sample_count).tolist() == RAMP.tolist()
 
 
-@pytest.mark.parametrize("name", ["heard", "heard.sigmf-data", "heard.sigmf-meta", "packed.sigmf"])
+@pytest.mark.parametrize(
+    "name", ["heard", "heard.sigmf-data", "heard.sigmf-meta", "packed.sigmf", "packed.sigmf.gz"]
+)
 def test_gnu_radios_own_sink_is_read_by_any_name(tmp_path, name):
     graph = gr.top_block()
     sink = blocks.sigmf_sink_minimal(8, str(tmp_path / "heard"), RATE, 2.45e9, "", "", "", True)
     graph.connect(blocks.vector_source_c(RAMP), sink)
     graph.run()
-    sigmf.sigmffile.fromfile(tmp_path / "heard").archive(str(tmp_path / "packed"))
+    if name.startswith("packed"):
+        compression = "gz" if name.endswith("gz") else None
+        sigmf.fromfile(tmp_path / "heard").archive(tmp_path / name, compression=compression)
     assert open_recording(tmp_path / name, RATE).read_samples(0, 16).tolist() == RAMP.tolist()
 
 

@@ -51,6 +51,18 @@ def test_what_a_run_saves_can_be_used_again(lab, run_stbd, tmp_path):
     assert -20 < 10 * np.log10(np.mean(np.abs(samples) ** 2)) < -15
 
 
+def test_users_wait_for_a_transmitter_that_is_killed_and_restarted(lab, tmp_path):
+    names = write_files(tmp_path, 50_000, 50_000)
+    receivers = [lab.rx(user) for user in range(2)]
+    first = lab.tx("--bytes", 20_000_000)
+    wait_until(lambda: len(list(tmp_path.glob("got/*.part"))) == 2, 120)
+    first.kill()
+    wait_until(lambda: not lab.world.transmitters[0].claimed and first.poll())
+    for process in lab.tx("--send", *names), *receivers:
+        assert finish(process).returncode == 0
+    assert_delivered(tmp_path, names)
+
+
 SLOW_HOST = """
 import sys
 from gnuradio.stbd.blocks.radio.burst_timer import burst_timer as timer

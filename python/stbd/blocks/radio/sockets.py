@@ -105,7 +105,7 @@ class ReportCollector(_End):
             causes = {errno.EADDRINUSE: "the port is in use", errno.EACCES: "permission denied"}
             cause = causes.get(error.errno or 0, f"{host} is not this machine's IP address")
             raise LinkFailure(f"cannot listen for feedback on {address}: {cause}") from None
-        self.address = self._socket.last_endpoint.decode().removeprefix("tcp://")
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
 
     def receive(self, timeout: float) -> list[bytes]:
         """Wait up to `timeout` seconds, and return up to QUEUE_REPORTS reports."""
