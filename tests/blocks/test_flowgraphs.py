@@ -194,7 +194,8 @@ def test_a_miswired_block_says_so():
 
 def resources():
     gc.collect()
-    buffers = sum(line.split()[1] == "rw-s" for line in Path("/proc/self/maps").open())
+    maps = Path("/proc/self/maps").read_text().splitlines()
+    buffers = sum(line.split()[1] == "rw-s" for line in maps)
     return [buffers, *(len(list(Path("/proc/self", name).iterdir())) for name in ("task", "fd"))]
 
 

@@ -92,6 +92,12 @@ def test_users_that_are_alike_take_turns(loopback, measured):
     assert all(each(loopback(flags, measured("office_4x4.npy"), users=4, size=50_000), "delivered"))
 
 
+def test_users_cabled_to_one_antenna_each_lose_no_frame(loopback, tmp_path):
+    np.save(tmp_path / "cables.npy", np.eye(2, 8)[..., None])
+    report = loopback("--channel cables.npy --method stmmse", size=100_000)
+    assert np.all(each(report, "packets_ok") > 0.9 * each(report, "packets_sent"))
+
+
 def test_an_empty_file_arrives(loopback):
     assert all(each(loopback("", size=0), "delivered"))
 

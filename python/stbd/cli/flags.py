@@ -6,6 +6,7 @@ import math
 
 from ..channels import FRONT_ENDS, MODEL_NAMES, Channel, Impairments, open_channel
 from ..errors import BadInput
+from ..limits import MAX_TAPS
 from ..link.link_file import load_link
 from ..phy.config import SCHEDULES, LinkConfig, taps_for
 from ..precoding import METHODS, POWER_RULES
@@ -93,6 +94,11 @@ def link_config(args: argparse.Namespace, channel: Channel | None = None) -> Lin
     if channel is not None:
         sps = settings.get("sps", _DEFAULT.sps)
         span = channel.taps.shape[2] if sps == 1 else math.ceil(channel.delays.max()) + 1
+        if "taps" not in settings and taps_for(span, sps) > MAX_TAPS:
+            raise BadInput(
+                f"the channel spans {span} symbols, {taps_for(span, sps)} with the pulse's tails, "
+                f"and the limit is {MAX_TAPS}; --taps designs for a part of it"
+            )
         sizes = {"users": channel.users, "antennas": channel.antennas, "taps": taps_for(span, sps)}
         settings = sizes | settings
     return LinkConfig(**settings)

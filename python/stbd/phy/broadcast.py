@@ -1,4 +1,8 @@
-"""How a frame's head reaches every user without CSI: CP-OFDM, subcarrier i on antenna i mod M."""
+"""How a frame's head reaches every user without CSI: CP-OFDM from all antennas.
+
+Each antenna turns each subcarrier by a pseudo-random phase. So no user lies in a null of them all,
+and one that is cabled to a single antenna hears every subcarrier.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +12,13 @@ from .. import _dsp  # type: ignore[attr-defined]
 from .coding import Codec, Codecs
 from .layout import Layout
 from .mcs import threshold_db
-from .sequences import random_qpsk
+from .sequences import random_bytes, random_qpsk
 
 # Bits per symbol and code rate. Unprecoded subcarriers fade, so no rate is above 1/2.
 LEVELS = [(1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2), (6, 1 / 2), (8, 1 / 2)]
 _FADING_MARGIN_DB = 3.5
 _NEEDED_DB = [threshold_db(*level) + _FADING_MARGIN_DB for level in LEVELS]
-_PILOT_SPACING = 17  # a prime, so that the pilots visit every antenna
+_PILOT_SPACING = 17
 
 
 class Format(NamedTuple):
@@ -27,7 +31,8 @@ class Broadcast:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         bins = np.arange(layout.subcarriers)
-        self._owners = (bins % layout.antennas, bins)
+        phases = random_bytes("antennas", layout.antennas * len(bins)).reshape(-1, len(bins))
+        self._weights = np.exp(2j * np.pi * phases / 256) / np.sqrt(layout.antennas)
         self._pilot_bins = bins[::_PILOT_SPACING]
         self._data_bins = np.setdiff1d(bins, self._pilot_bins)
         self._pilots = random_qpsk("broadcast", len(self._pilot_bins))
@@ -52,8 +57,8 @@ class Broadcast:
         return max(int(np.searchsorted(_NEEDED_DB, usable)) - 1, 0)
 
     def gains(self, taps: np.ndarray) -> np.ndarray:
-        """Map `taps` (M, L) to the gain of each subcarrier, from the antenna that sends it."""
-        return (taps @ self._steering.T)[self._owners]
+        """Map `taps` (M, L) to the gain of each subcarrier."""
+        return (taps @ self._steering.T * self._weights).sum(axis=0)
 
     def grid(self, data: bytes, form: Format) -> np.ndarray:
         """Map bytes to (OFDM symbols, subcarriers)."""
@@ -65,8 +70,7 @@ class Broadcast:
 
     def modulate(self, grid: np.ndarray) -> np.ndarray:
         """Map a grid to (M, OFDM symbols · period) of unit total power."""
-        spread = np.zeros((self._layout.antennas, *grid.shape), complex)
-        spread[self._owners[0], :, self._owners[1]] = grid.T
+        spread = self._weights[:, None] * grid
         return self._layout.extend(np.fft.ifft(spread, norm="ortho")).reshape(len(spread), -1)
 
     def demodulate(self, heard: np.ndarray) -> np.ndarray:
