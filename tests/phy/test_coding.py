@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from gnuradio import blocks, fec, gr
 from gnuradio.stbd import BadInput
-from gnuradio.stbd.phy.coding import Codec
+from gnuradio.stbd.phy.coding import POLYNOMIALS, Codec, convolve
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
     MODULATIONS,
@@ -24,6 +25,15 @@ def packets_lost(mcs, snr_db, frames=1):
         decoded = codec.decode(codec.encode(data.ravel()) + noise, np.ones(1))
         lost += list((decoded.reshape(data.shape) != data).any(axis=1))
     return np.mean(lost)
+
+
+def test_the_code_is_gnu_radios():
+    bits = np.random.default_rng(0).integers(0, 2, 999, np.uint8)
+    code = fec.cc_encoder.make(len(bits), 7, 2, POLYNOMIALS, 0, fec.CC_TERMINATED, False)
+    graph, sink = gr.top_block(), blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_b(bits), fec.encoder(code, 1, 1), sink)
+    graph.run()
+    assert np.array_equal(convolve(bits), sink.data())
 
 
 @pytest.mark.parametrize("rate", CODE_RATES)

@@ -4,7 +4,8 @@ The code is GNU Radio's K = 7, rate-1/2 one. It is punctured or repeated to fill
 offer exactly, so any rate up to 7/8 can be had. Above that, the bytes go uncoded.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import xor
 
 import numpy as np
 from gnuradio import fec
@@ -13,7 +14,7 @@ from .. import _dsp  # type: ignore[attr-defined]
 from .qam import ERASED, Mapper, axes_and_depth
 from .sequences import permutation, random_bytes
 
-_POLYNOMIALS = [109, 79]  # 133 and 171 in octal, bit-reversed
+POLYNOMIALS = [109, 79]  # 133 and 171 in octal, bit-reversed
 _TAIL_BITS = 6
 # Row k says which of the 2k coded bits are sent at the rate k/(k + 1).
 _PUNCTURING = ["", "11", "1110", "111001", "11101010", "1110011001", "111010011001",
@@ -21,6 +22,18 @@ _PUNCTURING = ["", "11", "1110", "111001", "11101010", "1110011001", "1110100110
 # What a symbol on its nominal point adds to a soft bit. Much more overflows the decoder's 8-bit
 # metrics, and much less is lost in their rounding.
 _SOFT_SCALE = 48.0
+
+
+def convolve(bits: np.ndarray) -> np.ndarray:
+    """Map uint8 bits (n,) to (2·(n + 6),), as fec.cc_encoder does a bit at a time."""
+    steps, tail = len(bits) + _TAIL_BITS, np.zeros(_TAIL_BITS, np.uint8)
+    padded = np.concatenate([tail, bits, tail])
+    delayed = [padded[_TAIL_BITS - delay :][:steps] for delay in range(_TAIL_BITS + 1)]
+    first, second = (
+        reduce(xor, [row for delay, row in enumerate(delayed) if polynomial >> delay & 1])
+        for polynomial in POLYNOMIALS
+    )
+    return (second.astype(np.uint16) << 8 | first).astype("<u2", copy=False).view(np.uint8)
 
 
 class Codec:
@@ -45,8 +58,7 @@ class Codec:
         else:
             self._coded_count = 2 * steps
             positions = _interleave(_bits_sent(steps, places), depth)
-            code = (self._bit_count, _TAIL_BITS + 1, 2, _POLYNOMIALS, 0)
-            self._encoder = fec.cc_encoder.make(*code, fec.CC_TERMINATED, False)
+            code = (self._bit_count, _TAIL_BITS + 1, 2, POLYNOMIALS, 0)
             self._decoder = fec.cc_decoder.make(*code, 0, fec.CC_TERMINATED, False)
         self._mapper = Mapper(bits_per_symbol, positions, self._coded_count)
         self._soft_scale = _SOFT_SCALE * min(1, self._coded_count / places)
@@ -56,9 +68,7 @@ class Codec:
         bits = np.unpackbits(data ^ self._scrambler)
         if self._uncoded:
             return self._mapper.symbols(np.resize(bits, self._coded_count))
-        coded = np.empty(self._coded_count, np.uint8)
-        self._encoder.generic_work(_dsp.capsule_of(bits), _dsp.capsule_of(coded))
-        return self._mapper.symbols(coded)
+        return self._mapper.symbols(convolve(bits))
 
     def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> np.ndarray:
         """Map symbols of unit gain to the likeliest bytes.
