@@ -1,6 +1,7 @@
 """The largest sizes accepted, checked before anything is allocated."""
 
 import math
+import reprlib
 from numbers import Integral, Real
 
 from .errors import BadInput
@@ -38,8 +39,15 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` if it is a finite number from `low` to `high`, and raise BadInput if not."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise BadInput(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+        raise BadInput(f"{name} must be a finite number, not {reprlib.repr(value)}")
     if not low <= float(value) <= high:
         raise BadInput(f"{name} must be from {low:g} to {high:g}, not {float(value):g}")
     return float(value)
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer beyond any float
+        return False

@@ -1,8 +1,15 @@
 from pathlib import Path
 
-from gnuradio.stbd import limits
+import pytest
+from gnuradio.stbd import BadInput, limits
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/limits.md"
+
+
+@pytest.mark.parametrize("value", [10**400, float("nan"), float("inf"), True, "1"])
+def test_what_is_no_finite_number_is_refused(value):
+    with pytest.raises(BadInput, match="snr must be a finite number"):
+        limits.real_number("snr", value)
 
 
 def test_the_manual_states_every_limit():
