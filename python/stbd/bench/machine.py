@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 
 
 def cpu_name() -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _native  # type: ignore[attr-defined]
+from . import _native
 from .system import by_antenna, check_dense_size
 
 _PANEL = 4  # rows that a kernel computes together

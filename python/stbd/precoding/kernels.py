@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import BadInput
-from . import _native  # type: ignore[attr-defined]
+from . import _native
 from .forms import Banded, Form, probe_symbols, shortcuts
 from .system import check_channel_size
 
@@ -56,7 +56,7 @@ class Precoder:
 
     def __init__(self, form: Form) -> None:
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
-        self._form = form._make(arrays)
+        self._form: Form = type(form)(*arrays)
         self._kernel = self._form.kernel()
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
@@ -128,7 +128,7 @@ def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
     kind = _FORMS.get(frozenset(arrays)) if isinstance(arrays, Mapping) else None
     if kind is None:
         raise BadInput("it must hold the arrays that Precoder.to_arrays gives")
-    form = kind._make(_checked_array(name, arrays[name], *_FIELDS[name]) for name in kind._fields)
+    form = kind(*(_checked_array(name, arrays[name], *_FIELDS[name]) for name in kind._fields))
     users, antennas, block_len, sent_len, period = form.sizes
     check_channel_size(users, antennas, period - sent_len + 1)
     limits.whole_number("the block length", block_len, 1, limits.MAX_BLOCK_LEN)

@@ -14,7 +14,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import limits
-from . import _native  # type: ignore[attr-defined]
+from . import _native
 from .system import System, by_antenna, check_dense_size, checked_taps
 
 IllConditioned = _native.IllConditioned

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import BadInput
-from . import _native  # type: ignore[attr-defined]
+from . import _native
 
 _NORM_RANGE = 1e15  # keeps every gain within complex64
 _ROUNDING = 1e-13  # a tap this far below its user's norm is zero, blurred by rounding
