@@ -1,9 +1,12 @@
 """Our USRP sink and source, on virtual devices."""
 
+import gc
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from gnuradio import blocks, stbd
-from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
 from gnuradio.stbd.blocks.messages import pack
 from gnuradio.stbd.blocks.radio.device import RadioSettings
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
@@ -56,6 +59,23 @@ def test_a_new_gain_is_a_retune_that_the_transmitter_hears_of(start_air):
         wait_until(bench.retunes.num_messages)
     assert bench.sink.stats()["gain"] == NOMINAL_GAIN - 6.5
     assert 20 * np.log10(np.abs(after / before)) == pytest.approx(-6.5, abs=0.05)
+
+
+def test_a_flowgraph_that_is_dropped_frees_its_devices(start_air):
+    air = start_air(patience=60)
+    bench = Bench(air)
+    with running(bench.graph):
+        bench.send_frame()
+    del bench
+
+    def another_owner():
+        gc.collect()
+        with suppress(LinkFailure):
+            # With the same arguments, UHD would share the device that is open.
+            sink = stbd.usrp_sink(CONFIG, air.tx_args + ",another=owner", NOMINAL_GAIN)
+            return sink, stbd.usrp_source(CONFIG, air.rx_args[0] + ",another=owner", NOMINAL_GAIN)
+
+    assert wait_until(another_owner, 20)
 
 
 def test_two_devices_on_their_own_references_are_refused(start_air):

@@ -1,9 +1,7 @@
 """The blocks that carry reports between processes."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +18,11 @@ _FLOOD_PAUSE_SECONDS = 0.01
 
 
 class _SocketBlock(Block):
-    """Opens its socket when made, so that errors reach the caller, and polls it while it runs."""
+    """Polls an open socket while it runs, and closes it as it stops."""
 
-    def __init__(self, open_end: Callable[[], Any], **ports: Any) -> None:
-        self._open_end, self._end = open_end, open_end()
+    def __init__(self, end: Any, **ports: Any) -> None:
+        self._end = end
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self._stopped = threading.Event()
         super().__init__(**ports)
 
@@ -31,22 +30,17 @@ class _SocketBlock(Block):
         raise NotImplementedError
 
     def start(self) -> bool:
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        if self._stopped.is_set():
-            self._stopped.clear()
-            self._end = None
-        self._thread.start()
+        if not self._stopped.is_set():
+            self._thread.start()
         return super().start()
 
     def finish(self) -> None:
         self._stopped.set()
         self._thread.join()
-        if self._end:
-            self._end.close()
+        self._end.close()
 
     def _run(self) -> None:
         try:
-            self._end = self._end or self._open_end()
             while not self._stopped.is_set():
                 self.poll()
         except Exception as error:
@@ -68,9 +62,9 @@ class feedback_source(_SocketBlock):
         insecure: bool = False,
     ) -> None:
         secret = load_key(key, "tx") if key else None
-        open_end = partial(ReportCollector, address, asdict(config), secret, insecure)
-        super().__init__(open_end, message_outputs=["reports"])
-        self.address = self._end.address
+        collector = ReportCollector(address, asdict(config), secret, insecure)
+        super().__init__(collector, message_outputs=["reports"])
+        self.address = collector.address
 
     def close(self) -> None:
         """Let the flowgraph end. No stream passes through this block to tell it."""
@@ -96,13 +90,13 @@ class feedback_sink(_SocketBlock):
         self, config: LinkConfig, address: str = DEFAULT_ADDRESS, key: str | Path | None = None
     ) -> None:
         secret = load_key(key, "rx") if key else None
-        open_end = partial(ReportSender, address, asdict(config), secret)
+        sender = ReportSender(address, asdict(config), secret)
         self._lock = threading.Lock()
-        super().__init__(open_end, handlers={"reports": self._on_report})
+        super().__init__(sender, handlers={"reports": self._on_report})
 
     @property
     def connected(self) -> bool:
-        return bool(self._end and self._end.connected)
+        return bool(self._end.connected)
 
     def poll(self) -> None:
         with self._lock:
@@ -111,5 +105,4 @@ class feedback_sink(_SocketBlock):
 
     def _on_report(self, message: Pmt) -> None:
         with self._lock:
-            if self._end:
-                self._end.send(pdu_bytes(message))
+            self._end.send(pdu_bytes(message))

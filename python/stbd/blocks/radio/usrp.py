@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from ...phy.config import LinkConfig
 from ..base import Block
+from ..hier import HierBlock
 from .burst_timer import DEFAULT_LEAD, burst_timer
 from .device import Radio, RadioSettings
 
@@ -15,11 +15,7 @@ _RECEIVE_SAMPLES = 1 << 14
 _RECEIVE_TIMEOUT = 0.5  # After a timeout, GNU Radio leaves a source alone for 250 ms.
 
 
-def _streams(count: int) -> gr.io_signature:
-    return gr.io_signature(count, count, gr.sizeof_gr_complex)
-
-
-class usrp_sink(gr.hier_block2):
+class usrp_sink(HierBlock):
     """Sends the transmitter's frames from M coherent channels, in timed bursts.
 
     Inputs: the M antennas, with the `frame` tag on port 0.
@@ -37,7 +33,7 @@ class usrp_sink(gr.hier_block2):
         lead: float = DEFAULT_LEAD,
         **settings: Any,
     ) -> None:
-        super().__init__("stbd_usrp_sink", _streams(config.antennas), _streams(0))
+        super().__init__(config.antennas, 0)
         self._radio = Radio(config, RadioSettings(args, gain, **settings), transmit=True)
         self.timer = burst_timer(self._radio, lead)
         self.set_gain, self.drain = self.timer.retune, self.timer.drain
@@ -47,19 +43,18 @@ class usrp_sink(gr.hier_block2):
         for antenna in range(1, config.antennas):
             self.connect((self, antenna), (sink, antenna))
         self.msg_connect(sink, "async_msgs", self.timer, "events")
-        self.message_port_register_hier_out("retuned")
-        self.msg_connect(self.timer, "retuned", self, "retuned")
+        self.message_out("retuned", (self.timer, "retuned"))
 
     def stats(self) -> dict[str, Any]:
         """What the device really set, and counts of bursts and faults."""
         return self._radio.actual | self.timer.counts | {"lead": self.timer.lead}
 
 
-class usrp_source(gr.hier_block2):
+class usrp_source(HierBlock):
     """One user's samples. The arguments are those of RadioSettings."""
 
     def __init__(self, config: LinkConfig, args: str, gain: float, **settings: Any) -> None:
-        super().__init__("stbd_usrp_source", _streams(0), _streams(1))
+        super().__init__(0, 1)
         self._radio = Radio(config, RadioSettings(args, gain, **settings), transmit=False)
         self._counter = _time_tag_counter()
         self.set_gain = self._radio.set_gain
