@@ -1,6 +1,6 @@
 """What real radios and moving users do to a signal, as settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,30 +100,20 @@ class Impairments:
 
 
 # docs/channels.md says which levels are published and which are assumed.
+_B210 = Impairments(
+    clock_ppm=2.0,
+    phase_noise_deg=1.0,
+    dc_offset_db=-50.0,
+    iq_image_db=-35.0,
+    antenna_gain_db=1.0,
+    antenna_phase_deg=120.0,
+    antenna_skew=200e-9,
+    headroom_db=12.0,
+    dac_bits=12,
+    adc_bits=12,
+)
 FRONT_ENDS = {
     "ideal": Impairments(),
-    "b210": Impairments(
-        clock_ppm=2.0,
-        phase_noise_deg=1.0,
-        dc_offset_db=-50.0,
-        iq_image_db=-35.0,
-        antenna_gain_db=1.0,
-        antenna_phase_deg=120.0,
-        antenna_skew=200e-9,
-        headroom_db=12.0,
-        dac_bits=12,
-        adc_bits=12,
-    ),
-    "n310": Impairments(
-        clock_ppm=0.1,
-        phase_noise_deg=1.0,
-        dc_offset_db=-50.0,
-        iq_image_db=-35.0,
-        antenna_gain_db=1.0,
-        antenna_phase_deg=120.0,
-        antenna_skew=200e-9,
-        headroom_db=12.0,
-        dac_bits=14,
-        adc_bits=16,
-    ),
+    "b210": _B210,
+    "n310": replace(_B210, clock_ppm=0.1, dac_bits=14, adc_bits=16),
 }
