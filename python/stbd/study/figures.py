@@ -105,7 +105,8 @@ def qam(figure: Figure, results: Results) -> None:
 def users(figure: Figure, results: Results) -> None:
     """Against the number of users at 50 dB: the sum rate with optimised powers, the B singular
     values that JPBD uses, and its SINR coefficient. A curve ends where its method is infeasible.
-    Where JPBD's sum rate is under 10 bit/s/Hz, it is held to the margin allowed at 10."""
+    A point stops on its sum rate's interval, and JPBD's rates under 10 bit/s/Hz are held to the
+    margin allowed at 10."""
     sizes = results.values("antennas", "users")
     figure.set_figheight(3 * len(sizes))
     for row, antennas in zip(figure.subplots(len(sizes), 3, squeeze=False), sizes, strict=True):

@@ -1,6 +1,7 @@
 """The paper's claims on interference, rates and bit errors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -110,9 +111,11 @@ def bd_has_fewer_errors_than_tr(results: Results) -> Iterator[Finding]:
             mean, margin = ratio(series.samples["ber"], tr.samples["ber"])
             for at in np.flatnonzero(np.isfinite(margin)):
                 label = f"{name(scheme)} over TR, M = {point.antennas}, {point.x[at]:g} dB"
-                share = Estimate(mean[at], margin[at])
-                findings.append(Finding(f"{label} (its worst)", share, most=1, unit="×"))
-        yield from sorted(findings, key=lambda finding: float(finding.measured.mean))[-1:]
+                findings.append(Finding(label, Estimate(mean[at], margin[at]), most=1, unit="×"))
+        if findings:
+            for extreme, word in ((max, "worst"), (min, "best")):
+                found = extreme(findings, key=lambda finding: float(finding.measured.mean))
+                yield replace(found, label=f"{found.label} (its {word})")
 
 
 def six_db_per_doubling(results: Results) -> Iterator[Finding]:
