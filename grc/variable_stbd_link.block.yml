@@ -31,6 +31,10 @@ parameters:
     default: jpbd
     options: [tr, trbd, ebd, jpbd, stzf, stmmse]
     option_labels: [TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE]
+    # GRC shows why this expression fails, and keeps that to itself for an assertion.
+    hide: |-
+        ${ stbd.LinkConfig(antennas, users, taps, block_len, redundancy, method, power, schedule,
+        sps, symbol_rate, carrier, frame_len, mcs) and 'none' }
 -   id: power
     label: Power
     dtype: string
@@ -74,15 +78,9 @@ value: |-
     symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
 
 asserts:
-- ${ users <= antennas or schedule == 'fair' }
-- >-
-    ${ method not in ('ebd', 'jpbd') or schedule == 'fair' or
-    (antennas - users + 1) * (block_len + redundancy - 1) >= block_len + (users - 1) * (taps - 1) }
-- ${ frame_len >= 4096 }
 - |-
-    ${ stbd.LinkConfig(antennas=antennas, users=users, taps=taps, block_len=block_len,
-    redundancy=redundancy, method=method, power=power, schedule=schedule, sps=sps,
-    symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
+    ${ stbd.LinkConfig(antennas, users, taps, block_len, redundancy, method, power, schedule,
+    sps, symbol_rate, carrier, frame_len, mcs) }
 
 templates:
     imports: from gnuradio import stbd
@@ -102,6 +100,6 @@ documentation: |-
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
 
-    A red block means that the method cannot work at these sizes. "stbd loopback" with the same settings names the nearest that do.
+    A red block means that the link cannot work. Its error list names the nearest settings that do.
 
 file_format: 1
