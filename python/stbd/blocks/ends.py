@@ -51,8 +51,8 @@ class transmitter(HierBlock):
         self.framer = framer(config, backoff_db)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
+        self.send_pdu, self.user_stats = self.encoder.send_pdu, self.encoder.user_stats
         self.set_prediction = self.estimator.set_prediction
-        self.user_stats = self.encoder.user_stats
         self.set_method, self.latest_csi = self.estimator.set_method, self.estimator.latest_csi
 
         for user in range(config.users):

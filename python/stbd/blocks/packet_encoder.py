@@ -89,6 +89,12 @@ class packet_encoder(Block):
         with self._lock:
             self._transmission.links[user].sender.add_file(path)
 
+    def send_pdu(self, user: int, data: bytes) -> None:
+        """Queue `data`, as a message to the user's data port would."""
+        whole_number("user", user, 0, self._config.users - 1)
+        with self._lock:
+            self._transmission.links[user].sender.add_pdu(bytes(data))
+
     def close(self) -> None:
         """End the stream once all data is delivered, or given up."""
         self._transmission.closed = True
@@ -160,8 +166,7 @@ class packet_encoder(Block):
             )
 
     def _on_data(self, user: int, message: Pmt) -> None:
-        with self._lock:
-            self._transmission.links[user].sender.add_pdu(pdu_bytes(message))
+        self.send_pdu(user, pdu_bytes(message))
 
     def _on_report(self, message: Pmt) -> None:
         data = pdu_bytes(message)
