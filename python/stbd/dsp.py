@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from . import _dsp  # type: ignore[attr-defined]
+from . import _dsp
 
 
 def rotate(

@@ -78,10 +78,10 @@ def precoder_against_its_kernel(session: Session) -> Iterator[Ratio]:
     out = contest.design.precode(contest.symbols)
     error = check_agreement(_WORK, contest.output, out)
     kernel = cpu_timer(lambda: contest.design.precode(contest.symbols, out))
-    times = session.alternate(
+    block, alone = session.alternate(
         contest.timer, lambda: kernel() / _KERNEL_BLOCKS, rounds=min(session.rounds, _ROUNDS)
     )
-    yield Ratio("flowgraph_vs_kernel", _WORK, "its own kernel", 0.6, *times, error)
+    yield Ratio("flowgraph_vs_kernel", _WORK, "its own kernel", 0.6, block, alone, error)
 
 
 def precoder_against_multiply_matrix(session: Session) -> Iterator[Ratio]:
@@ -98,5 +98,6 @@ def precoder_against_multiply_matrix(session: Session) -> Iterator[Ratio]:
     error = check_agreement(_WORK, ours, theirs)
     count = 40_000
     timers = contest.timer, _stream_timer(peer, (columns, rows), count, count)
-    times = session.alternate(*timers, rounds=min(session.rounds, _ROUNDS))
-    yield Ratio("flowgraph_vs_multiply_matrix", _WORK, "multiply_matrix_cc", 8, *times, error)
+    block, peers = session.alternate(*timers, rounds=min(session.rounds, _ROUNDS))
+    name = "flowgraph_vs_multiply_matrix"
+    yield Ratio(name, _WORK, "multiply_matrix_cc", 8, block, peers, error)

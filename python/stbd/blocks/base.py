@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 from ..errors import BadInput, LinkFailure
 from .messages import FRAME, Pmt, pack, symbol, unpack
 

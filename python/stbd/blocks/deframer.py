@@ -66,4 +66,5 @@ class deframer(Block):
     def _emit_payload(self, event: PayloadEvent) -> None:
         self._payloads += 1
         tag = event._asdict() | {"header": event.header.pack(self._config)}
-        self.emit(0, tag.pop("symbols"), tag)
+        del tag["symbols"]
+        self.emit(0, event.symbols, tag)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 from ..errors import BadInput
 
 Pmt = Any

@@ -119,7 +119,8 @@ class packet_encoder(Block):
             return WORK_DONE
         self._request()
         if self._lockstep and self._planned < number:
-            return self._wait()
+            self._wait()
+            return None
         if self._framed is not None and number - self._framed > _FRAMES_AHEAD:
             return None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import BadInput, LinkFailure
 from ..limits import whole_number
+from . import flags
 from .output import cell, print_table
 
 
@@ -22,6 +23,16 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
         help="random data for each user, without --send (default 500000)",
     )
     add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+
+
+def add_simulation_flags(parser: argparse.ArgumentParser) -> None:
+    """Those of a command that runs both ends."""
+    add_data_flags(parser)
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
+    add("--json", action="store_true", help="print one JSON object")
+    flags.add_link_flags(parser)
+    flags.add_air_flags(parser)
 
 
 def random_files(folder: Path, count: int, size: int, seed: int) -> list[Path]:

@@ -11,19 +11,20 @@ from ..link.link_file import save_link
 from ..link.loopback import Conditions, Loopback
 from ..mac.files import check_sendable
 from . import flags
-from .data import add_data_flags, output_folder, print_users, raise_for_missing_data, random_files
+from .data import (
+    add_simulation_flags,
+    output_folder,
+    print_users,
+    raise_for_missing_data,
+    random_files,
+)
 from .output import print_json
 
 _EVERY_FRAME = range(sys.maxsize)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_data_flags(parser)
-    add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
-    add("--json", action="store_true", help="print one JSON object")
-    flags.add_link_flags(parser)
-    flags.add_air_flags(parser)
+    add_simulation_flags(parser)
     add = parser.add_argument_group("faults").add_argument
     add("--report-loss", type=float, default=0.0, metavar="P", help="the share of reports lost")
     add("--silent-user", type=int, nargs="+", default=[], metavar="k", help="never reports")

@@ -21,19 +21,20 @@ from ..link.virtual import NOMINAL_GAIN, AirServer, World, module_environment
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
 from . import flags
-from .data import add_data_flags, output_folder, print_users, raise_for_missing_data, random_files
+from .data import (
+    add_simulation_flags,
+    output_folder,
+    print_users,
+    raise_for_missing_data,
+    random_files,
+)
 from .output import print_json
 from .radio_flags import prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, print_saved_csi
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_data_flags(parser)
-    add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
-    add("--json", action="store_true", help="print one JSON object")
-    flags.add_link_flags(parser)
-    flags.add_air_flags(parser)
+    add_simulation_flags(parser)
     add = parser.add_argument_group("the virtual USRPs").add_argument
     add("--tx-devices", type=int, default=1, metavar="N", help="share the antennas among N")
     add_lead_flag(add)

@@ -35,7 +35,7 @@ class Conditions:
 
 
 class Loopback(top_block):
-    """Sends files[k] to user k, where it arrives as `out`/user{k}.bin. Others get padding."""
+    """Sends files[k] to user k, where it arrives as `out`/user{k}.bin. With none it runs on."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Loopback(top_block):
         prediction: bool = True,
     ) -> None:
         super().__init__("loopback")
-        if not 1 <= len(files) <= config.users:
+        if len(files) > config.users:
             raise BadInput(f"there are {len(files)} files for {config.users} users")
         seed = conditions.seed
         delay = real_number("feedback delay", conditions.feedback_delay, 0, LONGEST_DELAY)

@@ -52,7 +52,7 @@ class FeedbackDelay:
 
     def deliver(self, now: int) -> tuple[list[bytes], bool]:
         """Return reports that have arrived by `now`, and whether that was all of them."""
-        arrived = []
+        arrived: list[bytes] = []
         while self._frames and self._frames[0][1] + self._latency <= now:
             frame = self._frames[0][0]
             dues = [path.due(frame) for path in self._paths]

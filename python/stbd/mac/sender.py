@@ -64,7 +64,7 @@ class Sender:
 
     def take(self, count: int, frame: int, frame_end: int) -> bytes:
         """The `count` packets of a frame: repeats, then new ones, then padding."""
-        chosen = []
+        chosen: list[_Sent] = []
         while self._lost and len(chosen) < count:
             chosen.append(self._unacknowledged[self._lost.popleft()])
         room = self.oldest + WINDOW

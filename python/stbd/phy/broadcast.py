@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 from .coding import Codec, Codecs
 from .layout import Layout
 from .mcs import threshold_db

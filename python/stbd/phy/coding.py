@@ -4,13 +4,13 @@ The code is GNU Radio's K = 7, rate-1/2 one. It is punctured or repeated to fill
 offer exactly, so any rate up to 7/8 can be had. Above that, the bytes go uncoded.
 """
 
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import xor
 
 import numpy as np
 from gnuradio import fec
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 from .qam import ERASED, Mapper, axes_and_depth
 from .sequences import permutation, random_bytes
 
@@ -88,7 +88,7 @@ class Codecs:
     """Keeps the last few codecs of one stream, since making one takes longer than using it."""
 
     def __init__(self, scrambler: str) -> None:
-        self._make = lru_cache(maxsize=12)(lambda *sizes: Codec(*sizes, scrambler))
+        self._make = lru_cache(maxsize=12)(partial(Codec, scrambler=scrambler))
 
     def __call__(self, byte_count: int, symbol_count: int, bits_per_symbol: int) -> Codec:
         return self._make(byte_count, symbol_count, bits_per_symbol)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 
 
 def timing_errors(

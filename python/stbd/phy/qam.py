@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp  # type: ignore[attr-defined]
+from .. import _dsp
 
 ERASED = 128
 """The soft bit that says nothing. 255 is a certain one and 0 a certain zero."""
