@@ -1,0 +1,124 @@
+"""Measures the tables and draws the plots of docs/link.md.
+
+Run it as `.venv/bin/python scripts/link_figures.py [PART...]`. Each run of `stbd loopback` is kept
+in build/link-figures, so an interrupted measurement resumes.
+"""
+
+import contextlib
+import io
+import json
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from gnuradio.stbd.cli.main import main as stbd
+from joblib import Memory
+
+ROOT = Path(__file__).resolve().parents[1]
+MOVING = "--doppler 5 --feedback-delay 5 --clock-ppm 2"
+IMPAIRMENTS = {
+    "none": "",
+    "clock 2 ppm": "--clock-ppm 2",
+    "phase noise 1°": "--impair phase_noise_deg=1",
+    "DC −50 dB": "--impair dc_offset_db=-50",
+    "IQ image −35 dB": "--impair iq_image_db=-35",
+    "antenna gain and phase": "--impair antenna_gain_db=1 --impair antenna_phase_deg=120",
+    "antenna skew 200 ns": "--impair antenna_skew=200e-9",
+    "clipping, 12 bits": "--impair headroom_db=12 --impair dac_bits=12 --impair adc_bits=12",
+    "b210": "--front-end b210",
+    "n310": "--front-end n310",
+}
+
+
+@Memory(ROOT / "build/link-figures", verbose=0).cache
+def loopback(flags: str) -> dict[str, Any]:
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        stbd(["loopback", *flags.split(), "--json"])
+    return json.loads(output.getvalue())
+
+
+class Runs:
+    """One setting over several seeds. `runs[field]` is (seeds, users), with NaN for none."""
+
+    def __init__(self, flags: str, size: int, seeds: int = 10) -> None:
+        self.reports = [loopback(f"{flags} --bytes {size} --seed {seed}") for seed in range(seeds)]
+
+    def __getitem__(self, field: str) -> np.ndarray:
+        return np.array([[user[field] for user in run["users"]] for run in self.reports], float)
+
+    def show(self, name: str) -> None:
+        sinr, goodput = self["sinr_db"], self["goodput"].sum(axis=1)
+        scale = 64 / self.reports[0]["block_period"]
+        share = goodput / (scale * np.log2(1 + 10 ** (sinr / 10)).sum(axis=1))
+        print(
+            f"{name:26} SINR {sinr.mean():5.2f} ({sinr.min():.1f} to {sinr.max():.1f}) dB, "
+            f"goodput {goodput.mean():.2f}, {share.mean():.0%} (least {share.min():.0%}) of the "
+            f"rate, {self['delivered'].sum():.0f}/{sinr.size} files whole",
+            flush=True,
+        )
+
+
+def conditions() -> None:
+    locked, free = (Runs(f"--feedback-delay 10 --clock-ppm {ppm}", 1_000_000) for ppm in (0, 20))
+    locked.show("locked clocks")
+    free.show("20 ppm")
+    print(f"  most lost to the clocks: {np.max(locked['sinr_db'] - free['sinr_db']):.2f} dB")
+    Runs(MOVING, 1_000_000).show("5 Hz")
+    Runs(f"{MOVING} --no-prediction", 1_000_000).show("5 Hz, no prediction")
+    for flags in "--report-loss 0.2", "--gaps 2", "--users 6 --schedule fair":
+        Runs(flags, 200_000).show(flags)
+
+
+def impairments() -> None:
+    for name, flags in IMPAIRMENTS.items():
+        Runs(flags, 200_000).show(name)
+
+
+def goodput() -> None:
+    for snr in range(5, 40, 5):
+        Runs(f"--snr {snr}", 20_000 * snr).show(f"{snr} dB")
+
+
+def plot_limit(name: str, label: str, values: Sequence[float], curves: dict[str, str]) -> None:
+    """Each of `curves` is flags with a {} for the value. A run that found no frame counts 0 dB."""
+    figure, axes = plt.subplots(figsize=(5.2, 3.1), layout="constrained")
+    places = range(len(values))
+    for legend, flags in curves.items():
+        # A fixed, sturdy modulation makes every run about equally long.
+        runs = [Runs(f"{flags.format(value)} --mcs bpsk-1/2", 30_000, seeds=3) for value in values]
+        sinr = np.nan_to_num([run["sinr_db"].ravel() for run in runs]).clip(0)
+        print(name, legend, dict(zip(values, sinr.mean(axis=1).round(1), strict=True)), flush=True)
+        axes.plot(places, sinr.mean(axis=1), "o-", label=legend, markersize=4)
+        axes.fill_between(places, sinr.min(axis=1), sinr.max(axis=1), alpha=0.15)
+    axes.set(xlabel=label, ylabel="SINR (dB)", ylim=(-1, 31))
+    axes.set_xticks(places, [f"{value:g}" for value in values])
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower left")
+    figure.savefig(ROOT / f"docs/images/limit-{name}.png", dpi=110)
+
+
+def limits() -> None:
+    carriers = {"2.45 GHz": "--clock-ppm {}", "915 MHz": "--clock-ppm {} --carrier 915e6"}
+    plot_limit("clock", "Clock offset (ppm)", [0, 20, 40, 60, 70, 120, 160, 180], carriers)
+    moving = "--doppler {} --clock-ppm 2 --feedback-delay"
+    curves = {
+        "5 ms of delay": f"{moving} 5",
+        "5 ms, no prediction": f"{moving} 5 --no-prediction",
+        "no delay, frame_len 4096": f"{moving} 0 --frame-len 4096",
+    }
+    plot_limit("doppler", "Maximum Doppler (Hz)", [0, 2, 5, 10, 15, 20], curves)
+    spread = "--channel tdl-a --delay-spread {}"
+    curves = {f"L = {taps}": f"{spread} --taps {taps}" for taps in (16, 32)}
+    plot_limit("spread", "RMS delay spread of TDL-A (ns)", [30, 100, 300, 500, 1000, 2000], curves)
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__: part for part in (conditions, impairments, goodput, limits)
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
