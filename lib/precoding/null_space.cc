@@ -37,7 +37,7 @@ NullSpace::NullSpace(const Channel& channel, Index user) : own_(adjoint_columns(
     const Index count = channel.users - 1;
     Matrix a = adjoint_columns(channel, others);
 
-    for (Index column = 0; column < a.columns(); ++column) {
+    for (Index column = 0; column < channel.heard_len * count; ++column) {
         // Only samples sent by this column's time reach it, and they fade L times later.
         const Index sent = std::min(column / count + 1, channel.sent_len);
         const Index heard = sent + channel.taps_len - 1;
