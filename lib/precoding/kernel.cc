@@ -27,7 +27,6 @@ constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
 constexpr Index kRunSamples = kRun / 2;
-constexpr Index kPrefetchAhead = 16; // samples
 
 // Transposes each square of kLanes vectors.
 HWY_INLINE void Transpose([[maybe_unused]] Vector (&v)[kRun])
@@ -112,8 +111,8 @@ HWY_INLINE void StoreRun(const float* rows, Index count, Index samples, cfloat* 
         if (i % kLanes >= blocks)
             break;
         cfloat* target = out + i % kLanes * period;
-        // Too many blocks are written at once for the CPU to foresee the next cache line.
-        hwy::Prefetch(target + kPrefetchAhead);
+        // For the next group: too many blocks are written at once for the CPU to foresee it.
+        hwy::Prefetch(target + kGroup * period);
         StoreSome(v[i], reinterpret_cast<float*>(target) + i / kLanes, 2 * samples);
     }
 }

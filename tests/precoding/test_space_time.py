@@ -54,6 +54,8 @@ def test_earlier_windows_are_kept_unless_others_are_better():
     moved = taps + 0.01 * paper_taps(4, 2, seed=1)
     kept = stbd.design(moved, "stmmse", 32, earlier_windows=first.windows)
     assert list(kept.windows) == list(first.windows)
+    forced = stbd.design(taps, "stmmse", 32, earlier_windows=[8, 8], keep_windows=True)
+    assert list(forced.windows) == [8, 8]
     recovered = stbd.design(taps, "stmmse", 32, earlier_windows=[8, 8])
     assert recovered.rates.sum() == pytest.approx(first.rates.sum(), rel=0.01)
 

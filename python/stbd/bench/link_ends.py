@@ -19,12 +19,19 @@ from .flowgraph import seconds_to_run
 from .moving_users import MovingUsers
 from .race import Figure, Ratio, Session, Timer
 
-_ROUNDS = 5
+_ROUNDS = 7
+_RATE_ROUNDS = 3
 _OFDM_PACKET = 560  # bytes; near the most that ofdm_tx has room for, and long ones favour ofdm_rx
 _OFDM_GAP = 80  # samples; ofdm_rx misses some of the packets that follow another at once
 _PAYLOAD = 1500 * _OFDM_PACKET
 _LONG_FRAME = 65536
-_SHAPES = [(2, 1, "jpbd"), (4, 2, "jpbd"), (8, 2, "jpbd"), (8, 6, "stmmse")]
+_LINKS = {
+    "2x1": LinkConfig(2, 1),
+    "4x2": LinkConfig(4, 2),
+    "4x2_long_frames": LinkConfig(4, 2, frame_len=_LONG_FRAME),
+    "8x2": LinkConfig(8, 2),
+    "8x6": LinkConfig(8, 6, method="stmmse"),
+}
 
 
 def _scratch(session: Session) -> Path:
@@ -33,7 +40,7 @@ def _scratch(session: Session) -> Path:
 
 def _file_source(path: Path) -> gr.basic_block:
     source = blocks.file_source(gr.sizeof_gr_complex, str(path))
-    source.set_min_output_buffer(0, 1 << 17)
+    source.set_min_output_buffer(0, 1 << 19)
     return source
 
 
@@ -135,20 +142,20 @@ def _transmit(config: LinkConfig, endless: Path, seed: int) -> tuple[float, floa
 
 
 def sustained_rates(session: Session) -> Iterator[Figure]:
-    """Wall time on all cores, with moving users: every frame brings a new design."""
-    folder, rounds = _scratch(session), min(session.rounds, _ROUNDS)
+    """Wall time on all cores, with moving users, so that the designs never stop."""
+    folder, rounds = _scratch(session), min(session.rounds, _RATE_ROUNDS)
     with (folder / "endless.bin").open("wb") as file:
         file.truncate(1 << 26)
-    moving = Impairments(clock_ppm=2, doppler=5)
-    for antennas, users, method in _SHAPES:
-        config, shape = LinkConfig(antennas, users, method=method), f"{antennas}x{users}"
+    conditions = Conditions(impairments=Impairments(clock_ppm=2, doppler=5), seed=session.seed)
+    for name, config in _LINKS.items():
+        work = f"{name.replace('_', ' ')} {config.method}"
         runs = [_transmit(config, folder / "endless.bin", session.seed) for _ in range(rounds)]
         rates, ages = [rate / 1e6 for rate, _ in runs], [1e3 * age / rate for rate, age in runs]
-        yield Figure(f"transmitter_{shape}", f"transmitter {shape} {method}", "Msymbol/s", rates)
-        yield Figure(f"csi_age_{shape}", "  age of its CSI at that rate", "ms", ages)
+        yield Figure(f"transmitter_{name}", f"transmitter {work}", "Msymbol/s", rates)
+        yield Figure(f"csi_age_{name}", "  age of its CSI at that rate", "ms", ages)
 
-        conditions = Conditions(impairments=moving, seed=session.seed)
-        heard = _record_user(config, conditions, 500_000, folder)
+        size = 1_000_000 if config.frame_len < _LONG_FRAME else 2_000_000
+        heard = _record_user(config, conditions, size, folder)
         symbols = heard.stat().st_size / gr.sizeof_gr_complex / config.sps
         rates = [symbols / _receive(config, heard, time.monotonic)[0] / 1e6 for _ in range(rounds)]
-        yield Figure(f"receiver_{shape}", f"receiver {shape} {method}", "Msymbol/s", rates)
+        yield Figure(f"receiver_{name}", f"receiver {work}", "Msymbol/s", rates)

@@ -193,6 +193,9 @@ class Block(gr.basic_block):
 class FrameBlock(Block):
     """Works on whole frames, each starting at a `frame` tag on input 0."""
 
+    batches = True
+    """Whether frames that have piled up are done in one call, which keeps the caches warm."""
+
     def __init__(self, inputs: int, outputs: int = 0, **ports: Any) -> None:
         super().__init__(inputs, outputs, **ports)
         self._frame: Any = None
@@ -208,30 +211,36 @@ class FrameBlock(Block):
         raise NotImplementedError
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        taken = 0
+        while taken < len(inputs[0]) and (self.batches or not any(self._pending)):
+            taken += self._gather([row[taken:] for row in inputs], taken)
+        self.consume_each(taken)
+
+    def _gather(self, rows: list[np.ndarray], offset: int) -> int:
+        """Takes up to one frame from `rows`, which start `offset` samples into the input."""
         if not self._filled:
-            self._frame, length = self._open()
-            if length <= len(inputs[0]):
-                self.process_frame(self._frame, [row[:length] for row in inputs])
-                self.consume_each(length)
-                return
-            self._gathered = np.empty((len(inputs), length), _SAMPLE)
-        count = min(len(inputs[0]), self._gathered.shape[1] - self._filled)
-        for row, gathered in zip(inputs, self._gathered, strict=True):
+            self._frame, length = self._open(offset)
+            if length <= len(rows[0]):
+                self.process_frame(self._frame, [row[:length] for row in rows])
+                return length
+            self._gathered = np.empty((len(rows), length), _SAMPLE)
+        count = min(len(rows[0]), self._gathered.shape[1] - self._filled)
+        for row, gathered in zip(rows, self._gathered, strict=True):
             gathered[self._filled : self._filled + count] = row[:count]
-        self.consume_each(count)
         self._filled += count
         if self._filled == self._gathered.shape[1]:
             self._filled = 0
             self.process_frame(self._frame, list(self._gathered))
+        return count
 
-    def _open(self) -> tuple[Any, int]:
-        tags = self.get_tags_in_window(0, 0, 1, FRAME)
+    def _open(self, offset: int) -> tuple[Any, int]:
+        tags = self.get_tags_in_window(0, offset, offset + 1, FRAME)
         try:
             if not tags:
                 raise BadInput("there is none")
             return self.open_frame(unpack(tags[0].value))
         except (BadInput, KeyError) as error:
             raise BadInput(
-                f"{self.name()} needs a frame tag at input sample {self.nitems_read(0)} "
+                f"{self.name()} needs a frame tag at input sample {self.nitems_read(0) + offset} "
                 f"({error}); check the wiring, and that all blocks share one link"
             ) from None

@@ -24,6 +24,8 @@ class framer(FrameBlock):
     symbol period, for a simulated channel.
     """
 
+    batches = False  # Holding a frame back for the next would age its CSI.
+
     def __init__(self, config: LinkConfig, backoff_db: float | None = None) -> None:
         self._config, self._builder = config, FrameBuilder(config, backoff_db)
         self._number = -1

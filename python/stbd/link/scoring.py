@@ -12,7 +12,7 @@ from ..phy.header import Announcement, Header, unwrap
 from ..phy.pilots import Pilots
 from ..phy.quality import Quality
 
-_FRAMES_KEPT = 64  # more than all buffers between the two probes hold
+_FRAMES_KEPT = 96  # more than all buffers between the two probes hold
 
 
 class Score:

@@ -17,6 +17,7 @@ from .reports import ChannelReport
 from .scheduling import FairScheduler
 
 _BLIND_MARGIN_DB = 5.0
+_WINDOW_SEARCH_PERIOD = 32  # designs; the delays that decide the windows change slowly
 
 
 class Plan(NamedTuple):
@@ -158,6 +159,7 @@ class Planner:
                 noise_power=noise,
                 power=config.power,
                 earlier_windows=last.windows if last and carries_on else None,
+                keep_windows=self._number % _WINDOW_SEARCH_PERIOD > 0,
             )
         except BadInput as error:
             self.problem = str(error)

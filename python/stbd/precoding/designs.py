@@ -113,6 +113,7 @@ def design(
     power: str = "sum-rate",
     *,
     earlier_windows: Sequence[int] | np.ndarray | None = None,
+    keep_windows: bool = False,
 ) -> Design:
     """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
@@ -125,6 +126,7 @@ def design(
         power: "sum-rate" or "equal".
         earlier_windows: `windows` of a design for much the same channel. A method that searches
             for windows starts there, which is quicker, and keeps them unless others are better.
+        keep_windows: Take `earlier_windows` without a search, which is most of a design's time.
 
     Raises:
         BadInput: A ValueError that names the cause, and the nearest setting that works.
@@ -136,6 +138,7 @@ def design(
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
     if earlier_windows is not None:
         system.earlier_windows = _checked_windows(earlier_windows, system)
+        system.keeps_windows = keep_windows
     return Design(method, system, METHODS[method].solve(system), block_energy, noise, power)
 
 

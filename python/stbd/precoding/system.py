@@ -81,6 +81,7 @@ class System:
         self.sent_len = self.block_len + self.redundancy - 1
         self.period = self.sent_len + self.taps_len - 1
         self.earlier_windows: list[int] | None = None
+        self.keeps_windows = False
 
         parts = taps.reshape(self.users, -1).view(float)
         self.norms = np.sqrt(np.einsum("ki,ki->k", parts, parts))

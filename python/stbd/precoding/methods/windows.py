@@ -23,6 +23,8 @@ def choose_windows(system: System, loading: np.ndarray) -> list[int]:
     The score is the sum over users of −log tr Z_kk, with Z = (A·Aᴴ + Λ)⁻¹. Without loading that is
     the sum of their SINRs in dB, up to a constant. With it, Λ·Z is their mean squared error.
     """
+    if system.keeps_windows and system.earlier_windows:
+        return system.earlier_windows
     last = system.period - system.block_len
     # Windows matter only near a block's edges, so a long block is judged by a shorter one.
     block_len = min(system.block_len, max(64, 4 * last))
