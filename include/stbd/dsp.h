@@ -24,7 +24,8 @@ struct Rotation {
 void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out);
 
 // Filters `in` at the fractional positions start + step * i. Row p of `bank` (phases + 1 rows of
-// `taps`) serves the fraction p / phases, and its first tap meets in[floor(position)].
+// `taps`) serves the fraction p / phases, and its first tap meets in[floor(position)]. Each tap
+// stands twice, for I and for Q.
 void resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
               double start, double step, cfloat* out, std::size_t count);
 

@@ -81,12 +81,12 @@ void rotate(const Samples& in, double phase, double frequency, double gain, dsp:
 void resample(const Samples& in, const Array<float>& bank, const std::vector<double>& starts,
               double step, Samples& out)
 {
-    require(bank.ndim() == 2 && bank.shape(0) >= 2 && bank.shape(1) % dsp::kTapMultiple == 0,
+    require(bank.ndim() == 2 && bank.shape(0) >= 2 && bank.shape(1) % (2 * dsp::kTapMultiple) == 0,
             "the bank needs two or more rows of a multiple of 16 taps");
     if (items(out) == 0)
         return;
     require(!starts.empty() && items(out) % starts.size() == 0, "the output has the wrong length");
-    const std::size_t taps = bank.shape(1);
+    const std::size_t taps = bank.shape(1) / 2;
     const std::size_t count = items(out) / starts.size();
     for (const double start : starts) {
         // The margin covers a last position that the kernel rounds differently.

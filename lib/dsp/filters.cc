@@ -72,29 +72,51 @@ void Rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out
     }
 }
 
+// Adds up the interleaved samples that two vectors hold between them.
+HWY_INLINE cfloat SumOfSamples(hn::Vec<Floats> first, hn::Vec<Floats> second)
+{
+#if HWY_TARGET == HWY_SCALAR
+    return {GetLane(first), GetLane(second)};
+#else
+    const Floats d;
+    const hn::Full128<float> quad;
+    HWY_ALIGN float parts[kTapMultiple];
+    Store(Add(first, second), d, parts);
+    auto sum = Load(quad, parts);
+    for (std::size_t lane = 4; lane < Lanes(d); lane += 4)
+        sum = Add(sum, Load(quad, parts + lane));
+    Store(Add(sum, Shuffle1032(sum)), quad, parts);
+    return {parts[0], parts[1]};
+#endif
+}
+
 void Resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
               double start, double step, cfloat* out, std::size_t count)
 {
     const Floats d;
+    const std::size_t lanes = Lanes(d);
     const auto rows = static_cast<double>(phases);
-    for (std::size_t i = 0; i < count; ++i) {
-        const double position = start + step * static_cast<double>(i);
-        const auto whole = static_cast<std::int64_t>(position);
-        const double half_rows = (position - static_cast<double>(whole)) * 2 * rows;
-        const float* filter = bank + taps * ((static_cast<std::int64_t>(half_rows) + 1) / 2);
-        const float* window = floats(in + whole);
-
-        auto sum_re = Zero(d);
-        auto sum_im = Zero(d);
-        for (std::size_t t = 0; t < taps; t += Lanes(d)) {
-            hn::Vec<Floats> re;
-            hn::Vec<Floats> im;
-            LoadInterleaved2(d, window + 2 * t, re, im);
-            const auto tap = LoadU(d, filter + t);
-            sum_re = MulAdd(tap, re, sum_re);
-            sum_im = MulAdd(tap, im, sum_im);
+    const float* filters[kTile];
+    const float* windows[kTile];
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        // In a loop of their own, these slow conversions do not hold up the products.
+        for (std::size_t i = 0; i < length; ++i) {
+            const double position = start + step * static_cast<double>(std::int64_t(done + i));
+            const auto whole = static_cast<std::int64_t>(position);
+            const double half_rows = (position - static_cast<double>(whole)) * 2 * rows;
+            filters[i] = bank + 2 * taps * ((static_cast<std::int64_t>(half_rows) + 1) >> 1);
+            windows[i] = floats(in + whole);
         }
-        out[i] = {GetLane(SumOfLanes(d, sum_re)), GetLane(SumOfLanes(d, sum_im))};
+        for (std::size_t i = 0; i < length; ++i) {
+            auto sum0 = Zero(d), sum1 = Zero(d);
+            for (std::size_t t = 0; t < 2 * taps; t += 2 * lanes) {
+                sum0 = MulAdd(LoadU(d, filters[i] + t), LoadU(d, windows[i] + t), sum0);
+                sum1 = MulAdd(LoadU(d, filters[i] + t + lanes), LoadU(d, windows[i] + t + lanes),
+                              sum1);
+            }
+            out[done + i] = SumOfSamples(sum0, sum1);
+        }
     }
 }
 

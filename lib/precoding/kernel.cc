@@ -27,6 +27,8 @@ constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
 constexpr Index kRunSamples = kRun / 2;
+constexpr Index kCachedSamples = 1 << 14;
+constexpr Index kNearbySamples = 16;
 
 // Transposes each square of kLanes vectors.
 HWY_INLINE void Transpose([[maybe_unused]] Vector (&v)[kRun])
@@ -99,7 +101,7 @@ HWY_INLINE void LoadRun(const cfloat* in, Index len, Index blocks, Index samples
 
 // The reverse, with zeros for all but the first `count` samples.
 HWY_INLINE void StoreRun(const float* rows, Index count, Index samples, cfloat* out, Index period,
-                         Index blocks)
+                         Index blocks, Index ahead)
 {
     Vector v[kRun];
     HWY_UNROLL(16)
@@ -111,8 +113,8 @@ HWY_INLINE void StoreRun(const float* rows, Index count, Index samples, cfloat* 
         if (i % kLanes >= blocks)
             break;
         cfloat* target = out + i % kLanes * period;
-        // For the next group: too many blocks are written at once for the CPU to foresee it.
-        hwy::Prefetch(target + kGroup * period);
+        // Too many blocks are written at once for the CPU to foresee the next cache line.
+        hwy::Prefetch(target + ahead);
         StoreSome(v[i], reinterpret_cast<float*>(target) + i / kLanes, 2 * samples);
     }
 }
@@ -135,7 +137,7 @@ HWY_NOINLINE void LoadLanes(const Load step, const cfloat* in, Index len, Index 
 }
 
 HWY_NOINLINE void StoreLanes(const Store step, const float* work, cfloat* out, Index period,
-                             Index blocks)
+                             Index blocks, Index ahead)
 {
     const Index samples = std::min(step.samples, kRunSamples);
     for (Index next = 0; next < step.samples; next += kRunSamples) {
@@ -143,13 +145,13 @@ HWY_NOINLINE void StoreLanes(const Store step, const float* work, cfloat* out, I
         const float* rows = work + (step.row + std::min(at, step.count)) * kRow;
         cfloat* target = out + step.offset + at;
         if (blocks < kLanes || samples < kRunSamples)
-            StoreRun(rows, count, samples, target, period, blocks);
+            StoreRun(rows, count, samples, target, period, blocks, ahead);
         else if (count >= kRunSamples)
-            StoreRun(rows, kRunSamples, kRunSamples, target, period, kLanes);
+            StoreRun(rows, kRunSamples, kRunSamples, target, period, kLanes, ahead);
         else if (count > 0)
-            StoreRun(rows, count, kRunSamples, target, period, kLanes);
+            StoreRun(rows, count, kRunSamples, target, period, kLanes, ahead);
         else
-            StoreRun(rows, 0, kRunSamples, target, period, kLanes);
+            StoreRun(rows, 0, kRunSamples, target, period, kLanes, ahead);
     }
 }
 
@@ -218,6 +220,10 @@ void Run(const Program& program, float* work, const cfloat* const* in, cfloat* c
          Index blocks)
 {
     const Shape& shape = program.shape;
+    // Outputs are prefetched a whole group ahead if two groups fit in the second-level cache.
+    const Index ahead = shape.outputs * shape.period * kGroup <= kCachedSamples
+                            ? kGroup * shape.period
+                            : kNearbySamples;
     for (Index first = 0; first < blocks; first += kGroup) {
         const Index group = std::min(kGroup, blocks - first);
         // The last group may leave a vector empty.
@@ -234,7 +240,7 @@ void Run(const Program& program, float* work, const cfloat* const* in, cfloat* c
                 for (Index lane = 0; lane < group; lane += kLanes)
                     StoreLanes(*store, work + lane,
                                out[store->stream] + (first + lane) * shape.period, shape.period,
-                               group - lane);
+                               group - lane, ahead);
             } else if (const auto* load = std::get_if<Load>(&step)) {
                 // Spare lanes repeat the last block: stale values could grow, or turn subnormal.
                 for (Index lane = 0; lane < kGroup; lane += kLanes) {

@@ -34,7 +34,8 @@ class Resampler:
     def __init__(self, response: Callable[[np.ndarray], np.ndarray], reach: int) -> None:
         self.reach = reach
         fractions = np.arange(self.PHASES + 1)[:, None] / self.PHASES
-        self._bank = response(fractions - np.arange(1 - reach, reach + 1)).astype(np.float32)
+        taps = response(fractions - np.arange(1 - reach, reach + 1))
+        self._bank = taps.astype(np.float32).repeat(2, axis=1)
 
     def __call__(
         self,

@@ -146,7 +146,8 @@ def test_bad_input_gets_one_line(run_stbd, tmp_path, flags, cause):
     assert cause in result.stderr
 
 
-def test_ctrl_c_leaves_no_partial_file(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_leaves_no_partial_file(tmp_path, number):
     command = [
         sys.executable,
         "-m",
@@ -161,7 +162,7 @@ def test_ctrl_c_leaves_no_partial_file(tmp_path):
         while not (tmp_path / "user1.bin.part").exists():
             assert process.poll() is None
             time.sleep(0.01)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         assert process.communicate(timeout=60)[1] == "stbd: interrupted\n"
     assert process.returncode == 1
     assert not list(tmp_path.iterdir())

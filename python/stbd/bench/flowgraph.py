@@ -15,36 +15,34 @@ from .workloads import as_columns, equal_power_design, paper_taps, random_symbol
 _CONFIG = LinkConfig(antennas=8, users=2, taps=9, block_len=30, sps=1)
 _WORK = "precoder block (8, 2, 30)"
 _KERNEL_BLOCKS = 512
-_ROUNDS = 7
+_ROUNDS = 11
+_WARM_UP_SECONDS, _TIMED_SECONDS = 0.1, 0.5
 _ITEM = gr.sizeof_gr_complex
 _BUFFER = 1 << 17
 
 
-def seconds_to_run(graph: gr.top_block, clock: Callable[[], float] = time.process_time) -> float:
-    """Leaves out the start, at which GNU Radio allocates the buffers."""
-    graph.start()
-    start = clock()
-    graph.wait()
-    return clock() - start
-
-
 def _stream_timer(
-    make: Callable[[], gr.basic_block], ports: tuple[int, int], items: int, blocks_run: int
+    make: Callable[[], gr.basic_block], ports: tuple[int, int], items_per_block: int
 ) -> Timer:
-    """Seconds for each of `blocks_run` blocks, which are `items` on each input."""
+    """CPU seconds for each block, which is `items_per_block` on each input."""
 
     def timer() -> float:
         graph, block = top_block(), make()
-        source, head = blocks.null_source(_ITEM), blocks.head(_ITEM, items)
-        sink = blocks.null_sink(_ITEM)
-        for feeder in source, head:
-            feeder.set_min_output_buffer(0, _BUFFER)
-        graph.connect(source, head)
+        source, sink = blocks.null_source(_ITEM), blocks.null_sink(_ITEM)
+        source.set_min_output_buffer(0, _BUFFER)
         for port in range(ports[0]):
-            graph.connect(head, (block, port))
+            graph.connect(source, (block, port))
         for port in range(ports[1]):
             graph.connect((block, port), (sink, port))
-        return seconds_to_run(graph) / blocks_run
+        graph.start()
+        marks = []
+        for seconds in _WARM_UP_SECONDS, _TIMED_SECONDS:
+            time.sleep(seconds)
+            marks.append(np.array([time.process_time(), block.nitems_read(0)]))
+        graph.stop()
+        graph.wait()
+        cpu_seconds, items = marks[1] - marks[0]
+        return float(cpu_seconds / items * items_per_block)
 
     return timer
 
@@ -61,13 +59,13 @@ def _output(block: gr.basic_block, inputs: np.ndarray, outputs: int) -> np.ndarr
 
 class _Contest:
     def __init__(self, seed: int) -> None:
-        config, count = _CONFIG, 400_000
+        config = _CONFIG
         taps = paper_taps(config.antennas, config.users, seed)
         self.design = equal_power_design(taps, "jpbd", config.block_len)
         self.symbols = random_symbols(config.users, _KERNEL_BLOCKS * config.block_len, seed)
         self.output = _output(self.block(), self.symbols, config.antennas)
         ports = (config.users, config.antennas)
-        self.timer = _stream_timer(self.block, ports, count * config.block_len, count)
+        self.timer = _stream_timer(self.block, ports, config.block_len)
 
     def block(self) -> precoder:
         return precoder(_CONFIG, self.design)
@@ -96,8 +94,7 @@ def precoder_against_multiply_matrix(session: Session) -> Iterator[Ratio]:
     theirs = _output(peer(), as_columns(contest.symbols, _KERNEL_BLOCKS), rows)
     ours = as_columns(contest.output, _KERNEL_BLOCKS, keep=rows // _CONFIG.antennas)
     error = check_agreement(_WORK, ours, theirs)
-    count = 40_000
-    timers = contest.timer, _stream_timer(peer, (columns, rows), count, count)
+    timers = contest.timer, _stream_timer(peer, (columns, rows), 1)
     block, peers = session.alternate(*timers, rounds=min(session.rounds, _ROUNDS))
     name = "flowgraph_vs_multiply_matrix"
     yield Ratio(name, _WORK, "multiply_matrix_cc", 8, block, peers, error)

@@ -15,7 +15,6 @@ from ..errors import LinkFailure
 from ..link.loopback import Conditions, Loopback
 from ..phy.combining import announced_combiner
 from ..phy.config import LinkConfig
-from .flowgraph import seconds_to_run
 from .moving_users import MovingUsers
 from .race import Figure, Ratio, Session, Timer
 
@@ -32,6 +31,14 @@ _LINKS = {
     "8x2": LinkConfig(8, 2),
     "8x6": LinkConfig(8, 6, method="stmmse"),
 }
+
+
+def _seconds_to_run(graph: gr.top_block, clock: Callable[[], float] = time.process_time) -> float:
+    """Leaves out the start, at which GNU Radio allocates the buffers."""
+    graph.start()
+    start = clock()
+    graph.wait()
+    return clock() - start
 
 
 def _scratch(session: Session) -> Path:
@@ -61,7 +68,7 @@ def _receive(config: LinkConfig, heard: Path, clock: Callable[[], float]) -> tup
     announced_combiner.cache_clear()
     graph, end = top_block(), receiver(config, 0)
     graph.connect(_file_source(heard), end)
-    return seconds_to_run(graph, clock), end.stats()
+    return _seconds_to_run(graph, clock), end.stats()
 
 
 def _record_ofdm(data: np.ndarray, path: Path, seed: int) -> None:
@@ -98,7 +105,7 @@ def _ofdm_timer(session: Session) -> Timer:
     def timer() -> float:
         graph, sink = gr.top_block(), blocks.vector_sink_b()
         graph.connect(_file_source(heard), digital.ofdm_rx(bps_payload=2), sink)
-        seconds = seconds_to_run(graph)
+        seconds = _seconds_to_run(graph)
         if not np.array_equal(sink.data(), data):
             raise LinkFailure("ofdm_rx lost packets")
         return seconds / (8e-6 * _PAYLOAD)

@@ -19,6 +19,7 @@ _CALLED_PRODUCE = -2
 _SAMPLE = np.dtype(np.complex64)
 _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+_CACHED_SAMPLES = 1 << 18
 _WARNING_PERIOD = 5.0  # seconds
 # GNU Radio's own logger writes to standard output, which --json keeps for itself.
 _LOG = logging.getLogger("gnuradio.stbd")
@@ -75,6 +76,10 @@ class Block(gr.basic_block):
         """Size the output buffers. A call of `process` gets up to half of one."""
         for port in range(len(self._pending)):
             self.set_min_output_buffer(port, int(samples) + 1024)
+
+    def buffer_frames(self, frame_len: int) -> None:
+        """Size the output buffers so that frames can pile up, and still stay in the cache."""
+        self.buffer_at_least(max(3 * frame_len, _CACHED_SAMPLES))
 
     def emit(self, port: int, samples: np.ndarray, tag: Mapping[str, Any] | None = None) -> None:
         """Queue `samples`, with a `frame` tag on the first if one is given."""

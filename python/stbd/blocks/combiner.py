@@ -25,7 +25,7 @@ class combiner(FrameBlock):
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
         self._pilots = Pilots(config.layout, user)
         super().__init__(1, 1)
-        self.buffer_at_least(16 * config.layout.data_len)
+        self.buffer_frames(config.layout.data_len)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         method = Header.parse(tag["header"], self._config).method

@@ -31,7 +31,7 @@ class deframer(Block):
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, 2, message_outputs=["progress"])
-        self.buffer_at_least(16 * config.layout.payload_blocks * config.block_period)
+        self.buffer_frames(config.layout.payload_blocks * config.block_period)
 
     def stats(self) -> dict[str, Any]:
         names = "frames", "foreign_frames", "missed_announcements", "carrier_offset", "clock_ppm"

@@ -11,6 +11,7 @@ from ..bench import ROWS, Figure, Ratio, Session, run_row
 from ..bench.machine import cpu_name, instruction_sets, own_blas
 from ..precoding.threads import single_threaded_blas
 from .output import print_json, print_table
+from .process import prepare_process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    prepare_process()
     rounds = limits.whole_number("--rounds", args.rounds, 1, 1000)
     seed = limits.whole_number("--seed", args.seed, 0, 2**32 - 1)
     with single_threaded_blas(), Session(rounds, seed, args.blas_python) as session:

@@ -19,6 +19,7 @@ from .data import (
     random_files,
 )
 from .output import print_json
+from .process import prepare_process
 
 _EVERY_FRAME = range(sys.maxsize)
 
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    prepare_process()
     several = len(args.send) if args.send and len(args.send) > 1 else None
     channel = flags.simulated_channel(args, several)
     config = flags.link_config(args, channel)

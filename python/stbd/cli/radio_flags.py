@@ -1,8 +1,6 @@
 """What `stbd tx` and `stbd rx` share: their flags, and their live lines."""
 
 import argparse
-import os
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -12,14 +10,6 @@ from tqdm import tqdm
 from ..blocks.radio.sockets import DEFAULT_ADDRESS
 from ..errors import BadInput
 from ..phy.config import LinkConfig
-
-# GNU Radio logs to standard output, and UHD prints a banner and a letter for each fault.
-_QUIET = {
-    "GR_CONF_LOG_LOG_FILE": "stderr",
-    "GR_CONF_LOG_LOG_LEVEL": "error",
-    "UHD_LOG_CONSOLE_LEVEL": "error",
-    "UHD_LOG_FASTPATH_DISABLE": "1",
-}
 
 
 def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._ArgumentGroup:
@@ -62,15 +52,6 @@ def radio_settings(args: argparse.Namespace, *required: str) -> dict[str, Any]:
         raise BadInput(f"a radio has no defaults: give {' and '.join(missing)}")
     names = "args", "gain", "clock_source", "time_source", "subdev", "port", "lo_offset"
     return {name: getattr(args, name) for name in names}
-
-
-def prepare_process() -> None:
-    """Call before any block is made, and before UHD is imported."""
-    for name, value in _QUIET.items():
-        os.environ.setdefault(name, value)
-    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, signal.default_int_handler)
 
 
 def open_recorder(stack: ExitStack, name: str | None, config: LinkConfig, channels: int) -> Any:

@@ -29,7 +29,7 @@ from .data import (
     random_files,
 )
 from .output import print_json
-from .radio_flags import prepare_process
+from .process import prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, print_saved_csi
 
 

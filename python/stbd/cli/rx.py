@@ -15,6 +15,7 @@ from ..phy.config import LinkConfig
 from . import flags, radio_flags
 from .data import output_folder, raise_for_missing_data
 from .output import cell, print_json
+from .process import prepare_process
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    radio_flags.prepare_process()
+    prepare_process()
     config = flags.link_config(args)
     whole_number("--user", args.user, 0, config.users - 1)
     if (args.args is None) == (args.replay is None):

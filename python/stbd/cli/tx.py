@@ -21,6 +21,7 @@ from ..phy.config import LinkConfig
 from . import flags, radio_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
+from .process import prepare_process
 
 DEFAULT_BACKOFF_DB = 15.0
 _STARVED_BURSTS_TO_MENTION = 3  # The last burst of a run always ends for want of a frame.
@@ -52,7 +53,7 @@ def add_lead_flag(add: Callable[..., object]) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    radio_flags.prepare_process()
+    prepare_process()
     csi = load_channel(args.csi) if args.csi else None
     config = flags.link_config(args, None if csi is None else Channel.from_taps(csi))
     only_saves_link = args.save_link and args.args is None and not (args.record or args.send)

@@ -12,7 +12,8 @@ from ..phy.header import Announcement, Header, unwrap
 from ..phy.pilots import Pilots
 from ..phy.quality import Quality
 
-_FRAMES_KEPT = 96  # more than all buffers between the two probes hold
+_SYMBOLS_KEPT = 1 << 20  # with the frames below, more than lies between the two probes
+_FRAMES_KEPT = 16
 
 
 class Score:
@@ -25,6 +26,7 @@ class Score:
         self._sent: dict[int, np.ndarray] = {}
         self._heard: dict[int, tuple[np.ndarray, int]] = {}
         self._sent_count = 0
+        self._kept = _FRAMES_KEPT + _SYMBOLS_KEPT // config.layout.data_len
         self.quality = Quality()
         self.sent = _SentProbe(config.layout.payload_len, self._note_sent)
         self.heard = _HeardProbe(config.layout.data_len, self._note_heard)
@@ -33,7 +35,7 @@ class Score:
         with self._lock:
             self._sent[self._sent_count] = self._pilots.data_in(payload).flatten()
             self._sent_count += 1
-            self._sent.pop(self._sent_count - _FRAMES_KEPT, None)
+            self._sent.pop(self._sent_count - self._kept, None)
             self._compare()
 
     def _note_heard(self, tag: dict[str, Any], symbols: np.ndarray) -> None:

@@ -75,7 +75,8 @@ class SampleHistory:
     def append(self, samples: np.ndarray) -> None:
         if self.end + len(samples) > self._buffer_start + len(self._buffer):
             kept = self._slice(self._oldest, self.end)
-            self._buffer = np.empty(4 * (len(kept) + len(samples)), np.complex64)
+            if (needed := len(kept) + len(samples)) > len(self._buffer) // 2:
+                self._buffer = np.empty(3 * needed, np.complex64)
             self._buffer[: len(kept)] = kept
             self._buffer_start = self._oldest
         stored = self._slice(self.end, self.end + len(samples))
