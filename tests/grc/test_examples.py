@@ -13,6 +13,8 @@ import pytest
 import yaml
 from gnuradio import stbd
 from gnuradio.stbd import resources
+from gnuradio.stbd.blocks.base import Block
+from gnuradio.stbd.blocks.hier import HierBlock
 
 EXAMPLES = sorted(resources.examples_dir().glob("*.grc"))
 WATCHER = Path(__file__).with_name("watch_window.py")
@@ -49,7 +51,11 @@ def test_every_example_compiles(compiled):
 def test_every_public_block_has_a_documented_definition():
     paths = resources.blocks_dir().glob("*.block.yml")
     definitions = {entry["id"]: entry for entry in (yaml.safe_load(p.read_text()) for p in paths)}
-    classes = [name for name in dir(stbd) if hasattr(getattr(stbd, name), "to_basic_block")]
+    public = {name: getattr(stbd, name) for name in dir(stbd)}
+    kinds = Block, HierBlock
+    classes = [
+        name for name, it in public.items() if isinstance(it, type) and issubclass(it, kinds)
+    ]
     assert {f"stbd_{name}" for name in classes} == {key for key in definitions if key[:4] == "stbd"}
     for entry in definitions.values():
         assert entry["category"].startswith("[Space-Time BD]")
