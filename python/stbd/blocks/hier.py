@@ -28,14 +28,15 @@ class HierBlock(gr.hier_block2):
     def message_in(self, port: str, *targets: tuple[Block, str]) -> None:
         self.message_port_register_hier_in(port)
         for block, inner_port in targets:
-            self._tie(block, self, port, block, inner_port)
+            self.tie(block, self, port, block, inner_port)
 
     def message_out(self, port: str, *sources: tuple[Block, str]) -> None:
         self.message_port_register_hier_out(port)
         for block, inner_port in sources:
-            self._tie(block, block, inner_port, self, port)
+            self.tie(block, block, inner_port, self, port)
 
-    def _tie(self, inner: Block, source: Any, out_port: str, target: Any, in_port: str) -> None:
+    def tie(self, inner: Block, source: Any, out_port: str, target: Any, in_port: str) -> None:
+        """Make a message edge that is cut when `inner` is collected."""
         edge = source.to_basic_block(), out_port, target.to_basic_block(), in_port
         self.primitive_msg_connect(*edge)
         cut = partial(self.primitive_msg_disconnect, *edge)

@@ -42,7 +42,8 @@ class usrp_sink(HierBlock):
         self.connect(self, self.timer, sink)
         for antenna in range(1, config.antennas):
             self.connect((self, antenna), (sink, antenna))
-        self.msg_connect(sink, "async_msgs", self.timer, "events")
+        # The sink reports events until it is destroyed, and aborts if their reader has gone.
+        self.tie(self.timer, sink, "async_msgs", self.timer, "events")
         self.message_out("retuned", (self.timer, "retuned"))
 
     def stats(self) -> dict[str, Any]:
