@@ -35,6 +35,8 @@ def settled_readings():
 
 
 window.start()
+if hasattr(window, "flowgraph_started"):  # Later GRCs start their probes on this event.
+    window.flowgraph_started.set()
 window.show()
 readings = [settled_readings()]
 for call in calls:
