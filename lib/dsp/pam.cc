@@ -68,7 +68,7 @@ void add_soft_bits(const float* in, std::size_t count, const float* weights, std
 void map_pam(const std::uint8_t* bits, const std::uint32_t* positions, int depth, float spacing,
              float* out, std::size_t count)
 {
-    float levels[1 << kMaxPamBits];
+    float levels[1 << kMaxPamBits] = {};
     for (int label = 0; label < 1 << depth; ++label) {
         int level = 0;
         for (int bit = 0; bit < depth; ++bit)
