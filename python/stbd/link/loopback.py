@@ -116,5 +116,5 @@ class Loopback(top_block):
         if sent["mcs"] == "off":
             return "it was switched off as too weak; try --schedule fair or --power equal"
         if not heard["frames_served"]:
-            return "it decoded no announcement: the SNR is too low"
+            return "it decoded no announcement: the SNR is too low or the Doppler too high"
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
