@@ -104,3 +104,11 @@ def test_the_fair_schedule_keeps_twins_apart_and_serves_the_weak():
     assert not any({0, 1} <= group for group in groups)
     assert np.mean([len(group) for group in groups]) > 1.5
     assert min(sum(user in group for group in groups) for user in range(6)) >= 120 / 6
+
+
+def test_reports_of_version_1_still_read():
+    config = LinkConfig(antennas=2, users=1, taps=1, sps=1)
+    channel = bytes.fromhex("01010007000900030001000000400000803eff7f0000000001809a697c2b")
+    acknowledgement = bytes.fromhex("01020007000900050000002800660803000400060b0c20de")
+    np.testing.assert_equal(parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
+    assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4)

@@ -1,1 +1,1 @@
-"""Whole links: flowgraphs, link files, recordings, and the virtual radios that rehearse them."""
+"""Whole links: flowgraphs, link files, and the virtual radios that rehearse them."""
