@@ -3,9 +3,10 @@
 import numpy as np
 import pmt
 
-from ..mac.planning import Planner
+from ..mac.planning import Plan, Planner
 from ..mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
 from ..phy.config import LinkConfig
+from ..precoding import Design
 from ..precoding.threads import single_threaded_blas
 from .base import Block
 from .design_messages import combiner_message, precoder_message
@@ -83,7 +84,10 @@ class csi_estimator(Block):
         plan, design = self._planner.plan(request["session"], request["frame"], request["busy"])
         if self._planner.problem and not plan.users:
             self.warn(f"no design: {self._planner.problem}")
+        self._answer(request["frame"], plan, design)
+
+    def _answer(self, frame: int, plan: Plan, design: Design | None) -> None:
         # In this order, the precoder holds a design before any frame can name it.
         if design is not None:
             self.publish("precoder", precoder_message(design, plan.design, list(plan.users)))
-        self.publish("combiner", combiner_message(request["frame"], plan))
+        self.publish("combiner", combiner_message(frame, plan))
