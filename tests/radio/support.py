@@ -3,21 +3,12 @@ import queue
 import re
 import resource
 import subprocess
-import time
 from contextlib import contextmanager
 
 import numpy as np
 import pmt
 from gnuradio import gr
-
-
-def wait_until(condition, seconds=60):
-    """Returns the first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.005)
-    return value
+from support import wait_until as wait_until
 
 
 def write_files(folder, *sizes):

@@ -8,7 +8,7 @@ import zmq
 from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.radio import sockets
 from gnuradio.stbd.blocks.radio.keys import Key, load_key, make_keys
-from radio.support import wait_until
+from support import wait_until
 
 SETTINGS = {"antennas": 4, "block_len": 64}
 SAMPLES = Path(__file__).parent / "samples"

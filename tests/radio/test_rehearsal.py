@@ -16,9 +16,9 @@ from radio.support import (
     assert_one_line,
     finish,
     printed_json,
-    wait_until,
     write_files,
 )
+from support import wait_until
 
 pytestmark = pytest.mark.usefixtures("virtual_usrp")
 

@@ -23,9 +23,9 @@ from radio.support import (
     assert_one_line,
     finish,
     printed_json,
-    wait_until,
     write_files,
 )
+from support import wait_until
 
 
 def test_what_a_run_saves_can_be_used_again(lab, run_stbd, tmp_path):

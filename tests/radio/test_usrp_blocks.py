@@ -10,7 +10,8 @@ from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
 from gnuradio.stbd.blocks.messages import pack
 from gnuradio.stbd.blocks.radio.device import RadioSettings
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
-from radio.support import Faucet, running, wait_until
+from radio.support import Faucet, running
+from support import wait_until
 
 CONFIG = LinkConfig(antennas=2, users=1)
 FRAME_LEN, LEAD = 20_000, 0.004

@@ -5,7 +5,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, uhd
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
-from radio.support import Faucet, running, wait_until
+from radio.support import Faucet, running
+from support import wait_until
 
 RATE = 10e6
 
