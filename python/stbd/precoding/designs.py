@@ -43,6 +43,7 @@ class Design:
         block_energy: float,
         noise_power: np.ndarray,
         power: str,
+        least_share: float = 0.0,
     ) -> None:
         self.method = method
         self.block_len = system.block_len
@@ -50,7 +51,9 @@ class Design:
         self.block_period = system.period
         self.windows = np.array(solution.windows)
         self.gains = solution.gains.amplified(system.norms)
-        self.powers = allocate_power(self.gains, block_energy, noise_power, power)
+        self.powers = allocate_power(
+            self.gains, block_energy, noise_power, power, least_share=least_share
+        )
         self.sinr = self.gains.sinr(self.powers, noise_power)
         self.one_gain_sinr = self.gains.one_gain_sinr(self.powers, noise_power)
         self.rates = self.block_len / self.block_period * np.log2(1 + self.sinr)
@@ -114,6 +117,8 @@ def design(
     *,
     earlier_windows: Sequence[int] | np.ndarray | None = None,
     keep_windows: bool = False,
+    follow_channel: bool = False,
+    least_share: float = 0.0,
 ) -> Design:
     """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
@@ -127,6 +132,8 @@ def design(
         earlier_windows: `windows` of a design for much the same channel. A method that searches
             for windows starts there, which is quicker, and keeps them unless others are better.
         keep_windows: Take `earlier_windows` without a search, which is most of a design's time.
+        follow_channel: Put `ebd`'s windows where the channel is. The paper centres them.
+        least_share: Each user gets at least this fraction of an equal share of the energy.
 
     Raises:
         BadInput: A ValueError that names the cause, and the nearest setting that works.
@@ -136,10 +143,12 @@ def design(
     block_energy = _checked_power("block_energy", block_energy)
     noise = _checked_noise(noise_power, len(taps))
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
+    system.follows_channel = follow_channel
     if earlier_windows is not None:
         system.earlier_windows = _checked_windows(earlier_windows, system)
         system.keeps_windows = keep_windows
-    return Design(method, system, METHODS[method].solve(system), block_energy, noise, power)
+    solution = METHODS[method].solve(system)
+    return Design(method, system, solution, block_energy, noise, power, least_share)
 
 
 def joint_combiner(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..errors import BadInput
+from ..limits import real_number
 from .gains import Gains
 
 POWER_RULES = ("sum-rate", "equal")
@@ -19,14 +20,23 @@ def check_power_rule(rule: str) -> None:
 
 
 def allocate_power(
-    gains: Gains, block_energy: float, noise_power: np.ndarray | float, rule: str = "sum-rate"
+    gains: Gains,
+    block_energy: float,
+    noise_power: np.ndarray | float,
+    rule: str = "sum-rate",
+    *,
+    least_share: float = 0.0,
 ) -> np.ndarray:
     """Return the powers ρ, (K,), which sum to `block_energy`.
 
     Without IUI, "sum-rate" is the paper's allocation, and optimal. With IUI the sum rate is not
     concave, and the result is the best of several local maxima, never worse than equal powers.
+
+    A user to whom the rule gives less than `least_share` of an equal share is lifted to that, and
+    the others give way in proportion.
     """
     check_power_rule(rule)
+    least_share = real_number("least_share", least_share, 0, 1)
     users = len(gains.desired)
     if rule == "equal" or users == 1:
         return np.full(users, block_energy / users)
@@ -37,7 +47,17 @@ def allocate_power(
         shares = _fill_water(desired.tolist(), isi.tolist())
     else:
         shares = _ascend(desired, iui + np.diag(isi) + 1)
-    return shares * (block_energy / shares.sum())
+    return block_energy * _lifted(shares / shares.sum(), least_share / users)
+
+
+def _lifted(shares: np.ndarray, floor: float) -> np.ndarray:
+    """`shares`, which sum to 1, with none below `floor`."""
+    held = np.zeros(len(shares), bool)
+    # Giving way may take another user below the floor.
+    while (low := ~held & (shares < floor - 1e-12)).any():
+        held |= low
+        shares = np.where(held, floor, shares * (1 - floor * held.sum()) / shares[~held].sum())
+    return shares
 
 
 def _fill_water(desired: list[float], isi: list[float]) -> np.ndarray:

@@ -82,6 +82,7 @@ class System:
         self.period = self.sent_len + self.taps_len - 1
         self.earlier_windows: list[int] | None = None
         self.keeps_windows = False
+        self.follows_channel = False
 
         parts = taps.reshape(self.users, -1).view(float)
         self.norms = np.sqrt(np.einsum("ki,ki->k", parts, parts))

@@ -44,30 +44,30 @@ def block_diagonal_method(beam: BeamDesign, **traits: Any) -> Method:
     return Method(solve, literal, needs_null_space=True, **traits)
 
 
-def centred_response(system: System, user: int, space: NullSpace) -> np.ndarray:
-    """C_k C_kᴴ, (B, B), where C_k is H_k V_k⁰ as the paper's sample-drop receiver sees it."""
-    kept = slice(system.centred_window, system.centred_window + system.block_len)
+def kept_response(system: System, user: int, space: NullSpace, window: int) -> np.ndarray:
+    """C_k C_kᴴ, (B, B), where C_k is H_k V_k⁰ as a sample drop at `window` sees it."""
+    kept = slice(window, window + system.block_len)
     response = space.response[kept, kept]
     strength = response.trace().real / system.block_len
     if isinstance(space, NormalEquations) and strength < 1e-8:
         raise IllConditioned("the response is lost in rounding")
     if strength < NO_CHANNEL**2:
-        refuse_inseparable(user, "nothing reaches its centred window")
+        refuse_inseparable(user, f"nothing reaches its window, which starts at sample {window}")
     return response
 
 
 def sample_drop_beam(
-    system: System, space: NullSpace, response: np.ndarray, mix: np.ndarray
+    system: System, space: NullSpace, window: int, response: np.ndarray, mix: np.ndarray
 ) -> Beam:
     """The beam V_k⁰ C_kᴴ·mix, given `response` = C_k C_kᴴ."""
     own = np.zeros((system.period, system.block_len), complex)
-    own[system.centred_window :][: system.block_len] = mix
+    own[window:][: system.block_len] = mix
     effective = response @ mix
     norm = np.sqrt(np.vdot(mix, effective).real)
     diagonal = effective.diagonal().real.copy()
     np.fill_diagonal(effective, 0)
     isi = np.vdot(effective, effective).real
-    return Beam(space.precoder(own), norm, system.centred_window, diagonal, isi)
+    return Beam(space.precoder(own), norm, window, diagonal, isi)
 
 
 def refuse_inseparable(user: int, symptom: str) -> NoReturn:

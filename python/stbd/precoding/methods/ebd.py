@@ -5,9 +5,10 @@ import numpy as np
 from .. import _native
 from ..null_spaces import NullSpace
 from ..system import System
-from .block_diagonal import Beam, block_diagonal_method, centred_response, sample_drop_beam
+from .block_diagonal import Beam, block_diagonal_method, kept_response, sample_drop_beam
 
 _RANK_TOLERANCE = 1e-13
+_TIE = 1e-9  # so that rounding cannot choose between equal windows
 
 
 def multiplier(eigenvalues: np.ndarray) -> float:
@@ -28,7 +29,8 @@ def multiplier(eigenvalues: np.ndarray) -> float:
 
 def beam(system: System, user: int, space: NullSpace) -> Beam:
     """P_k ∝ V_k⁰ C_kᴴ (C_k C_kᴴ + μI)⁻¹, which is the paper's with a smaller inverse."""
-    response = centred_response(system, user, space)
+    window = _window(system, user, space)
+    response = kept_response(system, user, space, window)
     all_values, all_modes = _native.eigh(response)
     rank = np.count_nonzero(np.array(all_values) > _RANK_TOLERANCE * all_values[0])
     values, modes = np.array(all_values[:rank]), all_modes[:, :rank]
@@ -37,7 +39,20 @@ def beam(system: System, user: int, space: NullSpace) -> Beam:
     mu = multiplier(values * power) / power
     # Any scale serves. This one keeps the weights near 1.
     mix = (modes * ((values[0] + mu) / (values + mu))) @ modes.conj().T
-    return sample_drop_beam(system, space, response, mix)
+    return sample_drop_beam(system, space, window, response, mix)
+
+
+def _window(system: System, user: int, space: NullSpace) -> int:
+    """The paper's centred window, or else the one that can be sent the most energy.
+
+    With little redundancy, a window off the channel's peak has slots that no symbol can reach.
+    """
+    if not system.follows_channel:
+        return system.centred_window
+    if system.keeps_windows and system.earlier_windows:
+        return system.earlier_windows[user]
+    energies = np.convolve(space.response.diagonal().real, np.ones(system.block_len), "valid")
+    return int(np.argmax(energies >= energies.max() - _TIE))
 
 
 METHOD = block_diagonal_method(beam)

@@ -4,13 +4,14 @@ import numpy as np
 
 from ..null_spaces import NullSpace
 from ..system import System
-from .block_diagonal import Beam, block_diagonal_method, centred_response, sample_drop_beam
+from .block_diagonal import Beam, block_diagonal_method, kept_response, sample_drop_beam
 
 
 def beam(system: System, user: int, space: NullSpace) -> Beam:
     """P_k ∝ V_k⁰ C_kᴴ, since time reversal is the adjoint of the rows that the receiver keeps."""
-    response = centred_response(system, user, space)
-    return sample_drop_beam(system, space, response, np.eye(system.block_len))
+    window = system.centred_window
+    response = kept_response(system, user, space, window)
+    return sample_drop_beam(system, space, window, response, np.eye(system.block_len))
 
 
 METHOD = block_diagonal_method(beam, reverses_time=True)
