@@ -9,6 +9,7 @@ from ..phy.config import LinkConfig
 from ..precoding import Design
 from ..precoding.threads import single_threaded_blas
 from .base import Block
+from .csi_port import CsiPort
 from .design_messages import combiner_message, precoder_message
 from .messages import Pmt, pdu_bytes, unpack
 
@@ -21,8 +22,11 @@ class csi_estimator(Block):
     Messages out: `precoder`, for the precoder block, when the design changes; `combiner`, for the
     packet encoder, in answer to each request. One that falls behind answers only the latest.
 
+    It also works alone: taps on `csi` (see `csi_message`) give a design on `precoder` at once.
+
     prediction: off designs on each user's latest report as it stands.
-    csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports.
+    csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports. Without
+        `csi`, the SNR is that of the `csi` port's taps.
     """
 
     def __init__(
@@ -32,8 +36,12 @@ class csi_estimator(Block):
         csi: np.ndarray | None = None,
         snr: float | None = None,
     ) -> None:
-        self._config, self._planner = config, Planner(config, prediction, csi, snr)
+        self._config = config
+        self._planner = Planner(config, prediction, csi, None if csi is None else snr)
+        self._csi_port = CsiPort(self, config, snr)
+        self.set_snr = self._csi_port.set_snr
         handlers = {
+            "csi": self._csi_port.on_message,
             "reports": self._on_report,
             "request": self._on_request,
             "retuned": lambda _: self._planner.forget(),
@@ -46,6 +54,7 @@ class csi_estimator(Block):
         method = method or self._config.method
         self._config.check_method(method)
         self._planner.method = method
+        self._csi_port.set_method(method)
 
     def set_prediction(self, prediction: bool) -> None:
         self._planner.prediction = prediction

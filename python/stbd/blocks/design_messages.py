@@ -1,4 +1,6 @@
-"""The two messages that carry a design: its matrices, and what the users must be told."""
+"""The messages that carry a design: its matrices, where it starts, and what users are told."""
+
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,15 +13,53 @@ from ..precoding import METHODS, Design, Precoder
 from .messages import Pmt, pack, unpack
 
 
-def precoder_message(design: Design, number: int = 0, users: list[int] | None = None) -> Pmt:
-    """For the precoder block. `users` are the inputs that it serves: by default, all in order."""
+class HasPrecoder(Protocol):
+    @property
+    def precoder(self) -> Precoder: ...
+
+
+class Receivers(NamedTuple):
+    """The users' half of a design."""
+
+    combiners: np.ndarray  # (K, B, Br), at unit gain
+    first_kept: np.ndarray  # (K,) each user's window
+    draw: int  # which of a simulated channel's draws it was made for, or -1
+
+
+class ReceivedDesign(NamedTuple):
+    number: int
+    users: list[int]
+    precoder: Precoder
+    receivers: Receivers | None
+    at_once: bool
+
+
+def precoder_message(
+    design: HasPrecoder,
+    number: int = 0,
+    users: list[int] | None = None,
+    *,
+    at_once: bool = False,
+    draw: int = -1,
+) -> Pmt:
+    """For the precoder block. `users` are the inputs that it serves: by default, all in order.
+
+    A Design for all users brings its combiners along, for the precoder to hand on. With
+    `at_once`, a stream without frame tags changes to it at the next block, not the next frame.
+    """
     served = range(design.precoder.users) if users is None else users
-    return pack({**design.precoder.to_arrays(), "number": number, "served": bytes(served)})
+    fields = {**design.precoder.to_arrays(), "number": number, "served": bytes(served)}
+    if users is None and isinstance(design, Design):
+        receivers = Receivers(design.combiners.astype(np.complex64), design.windows, draw)
+        fields |= receivers._asdict()
+    return pack(fields | {"at_once": True} if at_once else fields)
 
 
-def parse_precoder_message(message: Pmt, config: LinkConfig) -> tuple[int, list[int], Precoder]:
+def parse_precoder_message(message: Pmt, config: LinkConfig) -> ReceivedDesign:
     fields = unpack(message, number=int, served=bytes)
     number, users = fields.pop("number"), list(fields.pop("served"))
+    at_once = fields.pop("at_once", False) is True
+    receivers = _pop_receivers(fields) if "combiners" in fields else None
     precoder = Precoder.from_arrays(fields)
     _check_users(users, config)
     shape = (precoder.users, precoder.antennas, precoder.block_len)
@@ -30,9 +70,41 @@ def parse_precoder_message(message: Pmt, config: LinkConfig) -> tuple[int, list[
         )
     if precoder.block_period not in map(config.period_of, METHODS):
         raise BadInput(
-            f"its block period is {precoder.block_period}, and the link's is {config.block_period}"
+            f"its block period is {precoder.block_period}, and the link's is "
+            f"{config.block_period}; give both the same taps and redundancy"
         )
-    return number, users, precoder
+    sizes = (precoder.users, precoder.block_len, precoder.block_period)
+    if receivers and receivers.combiners.shape != sizes:
+        raise BadInput(f"its combiners are {receivers.combiners.shape}, not {sizes}")
+    return ReceivedDesign(number, users, precoder, receivers, at_once)
+
+
+def change_message(offset: int, receivers: Receivers) -> Pmt:
+    """From the precoder: a design takes effect at this sample of its output."""
+    return pack(receivers._asdict() | {"offset": offset})
+
+
+def parse_change_message(message: Pmt) -> tuple[int, Receivers]:
+    fields = unpack(message)
+    if not isinstance(fields.get("offset"), int):
+        raise BadInput("it names no sample to start at, as the precoder's port 'design' does")
+    return fields["offset"], _pop_receivers(fields)
+
+
+def _pop_receivers(fields: dict[str, Any]) -> Receivers:
+    combiners, windows, draw = (fields.pop(name, None) for name in Receivers._fields)
+    if not (
+        isinstance(combiners, np.ndarray)
+        and isinstance(windows, np.ndarray)
+        and isinstance(draw, int)
+        and (combiners.ndim, combiners.dtype, windows.dtype.kind) == (3, np.complex64, "i")
+        and combiners.size
+        and windows.shape == combiners.shape[:1]
+        and 0 <= windows.min() <= windows.max() <= combiners.shape[2] - combiners.shape[1]
+        and np.isfinite(combiners).all()
+    ):
+        raise BadInput("it lacks a usable combiner and window for each user")
+    return Receivers(combiners, windows, draw)
 
 
 def combiner_message(frame: int, plan: Plan) -> Pmt:

@@ -7,9 +7,14 @@ import numpy as np
 
 from ..errors import BadInput, LinkFailure
 from ..phy.config import LinkConfig
-from ..precoding import METHODS, Design, Precoder
+from ..precoding import METHODS, Design
 from .base import Block
-from .design_messages import parse_precoder_message, precoder_message
+from .design_messages import (
+    ReceivedDesign,
+    change_message,
+    parse_precoder_message,
+    precoder_message,
+)
 from .messages import FRAME, Pmt, unpack
 
 _DESIGNS_KEPT = 64
@@ -22,18 +27,22 @@ class precoder(Block):
 
     A design takes effect only at a frame boundary, every `config.layout.payload_len` symbols. A
     `frame` tag there, on input 0, names it by `design` and is copied to output 0. Without a tag
-    the newest design is used.
+    the newest design is used, and one from the estimator's `csi` port starts at the next block.
 
     Message in: `precoder`, from the CSI estimator or `precoder_message`. A bad one is logged, and
     leaves the last good design in place.
+    Message out: `design`, for combiners that have no frames to go by. It holds their matrices
+    and the output sample at which these take effect, and leaves before that sample does.
 
     design: the one to start with, if no message brings it.
     """
 
     def __init__(self, config: LinkConfig, design: Design | None = None) -> None:
         self._config = config
-        self._designs: OrderedDict[int, tuple[list[int], Precoder]] = OrderedDict()
-        self._current: tuple[list[int], Precoder] | None = None
+        self._designs: OrderedDict[int, ReceivedDesign] = OrderedDict()
+        self._current: ReceivedDesign | None = None
+        self._handed_on: ReceivedDesign | None = None
+        self._tagged = False
         self._period = config.block_period
         self._waiting_since: float | None = None
         if design is not None:
@@ -42,7 +51,7 @@ class precoder(Block):
             except BadInput as error:
                 raise BadInput(f"the design does not fit the link: {error}") from None
 
-        super().__init__(config.users, config.antennas, {"precoder": self._on_design})
+        super().__init__(config.users, config.antennas, {"precoder": self._on_design}, ["design"])
         self._needed = config.block_len
         longest = max(map(config.period_of, METHODS))
         self.set_min_noutput_items(longest)
@@ -57,6 +66,9 @@ class precoder(Block):
             tag = tags[0].value if tags and tags[0].offset == position else None
             if not self._begin_frame(tag):
                 return 0
+        elif not self._tagged and (newest := self._newest()) and newest.at_once:
+            self._begin_frame(None)
+        self._hand_on()
         if tags or self._current is not self._newest():
             available = min(available, frame_len - position % frame_len)
 
@@ -66,22 +78,35 @@ class precoder(Block):
             for row in out:
                 row[:] = 0
         else:
-            users, precode = self._current
-            precode([inputs[user][: blocks * block_len] for user in users], out)
+            served = [inputs[user][: blocks * block_len] for user in self._current.users]
+            self._current.precoder(served, out)
         self.consume_each(blocks * block_len)
         return blocks * self._period
 
-    def _newest(self) -> tuple[list[int], Precoder] | None:
+    def _hand_on(self) -> None:
+        current = self._current
+        if current is None or current is self._handed_on:
+            return
+        self._handed_on = current
+        if not self.listened_to("design"):
+            return
+        if current.receivers:
+            self.publish("design", change_message(self.nitems_written(0), current.receivers))
+        else:
+            self.warn(f"design {current.number} came without combiners to hand on")
+
+    def _newest(self) -> ReceivedDesign | None:
         return next(reversed(self._designs.values()), None)
 
     def _begin_frame(self, tag: Pmt | None) -> bool:
         self.handle_waiting("precoder")
+        self._tagged = tag is not None
         if tag is None:
             self._current = self._newest()
             if self._current is None:
                 self._wait()
                 return False
-            self._period = self._current[1].block_period
+            self._period = self._current.precoder.block_period
             return True
 
         fields = unpack(tag, design=int, block_period=int)
@@ -93,19 +118,21 @@ class precoder(Block):
         chosen = None if number < 0 else self._designs.get(number) or self._current
         if number >= 0 and number not in self._designs:
             self.warn(f"a frame names design {number}, which has not arrived")
-        self._current = chosen if chosen and chosen[1].block_period == self._period else None
+        self._current = chosen if chosen and chosen.precoder.block_period == self._period else None
         self.add_item_tag(0, self.nitems_written(0), FRAME, tag)
         return True
 
     def _wait(self) -> None:
         self._waiting_since = self._waiting_since or time.monotonic()
         if time.monotonic() - self._waiting_since > _LONGEST_WAIT:
-            raise LinkFailure("the precoder has symbols but no design; connect its message port")
+            raise LinkFailure(
+                "the precoder has symbols but no design; give it one, or send one to its port"
+            )
         time.sleep(0.001)
 
     def _on_design(self, message: Pmt) -> None:
-        number, users, precode = parse_precoder_message(message, self._config)
-        self._designs.pop(number, None)
-        self._designs[number] = (users, precode)
+        received = parse_precoder_message(message, self._config)
+        self._designs.pop(received.number, None)
+        self._designs[received.number] = received
         if len(self._designs) > _DESIGNS_KEPT:
             self._designs.popitem(last=False)
