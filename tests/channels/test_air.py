@@ -137,8 +137,18 @@ def test_samples_meet_the_fading_gain_of_their_own_instant(doppler):
     air = Air(Channel.from_taps([[[1.0, 0.5j]]]), impairments=Impairments(doppler=doppler))
     heard = run(air, tones(np.arange(150_000)))[0]
     time = np.arange(10, 150_000, 211)
-    gains = np.array([air._multipath._fading.gains(instant)[0, 0] for instant in time])
+    gains = np.array([air._multipath._fading.gains(at)[0, 0] for at in doppler * time / RATE])
     assert error_db(heard[time], gains[:, 0] * tones(time) + gains[:, 1] * tones(time - 2)) < -55
+
+
+def test_the_doppler_changes_while_running_and_the_taps_never_jump():
+    air, pieces = Air(WIRE), []
+    for doppler in (0, 200, 0, 20):
+        air.set_doppler(doppler)
+        pieces.append(air.process(np.ones((1, 30_011)))[0])
+    still, fast, stopped, slow = (np.abs(np.diff(piece)).mean() for piece in pieces)
+    assert still == stopped == 0 and fast > 3 * slow > 0
+    assert np.abs(np.diff(np.concatenate(pieces))).max() < 3e-3
 
 
 def test_a_heard_tone_spreads_to_the_doppler_frequency_and_no_further():

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..channels import FRONT_ENDS, Air, Channel, Impairments, open_channel
+from ..channels import FRONT_ENDS, MODEL_NAMES, Air, Channel, Impairments, open_channel
+from ..channels.channel import gain_note
 from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import LinkConfig
@@ -23,6 +24,8 @@ class multipath_channel(Block):
 
     channel: a model's name, a file, symbol-spaced taps (K, M, L), or a Channel.
     snr: dB, for the framer's unit energy in each symbol period.
+    normalise: scale the channel to a mean gain of 0 dB, so that `snr` is what the users get.
+    delay_spread: of the tdl models, in seconds.
     """
 
     def __init__(
@@ -32,10 +35,19 @@ class multipath_channel(Block):
         snr: float = 25.0,
         impairments: Impairments = FRONT_ENDS["ideal"],
         seed: int = 0,
+        normalise: bool = False,
+        delay_spread: float | None = None,
     ) -> None:
+        is_model = isinstance(channel, str) and channel.lower() in MODEL_NAMES
+        measured = not is_model and not isinstance(channel, Channel)
         if isinstance(channel, str | Path):
             channel = open_channel(
-                channel, config.users, config.antennas, seed=seed, symbol_rate=config.symbol_rate
+                channel,
+                config.users,
+                config.antennas,
+                seed=seed,
+                symbol_rate=config.symbol_rate,
+                delay_spread=delay_spread,
             )
         elif not isinstance(channel, Channel):
             channel = Channel.from_taps(channel)
@@ -44,8 +56,9 @@ class multipath_channel(Block):
                 f"the channel has {channel.users} users and {channel.antennas} antennas, and the "
                 f"link {config.users} and {config.antennas}"
             )
+        self.channel = channel.normalised() if normalise else channel
         self._air = Air(
-            channel,
+            self.channel,
             sps=config.sps,
             symbol_rate=config.symbol_rate,
             carrier=config.carrier,
@@ -55,9 +68,14 @@ class multipath_channel(Block):
         )
         super().__init__(config.antennas, config.users)
         self.buffer_at_least(2 * config.sps * config.layout.frame_len(0, config.block_period))
+        if measured and (note := gain_note(self.channel.gain_db, snr, "normalise=True")):
+            self.warn(note)
 
     def set_snr(self, snr: float) -> None:
         self._air.noise_power = noise_power_at(snr)
+
+    def set_doppler(self, doppler: float) -> None:
+        self._air.set_doppler(doppler)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         tags = self.get_tags_in_window(0, 0, len(inputs[0]))

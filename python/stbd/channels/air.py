@@ -7,7 +7,8 @@ import numpy as np
 from ..errors import BadInput
 from ..limits import real_number, whole_number
 from .channel import Channel
-from .front_end import add_noise, front_end
+from .disturbances import carrier_offset, disturbances
+from .front_end import Stage, front_end, gaussian_noise
 from .impairments import FRONT_ENDS, Impairments
 from .propagation import Multipath, Oscillator
 
@@ -16,8 +17,9 @@ class Air:
     """Carries M sample streams to K users.
 
     In order: the transmit front end, each antenna's gain and skew, fading multipath, then for
-    each user its oscillator, noise and the receive front end. Stages that are off cost nothing.
-    The output depends on the seed, and never on how the input is cut.
+    each user its oscillator, noise, carrier offset, interferers, gain and DC changes, and the
+    receive front end. Stages that are off cost nothing. The output depends on the seed, and never
+    on how the input is cut.
 
     The transmitter's nominal power is 1/sps a sample, summed over antennas. `noise_power` is per
     sample, which with unit-energy pulses is also per symbol. Rates are in Hz.
@@ -36,7 +38,7 @@ class Air:
     ) -> None:
         self.users, self.antennas = channel.users, channel.antennas
         sps = whole_number("sps", sps, 1, 64)
-        sample_rate = sps * real_number("symbol_rate", symbol_rate, 1, 1e10)
+        self._sample_rate = sample_rate = sps * real_number("symbol_rate", symbol_rate, 1, 1e10)
         carrier = real_number("carrier", carrier, 0, 1e12)
         clock_errors = impairments.clock_errors(self.users)
         skews = impairments.antenna_delays(self.antennas) * sample_rate
@@ -45,16 +47,16 @@ class Air:
                 "clock offset and antenna skew fall between symbols, where sps 1 has no signal; "
                 "use sps 2"
             )
-        shift = max(np.abs(clock_errors).max() * carrier, impairments.doppler)
-        if shift >= sample_rate / 2:
-            raise BadInput(
-                f"a shift of {shift:g} Hz does not fit in {sample_rate:g} samples a second"
-            )
+        offsets = impairments.carrier_offsets(self.users)
+        self._check_shift("the clock error's shift", np.abs(clock_errors).max() * carrier)
+        self._check_shift("a Doppler shift", impairments.doppler)
+        self._check_shift("a carrier offset", np.abs(offsets).max())
+        self._check_shift("a tone's offset", np.abs(impairments.tones).max(initial=0))
 
         if not 1e-12 <= (peak := np.abs(channel.gains).max()) <= 1e12:
             raise BadInput(
                 f"the strongest tap is {peak:.3g}, which single-precision samples cannot carry; "
-                "scale the channel"
+                "scale the channel, or normalise it"
             )
 
         # The key sets these streams apart from those that drew the channel from the same seed.
@@ -83,17 +85,30 @@ class Air:
         self.noise_power = noise_power
         # A receiver's gain is set once, for a beam that brings it the whole array gain.
         beam_powers = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)) / sps
-        self._receivers = [
-            front_end(
+        disturbed = impairments.disturbed(self.users)
+        self._receivers: list[list[Stage]] = []
+        for user, own_seed in enumerate(seeds.spawn(self.users)):
+            level = float(np.sqrt(beam_powers[user] + noise_power)) or 1.0
+            stages = [carrier_offset(offsets[user] / sample_rate)] if offsets[user] else []
+            if user in disturbed:
+                stages += disturbances(
+                    impairments, sps=sps, sample_rate=sample_rate, level=level, seed=own_seed
+                )
+            stages += front_end(
                 impairments,
                 chains=1,
-                level=float(np.sqrt(power + noise_power)) or 1.0,
+                level=level,
                 bits=impairments.adc_bits,
                 sample_rate=sample_rate,
                 rng=next(rngs),
             )[::-1]
-            for power in beam_powers
-        ]
+            self._receivers.append(stages)
+
+    def _check_shift(self, what: str, hertz: float) -> None:
+        if hertz >= self._sample_rate / 2:
+            raise BadInput(
+                f"{what} of {hertz:g} Hz does not fit in {self._sample_rate:g} samples a second"
+            )
 
     @property
     def noise_power(self) -> float:
@@ -103,6 +118,11 @@ class Air:
     @noise_power.setter
     def noise_power(self, power: float) -> None:
         self._noise_power = real_number("noise_power", power, 0, 1e30)
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the users' pace, in Hz, from where they are. Any thread may call this."""
+        self._check_shift("a Doppler shift", Impairments(doppler=doppler).doppler)
+        self._multipath.set_doppler(doppler / self._sample_rate)
 
     def output_index(self, user: int, input_index: int) -> int:
         """Which of `user`'s samples is taken as the input sample `input_index` leaves."""
@@ -136,7 +156,8 @@ class Air:
                 samples = oscillator(samples, last)
             if samples.size:
                 with np.errstate(invalid="ignore", over="ignore"):
-                    add_noise(samples, self._noise_power, rng)
+                    if power := self._noise_power:
+                        samples += gaussian_noise(len(samples), power, rng)
                     for stage in receiver:
                         stage(samples[None])
             heard.append(samples)

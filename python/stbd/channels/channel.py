@@ -1,6 +1,6 @@
 """One realisation of a multipath channel from M antennas to K users."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..errors import BadInput
 ROLLOFF = 0.25  # of the raised-cosine pulse through which `Channel.taps` sees a path
 _PULSE_REACH = 4  # symbols on each side; the pulse stays below -35 dB beyond them
 _FAINTEST_TAP = 1e-4  # of the total power; fainter taps at either end are dropped
+_USUAL_GAIN_DB = 6
 LONGEST_DELAY = limits.MAX_TAPS - 2 * _PULSE_REACH - 1  # in symbols, so that the taps fit
 
 
@@ -44,6 +45,23 @@ def check_taps(taps: ArrayLike) -> np.ndarray:
     return array
 
 
+def mean_gain_db(taps: np.ndarray) -> float:
+    """The energy of a link of `taps` (K, M, L), averaged over the links."""
+    peak = np.abs(taps).max()  # Taken out first, since its square might overflow.
+    energy = np.mean(np.sum(np.abs(taps / peak) ** 2, axis=-1))
+    return float(20 * np.log10(peak) + 10 * np.log10(energy))
+
+
+def gain_note(gain_db: float, snr: float, cure: str) -> str | None:
+    """Tells of a channel's gain if `snr` is far from what users get. `cure` normalises it."""
+    if abs(gain_db) <= _USUAL_GAIN_DB:
+        return None
+    return (
+        f"the channel's mean gain is {gain_db:+.1f} dB, which turns an SNR of {snr:g} dB into "
+        f"{snr + gain_db:.1f} dB; {cure} scales the gain to 0 dB"
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """P paths on each link, at delays that all links share.
@@ -73,6 +91,16 @@ class Channel:
     @property
     def antennas(self) -> int:
         return self.gains.shape[1]
+
+    @property
+    def gain_db(self) -> float:
+        """The energy of a link's paths, averaged over the links. The models' is 0 dB on average."""
+        return mean_gain_db(self.gains)
+
+    def normalised(self) -> "Channel":
+        """This channel with a `gain_db` of 0. One factor scales it, so weak users stay weak."""
+        scale = 10 ** (-self.gain_db / 20)
+        return replace(self, gains=self.gains * scale, powers=(np.sqrt(self.powers) * scale) ** 2)
 
     @cached_property
     def path_taps(self) -> np.ndarray:

@@ -26,12 +26,12 @@ def _gaussian(count: int, power: float, rng: np.random.Generator) -> tuple[np.nd
     return np.sqrt(np.log(uniform) * np.float32(-power)), angle
 
 
-def add_noise(samples: np.ndarray, power: float, rng: np.random.Generator) -> None:
-    """Add circular Gaussian noise of `power` per sample, drawn afresh for every sample."""
-    if power:
-        magnitude, angle = _gaussian(len(samples), power, rng)
-        samples.real += magnitude * np.cos(angle)
-        samples.imag += magnitude * np.sin(angle)
+def gaussian_noise(count: int, power: float, rng: np.random.Generator) -> np.ndarray:
+    """Circular Gaussian noise of `power` per sample, drawn afresh for every sample."""
+    magnitude, angle = _gaussian(count, power, rng)
+    noise = np.empty(count, np.complex64)
+    noise.real, noise.imag = magnitude * np.cos(angle), magnitude * np.sin(angle)
+    return noise
 
 
 class PhaseNoise:
@@ -52,10 +52,10 @@ class PhaseNoise:
         phase, self._state = lfilter([self._drive], [1, -self._pole], white, zi=self._state)
         phase = phase.astype(np.float32)
         cos, sin = np.cos(phase), np.sin(phase)
-        _mix(samples, cos, -sin, sin, cos)
+        mix(samples, cos, -sin, sin, cos)
 
 
-def _mix(
+def mix(
     samples: np.ndarray, ii: np.ndarray, iq: np.ndarray, qi: np.ndarray, qq: np.ndarray
 ) -> None:
     """Multiply each sample's (I, Q) by the matrix [[ii, iq], [qi, qq]]."""
@@ -69,7 +69,7 @@ def _at_random_phases(level_db: float, chains: int, rng: np.random.Generator) ->
 
 def _iq_imbalance(image: np.ndarray) -> Stage:
     """x + image·conj(x)."""
-    return lambda x: _mix(x, 1 + image.real, image.imag, image.imag, 1 - image.real)
+    return lambda x: mix(x, 1 + image.real, image.imag, image.imag, 1 - image.real)
 
 
 def _dc_offset(offset: np.ndarray) -> Stage:

@@ -78,20 +78,28 @@ class Multipath:
         self._users = channel.users
         self.memory = self._filters.shape[2] - 1
         self._history = np.zeros((channel.antennas, self.memory - lead), np.complex64)
-        self._sent = 0
+        self._channel, self._rng = channel, rng
+        self._fading: Fading | None = None
+        self._doppler = 0.0
+        # The Doppler last changed `_sent` samples ago, when the fading had run for `_cycles`.
+        self._sent, self._cycles = 0, 0.0
         self._still_taps = self._taps(channel.gains)
-        self._fading = Fading(channel, doppler, rng) if doppler else None
-        if doppler:
-            self._knot_spacing = int(np.clip(_TURN_PER_KNOT / (2 * np.pi * doppler), 1, _SPAN))
-            self._ramp = np.arange(self._knot_spacing, dtype=np.float32).repeat(2)
-            self._knots = (-1, self._still_taps, self._still_taps)
+        self.set_doppler(doppler)
+
+    def set_doppler(self, doppler: float) -> None:
+        """Takes effect at the next call, from the taps as they then are. Any thread may set it."""
+        if doppler and self._fading is None:
+            self._fading = Fading(self._channel, 1.0, self._rng)
+        self._wanted_doppler = doppler
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """Map (M, n) samples to (K, about n)."""
         window = np.concatenate([self._history, samples], axis=1)
         count = max(window.shape[1] - self.memory, 0)
         self._history = window[:, count:].copy()
-        if count and self._fading is None:
+        if self._wanted_doppler != self._doppler:
+            self._change_pace(self._wanted_doppler)
+        if count and not self._doppler:
             return dsp.mimo_fir(window, self._still_taps)
         out = np.empty((self._users, count), np.complex64)
         if count:
@@ -101,15 +109,27 @@ class Multipath:
         self._sent += count
         return out
 
+    def _change_pace(self, doppler: float) -> None:
+        self._cycles += self._doppler * self._sent
+        self._doppler, self._sent = doppler, 0
+        self._still_taps = self._faded_taps(0)
+        if doppler:
+            self._knot_spacing = int(np.clip(_TURN_PER_KNOT / (2 * np.pi * doppler), 1, _SPAN))
+            self._ramp = np.arange(self._knot_spacing, dtype=np.float32).repeat(2)
+            self._knots = (-1, self._still_taps, self._still_taps)
+
+    def _faded_taps(self, sample: int) -> np.ndarray:
+        assert self._fading is not None
+        return self._taps(self._fading.gains(self._cycles + self._doppler * sample))
+
     def _taps(self, gains: np.ndarray) -> np.ndarray:
         taps = (gains * self._antenna_gains).swapaxes(0, 1) @ self._filters
         return np.ascontiguousarray(taps.swapaxes(0, 1), np.complex64)
 
     def _fade(self, window: np.ndarray, start: int) -> np.ndarray:
-        assert self._fading is not None
         knot, offset = divmod(start, self._knot_spacing)
         if knot != self._knots[0]:
-            following = self._taps(self._fading.gains((knot + 1) * self._knot_spacing))
+            following = self._faded_taps((knot + 1) * self._knot_spacing)
             self._knots = (knot, self._knots[2], following)
         _, taps, following = self._knots
         both = dsp.mimo_fir(window, np.concatenate([taps, (following - taps) / self._knot_spacing]))

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput, LinkFailure
-from ..limits import whole_number
+from ..limits import MAX_RANDOM_BYTES, whole_number
 from . import flags
 from .output import cell, print_table
+from .units import add_quantity
 
 
 def add_data_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--send", nargs="+", type=Path, metavar="FILE", help="one file for each user")
-    add(
+    add_quantity(
+        add,
         "--bytes",
-        type=int,
+        "B",
+        (0, MAX_RANDOM_BYTES),
         default=500_000,
         metavar="N",
         help="random data for each user, without --send (default 500000)",
@@ -35,8 +38,18 @@ def add_simulation_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_air_flags(parser)
 
 
+def add_fault_flags(parser: argparse.ArgumentParser) -> None:
+    """The faults of feedback and of a user's host, for a command that runs both ends."""
+    add = parser.add_argument_group("faults").add_argument
+    text = "the share of reports lost"
+    add_quantity(add, "--report-loss", "", (0, 1), default=0.0, metavar="P", help=text)
+    add("--silent-user", type=int, nargs="+", default=[], metavar="k", help="never reports")
+    add("--gaps", type=float, default=0.0, metavar="N", help="runs lost in a million samples")
+    add("--nan-bursts", type=float, default=0.0, metavar="N", help="runs of NaN in a million")
+
+
 def random_files(folder: Path, count: int, size: int, seed: int) -> list[Path]:
-    whole_number("--bytes", size, 0, 1 << 32)
+    whole_number("--bytes", size, 0, MAX_RANDOM_BYTES)
     rng = np.random.default_rng([seed, 4])
     paths = [folder / f"random{user}.bin" for user in range(count)]
     for path in paths:
@@ -73,9 +86,10 @@ def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
     print_table([*headings, "bit/symbol", "Mbit/s", "data"], rows)
 
 
-def raise_for_missing_data(users: list[dict[str, Any]]) -> None:
+def raise_for_missing_data(users: list[dict[str, Any]], note: str | None = None) -> None:
+    """`note` is a fact that may explain a failure, such as `flags.channel_gain_note`."""
     failures = [
         f"user {u['user']} lacks its data, as {u['problem']}" for u in users if u["problem"]
     ]
     if failures:
-        raise LinkFailure("; ".join(failures))
+        raise LinkFailure("; ".join([*failures, note] if note else failures))

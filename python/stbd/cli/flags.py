@@ -3,28 +3,40 @@
 import argparse
 import dataclasses
 import math
+from collections.abc import Callable
+from typing import Any
 
-from ..channels import FRONT_ENDS, MODEL_NAMES, Channel, Impairments, open_channel
+from ..channels import MODEL_NAMES, Channel, open_channel
+from ..channels.channel import gain_note
 from ..errors import BadInput
-from ..limits import MAX_TAPS
+from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
 from ..link.link_file import load_link
 from ..phy.config import SCHEDULES, LinkConfig, taps_for
 from ..precoding import METHODS, POWER_RULES
+from .impairment_flags import add_impairment_flags
+from .impairment_flags import impairments as impairments
+from .output import warn
+from .units import Quantity, add_quantity
 
 _DEFAULT = LinkConfig()
 _FIELDS = [field.name for field in dataclasses.fields(LinkConfig)]
+
+SYMBOL_RATE = Quantity("--symbol-rate", "Bd", (1e3, 1e9), usual=(1e4, 2e8))
+CARRIER = Quantity("--carrier", "Hz", (0, 1e12), usual=(1e7, 1e11))
+DELAY_SPREAD = Quantity("--delay-spread", "ns", (0, 1e9), usual=(1, 1e5))
 
 
 def add_link_flags(parser: argparse.ArgumentParser) -> None:
     """Every field of LinkConfig, with --link and --save-link."""
     group = parser.add_argument_group("the link, which both ends must agree on")
 
-    def add(name: str, text: str, **options: object) -> None:
+    def add(name: str, text: str, **options: Any) -> None:
         default = getattr(_DEFAULT, name)
         shown = f"{default:g}" if isinstance(default, float) else default
         text = text if "default" in text else f"{text} (default {shown})"
         flag = "--" + name.replace("_", "-")
-        group.add_argument(flag, type=type(default), help=text, **options)  # type: ignore[arg-type]
+        options.setdefault("type", type(default))
+        group.add_argument(flag, help=text, **options)
 
     add("antennas", "transmit antennas", metavar="M")
     add("users", "users", metavar="K")
@@ -35,8 +47,8 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     add("taps", "the channel length to design for (default: the channel's own)", metavar="L")
     add("schedule", "serve all users in every frame, or a group", choices=SCHEDULES)
     add("sps", "samples per symbol; 1 has no pulse shaping", metavar="N")
-    add("symbol_rate", "symbols a second", metavar="HZ")
-    add("carrier", "carrier frequency", metavar="HZ")
+    add("symbol_rate", "symbols a second, such as 1.25M", metavar="HZ", type=SYMBOL_RATE)
+    add("carrier", "carrier frequency, such as 915MHz", metavar="HZ", type=CARRIER)
     add("frame_len", "data symbols for each user in a frame", metavar="N")
     add("mcs", "auto, or a fixed modulation and code rate such as 16qam-3/4")
     group.add_argument("--link", metavar="FILE", help="read these settings from a link file")
@@ -52,20 +64,25 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help=f"a file of symbol-spaced taps, or one of {', '.join(MODEL_NAMES)} (default paper)",
     )
-    add("--delay-spread", type=float, metavar="NS", help="of the tdl models (default 100)")
-    add("--snr", type=float, default=25.0, metavar="DB", help="per symbol (default 25)")
-    add("--clock-ppm", type=float, metavar="P", help="users' oscillators, from +P to -P")
-    add("--doppler", type=float, metavar="HZ", help="maximum Doppler shift")
-    add("--front-end", choices=list(FRONT_ENDS), default="ideal", help="a radio's impairments")
-    add(
-        "--impair",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="set one impairment, such as iq_image_db=-30",
+    add_normalise_flag(add)
+    add("--delay-spread", type=DELAY_SPREAD, metavar="NS", help="of the tdl models (default 100)")
+    add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help="per symbol (default 25)")
+    add_quantity(
+        add,
+        "--feedback-delay",
+        "ms",
+        (0, 1e3 * MAX_FEEDBACK_DELAY),
+        usual=(0.1, math.inf),
+        default=0.0,
+        help="added to reports' age",
     )
-    add("--feedback-delay", type=float, default=0.0, metavar="MS", help="added to reports' age")
-    add("--seed", type=int, default=0, metavar="N", help="of the channel and the noise")
+    add("--seed", type=int, default=0, metavar="N", help="of the channel, the noise and the faults")
+    add_impairment_flags(parser)
+
+
+def add_normalise_flag(add: Callable[..., object]) -> None:
+    text = "scale the channel to a mean gain of 0 dB, so that --snr is what users get"
+    add("--normalise", "--normalize", action="store_true", help=text)
 
 
 def _settings(args: argparse.Namespace) -> dict:
@@ -75,17 +92,35 @@ def _settings(args: argparse.Namespace) -> dict:
 
 
 def simulated_channel(args: argparse.Namespace, users: int | None = None) -> Channel:
-    """The channel of --channel. A model has `users` users unless a flag or link file says."""
+    """The channel of --channel.
+
+    Unless a flag or link file says, a model has `users` users, or one for each of several files
+    in --send.
+    """
     settings = _settings(args)
-    is_model = args.channel.lower() in MODEL_NAMES
-    return open_channel(
+    files = len(getattr(args, "send", None) or ())
+    users = users or (files if files > 1 else None)
+    channel = open_channel(
         args.channel,
-        settings.get("users", users if is_model else None),
+        settings.get("users", users if _is_model(args) else None),
         settings.get("antennas"),
         seed=args.seed,
         symbol_rate=settings.get("symbol_rate", _DEFAULT.symbol_rate),
         delay_spread=None if args.delay_spread is None else args.delay_spread * 1e-9,
     )
+    channel = channel.normalised() if args.normalise else channel
+    if note := channel_gain_note(args, channel):
+        warn(note)
+    return channel
+
+
+def channel_gain_note(args: argparse.Namespace, channel: Channel) -> str | None:
+    """Tells of a channel file whose gain makes --snr misleading."""
+    return None if _is_model(args) else gain_note(channel.gain_db, args.snr, "--normalise")
+
+
+def _is_model(args: argparse.Namespace) -> bool:
+    return args.channel.lower() in MODEL_NAMES
 
 
 def link_config(args: argparse.Namespace, channel: Channel | None = None) -> LinkConfig:
@@ -102,19 +137,3 @@ def link_config(args: argparse.Namespace, channel: Channel | None = None) -> Lin
         sizes = {"users": channel.users, "antennas": channel.antennas, "taps": taps_for(span, sps)}
         settings = sizes | settings
     return LinkConfig(**settings)
-
-
-def impairments(args: argparse.Namespace) -> Impairments:
-    names = [field.name for field in dataclasses.fields(Impairments)]
-    types = {"dac_bits": int, "adc_bits": int}
-    changes = {name: getattr(args, name) for name in ("clock_ppm", "doppler")}
-    for setting in args.impair:
-        name, _, text = setting.partition("=")
-        if name not in names:
-            raise BadInput(f"--impair takes one of {', '.join(names)}, not {name!r}")
-        try:
-            changes[name] = types.get(name, float)(text)
-        except ValueError:
-            raise BadInput(f"--impair {name} needs a number, not {text!r}") from None
-    given = {name: value for name, value in changes.items() if value is not None}
-    return dataclasses.replace(FRONT_ENDS[args.front_end], **given)

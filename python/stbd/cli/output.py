@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,10 @@ def _plain(value: Any) -> Any:
 def print_json(result: dict[str, Any]) -> None:
     """Print one JSON object. NaN and infinity, which JSON lacks, become null."""
     print(json.dumps(_plain(result), indent=2), flush=True)
+
+
+def warn(text: str) -> None:
+    print(f"stbd: warning: {text}", file=sys.stderr)
 
 
 def cell(value: float | None, spec: str) -> str:
