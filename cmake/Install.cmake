@@ -26,7 +26,8 @@ install(DIRECTORY python/stbd/ DESTINATION ${STBD_PACKAGE_DIR}
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
 install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/stbd
     PATTERN __pycache__ EXCLUDE
-    PATTERN *.py EXCLUDE)
+    PATTERN *.py EXCLUDE) # GRC's output
+install(FILES examples/own_method.py DESTINATION ${data_dir}/gnuradio/examples/stbd)
 
 # Installs a compiled module in `folder` of the Python package.
 function(stbd_place_module target folder)

@@ -40,3 +40,13 @@ def run_stbd(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def forgets_methods():
+    """Removes the methods that a test registers."""
+    from gnuradio.stbd.precoding import BUILT_IN, METHODS
+
+    yield
+    for name in METHODS.keys() - BUILT_IN:
+        del METHODS[name]

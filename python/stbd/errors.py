@@ -1,4 +1,4 @@
-"""The two kinds of failure that users are told about in one line."""
+"""The kinds of failure that users are told about in one line."""
 
 
 class BadInput(ValueError):
@@ -7,3 +7,7 @@ class BadInput(ValueError):
 
 class LinkFailure(RuntimeError):
     """Something failed while running. Commands exit with status 1."""
+
+
+class MethodFailed(BadInput):
+    """A user's own method raised, or its result is unusable. Another channel is no cure."""

@@ -20,6 +20,7 @@ from gnuradio.stbd.study.workers import open_workers
 from joblib import delayed
 
 SAMPLES = Path(__file__).parent / "samples"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "own_method.py"
 HOSTILE = '=1+1,"<img src=x onerror=alert(1)>$\\x$.npy'
 SMALL = ["--antennas", "4", "--users", "2", "--block-len", "8", "--bits", "3000"]
 # One experiment that stops early and one that draws noise, each over several rounds.
@@ -115,6 +116,27 @@ def test_a_seed_gives_the_same_numbers_on_any_workers(tmp_path, numbers_only, cl
     alone, two, clustered, reseeded = (record["series"] for record in numbers_only)
     assert alone == two == clustered != reseeded
     assert {10, 24} <= {series["trials"] for series in alone}
+
+
+@pytest.mark.usefixtures("forgets_methods")
+def test_a_plugin_reaches_every_worker_and_an_edit_is_not_missed(
+    tmp_path, numbers_only, cluster, capsys
+):
+    plugin, text = tmp_path / "mine.py", EXAMPLE.read_text()
+    flags = [*SMALL, "--only", "sum-rate", "--trials", 2, "--plugin", plugin]
+    choices = [["--jobs", 1], ["--jobs", 2], ["--scheduler", cluster.scheduler_address]]
+    plugin.write_text(text)
+    for folder, workers in enumerate(choices):
+        assert study(tmp_path / str(folder), *flags, *workers) == 0
+    alone, two, clustered = (record["series"] for record in numbers_only)
+    assert alone == two == clustered
+    assert "slnr" in {series["scheme"] for series in alone}
+
+    plugin.write_text(text.replace("system.peak_windows", "system.no_such_thing"))
+    for folder, workers in enumerate(choices):
+        assert study(tmp_path / str(folder), *flags, *workers) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert "method slnr raised AttributeError at mine.py, line" in line
 
 
 def test_work_runs_on_the_cluster_and_its_failure_ends_the_study(cluster):

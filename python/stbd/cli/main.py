@@ -5,12 +5,14 @@ Only the one asked for is imported, so those that need no GNU Radio work without
 """
 
 import argparse
+import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from .. import __version__
+from .. import __version__, long_work
 from ..errors import BadInput, LinkFailure
 
 COMMANDS = {
@@ -25,11 +27,34 @@ COMMANDS = {
     "doctor": "check the installation",
     "grc": "open GNU Radio Companion with the blocks on its path",
 }
+_TAKE_PLUGINS = ("loopback", "tx", "rx", "rehearse", "design", "study")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse would take -6e6 and -3dB for flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise BadInput(f"{message} (see '{self.prog} --help')")
+
+
+def _add_plugin_flag(parser: argparse.ArgumentParser) -> None:
+    text = "run this Python file, which registers a method of your own; may be repeated"
+    parser.add_argument("--plugin", action="append", default=[], metavar="FILE.py", help=text)
+
+
+def _load_plugins(command: str, arguments: Sequence[str]) -> None:
+    """Before the command's flags are even defined, since --method lists the methods."""
+    from ..precoding import load_plugin, methods
+
+    parser = _Parser(prog=f"stbd {command}", add_help=False, allow_abbrev=False)
+    _add_plugin_flag(parser)
+    if command != "rx":
+        methods.find_installed_methods()
+    for path in parser.parse_known_args(arguments)[0].plugin:
+        load_plugin(path)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -41,6 +66,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             name, help=summary, description=summary, allow_abbrev=False
         )
         if argv and argv[0] == name:
+            if name in _TAKE_PLUGINS:
+                _load_plugins(name, argv[1:])
+                _add_plugin_flag(subparser)
             module = import_module(f".{name}", __package__)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
@@ -48,7 +76,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _fail(message: object, status: int) -> int:
-    print("stbd:", " ".join(str(message).split()), file=sys.stderr)
+    print("stbd:", " ".join(str(message).split()), file=sys.stderr, flush=True)
+    if long_work.abandoned():  # A clean exit would unload the libraries that it is running in.
+        os._exit(status)
     return status
 
 

@@ -18,7 +18,9 @@ from ..study.runner import run_points
 from ..study.settings import EXPERIMENTS, Settings
 from ..study.source import Source
 from ..study.workers import open_workers
+from . import flags
 from .output import print_json
+from .units import Quantity
 
 _FULL = {name: getattr(Settings, name) for name in ("trials", "bits", "precision")}
 _QUICK = {"trials": 30, "bits": 10**5, "precision": 0.05}
@@ -54,12 +56,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--symbol-rate",
-        type=float,
+        type=flags.SYMBOL_RATE,
         default=5e6,
         metavar="HZ",
         help="sets the tap spacing of the tgn- and tdl- models (default: 5e6)",
     )
-    add("--delay-spread", type=float, metavar="NS", help="the RMS delay spread of a tdl- model")
+    add(
+        "--delay-spread",
+        type=flags.DELAY_SPREAD,
+        metavar="NS",
+        help="the RMS delay spread of a tdl- model",
+    )
     add("--antennas", type=int, metavar="M", help="transmit antennas")
     add("--users", type=int, metavar="K", help="users, wherever K is not swept or fixed at 2")
     add("--block-len", type=int, metavar="B", help="symbols in a block")
@@ -70,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bits", type=int, metavar="N", help="bits behind each error rate (default: 1000000)")
     add(
         "--precision",
-        type=float,
+        type=Quantity("--precision", ""),
         metavar="SHARE",
         help="the confidence margin, over the mean, that stops a point early (default: 0.01)",
     )

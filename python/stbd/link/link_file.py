@@ -8,7 +8,8 @@ import tomli_w
 from ..atomic import atomic_write
 from ..errors import BadInput
 from ..limits import MAX_LINK_FILE_BYTES
-from ..phy.config import LinkConfig
+from ..phy.config import PLUGIN_MARK, LinkConfig
+from ..precoding import BUILT_IN
 from ..text_files import decode, read_bytes
 from ..toml_files import parse_settings
 
@@ -16,27 +17,39 @@ VERSION = 1
 _HEADING = "# A gr-stbd link. The transmitter and every user need the same file.\n"
 
 
-def parse_link(content: bytes) -> LinkConfig:
+def parse_link(content: bytes, any_method: bool = False) -> LinkConfig:
     """Every key is required, so that two ends cannot disagree about a default."""
     keys = [field.name for field in fields(LinkConfig)]
     # Case means nothing here, and text pasted from a page may hold no-break spaces.
     text = decode(content).lower().replace("\N{NO-BREAK SPACE}", " ")
-    return LinkConfig(**parse_settings(text, VERSION, keys))
+    settings = parse_settings(text, VERSION, keys)
+    if any_method:
+        settings["method"] = marked_method(settings["method"])
+    return LinkConfig(**settings)
+
+
+def marked_method(name: str) -> str:
+    """`name`, marked as a plug-in's unless it is built in. A misspelt one then passes too."""
+    return name if name in BUILT_IN else PLUGIN_MARK + str(name).removeprefix(PLUGIN_MARK)
 
 
 def format_link(config: LinkConfig) -> bytes:
+    values = asdict(config) | {"method": marked_method(config.method)}
     # Text comes last: a file cut anywhere then lacks a key or a closing quote.
-    settings = sorted(asdict(config).items(), key=lambda item: isinstance(item[1], str))
+    settings = sorted(values.items(), key=lambda item: isinstance(item[1], str))
     return (_HEADING + tomli_w.dumps({"version": VERSION, **dict(settings)})).encode()
 
 
-def load_link(path: str | Path) -> LinkConfig:
-    """Read a link file. BadInput names the file and what is wrong with it."""
+def load_link(path: str | Path, *, any_method: bool = False) -> LinkConfig:
+    """Read a link file. BadInput names the file and what is wrong with it.
+
+    With `any_method`, as for a receiver, an unknown method is taken to be a plug-in's.
+    """
     if not path:
         raise BadInput("no link file is named; 'stbd tx --save-link link.toml' writes one")
     content = read_bytes(path, MAX_LINK_FILE_BYTES)
     try:
-        return parse_link(content)
+        return parse_link(content, any_method)
     except BadInput as error:
         raise BadInput(f"link file {path}: {error}") from None
 

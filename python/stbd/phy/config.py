@@ -1,16 +1,18 @@
 """All that a transmitter and its users must agree on."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .. import limits
 from ..errors import BadInput
 from ..limits import real_number, whole_number
-from ..precoding import METHODS, POWER_RULES, check_feasible, redundancy_for
+from ..precoding import POWER_RULES, check_feasible, redundancy_for
+from ..precoding.methods import PluginName, method_named, name_on_air
 from .layout import FRAME_VERSION, Layout
 from .mcs import parse_mcs
 
+PLUGIN_MARK = "plugin:"
 SCHEDULES = ("all", "fair")
 PULSE_TAPS_BEFORE = 4
 _PULSE_TAPS_AFTER = 3
@@ -26,7 +28,8 @@ class LinkConfig:
     """One link. It is checked when made, and raises BadInput if it cannot work.
 
     antennas, users, taps, block_len, redundancy: the paper's M, K, L, B and L_p.
-    method, power: as `design` takes them.
+    method, power: as `design` takes them. "plugin:NAME" names a method that need not be loaded,
+        which is enough for a receiver.
     schedule: "all" serves every user in every frame, and "fair" picks a group for each.
     sps: samples per symbol. 1 means no pulse shaping.
     symbol_rate, carrier: Hz.
@@ -49,7 +52,10 @@ class LinkConfig:
     mcs: str = "auto"
 
     def __post_init__(self) -> None:
-        for name, choices in ("method", METHODS), ("power", POWER_RULES), ("schedule", SCHEDULES):
+        if isinstance(self.method, str) and self.method.startswith(PLUGIN_MARK):
+            object.__setattr__(self, "method", PluginName(self.method.removeprefix(PLUGIN_MARK)))
+        on_air = name_on_air(self.method)
+        for name, choices in ("power", POWER_RULES), ("schedule", SCHEDULES):
             value = getattr(self, name)
             if not isinstance(value, str) or value not in choices:
                 raise BadInput(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -59,7 +65,7 @@ class LinkConfig:
         whole_number("frame_len", self.frame_len, 4096, limits.MAX_FRAME_LEN)
         real_number("symbol_rate", self.symbol_rate, 1e3, 1e9)
         real_number("carrier", self.carrier, 0, 1e12)
-        self.check_method(self.method)
+        self.check_method(on_air)
         if self.mcs != "auto":
             parse_mcs(self.mcs, self.layout.data_len)
 
@@ -71,7 +77,8 @@ class LinkConfig:
         return link
 
     def check_method(self, method: str) -> None:
-        """Raise BadInput unless this link can run `method`, its own or another."""
+        """Raise BadInput unless a transmitter here can run `method`, the link's or another."""
+        joint = method_named(method).joint
         if self.schedule == "all" and self.users > self.antennas:
             raise BadInput(
                 f"{self.users} users at once need at least {self.users} antennas, not "
@@ -80,7 +87,7 @@ class LinkConfig:
         together = self.users if self.schedule == "all" else 1
         check_feasible(method, together, self.antennas, self.taps, self.block_len, self.redundancy)
         announced = self.largest_group * self.antennas * self.taps
-        if METHODS[method].joint and announced > limits.MAX_ANNOUNCED_TAPS:
+        if joint and announced > limits.MAX_ANNOUNCED_TAPS:
             raise BadInput(
                 f"{method} would announce {announced} taps in each frame, and the limit is "
                 f"{limits.MAX_ANNOUNCED_TAPS}; stmmse announces none"
@@ -97,6 +104,11 @@ class LinkConfig:
         return Layout(self.antennas, self.taps, self.block_len, self.frame_len)
 
     @property
+    def on_air(self) -> "LinkConfig":
+        """The link as its users see it: with a plug-in's stand-in for its method."""
+        return replace(self, method=name_on_air(self.method))
+
+    @property
     def sample_rate(self) -> float:
         return self.sps * self.symbol_rate
 
@@ -110,7 +122,8 @@ class LinkConfig:
         return self.period_of(self.method)
 
     def period_of(self, method: str) -> int:
-        return self.block_len + redundancy_for(method, self.taps, self.redundancy) + self.taps - 2
+        redundancy = redundancy_for(name_on_air(method), self.taps, self.redundancy)
+        return self.block_len + redundancy + self.taps - 2
 
     @cached_property
     def fingerprint(self) -> int:
@@ -119,7 +132,7 @@ class LinkConfig:
         settings = (
             FRAME_VERSION,
             *(self.antennas, self.users, self.taps, self.block_len, self.redundancy),
-            *(self.method, self.power, self.schedule, self.sps),
+            *(name_on_air(self.method), self.power, self.schedule, self.sps),
             *(round(self.symbol_rate), round(self.carrier), self.frame_len, self.mcs),
         )
         return zlib.crc32(" ".join(map(str, settings)).encode())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import BadInput
-from ..precoding import METHODS
+from ..precoding.methods import BUILT_IN, METHODS, name_on_air
 from .announced_taps import largest_size
 from .broadcast import LEVELS, Broadcast, Format
 from .checks import CRC_BYTES, seal, unseal
@@ -31,6 +31,7 @@ class Header(NamedTuple):
     """Tells one run of a transmitter from the next."""
     number: int
     method: str
+    """A plug-in's is packed as its stand-in, and so parsed."""
     closing: bool = False
     level: int = 0
     """The announcement's place in broadcast.LEVELS."""
@@ -38,7 +39,7 @@ class Header(NamedTuple):
     """0 in a frame that only sounds."""
 
     def pack(self, config: LinkConfig) -> bytes:
-        flags = list(METHODS).index(self.method) | self.level << 4 | self.closing << 7
+        flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
         number = self.number % COUNTER_MODULUS
         body = _HEADER.pack(self.session, number, flags, self.announcement_symbols)
         return seal(body, config.fingerprint)
@@ -50,9 +51,9 @@ class Header(NamedTuple):
         body = unseal(data, "the header", config.fingerprint)
         session, number, flags, symbols = _HEADER.unpack(body)
         method, level = flags & 15, flags >> 4 & 7
-        if method >= len(METHODS) or level >= len(LEVELS):
+        if method >= len(BUILT_IN) or level >= len(LEVELS):
             raise BadInput("the header names a method or a level that this version lacks")
-        return cls(session, number, list(METHODS)[method], flags >= 128, level, symbols)
+        return cls(session, number, BUILT_IN[method], flags >= 128, level, symbols)
 
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
@@ -60,7 +61,8 @@ class Header(NamedTuple):
 
     def announcement_format(self, config: LinkConfig, broadcast: Broadcast) -> Format:
         group = config.largest_group
-        taps = largest_size(group, config.antennas, config.taps) * METHODS[self.method].joint
+        joint = METHODS[name_on_air(self.method)].joint
+        taps = largest_size(group, config.antennas, config.taps) * joint
         largest = _ANNOUNCEMENT.size + group * _GRANT.size + taps + CRC_BYTES
         if self.announcement_symbols > broadcast.symbols_for(self.level, largest):
             raise BadInput("the header gives an announcement longer than this link can have")

@@ -5,12 +5,14 @@ from .designs import Design, design, joint_combiner
 from .feasibility import check_feasible, redundancy_for
 from .gains import Gains
 from .kernels import Combiner, Precoder
-from .methods import METHODS
+from .methods import BUILT_IN, METHODS, method_named, register_method
 from .null_spaces import singular_values
+from .plugins import load_plugin
 from .power import POWER_RULES, allocate_power
 from .system import channel_matrix
 
 __all__ = [
+    "BUILT_IN",
     "METHODS",
     "POWER_RULES",
     "Combiner",
@@ -22,7 +24,10 @@ __all__ = [
     "check_feasible",
     "design",
     "joint_combiner",
+    "load_plugin",
+    "method_named",
     "redundancy_for",
+    "register_method",
     "singular_values",
     "threads",
 ]

@@ -10,7 +10,8 @@ from .. import limits
 from ..errors import BadInput
 from .feasibility import TooFewDimensions, check_feasible, redundancy_for
 from .kernels import Combiner, Precoder, Streams
-from .methods import METHODS
+from .matrices import as_matrices, checked_combiners, checked_windows
+from .methods import METHODS, STAND_IN
 from .methods.method import Solution
 from .null_spaces import null_space_basis
 from .power import allocate_power, check_power_rule
@@ -60,6 +61,42 @@ class Design:
         self._solution = solution
         self._combiner_kernels: dict[int, Combiner] = {}
 
+    @classmethod
+    def from_matrices(
+        cls,
+        taps: ArrayLike,
+        precoders: ArrayLike,
+        combiners: ArrayLike | None = None,
+        *,
+        windows: ArrayLike | None = None,
+        block_energy: float = 1000.0,
+        noise_power: ArrayLike = 1.0,
+        power: str = "sum-rate",
+    ) -> "Design":
+        """A design from matrices made elsewhere, measured on `taps`. Its method is "matrices".
+
+        Args:
+            precoders: (K, M·Bt, B), antenna-major, of any norm. Their shape gives B and L_p.
+            combiners: (K, B, Br), of any norm. Without them, receivers drop samples.
+            windows: Each such receiver's first kept sample. By default, where its symbols arrive.
+
+        The other arguments, and the errors, are those of `design`.
+        """
+        taps = checked_taps(taps)
+        block_energy, noise = _checked_powers(block_energy, noise_power, power, len(taps))
+        if combiners is not None and windows is not None:
+            raise BadInput("give combiners or windows, not both: a combiner holds its window")
+        matrices = as_matrices("precoders", precoders, len(taps), f"(K = {len(taps)}, M·Bt, B)")
+        system = _system_of(taps, *matrices.shape[1:])
+        joint = []
+        if combiners is not None:
+            joint = list(checked_combiners(combiners, system) * np.sqrt(system.block_len))
+            windows = [_strongest_diagonal(matrix.T) for matrix in joint]
+        elif windows is None:
+            windows = [_strongest_diagonal(heard) for heard in system.matrix @ matrices]
+        solution = Solution.measured(system, matrices, checked_windows(windows, system), joint)
+        return cls("matrices", system, solution, block_energy, noise, power)
+
     def __repr__(self) -> str:
         with np.errstate(divide="ignore"):
             sinr_db = np.round(10 * np.log10(self.sinr), 1).tolist()
@@ -103,6 +140,8 @@ class Design:
         # A user that is switched off gets the gain that it would have with all the power.
         power = self.powers[user] or self.powers.sum()
         gain = self.gains.amplitude[user] * np.sqrt(power)
+        if len(self._solution.phases):
+            gain = gain * self._solution.phases[user]
         return (joint[user] if joint else np.eye(*drop, dtype=complex)) * (1 / gain)
 
 
@@ -123,7 +162,7 @@ def design(
     """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
     Args:
-        method: A name in METHODS.
+        method: A name in METHODS: one built in, or one given to `register_method`.
         block_len: B, each user's symbols in a block.
         redundancy: L_p. A block is sent as B + L_p − 1 samples.
         block_energy: The paper's P_max, the energy of one block from all antennas.
@@ -139,13 +178,11 @@ def design(
         BadInput: A ValueError that names the cause, and the nearest setting that works.
     """
     taps = checked_taps(taps)
-    check_power_rule(power)
-    block_energy = _checked_power("block_energy", block_energy)
-    noise = _checked_noise(noise_power, len(taps))
+    block_energy, noise = _checked_powers(block_energy, noise_power, power, len(taps))
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
     system.follows_channel = follow_channel
     if earlier_windows is not None:
-        system.earlier_windows = _checked_windows(earlier_windows, system)
+        system.earlier_windows = checked_windows(earlier_windows, system, "earlier_windows")
         system.keeps_windows = keep_windows
     solution = METHODS[method].solve(system)
     return Design(method, system, solution, block_energy, noise, power, least_share)
@@ -183,6 +220,30 @@ def _feasible_system(
     return system
 
 
+def _system_of(taps: np.ndarray, rows: int, block_len: int) -> System:
+    """The system whose precoders are `rows` × `block_len`."""
+    antennas = taps.shape[1]
+    if rows % antennas or rows < antennas * block_len:
+        raise BadInput(
+            f"precoders must be (K, M·Bt, B) with M = {antennas} and Bt ≥ B, and each is "
+            f"{rows} × {block_len}"
+        )
+    return _feasible_system(taps, STAND_IN, block_len, rows // antennas - block_len + 1)
+
+
+def _strongest_diagonal(matrix: np.ndarray) -> int:
+    """The row of `matrix`, (Br, B), at which its strongest whole diagonal starts."""
+    rows = range(len(matrix) - matrix.shape[1] + 1)
+    return max(rows, key=lambda row: abs(matrix.trace(-row)))
+
+
+def _checked_powers(
+    block_energy: float, noise_power: ArrayLike, rule: str, users: int
+) -> tuple[float, np.ndarray]:
+    check_power_rule(rule)
+    return _checked_power("block_energy", block_energy), _checked_noise(noise_power, users)
+
+
 def _checked_power(name: str, value: object) -> float:
     number = limits.real_number(name, value[()] if isinstance(value, np.ndarray) else value)
     if not 1e-30 <= number <= 1e30:
@@ -197,10 +258,3 @@ def _checked_noise(noise_power: ArrayLike, users: int) -> np.ndarray:
             f"noise_power must be one number or {users}, one for each user, not {values.size}"
         )
     return np.full(users, [_checked_power("noise_power", value) for value in values.flat])
-
-
-def _checked_windows(windows: Sequence[int] | np.ndarray, system: System) -> list[int]:
-    if np.shape(windows) != (system.users,):
-        raise BadInput(f"earlier_windows must hold one window for each of {system.users} users")
-    last = system.period - system.block_len
-    return [limits.whole_number("a window", window, 0, last) for window in windows]

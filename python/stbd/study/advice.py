@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
-from tqdm import tqdm
 
 from ..errors import BadInput
+from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, Design, design, redundancy_for
 from .baselines import frequency_response
 
@@ -54,7 +54,8 @@ def make_design(taps: np.ndarray, setting: Setting, snr_db: float, power: str) -
     length = taps.shape[-1]
     period = setting.block_len + redundancy_for(setting.method, length, setting.redundancy)
     energy = (period + length - 2) * 10 ** (snr_db / 10)
-    return design(taps, setting.method, setting.block_len, setting.redundancy, energy, 1.0, power)
+    sizes = (setting.block_len, setting.redundancy)
+    return interruptibly(lambda: design(taps, setting.method, *sizes, energy, 1.0, power))
 
 
 def assess(made: Design) -> Outcome:
@@ -98,8 +99,7 @@ def alike_pairs(taps: np.ndarray) -> list[tuple[int, int, float]]:
 def search(taps: np.ndarray, snr_db: float, power: str) -> Iterator[Outcome]:
     """Each method at each block length, with ever more redundancy until that stops helping."""
     users, _, length = taps.shape
-    grid = list(product(METHODS, _BLOCK_LENS))
-    for method, block_len in tqdm(grid, unit=" settings", disable=None, leave=False, delay=1):
+    for method, block_len in ticking(list(product(METHODS, _BLOCK_LENS)), " settings"):
         choices = (1, (length + 3) // 4, (length + 1) // 2, length)
         best = 0.0
         for redundancy in sorted({redundancy_for(method, length, lp) for lp in choices}):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..precoding import METHODS
+from ..errors import BadInput
+from ..precoding import BUILT_IN, METHODS
 from .points import Point, distinct
 from .settings import ANTENNAS, EXPERIMENTS, Settings
 
@@ -24,6 +25,8 @@ _COLLAPSED_RATE = 10.0
 
 def plan(settings: Settings, taps_len: int) -> list[Point]:
     """Every point of the chosen experiments, for channels of `taps_len` taps."""
+    for name in METHODS.keys() & BASELINES:
+        raise BadInput(f"the study has a baseline called {name}; give your method another name")
     planner = _Planner(settings, taps_len)
     chosen = [name for name in EXPERIMENTS if name in settings.experiments]
     return distinct(p for name in chosen for p in getattr(planner, name.replace("-", "_"))())
@@ -119,7 +122,8 @@ class _Planner:
         jpbd = self._point("users", "jpbd", x=_grid(1, block_len, 1), **fields)
         for redundancy in sorted({settings.redundancy, self._taps_len, 3 * self._taps_len}):
             yield replace(jpbd, redundancy=redundancy, stop_floor=_COLLAPSED_RATE)
-        yield self._point("users", "stmmse", **fields)
+        for scheme in "stmmse", *(name for name in METHODS if name not in BUILT_IN):
+            yield self._point("users", scheme, **fields)
 
     def low_snr(self) -> Iterator[Point]:
         fields = {"energy_db": -20.0, "stops_on": "sinr_coefficient"}

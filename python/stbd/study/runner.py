@@ -5,14 +5,16 @@ gets depends only on those before. So the numbers depend neither on the workers 
 interruptions, and all schemes of one size meet the same channels.
 """
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import joblib
 import numpy as np
-from tqdm import tqdm
 
-from ..errors import BadInput
+from ..errors import BadInput, MethodFailed
+from ..long_work import interruptibly, ticking_bar
+from ..precoding.plugins import Plugin, plugin_of
 from ..precoding.threads import single_threaded_blas
 from .checkpoint import Checkpoint
 from .points import Point, Results, Samples, Series
@@ -30,6 +32,7 @@ class _Batch:
     point: Point
     trials: range
     seed: int
+    plugin: Plugin | None = field(repr=False)
 
 
 def run_points(
@@ -42,11 +45,11 @@ def run_points(
     """Run every point, in rounds that each lengthen the points whose intervals are still wide."""
     done: dict[Point, Series] = {}
     infeasible: dict[Point, str] = {}
-    with tqdm(unit=" trials", disable=None, leave=False, smoothing=0) as progress:
+    with ticking_bar(unit=" trials", smoothing=0) as progress:
         while True:
             goals = {p: _goal(p, done.get(p), settings) for p in points if p not in infeasible}
             batches = [
-                _Batch(point, trials, settings.seed)
+                _Batch(point, trials, settings.seed, plugin_of(point.scheme))
                 for point, goal in goals.items()
                 for trials in _next_trials(done[point].channels if point in done else 0, goal)
             ]
@@ -88,7 +91,10 @@ def _run_batches(
     batches: Sequence[_Batch], source: Source, workers: joblib.Parallel, checkpoint: Checkpoint
 ) -> Iterator[tuple[_Batch, Samples | str]]:
     def describe(batch: _Batch) -> str:
-        return f"{source!r} {batch}"
+        # An edited plug-in must not meet the samples of its earlier self.
+        plugin = batch.plugin
+        edition = f" {hashlib.sha256(plugin.source.encode()).hexdigest()}" if plugin else ""
+        return f"{source!r} {batch}{edition}"
 
     missing = []
     for batch in batches:
@@ -103,6 +109,13 @@ def _run_batches(
 
 
 def _run_batch(batch: _Batch, source: Source) -> tuple[_Batch, Samples | str]:
+    """On a worker, or with one job in the command's own process."""
+    if batch.plugin:
+        batch.plugin.load()
+    return batch, interruptibly(lambda: _run_trials(batch, source))
+
+
+def _run_trials(batch: _Batch, source: Source) -> Samples | str:
     """A batch's samples, or why its point is infeasible."""
     point, rows = batch.point, []
     # BLAS rounds differently on different numbers of threads. The limit is not lifted afterwards,
@@ -113,6 +126,8 @@ def _run_batch(batch: _Batch, source: Source) -> tuple[_Batch, Samples | str]:
         taps = source.draw(point.users, point.antennas, rng)
         try:
             rows.append(TRIALS[point.experiment](point, taps, rng))
+        except MethodFailed:
+            raise
         except BadInput as error:
-            return batch, str(error)
-    return batch, {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
+            return str(error)
+    return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from io import BytesIO
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..precoding import METHODS
 from .points import Point
 
 # The colours are Okabe and Ito's. Markers and dashes keep the curves apart in grey.
@@ -23,6 +25,7 @@ _SCHEMES = {
     "ofdm-rzf": ("OFDM-RZF", "#7b3294", "", "--"),
     "dpc": ("Dirty paper", "#000000", "", "-"),
 }
+_PLUGIN_LOOKS = (("#b2182b", "*", "--"), ("#543005", "P", "-."), ("#01665e", "X", ":"))
 
 RC_PARAMS = {
     "font.family": "STIXGeneral",
@@ -52,8 +55,9 @@ def name(scheme: str) -> str:
 
 def line(point: Point) -> dict[str, Any]:
     """Matplotlib's arguments for a point's curve. Dashes show JPBD's redundancy."""
-    unknown = (point.scheme, "#555555", "+", "-")
-    label, color, marker, dashes = _SCHEMES.get(point.scheme, unknown)
+    plugins = [scheme for scheme in METHODS if scheme not in _SCHEMES]
+    own = {name: (name, *look) for name, look in zip(plugins, cycle(_PLUGIN_LOOKS))}
+    label, color, marker, dashes = (_SCHEMES | own)[point.scheme]
     if point.scheme == "jpbd" and point.redundancy > 1:
         label = f"{label}, $L_p$ = {point.redundancy}"
         dashes = "--" if point.redundancy <= point.taps_len else ":"

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..channels.fading import complex_normal
-from ..errors import BadInput
+from ..errors import BadInput, MethodFailed
 from ..precoding import (
-    METHODS,
     Design,
     Gains,
     allocate_power,
     check_feasible,
     design,
+    method_named,
     singular_values,
 )
 from . import baselines, waveforms
@@ -59,7 +59,7 @@ def _sum_rates(point: Point, taps: np.ndarray, energies_db: Sequence[Any]) -> Ro
             return {n: baselines.dirty_paper_capacity(taps, snr, p) for n, p in _RATES.items()}
         beams = _ofdm_beams(point, taps, snr)
         return {n: baselines.ofdm_sum_rate(taps, beams, snr, p) for n, p in _RATES.items()}
-    if not METHODS[point.scheme].depends_on_snr:
+    if not method_named(point.scheme).depends_on_snr:
         gains = [_design(point, taps, energies[0]).gains] * len(energies)
     else:
         gains = [_design(point, taps, energy).gains for energy in energies]
@@ -95,7 +95,7 @@ def block_len(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 
 def ber(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energies = _linear(point.x)
-    if METHODS[point.scheme].depends_on_snr:
+    if method_named(point.scheme).depends_on_snr:
         designs = [_design(point, taps, energy) for energy in energies]
         return {"ber": [count_ber(d, taps, np.ones(1), 4, point.bits, rng)[0] for d in designs]}
     # One design serves every energy, since more energy is the same as less noise.
@@ -134,6 +134,8 @@ def users(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
         gains = _design(point, taps, energy).gains
         rate = _sum_rate(point, gains, energy, "sum-rate")
         coefficient = np.mean(gains.desired / gains.noise)
+    except MethodFailed:
+        raise
     except BadInput:  # The sizes are feasible, but this channel's weakest mode is lost in rounding.
         rate = coefficient = 0.0
     row: Row = {"sum_rate": rate}

@@ -30,7 +30,9 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[joblib.Pa
         try:
             yield joblib.Parallel(n_jobs=count or -1, **_OPTIONS)
         except BrokenExecutor:
-            raise LinkFailure("a worker was killed, perhaps for lack of memory") from None
+            raise LinkFailure(
+                "a worker ran out of memory, crashed or was killed; a rerun resumes"
+            ) from None
         return
     with _connect(scheduler) as client:
         yield joblib.Parallel(n_jobs=-1, backend=_Cluster(client), **_OPTIONS)
@@ -89,5 +91,7 @@ class _Cluster(joblib.ParallelBackendBase):
     def retrieve_result_callback(self, future: Any) -> Any:
         try:
             return future.result()
+        except BadInput:
+            raise
         except Exception as error:
             raise LinkFailure(f"the cluster failed ({error!r}); a rerun resumes") from error

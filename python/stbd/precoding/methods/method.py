@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import BadInput
 from ..forms import Dense, Form
 from ..gains import Gains
 from ..system import System
+
+_NOTHING = 1e-30
 
 
 class Solution(NamedTuple):
@@ -18,16 +21,30 @@ class Solution(NamedTuple):
     gains: Gains
     windows: Sequence[int]
     combiners: Sequence[np.ndarray] = ()  # (B, Br) of squared norm B; none for a sample drop
+    phases: Sequence[complex] = ()  # of what each user's combiner gives; none if all are 1
 
     @classmethod
-    def measured(cls, system: System, precoders: np.ndarray, windows: Sequence[int]) -> "Solution":
-        """The solution with any precoders (K, M·Bt, B), of any norm, for sample-drop receivers."""
+    def measured(
+        cls,
+        system: System,
+        precoders: np.ndarray,
+        windows: Sequence[int],
+        combiners: Sequence[np.ndarray] = (),
+    ) -> "Solution":
+        """The solution with any precoders (K, M·Bt, B), of any norm."""
         users, block_len = system.users, system.block_len
         matrix = np.hstack([precoder / np.linalg.norm(precoder) for precoder in precoders])
-        effective = kept_rows(system, windows) @ matrix
+        rows = np.vstack(combiners @ system.matrix) if combiners else kept_rows(system, windows)
+        effective = (rows @ matrix).reshape(users, block_len, users, block_len)
+        traces = np.einsum("kiki->k", effective)
+        for user in np.flatnonzero(abs(traces) < _NOTHING):
+            raise BadInput(
+                f"user {user}'s symbols do not arrive in their own slots: the diagonal of "
+                "G·H·P sums to zero; check its window, and that the rows are antenna-major"
+            )
         matrix = matrix.reshape(system.antennas, system.sent_len, users, block_len)
         form = Dense(np.ones(users), matrix, np.array([system.period]))
-        return cls(form, Gains.of(effective.reshape(users, block_len, users, block_len)), windows)
+        return cls(form, Gains.of(effective), windows, combiners, traces / abs(traces))
 
 
 @dataclass(frozen=True)
