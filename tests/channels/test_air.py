@@ -1,6 +1,8 @@
 """Each impairment against its theory."""
 
 import dataclasses
+import gc
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -237,6 +239,28 @@ def test_little_is_held_back_and_the_input_is_left_alone():
     heard = np.cumsum([[len(user) for user in air.process(list(sent))] for _ in range(60)], axis=0)
     assert np.max(37 * np.arange(1, 61)[:, None] - heard) < 300
     np.testing.assert_array_equal(sent, gaussian(4, 37).astype(np.complex64))
+
+
+def test_an_air_is_freed_without_waiting_for_the_garbage_collector():
+    flaws = {"doppler": 5, "tones": 1e5, "noise_burst_db": 0, "gain_step_db": 3, "dc_step_db": 0}
+    impairments = dataclasses.replace(FRONT_ENDS["b210"], carrier_offset=1e3, **flaws)
+
+    def held_after(links):
+        for seed in range(links):
+            Air(open_channel("paper", seed=seed), impairments=impairments).process(
+                np.ones((4, 999))
+            )
+        return tracemalloc.get_traced_memory()[0]
+
+    held_after(1)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        before = held_after(2)
+        assert held_after(10) - before < 100_000  # One Air holds megabytes.
+    finally:
+        tracemalloc.stop()
+        gc.enable()
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS)

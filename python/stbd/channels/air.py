@@ -8,7 +8,7 @@ from ..errors import BadInput
 from ..limits import real_number, whole_number
 from .channel import Channel
 from .disturbances import carrier_offset, disturbances
-from .front_end import Stage, front_end, gaussian_noise
+from .front_end import Stage, add, front_end, gaussian_noise
 from .impairments import FRONT_ENDS, Impairments
 from .propagation import Multipath, Oscillator
 
@@ -133,19 +133,21 @@ class Air:
         """Map M rows of n samples to K complex64 arrays of about n, holding back under 300."""
         if len(samples) != self.antennas or len({np.shape(row) for row in samples}) != 1:
             raise BadInput(f"the channel takes {self.antennas} rows of samples of one length")
-        sent = np.array(samples, np.complex64, order="C")
-        if sent.ndim != 2:
-            raise BadInput(f"the channel takes samples [antenna, time], not of shape {sent.shape}")
-        if sent.size:
-            with np.errstate(invalid="ignore", over="ignore"):
+        if np.ndim(samples[0]) != 1:
+            shape = np.shape(samples)
+            raise BadInput(f"the channel takes samples [antenna, time], not of shape {shape}")
+        with np.errstate(invalid="ignore", over="ignore"):
+            if self._transmitter and len(samples[0]):
+                samples = np.array(samples, np.complex64, order="C")
                 for stage in self._transmitter:
-                    stage(sent)
-        return self._receive(self._multipath(sent), last=False)
+                    stage(samples)
+            return self._receive(self._multipath(samples), last=False)
 
     def flush(self) -> list[np.ndarray]:
         """End the stream: return what was held back, up to the last echo."""
         silence = np.zeros((self.antennas, self._multipath.memory), np.complex64)
-        return self._receive(self._multipath(silence), last=True)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._receive(self._multipath(silence), last=True)
 
     def _receive(self, arriving: np.ndarray, last: bool) -> list[np.ndarray]:
         heard = []
@@ -155,10 +157,9 @@ class Air:
             if oscillator:
                 samples = oscillator(samples, last)
             if samples.size:
-                with np.errstate(invalid="ignore", over="ignore"):
-                    if power := self._noise_power:
-                        samples += gaussian_noise(len(samples), power, rng)
-                    for stage in receiver:
-                        stage(samples[None])
+                if power := self._noise_power:
+                    add(samples, gaussian_noise(len(samples), power, rng))
+                for stage in receiver:
+                    stage(samples[None])
             heard.append(samples)
         return heard

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from .. import dsp
-from .front_end import Stage, gaussian_noise, mix
+from .front_end import Stage, add, gaussian_noise, mix
 from .impairments import Impairments
 
 _PIECE = 1 << 14
@@ -33,11 +33,7 @@ class _Signal:
 
 def _adding(pieces: Pieces) -> Stage:
     signal = _Signal(pieces)
-
-    def add(samples: np.ndarray) -> None:
-        samples += signal.take(samples.shape[-1])
-
-    return add
+    return lambda samples: add(samples, signal.take(samples.shape[-1]))
 
 
 def _scaling(gains: Pieces) -> Stage:
@@ -56,7 +52,7 @@ def _carriers(frequencies: np.ndarray, amplitudes: np.ndarray, phases: np.ndarra
         total = np.zeros(_PIECE, np.complex64)
         for frequency, amplitude, phase in zip(frequencies, amplitudes, phases, strict=True):
             angle = 2 * np.pi * ((phase + frequency * start) % 1)
-            total += dsp.rotate(ones, angle, 2 * np.pi * frequency, gain=amplitude)
+            add(total, dsp.rotate(ones, angle, 2 * np.pi * frequency, gain=amplitude))
         yield total
 
 

@@ -39,4 +39,9 @@ class Fading:
 
     def gains(self, time: float) -> np.ndarray:
         """(K, M, P) path gains at `time`, whose unit is the inverse of `doppler`'s."""
-        return (self._rays * np.exp(2j * np.pi * time * self._shifts)).sum(axis=-1)
+        # Without its whole turns, a phase fits in single precision, whose sines are far faster.
+        cycles = time * self._shifts
+        angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * np.pi)
+        turns = np.empty(angles.shape, complex)
+        turns.real, turns.imag = np.cos(angles), np.sin(angles)
+        return np.einsum("...r,...r", self._rays, turns)

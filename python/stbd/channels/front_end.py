@@ -21,17 +21,29 @@ def _gaussian(count: int, power: float, rng: np.random.Generator) -> tuple[np.nd
     """
     words = rng.bit_generator.random_raw(count).view(np.uint32)
     # NumPy converts signed integers faster, and the angle may as well run from -π.
-    angle = words[1::2].view(np.int32).astype(np.float32) * np.float32(np.pi / 2**31)
-    uniform = (words[0::2].astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-32)
-    return np.sqrt(np.log(uniform) * np.float32(-power)), angle
+    angle = words[1::2].view(np.int32).astype(np.float32)
+    angle *= np.float32(np.pi / 2**31)
+    uniform = words[0::2].astype(np.float32)
+    uniform += np.float32(0.5)
+    uniform *= np.float32(2.0**-32)
+    energy = np.log(uniform, out=uniform)
+    energy *= np.float32(-power)
+    return np.sqrt(energy, out=energy), angle
 
 
 def gaussian_noise(count: int, power: float, rng: np.random.Generator) -> np.ndarray:
     """Circular Gaussian noise of `power` per sample, drawn afresh for every sample."""
     magnitude, angle = _gaussian(count, power, rng)
-    noise = np.empty(count, np.complex64)
-    noise.real, noise.imag = magnitude * np.cos(angle), magnitude * np.sin(angle)
+    noise, part = np.empty(count, np.complex64), np.cos(angle)
+    noise.real = np.multiply(part, magnitude, out=part)
+    noise.imag = np.multiply(np.sin(angle, out=part), magnitude, out=part)
     return noise
+
+
+def add(samples: np.ndarray, more: np.ndarray) -> None:
+    """`samples += more`. NumPy adds contiguous floats three times as fast as complex numbers."""
+    parts = samples.view(np.float32)
+    parts += more.view(np.float32)
 
 
 class PhaseNoise:
@@ -73,10 +85,10 @@ def _iq_imbalance(image: np.ndarray) -> Stage:
 
 
 def _dc_offset(offset: np.ndarray) -> Stage:
-    def add(samples: np.ndarray) -> None:
+    def leak(samples: np.ndarray) -> None:
         samples += offset
 
-    return add
+    return leak
 
 
 def _converter(full_scale: float, bits: int | None) -> Stage:

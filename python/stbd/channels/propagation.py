@@ -4,7 +4,7 @@ Both stages keep time: output sample n is the signal at the user's instant n, wi
 Both give the same bits however their input is cut.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -92,9 +92,13 @@ class Multipath:
             self._fading = Fading(self._channel, 1.0, self._rng)
         self._wanted_doppler = doppler
 
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
-        """Map (M, n) samples to (K, about n)."""
-        window = np.concatenate([self._history, samples], axis=1)
+    def __call__(self, samples: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
+        """Map M rows of n samples to (K, about n)."""
+        held = self._history.shape[1]
+        window = np.empty((len(samples), held + len(samples[0])), np.complex64)
+        window[:, :held] = self._history
+        for row, new in zip(window, samples, strict=True):
+            row[held:] = new
         count = max(window.shape[1] - self.memory, 0)
         self._history = window[:, count:].copy()
         if self._wanted_doppler != self._doppler:
@@ -105,7 +109,7 @@ class Multipath:
         if count:
             for start, stop in _spans(self._sent, self._sent + count, self._knot_spacing):
                 begin, end = start - self._sent, stop - self._sent
-                out[:, begin:end] = self._fade(window[:, begin : end + self.memory], start)
+                self._fade(window[:, begin : end + self.memory], start, out[:, begin:end])
         self._sent += count
         return out
 
@@ -126,16 +130,17 @@ class Multipath:
         taps = (gains * self._antenna_gains).swapaxes(0, 1) @ self._filters
         return np.ascontiguousarray(taps.swapaxes(0, 1), np.complex64)
 
-    def _fade(self, window: np.ndarray, start: int) -> np.ndarray:
+    def _fade(self, window: np.ndarray, start: int, out: np.ndarray) -> None:
         knot, offset = divmod(start, self._knot_spacing)
         if knot != self._knots[0]:
             following = self._faded_taps((knot + 1) * self._knot_spacing)
             self._knots = (knot, self._knots[2], following)
         _, taps, following = self._knots
         both = dsp.mimo_fir(window, np.concatenate([taps, (following - taps) / self._knot_spacing]))
-        level, slope = both[: self._users], both[self._users :].view(np.float32)
+        parts = both.view(np.float32)
+        level, slope = parts[: self._users], parts[self._users :]
         slope *= self._ramp[2 * offset : 2 * offset + slope.shape[1]]
-        return level + slope.view(np.complex64)
+        np.add(level, slope, out=out.view(np.float32))
 
 
 class Oscillator:
