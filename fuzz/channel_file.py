@@ -25,5 +25,9 @@ def seeds() -> Iterator[bytes]:
         yield file.getvalue()
     yield b"user,antenna,tap,real,imag\n0,0,0,0.5,-1e-3\n0,0,1,2,0\n0,1,0,1,1\n0,1,1,.5,-7\n"
     yield b'Caf\xe9\r\n\r\n"Imag";Real;Tap;User;Antenna;Note\r\n1,5;-2;1;1;1;x\r\n;;;;;\r\n'
+    yield b"rx,tx,tap,h\n0,0,0,(1e-3+-2j)\n0,0,1,0.5 - 1i\n0,0,2,(1,2)"
+    yield b"# axes: user=2*antenna, tap\n1+2j,3\n-i,4\n"
+    yield b",user,antenna,0,1\n0,1,1,1j,2\n"
+    yield b"1 1 1 0.5 2\n1 1 2 1 0\n"
     yield b"# user antenna tap re im\n0.0e+00 0 0 1.0e+00 0\n"
     yield "user\tantenna\ttap\treal\timag\n1\t1\t1\t−0,25\t1\n".encode("utf-16")

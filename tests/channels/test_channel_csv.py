@@ -1,16 +1,19 @@
 """CSV as scripts, editors and spreadsheets save it."""
 
 import codecs
+import contextlib
 
 import numpy as np
 import pytest
-from gnuradio.stbd import BadInput, limits
+from gnuradio.stbd import BadInput, limits, load_channel
+from gnuradio.stbd.channels import open_channel
 from gnuradio.stbd.channels.files import parse_channel
 from hypothesis import given
 from hypothesis import strategies as st
 
 HEADER = "user,antenna,tap,real,imag\n"
 CLEAN = HEADER + "0,0,0,0.5,-1.25\n0,0,1,2,1e-3\n0,1,0,-0.125,0\n0,1,1,3.5,4\n"
+BARE = CLEAN.removeprefix(HEADER)
 TAPS = np.array([[[0.5 - 1.25j, 2 + 1e-3j], [-0.125, 3.5 + 4j]]])
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850"]
 
@@ -48,6 +51,21 @@ def test_every_way_of_saving_gives_the_same_taps(content):
     [
         CLEAN.replace(",", " , "),
         CLEAN.replace("real,imag", "Re,Im"),
+        CLEAN.replace(HEADER, "rx,tx,tap,I,Q\n"),
+        CLEAN.replace(HEADER, "user_id,TxAntenna,Tap Index,Re(h),h_imag\n"),
+        CLEAN.replace("\n", ",9\n").replace("imag,9", "imag,i"),
+        "user 1 antenna 2\n" + CLEAN,
+        BARE,
+        "Office, Monday\n\n" + BARE.replace(",", ";").replace(".", ","),
+        BARE.replace(",", "   ").replace("1e-3", "1.0D-03"),
+        "Var1,Var2,Var3,Var4,Var5\n" + BARE,
+        "0,1,2,3,4\n" + BARE,
+        ",0,1,2,3,4\n" + "".join(f"{row},{line}\n" for row, line in enumerate(BARE.split())),
+        "user,antenna,0,1\n0,0,(0.5-1.25j),(2+0.001j)\n0,1,(-0.125+0j),(3.5+4j)\n",
+        "rx,tx,h_1,h_2\n1,2,-0.125+0i,3.5+4i\n1,1,0.5-1.25i,2+0.001i\n",
+        "# axes: tap, antenna\n0.5-1.25i,-0.125\n2+0.001i,3.5+4i\n",
+        "% Axes: antenna=2*tap\n0.5-1.25i\n2+0.001i\n-0.125\n3.5+4i\n",
+        "# axes: tap,antenna,user\n0,0,0,0.5,-1.25\n1,0,0,2,1e-3\n0,1,0,-0.125,0\n1,1,0,3.5,4\n",
         CLEAN.replace("-", "\N{MINUS SIGN}"),
         CLEAN.replace("\n", ",,\n"),
         CLEAN + "# measured on Monday\n",
@@ -65,7 +83,16 @@ def test_what_scripts_write(text):
     ("text", "message"),
     [
         (" \n\n", "no header row"),
-        (CLEAN.removeprefix(HEADER), "no header row names the columns user, antenna"),
+        (CLEAN.replace(HEADER, "a,b,c,mag,phase\n"), "no header row names .* 'a,b,c,mag,phase'"),
+        (CLEAN.replace("3.5", "3+5j"), "line 5: real is '3\\+5j', which is not a real number"),
+        (CLEAN.replace("3.5", "(3.5)"), "line 5: real is '\\(3.5\\)'"),
+        ("user,antenna,tap,power\n0,0,0,-3.5\n", "no column named 'real' or 'imag'"),
+        ("user,antenna,tap,h\n0,0,0,1+2\n", "line 2: value is '1\\+2'"),
+        ("1,1,1,0.5\n1,1,2,0.25\n", "axes of its 2 × 4 numbers are ambiguous"),
+        ("1+1j,2j\n3,4j\n", "ambiguous; state them in a first line such as '# axes: "),
+        ("# axes: user=3*antenna, tap\n1j,2\n3,4\n", "do not fit an array of shape"),
+        ("# axes: user*antenna, tap\n1j,2\n3,4\n", "give a size"),
+        ("# axes: tap, tap\n1j,2\n3,4\n", "once at most"),
         (HEADER, "no taps"),
         (CLEAN.replace("imag", "phase"), "no column named 'imag'"),
         (CLEAN.replace("imag", "imag,Real"), "'real' twice"),
@@ -86,13 +113,67 @@ def test_what_scripts_write(text):
         (CLEAN + "0,0,1e30,1,1\n", "taps, and 1 to 256"),
         (CLEAN + '0,0,2,"1' + "1,1\n" * 50_000, "quote on line 6"),
         (CLEAN + "\n" * limits.MAX_CSV_LINES, "limit of 100,000 lines"),
-        (CLEAN + "," * 20_000, "line of more than"),
+        (CLEAN + "," * 200_000, "line of more than"),
     ],
     ids=lambda value: value[:20],
 )
 def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(text, message):
     with pytest.raises(BadInput, match=message):
         parse_channel(text.encode())
+
+
+@pytest.mark.parametrize("header", ["user,antenna,tap,Value", "rx,tx,tap,response", ""])
+@pytest.mark.parametrize("delimiter", ",\t ")
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["0.5-1.25i", "2+0.001i", "-0.125+0i", "3.5+4i"],  # MATLAB, R
+        ["0.5000 - 1.2500i", "2.0000 + 0.0010i", "-0.1250 + 0.0000i", "3.5000 + 4.0000i"],
+        ["(5e-01+-1.25e+00j)", "(2e+00+1e-03j)", "(-1.25e-01+0e+00j)", "(3.5+4j)"],  # NumPy
+        ["np.complex128(0.5-1.25j)", "np.complex64(2+0.001j)", "np.float64(-0.125)", "3.5+4J"],
+        ['"0,5-1,25i"', "2+1E-03i", '"-0,125"', '"3,5+4i"'],  # Excel
+        ["0.5 - 1.25im", "2.0 + 0.001im", "-0.125 + 0.0im", "3.5 + 4.0im"],  # Julia
+        ["(0.5,-1.25)", "(2, 1e-3)", '"(-0.125,0)"', "(3.5,4)"],  # C++, Fortran
+        ["0.5 - 1.25*I", "2 + 1*^-3*I", "-0.125", "3.5 + j4"],  # Mathematica, and by hand
+    ],
+    ids=lambda cells: cells[0],
+)
+def test_complex_numbers_as_programs_write_them(header, delimiter, cells):
+    rows = [[*map(str, at), cell] for at, cell in zip(np.ndindex(1, 2, 2), cells, strict=True)]
+    text = "\n".join(delimiter.join(row) for row in [header.split(","), *rows])
+    np.testing.assert_array_equal(parse_channel(text.encode()), TAPS)
+
+
+def test_excel_leaves_out_a_one_and_a_zero():
+    text = "# axes: tap\ni\n-i\n2+i\n2-j\n3i\n-1e-2i\n7\n"
+    assert parse_channel(text.encode()).ravel().tolist() == [1j, -1j, 2 + 1j, 2 - 1j, 3j, -0.01j, 7]
+
+
+def test_a_matrix_is_read_as_its_axes_are_stated(tmp_path):
+    taps = open_channel("paper", 2, 3).taps
+    path = tmp_path / "taps.csv"
+    np.savetxt(path, taps.reshape(6, 9), delimiter=",", header="axes: user=2*antenna, tap")
+    np.testing.assert_array_equal(load_channel(path), taps)
+    np.savetxt(path, taps.reshape(6, 9, order="F"))  # As MATLAB's reshape orders it.
+    np.testing.assert_array_equal(load_channel(path, "antenna*user=2,tap"), taps)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1])
+@pytest.mark.parametrize("form", ["{0.real!r},{0.imag!r}", "{0.real:.6e},{0.imag:.6e}", "{0:.5g}"])
+def test_a_cut_that_changes_the_last_tap_is_told_and_a_whole_file_is_not(form, scale):
+    taps = scale * open_channel("paper").taps
+    taps[-1, -1, -1] = scale * (0.1 + 1e-4j) / 7
+    rows = [",".join([*map(str, at), form.format(complex(x))]) for at, x in np.ndenumerate(taps)]
+    text, warnings = "\n".join(rows), []
+    for ending in ("", "\n"):
+        parse_channel((text + ending).encode(), warn=warnings.append)
+    assert not warnings
+    for lost in range(1, len(rows[-1])):
+        with contextlib.suppress(BadInput):
+            read = parse_channel(text[:-lost].encode(), warn=warnings.append)
+            if read[-1, -1, -1].imag != pytest.approx(taps[-1, -1, -1].imag, rel=1e-3, abs=0):
+                assert "the last line, 72, looks cut" in warnings.pop(), text[-lost - 30 : -lost]
+            warnings.clear()
 
 
 def test_cut_utf_16_is_refused():

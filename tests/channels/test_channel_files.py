@@ -106,6 +106,30 @@ def test_matlab_drops_a_last_dimension_of_one(path, save):
     np.testing.assert_array_equal(load_channel(path), TAPS[..., :1])
 
 
+@pytest.mark.parametrize("save", [np.save, np.savez, mat_7])
+def test_every_format_reads_a_matrix_alike_and_says_how(path, save, caplog):
+    path.write_bytes(saved(save, arr=TAPS[0]))
+    np.testing.assert_array_equal(load_channel(path, "antenna,tap"), TAPS[:1])
+    assert not caplog.text
+    np.testing.assert_array_equal(load_channel(path), TAPS[0, ..., None])
+    assert "ambiguous, and it is read as 3 users, 9 antennas and one tap" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("axes", "array", "taps"),
+    [
+        ("tap, user, antenna", TAPS.transpose(2, 0, 1), TAPS),
+        ("users, antennas=3*taps", TAPS.reshape(2, 27), TAPS),
+        ("user=2*antenna*tap=9", TAPS.ravel(), TAPS),
+        ("tap", TAPS[0, :1], TAPS[:1, :1]),
+        ("tap,antenna,user", TAPS[0].T, TAPS[:1]),
+    ],
+)
+def test_stated_axes_are_followed(path, axes, array, taps):
+    path.write_bytes(saved(np.save, array))
+    np.testing.assert_array_equal(load_channel(path, axes), taps)
+
+
 def test_a_matrix_beside_raw_csi_is_not_taken_for_the_channel(path):
     content = saved(mat_7, csi=np.ones((5, 64, 2, 2)), times=np.ones((5, 2)))
     message = refusal(path, content)
@@ -130,7 +154,7 @@ def test_nothing_is_unpickled(path, tmp_path):
     ("content", "message"),
     [
         (b"", "is empty"),
-        (saved(np.save, TAPS[0]), "[user, antenna, tap], not of shape (3, 9)"),
+        (saved(np.save, TAPS[None]), "[user, antenna, tap], not of shape (1, 2, 3, 9)"),
         (saved(np.save, TAPS[:0]), "has 0 users"),
         (saved(np.save, 0 * TAPS), "every tap is zero"),
         (

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.channels import draw_taps, open_channel
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.study import advice
 
@@ -130,6 +130,20 @@ def test_path_loss_in_the_file_is_pointed_out(design, taps):
     assert "mean gain of -100.0 dB" in design(np.full((1, 2, 1), 1e-5))
 
 
+def test_path_loss_can_be_taken_out(design, taps):
+    near, far = (design(gain * taps, "--normalise", "--json") for gain in (1, 1e-3))
+    assert far["link_gain_db"] == pytest.approx(0, abs=1e-9)
+    assert sinrs(far) == pytest.approx(sinrs(near))
+
+
+def test_a_model_is_drawn_as_loopback_draws_it(design, capsys):
+    words = "design TDL-C --users 3 --antennas 5 --seed 7 --delay-spread 0.2us --symbol-rate 2M"
+    assert main([*words.split(), "--block-len", "16", "--json"]) == 0
+    named = json.loads(capsys.readouterr().out)
+    taps = open_channel("tdl-c", 3, 5, seed=7, symbol_rate=2e6, delay_spread=2e-7).taps
+    assert sinrs(named) == pytest.approx(sinrs(design(taps, "--json")))
+
+
 def test_the_plot_is_written(design, taps, tmp_path):
     design(taps, "--plot", tmp_path / "channel.png")
     assert (tmp_path / "channel.png").read_bytes().startswith(b"\x89PNG")
@@ -139,7 +153,7 @@ def test_the_plot_is_written(design, taps, tmp_path):
     ("shape", "flags", "cause"),
     [
         ((3, 2, 4), [], "antennas"),
-        ((2, 4), [], "shape"),
+        ((2, 4, 3, 2), [], "shape"),
         ((2, 2, 9), ["--method", "jpbd"], "jpbd"),
         ((2, 4, 4), ["--snr", "nan"], "--snr"),
         ((2, 4, 4), ["--block-len", 0], "block"),

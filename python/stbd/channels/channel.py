@@ -57,7 +57,7 @@ def gain_note(gain_db: float, snr: float, cure: str) -> str | None:
     if abs(gain_db) <= _USUAL_GAIN_DB:
         return None
     return (
-        f"the channel's mean gain is {gain_db:+.1f} dB, which turns an SNR of {snr:g} dB into "
+        f"the channel's mean gain of {gain_db:+.1f} dB turns an SNR of {snr:g} dB into "
         f"{snr + gain_db:.1f} dB; {cure} scales the gain to 0 dB"
     )
 

@@ -1,9 +1,11 @@
-"""Tables of taps, one row for each, as scripts and spreadsheets of any locale save them."""
+"""Tables of taps, as scripts and spreadsheets of any locale save them.
+
+A table is long, with a row for each tap; wide, with a row for each link; or a bare matrix.
+"""
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass, field
 from typing import BinaryIO
 
 import numpy as np
@@ -11,30 +13,60 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from ..text_files import decode
+from .axes import NAMES, Warn, as_channel, parse_axes
 from .channel import check_shape
+from .csv_columns import COLUMNS
+from .csv_layout import TITLE_LINES, Layout, bare_layout, named_layout, split
+from .csv_numbers import looks_cut, values_of
 
-COLUMNS = ("user", "antenna", "tap", "real", "imag")
-_ALIASES = {"ant": "antenna", "re": "real", "im": "imag", "imaginary": "imag"}
-_DELIMITERS = ",;\t| "
-_TO_SPACES = str.maketrans("\t\N{NO-BREAK SPACE}", "  ")
-_TITLE_LINES = 200
-_LONGEST_LINE = 10_000
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_LONGEST_NUMBER = 100
+_AXES_LINE = re.compile(r'"?[#% ]*axes *[:=]([^";]*).*', re.IGNORECASE)
 
 
-def read(content: bytes) -> np.ndarray:
+@dataclass
+class _Table:
+    """The cells at a layout's places, row after row."""
+
+    layout: Layout
+    lines: list[int] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
+
+    def refuse(self, cell: str, reason: str, index: int | None = None) -> BadInput:
+        names = self.layout.names
+        row, column = divmod(self.cells.index(cell) if index is None else index, len(names))
+        return BadInput(f"line {self.lines[row]}: {names[column]} is {cell[:30]!r}, {reason}")
+
+    def require(self, holds: np.ndarray, reason: str) -> None:
+        """`holds` has an entry for each cell of the first columns."""
+        for row, column in np.argwhere(~holds)[:1]:
+            index = row * len(self.layout.names) + column
+            raise self.refuse(self.cells[index], reason, index)
+
+
+def read(content: bytes, axes: str | None, warn: Warn) -> np.ndarray:
+    """The taps (K, M, L). `axes` are those of a table with no header, unless a line states them."""
     lines = _lines(content)
-    header, delimiter, names = _find_header(lines)
-    line_numbers, cells = [], []
-    for number, row in _rows(lines, header, delimiter, names):
-        line_numbers.append(number)
-        cells += row
-    if not cells:
-        raise BadInput("it has a header but no taps")
-    table = _numbers(cells, line_numbers, delimiter)
-    return _arrange(table[:, :3], table[:, 3] + 1j * table[:, 4], line_numbers)
+    for number, line in enumerate(lines[:TITLE_LINES]):
+        if stated := _AXES_LINE.fullmatch(line.strip()):
+            lines[number] = ""
+            axes = axes or stated[1].strip(", \t")
+    layout = named_layout(lines) or bare_layout(lines, axes)
+    table = _read_table(lines, layout)
+    values = values_of(table.cells, layout.delimiter, table.refuse).reshape(len(table.lines), -1)
+    if layout.has_header:
+        taps = _from_rows(table, values, layout.names)
+    else:
+        taps = _from_bare_rows(table, values, axes, warn)
+
+    if layout.width - 1 in layout.places and table.lines[-1] > layout.first_line:
+        column = layout.places.index(layout.width - 1)
+        cells = table.cells[column :: len(layout.places)]
+        ended = table.lines[-1] < len(lines)
+        if layout.names[column] not in NAMES and looks_cut(cells, values[:, column], ended):
+            warn(
+                f"the last line, {table.lines[-1]}, looks cut: it ends in {cells[-1]!r}, where "
+                f"the row before has {cells[-2]!r}; check that the file is whole"
+            )
+    return taps
 
 
 def write(file: BinaryIO, taps: np.ndarray) -> None:
@@ -58,101 +90,82 @@ def _lines(content: bytes) -> list[str]:
     if text.count("\n") > limits.MAX_CSV_LINES:
         raise BadInput(f"it has more than the limit of {limits.MAX_CSV_LINES:,} lines; use .npy")
     lines = text.replace("\N{MINUS SIGN}", "-").split("\n")
-    if max(map(len, lines)) > _LONGEST_LINE:
-        raise BadInput(f"it has a line of more than {_LONGEST_LINE:,} characters")
+    if max(map(len, lines)) > limits.MAX_CSV_LINE_LEN:
+        raise BadInput(f"it has a line of more than {limits.MAX_CSV_LINE_LEN:,} characters")
     return lines
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = [line.translate(_TO_SPACES).strip() for line in lines]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """The header's line number, from 1, its delimiter, and the name of each of its columns."""
-    missing = list(COLUMNS)
-    for number, line in enumerate(islice(lines, _TITLE_LINES), 1):
-        for delimiter in _DELIMITERS:
-            cells = next(_split([line.lstrip("#%")], delimiter))
-            names = [_ALIASES.get(name := cell.strip().lower(), name) for cell in cells]
-            missing = min(missing, [name for name in COLUMNS if name not in names], key=len)
-            if not missing:
-                for name in COLUMNS:
-                    if names.count(name) > 1:
-                        raise BadInput(f"line {number} names the column '{name}' twice")
-                return number, delimiter, names
-    if len(missing) > 2:
-        raise BadInput(f"no header row names the columns {', '.join(COLUMNS)}")
-    raise BadInput(f"the header row has no column named {' or '.join(map(repr, missing))}")
-
-
-def _rows(
-    lines: list[str], header: int, delimiter: str, names: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number, and its cells in the order of COLUMNS."""
-    places = [names.index(name) for name in COLUMNS]
-    needed = max(places) + 1
-    width = max(place for place, name in enumerate(names) if name) + 1
-    number = header
+def _read_table(lines: list[str], layout: Layout) -> _Table:
+    table, width, needed = _Table(layout), layout.width, max(layout.places) + 1
+    columns = f"the {'header' if layout.has_header else 'first row'}'s {width} columns"
+    number = layout.first_line - 1
     try:
-        for number, row in enumerate(_split(lines[header:], delimiter), header + 1):
-            if not "".join(row).strip() or row[0].startswith(("# ", "% ")):
+        for number, row in enumerate(
+            split(lines[layout.first_line - 1 :], layout.delimiter), layout.first_line
+        ):
+            if not "".join(row) or row[0].startswith(("# ", "% ")) or row[0] in ("#", "%"):
                 continue
             if len(row) < needed:
-                raise BadInput(f"line {number} has {len(row)} of the header's {width} columns")
-            if "".join(row[width:]).strip():
-                hint = "; decimal commas need semicolons between columns" * (delimiter == ",")
-                raise BadInput(f"line {number} has more than the header's {width} columns{hint}")
-            yield number, [row[place].strip() for place in places]
+                raise BadInput(f"line {number} has {len(row)} of {columns}")
+            if "".join(row[width:]):
+                hint = "; decimal commas need semicolons between columns"
+                hint *= layout.delimiter == ","
+                raise BadInput(f"line {number} has more than {columns}{hint}")
+            table.lines.append(number)
+            table.cells += [row[place] for place in layout.places]
     except csv.Error:
         raise BadInput(f"a quote on line {number + 1} is never closed") from None
-
-
-def _numbers(cells: list[str], line_numbers: list[int], delimiter: str) -> np.ndarray:
-    """The cells' values, (rows, 5)."""
-
-    def refuse(cell: str, reason: str) -> BadInput:
-        row, column = divmod(cells.index(cell), len(COLUMNS))
-        return BadInput(f"line {line_numbers[row]}: {COLUMNS[column]} is {cell[:30]!r}, {reason}")
-
-    for cell in dict.fromkeys(cells):
-        if len(cell) > _LONGEST_NUMBER or not _NUMBER.fullmatch(cell):
-            raise refuse(cell, "which is not a finite number")
-
-    usual, other = ",." if delimiter == ";" else ".,"
-    if marked := [cell for cell in cells if other in cell]:
-        if any(usual in cell for cell in cells):
-            raise refuse(marked[0], f"but other numbers have '{usual}' as their decimal mark")
-        if all(map(_LOOKS_GROUPED.fullmatch, marked)):
-            raise refuse(
-                marked[0], f"where '{other}' may mark thousands; write decimals with '{usual}'"
-            )
-
-    values = np.array([float(cell.replace(",", ".")) for cell in cells])
-    if not np.isfinite(values).all():
-        raise refuse(cells[np.argmin(np.isfinite(values))], "which is too large")
-    table = values.reshape(-1, len(COLUMNS))
-    for row, column in np.argwhere((table[:, :3] % 1 != 0) | (table[:, :3] < 0))[:1]:
-        raise refuse(cells[row * len(COLUMNS) + column], "which is no whole number from 0")
+    if not table.lines:
+        raise BadInput("it has a header but no taps")
     return table
 
 
+def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
+    rows, columns = values.shape
+    order = [axis[0][0] for axis in parse_axes(axes)] if axes else list(NAMES)
+    if len(order) < 3:
+        return as_channel(values, axes, warn)
+    indices = values[:, :3]
+    parts = ["real", "imag"] if columns == 5 else ["value"]
+    is_long = columns == 5 or (columns == 4 and values.imag.any())
+    if is_long and (indices == np.abs(indices.real.round())).all():
+        return _from_rows(table, values, order + parts)
+    raise BadInput(
+        f"it has no header, and the axes of its {rows} × {columns} numbers are ambiguous; state "
+        "them in a first line such as '# axes: user=2*antenna, tap' (a row for each link, user "
+        f"0's first; a column for each tap) or with --axes, or name columns {', '.join(COLUMNS)}"
+    )
+
+
+def _from_rows(table: _Table, values: np.ndarray, names: list[str]) -> np.ndarray:
+    """The taps of a long or a wide table, whose first columns are indices."""
+    count = sum(name in NAMES for name in names)
+    indices = values[:, :count]
+    table.require(indices == np.abs(indices.real.round()), "which is no whole number from 0")
+    taps = values[:, count:]
+    if "imag" in names:
+        table.require(values.imag == 0, "which is not a real number")
+        taps = taps[:, :1] + 1j * taps[:, 1:]
+    ordered = indices.real[:, [names.index(name) for name in NAMES[:count]]]
+    return _arrange(ordered, taps, table.lines)
+
+
 def _arrange(indices: np.ndarray, values: np.ndarray, line_numbers: list[int]) -> np.ndarray:
-    """Put each value at its (user, antenna, tap). A missing row may mean a cut file."""
+    """Put each row of `values` at its user, antenna and perhaps tap. None may be missing."""
     first = indices.min(axis=0)
-    for name, lowest in zip(COLUMNS, first, strict=False):
+    for name, lowest in zip(NAMES, first, strict=False):
         if lowest > 1:
             raise BadInput(f"the {name}s are numbered from {lowest:g}, not from 0 or 1")
-    shape = tuple(int(min(size, 1e15)) for size in indices.max(axis=0) - first + 1)
+    grid = tuple(int(min(size, 1e15)) for size in indices.max(axis=0) - first + 1)
+    shape = (*grid, values.shape[1])[:3]
     check_shape(shape)
-    places = np.ravel_multi_index(tuple((indices - first).astype(int).T), shape)
+    places = np.ravel_multi_index(tuple((indices - first).astype(int).T), grid)
 
     def described(place: np.intp) -> str:
-        user, antenna, tap = first + np.unravel_index(place, shape)
-        return f"user {user:g}, antenna {antenna:g}, tap {tap:g}"
+        numbers = first + np.unravel_index(place, grid)
+        return ", ".join(f"{name} {n:g}" for name, n in zip(NAMES, numbers, strict=False))
 
-    counts = np.bincount(places, minlength=np.prod(shape))
+    counts = np.bincount(places, minlength=np.prod(grid))
     if counts.max() > 1:
         one, other = (line_numbers[row] for row in np.flatnonzero(places == counts.argmax())[:2])
         raise BadInput(f"lines {one} and {other} both give {described(counts.argmax())}")

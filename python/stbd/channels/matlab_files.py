@@ -18,7 +18,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import BadInput
-from .channel import check_shape
+from .axes import check_size
 from .variables import choose
 
 _TITLE = re.compile(rb"MATLAB \d\.\d MAT-file")
@@ -79,8 +79,7 @@ def _serve() -> None:
     signal.setitimer(signal.ITIMER_PROF, 1 + len(content) / 20e6)
     answer = io.BytesIO()
     try:
-        taps = reader(content)
-        np.save(answer, taps.reshape(_three_axes(taps.shape)), allow_pickle=False)
+        np.save(answer, reader(content), allow_pickle=False)
     except Exception as error:
         reason = str(error) if isinstance(error, BadInput) else f"{_DAMAGED} ({error!s:.80})"
         sys.stdout.buffer.write(reason.encode(errors="replace"))
@@ -88,13 +87,9 @@ def _serve() -> None:
     sys.stdout.buffer.write(answer.getvalue())
 
 
-def _three_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return shape + (1,) * (3 - len(shape))
-
-
 def _chosen(shapes: dict[str, tuple[int, ...]]) -> str:
     name = choose(shapes, matlab=True)
-    check_shape(_three_axes(shapes[name]))
+    check_size(shapes[name])
     return name
 
 

@@ -49,13 +49,17 @@ def open_channel(
     seed: int = 0,
     symbol_rate: float = 5e6,
     delay_spread: float | None = None,
+    axes: str | None = None,
 ) -> Channel:
     """Draw one realisation of a named model, or load a file of symbol-spaced taps.
 
     A model has 2 users and 4 antennas unless told otherwise, and a file sets its own.
     `delay_spread` is the RMS delay spread of the `tdl-` models, in seconds (default 100 ns).
+    `axes` are a file's, as `load_channel` takes them.
     """
     if isinstance(name_or_path, str) and name_or_path.lower() in MODEL_NAMES:
+        if axes is not None:
+            raise BadInput(f"axes apply to a channel file, and {name_or_path} is a model")
         rng = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**64 - 1))
         sizes = (2 if users is None else users, 4 if antennas is None else antennas)
         return _draw(delay_profile(name_or_path.lower(), symbol_rate, delay_spread), *sizes, rng)
@@ -67,7 +71,7 @@ def open_channel(
         )
     if delay_spread is not None:
         raise BadInput("a delay spread applies to the tdl- models, not to a channel file")
-    channel = Channel.from_taps(load_channel(path))
+    channel = Channel.from_taps(load_channel(path, axes))
     for what, asked, held in (
         ("users", users, channel.users),
         ("antennas", antennas, channel.antennas),

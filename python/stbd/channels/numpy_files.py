@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from ..errors import BadInput
 from ..limits import MAX_CHANNEL_FILE_VARIABLES
-from .channel import check_shape
+from .axes import check_size
 from .variables import choose
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
@@ -52,7 +52,7 @@ def _read_npy(file: IO[bytes]) -> np.ndarray:
         raise BadInput("it holds pickled objects, which are never loaded; save a numeric array")
     if dtype.kind not in "iufc":
         raise BadInput(f"the taps must be numbers, not {dtype!s:.80}")
-    check_shape(shape)
+    check_size(shape)
     return npy.read_array(file, allow_pickle=False)
 
 

@@ -8,19 +8,19 @@ Shapes = dict[str, tuple[int, ...]]
 def choose(shapes: Shapes, *, matlab: bool) -> str:
     """Pick from the file's numeric arrays: the only one that can be a channel, or else `taps`.
 
-    MATLAB drops trailing dimensions of 1, so there a matrix can be a channel of one tap.
+    A matrix is chosen only where no array has more axes, unless MATLAB, which drops a last axis
+    of 1, saved it as `taps`.
     """
     if not shapes:
         raise BadInput("it holds no array of numbers (structs, cells and objects are not opened)")
     fitting = [name for name, shape in shapes.items() if len(shape) == 3]
-    if matlab:
-        # A matrix is likelier than a vector, and a vector than a scalar.
-        extents = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
-        if max(map(len, shapes.values())) < 3:
-            most = max(extents.values())
-            fitting = [name for name in shapes if extents[name] == most]
-        elif extents.get("taps") == 2:
-            fitting.append("taps")
+    # A matrix is likelier than a vector, and a vector than a scalar.
+    extents = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
+    if max(map(len, shapes.values())) < 3:
+        most = max(extents.values())
+        fitting = [name for name in shapes if extents[name] == most]
+    elif matlab and extents.get("taps") == 2:
+        fitting.append("taps")
 
     if "taps" in fitting:
         return "taps"

@@ -1,4 +1,4 @@
-"""`stbd design`: what each method would achieve on a channel file, and which to run."""
+"""`stbd design`: what each method would achieve on a channel, and which to run."""
 
 import argparse
 from dataclasses import asdict
@@ -8,31 +8,34 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .. import limits
 from ..atomic import atomic_write
-from ..channels import load_channel
+from ..channels import MODEL_NAMES
+from ..channels.channel import gain_note, mean_gain_db
 from ..errors import BadInput
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
 from ..study import advice
-from .output import cell, print_json, print_table
+from . import flags
+from .output import cell, print_json, print_table, warn
+from .units import add_quantity
 
 FORMAT_VERSION = 1
 _PLOT_FORMATS = (".pdf", ".png", ".svg")
 _CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
 _FAINTEST_DB = -99.9
 _PAIRS_SHOWN = 10
-_USUAL_GAIN_DB = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="symbol-spaced taps: .npy, .npz, .mat or CSV")
-    add(
+    text = f"a file of symbol-spaced taps (.npy, .npz, .mat or CSV), or {', '.join(MODEL_NAMES)}"
+    add("channel", metavar="NAME|FILE", help=text)
+    add_quantity(
+        add,
         "--snr",
-        type=float,
+        "dB",
+        (-200, 200),
         default=30.0,
-        metavar="DB",
         help="transmit energy per symbol period over the noise per symbol (default: 30)",
     )
     add("--block-len", type=int, default=64, metavar="B", help="symbols in a block (default: 64)")
@@ -56,14 +59,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--json", action="store_true", help="print one JSON object, and nothing else")
 
+    add = parser.add_argument_group("the channel").add_argument
+    add("--antennas", type=int, metavar="M", help="of a model (default: 4)")
+    add("--users", type=int, metavar="K", help="of a model (default: 2)")
+    add("--seed", type=int, default=0, metavar="N", help="draws a model as loopback does")
+    text = "sets the tap spacing of the tgn- and tdl- models (default: 5e6)"
+    add("--symbol-rate", type=flags.SYMBOL_RATE, default=5e6, metavar="HZ", help=text)
+    flags.add_channel_flags(add)
+
 
 def run(args: argparse.Namespace) -> int:
-    limits.real_number("--snr", args.snr, -200, 200)
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
     if args.plot and not args.plot.parent.is_dir():
         raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
-    taps = load_channel(args.file)
+    taps = flags.named_channel(args, args.users, args.antennas, args.symbol_rate).taps
     with single_threaded_blas():
         designs, infeasible = _designs(taps, args)
         if args.plot:
@@ -73,6 +83,8 @@ def run(args: argparse.Namespace) -> int:
                 file.write(draw_channel(taps, designs, args.plot.suffix[1:].lower()))
         report = _report(taps, [advice.assess(made) for made in designs], infeasible, args)
     (print_json if args.json else _print)(report)
+    if args.json and (note := gain_note(report["link_gain_db"], args.snr, "--normalise")):
+        warn(note)
     return 0
 
 
@@ -102,7 +114,7 @@ def _report(
     return {
         "version": FORMAT_VERSION,
         "channel": dict(zip(("users", "antennas", "taps_len"), taps.shape, strict=True)),
-        "link_gain_db": 10 * np.log10(np.mean(np.sum(np.abs(taps) ** 2, axis=-1))),
+        "link_gain_db": mean_gain_db(taps),
         "snr_db": args.snr,
         "power": args.power,
         **_describe(shown),
@@ -147,8 +159,8 @@ def _print(report: dict[str, Any]) -> None:
     rows = [_row(method, user) for method in report["methods"].values() for user in method["users"]]
     print_table([*headings, "rate", "sum"], rows)
     print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
-    if abs(gain := report["link_gain_db"]) > _USUAL_GAIN_DB:
-        print(f"The taps carry a mean gain of {gain:+.1f} dB a link, which adds to --snr.")
+    if note := gain_note(report["link_gain_db"], report["snr_db"], "--normalise"):
+        print(f"Note that {note}.")
     for method, reason in report["infeasible"].items():
         print(reason if reason.startswith(method) else f"No {method}: {reason}")
     _print_likeness(report)
@@ -193,7 +205,7 @@ def _print_likeness(report: dict[str, Any]) -> None:
 
 
 def _as_flags(setting: dict[str, Any]) -> str:
-    flags = "--method {method} --block-len {block_len} --redundancy {redundancy}".format(**setting)
+    words = "--method {method} --block-len {block_len} --redundancy {redundancy}".format(**setting)
     off = [str(user["user"]) for user in setting["users"] if user["limited_by"] is None]
     note = f", with user {', '.join(off)} off" if off else ""
-    return f"{flags} ({setting['one_gain_sum_rate']:.2f} bit/s/Hz{note})"
+    return f"{words} ({setting['one_gain_sum_rate']:.2f} bit/s/Hz{note})"

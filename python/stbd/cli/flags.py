@@ -64,8 +64,7 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help=f"a file of symbol-spaced taps, or one of {', '.join(MODEL_NAMES)} (default paper)",
     )
-    add_normalise_flag(add)
-    add("--delay-spread", type=DELAY_SPREAD, metavar="NS", help="of the tdl models (default 100)")
+    add_channel_flags(add)
     add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help="per symbol (default 25)")
     add_quantity(
         add,
@@ -78,6 +77,14 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="of the channel, the noise and the faults")
     add_impairment_flags(parser)
+
+
+def add_channel_flags(add: Callable[..., object]) -> None:
+    """Those that say how to open a model or a file."""
+    add("--delay-spread", type=DELAY_SPREAD, metavar="NS", help="of the tdl models (default 100)")
+    text = "how a file's array runs, such as tap,user,antenna or 'user=2*antenna,tap'"
+    add("--axes", help=text)
+    add_normalise_flag(add)
 
 
 def add_normalise_flag(add: Callable[..., object]) -> None:
@@ -100,18 +107,31 @@ def simulated_channel(args: argparse.Namespace, users: int | None = None) -> Cha
     settings = _settings(args)
     files = len(getattr(args, "send", None) or ())
     users = users or (files if files > 1 else None)
-    channel = open_channel(
-        args.channel,
+    channel = named_channel(
+        args,
         settings.get("users", users if _is_model(args) else None),
         settings.get("antennas"),
-        seed=args.seed,
-        symbol_rate=settings.get("symbol_rate", _DEFAULT.symbol_rate),
-        delay_spread=None if args.delay_spread is None else args.delay_spread * 1e-9,
+        settings.get("symbol_rate", _DEFAULT.symbol_rate),
     )
-    channel = channel.normalised() if args.normalise else channel
     if note := channel_gain_note(args, channel):
         warn(note)
     return channel
+
+
+def named_channel(
+    args: argparse.Namespace, users: int | None, antennas: int | None, symbol_rate: float
+) -> Channel:
+    """The model or file `args.channel`, opened as the flags of `add_channel_flags` say."""
+    channel = open_channel(
+        args.channel,
+        users,
+        antennas,
+        seed=args.seed,
+        symbol_rate=symbol_rate,
+        delay_spread=None if args.delay_spread is None else args.delay_spread * 1e-9,
+        axes=args.axes,
+    )
+    return channel.normalised() if args.normalise else channel
 
 
 def channel_gain_note(args: argparse.Namespace, channel: Channel) -> str | None:

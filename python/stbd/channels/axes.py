@@ -1,0 +1,76 @@
+"""Which way an array's axes run, where that is not [user, antenna, tap].
+
+A statement lists the array's axes between commas. Names that share an axis are joined by `*`, the
+slowest first, and all but one of them have a size: `user=2*antenna,tap`.
+A name left out has size 1.
+"""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import limits
+from ..errors import BadInput
+from .channel import check_shape
+
+NAMES = ("user", "antenna", "tap")
+Warn = Callable[[str], None]
+
+_FACTOR = re.compile(r"\s*(user|antenna|tap)s?\s*(?:=\s*([1-9]\d{0,8})\s*)?", re.ASCII)
+_MOST_ENTRIES = limits.MAX_USERS * limits.MAX_ANTENNAS * limits.MAX_TAPS
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    """Raise BadInput if an array of `shape` is no channel, however its axes run."""
+    if len(shape) > 3 or not 0 < math.prod(shape) <= _MOST_ENTRIES:
+        check_shape(shape + (1,) * (3 - len(shape)))
+
+
+def parse_axes(axes: str) -> list[list[tuple[str, int]]]:
+    """For each axis, its names and their sizes, which are 0 where not given."""
+    found = [[_FACTOR.fullmatch(f) for f in axis.split("*")] for axis in axes.lower().split(",")]
+    parsed = [[(match[1], int(match[2] or 0)) for match in axis if match] for axis in found]
+    names = [name for axis in parsed for name, _ in axis]
+    if len(set(names)) != sum(map(len, found)):
+        raise BadInput(
+            "axes name each of user, antenna and tap once at most, as in 'tap,user,antenna' or "
+            f"'user=2*antenna,tap', not {axes[:60]!r}"
+        )
+    return parsed
+
+
+def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
+    """`array` as [user, antenna, tap]. With no `axes`, a matrix is a channel of one tap."""
+    if axes is None:
+        if array.ndim == 3:
+            return array
+        # MATLAB drops a last axis of 1, so this is the only way in which it can save one tap.
+        matrix = np.atleast_2d(array)
+        check_shape((*matrix.shape, 1))
+        if matrix.size > 1:
+            warn(
+                "the axes of a {0} × {1} matrix are ambiguous, and it is read as {0} users, {1} "
+                "antennas and one tap; state them with --axes or axes=, as 'user,antenna', "
+                "'antenna,tap' or 'user=2*antenna,tap'".format(*matrix.shape)
+            )
+        return matrix[..., None]
+
+    stated, shape = parse_axes(axes), array.shape
+    if len(shape) > len(stated):
+        shape = tuple(size for size in shape if size > 1)
+    shape += (1,) * (len(stated) - len(shape))
+    misfit = BadInput(f"the axes {axes!r} do not fit an array of shape {array.shape}")
+    if len(shape) != len(stated):
+        raise misfit
+    sizes: dict[str, int] = {}
+    for factors, length in zip(stated, shape, strict=True):
+        if sum(not size for _, size in factors) > 1:
+            raise BadInput(f"in the axes {axes!r}, give a size, as in 'user=2*antenna'")
+        rest = length // math.prod(size or 1 for _, size in factors)
+        sizes |= {name: size or rest for name, size in factors}
+        if math.prod(sizes[name] for name, _ in factors) != length:
+            raise misfit
+    sizes |= {name: 1 for name in NAMES if name not in sizes}
+    return array.reshape(list(sizes.values())).transpose([list(sizes).index(n) for n in NAMES])
