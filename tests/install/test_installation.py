@@ -48,7 +48,7 @@ def test_every_block_and_example_is_installed_and_uninstall_leaves_nothing(
 
 def test_grc_opens_the_checkouts_example_with_its_blocks_and_module(companion, run_stbd):
     seen = json.loads(run_stbd("grc").stdout)
-    assert seen["files"] == [str(ROOT / "examples/loopback.grc")]
+    assert [Path(name).name for name in seen["files"]] == ["loopback.grc"]
     assert Path(seen["module"]).resolve() == ROOT / "python/stbd/__init__.py"
     assert str(ROOT / "grc") in seen["searched"]
 

@@ -15,7 +15,8 @@ from gnuradio import blocks, gr
 from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
 from gnuradio.stbd.blocks.radio.sigmf_files import RecordingWriter, open_recording
 from radio.lab import STBD
-from radio.support import assert_one_line, finish, limit, printed_json, wait_until, write_files
+from radio.support import assert_one_line, finish, limit, printed_json, write_files
+from support import wait_until
 
 RATE, SNR_DB = 10e6, 20
 SAMPLE = Path(__file__).parent / "samples" / "recording-v1.sigmf-meta"
@@ -230,7 +231,6 @@ def test_metadata_from_any_editor_reads_the_same(tmp_path, encoding):
         (b"", {}, "holds no samples"),
         (FLOATS, {"core:num_channels": 4}, "it has 4 channels"),
         (FLOATS, {"core:num_channels": "1"}, "core:num_channels must be a whole number"),
-        (FLOATS, {"core:sample_rate": 20e6}, "20000000 S/s, but the link has 10000000"),
         (FLOATS, {"core:sample_rate": float("nan")}, "core:sample_rate must be a finite number"),
         (FLOATS, {"core:datatype": "rf32_le"}, "takes complex samples"),
         (FLOATS, {"core:datatype": ["cf32_le"]}, "takes complex samples"),

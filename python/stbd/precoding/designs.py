@@ -27,6 +27,7 @@ class Design:
 
     Attributes:
         method, block_len, redundancy: As used. `tr` and `trbd` set their own redundancy.
+        taps: (K, M, L) the channel that it was made for.
         block_period: Br, the samples in a block with its guard.
         windows: (K,) each user's first kept sample. For `jpbd`, where its combiner is strongest.
         gains: The paper's α terms.
@@ -47,6 +48,7 @@ class Design:
         least_share: float = 0.0,
     ) -> None:
         self.method = method
+        self.taps = system.taps * system.norms[:, None, None]
         self.block_len = system.block_len
         self.redundancy = system.redundancy
         self.block_period = system.period

@@ -1,12 +1,24 @@
-"""The blocks that write and replay SigMF recordings."""
+"""The blocks that write and replay recordings."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from ... import dsp
+from ...errors import BadInput
+from ...limits import real_number
 from ...phy.config import LinkConfig
+from ...phy.pulse import ROLLOFF
 from ..base import WORK_DONE, Block
+from .archives import READ_ERRORS
+from .captures import Recording
+from .rate_conversion import RateConverter
 from .sigmf_files import RecordingWriter, open_recording
+
+_PIECE = 1 << 16
+_RATE_TOLERANCE = 1e-4  # The receiver tracks what is left as a clock offset.
+_LEAST_SPS = 1.2
 
 
 class recorder(Block):
@@ -22,17 +34,77 @@ class recorder(Block):
 
 
 class replay(Block):
-    """Gives the one channel of a recording, and then ends."""
+    """Gives one channel of a recording, at the link's rate and carrier, and then ends.
 
-    def __init__(self, config: LinkConfig, path: str | Path) -> None:
-        self._recording = open_recording(path, config.sample_rate)
+    `rate` overrides the recording's own. `datatype` is for a raw capture, and `channel` for a
+    recording that has several. `assumptions` lists what was guessed, should no frame be found.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        path: str | Path,
+        *,
+        datatype: str | None = None,
+        rate: float | None = None,
+        channel: int | None = None,
+    ) -> None:
+        stated = None if rate is None else real_number("--replay-rate", rate, 1, 1e12)
+        recording = open_recording(path, stated or config.sample_rate, datatype, channel)
+        self.assumptions = recording.assumptions
+        rate = stated or recording.sample_rate or config.sample_rate
+        try:
+            converter = _converter(config, rate)
+        except BadInput as error:
+            raise BadInput(f"cannot replay {path}: {error}") from None
+        self._pieces = _pieces(path, recording, _turn(config, recording.frequency, rate), converter)
         super().__init__(outputs=1)
-        self.buffer_at_least(1 << 17)
+        self.buffer_at_least(2 * _PIECE)
 
-    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        first = self.nitems_written(0)
-        count = min(len(outputs[0]), self._recording.sample_count - first)
-        if count <= 0:
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
+        if (piece := next(self._pieces, None)) is None:
             return WORK_DONE
-        outputs[0][:count] = self._recording.read_samples(first, count)
-        return count
+        self.emit(0, piece)
+        return None
+
+
+def _converter(config: LinkConfig, rate: float) -> RateConverter | None:
+    if abs(rate / config.sample_rate - 1) <= _RATE_TOLERANCE:
+        return None
+    least = min(_LEAST_SPS * config.symbol_rate, config.sample_rate)
+    if rate < least:
+        raise BadInput(
+            f"it has {rate:.10g} S/s, and {config.symbol_rate:.10g} symbols a second need at least "
+            f"{least:.10g}"
+        )
+    return RateConverter(rate, config.sample_rate, _bandwidth(config))
+
+
+def _bandwidth(config: LinkConfig) -> float:
+    return min((1 + ROLLOFF) * config.symbol_rate, config.sample_rate)
+
+
+def _turn(config: LinkConfig, tuned: float | None, rate: float) -> float:
+    """The radians a sample that centre the link, in a recording that was tuned beside it.
+
+    A frequency that leaves the link outside the band is that of a converter, or a mere default.
+    """
+    reach = (rate - _bandwidth(config)) / 2
+    if tuned is None or not config.carrier - reach <= tuned <= config.carrier + reach:
+        return 0.0
+    return 2 * np.pi * (tuned - config.carrier) / rate
+
+
+def _pieces(
+    path: str | Path, recording: Recording, turn: float, converter: RateConverter | None
+) -> Iterator[np.ndarray]:
+    for first in range(0, recording.sample_count, _PIECE):
+        try:
+            samples = recording.read_samples(first, _PIECE)
+        except READ_ERRORS as error:
+            raise BadInput(f"cannot replay {path} past sample {first}: {error}") from None
+        if turn:
+            samples = dsp.rotate(samples, turn * first % (2 * np.pi), turn)
+        yield converter(samples) if converter else samples
+    if converter:
+        yield converter.flush()
