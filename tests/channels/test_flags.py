@@ -113,7 +113,7 @@ def test_several_files_set_the_users_of_a_model():
     assert flags.simulated_channel(parse("--send", "a", "b", "--users", 4)).users == 4
 
 
-@pytest.mark.parametrize("gain_db", [-58, 40, -400])
+@pytest.mark.parametrize("gain_db", [-58, 40, -4000, 4000])
 def test_a_files_gain_is_named_and_can_be_taken_out(gain_db, tmp_path, capsys):
     unit = open_channel("paper").normalised().taps
     assert np.sum(np.abs(unit) ** 2) == pytest.approx(8)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.stbd import BadInput, limits
+from gnuradio.stbd.channels.impairments import RANGES, WHOLE_RANGES
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/limits.md"
 
@@ -19,3 +20,8 @@ def test_the_manual_states_every_limit():
     for name, value in stated.items():
         forms = [f"{value:,}", f"{value / 2**10:g} KiB", f"{value / 2**20:g} MiB"]
         assert any(f" {form}" in page for form in forms), name
+
+
+def test_the_manual_gives_a_range_for_every_impairment():
+    page = PAGE.read_text()
+    assert [name for name in RANGES | WHOLE_RANGES if f"`{name}`" not in page] == []

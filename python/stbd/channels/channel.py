@@ -100,7 +100,10 @@ class Channel:
     def normalised(self) -> "Channel":
         """This channel with a `gain_db` of 0. One factor scales it, so weak users stay weak."""
         scale = 10 ** (-self.gain_db / 20)
-        return replace(self, gains=self.gains * scale, powers=(np.sqrt(self.powers) * scale) ** 2)
+        gains, powers = self.gains * scale, self.powers * scale * scale
+        if not 0 < powers.max() < np.inf:  # The taps were too large or too small to square.
+            powers = np.abs(gains) ** 2
+        return replace(self, gains=gains, powers=powers)
 
     @cached_property
     def path_taps(self) -> np.ndarray:

@@ -86,7 +86,9 @@ def _lines(content: bytes) -> list[str]:
     try:
         text = decode(content)
     except BadInput as error:
-        raise BadInput(f"not a .npy, .npz, .mat or CSV file: {error}") from None
+        raise BadInput(
+            f"not a .npy, .npz, .mat or CSV file, or a .mat older than version 5: {error}"
+        ) from None
     if text.count("\n") > limits.MAX_CSV_LINES:
         raise BadInput(f"it has more than the limit of {limits.MAX_CSV_LINES:,} lines; use .npy")
     lines = text.replace("\N{MINUS SIGN}", "-").split("\n")
@@ -108,7 +110,7 @@ def _read_table(lines: list[str], layout: Layout) -> _Table:
             if len(row) < needed:
                 raise BadInput(f"line {number} has {len(row)} of {columns}")
             if "".join(row[width:]):
-                hint = "; decimal commas need semicolons between columns"
+                hint = "; any decimal commas need semicolons between columns"
                 hint *= layout.delimiter == ","
                 raise BadInput(f"line {number} has more than {columns}{hint}")
             table.lines.append(number)

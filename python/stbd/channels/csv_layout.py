@@ -70,7 +70,8 @@ def named_layout(lines: list[str]) -> Layout | None:
             chosen = one_of_each(found, names, number)
             return Layout(number + 1, delimiter, len(cells), chosen, names)
     if wide is None and len(missing) <= 2:
-        raise BadInput(f"the header row has no column named {' or '.join(map(repr, missing))}")
+        nor = ", nor one of complex numbers" * (missing == ["real", "imag"])
+        raise BadInput(f"the header row has no column named {' or '.join(map(repr, missing))}{nor}")
     return wide
 
 

@@ -25,7 +25,7 @@ _TITLE = re.compile(rb"MATLAB \d\.\d MAT-file")
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+")
-_DAMAGED = "the .mat file is cut or damaged"
+_DAMAGED = "the .mat file is cut or damaged, or of a kind that cannot be read"
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
 _CHILD_BYTES = 1 << 30
 _REFUSED = 2
@@ -47,7 +47,9 @@ def read(content: bytes) -> np.ndarray:
     if child.returncode == _REFUSED:
         raise BadInput(child.stdout.decode())
     if child.returncode < 0:
-        raise BadInput(_DAMAGED)
+        raise BadInput(
+            f"{_DAMAGED}, or too slow to read: its reader got signal {-child.returncode}"
+        )
     last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     raise ImportError(f"the reader of .mat files did not start ({last_line})")
 
@@ -82,6 +84,8 @@ def _serve() -> None:
         np.save(answer, reader(content), allow_pickle=False)
     except Exception as error:
         reason = str(error) if isinstance(error, BadInput) else f"{_DAMAGED} ({error!s:.80})"
+        if isinstance(error, MemoryError):
+            reason = f"{_DAMAGED}, or needs more than the {_CHILD_BYTES >> 30} GiB allowed"
         sys.stdout.buffer.write(reason.encode(errors="replace"))
         sys.exit(_REFUSED)
     sys.stdout.buffer.write(answer.getvalue())

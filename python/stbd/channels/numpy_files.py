@@ -28,11 +28,12 @@ def read(content: bytes) -> np.ndarray:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return _read_npz(content) if zipped else _read_npy(io.BytesIO(content))
-    except BadInput:
+    except (BadInput, MemoryError):
         raise
     except Exception as error:  # Damage makes zipfile, zlib and NumPy raise errors of every kind.
         kind = ".npz" if zipped else ".npy"
-        raise BadInput(f"the {kind} file is cut or damaged ({error!s:.80})") from None
+        causes = "cut or damaged, or of a kind that cannot be read"
+        raise BadInput(f"the {kind} file is {causes} ({error!s:.80})") from None
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

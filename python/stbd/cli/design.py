@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from ..atomic import atomic_write
 from ..channels import MODEL_NAMES
 from ..channels.channel import gain_note, mean_gain_db
-from ..errors import BadInput
+from ..errors import BadInput, MethodFailed
+from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
 from ..study import advice
@@ -79,8 +79,9 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             from ..study.channel_figure import draw_channel  # Matplotlib is slow to load.
 
+            plot = interruptibly(lambda: draw_channel(taps, designs, args.plot.suffix[1:].lower()))
             with atomic_write(args.plot) as file:
-                file.write(draw_channel(taps, designs, args.plot.suffix[1:].lower()))
+                file.write(plot)
         report = _report(taps, [advice.assess(made) for made in designs], infeasible, args)
     (print_json if args.json else _print)(report)
     if args.json and (note := gain_note(report["link_gain_db"], args.snr, "--normalise")):
@@ -91,10 +92,12 @@ def run(args: argparse.Namespace) -> int:
 def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
     designs, infeasible = [], {}
     methods = [args.method] if args.method else list(METHODS)
-    for method in tqdm(methods, unit=" methods", disable=None, leave=False, delay=1):
+    for method in ticking(methods, " methods"):
         setting = advice.Setting(method, args.block_len, args.redundancy)
         try:
             designs.append(advice.make_design(taps, setting, args.snr, args.power))
+        except MethodFailed:
+            raise
         except BadInput as error:
             infeasible[method] = str(error)
     if not designs:

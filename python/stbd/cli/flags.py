@@ -10,7 +10,7 @@ from ..channels import MODEL_NAMES, Channel, open_channel
 from ..channels.channel import gain_note
 from ..errors import BadInput
 from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
-from ..link.link_file import load_link
+from ..link.link_file import load_link, marked_method
 from ..phy.config import SCHEDULES, LinkConfig, taps_for
 from ..precoding import METHODS, POWER_RULES
 from .impairment_flags import add_impairment_flags
@@ -40,7 +40,7 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
 
     add("antennas", "transmit antennas", metavar="M")
     add("users", "users", metavar="K")
-    add("method", "the precoder", choices=list(METHODS))
+    add("method", f"the precoder: {', '.join(METHODS)}", metavar="NAME")
     add("power", "how power is shared", choices=list(POWER_RULES))
     add("block_len", "symbols in a block", metavar="B")
     add("redundancy", "the precoder's length; tr and trbd always use L", metavar="LP")
@@ -92,10 +92,19 @@ def add_normalise_flag(add: Callable[..., object]) -> None:
     add("--normalise", "--normalize", action="store_true", help=text)
 
 
+def _receives(args: argparse.Namespace) -> bool:
+    """A receiver needs no plug-in, so it takes a method that it does not know."""
+    return getattr(args, "command", None) == "rx"
+
+
 def _settings(args: argparse.Namespace) -> dict:
     """Those of the link file, overridden by the flags that were given."""
-    saved = dataclasses.asdict(load_link(args.link)) if args.link else {}
-    return saved | {name: value for name in _FIELDS if (value := getattr(args, name)) is not None}
+    receives = _receives(args)
+    saved = dataclasses.asdict(load_link(args.link, any_method=receives)) if args.link else {}
+    given = {name: value for name in _FIELDS if (value := getattr(args, name)) is not None}
+    if receives and "method" in given:
+        given["method"] = marked_method(given["method"])
+    return saved | given
 
 
 def simulated_channel(args: argparse.Namespace, users: int | None = None) -> Channel:
@@ -156,4 +165,7 @@ def link_config(args: argparse.Namespace, channel: Channel | None = None) -> Lin
             )
         sizes = {"users": channel.users, "antennas": channel.antennas, "taps": taps_for(span, sps)}
         settings = sizes | settings
-    return LinkConfig(**settings)
+    config = LinkConfig(**settings)
+    if not _receives(args):
+        config.check_method(config.method)
+    return config
