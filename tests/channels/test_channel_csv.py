@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import io
 
 import numpy as np
 import pytest
@@ -144,6 +145,14 @@ def test_complex_numbers_as_programs_write_them(header, delimiter, cells):
     np.testing.assert_array_equal(parse_channel(text.encode()), TAPS)
 
 
+@pytest.mark.parametrize("header", ["", "user,antenna,tap,response"])
+def test_a_complex_array_whose_indices_are_complex_too(header):
+    file = io.BytesIO()
+    rows = [[*at, tap] for at, tap in np.ndenumerate(TAPS)]
+    np.savetxt(file, rows, delimiter=",", header=header)
+    np.testing.assert_array_equal(parse_channel(file.getvalue()), TAPS)
+
+
 def test_excel_leaves_out_a_one_and_a_zero():
     text = "# axes: tap\ni\n-i\n2+i\n2-j\n3i\n-1e-2i\n7\n"
     assert parse_channel(text.encode()).ravel().tolist() == [1j, -1j, 2 + 1j, 2 - 1j, 3j, -0.01j, 7]
@@ -161,7 +170,7 @@ def test_a_matrix_is_read_as_its_axes_are_stated(tmp_path):
 @pytest.mark.parametrize("scale", [1e-6, 1])
 @pytest.mark.parametrize("form", ["{0.real!r},{0.imag!r}", "{0.real:.6e},{0.imag:.6e}", "{0:.5g}"])
 def test_a_cut_that_changes_the_last_tap_is_told_and_a_whole_file_is_not(form, scale):
-    taps = scale * open_channel("paper").taps
+    taps = scale * open_channel("paper", 2, 2).taps
     taps[-1, -1, -1] = scale * (0.1 + 1e-4j) / 7
     rows = [",".join([*map(str, at), form.format(complex(x))]) for at, x in np.ndenumerate(taps)]
     text, warnings = "\n".join(rows), []
@@ -172,7 +181,7 @@ def test_a_cut_that_changes_the_last_tap_is_told_and_a_whole_file_is_not(form, s
         with contextlib.suppress(BadInput):
             read = parse_channel(text[:-lost].encode(), warn=warnings.append)
             if read[-1, -1, -1].imag != pytest.approx(taps[-1, -1, -1].imag, rel=1e-3, abs=0):
-                assert "the last line, 72, looks cut" in warnings.pop(), text[-lost - 30 : -lost]
+                assert "the last line, 36, looks cut" in warnings.pop(), text[-lost - 30 : -lost]
             warnings.clear()
 
 

@@ -62,6 +62,7 @@ def named_layout(lines: list[str]) -> Layout | None:
                 # Whatever its name, a column of complex numbers holds the taps.
                 below = (_cells(row, delimiter) for row in lines[number : number + _SAMPLED_ROWS])
                 places = {at for row in below for at, cell in enumerate(row) if is_complex(cell)}
+                places -= {found[name][0] for name in NAMES}  # In a complex array, so are these.
                 if len(places) == 1 and max(places) < len(cells):
                     found["value"] = list(places)
                 elif "value" not in found or "real" in found or "imag" in found:

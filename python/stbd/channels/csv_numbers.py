@@ -93,9 +93,9 @@ def looks_cut(cells: list[str], values: np.ndarray, ended: bool) -> bool:
         return False
     size, sizes = abs(values[-1]), np.abs(values[:-1])
     if ended:
-        return all(map(_EXPONENT.search, others)) and size > 100 * sizes.max()
+        return all(map(_EXPONENT.search, others)) and size / 100 > sizes.max()
     # A response dies away, so a last tap that stands out has probably lost its exponent.
-    if len(others) > 4 and size > min(sizes.max(), 10 * np.median(sizes[sizes > 0])):
+    if len(others) > 4 and (size > sizes.max() or size / 10 > np.median(sizes[sizes > 0])):
         return True
     shortest = min(len(cell.lstrip("+-")) for cell in others)
     lost_imaginary_part = not is_complex(last) and all(map(is_complex, others))
