@@ -30,6 +30,8 @@ PACKAGES = {
     "joblib": ("joblib", "1.5", "the study"),
     "matplotlib": ("matplotlib", "3.5", "plots"),
 }
+_LIBRARIES = {"libhwy.so": "libhwy1", "libfftw3f.so": "libfftw3-single3"}
+_HEADERS = "libhwy-dev libeigen3-dev libfftw3-dev zlib1g-dev"
 _TIMEOUT = 120
 
 
@@ -67,11 +69,13 @@ def _probe(code: str, python: str = sys.executable) -> Any:
             errors="replace",
             timeout=_TIMEOUT,
         )
-    except (OSError, subprocess.TimeoutExpired):
-        raise _ProbeFailed(f"{python} did not answer") from None
+    except OSError as error:
+        raise _ProbeFailed(f"{python} did not start: {error.strerror}") from None
+    except subprocess.TimeoutExpired:
+        raise _ProbeFailed(f"{python} did not answer in {_TIMEOUT} s") from None
     if child.returncode:
         last_line = child.stderr.strip().rpartition("\n")[2]
-        raise _ProbeFailed(last_line if child.returncode > 0 else "the import crashed Python")
+        raise _ProbeFailed(last_line if child.returncode > 0 else "Python crashed or was killed")
     return json.loads(child.stdout.splitlines()[-1])
 
 
@@ -179,7 +183,8 @@ def _kernels() -> Finding:
             "result = list(_dsp.instruction_sets())"
         )
     except _ProbeFailed as error:
-        cure = "sudo apt install libhwy1" if "libhwy" in str(error) else _rebuild("libhwy-dev")
+        missing = [package for name, package in _LIBRARIES.items() if name in str(error)]
+        cure = f"sudo apt install {missing[0]}" if missing else _rebuild(_HEADERS)
         return Finding("kernels", "failure", str(error), cure)
     return Finding("kernels", "ok", ", ".join(sets))
 

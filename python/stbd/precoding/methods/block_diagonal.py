@@ -52,7 +52,12 @@ def kept_response(system: System, user: int, space: NullSpace, window: int) -> n
     if isinstance(space, NormalEquations) and strength < 1e-8:
         raise IllConditioned("the response is lost in rounding")
     if strength < NO_CHANNEL**2:
-        refuse_inseparable(user, f"nothing reaches its window, which starts at sample {window}")
+        if not system.matrix[user, kept].any():
+            raise BadInput(
+                f"the taps of user {user} all miss its window, which starts at sample {window}; "
+                "trim their leading or trailing zeros, or use longer blocks"
+            )
+        refuse_inseparable(user, "nothing reaches its window")
     return response
 
 

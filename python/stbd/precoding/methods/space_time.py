@@ -56,8 +56,8 @@ def _by_svd(system: System, windows: list[int], loading: np.ndarray) -> Solution
     usable = values > 1e-12
     if not (usable.all() or loading.any()):
         raise BadInput(
-            "stzf cannot clear every kept sample on this channel, whose users are too alike; "
-            "serve fewer users, add redundancy, or use stmmse"
+            "stzf cannot clear every kept sample on this channel: its users are too alike, or it "
+            "has too deep a null; serve fewer users, add redundancy, or use stmmse"
         )
     inverse = (left[:, usable] / values[usable]) @ right[usable, : rows.shape[1]]
     precoders = inverse.conj().reshape(system.users, system.block_len, -1).transpose(0, 2, 1)
