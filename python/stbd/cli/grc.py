@@ -52,9 +52,7 @@ def _flowgraph(name: str) -> Path:
     example = _examples().get(name.removesuffix(".grc"))
     if example is None:
         raise BadInput(f"{name!r} is neither a file nor an example ({', '.join(_examples())})")
-    if resources.checkout():
-        return example
-    # GRC writes its Python beside the flowgraph, and an installation is no place for that.
+    # GRC saves edits and its Python beside the flowgraph, which must not touch the original.
     copy = Path.cwd() / example.name
     if not copy.exists():
         with atomic_write(copy) as file:
