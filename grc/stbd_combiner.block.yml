@@ -13,21 +13,41 @@ parameters:
     label: User
     dtype: int
     default: 0
+-   id: design
+    label: Design
+    dtype: raw
+    default: None
+    hide: ${ 'part' if design is None else 'none' }
+-   id: delay
+    label: Delay (samples)
+    dtype: int
+    default: 0
+    hide: ${ 'none' if delay else 'part' }
 
 inputs:
--   {domain: stream, dtype: complex, label: payload}
+-   {domain: stream, dtype: complex, label: in}
+-   {domain: message, id: design, optional: true}
 
 outputs:
 -   {domain: stream, dtype: complex, label: symbols}
 
 asserts:
 - ${ 0 <= user < config.users }
+- ${ delay >= 0 }
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.combiner(${config}, ${user})
+    make: stbd.combiner(${config}, ${user}, ${design}, delay=${delay})
 
 documentation: |-
-    Applies JPBD's combiner or the sample drop, as each frame announces, then the gain and phase that the pilots show. The output is the data symbols at unit gain. Their "frame" tag gains the SINR and each slot's reliability.
+    Applies JPBD's combiner or the sample drop, and gives the symbols at unit gain.
+
+    After a Deframer it needs no more: each frame announces the combiner, and the pilots give the gain and phase. The "frame" tag gains the SINR and each slot's reliability.
+
+    Without frames it needs no tags, and makes B symbols of every Br samples. Give it a design in one of two ways:
+    Design: the ID of a Design variable.
+    design: this port, from the Space-Time Precoder. It then changes design at the same block as the precoder.
+
+    Delay: samples by which the input lags the precoder's output, apart from the channel's own taps. They are dropped.
 
 file_format: 1

@@ -9,6 +9,18 @@ parameters:
     dtype: raw
     default: link
     hide: part
+-   id: source
+    label: Channel From
+    dtype: enum
+    default: reports
+    options: [reports, csi]
+    option_labels: [Users' reports, The csi port]
+    hide: ${ 'part' if source == 'reports' else 'none' }
+-   id: snr
+    label: SNR (dB)
+    dtype: real
+    default: 25
+    hide: ${ 'all' if source == 'reports' else 'part' }
 -   id: method
     label: Method
     dtype: raw
@@ -20,14 +32,16 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+    hide: ${ 'none' if source == 'reports' else 'all' }
 
 inputs:
--   {domain: message, id: reports}
--   {domain: message, id: request}
--   {domain: message, id: retuned, optional: true}
+-   {domain: message, id: reports, hide: '${ source == "csi" }'}
+-   {domain: message, id: request, hide: '${ source == "csi" }'}
+-   {domain: message, id: retuned, optional: true, hide: '${ source == "csi" }'}
+-   {domain: message, id: csi, hide: '${ source == "reports" }'}
 
 outputs:
--   {domain: message, id: combiner}
+-   {domain: message, id: combiner, hide: '${ source == "csi" }'}
 -   {domain: message, id: precoder}
 
 asserts:
@@ -36,9 +50,10 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: |-
-        stbd.csi_estimator(${config}, prediction=${prediction})
+        stbd.csi_estimator(${config}, prediction=${prediction}, snr=${snr})
         self.${id}.set_method(${method})
     callbacks:
+    - set_snr(${snr})
     - set_method(${method})
     - set_prediction(${prediction})
 
@@ -50,6 +65,9 @@ documentation: |-
     retuned: any message makes it forget the channel.
     combiner: for the Packet Encoder.
     precoder: for the Space-Time Precoder.
+
+    With Channel From set to the csi port it needs no reports or requests, and designs for each message:
+    csi: a vector of taps in the order [user, antenna, tap], or a PDU of one, as from the Symbol-Spaced Channel. An "snr" in the PDU's metadata overrides the SNR here.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
 

@@ -20,6 +20,11 @@ parameters:
     dtype: raw
     default: '[]'
     hide: ${ 'none' if files else 'part' }
+-   id: patience
+    label: Patience (frames)
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
@@ -37,7 +42,7 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, files=${files})
+    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, files=${files})
 
 documentation: |-
     Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets. A "frame" tag on output 0 names the design for each frame.
@@ -50,5 +55,6 @@ documentation: |-
     stats: a dictionary for each user and frame.
 
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
+    Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
 
 file_format: 1

@@ -13,7 +13,7 @@ parameters:
     label: First Design
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'part' if design is None else 'none' }
 
 inputs:
 -   {domain: stream, dtype: complex, label: user, multiplicity: '${ config.users }'}
@@ -21,6 +21,7 @@ inputs:
 
 outputs:
 -   {domain: stream, dtype: complex, label: ant, multiplicity: '${ config.antennas }'}
+-   {domain: message, id: design, optional: true}
 
 templates:
     imports: from gnuradio import stbd
@@ -29,8 +30,9 @@ templates:
 documentation: |-
     Precodes blocks of B symbols from K users onto M antennas, with a guard after each.
 
-    precoder: the matrices, from the CSI Estimator. They take effect at a frame boundary: the "frame" tag there names the design, and without one the newest is used. A bad message leaves the last good design in place.
+    precoder: the matrices, from the CSI Estimator. In a link, each frame's tag names its design. Designs for the estimator's csi port start at the next block. A bad message leaves the last good design in place.
+    design: for Combiners and Sample Drops that have no frames to go by. It names the sample at which each design starts.
 
-    First Design: the result of stbd.design(...), for use without an estimator.
+    First Design: the ID of a Design variable, or the result of stbd.design(...), for use without an estimator.
 
 file_format: 1

@@ -13,8 +13,8 @@ parameters:
     label: Feedback
     dtype: enum
     default: 'True'
-    options: ['True', 'False']
-    option_labels: [Simulated, Live]
+    options: ['True', 'False', csi]
+    option_labels: [Simulated, Live, 'None: perfect CSI']
 -   id: method
     label: Method
     dtype: raw
@@ -26,6 +26,7 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+    hide: ${ 'all' if lockstep == 'csi' else 'none' }
 -   id: backoff_db
     label: Back-off (dB)
     dtype: raw
@@ -36,16 +37,31 @@ parameters:
     dtype: raw
     default: '[]'
     hide: ${ 'none' if files else 'part' }
+-   id: patience
+    label: Patience (frames)
+    dtype: raw
+    default: None
+    hide: part
+-   id: csi
+    label: Perfect CSI
+    dtype: ${ 'raw' if lockstep == 'csi' else 'string' }
+    default: stbd.channel_taps(link, 'paper', seed=0)
+    hide: ${ 'none' if lockstep == 'csi' else 'all' }
+-   id: snr
+    label: SNR (dB)
+    dtype: real
+    default: 25
+    hide: ${ 'none' if lockstep == 'csi' else 'all' }
 
 inputs:
 -   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
--   {domain: message, id: reports}
--   {domain: message, id: release, hide: '${ lockstep == "False" }'}
--   {domain: message, id: retuned, optional: true, hide: '${ lockstep == "True" }'}
+-   {domain: message, id: reports, hide: '${ lockstep == "csi" }'}
+-   {domain: message, id: release, hide: '${ lockstep != "True" }'}
+-   {domain: message, id: retuned, optional: true, hide: '${ lockstep != "False" }'}
 
 outputs:
 -   {domain: stream, dtype: complex, label: ant, multiplicity: '${ config.antennas }'}
--   {domain: message, id: request, hide: '${ lockstep == "False" }'}
+-   {domain: message, id: request, hide: '${ lockstep != "True" }'}
 -   {domain: message, id: stats, optional: true}
 
 asserts:
@@ -55,8 +71,13 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: |-
-        stbd.transmitter(${config}, lockstep=${lockstep}, prediction=${prediction},
-            backoff_db=${backoff_db}, files=${files})
+        stbd.transmitter(${config},
+        % if lockstep == 'csi':
+            csi=${csi}, snr=${snr},
+        % else:
+            lockstep=${lockstep}, prediction=${prediction},
+        % endif
+            backoff_db=${backoff_db}, patience=${patience}, files=${files})
         self.${id}.set_method(${method})
     callbacks:
     - set_method(${method})
@@ -74,5 +95,7 @@ documentation: |-
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
+    Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
+    Perfect CSI, SNR: with no Feedback, the taps [user, antenna, tap] and the SNR to design for. Each packet is sent once. The default is the Multipath Channel's default; give both the same model and seed.
 
 file_format: 1

@@ -31,10 +31,11 @@ parameters:
     default: jpbd
     options: [tr, trbd, ebd, jpbd, stzf, stmmse]
     option_labels: [TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE]
-    # GRC shows why this expression fails, and keeps that to itself for an assertion.
-    hide: |-
-        ${ stbd.LinkConfig(antennas, users, taps, block_len, redundancy, method, power, schedule,
-        sps, symbol_rate, carrier, frame_len, mcs) and 'none' }
+-   id: plugin
+    label: Plug-in File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if plugin else 'part' }
 -   id: power
     label: Power
     dtype: string
@@ -71,20 +72,23 @@ parameters:
     dtype: string
     default: auto
     hide: part
+# GRC hides why an assertion failed, and shows why a type cannot be evaluated.
+-   id: check
+    label: This link cannot work
+    dtype: ${ stbd.check_link(vars()) }
+    hide: all
 
 value: |-
     ${ stbd.LinkConfig.draft(antennas=antennas, users=users, taps=taps, block_len=block_len,
     redundancy=redundancy, method=method, power=power, schedule=schedule, sps=sps,
     symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
 
-asserts:
-- |-
-    ${ stbd.LinkConfig(antennas, users, taps, block_len, redundancy, method, power, schedule,
-    sps, symbol_rate, carrier, frame_len, mcs) }
-
 templates:
     imports: from gnuradio import stbd
     var_make: |-
+        % if plugin():
+        stbd.load_plugin(${plugin})
+        % endif
         self.${id} = ${id} = stbd.LinkConfig(
             antennas=${antennas}, users=${users}, taps=${taps}, block_len=${block_len},
             redundancy=${redundancy}, method=${method}, power=${power}, schedule=${schedule},
@@ -95,11 +99,12 @@ documentation: |-
     All that the transmitter and its users must agree on. Give this block the ID "link": the other blocks look for it by default, and take their ports from it.
 
     Taps: the channel's length in symbols, plus 7 for the pulse's tails when there is more than one sample per symbol. 16 suits the paper's channel.
+    Plug-in File: a Python file that calls stbd.register_method. Type that method's name into Method. The editor runs the file too.
     Redundancy: the precoder's length. Raise it when K is near M. TR and TRBD always use L.
     Schedule: "all" serves every user in every frame. "fair" picks a group for each frame, so K may exceed M.
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
 
-    A red block means that the link cannot work. Its error list names the nearest settings that do.
+    A red block means that the link cannot work. Its error says why, and names the nearest settings that do.
 
 file_format: 1

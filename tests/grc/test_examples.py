@@ -2,28 +2,25 @@
 
 import contextlib
 import json
-import os
-import shutil
+import re
 import socket
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import stbd
 from gnuradio.stbd import resources
 from gnuradio.stbd.blocks.base import Block
 from gnuradio.stbd.blocks.hier import HierBlock
+from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.study.error_rates import count_ber
+from grc.companion import grcc
 
 EXAMPLES = sorted(resources.examples_dir().glob("*.grc"))
 WATCHER = Path(__file__).with_name("watch_window.py")
-
-
-def grcc(folder, *flowgraphs):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(resources.blocks_dir()), "HOME": str(folder)}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *flowgraphs]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
 @pytest.fixture(scope="module")
@@ -34,18 +31,37 @@ def compiled(tmp_path_factory):
     return folder
 
 
-def watch(script, *steps):
-    """Each user's SINR in the example's window, at first and after each step."""
-    command = ["xvfb-run", "-a", sys.executable, WATCHER, script, *steps]
+def watch(script, *steps, figure="SINR"):
+    """That figure of each read-out in the example's window, at first and after each step."""
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1920x1080x24",
+        sys.executable,
+        WATCHER,
+        script,
+        *steps,
+    ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout.splitlines()[-1])
+    readings = json.loads(result.stdout.splitlines()[-1])
+    return [[float(re.search(rf"{figure} ([^ ,]+)", text)[1]) for text in r] for r in readings]
 
 
 def test_every_example_compiles(compiled):
-    assert len(EXAMPLES) == 8
+    assert len(EXAMPLES) == 9
     for example in EXAMPLES:
         compile((compiled / f"{example.stem}.py").read_text(), example.name, "exec")
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_explains_itself_and_fits_the_editor(example):
+    graph = yaml.safe_load(example.read_text())
+    assert graph["options"]["parameters"]["comment"]
+    # At 1920 by 1080, GRC's panels leave 1640 by 800, and these are the blocks' top left corners.
+    corners = np.array([block["states"]["coordinate"] for block in graph["blocks"]])
+    assert (corners.max(axis=0) <= [1480, 750]).all()
 
 
 def test_every_public_block_has_a_documented_definition():
@@ -62,14 +78,23 @@ def test_every_public_block_has_a_documented_definition():
         assert len(entry["documentation"]) > 80
 
 
-def test_an_infeasible_link_is_flagged_before_the_run(tmp_path):
-    flowgraph = yaml.safe_load((resources.examples_dir() / "udp.grc").read_text())
-    link = next(block for block in flowgraph["blocks"] if block["name"] == "link")
-    link["parameters"]["block_len"] = "4"
-    (tmp_path / "bad.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
-    result = grcc(tmp_path, tmp_path / "bad.grc")
-    assert result.returncode != 0
-    assert 'Assertion "stbd.LinkConfig' in result.stdout
+def studied_ber(method, energy_db):
+    rng, rates = np.random.default_rng(0), []
+    for _ in range(100):
+        taps = draw_taps("paper", 2, 4, rng)
+        made = stbd.design(taps, method, 100, block_energy=10 ** (energy_db / 10), power="equal")
+        rates.append(count_ber(made, taps, np.ones(1), 4, 8000, rng)[0])
+    return np.mean(rates)
+
+
+def test_the_papers_error_rates_are_the_studys(compiled):
+    steps = "set_average(True) or window.set_energy(30)", "set_method('trbd')"
+    still, jpbd, trbd = watch(compiled / "paper.py", *steps, figure="BER")
+    assert 0 < still[0] < still[1] / 2 < 0.01
+    # Each side averages over some tens of channels, and the read-out has two digits.
+    assert (jpbd[0] + jpbd[2]) / 2 == pytest.approx(studied_ber("jpbd", 30), rel=0.2)
+    assert (trbd[0] + trbd[2]) / 2 == pytest.approx(studied_ber("trbd", 30), rel=0.1)
+    assert trbd[1] == pytest.approx(trbd[0], abs=0.011)
 
 
 def test_the_loopback_runs_and_obeys_its_controls(compiled):
@@ -80,8 +105,10 @@ def test_the_loopback_runs_and_obeys_its_controls(compiled):
 
 
 def test_moving_users_need_their_prediction(compiled):
-    predicted, latest = watch(compiled / "moving_users.py", "set_prediction(False)")
+    steps = "set_prediction(False)", "set_doppler(0)"
+    predicted, latest, still = watch(compiled / "moving_users.py", *steps)
     assert sum(predicted) > sum(latest) + 6
+    assert sum(still) > sum(latest) + 6
 
 
 @pytest.mark.parametrize("name", ["four_methods", "measured_channel"])

@@ -1,23 +1,20 @@
 """The Python that grcc generates from the two USRP examples."""
 
-import os
-import shutil
-import subprocess
 import sys
 
 import pytest
 from gnuradio.stbd import resources
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
-from radio.support import assert_delivered, finish, wait_until, write_files
+from grc.companion import grcc
+from radio.support import assert_delivered, finish, write_files
+from support import wait_until
 
 
 @pytest.fixture(scope="module")
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("grcc")
     examples = [resources.examples_dir() / f"usrp_{end}.grc" for end in ("tx", "rx")]
-    environment = {"GRC_BLOCKS_PATH": str(resources.blocks_dir()), "HOME": str(folder)}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *examples]
-    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+    grcc(folder, *examples).check_returncode()
     return folder
 
 

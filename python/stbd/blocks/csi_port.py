@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..errors import BadInput
+from ..errors import BadInput, LinkFailure, MethodFailed
 from ..limits import real_number
 from ..phy.config import LinkConfig
 from ..precoding import Design, design
@@ -14,6 +14,7 @@ from ..precoding.system import checked_taps
 from .base import Block
 from .design_messages import precoder_message
 from .messages import Pmt, pack, symbol, unpack
+from .multipath_channel import noise_power_at
 
 DEFAULT_SNR = 25.0  # dB, as the simulated channels have it
 _AGAIN = pmt.intern("design again")
@@ -23,11 +24,6 @@ _VECTORS = [
     (pmt.is_f32vector, pmt.f32vector_elements),
     (pmt.is_f64vector, pmt.f64vector_elements),
 ]
-
-
-def noise_power_at(snr: float) -> float:
-    """For a transmit energy of 1 in each symbol period."""
-    return float(10 ** (-real_number("snr", snr, -50, 200) / 10))
 
 
 def fitted_taps(taps: ArrayLike, config: LinkConfig) -> np.ndarray:
@@ -135,7 +131,12 @@ class CsiPort:
         self._outdated = False
         if self._latest:
             taps, snr, draw = self._latest
-            made = design_for(self._config, taps, self._snr if snr is None else snr, self._method)
+            try:
+                made = design_for(
+                    self._config, taps, self._snr if snr is None else snr, self._method
+                )
+            except MethodFailed as error:  # The message is not to blame, so the flowgraph ends.
+                raise LinkFailure(str(error)) from error
             self._number += 1
             message = precoder_message(made, self._number, at_once=True, draw=draw)
             self._block.publish("precoder", message)

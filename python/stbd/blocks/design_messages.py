@@ -26,6 +26,13 @@ class Receivers(NamedTuple):
     draw: int  # which of a simulated channel's draws it was made for, or -1
 
 
+class Change(NamedTuple):
+    """A design takes effect at sample `offset` of the precoder's output."""
+
+    offset: int
+    receivers: Receivers
+
+
 class ReceivedDesign(NamedTuple):
     number: int
     users: list[int]
@@ -80,15 +87,15 @@ def parse_precoder_message(message: Pmt, config: LinkConfig) -> ReceivedDesign:
 
 
 def change_message(offset: int, receivers: Receivers) -> Pmt:
-    """From the precoder: a design takes effect at this sample of its output."""
+    """From the precoder's port `design`."""
     return pack(receivers._asdict() | {"offset": offset})
 
 
-def parse_change_message(message: Pmt) -> tuple[int, Receivers]:
+def parse_change_message(message: Pmt) -> Change:
     fields = unpack(message)
     if not isinstance(fields.get("offset"), int):
         raise BadInput("it names no sample to start at, as the precoder's port 'design' does")
-    return fields["offset"], _pop_receivers(fields)
+    return Change(fields["offset"], _pop_receivers(fields))
 
 
 def _pop_receivers(fields: dict[str, Any]) -> Receivers:

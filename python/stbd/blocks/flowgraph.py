@@ -32,7 +32,7 @@ class top_block(gr.top_block):
 
     def start(self, max_noutput_items: int = 10_000_000) -> None:
         single_threaded_blas()
-        self._blocks = list(_blocks_in(self._connected, set()))
+        self._blocks = list(blocks_in(self._connected))
         for block in self._blocks:
             block.on_error = self._stop_soon
         super().start(max_noutput_items)
@@ -48,7 +48,9 @@ class top_block(gr.top_block):
         threading.Thread(target=self.stop, daemon=True).start()
 
 
-def _blocks_in(item: Any, seen: set[int]) -> Iterator[Block]:
+def blocks_in(item: Any, seen: set[int] | None = None) -> Iterator[Block]:
+    """Our blocks in a block, a hier block or a list of them."""
+    seen = set() if seen is None else seen
     if id(item) in seen:
         return
     if isinstance(item, Block):
@@ -56,7 +58,7 @@ def _blocks_in(item: Any, seen: set[int]) -> Iterator[Block]:
         yield item
     elif isinstance(item, gr.hier_block2):
         seen.add(id(item))
-        yield from _blocks_in(list(vars(item).values()), seen)
+        yield from blocks_in(list(vars(item).values()), seen)
     elif isinstance(item, list | tuple):
         for part in item:
-            yield from _blocks_in(part, seen)
+            yield from blocks_in(part, seen)

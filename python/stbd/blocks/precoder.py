@@ -46,6 +46,10 @@ class precoder(Block):
         self._period = config.block_period
         self._waiting_since: float | None = None
         if design is not None:
+            if not hasattr(design, "precoder"):
+                raise BadInput(
+                    f"design must come from stbd.design, and is a {type(design).__name__}"
+                )
             try:
                 self._on_design(precoder_message(design))
             except BadInput as error:

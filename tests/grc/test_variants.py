@@ -1,0 +1,109 @@
+"""The tutorial's flowgraph with other settings, and with the slips that a newcomer makes."""
+
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import stbd
+from gnuradio.stbd import resources
+from grc.companion import grcc, variant
+
+TX, AIR = "stbd_transmitter_0", "stbd_multipath_channel_0"
+FEEDBACK = "stbd_feedback_channel_0"
+FILES = {"a.txt": b"a" * 9000, "b.txt": b"b" * 7000}
+
+
+def paper_chain(folder, name, **combiner):
+    """The Design variable, stock filters and a combiner in place of the link."""
+    gone = [TX, AIR, FEEDBACK, *(f"stbd_{n}_{k}" for n in ("receiver", "file_sink") for k in "01")]
+    blocks = dict.fromkeys(gone) | {
+        "design": {"id": "variable_stbd_design", "seed": 3, "channel": "tdl-a", "method": "jpbd"},
+        "precoder": {"id": "stbd_precoder", "design": "design"},
+        "total": {"id": "blocks_add_xx", "num_inputs": 4},
+        "combiner": {"id": "stbd_combiner", "user": 1, **combiner},
+        "sink": {"id": "blocks_vector_sink_x"},
+    }
+    wires = ["total 0 combiner 0", "combiner 0 sink 0"]
+    for k in range(2):
+        vector = f"[{k + 1}j, -1] * 320"
+        blocks[f"data{k}"] = {"id": "blocks_vector_source_x", "vector": vector, "repeat": False}
+        wires.append(f"data{k} 0 precoder {k}")
+    for m in range(4):
+        blocks[f"path{m}"] = {"id": "fir_filter_xxx", "type": "ccc", "taps": f"design.taps[1, {m}]"}
+        wires += [f"precoder {m} path{m} 0", f"path{m} 0 total {m}"]
+    return variant(folder, name, wire=wires, **blocks)
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("variants")
+    plugin = {"plugin": resources.examples_dir() / "own_method.py", "method": "slnr"}
+    faults = {"tones": [1e6], "gain_step_db": 3, "carrier_offset": 1e3, "disturbed_users": [1]}
+    faults |= {"front_end": "b210", "channel": "tdl-a", "delay_spread": 200e-9}
+    flowgraphs = [
+        paper_chain(folder, "alone", design="design"),
+        paper_chain(folder, "no_design"),
+        variant(folder, "own_method", link=plugin),
+        variant(folder, "perfect_csi", **{TX: {"lockstep": "csi"}, FEEDBACK: None}),
+        variant(folder, "faults", **{AIR: faults}),
+    ]
+    result = grcc(folder, *flowgraphs)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder
+
+
+@pytest.fixture
+def run(compiled, tmp_path):
+    for name, data in FILES.items():
+        (tmp_path / name).write_bytes(data)
+
+    def run_script(name):
+        command = [sys.executable, compiled / f"{name}.py"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=100)
+
+    return run_script
+
+
+def delivered(folder):
+    arrived = {name: folder / f"got-{name}" for name in FILES}
+    return [n for n, path in arrived.items() if path.exists() and path.read_bytes() == FILES[n]]
+
+
+def test_a_design_variable_serves_precoder_filters_and_combiner(compiled):
+    graph = runpy.run_path(compiled / "alone.py")["alone"]()
+    graph.run()
+    np.testing.assert_allclose(graph.sink.data(), [2j, -1] * 320, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["own_method", "perfect_csi"])
+def test_the_files_arrive(run, tmp_path, name):
+    result = run(name)
+    assert result.returncode == 0, result.stderr
+    assert delivered(tmp_path) == list(FILES)
+
+
+def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, monkeypatch):
+    def refuse(*arguments, **options):
+        raise LookupError(arguments[3], options)
+
+    monkeypatch.setattr(stbd, "multipath_channel", refuse, raising=False)
+    monkeypatch.chdir(compiled)
+    for name in FILES:
+        (compiled / name).touch()
+    with pytest.raises(LookupError) as caught:
+        runpy.run_path("faults.py")["faults"]()
+    air, options = caught.value.args
+    assert (air.clock_ppm, air.adc_bits, air.gain_step_db, air.carrier_offset) == (2, 12, 3, 1e3)
+    assert (list(air.tones), list(air.disturbed_users)) == ([1e6], [1])
+    assert options == {"normalise": False, "delay_spread": 200e-9}
+
+
+def test_an_infeasible_link_is_flagged_by_its_cause_alone(tmp_path):
+    result = grcc(tmp_path, variant(tmp_path, "bad", link={"block_len": 4}))
+    with pytest.raises(stbd.BadInput) as caught:
+        stbd.LinkConfig(block_len=4)
+    assert result.returncode != 0
+    assert "1 errors from flowgraph" in result.stdout
+    assert str(caught.value) in result.stdout
