@@ -63,6 +63,9 @@ Connection::Connection(const std::string& path)
         close(socket_);
         throw uhd::io_error("no virtual air is listening at '" + path + "'");
     }
+    // Linux doubles this, and a socket counts as writable up to a quarter of the result.
+    const int size = 2 * (socket_packets - 1) * (max_packet_samples + 1024) * bytes_per_sample;
+    setsockopt(socket_, SOL_SOCKET, SO_SNDBUF, &size, sizeof(size));
 }
 
 Connection::~Connection()

@@ -54,9 +54,9 @@ Value ask_for(Connection& control, const std::string& request)
 
 uhd::meta_range_t ask_for_range(Connection& control, const std::string& name)
 {
-    return {ask_for<double>(control, words("limit", name, "low")),
-            ask_for<double>(control, words("limit", name, "high")),
-            ask_for<double>(control, words("limit", name, "step"))};
+    return {ask_for<double>(control, words("limit", "low", name)),
+            ask_for<double>(control, words("limit", "high", name)),
+            ask_for<double>(control, words("limit", "step", name))};
 }
 
 Names serials_of(const uhd::device_addr_t& args)
@@ -66,6 +66,17 @@ Names serials_of(const uhd::device_addr_t& args)
         serials.push_back(board.get("serial", "unnamed"));
     }
     return serials;
+}
+
+std::string clock_arguments(const uhd::device_addr_t& args)
+{
+    std::string pairs;
+    for (const std::string key : {"master_clock_rate", "clock_source", "time_source"}) {
+        if (args.has_key(key)) {
+            pairs += words(key + "=" + args[key]);
+        }
+    }
+    return pairs;
 }
 
 // Fills in one motherboard's part of the property tree.
@@ -82,7 +93,7 @@ public:
         uhd::usrp::mboard_eeprom_t eeprom;
         eeprom["serial"] = serial;
         constant("eeprom", eeprom);
-        constant<std::string>("name", "Virtual USRP");
+        constant<std::string>("name", control_->ask("get name"));
         setting<double>("tick_rate", "master_clock_rate");
         for (const std::string source : {"clock_source", "time_source"}) {
             setting<std::string>(fs_path(source) / "value", source);
@@ -122,8 +133,11 @@ private:
         ranged(front_end / "gains/PGA", "gain", chain);
         ranged(front_end / "bandwidth", "bandwidth", chain);
         setting<std::string>(front_end / "antenna/value", "antenna " + chain);
-        constant(front_end / "antenna/options",
-                 direction == "tx" ? Names{"TX/RX"} : Names{"TX/RX", "RX2"});
+        Names ports{control_->ask("get tx_port")};
+        if (direction == "rx") {
+            ports.push_back(control_->ask("get rx_port"));
+        }
+        constant(front_end / "antenna/options", ports);
         sensor(front_end / "sensors/lo_locked", "lo_locked " + chain);
     }
 
@@ -146,10 +160,11 @@ private:
 
     void ranged(const fs_path& path, const std::string& name, const std::string& chain)
     {
-        setting<double>(path / "value", words(name, chain));
-        tree_->create<uhd::meta_range_t>(path / "range").set_publisher([control = control_, name] {
-            return ask_for_range(*control, name);
-        });
+        const std::string full_name = words(name, chain);
+        setting<double>(path / "value", full_name);
+        tree_->create<uhd::meta_range_t>(path / "range")
+            .set_publisher(
+                [control = control_, full_name] { return ask_for_range(*control, full_name); });
     }
 
     void time(const fs_path& path, const std::string& name)
@@ -187,10 +202,8 @@ public:
         size_t board = 0;
         for (const std::string& serial : serials_of(args)) {
             const auto control = std::make_shared<Connection>(air_);
-            const auto count = ask_for<size_t>(*control, words("claim", protocol_version, serial));
-            if (args.has_key("master_clock_rate")) {
-                control->ask(words("set", args["master_clock_rate"], "master_clock_rate"));
-            }
+            const auto count = ask_for<size_t>(
+                *control, words("claim", protocol_version, serial, clock_arguments(args)));
             BoardTree(_tree->subtree(fs_path("/mboards") / board++), control)
                 .add_board(serial, count);
             for (size_t index = 0; index < count; ++index) {

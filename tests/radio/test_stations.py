@@ -69,8 +69,13 @@ from gnuradio.stbd.blocks.radio.burst_timer import burst_timer as timer
 from gnuradio.stbd.cli.main import main
 
 # The air waits for a slow host, so this one is told that its next frame is never ready.
-finish_frame = timer._finish_frame
-timer._finish_frame = lambda self, next_is_ready: finish_frame(self, False)
+must_end_burst = timer._must_end_burst
+
+def never_ready(self):
+    self._starved_bursts += self._asked
+    return self._asked or must_end_burst(self)
+
+timer._must_end_burst = never_ready
 sys.exit(main())
 """
 
@@ -143,7 +148,7 @@ def test_nothing_radiates_by_default(lab, omitted, cause):
     [
         (("--args", "type=stbd_virtual,air=none,serial=tx0"), 1, "no USRP answers"),
         (("--antennas", 8), 2, "the link has 8 antennas, but the device has only 4 channels"),
-        (("--symbol-rate", 3.5e6), 2, "needs 7000000 S/s, but the device gives 6896551"),
+        (("--symbol-rate", 150e6), 2, "needs 300000000 S/s, but the device gives 200000000"),
         (("--gain", 90), 2, "gain in dB must be from 0 to 60"),
     ],
     ids=["missing", "channels", "rate", "gain"],

@@ -1,40 +1,40 @@
 """What `stbd tx` and `stbd rx` share: their flags, and their live lines."""
 
 import argparse
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from tqdm import tqdm
 
+from ..blocks.radio.gain import parse_gain
 from ..blocks.radio.sockets import DEFAULT_ADDRESS
 from ..errors import BadInput
 from ..phy.config import LinkConfig
+from .output import cell
+from .units import add_quantity
 
 
 def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._ArgumentGroup:
     """The flags of `end`, which is "tx" or "rx". Returns their group."""
     add = parser.add_argument
     add("--record", metavar="NAME", help="write the samples to NAME.sigmf-data and -meta")
-    add(
-        "--timeout",
-        type=float,
-        default=60.0,
-        metavar="S",
-        help="give up after this long without progress; 0 never does (default 60)",
-    )
+    add_timeout_flag(add, 60)
     add("--json", action="store_true", help="print one JSON object")
 
     group = parser.add_argument_group("the radio and its feedback")
     add = group.add_argument
     add("--args", help="UHD's device arguments, such as addr=192.168.10.2")
-    add("--gain", type=float, metavar="DB", help="the device's gain; there is no default")
+    text = "the device's gain, or such as max-20 below its highest; there is no default"
+    add("--gain", type=_gain, metavar="DB", help=text)
     for flag, signal_name in ("--clock-source", "10 MHz"), ("--time-source", "PPS"):
         text = f"of the {signal_name}: internal, external or gpsdo (several devices: external)"
         add(flag, default="", metavar="SOURCE", help=text)
     add("--subdev", default="", metavar="SPEC", help="UHD's subdevice specification")
     add("--port", default="", metavar="NAME", help="the connector, such as TX/RX or RX2")
-    add("--lo-offset", type=float, default=0.0, metavar="HZ", help="moves the LO off the carrier")
+    text = "moves the LO off the carrier"
+    add_quantity(add, "--lo-offset", "Hz", usual=(1e4, 1e9), default=0.0, help=text)
     where = "where to listen for reports" if end == "tx" else "where the transmitter listens"
     add(
         "--feedback",
@@ -44,6 +44,19 @@ def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._Argu
     )
     add("--key", metavar="FILE", help=f"the {end}.key of 'stbd keys'")
     return group
+
+
+def add_timeout_flag(add: Callable[..., object], default: float) -> None:
+    text = f"give up after this long without progress; 0 never does (default {default:g})"
+    add_quantity(add, "--timeout", "s", (0, math.inf), default=default, help=text)
+
+
+def _gain(text: str) -> str:
+    try:
+        parse_gain(text)
+    except BadInput as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
 
 
 def radio_settings(args: argparse.Namespace, *required: str) -> dict[str, Any]:
@@ -83,4 +96,9 @@ def live_lines(describe: Callable[[], list[str]]) -> Iterator[Callable[[], None]
 def tuning(radio: dict[str, Any]) -> str:
     """What the device really set."""
     rate, carrier = radio["sample_rate"] / 1e6, radio["carrier"] / 1e6
-    return f"{rate:.8g} MS/s at {carrier:.10g} MHz, gain {radio['gain']:g} dB"
+    resampled = " (resampled)" if radio["resampled"] else ""
+    return f"{rate:.8g} MS/s{resampled} at {carrier:.10g} MHz, gain {radio['gain']:g} dB"
+
+
+def describe_load(load: float | None) -> str:
+    return f"load {cell(load, '.0%')} of real time"

@@ -10,51 +10,49 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..blocks.feedback_channel import LONGEST_DELAY
 from ..blocks.multipath_channel import noise_power_at
-from ..channels import Air, Channel
+from ..channels import MODEL_NAMES, Air, Channel
 from ..errors import BadInput
-from ..limits import real_number
+from ..limits import whole_number
 from ..link.link_file import save_link
 from ..link.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
-from ..link.virtual import NOMINAL_GAIN, AirServer, World, module_environment
+from ..link.virtual import MODELS, AirServer, World, module_environment
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
-from . import flags
+from . import flags, radio_flags
 from .data import (
+    add_fault_flags,
     add_simulation_flags,
     output_folder,
     print_users,
     raise_for_missing_data,
     random_files,
 )
-from .output import print_json
+from .output import print_json, warn
 from .process import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, print_saved_csi
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_age, describe_faults, print_saved_csi
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation_flags(parser)
+    add_fault_flags(parser)
     add = parser.add_argument_group("the virtual USRPs").add_argument
-    add("--tx-devices", type=int, default=1, metavar="N", help="share the antennas among N")
+    add("--device-model", choices=list(MODELS), default="generic", help="which USRP they imitate")
+    text = "share the antennas among N (default: as few as the model allows)"
+    add("--tx-devices", type=int, metavar="N", help=text)
+    add("--real-time", action="store_true", help="keep to the wall clock, and wait for no process")
     add_lead_flag(add)
     add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
     add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
     add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
-    add(
-        "--timeout",
-        type=float,
-        default=30.0,
-        metavar="S",
-        help="give up after this long without progress (default 30)",
-    )
+    radio_flags.add_timeout_flag(add, 30)
     add("--air-only", action="store_true", help="serve the devices to your own tx and rx")
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
-    several = len(args.send) if args.send and len(args.send) > 1 else None
-    channel = flags.simulated_channel(args, several)
+    _fit_defaults_to_a_b210(args)
+    channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     world = _world(args, config, channel)
     module_environment()  # Fails now if the virtual USRP was not built.
@@ -79,15 +77,35 @@ def run(args: argparse.Namespace) -> int:
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
         ]
 
+    if world.pace.slipped:
+        warn(f"the simulated air fell {world.pace.slipped:.2f} s behind, so this was not real time")
     if args.json:
-        print_json(tx | {"faults": rehearsal.injected, "users": users})
+        pace = {"real_time": args.real_time, "slipped": world.pace.slipped}
+        print_json(tx | pace | {"faults": rehearsal.injected, "users": users})
     else:
         print_users(users, config.symbol_rate)
+        print(describe_age(users))
+        if args.real_time:
+            _print_pace(tx, users)
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
         print_saved_csi(args.save_csi, tx["csi_snr_db"])
-    raise_for_missing_data(users)
+    raise_for_missing_data(users, flags.channel_gain_note(args, channel))
     return 0
+
+
+def _fit_defaults_to_a_b210(args: argparse.Namespace) -> None:
+    """It cannot drive the default four antennas, and with two, JPBD cannot serve two users."""
+    sized = args.antennas or args.link or args.channel.lower() not in MODEL_NAMES
+    if args.device_model == "b210" and not sized:
+        args.antennas, args.method = 2, args.method or "stmmse"
+
+
+def _print_pace(tx: dict[str, Any], users: list[dict[str, Any]]) -> None:
+    radio, load = tx["radio"], radio_flags.describe_load
+    print(f"tx: on the air {radio['on_air']:.1%}, {describe_faults(radio)}, {load(tx['load'])}")
+    for user in users:
+        print(f"rx{user['user']}: {user['overflows']} overflows, {load(user['load'])}")
 
 
 def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> World:
@@ -100,9 +118,17 @@ def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> Wo
         impairments=flags.impairments(args),
         seed=args.seed,
     )
-    latency = real_number("--feedback-delay", args.feedback_delay, 0, 1e3 * LONGEST_DELAY) * 1e-3
-    options = {"tx_boards": args.tx_devices, "latency": latency, "seed": args.seed}
-    return virtual_world(config, channel, air, DEFAULT_BACKOFF_DB, **options)
+    return virtual_world(
+        config,
+        channel,
+        air,
+        DEFAULT_BACKOFF_DB,
+        model=MODELS[args.device_model],
+        tx_boards=args.tx_devices,
+        real_time=args.real_time,
+        latency=args.feedback_delay * 1e-3,
+        seed=args.seed,
+    )
 
 
 def _flags_of_ends(
@@ -112,12 +138,19 @@ def _flags_of_ends(
         raise BadInput(f"there are {len(files)} files for {config.users} users")
     for file in files:
         check_sendable(file)
-    timeout = real_number("--timeout", args.timeout, 0)
-    tx: list[object] = ["--send", *(file.absolute() for file in files), "--timeout", timeout]
-    tx += ["--lead", real_number("--lead", args.lead, 1, 1000)]
+    tx: list[object] = ["--send", *(file.absolute() for file in files)]
+    tx += ["--timeout", f"{args.timeout}s", "--lead", f"{args.lead}ms"]
+    for path in args.plugin:
+        tx += ["--plugin", Path(path).absolute()]
     tx += ["--no-prediction"] * args.no_prediction
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
-    receivers: list[list[object]] = [["--timeout", 0, "--out", out] for _ in range(config.users)]
+    common: list[object] = ["--timeout", 0, "--out", out, "--seed", args.seed]
+    common += ["--report-loss", args.report_loss, "--gaps", args.gaps]
+    common += ["--nan-bursts", args.nan_bursts]
+    receivers = [list(common) for _ in range(config.users)]
+    for user in args.silent_user:
+        whole_number("a silent user", user, 0, config.users - 1)
+        receivers[user] += ["--silent-user", user]
     if args.record:
         folder = output_folder(args.record).absolute()
         tx += ["--record", folder / "tx"]
@@ -141,9 +174,11 @@ def _merge(
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},
+        **{name: sent.get(name) for name in ("csi_age", "csi_age_cost_db")},
         "goodput": 8 * received / max(sent["delivered_at"], 1),
         "bytes_received": received,
-        "overflows": rx["radio"]["overflows"],
+        **{name: rx["radio"][name] for name in ("overflows", "clipped", "highest_level_dbfs")},
+        "load": rx["load"],
         "delivered": problem is None,
         "problem": problem,
     }
@@ -152,15 +187,21 @@ def _merge(
 def _serve_air(server: AirServer, as_json: bool) -> int:
     environment = module_environment()
     receivers = [server.rx_args(user) for user in range(len(server.world.receivers))]
+    tx_gain, rx_gain = map(float, server.world.model.nominal_gains)
     if as_json:
-        devices = {"tx_args": server.tx_args(), "rx_args": receivers, "gain": NOMINAL_GAIN}
+        devices = {
+            "tx_args": server.tx_args(),
+            "rx_args": receivers,
+            "gain": tx_gain,
+            "rx_gain": rx_gain,
+        }
         print_json({"environment": environment, **devices})
     else:
         for name, value in environment.items():
             print(f"export {name}={shlex.quote(value)}")
-        print(f"transmitter: --args {server.tx_args()} --gain {NOMINAL_GAIN:g}")
+        print(f"transmitter: --args {server.tx_args()} --gain {tx_gain:g}")
         for user, device in enumerate(receivers):
-            print(f"user {user}: --args {device} --gain {NOMINAL_GAIN:g}")
+            print(f"user {user}: --args {device} --gain {rx_gain:g}")
         print("Ctrl-C ends the air.", flush=True)
     try:
         while True:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..blocks.dropouts import dropouts
 from ..blocks.radio.feedback import feedback_sink
 from ..errors import BadInput
 from ..limits import whole_number
@@ -13,18 +14,27 @@ from ..link.link_file import save_link
 from ..link.stations import RxStation
 from ..phy.config import LinkConfig
 from . import flags, radio_flags
-from .data import output_folder, raise_for_missing_data
+from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json
 from .process import prepare_process
+from .units import add_quantity
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--user", type=int, required=True, metavar="k", help="which user this is, from 0")
     add("--out", type=Path, metavar="DIR", help="where userk.bin arrives")
-    add("--replay", metavar="FILE", help="decode a SigMF recording in place of a radio")
+    text = "decode a recording in place of a radio: SigMF, raw, WAV or .npy"
+    add("--replay", metavar="FILE", help=text)
+    text = "of a raw capture: cf32, ci16, ci8, cu8, ... (default: by its name or content)"
+    add("--replay-format", metavar="TYPE", help=text)
+    text = "the recording's sample rate (default: its own, or else the link's)"
+    add_quantity(add, "--replay-rate", "S/s", (1, 1e12), usual=(1e4, 1e10), help=text)
+    add("--replay-channel", type=int, metavar="N", help="of a recording with several")
     radio_flags.add_radio_flags(parser, "rx")
     flags.add_link_flags(parser)
+    add_fault_flags(parser)
+    add("--seed", type=int, default=0, metavar="N", help="of the faults")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,47 +43,86 @@ def run(args: argparse.Namespace) -> int:
     whole_number("--user", args.user, 0, config.users - 1)
     if (args.args is None) == (args.replay is None):
         raise BadInput("give either --args and --gain for a radio, or --replay for a recording")
+    if args.replay is None and _replay_options(args):
+        raise BadInput("--replay-format, --replay-rate and --replay-channel go with --replay")
     if args.save_link:
         save_link(config, args.save_link)
 
+    seed = (args.seed + args.user) % 2**64
+    damage = dropouts(args.gaps, args.nan_bursts, seed) if args.gaps or args.nan_bursts else None
     with ExitStack() as stack:
         recorder = radio_flags.open_recorder(stack, args.record, config, 1)
-        source, feedback = _open_source(args, config)
+        source, feedback = _open_source(args, config, seed)
         path = output_folder(args.out) / f"user{args.user}.bin" if args.out else None
-        station = RxStation(config, args.user, source, path, feedback, recorder, args.timeout)
-        with radio_flags.live_lines(partial(_describe, station)) as show:
+        station = RxStation(
+            config, args.user, source, path, feedback, recorder, args.timeout, damage
+        )
+        with radio_flags.live_lines(
+            partial(_describe, station, None if args.replay else source)
+        ) as show:
             station.operate(show)
 
     user, radio = station.stats(), None if args.replay else source.stats()
     if args.json:
         link = {"method": config.method, "block_period": config.block_period}
-        print_json(link | {"radio": radio, "users": [user]})
-    elif user["frames"]:
-        print(_summary(user, user["sinr_db"]))
+        print_json(link | {"load": station.load(), "radio": radio, "users": [user]})
+    else:
+        if user["frames"]:
+            print(_summary(user, user["sinr_db"]))
+            print(radio_flags.describe_load(station.load()))
         if radio:
-            print(f"{radio_flags.tuning(radio)}: {radio['overflows']} overflows")
-    raise_for_missing_data([user])
+            print(f"{radio_flags.tuning(radio)}: {_input(radio, 'highest_level_dbfs')}")
+    raise_for_missing_data([user], _clipping_note(radio))
     return 0
 
 
-def _open_source(args: argparse.Namespace, config: LinkConfig) -> tuple[Any, feedback_sink | None]:
+def _replay_options(args: argparse.Namespace) -> dict[str, Any]:
+    given = {
+        "datatype": args.replay_format,
+        "rate": args.replay_rate,
+        "channel": args.replay_channel,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _open_source(
+    args: argparse.Namespace, config: LinkConfig, seed: int
+) -> tuple[Any, feedback_sink | None]:
     # Each of these needs a package that the other does not.
     if args.replay is not None:
         from ..blocks.radio.recording import replay
 
-        return replay(config, args.replay), None
+        return replay(config, args.replay, **_replay_options(args)), None
     from ..blocks.radio.usrp import usrp_source
 
     settings = radio_flags.radio_settings(args)
-    feedback = feedback_sink(config, args.feedback, args.key)
+    loss = 1.0 if args.user in args.silent_user else args.report_loss
+    feedback = feedback_sink(config, args.feedback, args.key, loss, seed)
     return usrp_source(config, **settings), feedback
 
 
-def _describe(station: RxStation) -> list[str]:
+def _describe(station: RxStation, radio: Any) -> list[str]:
     user = station.stats()
-    if not user["frames"]:
-        return [f"user {user['user']}: listening"]
-    return [_summary(user, station.end.sinr_db())]
+    state = f"user {user['user']}: listening"
+    lines = [_summary(user, station.end.sinr_db()) if user["frames"] else state]
+    if radio:
+        # The first call comes before the start, when there is no load to measure.
+        load = radio_flags.describe_load(station.load() if user["frames"] else None)
+        lines.append(f"{_input(radio.stats(), 'level_dbfs')}, {load}")
+    return lines
+
+
+def _input(radio: dict[str, Any], level: str) -> str:
+    return (
+        f"input {cell(radio[level], '.1f')} dBFS, {radio['clipped']} values clipped, "
+        f"{radio['overflows']} overflows"
+    )
+
+
+def _clipping_note(radio: dict[str, Any] | None) -> str | None:
+    if not (radio and radio["clipped"]):
+        return None
+    return f"{radio['clipped']} values clipped at the radio's input, so lower a gain"
 
 
 def _summary(user: dict[str, Any], sinr_db: float) -> str:

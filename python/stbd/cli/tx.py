@@ -1,6 +1,7 @@
 """`stbd tx`: the transmitter, on USRPs or into a recording."""
 
 import argparse
+import math
 import sys
 import tempfile
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from . import flags, radio_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
 from .process import prepare_process
+from .units import add_quantity
 
 DEFAULT_BACKOFF_DB = 15.0
 _STARVED_BURSTS_TO_MENTION = 3  # The last burst of a run always ends for want of a frame.
@@ -32,12 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_flags(parser)
     add = parser.add_argument
     add("--csi", metavar="FILE", help="with no radio: precode for these taps, and --record")
-    add("--snr", type=float, metavar="DB", help="the SNR to design for, with --csi")
+    add("--axes", help="the axes of the --csi file, as for --channel")
+    flags.add_normalise_flag(add)
+    add_quantity(add, "--snr", "dB", (-50, 200), help="the SNR to design for, with --csi")
     add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
-    add(
+    add_quantity(
+        add,
         "--backoff",
-        type=float,
-        metavar="DB",
+        "dB",
         help=f"each antenna's RMS below full scale (default {DEFAULT_BACKOFF_DB:g} on a radio; "
         "a recording alone has unit energy in each symbol period)",
     )
@@ -49,12 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_lead_flag(add: Callable[..., object]) -> None:
     text = "how far ahead of the radio frames are queued (default 10)"
-    add("--lead", type=float, default=10.0, metavar="MS", help=text)
+    add_quantity(add, "--lead", "ms", (1, 1000), default=10.0, help=text)
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
-    csi = load_channel(args.csi) if args.csi else None
+    csi = load_channel(args.csi, args.axes) if args.csi else None
+    if csi is not None and args.normalise:
+        csi = Channel.from_taps(csi).normalised().taps
     config = flags.link_config(args, None if csi is None else Channel.from_taps(csi))
     only_saves_link = args.save_link and args.args is None and not (args.record or args.send)
     if not only_saves_link:
@@ -137,15 +143,27 @@ def _describe(station: TxStation) -> list[str]:
     if station.radio:
         stats = station.radio.stats()
         pace = "timed bursts (slow host)" if _host_is_slow(stats) else "streaming"
-        lines.append(f"{pace}: {_faults(stats)}, {station.end.clipped} clipped")
+        lines.append(f"{pace}: {describe_faults(stats)}, {station.end.clipped} clipped")
+        lines.append(f"{_pace(stats, station.load())}; {describe_age(station.end.user_stats())}")
     return lines
 
 
 def _host_is_slow(radio: dict[str, Any]) -> bool:
-    return bool(radio["starved_bursts"] >= _STARVED_BURSTS_TO_MENTION)
+    return bool(radio["starved_bursts"] >= _STARVED_BURSTS_TO_MENTION and radio["on_air"] < 0.99)
 
 
-def _faults(radio: dict[str, Any]) -> str:
+def _pace(radio: dict[str, Any], load: float) -> str:
+    return f"on the air {radio['on_air']:.1%} of the time, {radio_flags.describe_load(load)}"
+
+
+def describe_age(users: list[dict[str, Any]]) -> str:
+    """The CSI's mean age, and the most SINR that it is expected to cost a user."""
+    costs = [cost for user in users if (cost := user.get("csi_age_cost_db")) is not None]
+    cost = cell(max(filter(math.isfinite, costs), default=None), ".1f")
+    return f"CSI {1e3 * users[0]['csi_age']:.1f} ms old, expected to cost up to {cost} dB"
+
+
+def describe_faults(radio: dict[str, Any]) -> str:
     return ", ".join(f"{radio[name]} {name.replace('_', ' ')}" for name in _FAULTS)
 
 
@@ -159,14 +177,14 @@ def _report(
     end, radio = station.end, station.radio.stats() if station.radio else None
     if radio and _host_is_slow(radio):
         print(
-            f"stbd: the host did not keep up with {config.sample_rate:g} S/s, so it sent "
+            f"stbd: frames were not ready in time for {config.sample_rate:g} S/s, so it sent "
             f"{end.encoder.frames} frames in {radio['bursts']} timed bursts",
             file=sys.stderr,
         )
     if args.json:
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
-        link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db}
+        link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db, "load": station.load()}
         print_json(link | {"radio": radio, "users": users})
         return
     rows = [
@@ -181,7 +199,13 @@ def _report(
     ]
     print_table(["user", "reported SINR dB", "predicted", "modulation", "packets ok/sent"], rows)
     if radio:
-        print(f"{radio_flags.tuning(radio)}: {_faults(radio)}, {end.clipped} values clipped")
+        print(
+            f"{radio_flags.tuning(radio)}: {describe_faults(radio)}, {end.clipped} values clipped"
+        )
+        print(_pace(radio, station.load()))
+        print(describe_age(users))
+    else:
+        print(radio_flags.describe_load(station.load()))
     print_saved_csi(args.save_csi, csi_snr_db)
 
 

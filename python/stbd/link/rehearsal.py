@@ -20,7 +20,7 @@ from ..channels import Air, Channel
 from ..errors import BadInput, LinkFailure
 from ..phy.config import LinkConfig
 from .link_file import save_link
-from .virtual import FAULTS, NOMINAL_GAIN, AirServer, World, module_environment
+from .virtual import FAULTS, AirServer, World, module_environment
 
 ALL_FAULTS = (*FAULTS, "restart")
 
@@ -128,8 +128,9 @@ class Rehearsal:
 
     def _start(self, name: str, device: str, flags: Sequence[object]) -> None:
         end, folder = name[:2], self._folder
+        gain = self._server.world.model.nominal_gains[end == "rx"]
         self._arguments[name] = [
-            *(end, "--link", folder / "link.toml", "--args", device, "--gain", NOMINAL_GAIN),
+            *(end, "--link", folder / "link.toml", "--args", device, "--gain", gain),
             *("--feedback", self._feedback, "--key", folder / f"{end}.key", "--json", *flags),
         ]
         self._commands[name] = _Command(name, self._arguments[name], folder)

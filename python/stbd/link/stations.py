@@ -7,7 +7,7 @@ from concurrent import futures
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..blocks.ends import receiver, transmitter
 from ..blocks.file_sink import file_sink
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
-_FOREIGN_FRAMES_TO_FAIL = 5
 
 
 class Station(top_block):
@@ -33,10 +32,12 @@ class Station(top_block):
         self.interrupted = False
         self._timeout = real_number("the timeout", timeout, 0) or math.inf
         self._progress: tuple[object, float] = (None, 0.0)
+        self._cpu_at_start = 0.0
 
     def operate(self, show: Callable[[], None]) -> None:
         """Run until the job is done, fails or is interrupted, calling `show` all the while."""
         with futures.ThreadPoolExecutor(1) as pool:
+            self._cpu_at_start = time.process_time()
             self.start()
             ended = pool.submit(self.wait)
             try:
@@ -47,6 +48,15 @@ class Station(top_block):
             finally:
                 self.stop()
         ended.result()
+
+    def load(self) -> float:
+        """The process's CPU time since the start, over the duration of the samples. One core that
+        just keeps up gives 1."""
+        seconds = self._signal_seconds()
+        return (time.process_time() - self._cpu_at_start) / seconds if seconds else math.nan
+
+    def _signal_seconds(self) -> float:
+        raise NotImplementedError
 
     def _tend(self) -> bool:
         """Whether to go on."""
@@ -72,6 +82,7 @@ class TxStation(Station):
     ) -> None:
         super().__init__(timeout)
         self.end, self.radio, self._feedback = end, radio, feedback
+        self._symbol_rate = config.symbol_rate
         for sink in radio, recorder:
             for antenna in range(config.antennas if sink else 0):
                 self.connect((end, antenna), (sink, antenna))
@@ -87,6 +98,9 @@ class TxStation(Station):
 
     def users(self) -> list[dict[str, Any]]:
         return [user | {"problem": self._problem(user)} for user in self.end.user_stats()]
+
+    def _signal_seconds(self) -> float:
+        return float(self.end.encoder.symbols / self._symbol_rate)
 
     def _tend(self) -> bool:
         if self._feedback and self.end.finished.is_set():
@@ -110,7 +124,10 @@ class TxStation(Station):
 
 
 class RxStation(Station):
-    """Decodes `source` as `user`, and writes its file to `path` if one is given."""
+    """Decodes `source` as `user`, and writes its file to `path` if one is given.
+
+    `damage` is a block to put before the receiver.
+    """
 
     def __init__(
         self,
@@ -121,13 +138,20 @@ class RxStation(Station):
         feedback: feedback_sink | None,
         recorder: gr.basic_block | None,
         timeout: float,
+        damage: gr.basic_block | None = None,
     ) -> None:
         super().__init__(timeout)
         self.end = receiver(config, user)
         self.file = file_sink(path) if path else None
         self._feedback = feedback
         self._was_connected = False
-        self.connect(source, self.end)
+        self._assumptions = getattr(source, "assumptions", [])  # A replay's, about its file.
+        self._sample_rate, self._counter = (
+            config.sample_rate,
+            blocks.null_sink(gr.sizeof_gr_complex),
+        )
+        self.connect(source, *[damage] if damage else [], self.end)
+        self.connect(source, self._counter)
         if recorder:
             self.connect(source, recorder)
         if self.file:
@@ -144,6 +168,9 @@ class RxStation(Station):
             "problem": None if delivered else self._problem(stats),
         }
 
+    def _signal_seconds(self) -> float:
+        return float(self._counter.nitems_read(0) / self._sample_rate)
+
     def _tend(self) -> bool:
         if not self._feedback:
             return True  # A recording ends by itself.
@@ -154,19 +181,33 @@ class RxStation(Station):
         return not (
             self.end.closed.is_set()
             or (transmitter_left and stats["delivered"])
-            or (not stats["frames"] and stats["foreign_frames"] >= _FOREIGN_FRAMES_TO_FAIL)
+            or (not stats["frames"] and stats.get("other_link"))
             or self._stalled(stats["frames"])
         )
 
     def _problem(self, stats: dict[str, Any]) -> str:
-        if not stats["frames"] and stats["foreign_frames"]:
-            return "its frames are from another link: the link files differ"
         if not stats["frames"]:
-            return "it found no frame: check the link file, the gains and the transmitter"
+            return self._why_no_frame(stats)
         if self._feedback and not self._was_connected:
             return "it never reached the transmitter's feedback address"
         if self.interrupted:
             return "the run was interrupted"
         if not stats["frames_served"]:
             return "no frame that it could read served it"
-        return f"packets were lost or the transmitter stopped, at {stats['sinr_db']:.1f} dB"
+        return (
+            "packets were lost or the transmitter stopped, or it has no file for this user; "
+            f"{stats['packets_failed']} packets failed, at {stats['sinr_db']:.1f} dB"
+        )
+
+    def _why_no_frame(self, stats: dict[str, Any]) -> str:
+        if stats.get("other_link"):
+            return "its frames are from another link: the link files differ"
+        suspects = ["the signal is too weak or distorted", "the carrier is too far off"]
+        if not (self._feedback and self._feedback.link_matches):
+            suspects.append("the link files differ")
+        if stats["foreign_frames"]:
+            found = f"it found {stats['foreign_frames']} preambles but could read no header"
+        else:
+            found = "it found no frame"
+            suspects.insert(0, "nothing was sent")
+        return "; ".join([f"{found}: either {', or '.join(suspects)}", *self._assumptions])

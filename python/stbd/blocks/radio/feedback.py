@@ -1,12 +1,16 @@
 """The blocks that carry reports between processes."""
 
+import random
 import threading
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pmt
 
+from ...limits import real_number
 from ...phy.config import LinkConfig
 from ..base import Block
 from ..messages import Pmt, pdu, pdu_bytes
@@ -18,11 +22,17 @@ _FLOOD_PAUSE_SECONDS = 0.01
 
 
 class _SocketBlock(Block):
-    """Polls an open socket while it runs, and closes it as it stops."""
+    """Has a socket, and polls it, only while the flowgraph runs.
 
-    def __init__(self, end: Any, **ports: Any) -> None:
-        self._end = end
-        self._thread = threading.Thread(target=self._run, daemon=True)
+    A USRP can take minutes to open, and gr-uhd holds the GIL meanwhile. A socket that was open by
+    then would leave its peers unanswered.
+    """
+
+    def __init__(self, open_end: Callable[[], Any], **ports: Any) -> None:
+        self._open_end = open_end
+        self._end = open_end()  # A bad address or a port in use is reported at once.
+        self._end.close()
+        self._thread: threading.Thread | None = None
         self._stopped = threading.Event()
         super().__init__(**ports)
 
@@ -30,13 +40,19 @@ class _SocketBlock(Block):
         raise NotImplementedError
 
     def start(self) -> bool:
-        if not self._stopped.is_set():
-            self._thread.start()
+        self.begin()
         return super().start()
+
+    def begin(self) -> None:
+        self._end = self._open_end()
+        self._stopped.clear()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
 
     def finish(self) -> None:
         self._stopped.set()
-        self._thread.join()
+        if self._thread:
+            self._thread.join()
         self._end.close()
 
     def _run(self) -> None:
@@ -62,9 +78,13 @@ class feedback_source(_SocketBlock):
         insecure: bool = False,
     ) -> None:
         secret = load_key(key, "tx") if key else None
-        collector = ReportCollector(address, asdict(config), secret, insecure)
-        super().__init__(collector, message_outputs=["reports"])
-        self.address = collector.address
+        self.address = address
+        settings = asdict(config.on_air)
+        super().__init__(
+            lambda: ReportCollector(self.address, settings, secret, insecure),
+            message_outputs=["reports"],
+        )
+        self.address = self._end.address  # Port 0 has now become one port, for every start.
 
     def close(self) -> None:
         """Let the flowgraph end. No stream passes through this block to tell it."""
@@ -84,15 +104,27 @@ class feedback_sink(_SocketBlock):
 
     Message in: `reports`, as PDUs.
     `key` is the path of an rx.key. A wrong key, or other link settings, end the flowgraph.
+    `loss` is a share of reports to drop on purpose, drawn from `seed`.
     """
 
     def __init__(
-        self, config: LinkConfig, address: str = DEFAULT_ADDRESS, key: str | Path | None = None
+        self,
+        config: LinkConfig,
+        address: str = DEFAULT_ADDRESS,
+        key: str | Path | None = None,
+        loss: float = 0.0,
+        seed: int = 0,
     ) -> None:
         secret = load_key(key, "rx") if key else None
-        sender = ReportSender(address, asdict(config), secret)
+        self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
         self._lock = threading.Lock()
-        super().__init__(sender, handlers={"reports": self._on_report})
+        open_end = partial(ReportSender, address, asdict(config.on_air), secret)
+        super().__init__(open_end, handlers={"reports": self._on_report})
+
+    @property
+    def link_matches(self) -> bool:
+        """Whether the transmitter is known to have the same link settings."""
+        return bool(self._end.link_matches)
 
     @property
     def connected(self) -> bool:
@@ -104,5 +136,6 @@ class feedback_sink(_SocketBlock):
         self._stopped.wait(_POLL_SECONDS)
 
     def _on_report(self, message: Pmt) -> None:
-        with self._lock:
-            self._end.send(pdu_bytes(message))
+        if self._random.random() >= self._loss:
+            with self._lock:
+                self._end.send(pdu_bytes(message))

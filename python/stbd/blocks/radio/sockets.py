@@ -9,6 +9,7 @@ import errno
 import ipaddress
 import json
 import re
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -30,6 +31,7 @@ _HEARTBEAT_MS = 2000
 _HEARTBEAT_TIMEOUT_MS = 20_000
 # A transmitter that cannot decrypt a greeting just hangs up, as one that is stopping might.
 _HANG_UPS_TO_FAIL = 4
+_PROMPT_SECONDS = 5.0  # One that takes longer over it was busy, and has not read the greeting.
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -125,14 +127,16 @@ class ReportSender(_End):
         super().__init__(zmq.XPUB, host)
         self.connected = False
         self._address, self._settings, self._key = address, settings, key
-        self._hang_ups = 0
+        self.link_matches = False  # Whether the transmitter has announced these same settings.
+        self._hang_ups, self._dialled_at = 0, 0.0
         self._socket.immediate = True  # Reports kept for a later connection would be stale.
         if key:
             self._socket.curve_secretkey = key.secret
             self._socket.curve_publickey = zmq.curve_public(key.secret)
             self._socket.curve_serverkey = key.peer
         self._events = self._socket.get_monitor_socket(
-            zmq.EVENT_DISCONNECTED
+            zmq.EVENT_CONNECTED
+            | zmq.EVENT_DISCONNECTED
             | zmq.EVENT_HANDSHAKE_SUCCEEDED
             | zmq.EVENT_HANDSHAKE_FAILED_AUTH
             | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -160,18 +164,30 @@ class ReportSender(_End):
                 self._compare(message[1 + len(_LINK) :])
 
     def _note(self, event: int) -> None:
-        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self.connected, self._hang_ups = True, 0
-            return
-        self.connected = False
-        self._hang_ups += 1
-        if event != zmq.EVENT_DISCONNECTED or self._hang_ups >= _HANG_UPS_TO_FAIL:
-            cure = (
-                "the key is wrong; both ends need keys from one run of 'stbd keys'"
-                if self._key
-                else "if it has a key, give this end its rx.key with --key"
-            )
-            raise LinkFailure(f"the transmitter at {self._address} refused feedback: {cure}")
+        self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        if event == zmq.EVENT_CONNECTED:
+            self._dialled_at = time.monotonic()
+        elif event == zmq.EVENT_DISCONNECTED:
+            prompt = time.monotonic() < self._dialled_at + _PROMPT_SECONDS
+            self._hang_ups = self._hang_ups + 1 if prompt else 0
+            if self._hang_ups >= _HANG_UPS_TO_FAIL:
+                self._refused(certain=False)
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            self._refused(certain=True)
+        elif self.connected:
+            self._hang_ups = 0
+        else:
+            self._refused(certain=False)
+
+    def _refused(self, certain: bool) -> None:
+        if not self._key:
+            cause = "it needs a key, given with --key, or another program has that port"
+        elif certain:
+            cause = "the key is wrong"
+        else:
+            cause = "the key is wrong, or it has none, or another program has that port"
+        cure = "; both ends need keys from one run of 'stbd keys'" if self._key else ""
+        raise LinkFailure(f"the transmitter at {self._address} refused feedback: {cause}{cure}")
 
     def _compare(self, announcement: bytes) -> None:
         try:
@@ -184,3 +200,4 @@ class ReportSender(_End):
             if theirs.get(name) != value
         ]:
             raise LinkFailure(f"the link files differ: {'; '.join(differences)}")
+        self.link_matches = True

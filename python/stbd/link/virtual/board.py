@@ -2,47 +2,50 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 
 from .chain import Chain
+from .models import DeviceModel, Span
 from .protocol import TICKS_PER_SECOND, Refusal
+from .references import References
 
-_LIMITS = {  # Lowest, highest and step.
-    "lo_freq": (10e6, 6e9, 1e3),
-    "dsp_freq": (-80e6, 80e6, 0.0),
-    "gain": (0.0, 60.0, 0.5),
-    "bandwidth": (200e3, 160e6, 0.0),
-}
-_MAX_DECIMATION = 1024
 _DEFAULT_DECIMATION = 20
 
 
 class Board:
-    """Times are counted in samples of the air, whose rate the board can always be set to.
+    """Times are counted in samples of the air, whatever rate the board is set to.
 
     `own_error` is the relative error of the board's oscillator, which an external reference
-    removes.
+    removes. `lag` gives the samples by which the simulation is behind the board's true time.
     """
 
     def __init__(
-        self, channels: int, rate: float, own_error: float, rng: np.random.Generator
+        self,
+        model: DeviceModel,
+        channels: int,
+        rate: float,
+        own_error: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.channels = channels
+        self.model, self.channels = model, channels
+        self.lag: Callable[[], int] = lambda: 0
         self.chains = {
-            (direction, channel): Chain(direction, rate / 2, rng)
+            (direction, channel): Chain(direction, model, rate / 2, rng)
             for direction in ("tx", "rx")
             for channel in range(channels)
         }
         self.claimed = False
-        self.locked = True
+        self.references = References(model)
         self.stream: tuple[int, float] | None = None  # First sample to receive, and how many.
         self._rate = Fraction(rate)
         self._second = round(rate)
         self._own_error = own_error
-        self._master_clock_rate = _DEFAULT_DECIMATION * rate
-        self._sources = {"clock_source": "internal", "time_source": "internal"}
+        self._default_clock = model.clocks[0] if model.clocks else _DEFAULT_DECIMATION * rate
+        self._clock, self._picks_clock = self._default_clock, model.follows_rate
+        self._streams = 1  # Channels in the stream.
         # Boards are switched on at different moments.
         self.time = int(rng.integers(self._second, 5 * self._second))
         self._own_pps_phase = int(rng.integers(self._second))
@@ -55,7 +58,7 @@ class Board:
 
     @property
     def clock_error(self) -> float:
-        return 0.0 if self._sources["clock_source"] == "external" else self._own_error
+        return 0.0 if self.references.external else self._own_error
 
     @property
     def awaits_time(self) -> bool:
@@ -68,10 +71,35 @@ class Board:
     def from_ticks(self, ticks: int) -> int:
         return round(ticks * self._rate / TICKS_PER_SECOND)
 
+    def can_start_at(self, ticks: int) -> bool:
+        """Whether the FPGA's counter ever shows the time `ticks`."""
+        return round(ticks * self._clock / TICKS_PER_SECOND) % self.model.start_grid == 0
+
+    def claim(self, arguments: dict[str, str]) -> None:
+        """Open the board with UHD's device arguments."""
+        clock = float(arguments.get("master_clock_rate", self._default_clock))
+        if self.model.clocks and clock not in self.model.clocks:
+            raise Refusal(f"a {self.model.name} has no master clock of {clock:g} Hz")
+        self._picks_clock = self.model.follows_rate and "master_clock_rate" not in arguments
+        self._set_clock(clock)
+        if not self.model.follows_rate:  # A B210 ignores these.
+            names = self.references.sources
+            self.references.select(**{name: arguments.get(name, "internal") for name in names})
+        self.claimed, self._streams = True, 1
+
+    def open_stream(self, direction: str, channel: int) -> float:
+        """Returns the sample rate."""
+        rate = float(self.chains[direction, channel].settings["rate"])
+        self._streams = channel + 1
+        self._follow(rate)
+        if self._clock > (highest := self.model.highest_clock(self._streams)):
+            raise Refusal(f"the master clock exceeds the {highest:g} Hz that this stream allows")
+        return rate
+
     def advance(self, samples: int) -> None:
         self.time += samples
         self._elapsed += samples
-        phase = 0 if self._sources["time_source"] == "external" else self._own_pps_phase
+        phase = 0 if self.references.sources["time_source"] == "external" else self._own_pps_phase
         since_edge = (self._elapsed - phase) % self._second
         if since_edge < samples:
             if self._time_at_next_pps is not None:
@@ -96,12 +124,12 @@ class Board:
             case ["get", name, direction, channel]:
                 chain = self.chains[direction, int(channel)]
                 if name == "lo_locked":
-                    return int(self.locked and not chain.tunes_pending)
+                    return int(self.references.steady and not chain.tunes_pending)
                 return chain.settings[name]
             case ["set", value, name, direction, channel]:
-                self._set_chain(self.chains[direction, int(channel)], name, value)
-            case ["limit", name, which]:
-                return self._limits(name)[("low", "high", "step").index(which)]
+                self._set_chain(direction, int(channel), name, value)
+            case ["limit", which, name, direction, _]:
+                return self._limits(name, direction)[("low", "high", "step").index(which)]
             case ["start", when, count]:
                 first = self.time if when == "now" else self.from_ticks(int(when))
                 self.stream = first, math.inf if count == "endless" else int(count)
@@ -112,23 +140,28 @@ class Board:
         return ""
 
     def _get(self, name: str) -> object:
-        times = {"time": self.time, "pps": self._last_pps, "command_time": self._command_time}
+        now = self.time + self.lag()
+        times = {"time": now, "pps": self._last_pps, "command_time": self._command_time}
         if name in times:
             return self.to_ticks(times[name])
-        others = {"ref_locked": int(self.locked), "master_clock_rate": self._master_clock_rate}
-        return {**others, **self._sources}[name]
+        return {
+            "name": self.model.name,
+            "tx_port": self.model.ports[0],
+            "rx_port": self.model.ports[1],
+            "ref_locked": int(self.references.locked),
+            "master_clock_rate": self._clock,
+            **self.references.sources,
+        }[name]
 
     def _set(self, name: str, value: str) -> None:
-        if name in self._sources:
-            if value not in ("internal", "external"):
-                raise Refusal(f"the {name} is 'internal' or 'external', not '{value}'")
-            self._sources[name] = value
+        if name in self.references.sources:
+            self.references.select(**{name: value})
         elif name == "master_clock_rate":
-            if not 1e3 <= float(value) <= 1e12:
-                raise Refusal(f"{value} Hz is no master clock rate")
-            self._master_clock_rate = float(value)
+            if not self.model.clocks:  # The others keep the one that they were opened with.
+                self._picks_clock = False
+                self._set_clock(float(value))
         elif name == "time":
-            self.time = self.from_ticks(int(value))
+            self.time = self.from_ticks(int(value)) - self.lag()
         elif name == "pps":
             self._time_at_next_pps = self.from_ticks(int(value))
         elif name == "command_time":
@@ -136,20 +169,43 @@ class Board:
         else:
             raise KeyError(name)
 
-    def _limits(self, name: str) -> tuple[float, float, float]:
-        if name == "rate":
-            return self._master_clock_rate / _MAX_DECIMATION, self._master_clock_rate, 0.0
-        return _LIMITS[name]
+    def _set_clock(self, clock: float) -> None:
+        if not 1e3 <= clock <= 1e12:
+            raise Refusal(f"{clock:g} Hz is no master clock rate")
+        self._clock = clock
+        for chain in self.chains.values():
+            chain.wrap_shift(clock)
 
-    def _coerce(self, name: str, wanted: float) -> float:
-        low, high, step = self._limits(name)
-        value = min(max(wanted, low), high)
+    def _follow(self, rate: float) -> None:
+        if self._picks_clock:
+            if rate > self.model.highest_clock(self._streams):
+                raise Refusal(f"{rate:g} S/s exceeds the highest master clock")
+            self._set_clock(self.model.own_clock(rate, self._streams))
+
+    def _limits(self, name: str, direction: str) -> Span:
+        model, clock = self.model, self._clock
+        return {
+            "rate": (clock / model.divisors[-1], clock, 0.0),
+            "lo_freq": model.carriers,
+            "dsp_freq": (-clock / 2, clock / 2, 0.0),
+            "gain": model.tx_gain if direction == "tx" else model.rx_gain,
+            "bandwidth": (200e3, model.bandwidth, 0.0),
+        }[name]
+
+    def _coerce(self, name: str, direction: str, wanted: float) -> float:
         if name == "rate":
-            return high / round(high / value)
+            self._follow(wanted)
+            rates = (self._clock / divisor for divisor in self.model.divisors)
+            return min(rates, key=lambda rate: abs(rate - wanted))
+        low, high, step = self._limits(name, direction)
+        value = min(max(wanted, low), high)
         return round(value / step) * step if step else value
 
-    def _set_chain(self, chain: Chain, name: str, value: str) -> None:
-        chain.settings[name] = value if name == "antenna" else self._coerce(name, float(value))
+    def _set_chain(self, direction: str, channel: int, name: str, value: str) -> None:
+        chain = self.chains[direction, channel]
+        chain.settings[name] = (
+            value if name == "antenna" else self._coerce(name, direction, float(value))
+        )
         chain.tunes_pending += name == "lo_freq"
         self._commands.append((self._command_time, chain, name))
         self._run_commands()

@@ -2,23 +2,28 @@
 
 import numpy as np
 
-NOMINAL_GAIN = 30.0
+from ... import dsp
+from .models import DeviceModel
 
 
 class Chain:
     """Holds the settings as the host reads them back, and applies those in force to samples."""
 
-    def __init__(self, direction: str, rate: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, direction: str, model: DeviceModel, rate: float, rng: np.random.Generator
+    ) -> None:
+        receives = direction == "rx"
         self.settings: dict[str, float | str] = {
             "rate": rate,
             "lo_freq": 1e9,
             "dsp_freq": 0.0,
             "gain": 0.0,
-            "bandwidth": 160e6,
-            "antenna": "TX/RX" if direction == "tx" else "RX2",
+            "bandwidth": model.bandwidth,
+            "antenna": model.ports[receives],
         }
         self._in_force = dict(self.settings)
-        self._sign = 1 if direction == "tx" else -1
+        self._sign = -1 if receives else 1
+        self._nominal_gain = model.nominal_gains[receives]
         self._rng = rng
         self.tunes_pending = 0
         self.drift = 0.0  # Hz, while the synthesiser has lost its lock.
@@ -34,17 +39,25 @@ class Chain:
         if name == "lo_freq":
             self.draw_phase()
 
-    def mix(self, samples: np.ndarray, scale: float, carrier: float, clock_error: float) -> None:
+    def wrap_shift(self, clock: float) -> None:
+        """The master clock has changed. The digital shift spans only that, and wraps round."""
+        self.settings["dsp_freq"] = (
+            float(self.settings["dsp_freq"]) + clock / 2
+        ) % clock - clock / 2
+        self.apply("dsp_freq")
+
+    def mix(
+        self, samples: np.ndarray, rate: float, scale: float, carrier: float, clock_error: float
+    ) -> None:
         """Apply `scale`, the gain, the oscillator's phase and its offset from the air's carrier."""
-        rate, lo_freq, dsp_freq, gain = (
-            float(self._in_force[name]) for name in ("rate", "lo_freq", "dsp_freq", "gain")
+        lo_freq, dsp_freq, gain = (
+            float(self._in_force[name]) for name in ("lo_freq", "dsp_freq", "gain")
         )
         centre = (lo_freq + self._sign * dsp_freq) * (1 + clock_error) + self.drift
         step = self._sign * (centre - carrier) / rate
         if abs(step) >= 0.5:
             samples[:] = 0
             return
-        turns = self._turns + step * np.arange(len(samples)) if step else self._turns
-        rotation = scale * 10 ** ((gain - NOMINAL_GAIN) / 20) * np.exp(2j * np.pi * turns)
-        samples *= rotation.astype(np.complex64)
+        scale *= 10 ** ((gain - self._nominal_gain) / 20)
+        dsp.rotate(samples, 2 * np.pi * self._turns, 2 * np.pi * step, samples, scale)
         self._turns = (self._turns + step * len(samples)) % 1

@@ -3,7 +3,7 @@
 A connection opens with one of these requests:
 
     find VERSION SERIAL                        is there such a board?
-    claim VERSION SERIAL                       control it; the answer is its number of channels
+    claim VERSION SERIAL KEY=VALUE...          control it; the answer is its number of channels
     stream VERSION SERIAL tx|rx CHANNEL        carry samples; the answer is their rate
 
 Requests are text, and each is answered by "+VALUE" or "-REASON". A claimed board goes on taking
@@ -16,9 +16,10 @@ from enum import IntEnum
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 TICKS_PER_SECOND = 10**9
 MAX_PACKET_SAMPLES = 8192
+SOCKET_PACKETS = 2  # What a transmit stream's socket holds. It counts towards the device's depth.
 FULL_SCALE = 32767
 
 HEADER = struct.Struct("=qII")  # Time, flags, event.
@@ -40,9 +41,13 @@ class Refusal(Exception):
     """A request that the device turns down. UHD's caller gets the reason as an exception."""
 
 
-def decode_samples(message: bytes) -> np.ndarray:
-    values = np.frombuffer(message, np.int16, offset=HEADER.size)
-    return (values * np.float32(1 / FULL_SCALE)).view(np.complex64)
+def wire_samples(message: bytes) -> np.ndarray:
+    """The samples of a message as they are, each pair of integers as one item."""
+    return np.frombuffer(message, np.int32, offset=HEADER.size)
+
+
+def decode_samples(pairs: np.ndarray, out: np.ndarray) -> None:
+    np.multiply(pairs.view(np.int16), np.float32(1 / FULL_SCALE), out=out.view(np.float32))
 
 
 def encode_samples(samples: np.ndarray) -> bytes:

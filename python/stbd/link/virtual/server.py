@@ -20,6 +20,7 @@ from .world import World
 class _Client:
     handle: Callable[[bytes], None]
     close: Callable[[], object] = lambda: None
+    has_room: Callable[[], bool] = lambda: True
 
 
 class AirServer:
@@ -61,9 +62,11 @@ class AirServer:
     def serve(self) -> None:
         """Do what there is to do, or wait a few milliseconds for something. Call it in a loop."""
         timeout = self.world.run()
-        full = {each.connection for each in self.world.playouts.values() if not each.has_room}
         behind = {each.connection: each for each in self.world.captures.values() if each.backlog}
-        listening = [self._listener, *(self._clients.keys() - full)]
+        listening = [
+            self._listener,
+            *(key for key, each in self._clients.items() if each.has_room()),
+        ]
         readable, writable, _ = select.select(listening, behind, [], timeout)
         for connection in writable:
             behind[connection].flush()
@@ -81,6 +84,8 @@ class AirServer:
     def _read(self, connection: socket.socket) -> None:
         try:
             for _ in range(4):
+                if not self._clients[connection].has_room():
+                    return
                 if not (message := connection.recv(protocol.MAX_MESSAGE_BYTES)):
                     raise ConnectionResetError
                 self._clients[connection].handle(message)
@@ -114,30 +119,35 @@ class AirServer:
         if request == "claim":
             if board.claimed:
                 raise Refusal(f"the device {serial} is in use by another process")
-            board.claimed = True
+            board.claim(dict(pair.split("=") for pair in rest))
             self._clients[connection] = self._answering(connection, board.answer)
             self._clients[connection].close = board.release
             return board.channels
         direction, channel = rest
-        rate = float(board.chains[direction, int(channel)].settings["rate"])
         if not serial.startswith(direction):
             raise Refusal(f"the {direction} side of {serial} is not connected to the air")
-        if abs(rate / self.world.sample_rate - 1) > 1e-9:
-            raise Refusal(f"the air runs at {self.world.sample_rate:g} S/s, and not at {rate:g}")
-        self._clients[connection] = self._stream(connection, board, int(channel))
+        rate = board.open_stream(direction, int(channel))
+        if not 0.5 <= rate / self.world.sample_rate <= 2:
+            raise Refusal(f"the air runs at {self.world.sample_rate:g} S/s, too far from {rate:g}")
+        ratio = rate / self.world.sample_rate
+        self._clients[connection] = self._stream(connection, board, int(channel), ratio)
         return rate
 
-    def _stream(self, connection: socket.socket, board: Board, channel: int) -> _Client:
+    def _stream(
+        self, connection: socket.socket, board: Board, channel: int, ratio: float
+    ) -> _Client:
         world = self.world
         if board in world.receivers:
             user = world.receivers.index(board)
             if user in world.captures:
                 raise Refusal("that channel is streaming already")
-            world.captures[user] = Capture(board, connection)
+            world.captures[user] = Capture(board, connection, ratio)
             return _Client(lambda _: None, partial(world.captures.pop, user))
 
         antenna = world.transmitters.index(board) * board.channels + channel
         if antenna in world.playouts:
             raise Refusal("that channel is streaming already")
-        playout = world.playouts[antenna] = Playout(board, connection)
-        return _Client(playout.accept, partial(world.playouts.pop, antenna))
+        playout = world.playouts[antenna] = Playout(board, connection, ratio)
+        return _Client(
+            playout.accept, partial(world.playouts.pop, antenna), lambda: playout.has_room
+        )

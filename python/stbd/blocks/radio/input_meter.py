@@ -1,0 +1,56 @@
+"""Measures what a radio hears, so that its gain can be set."""
+
+import math
+
+import numpy as np
+
+from ..base import Block
+from ..messages import symbol
+
+_WINDOW_SECONDS = 0.02
+_FULL_SCALE = 0.99
+
+
+class input_meter(Block):
+    """Counts gr-uhd's overflows and the samples that clip, and follows the level."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._window = _WINDOW_SECONDS * sample_rate
+        self._energy, self._count = 0.0, 0
+        self._power = self._highest = 0.0
+        self._overflows = self._clipped = 0
+        super().__init__(inputs=1)
+        self._starting = True
+
+    def stats(self) -> dict[str, float]:
+        """Levels are the RMS over 20 ms, in dB of full scale: the latest, and the highest."""
+        power = self._power or self._energy / (self._count or 1)
+        return {
+            "overflows": self._overflows,
+            "clipped": self._clipped,
+            "level_dbfs": _decibels(power),
+            "highest_level_dbfs": _decibels(self._highest or power),
+        }
+
+    def finish(self) -> None:
+        self._starting = True
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        samples = inputs[0]
+        # gr-uhd tags the first sample with `rx_time`, and the first after each overflow.
+        if tags := len(self.get_tags_in_window(0, 0, len(samples), symbol("rx_time"))):
+            self._overflows += tags - self._starting
+            self._starting = False
+        values = samples.view(np.float32)
+        if max(values.max(), -values.min()) >= _FULL_SCALE:
+            self._clipped += int(np.count_nonzero(np.abs(values) >= _FULL_SCALE))
+        self._energy += float(values @ values)
+        self._count += len(samples)
+        if self._count >= self._window:
+            self._power, self._energy, self._count = self._energy / self._count, 0.0, 0
+            self._highest = max(self._highest, self._power)
+        self.consume(0, len(samples))
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power) if power else -math.inf

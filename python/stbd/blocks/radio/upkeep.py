@@ -1,0 +1,87 @@
+"""Watches a transmitting radio's health, and tunes it again when it needs that."""
+
+import time
+from collections import deque
+
+import pmt
+
+from ..messages import Pmt
+from .device import Radio
+
+_MOST_DOUBLINGS = 3
+LARGEST_CAUTION = 2**_MOST_DOUBLINGS
+
+_FAULT_MEMORY_SECONDS = 10.0
+_PROBE_SECONDS = 0.1
+_COUNTERS = {  # By gr-uhd's name for the event.
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "time_error": "late_packets",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+
+
+class Upkeep:
+    """Knows whether the present burst may go on, and what must be done before the next."""
+
+    def __init__(self, radio: Radio) -> None:
+        self.counts = dict.fromkeys([*_COUNTERS.values(), "lost_locks", "retunes"], 0)
+        self.new_gain: float | str | None = None
+        self._radio = radio
+        self._faulted = False
+        self._opened_at = 0.0
+        self._fault_times: deque[float] = deque(maxlen=_MOST_DOUBLINGS + 1)
+        self._probed_at = time.monotonic()
+        self._unlocked_at: float | None = None
+
+    @property
+    def needs_tuning(self) -> bool:
+        return self.new_gain is not None or self._unlocked_at is not None
+
+    @property
+    def burst_is_spoilt(self) -> bool:
+        return self._faulted or self.needs_tuning
+
+    @property
+    def caution(self) -> int:
+        """A factor for the lead, which each recent fault but the first doubles."""
+        since = time.monotonic() - _FAULT_MEMORY_SECONDS
+        return int(2 ** max(sum(then > since for then in self._fault_times) - 1, 0))
+
+    def open_burst(self, now: float) -> None:
+        self._faulted, self._opened_at = False, now
+
+    def note(self, message: Pmt) -> None:
+        """Take one of the sink's `async_msgs`."""
+        event = pmt.cdr(message)
+        codes = pmt.dict_ref(event, pmt.intern("event_code"), pmt.PMT_NIL)
+        when = pmt.to_python(pmt.dict_ref(event, pmt.intern("time_spec"), pmt.PMT_NIL))
+        for name, counter in _COUNTERS.items():
+            if pmt.list_has(codes, pmt.intern(name)):
+                self.counts[counter] += 1
+                # Events come late and in floods. Those of an earlier burst are dealt with.
+                if not self._faulted and (when is None or sum(when) >= self._opened_at):
+                    self._faulted = True
+                    self._fault_times.append(time.monotonic())
+
+    def probe(self) -> None:
+        """Check one of the locks, if it is time to."""
+        if self._unlocked_at is None and time.monotonic() > self._probed_at + _PROBE_SECONDS:
+            healthy = self._radio.probe()
+            self._probed_at = time.monotonic()
+            if not healthy:
+                self._unlocked_at = self._probed_at
+                self.counts["lost_locks"] += 1
+
+    def tune(self) -> bool:
+        """Tune a quiet radio again. False, after a pause, while it still lacks its lock."""
+        if self._unlocked_at is not None:
+            if not self._radio.relock(time.monotonic() - self._unlocked_at):
+                time.sleep(_PROBE_SECONDS)
+                return False
+            self._unlocked_at = None
+        gain, self.new_gain = self.new_gain, None
+        self._radio.tune(self._radio.actual["gain"] if gain is None else gain)
+        self.counts["retunes"] += 1
+        return True

@@ -1,0 +1,118 @@
+"""How the virtual world's time follows the wall's: waiting for the hosts, or for nobody."""
+
+import math
+import time
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .world import World
+
+_STEP = 16384
+IDLE_STEP = 1024
+_IDLE_INTERVAL = 0.01
+_CRAWL = 0.005
+
+_WALL_INTERVAL = 2e-3
+_LONGEST_LAG = 0.05
+_REFILL_SECONDS = 5e-3
+_RECEIVE_DEPTH = 1 << 18  # Samples, in a receiver and its host's driver.
+
+
+class WaitingPace:
+    """Time never runs faster than the wall's, and it waits for the hosts:
+
+    - It stops while a receiver has not taken its samples, and where the transmitter's samples end
+      inside a burst. After `patience` seconds the one overflows, and the other underflows.
+    - It crawls between bursts, and once a quarter of a burst's lead is used up. A slow transmitter
+      is then seldom late, yet one that waits for a time gets there.
+    - With no transmitter, or one that waits for a PPS edge or a timed command, it keeps to the
+      wall clock. Receivers then get only a part of the noise, which spares the processor.
+    """
+
+    slipped = 0.0
+
+    def __init__(self, world: "World", patience: float) -> None:
+        self._world, self._patience = world, patience
+        self._stepped_at = self._next_step_at = time.monotonic()
+
+    def lag(self) -> int:
+        return 0
+
+    def run(self) -> float:
+        """Advance by one step if the hosts allow. Returns the seconds until the next is due."""
+        world, wall = self._world, time.monotonic()
+        if wall < self._next_step_at:
+            return self._next_step_at - wall
+        waited = wall - self._stepped_at
+        playouts = world.playouts.values()
+        idle = not any(each.queue or each.in_burst for each in playouts)
+        if idle and (not playouts or world.transmitters[0].awaits_time):
+            return self._keep_wall_time(wall)
+
+        unread = [each for each in world.captures.values() if each.backlog]
+        starved = any(each.in_burst and not each.queue for each in playouts)
+        if waited < self._patience and (starved or any(not each.overflowed for each in unread)):
+            return _IDLE_INTERVAL
+        for capture in unread:
+            capture.overflow()
+        # A host that is held up by a full queue can do no more, however little the queue holds.
+        full = not all(each.has_room for each in playouts)
+        count = min(_STEP, *(each.reach() if full else each.spare() for each in playouts))
+        if count <= 0:
+            if waited < _IDLE_INTERVAL:
+                return _IDLE_INTERVAL - waited
+            crawl = math.ceil(_CRAWL * _IDLE_INTERVAL * world.sample_rate)
+            count = min([crawl, *(each.reach() for each in playouts if each.queue)]) or 1
+        self._stepped_at, self._next_step_at = wall, wall + count / world.sample_rate
+        world.step(count)
+        return 0.0
+
+    def _keep_wall_time(self, wall: float) -> float:
+        world = self._world
+        due = round((wall - self._stepped_at) * world.sample_rate)
+        heard = 0 if any(each.backlog for each in world.captures.values()) else min(due, IDLE_STEP)
+        world.skip(due - heard)
+        if heard:
+            world.step(heard)
+        self._stepped_at, self._next_step_at = wall, wall + _IDLE_INTERVAL
+        return _IDLE_INTERVAL
+
+
+class WallPace:
+    """Time is the wall's. A slow transmitter underflows, and a slow receiver overflows.
+
+    The simulation itself may fall behind and catch up, which is not held against the hosts. Beyond
+    50 ms it gives the time up, and adds the seconds to `slipped`.
+    """
+
+    def __init__(self, world: "World") -> None:
+        self._world, self._rate = world, world.sample_rate
+        self._reached = time.monotonic()  # The wall time up to which all is simulated.
+        self._least_step = min(round(_WALL_INTERVAL * self._rate), _STEP)
+        self.slipped = 0.0
+
+    def lag(self) -> int:
+        """Samples that are due, and not yet simulated."""
+        behind = time.monotonic() - self._reached
+        if behind > _LONGEST_LAG:
+            self._reached += behind - _LONGEST_LAG
+            self.slipped += (behind - _LONGEST_LAG) * bool(self._world.seconds_on_air)
+        return int(min(behind, _LONGEST_LAG) * self._rate)
+
+    def run(self) -> float:
+        """Advance by one step if it is time. Returns the seconds until the next is due."""
+        world, lag = self._world, self.lag()
+        if lag < self._least_step:
+            return (self._least_step - lag) / self._rate
+        # A host whose packets have only just been taken may have been waiting for room.
+        since = time.monotonic() - _REFILL_SECONDS
+        refilling = [each for each in world.playouts.values() if each.filled_at > since]
+        count = min([lag, _STEP, *(each.reach() for each in refilling if each.expects_more)])
+        if count <= 0:
+            return _WALL_INTERVAL
+        self._reached += count / self._rate
+        world.step(count)
+        for capture in world.captures.values():
+            if capture.backlog_samples > _RECEIVE_DEPTH:
+                capture.overflow()
+        return 0.0
