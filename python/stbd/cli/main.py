@@ -21,7 +21,7 @@ COMMANDS = {
     "rx": "receive as one user, from a USRP or a recording",
     "rehearse": "run tx and every rx as separate processes on virtual USRPs",
     "keys": "make the keys that protect feedback between hosts",
-    "design": "show what each method would achieve on a channel file",
+    "design": "show what each method would achieve on a channel file or model",
     "study": "reproduce the paper's results and compare them with OFDM",
     "bench": "time the kernels and blocks against BLAS and GNU Radio",
     "doctor": "check the installation",

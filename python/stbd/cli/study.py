@@ -67,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NS",
         help="the RMS delay spread of a tdl- model",
     )
+    add("--axes", help="the order of a channel file's axes, such as tap,antenna,user")
     add("--antennas", type=int, metavar="M", help="transmit antennas")
     add("--users", type=int, metavar="K", help="users, wherever K is not swept or fixed at 2")
     add("--block-len", type=int, metavar="B", help="symbols in a block")
@@ -111,7 +112,7 @@ def _interruptible() -> Iterator[None]:
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
-    source = Source.open(args.channel, args.symbol_rate, spread)
+    source = Source.open(args.channel, args.symbol_rate, spread, args.axes)
     points = plan(settings, source.taps_len)
     with open_workers(args.jobs, args.scheduler) as workers:
         try:

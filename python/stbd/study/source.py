@@ -22,9 +22,17 @@ class Source:
     profile: tuple[float, ...] = ()
 
     @classmethod
-    def open(cls, name_or_path: str, symbol_rate: float, delay_spread: float | None) -> "Source":
+    def open(
+        cls,
+        name_or_path: str,
+        symbol_rate: float,
+        delay_spread: float | None,
+        axes: str | None = None,
+    ) -> "Source":
         """A file is one channel and a study needs many, so a file lends its delay profile."""
-        channel = open_channel(name_or_path, symbol_rate=symbol_rate, delay_spread=delay_spread)
+        channel = open_channel(
+            name_or_path, symbol_rate=symbol_rate, delay_spread=delay_spread, axes=axes
+        )
         if name_or_path.lower() in MODEL_NAMES:
             return cls(name_or_path.lower(), symbol_rate, delay_spread)
         powers = np.sum(np.abs(channel.taps / np.abs(channel.taps).max()) ** 2, axis=(0, 1))
