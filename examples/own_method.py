@@ -26,8 +26,9 @@ def solve(system):
     loading = np.repeat(users * block_len * system.noise, block_len)
     beams = kept.conj().T @ np.linalg.inv(kept @ kept.conj().T + np.diag(loading))
 
-    # Column i of user k's precoder carries that user's symbol i. Give every symbol the same energy.
-    beams /= np.linalg.norm(beams, axis=0)
+    # Column i of user k's precoder carries that user's symbol i. A receiver has one gain for a
+    # whole block, so make all symbols arrive equally strong.
+    beams /= np.diag(kept @ beams)
 
     # gr-stbd scales each user's matrix, shares out the power, and measures the SINR that results.
     return np.split(beams, users, axis=1), windows

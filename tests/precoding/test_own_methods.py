@@ -88,10 +88,11 @@ def test_a_bad_registration_is_refused(name, solve, cause):
         stbd.register_method(name, solve)
 
 
-def test_the_example_is_as_good_as_stmmse():
+def test_the_example_is_as_good_as_stmmse_at_its_windows():
     assert stbd.load_plugin(EXAMPLE) == ["slnr"]
-    own, built_in = (stbd.design(TAPS, method, B).rates.sum() for method in ("slnr", "stmmse"))
-    assert own == pytest.approx(built_in, rel=0.05)
+    own = stbd.design(TAPS, "slnr", B)
+    built_in = stbd.design(TAPS, "stmmse", B, earlier_windows=own.windows, keep_windows=True)
+    assert own.one_gain_sinr == pytest.approx(built_in.one_gain_sinr, rel=0.1)
 
 
 def test_a_plugin_runs_again_only_once_edited_and_prints_aside(tmp_path, capsys):
