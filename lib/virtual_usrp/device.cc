@@ -220,7 +220,10 @@ public:
             streams.push_back(std::make_unique<Connection>(air_));
             sample_rate = open_stream(*streams.back(), "tx", channel);
         }
-        auto streamer = make_tx_streamer(std::move(streams), sample_rate);
+        const Control& control = channels_.front().control;
+        const bool waits = ask_for<bool>(*control, "get waits");
+        auto streamer =
+            make_tx_streamer(std::move(streams), waits ? control : nullptr, sample_rate);
         tx_streamer_ = streamer;
         return streamer;
     }

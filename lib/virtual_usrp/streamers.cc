@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstring>
 #include <string>
+#include <utility>
 
 namespace stbd::virtual_usrp
 {
@@ -40,8 +41,9 @@ uhd::time_spec_t duration_of(size_t samples, double sample_rate)
 class TxStreamer : public uhd::tx_streamer
 {
 public:
-    TxStreamer(std::vector<std::unique_ptr<Connection>> channels, double sample_rate)
-        : owned_(std::move(channels)), sample_rate_(sample_rate)
+    TxStreamer(std::vector<std::unique_ptr<Connection>> channels,
+               std::shared_ptr<Connection> control, double sample_rate)
+        : owned_(std::move(channels)), control_(std::move(control)), sample_rate_(sample_rate)
     {
         for (const auto& channel : owned_) {
             channels_.push_back(channel.get());
@@ -60,7 +62,8 @@ public:
             return 0;
         }
         const uhd::tx_metadata_t timing = metadata.has_time_spec ? metadata : opening_;
-        const Deadline deadline = after(timeout);
+        // An air that waits must learn how much the host has ready, and only a new call shows that.
+        const Deadline deadline = after(control_ && count > 0 ? std::min(timeout, 1e-3) : timeout);
         size_t sent = 0;
         do {
             const size_t length = std::min(count - sent, max_packet_samples);
@@ -79,6 +82,10 @@ public:
             opening_ = {};
             sent += length;
         } while (sent < count);
+        total_sent_ += sent;
+        if (control_ && sent < count) {
+            offer(total_sent_ + count - sent);
+        }
         return sent;
     }
 
@@ -104,6 +111,17 @@ public:
 #endif
 
 private:
+    void offer(size_t total)
+    {
+        if (total != std::exchange(total_offered_, total)) {
+            try {
+                control_->ask("offer " + std::to_string(total));
+            } catch (const uhd::io_error&) {
+                control_.reset(); // The air has gone.
+            }
+        }
+    }
+
     // Sends on every channel or on none, so that a timeout cannot put them out of step.
     bool send_packet(const Header& header, const buffs_type& buffers, size_t first, size_t length,
                      Deadline deadline)
@@ -129,7 +147,10 @@ private:
 
     std::vector<std::unique_ptr<Connection>> owned_;
     std::vector<Connection*> channels_;
+    std::shared_ptr<Connection> control_;
     double sample_rate_;
+    size_t total_sent_ = 0;
+    size_t total_offered_ = 0;
     uhd::tx_metadata_t opening_;
     Packet packet_{};
 };
@@ -223,9 +244,9 @@ private:
 } // namespace
 
 uhd::tx_streamer::sptr make_tx_streamer(std::vector<std::unique_ptr<Connection>> channels,
-                                        double sample_rate)
+                                        std::shared_ptr<Connection> control, double sample_rate)
 {
-    return std::make_shared<TxStreamer>(std::move(channels), sample_rate);
+    return std::make_shared<TxStreamer>(std::move(channels), std::move(control), sample_rate);
 }
 
 uhd::rx_streamer::sptr make_rx_streamer(std::unique_ptr<Connection> channel,

@@ -11,8 +11,9 @@
 namespace stbd::virtual_usrp
 {
 
+// An air that waits for its hosts gives `control`, and is told there of samples that lack room.
 uhd::tx_streamer::sptr make_tx_streamer(std::vector<std::unique_ptr<Connection>> channels,
-                                        double sample_rate);
+                                        std::shared_ptr<Connection> control, double sample_rate);
 
 // Stream commands go to the board, over `control`.
 uhd::rx_streamer::sptr make_rx_streamer(std::unique_ptr<Connection> channel,

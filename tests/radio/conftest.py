@@ -34,7 +34,10 @@ class AirProcess:
 
     def inject(self, fault):
         print(fault, file=self.process.stdin, flush=True)
-        assert self.process.stdout.readline() == "done\n"
+        return int(self.process.stdout.readline())
+
+    def reference_changes(self):
+        return self.inject("none")
 
 
 @pytest.fixture

@@ -1,13 +1,18 @@
 import socket
 import stat
 from contextlib import ExitStack, closing
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import zmq
+from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
+from gnuradio.stbd.blocks.messages import pdu
 from gnuradio.stbd.blocks.radio import sockets
 from gnuradio.stbd.blocks.radio.keys import Key, load_key, make_keys
+from radio.support import running
 from support import wait_until
 
 SETTINGS = {"antennas": 4, "block_len": 64}
@@ -150,3 +155,39 @@ def test_a_bad_key_file_is_explained(tmp_path, old, new, cause):
     (tmp_path / "rx.key").write_text((SAMPLES / "zero-key-v1.toml").read_text().replace(old, new))
     with pytest.raises(BadInput, match=cause):
         load_key(tmp_path / "rx.key", "rx")
+
+
+def test_a_transmitter_that_is_slow_to_answer_is_not_said_to_refuse_the_key(tmp_path, monkeypatch):
+    tx_key, rx_key = new_keys(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        address = f"127.0.0.1:{busy.getsockname()[1]}"
+        sender = sockets.ReportSender(address, SETTINGS, rx_key)
+        # Each look at the clock finds that another 30 s have passed.
+        monkeypatch.setattr(sockets, "time", SimpleNamespace(monotonic=count(0, 30).__next__))
+        for _ in range(6):
+            busy.accept()[0].close()
+            sender.check()
+    with closing(sender), closing(sockets.ReportCollector(address, SETTINGS, tx_key)) as collector:
+        assert first_to_arrive(collector, sender, b"report") == b"report"
+
+
+def test_the_blocks_listen_only_while_they_run_and_outlive_pauses():
+    config, graph, inbox = stbd.LinkConfig(), stbd.top_block(), blocks.message_debug()
+    source = stbd.feedback_source(config, "127.0.0.1:0")
+    sink = stbd.feedback_sink(config, source.address)
+    strobe = blocks.message_strobe(pdu(b"report"), 5)
+    graph.msg_connect(strobe, "strobe", sink, "reports")
+    graph.msg_connect(source, "reports", inbox, "store")
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(sockets.split_address(source.address)) == 0
+
+    assert not listens()
+    with running(graph):
+        for steps in [], [graph.lock, graph.unlock], [graph.stop, graph.wait, graph.start]:
+            for step in steps:
+                step()
+            seen = inbox.num_messages()
+            wait_until(lambda seen=seen: inbox.num_messages() > seen + 20)
+    assert not listens()

@@ -5,41 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from gnuradio import blocks, stbd
-from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
-from gnuradio.stbd.blocks.messages import pack
+from gnuradio import stbd
+from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.radio.device import RadioSettings
+from gnuradio.stbd.blocks.radio.device_clock import DeviceClock
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
-from radio.support import Faucet, running
+from radio.bench import CONFIG, FRAME_LEN, LEAD, Bench, Frames, assert_whole_frames
+from radio.support import running
 from support import wait_until
-
-CONFIG = LinkConfig(antennas=2, users=1)
-FRAME_LEN, LEAD = 20_000, 0.004
-
-
-class Bench:
-    """Sends frames of one constant value on both antennas, and hears antenna 0."""
-
-    def __init__(self, air):
-        self.sink = stbd.usrp_sink(CONFIG, air.tx_args, NOMINAL_GAIN, lead=LEAD)
-        self.source = stbd.usrp_source(CONFIG, air.rx_args[0], NOMINAL_GAIN)
-        self.graph, self.retunes = stbd.top_block(), blocks.message_debug()
-        self._frames, self._heard = Faucet(), blocks.vector_sink_c()
-        for antenna in range(2):
-            self.graph.connect(self._frames, (self.sink, antenna))
-        self.graph.connect(self.source, self._heard)
-        self.graph.msg_connect(self.sink, "retuned", self.retunes, "store")
-
-    def send_frame(self):
-        """Returns the frame as it was heard."""
-        before = len(self._signal())
-        self._frames.send(np.full(FRAME_LEN, 0.25), [(0, "frame", pack({"length": FRAME_LEN}))])
-        wait_until(lambda: len(self._signal()) >= before + FRAME_LEN)
-        return self._signal()[before:]
-
-    def _signal(self):
-        heard = np.array(self._heard.data())
-        return heard[heard != 0]
 
 
 def test_a_slow_host_sends_whole_frames_in_timed_bursts(start_air):
@@ -89,3 +62,61 @@ def test_two_devices_on_their_own_references_are_refused(start_air):
 def test_arguments_that_name_no_device_never_reach_uhd(args):
     with pytest.raises(BadInput, match="must name a device"):
         RadioSettings(args, NOMINAL_GAIN)
+
+
+def test_each_frame_is_asked_for_once_the_lead_is_left_and_urged_if_it_does_not_come(start_air):
+    bench = Bench(start_air(patience=60))
+    with running(bench.graph):
+        wait_until(bench.dues)
+        for _ in range(2):
+            bench.send_frame()
+    dues = bench.dues()
+    asked = [(due["frame"], due["urgent"]) for due in dues]
+    assert asked == [(0, False), (1, False), (1, True), (2, False), (2, True)]
+    # Frame 1 came after its burst had ended, and so started a lead later.
+    assert dues[2]["idle"] == 0 and dues[3]["idle"] >= 0.75 * LEAD
+    sent = 2 * FRAME_LEN / CONFIG.sample_rate
+    assert bench.sink.stats()["on_air"] == pytest.approx(sent / (sent + dues[3]["idle"]))
+
+
+@pytest.mark.parametrize("steps", [("lock", "unlock"), ("stop", "wait", "start")], ids="-".join)
+def test_bursts_still_hold_whole_frames_after_a_pause(start_air, steps):
+    bench = Bench(start_air(patience=60), lead=0.02, frames=Frames())
+    with running(bench.graph):
+        wait_until(lambda: len(bench.signal()) > FRAME_LEN)
+        for step in steps:
+            getattr(bench.graph, step)()
+        wait_until(lambda: bench.sink.stats()["bursts"] > 1)
+        bench.sink.set_gain(NOMINAL_GAIN - 20)
+        wait_until(lambda: np.sum(np.abs(bench.signal()) < 0.1) > 2 * FRAME_LEN)
+    signal = bench.signal()
+    assert_whole_frames(signal[np.argmax(np.abs(signal) < 0.1) :])
+    assert bench.source.stats()["overflows"] == 0
+
+
+def test_the_source_shows_its_level_and_what_clips(start_air):
+    bench = Bench(start_air(patience=60), frames=Frames())
+    with running(bench.graph):
+        wait_until(lambda: len(bench.signal()) > 450_000)
+        quiet = bench.source.stats()
+        bench.source.set_gain(NOMINAL_GAIN + 20)
+        wait_until(lambda: bench.source.stats()["clipped"] > FRAME_LEN)
+    assert quiet["clipped"] == 0
+    assert quiet["highest_level_dbfs"] == pytest.approx(20 * np.log10(0.25), abs=0.2)
+
+
+@pytest.mark.parametrize(("pace", "fewest", "most"), [(1.00002, 1, 100), (0.3, 1000, 10_000)])
+def test_a_device_is_asked_its_time_seldom_but_never_thought_early(pace, fewest, most):
+    wall, readings = [100.0], []
+
+    def read():
+        wall[0] += 100e-6
+        readings.append(pace * wall[0])
+        return readings[-1]
+
+    clock = DeviceClock(read, lambda: wall[0])
+    for due in clock.read() + 3.5e-3 * np.arange(1, 1001):
+        while left := clock.until(due):
+            wall[0] += max(left, 300e-6)
+        assert pace * wall[0] == pytest.approx(due, abs=0.5e-3)
+    assert fewest <= len(readings) <= most

@@ -20,10 +20,13 @@ def open_usrp(make, args, channels=1):
     return usrp
 
 
-def send_burst(sink, source, samples, lead=0.01, ends=True, until="burst_ack"):
+def send_burst(sink, source, samples, lead=0.01, ends=True, ticks=None, until="burst_ack"):
     """Sends `samples` on every channel. Returns what is heard of them, and UHD's events."""
     sink.start()  # With a streamer open, the air's clock waits for the host.
     start = sink.get_time_now() + lead
+    if ticks is not None:  # After a whole millisecond.
+        whole = uhd.time_spec.from_ticks(start.to_ticks(1e3), 1e3)
+        start = whole + ticks / sink.get_clock_rate()
     when = pmt.make_tuple(
         pmt.from_uint64(start.get_full_secs()), pmt.from_double(start.get_frac_secs())
     )
@@ -117,3 +120,37 @@ def test_a_device_belongs_to_one_owner(start_air):
     with pytest.raises(RuntimeError, match="in use"):
         open_usrp(uhd.usrp_source, air.rx_args[0] + ",another=owner")
     assert owner.get_samp_rate() == RATE
+
+
+def test_a_b210_changes_its_clock_as_two_channels_open_and_an_offset_wraps(start_air):
+    sink = open_usrp(uhd.usrp_sink, start_air(model="b210").tx_args, 2)
+    sink.set_center_freq(uhd.tune_request(2.45e9, 6e6), 0)
+    assert (sink.get_clock_rate(), sink.get_center_freq(0)) == (40e6, 2.45e9)
+    sink.start()
+    assert (sink.get_clock_rate(), sink.get_center_freq(0)) == (10e6, 2.46e9)
+
+
+def test_an_x410_drops_a_burst_that_starts_on_an_odd_tick(start_air):
+    air, clock = start_air(model="x410"), ",master_clock_rate=250e6"
+    sink = open_usrp(uhd.usrp_sink, air.tx_args + clock, 2)
+    radios = sink, open_usrp(uhd.usrp_source, air.rx_args[0] + clock)
+    sent = np.full(100, 0.5 + 0j)
+    assert send_burst(*radios, sent, ticks=25, until="time_error")[0].size == 0
+    assert send_burst(*radios, sent, ticks=50)[0].size == 100
+
+
+def test_in_real_time_a_burst_runs_dry_and_an_unread_receiver_overflows(start_air):
+    air = start_air(real_time=True, patience=1e9)
+    sink = open_usrp(uhd.usrp_sink, air.tx_args, 2)
+    source, tags = open_usrp(uhd.usrp_source, air.rx_args[0]), blocks.tag_debug(8, "", "rx_time")
+    tags.set_display(False)
+    tags.set_save_all(True)
+    burst, events, graph = Faucet(), blocks.message_debug(), gr.top_block()
+    burst.send(np.full(100, 0.5 + 0j), [])
+    for channel in range(2):
+        graph.connect(burst, (sink, channel))
+    graph.msg_connect(sink, "async_msgs", events, "store")
+    graph.connect(source, blocks.throttle(8, RATE / 20), tags)
+    with running(graph):
+        wait_until(lambda: tags.num_tags() > 1 and events.num_messages())
+    assert "underflow" in str(events.get_message(0))

@@ -2,6 +2,7 @@
 
 import copy
 import time
+from collections.abc import Callable
 
 import numpy as np
 import pmt
@@ -56,14 +57,15 @@ class burst_timer(Block):
         self._left = 0  # Samples of the present frame.
         self._asked_at = self._wake_at = 0.0  # By the host's clock.
         self._restarted = False
+        self.on_stop: Callable[[], None] = lambda: None
         self._fresh_converter = None if radio.rate_is_exact else radio.converter()
         self._converters: list[RateConverter] = []  # Of the present burst.
 
         ports = self._ports = config.antennas
         super().__init__(ports, ports, {"events": self._upkeep.note}, ["due", "retuned"])
         frame = config.sps * config.layout.frame_len(0, config.block_period)
-        self.queue_samples = round(self._longest_lead * radio.actual["sample_rate"]) + 4 * frame
-        self.buffer_at_least(self.queue_samples)
+        queue = round(self._longest_lead * radio.actual["sample_rate"]) + 4 * frame
+        self.buffer_at_least(queue)
         # While input lacks, GNU Radio calls the forecast for every halving of the output.
         self.set_output_multiple(frame // 2)
         self.set_max_noutput_items(4 * (frame // 2))
@@ -90,6 +92,7 @@ class burst_timer(Block):
         # The sink ends the burst as it stops, and what the buffers hold is lost.
         self._asked = self._in_burst = False
         self._left, self._restarted = 0, True
+        self.on_stop()
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         waiting = self._left or (self._asked and time.monotonic() < self._wake_at)

@@ -40,7 +40,8 @@ class _SocketBlock(Block):
         raise NotImplementedError
 
     def start(self) -> bool:
-        self.begin()
+        if not hasattr(Block, "begin"):
+            self.begin()
         return super().start()
 
     def begin(self) -> None:

@@ -19,7 +19,8 @@ class Board:
     """Times are counted in samples of the air, whatever rate the board is set to.
 
     `own_error` is the relative error of the board's oscillator, which an external reference
-    removes. `lag` gives the samples by which the simulation is behind the board's true time.
+    removes. In real time, `lag` gives the samples by which the simulation is behind the board.
+    `offered` counts a transmit stream's samples, with those that the host holds for lack of room.
     """
 
     def __init__(
@@ -31,7 +32,8 @@ class Board:
         rng: np.random.Generator,
     ) -> None:
         self.model, self.channels = model, channels
-        self.lag: Callable[[], int] = lambda: 0
+        self.lag: Callable[[], int] | None = None
+        self.offered = 0
         self.chains = {
             (direction, channel): Chain(direction, model, rate / 2, rng)
             for direction in ("tx", "rx")
@@ -90,7 +92,7 @@ class Board:
     def open_stream(self, direction: str, channel: int) -> float:
         """Returns the sample rate."""
         rate = float(self.chains[direction, channel].settings["rate"])
-        self._streams = channel + 1
+        self._streams, self.offered = channel + 1, 0
         self._follow(rate)
         if self._clock > (highest := self.model.highest_clock(self._streams)):
             raise Refusal(f"the master clock exceeds the {highest:g} Hz that this stream allows")
@@ -133,18 +135,24 @@ class Board:
             case ["start", when, count]:
                 first = self.time if when == "now" else self.from_ticks(int(when))
                 self.stream = first, math.inf if count == "endless" else int(count)
+            case ["offer", count]:
+                self.offered = int(count)
             case ["stop"]:
                 self.stream = None
             case _:
                 raise ValueError(words)
         return ""
 
+    def _lag(self) -> int:
+        return self.lag() if self.lag else 0
+
     def _get(self, name: str) -> object:
-        now = self.time + self.lag()
+        now = self.time + self._lag()
         times = {"time": now, "pps": self._last_pps, "command_time": self._command_time}
         if name in times:
             return self.to_ticks(times[name])
         return {
+            "waits": int(self.lag is None),
             "name": self.model.name,
             "tx_port": self.model.ports[0],
             "rx_port": self.model.ports[1],
@@ -161,7 +169,7 @@ class Board:
                 self._picks_clock = False
                 self._set_clock(float(value))
         elif name == "time":
-            self.time = self.from_ticks(int(value)) - self.lag()
+            self.time = self.from_ticks(int(value)) - self._lag()
         elif name == "pps":
             self._time_at_next_pps = self.from_ticks(int(value))
         elif name == "command_time":

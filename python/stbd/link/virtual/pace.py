@@ -35,9 +35,6 @@ class WaitingPace:
         self._world, self._patience = world, patience
         self._stepped_at = self._next_step_at = time.monotonic()
 
-    def lag(self) -> int:
-        return 0
-
     def run(self) -> float:
         """Advance by one step if the hosts allow. Returns the seconds until the next is due."""
         world, wall = self._world, time.monotonic()
@@ -55,9 +52,8 @@ class WaitingPace:
             return _IDLE_INTERVAL
         for capture in unread:
             capture.overflow()
-        # A host that is held up by a full queue can do no more, however little the queue holds.
-        full = not all(each.has_room for each in playouts)
-        count = min(_STEP, *(each.reach() if full else each.spare() for each in playouts))
+        offered = world.transmitters[0].offered
+        count = min(_STEP, *(each.spare(offered) for each in playouts))
         if count <= 0:
             if waited < _IDLE_INTERVAL:
                 return _IDLE_INTERVAL - waited

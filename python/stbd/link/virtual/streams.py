@@ -49,7 +49,7 @@ class Playout:
         self._room = (board.model.depth - (SOCKET_PACKETS + 1) * MAX_PACKET_SAMPLES) / ratio
         self._reserve: int | None = None  # Of the burst that the host is sending.
         self._drops_burst = False
-        self._ratio = ratio
+        self._ratio, self._accepted = ratio, 0
         self._convert: RateConverter | None = None
 
     @property
@@ -64,6 +64,7 @@ class Playout:
         self.filled_at = time.monotonic()
         ticks, flags, _ = HEADER.unpack_from(message)
         samples = protocol.wire_samples(message)
+        self._accepted += len(samples)
         if self.loses_next_packet and len(samples) > _ETHERNET_PACKET_SAMPLES:
             # The rest of the burst moves up, out of step with the other channels.
             samples, self.loses_next_packet = samples[_ETHERNET_PACKET_SAMPLES:], False
@@ -96,9 +97,10 @@ class Playout:
             in_burst = not packet.ends_burst
         return end - self.board.time
 
-    def spare(self) -> int:
+    def spare(self, offered: int) -> int:
         """How many samples can leave before the host is short of time to continue its burst."""
-        return self.reach() - (self._reserve or 0)
+        held = int(max(offered - self._accepted, 0) / self._ratio)
+        return self.reach() - max((self._reserve or 0) - held, 0)
 
     def play(self, span: int, out: np.ndarray | None = None) -> int:
         """Return how many samples leave in the next `span`, and write them into the zeros `out`."""

@@ -68,11 +68,15 @@ class World:
         self.playouts: dict[int, Playout] = {}  # By antenna.
         self.captures: dict[int, Capture] = {}  # By user.
         self.seconds_on_air = 0.0
+        self.seconds_in_use = 0.0  # From the first sample that was sent to the last.
+        self._quiet = 0
         self._in_transit = np.zeros((antennas, round(latency * sample_rate)), np.complex64)
         self._relock_at: float | None = None
-        self.pace = WallPace(self) if real_time else WaitingPace(self, patience)
-        for board in [*self.transmitters, *self.receivers]:
-            board.lag = self.pace.lag
+        self.pace: WaitingPace | WallPace = WaitingPace(self, patience)
+        if real_time:
+            self.pace = WallPace(self)
+            for board in [*self.transmitters, *self.receivers]:
+                board.lag = self.pace.lag
 
     def run(self) -> float:
         """Advance by one step if the pace allows. Returns the seconds until the next is due."""
@@ -99,7 +103,10 @@ class World:
             if self._in_transit.size:
                 sent, self._in_transit = np.hsplit(np.hstack([self._in_transit, sent]), [count])
             self._deliver(self._air.process(sent))
+        self._quiet += count - played if self.seconds_on_air else 0
         self.seconds_on_air += played / rate
+        if played == count:
+            self.seconds_in_use = self.seconds_on_air + self._quiet / rate
         for board in self.transmitters:
             board.advance(count)
 
