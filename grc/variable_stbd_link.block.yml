@@ -86,8 +86,9 @@ value: |-
 templates:
     imports: from gnuradio import stbd
     var_make: |-
-        % if plugin():
-        stbd.load_plugin(${plugin})
+        % if str(plugin).strip('"' + "'"):
+        if ${plugin}:
+            stbd.load_plugin(${plugin})
         % endif
         self.${id} = ${id} = stbd.LinkConfig(
             antennas=${antennas}, users=${users}, taps=${taps}, block_len=${block_len},

@@ -19,8 +19,9 @@ value: ${ stbd.load_link(path) if path else stbd.LinkConfig() }
 templates:
     imports: from gnuradio import stbd
     var_make: |-
-        % if plugin():
-        stbd.load_plugin(${plugin})
+        % if str(plugin).strip('"' + "'"):
+        if ${plugin}:
+            stbd.load_plugin(${plugin})
         % endif
         self.${id} = ${id} = stbd.load_link(${path})
 

@@ -262,3 +262,14 @@ def test_a_combiner_with_neither_tags_nor_a_design_says_what_it_needs(block_coun
 def test_bad_settings_are_named(make, cause):
     with pytest.raises(stbd.BadInput, match=cause):
         make()
+
+
+def test_a_block_added_under_lock_has_its_failure_raised():
+    graph, source = stbd.top_block(), blocks.null_source(SIZE)
+    graph.connect(source, blocks.null_sink(SIZE))
+    graph.start()
+    graph.lock()
+    graph.connect(source, stbd.combiner(LINK, 0), blocks.null_sink(SIZE))
+    graph.unlock()
+    with pytest.raises(stbd.BadInput, match="neither a frame tag nor a design"):
+        graph.wait()

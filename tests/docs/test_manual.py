@@ -49,21 +49,23 @@ def open_and_close_grc(command, folder, environment):
 
 def test_the_readmes_commands(tmp_path, environment):
     demo, test, activate, grc, *others = commands_in("README.md")
-    assert (test, activate, grc) == ("scripts/test", "source .venv/bin/activate", "stbd grc")
+    assert (test, activate) == ("scripts/test", "source .venv/bin/activate")
+    assert grc.startswith("stbd grc")
     run(demo, ROOT, os.environ)
     for command in others:
         run(command, tmp_path, environment)
 
 
 def test_the_tutorials_commands(tmp_path, environment):
-    grc, *others = commands_in("docs/tutorial.md")
-    open_and_close_grc(grc, tmp_path, environment)
     compiler = f"GRC_BLOCKS_PATH={ROOT}/grc python {shutil.which('grcc')}"
-    for command in f"{compiler} {ROOT}/examples/first_link.grc", *others:
-        run(command, tmp_path, environment)
+    for command in commands_in("docs/tutorial.md"):
+        if command == "python first_link.py":  # F6 has made it, from the copy in this folder.
+            run(f"{compiler} first_link.grc", tmp_path, environment)
+        runner = open_and_close_grc if command.startswith("stbd grc") else run
+        runner(command, tmp_path, environment)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/blocks.md"])
 def test_the_python_examples(page):
     examples = code_in(page, "python")
     assert examples

@@ -32,16 +32,23 @@ class top_block(gr.top_block):
 
     def start(self, max_noutput_items: int = 10_000_000) -> None:
         single_threaded_blas()
-        self._blocks = list(blocks_in(self._connected))
-        for block in self._blocks:
-            block.on_error = self._stop_soon
+        self._watch_blocks()
         super().start(max_noutput_items)
+
+    def unlock(self) -> None:
+        self._watch_blocks()
+        super().unlock()
 
     def wait(self) -> None:
         super().wait()
         for block in self._blocks:
             if block.error:
                 raise block.error
+
+    def _watch_blocks(self) -> None:
+        self._blocks = list(blocks_in(self._connected))
+        for block in self._blocks:
+            block.on_error = self._stop_soon
 
     def _stop_soon(self) -> None:
         # `stop` takes a lock that `start` holds until every block's thread is running.
