@@ -57,6 +57,7 @@ inputs:
 
 outputs:
 -   {domain: message, id: retuned, optional: true}
+-   {domain: message, id: due, optional: true}
 
 asserts:
 - ${ 1 <= lead <= 1000 }
@@ -71,12 +72,13 @@ templates:
     - set_gain(${gain})
 
 documentation: |-
-    Sends the transmitter's frames through gr-uhd's sink, in timed bursts. It sets the link's rate and carrier, checks what the device really set, and recovers from underflows, late packets and lost locks. Give the transmitter a Back-off, such as 15 dB.
+    Sends the transmitter's frames through gr-uhd's sink, in timed bursts. It sets the link's rate and carrier, checks what the device really set, resamples if the rate cannot be met, and recovers from underflows, late packets and lost locks. Give the transmitter a Back-off, such as 15 dB.
 
     retuned: to the transmitter, which then measures the channel afresh.
+    due: to the transmitter, which then makes each frame only when it is needed. Without it, frames wait in buffers and their CSI ages.
 
     Device Arguments: must name a device, such as addr=192.168.10.2. Several, as in addr0=...,addr1=..., need one 10 MHz and PPS.
-    Gain: must be given, so that nothing radiates by default. A change while running pauses the link, and tunes again.
+    Gain: must be given, so that nothing radiates by default. It is a number, or such as 'max-20' for 20 dB below the device's highest. A change while running pauses the link, and tunes again.
     Lead: how far ahead of the radio frames are queued. It adds to the age of the CSI.
 
 file_format: 1

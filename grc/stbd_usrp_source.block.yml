@@ -15,7 +15,7 @@ parameters:
     default: ''
 -   id: gain
     label: Gain (dB)
-    dtype: real
+    dtype: raw
     default: 0
 -   id: clock_source
     label: 10 MHz Source
@@ -60,8 +60,9 @@ templates:
     - set_gain(${gain})
 
 documentation: |-
-    One user's samples, from gr-uhd's source. It sets the link's rate and carrier, and checks what the device really set. It needs no reference shared with the transmitter.
+    One user's samples, from gr-uhd's source. It sets the link's rate and carrier, checks what the device really set, and resamples if the rate cannot be met. It needs no reference shared with the transmitter.
 
     Device Arguments: must name a device, such as serial=31AB2C4.
+    Gain: a number, or such as 'max-30' for 30 dB below the device's highest. A Read-out shows the input level, and any clipping.
 
 file_format: 1

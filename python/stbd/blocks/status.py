@@ -11,10 +11,7 @@ _QUIET_AFTER = 3.0  # seconds
 
 
 class Status:
-    """Call it for the present state of a transmitter, a receiver, a file sink or an error counter.
-
-    A packet encoder or decoder stands for its end of the link.
-    """
+    """Call it for the present state of one end of a link, a radio, a file sink or a counter."""
 
     def __init__(self, block: Any) -> None:
         kinds = {
@@ -22,12 +19,13 @@ class Status:
             "user_stats": lambda: "\n".join(map(_sending, block.user_stats())),
             "sinr_db": self._receiving,
             "received": lambda: _writing(block),
+            "set_gain": lambda: _radio(block.stats()),
         }
         known = [describe for name, describe in kinds.items() if hasattr(block, name)]
         if not known:
             raise BadInput(
-                "a read-out shows a transmitter, a receiver, a packet encoder or decoder, a file "
-                f"sink or an error counter, not a {type(block).__name__}"
+                "a read-out shows a transmitter, a receiver, a packet encoder or decoder, a USRP "
+                f"block, a file sink or an error counter, not a {type(block).__name__}"
             )
         self._block, self._describe = block, known[0]
         self._frames, self._heard_at = 0, -math.inf
@@ -52,6 +50,15 @@ def _sending(stats: dict[str, Any]) -> str:
         f"User {stats['user']}: SINR {stats['reported_sinr_db']:.1f} dB, {stats['mcs']}, "
         f"{stats['bytes_delivered']:,} bytes delivered, "
         + ("more to send" if stats["pending"] else "nothing waiting")
+    )
+
+
+def _radio(stats: dict[str, Any]) -> str:
+    if "on_air" in stats:
+        return f"On the air {stats['on_air']:.0%} of the time, {stats['underflows']} underflows"
+    return (
+        f"Input {stats['level_dbfs']:.0f} dBFS, {stats['clipped']:,} samples clipped, "
+        f"{stats['overflows']} overflows"
     )
 
 
