@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from gnuradio.stbd._link import Reassembly, SendWindow
+from gnuradio.stbd.limits import MAX_PDU_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
-from gnuradio.stbd.mac.packets import FIRST, LAST, Packet, intact_packets
-from gnuradio.stbd.mac.reassembly import Reassembly
 from gnuradio.stbd.phy.checks import CRC_BYTES, seal
 from gnuradio.stbd.phy.mcs import PACKET_BYTES
 
@@ -21,7 +21,7 @@ CONTENT = b"the file"
 def parse(data: bytes) -> None:
     bodies = [data[start : start + PIECE] for start in range(0, len(data), PIECE)]
     frame = b"".join(seal(body.ljust(PACKET_BYTES - CRC_BYTES, b"\0")) for body in bodies)
-    pdus = Reassembly(0).take(intact_packets(frame) + intact_packets(data), 0)
+    pdus, _, _ = Reassembly(0, MAX_PDU_BYTES).take(frame + data, 0)
     with tempfile.TemporaryDirectory() as folder:
         file = FileAssembler(Path(folder, "got"))
         try:
@@ -36,5 +36,7 @@ def seeds() -> Iterator[bytes]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "sent")
         path.write_bytes(CONTENT)
-        packets = [Packet(n, FIRST | LAST, pdu) for n, pdu in enumerate(file_pdus(path))]
-    yield b"".join(packet.pack()[:PIECE] for packet in packets)
+        window = SendWindow(repeats=False)
+        for pdu in file_pdus(path):
+            window.add(pdu)
+    yield b"".join(window.fill(1, 0, 0)[:PIECE] for _ in range(window.unsent))

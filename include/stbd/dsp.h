@@ -14,7 +14,6 @@ using cfloat = std::complex<float>;
 // A resampling filter's length must be a multiple of this, so that no vector overruns it.
 constexpr std::size_t kTapMultiple = 16;
 constexpr std::size_t kMaxFirTaps = 4096;
-constexpr int kMaxPamBits = 8;
 
 // out[i] = (in[i] - offset) * gain * exp(j * (phase + frequency * i)). `out` may be `in`.
 struct Rotation {
@@ -37,15 +36,8 @@ void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::s
 void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
                      std::size_t count);
 
-// Gray-coded PAM with levels `spacing` * (±1, ±3, ...). Bit b of out[i], counted from the sign, is
-// bits[positions[b * count + i]].
-void map_pam(const std::uint8_t* bits, const std::uint32_t* positions, int depth, float spacing,
-             float* out, std::size_t count);
-
-// The reverse of map_pam. Each bit's distance from its decision boundary, in units of `spacing`
-// and times weights[i % period], is added with saturation to soft[positions[b * count + i]].
-void add_soft_bits(const float* in, std::size_t count, const float* weights, std::size_t period,
-                   int depth, float spacing, const std::uint32_t* positions, std::uint8_t* soft);
+// Limits I and Q to ±1, and returns how many values that changed.
+std::size_t clip(cfloat* samples, std::size_t count);
 
 // How much later `heard` should be sampled to be a multiple of `known`, given its `slope` against
 // time: one Gauss-Newton step of up to half a unit. The weight is 0 if nothing can be told.
@@ -62,9 +54,9 @@ struct GainFit {
 };
 GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count);
 
-// Divides one OFDM symbol by `gains`, and by the phase that its pilots show. They lie on every
-// `spacing`-th subcarrier from 0. The others go to `data`, and their |gain|^2 to `powers`.
-void equalise_subcarriers(const cfloat* heard, const cfloat* gains, std::size_t subcarriers,
-                          const cfloat* pilots, std::size_t spacing, cfloat* data, float* powers);
+// Brings the `segments` of data that lie between runs of pilots to unit gain, given each run's. The
+// phase is interpolated, so it may turn by up to ±π from one run to the next.
+void equalise(const cfloat* payload, const std::complex<double>* gains, std::size_t segments,
+              std::size_t run_len, std::size_t segment_len, cfloat* data);
 
 } // namespace stbd::dsp

@@ -76,13 +76,14 @@ Program dense_program(Shape shape, FloatMatrix matrix, const float* gains);
 Program factored_program(const Channel& channel, FloatMatrix weights, const float* gains);
 
 // out = H^H * R^-1 * heard, where each user is to hear its own Br x B block of `responses` times
-// gains * in: K small matrices, a banded solve, then short filters.
-Program inverse_program(const Channel& channel, FloatMatrix responses, const float* gains);
+// gains * in: K small matrices, a banded solve with R's `factor`, then short filters.
+Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
+                        const float* gains);
 
-// out = H^H * (R + loading)^-1 * (gains * in), with each input placed in its user's window. Unless
-// `solve` is set, the inverse is left out.
-Program banded_program(const Channel& channel, const std::vector<Window>& windows, bool solve,
-                       const float* gains);
+// out = H^H * R^-1 * (gains * in), with each input placed in its user's window. Without a `factor`
+// of R on those windows, the inverse is left out.
+Program banded_program(const Channel& channel, const std::vector<Window>& windows,
+                       const BandedCholesky* factor, const float* gains);
 
 // Runs a program. Nothing is allocated after construction, and calls from several threads queue.
 class Kernel

@@ -1,4 +1,8 @@
-pybind11_add_module(_dsp NO_EXTRAS binding.cc estimators.cc filters.cc pam.cc)
-target_include_directories(_dsp PRIVATE ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(_dsp PRIVATE hwy::hwy)
+add_library(stbd_dsp STATIC estimators.cc filters.cc)
+set_target_properties(stbd_dsp PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_include_directories(stbd_dsp PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(stbd_dsp PUBLIC hwy::hwy)
+
+pybind11_add_module(_dsp NO_EXTRAS binding.cc)
+target_link_libraries(_dsp PRIVATE stbd_dsp)
 stbd_place_module(_dsp .)

@@ -1,73 +1,19 @@
-// Python's view of stbd/dsp.h. Every index is checked here, so that the kernels need not.
-#include "stbd/dsp.h"
+// Python's view of stbd/dsp.h.
+#include "binding.h"
 
 #include <hwy/highway.h>
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <optional>
-#include <stdexcept>
 
 namespace py = pybind11;
 using namespace py::literals;
+using namespace stbd::binding;
 namespace dsp = stbd::dsp;
 
 namespace
 {
 
-template <typename T>
-using Array = py::array_t<T, py::array::c_style>;
-using Samples = Array<dsp::cfloat>;
-using AnySamples = py::array_t<dsp::cfloat, py::array::c_style | py::array::forcecast>;
-
-void require(bool holds, const char* message)
-{
-    if (!holds)
-        throw std::invalid_argument(message);
-}
-
-std::size_t items(const py::array& array)
-{
-    return static_cast<std::size_t>(array.size());
-}
-
-// Releases the GIL for long work only: winning it back can take longer than short work does.
-class Unlocked
-{
-public:
-    explicit Unlocked(std::size_t samples)
-    {
-        if (samples >= 4096)
-            release_.emplace();
-    }
-
-private:
-    std::optional<py::gil_scoped_release> release_;
-};
-
-// Indices into an array of bits, checked once rather than at every call.
-struct BitPositions {
-    BitPositions(const Array<std::uint32_t>& table, std::size_t bit_count) : bits(bit_count)
-    {
-        require(table.ndim() == 2 && table.shape(0) >= 1 && table.shape(0) <= dsp::kMaxPamBits,
-                "positions must have one row for each of 1 to 8 bits");
-        depth = static_cast<int>(table.shape(0));
-        count = table.shape(1);
-        indices.assign(table.data(), table.data() + table.size());
-        require(std::all_of(indices.begin(), indices.end(), [&](auto at) { return at < bits; }),
-                "a position lies past the last bit");
-    }
-
-    std::size_t bits;
-    int depth;
-    std::size_t count;
-    std::vector<std::uint32_t> indices;
-};
+using Samples = SampleArray;
 
 void rotate(const Samples& in, double phase, double frequency, double gain, dsp::cfloat offset,
             Samples& out)
@@ -128,36 +74,11 @@ void add_convolution(const Samples& in, const Samples& filter, Samples& out)
     dsp::add_convolution(in.data(), filter.data(), items(filter), target, items(out));
 }
 
-void map_pam(const Array<std::uint8_t>& bits, const BitPositions& positions, float spacing,
-             Array<float>& out)
+std::size_t clip(Samples& samples)
 {
-    require(items(bits) == positions.bits && items(out) == positions.count,
-            "the bits or the output do not match the positions");
-    float* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    dsp::map_pam(bits.data(), positions.indices.data(), positions.depth, spacing, target,
-                 positions.count);
-}
-
-Array<std::uint8_t> soft_bits(const Array<float>& in, const Array<double>& reliabilities,
-                              double scale, int axes, const BitPositions& positions, float spacing)
-{
-    require(items(in) == positions.count, "the values do not match the positions");
-    require(items(reliabilities) > 0 && axes > 0, "at least one reliability is needed");
-    const double* first = reliabilities.data();
-    const std::size_t count = items(reliabilities);
-    scale *= static_cast<double>(count) / (std::accumulate(first, first + count, 0.0) + 1e-300);
-    std::vector<float> weights(axes * count);
-    for (std::size_t i = 0; i < weights.size(); ++i)
-        weights[i] = static_cast<float>(scale * first[i / axes]);
-
-    Array<std::uint8_t> soft(static_cast<py::ssize_t>(positions.bits));
-    std::uint8_t* target = soft.mutable_data();
-    std::fill_n(target, positions.bits, 128);
-    const Unlocked unlocked(items(in));
-    dsp::add_soft_bits(in.data(), items(in), weights.data(), weights.size(), positions.depth,
-                       spacing, positions.indices.data(), target);
-    return soft;
+    dsp::cfloat* target = samples.mutable_data();
+    const Unlocked unlocked(items(samples));
+    return dsp::clip(target, items(samples));
 }
 
 std::size_t row_length(const AnySamples& known, const AnySamples& heard)
@@ -192,21 +113,16 @@ auto fit_gains(const AnySamples& heard, const AnySamples& known)
     return result;
 }
 
-auto equalise_subcarriers(const AnySamples& grid, const AnySamples& gains, const AnySamples& pilots,
-                          std::size_t spacing)
+void equalise(const Samples& payload, const std::vector<std::complex<double>>& gains,
+              std::size_t run_len, Samples& out)
 {
-    const std::size_t bins = items(gains);
-    require(bins > 0 && items(grid) % bins == 0 && spacing > 0 &&
-                items(pilots) == (bins + spacing - 1) / spacing,
-            "the grid, the gains and the pilots do not match");
-    const std::size_t rows = items(grid) / bins;
-    const std::size_t used = bins - items(pilots);
-    Samples data(static_cast<py::ssize_t>(rows * used));
-    Array<float> powers(static_cast<py::ssize_t>(used));
-    for (std::size_t row = 0; row < rows; ++row)
-        dsp::equalise_subcarriers(grid.data() + row * bins, gains.data(), bins, pilots.data(),
-                                  spacing, data.mutable_data() + row * used, powers.mutable_data());
-    return std::pair(data, powers);
+    const std::size_t segments = gains.size() - 1;
+    require(gains.size() >= 2 && items(out) % segments == 0 &&
+                items(payload) == items(out) + gains.size() * run_len,
+            "the payload, the gains and the output do not match");
+    dsp::cfloat* target = out.mutable_data();
+    const Unlocked unlocked(items(out));
+    dsp::equalise(payload.data(), gains.data(), segments, run_len, items(out) / segments, target);
 }
 
 py::dict instruction_sets()
@@ -221,22 +137,16 @@ py::dict instruction_sets()
 
 PYBIND11_MODULE(_dsp, module)
 {
-    py::class_<BitPositions>(module, "BitPositions")
-        .def(py::init<const Array<std::uint32_t>&, std::size_t>(), "table"_a, "bit_count"_a);
-
     // An output is never converted: the kernel would fill the copy.
     const auto out = "out"_a.noconvert();
     module.def("rotate", &rotate, "samples"_a, "phase"_a, "frequency"_a, "gain"_a, "offset"_a, out);
     module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
     module.def("interpolate", &interpolate, "samples"_a, "bank"_a, out);
     module.def("add_convolution", &add_convolution, "samples"_a, "filter"_a, out);
-    module.def("map_pam", &map_pam, "bits"_a, "positions"_a, "spacing"_a, out);
-    module.def("soft_bits", &soft_bits, "values"_a, "reliabilities"_a, "scale"_a, "axes"_a,
-               "positions"_a, "spacing"_a);
+    module.def("clip", &clip, "samples"_a.noconvert());
     module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);
     module.def("fit_gains", &fit_gains, "heard"_a, "known"_a);
-    module.def("equalise_subcarriers", &equalise_subcarriers, "grid"_a, "gains"_a, "pilots"_a,
-               "spacing"_a);
+    module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 
     module.def("instruction_sets", &instruction_sets);
     module.def("restrict_instruction_sets",

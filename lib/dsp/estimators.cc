@@ -52,19 +52,16 @@ GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count)
     return {gain, residual};
 }
 
-void equalise_subcarriers(const cfloat* heard, const cfloat* gains, std::size_t subcarriers,
-                          const cfloat* pilots, std::size_t spacing, cfloat* data, float* powers)
+void equalise(const cfloat* payload, const cdouble* gains, std::size_t segments,
+              std::size_t run_len, std::size_t segment_len, cfloat* data)
 {
-    cdouble turn;
-    for (std::size_t bin = 0; bin < subcarriers; bin += spacing)
-        turn += conj_times(*pilots++, conj_times(gains[bin], heard[bin]));
-    turn /= std::abs(turn) + kTiny;
-    for (std::size_t bin = 0; bin < subcarriers; ++bin) {
-        if (bin % spacing == 0)
-            continue;
-        const double power = std::norm(cdouble(gains[bin]));
-        *data++ = cfloat(conj_times(turn, conj_times(gains[bin], heard[bin])) / (power + kTiny));
-        *powers++ = static_cast<float>(power);
+    for (std::size_t i = 0; i < segments; ++i) {
+        const cdouble before = gains[i], after = gains[i + 1];
+        const double rate =
+            arg(conj_times(before, after)) / static_cast<double>(segment_len + run_len);
+        const double phase = arg(before) + rate * static_cast<double>(run_len + 1) / 2;
+        rotate(payload + run_len + i * (run_len + segment_len), segment_len,
+               {-phase, -rate, 2 / (abs(before) + abs(after)), 0}, data + i * segment_len);
     }
 }
 

@@ -120,6 +120,39 @@ void Resample(const cfloat* in, const float* bank, std::size_t phases, std::size
     }
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// The usual factor. Both phases share each load, and leave interleaved. Returns the count done.
+std::size_t InterpolateByTwo(const cfloat* in, const float* bank, std::size_t taps, cfloat* out,
+                             std::size_t count)
+{
+    const Floats d;
+    const hn::Repartition<std::uint64_t, Floats> whole_samples;
+    const std::size_t lanes = Lanes(d);
+    std::size_t done = 0;
+    for (; done + 2 * lanes <= count; done += 2 * lanes) {
+        auto even0 = Zero(d), even1 = Zero(d), even2 = Zero(d), even3 = Zero(d);
+        auto odd0 = Zero(d), odd1 = Zero(d), odd2 = Zero(d), odd3 = Zero(d);
+        for (std::size_t t = 0; t < taps; ++t) {
+            const auto even = Set(d, bank[t]), odd = Set(d, bank[taps + t]);
+            const float* source = floats(in + done + t);
+            const auto x0 = LoadU(d, source), x1 = LoadU(d, source + lanes);
+            const auto x2 = LoadU(d, source + 2 * lanes), x3 = LoadU(d, source + 3 * lanes);
+            even0 = MulAdd(even, x0, even0), odd0 = MulAdd(odd, x0, odd0);
+            even1 = MulAdd(even, x1, even1), odd1 = MulAdd(odd, x1, odd1);
+            even2 = MulAdd(even, x2, even2), odd2 = MulAdd(odd, x2, odd2);
+            even3 = MulAdd(even, x3, even3), odd3 = MulAdd(odd, x3, odd3);
+        }
+        const auto store = [&](std::size_t place, auto even, auto odd) {
+            StoreInterleaved2(BitCast(whole_samples, even), BitCast(whole_samples, odd),
+                              whole_samples,
+                              reinterpret_cast<std::uint64_t*>(out + 2 * done + place * lanes));
+        };
+        store(0, even0, odd0), store(1, even1, odd1), store(2, even2, odd2), store(3, even3, odd3);
+    }
+    return done;
+}
+#endif
+
 void Interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
                  cfloat* out, std::size_t count)
 {
@@ -127,7 +160,12 @@ void Interpolate(const cfloat* in, const float* bank, std::size_t factor, std::s
     const std::size_t lanes = Lanes(d);
     cfloat window[kTile + kMaxFirTaps] = {};
     cfloat tile[kTile];
-    for (std::size_t done = 0; done < count; done += kTile) {
+    std::size_t done = 0;
+#if HWY_TARGET != HWY_SCALAR
+    if (factor == 2)
+        done = InterpolateByTwo(in, bank, taps, out, count);
+#endif
+    for (; done < count; done += kTile) {
         const std::size_t length = std::min(kTile, count - done);
         std::copy_n(in + done, length + taps - 1, window);
         for (std::size_t phase = 0; phase < factor; ++phase) {
@@ -193,6 +231,23 @@ void AddConvolution(const cfloat* in, const cfloat* filter, std::size_t taps, cf
     }
 }
 
+std::size_t Clip(cfloat* samples, std::size_t count)
+{
+    const Floats d;
+    float* values = floats(samples);
+    std::size_t clipped = 0;
+    for (std::size_t i = 0; i < 2 * count; i += Lanes(d)) {
+        const std::size_t end = std::min(i + Lanes(d), 2 * count);
+        if (end == i + Lanes(d) && AllFalse(d, Gt(Abs(LoadU(d, values + i)), Set(d, 1.0F))))
+            continue;
+        for (std::size_t at = i; at < end; ++at) {
+            clipped += std::abs(values[at]) > 1;
+            values[at] = std::clamp(values[at], -1.0F, 1.0F);
+        }
+    }
+    return clipped;
+}
+
 } // namespace stbd::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -203,6 +258,7 @@ HWY_EXPORT(Rotate);
 HWY_EXPORT(Resample);
 HWY_EXPORT(Interpolate);
 HWY_EXPORT(AddConvolution);
+HWY_EXPORT(Clip);
 
 void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
 {
@@ -225,6 +281,11 @@ void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, c
                      std::size_t count)
 {
     HWY_DYNAMIC_DISPATCH(AddConvolution)(in, filter, taps, out, count);
+}
+
+std::size_t clip(cfloat* samples, std::size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(Clip)(samples, count);
 }
 
 } // namespace stbd::dsp

@@ -91,19 +91,29 @@ auto factored_kernel(const Channel& channel, const Array<cfloat>& weights,
     return make_kernel(factored_program(channel, view, one_each(gains, channel.users)));
 }
 
+void check_fits(const BandedCholesky& factor, const Channel& channel)
+{
+    check(factor.users == channel.users && factor.size == channel.users * channel.heard_len);
+}
+
 auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
-                    const Array<float>& gains)
+                    const BandedCholesky& factor, const Array<float>& gains)
 {
     const FloatMatrix view = as_matrix(responses, 3);
     check(responses.shape(0) == channel.users && responses.shape(1) == channel.heard_len);
-    return make_kernel(inverse_program(channel, view, one_each(gains, channel.users)));
+    check_fits(factor, channel);
+    const py::gil_scoped_release release;
+    return make_kernel(inverse_program(channel, view, factor, one_each(gains, channel.users)));
 }
 
 auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
-                   const std::vector<double>& loading, bool solve, const Array<float>& gains)
+                   const BandedCholesky* factor, const Array<float>& gains)
 {
-    const auto windows = make_windows(channel, firsts, count, loading);
-    return make_kernel(banded_program(channel, windows, solve, one_each(gains, channel.users)));
+    const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));
+    if (factor != nullptr)
+        check_fits(*factor, channel);
+    const py::gil_scoped_release release;
+    return make_kernel(banded_program(channel, windows, factor, one_each(gains, channel.users)));
 }
 
 } // namespace

@@ -58,6 +58,7 @@ Matrix own_responses(const CorrelatedChannel& channel, const Matrix& weights)
 BandedCholesky make_cholesky(const CorrelatedChannel& channel, const std::vector<Index>& firsts,
                              Index count, const std::vector<double>& loading)
 {
+    const py::gil_scoped_release release;
     return {channel.correlation, make_windows(channel, firsts, count, loading)};
 }
 
@@ -101,6 +102,53 @@ auto jpbd(const Nulling& nulling, Index block_len, bool with_weights)
     check(block_len > 0 && block_len <= nulling.response().rows());
     auto [values, window, combiner, weights] = design_jpbd(nulling, block_len, with_weights);
     return std::tuple(std::move(values), window, std::move(combiner), std::move(weights));
+}
+
+KeptCombiner keep_combiner(Matrix& right_inverse, Matrix& null_space)
+{
+    check(right_inverse.rows() == null_space.rows());
+    return {std::move(right_inverse), std::move(null_space)};
+}
+
+// Returns what the users are to hear (K, Br, B), and each one's probe_costs.
+auto follow_combiners(const BandedCholesky& factor, const std::vector<const KeptCombiner*>& kept,
+                      Index probes)
+{
+    check(static_cast<Index>(kept.size()) == factor.users && probes > 0 && kept[0] != nullptr);
+    const Index period = factor.size / factor.users, block_len = kept[0]->right_inverse.columns();
+    for (const KeptCombiner* each : kept)
+        check(each != nullptr && each->right_inverse.rows() == period &&
+              each->right_inverse.columns() == block_len);
+    py::array_t<std::complex<float>> responses({factor.users, period, block_len});
+    std::complex<float>* target = responses.mutable_data();
+    std::vector<std::vector<double>> costs;
+    {
+        const py::gil_scoped_release release;
+        for (Index user = 0; user < factor.users; ++user) {
+            const Matrix heard = cheapest_to_hear(factor, user, *kept[user]);
+            costs.push_back(probe_costs(factor, user, heard, probes));
+            for (Index time = 0; time < period; ++time)
+                target = std::copy_n(heard[time], block_len, target);
+        }
+    }
+    return std::pair(responses, costs);
+}
+
+// Returns each user's probe_costs, when it is to hear its symbols in its window.
+auto follow_windows(const BandedCholesky& factor, const std::vector<Index>& firsts, Index block_len,
+                    Index probes)
+{
+    const Index period = factor.size / factor.users;
+    check(static_cast<Index>(firsts.size()) == factor.users && probes > 0 && block_len > 0);
+    std::vector<std::vector<double>> costs;
+    for (Index user = 0; user < factor.users; ++user) {
+        check(firsts[user] >= 0 && firsts[user] <= period - block_len);
+        Matrix heard(period, std::min(probes, block_len));
+        for (Index slot = 0; slot < block_len; ++slot)
+            heard[firsts[user] + slot][slot % probes] = probe_sign(slot);
+        costs.push_back(probe_costs(factor, user, heard, probes));
+    }
+    return costs;
 }
 
 NullSpace make_null_space(const Channel& channel, Index user)
@@ -151,6 +199,9 @@ PYBIND11_MODULE(_native, module)
         .def(py::init(&make_null_space))
         .def_property_readonly("channel", &NullSpace::channel)
         .def("expand", &expand, Unlocked());
+    py::class_<KeptCombiner>(module, "KeptCombiner").def(py::init(&keep_combiner));
+    module.def("follow_combiners", &follow_combiners);
+    module.def("follow_windows", &follow_windows, Unlocked());
     module.def("probe_symbols", &probe_symbols);
     module.def("eigh", &eigh, Unlocked());
 

@@ -154,10 +154,10 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
 }
 
 // Multiplies the rows from `base` by (R + loading)^-1, in place.
-void add_inverse(Program& program, const Channel& channel, const std::vector<Window>& windows,
-                 Index base)
+void add_inverse(Program& program, const BandedCholesky& factor, Index base)
 {
-    const BandedCholesky factor(Correlation(channel), windows);
+    program.weights.reserve(program.weights.size() +
+                            (2 * factor.size + 16 * kPanel) * (factor.band + kPanel) * kParts);
     const Index spare = add_rows(program, kPanel);
     for (Index panel = 0; panel < factor.size; panel += kPanel)
         add_solve(program, factor, base, panel, false, spare);
@@ -193,25 +193,23 @@ Program factored_program(const Channel& channel, FloatMatrix weights, const floa
     return program;
 }
 
-Program inverse_program(const Channel& channel, FloatMatrix responses, const float* gains)
+Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
+                        const float* gains)
 {
     const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
     Program program =
         start_with_inputs(shape_of(channel, block_len), gains, responses.rows * block_len);
     const Index heard = add_rows(program, users * round_up(len, kPanel));
-    std::vector<Window> everything;
-    for (Index user = 0; user < users; ++user) {
+    for (Index user = 0; user < users; ++user)
         add_product(program, responses.part(user * len, len), user * block_len, heard + user,
                     users);
-        everything.push_back({user, 0, len});
-    }
-    add_inverse(program, channel, everything, heard);
+    add_inverse(program, factor, heard);
     add_filters(program, channel, heard);
     return program;
 }
 
-Program banded_program(const Channel& channel, const std::vector<Window>& windows, bool solve,
-                       const float* gains)
+Program banded_program(const Channel& channel, const std::vector<Window>& windows,
+                       const BandedCholesky* factor, const float* gains)
 {
     Program program{shape_of(channel, windows[0].count)};
     const Index users = channel.users;
@@ -222,8 +220,8 @@ Program banded_program(const Channel& channel, const std::vector<Window>& window
             if (time < first || time >= first + count)
                 program.steps.emplace_back(Clear{time * users + user});
     }
-    if (solve)
-        add_inverse(program, channel, windows, 0);
+    if (factor != nullptr)
+        add_inverse(program, *factor, 0);
     add_filters(program, channel, 0);
     return program;
 }

@@ -1,6 +1,7 @@
 """Files that appear whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,17 @@ class AtomicFile:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self._partial = self.path.with_name(self.path.name + ".part")
-        self.file: BinaryIO = self._partial.open("wb")
+        self.file: BinaryIO = self._partial.open("w+b")
+
+    def hide(self) -> None:
+        """Remove the partial file's name. Its bytes last for as long as this object."""
+        self._partial.unlink(missing_ok=True)
+
+    def reveal(self) -> None:
+        with self.file as hidden:
+            hidden.seek(0)
+            self.file = self._partial.open("w+b")
+            shutil.copyfileobj(hidden, self.file)
 
     def commit(self) -> None:
         try:

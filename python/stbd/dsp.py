@@ -22,6 +22,11 @@ def rotate(
     return out
 
 
+def clip(samples: np.ndarray) -> int:
+    """Limit I and Q to ±1 in place, and return how many values that changed."""
+    return _dsp.clip(samples)
+
+
 class Resampler:
     """Applies a continuous-time filter to samples, and reads the result between them.
 
@@ -35,7 +40,7 @@ class Resampler:
         self.reach = reach
         fractions = np.arange(self.PHASES + 1)[:, None] / self.PHASES
         taps = response(fractions - np.arange(1 - reach, reach + 1))
-        self._bank = taps.astype(np.float32).repeat(2, axis=1)
+        self.bank = taps.astype(np.float32).repeat(2, axis=1)
 
     def __call__(
         self,
@@ -52,7 +57,7 @@ class Resampler:
         starts = start if isinstance(start, list) else [start]
         if out is None:
             out = np.empty(count * len(starts), np.complex64)
-        _dsp.resample(samples, self._bank, [at - (self.reach - 1) for at in starts], step, out)
+        _dsp.resample(samples, self.bank, [at - (self.reach - 1) for at in starts], step, out)
         return out
 
 

@@ -1,8 +1,6 @@
 """The two ends as a program would use them, and what happens when something goes wrong."""
 
 import gc
-import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +8,12 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, stbd
 from gnuradio.stbd.blocks.base import Block
-from gnuradio.stbd.blocks.messages import pdu, pdu_bytes, unpack
+from gnuradio.stbd.blocks.messages import pack, pdu, pdu_bytes, unpack
 from gnuradio.stbd.channels import draw_taps
+from support import wait_until
 
 CONFIG = stbd.LinkConfig(frame_len=4096)
 TAPS = draw_taps("paper", 2, 4, np.random.default_rng(0))
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        threading.Event().wait(0.01)
 
 
 def stored(sink):
@@ -31,9 +23,11 @@ def stored(sink):
 class Link(stbd.top_block):
     """Each user's PDUs and figures end up in `data` and `stats`."""
 
-    def __init__(self, config=CONFIG, lockstep=True, impairments=None, **feedback):
+    def __init__(
+        self, config=CONFIG, lockstep=True, impairments=None, stage=None, patience=None, **feedback
+    ):
         super().__init__()
-        self.tx = stbd.transmitter(config, lockstep=lockstep)
+        self.tx = stbd.transmitter(config, lockstep=lockstep, patience=patience)
         air = stbd.multipath_channel(config, "paper", 25, impairments or stbd.Impairments())
         for antenna in range(config.antennas):
             self.connect((self.tx, antenna), (air, antenna))
@@ -46,7 +40,7 @@ class Link(stbd.top_block):
         self.rx = [stbd.receiver(config, user) for user in range(config.users)]
         self.data, self.stats = ([blocks.message_debug() for _ in self.rx] for _ in range(2))
         for user, end in enumerate(self.rx):
-            self.connect((air, user), end)
+            self.connect((air, user), *([stage] if stage and not user else []), end)
             self.msg_connect(end, "reports", reports_to, "reports")
             self.msg_connect(end, "data", self.data[user], "store")
             self.msg_connect(end, "stats", self.stats[user], "store")
@@ -215,11 +209,123 @@ def test_two_hundred_starts_and_stops_leak_no_buffer_thread_or_descriptor():
             wait_until(lambda: np.all(np.less_equal(resources(), before)), seconds=20)
 
 
-def test_a_stopped_link_refuses_to_start_again():
-    link = Link()
+@pytest.mark.parametrize("steps", [["lock", "unlock"], ["stop", "wait", "start"]], ids="-".join)
+def test_a_link_goes_on_after_a_pause_and_loses_nothing(steps, tmp_path):
+    link, file, sent = Link(), stbd.file_sink(tmp_path / "got"), tmp_path / "sent"
+    link.msg_connect(link.rx[1], "data", file, "data")
+    sent.write_bytes(np.random.default_rng(0).bytes(400_000))
+    pdus = [np.random.default_rng(n).bytes(9000) for n in range(40)]
+    link.tx.send_file(1, sent)
+    for data in pdus:
+        link.tx.send_pdu(0, data)
     link.start()
-    link.run_for(2)
+    for _ in range(3):
+        link.run_for(8)
+        for step in steps:
+            getattr(link, step)()
+    link.end()
+    assert list(map(pdu_bytes, stored(link.data[0]))) == pdus
+    assert (tmp_path / "got").read_bytes() == sent.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "make_stage",
+    [
+        lambda: blocks.skiphead(gr.sizeof_gr_complex, 100_000),
+        lambda: blocks.tag_gate(gr.sizeof_gr_complex),
+        lambda: blocks.keep_m_in_n(gr.sizeof_gr_complex, 60_000, 61_000, 0),
+    ],
+    ids=["samples lost once", "tags lost", "both, again and again"],
+)
+def test_a_stock_block_that_drops_samples_or_tags_freezes_nobody(make_stage):
+    stage = make_stage()
+    stage.set_min_output_buffer(1 << 18)
+    link = Link(stage=stage)
+    for user in 0, 1:
+        link.tx.send_pdu(user, bytes(30_000))
+    link.start()
+    link.end()
+    assert [list(map(pdu_bytes, stored(sink))) for sink in link.data] == [[bytes(30_000)]] * 2
+
+
+def test_a_user_that_gets_no_samples_is_named_and_the_other_is_served(caplog):
+    link = Link(stage=blocks.skiphead(gr.sizeof_gr_complex, 1 << 40), patience="auto")
+    for user in 0, 1:
+        link.tx.send_pdu(user, b"anyone there?")
+    link.start()
+    with pytest.raises(stbd.LinkFailure, match="user 0 lacks its data, as it is silent"):
+        link.end()
+    assert "no reports come from user 0" in caplog.text
+    assert list(map(pdu_bytes, stored(link.data[1]))) == [b"anyone there?"]
+
+
+def test_a_lockstep_transmitter_that_is_never_released_says_so():
+    graph, tx = stbd.top_block(), stbd.transmitter(CONFIG, lockstep=True)
+    for antenna in range(CONFIG.antennas):
+        graph.connect((tx, antenna), blocks.null_sink(gr.sizeof_gr_complex))
+    with pytest.raises(stbd.LinkFailure, match="wire `request` to a feedback channel"):
+        graph.run()
+
+
+def test_the_separate_blocks_send_and_hear_what_the_two_ends_do(tmp_path):
+    sent = tmp_path / "sent"
+    sent.write_bytes(np.random.default_rng(0).bytes(20_000))
+
+    def separate(graph, air, symbols, file):
+        encoder = stbd.packet_encoder(CONFIG, lockstep=True, repeats=False, files=[sent])
+        estimator = stbd.csi_estimator(CONFIG, csi=TAPS, snr=25)
+        precoder, framer = stbd.precoder(CONFIG), stbd.framer(CONFIG)
+        deframer, decoder = stbd.deframer(CONFIG, 0), stbd.packet_decoder(CONFIG, 0)
+        combiner = stbd.combiner(CONFIG, 0)
+        for user in range(2):
+            graph.connect((encoder, user), (precoder, user))
+        for antenna in range(4):
+            graph.connect((precoder, antenna), (framer, antenna), (air, antenna))
+        graph.connect((air, 0), deframer, combiner, decoder)
+        graph.connect(combiner, symbols)
+        graph.connect((deframer, 1), stbd.sounder(CONFIG, 0))
+        graph.msg_connect(encoder, "request", estimator, "request")
+        graph.msg_connect(estimator, "precoder", precoder, "precoder")
+        graph.msg_connect(estimator, "combiner", encoder, "combiner")
+        graph.msg_connect(framer, "sent", encoder, "sent")
+        graph.msg_connect(decoder, "data", file, "data")
+
+    def joined(graph, air, symbols, file):
+        tx = stbd.transmitter(CONFIG, csi=TAPS, snr=25, files=[sent])
+        rx = stbd.receiver(CONFIG, 0, symbols=True)
+        for antenna in range(4):
+            graph.connect((tx, antenna), (air, antenna))
+        graph.connect((air, 0), rx, symbols)
+        graph.msg_connect(rx, "data", file, "data")
+
+    def run(wire):
+        graph, symbols, other = stbd.top_block(), blocks.vector_sink_c(), blocks.vector_sink_c()
+        air, file = stbd.multipath_channel(CONFIG, TAPS), stbd.file_sink(tmp_path / wire.__name__)
+        graph.connect((air, 1), other)
+        wire(graph, air, symbols, file)
+        graph.run()
+        assert file.complete.is_set()
+        fields = [sorted(unpack(tag.value)) for tag in symbols.tags()]
+        return np.r_[symbols.data(), other.data()], fields
+
+    (samples, fields), (expected, expected_fields) = run(joined), run(separate)
+    assert np.linalg.norm(samples - expected) < 1e-3 * np.linalg.norm(expected)
+    assert fields == expected_fields
+
+
+def test_a_frame_waits_until_it_is_due_and_has_the_newest_csi():
+    link = Link(lockstep=False)
+
+    def due(frame):
+        link.post("due", pack({"frame": frame, "idle": 0.0, "urgent": False}))
+        wait_until(lambda: all(rx.stats()["frames"] > frame for rx in link.rx))
+
+    link.post("due", pack({"frame": 0, "idle": 0.0, "urgent": False}))
+    link.start()
+    for frame in range(20):
+        due(frame)
+    assert link.tx.encoder.frames == 20
+    seconds = link.tx.encoder.symbols / 20 / CONFIG.symbol_rate
+    assert seconds < link.tx.user_stats()[0]["csi_age"] < 3 * seconds
     link.stop()
     link.wait()
-    with pytest.raises(stbd.LinkFailure, match="make its blocks anew"):
-        link.run()

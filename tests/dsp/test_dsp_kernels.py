@@ -1,16 +1,12 @@
 import numpy as np
 import pytest
-from gnuradio.stbd import _dsp, dsp
+from gnuradio.stbd import dsp
 from gnuradio.stbd.phy import qam
 
 AWKWARD = [0, 1, 7, 255, 256, 257, 1031]
 
 
-@pytest.fixture(autouse=True, params=list(_dsp.instruction_sets()))
-def instruction_set(request):
-    _dsp.restrict_instruction_sets(_dsp.instruction_sets()[request.param])
-    yield
-    _dsp.restrict_instruction_sets(0)
+pytestmark = pytest.mark.usefixtures("instruction_set")
 
 
 def noise(*shape, seed=0):
@@ -80,7 +76,9 @@ def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bi
     assert np.array_equal(qam.decide(received, bits_per_symbol), labels[nearest].ravel())
 
 
-def test_soft_bits_are_weighted_summed_and_erased():
-    mapper = qam.Mapper(1, np.array([[0, 1, 0, 2, 3, 3]]), 5)
-    soft = mapper.soft_bits(np.array([1, -1, 0.5, np.nan, 90, np.inf]), np.array([1, 2]), 15)
-    assert list(soft) == [128 + 15, 128 - 20, 128, 255, 128]
+def test_clip():
+    for count in AWKWARD:
+        x = noise(count)
+        expected = x.view(np.float32).copy()
+        assert dsp.clip(x) == np.count_nonzero(abs(expected) > 1)
+        assert np.array_equal(x.view(np.float32), expected.clip(-1, 1))

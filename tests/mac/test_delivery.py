@@ -5,32 +5,40 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput
+from gnuradio.stbd._link import Reassembly
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
-from gnuradio.stbd.mac.packets import intact_packets
-from gnuradio.stbd.mac.reassembly import Reassembly
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.sender import Sender
+from gnuradio.stbd.phy.checks import seal
 from hypothesis import given
 from hypothesis import strategies as st
 
 
-def carry(sender, loss=0.0, delay=0, per_frame=8, receiver=1, frames=range(5000)):
+def carry(
+    sender, loss=0.0, delay=0, per_frame=8, receiver=1, frames=range(5000), jammed=lambda _: False
+):
     """Yields the PDUs that arrive. `loss` applies to packets and to acknowledgements."""
     rng, reassembly, acknowledgements = np.random.default_rng(0), None, deque()
     for frame in frames:
         if not sender.busy:
             return
-        oldest = sender.oldest % 65536
-        reassembly = reassembly or Reassembly(oldest)
-        packets = intact_packets(sender.take(per_frame, frame, 0))
-        yield from reassembly.take([p for p in packets if rng.random() >= loss], oldest)
-        arrived = reassembly.next_packet % 65536, reassembly.later_packets
+        oldest = sender.window.oldest % 65536
+        reassembly = reassembly or Reassembly(oldest, MAX_PDU_BYTES)
+        packets = (
+            np.frombuffer(sender.take(per_frame, frame, 0), np.uint8).reshape(per_frame, -1).copy()
+        )
+        packets[:, 9] ^= (rng.random(per_frame) < loss) | jammed(frame)
+        yield from reassembly.take(packets.tobytes(), oldest)[0]
+        arrived = (
+            reassembly.next_packet % 65536,
+            int.from_bytes(reassembly.later_packets(), "little"),
+        )
         acknowledgements.append(Acknowledgement(0, 0, frame, receiver, *arrived, 0.0, 1, 1))
         if len(acknowledgements) > delay:
             acknowledgement = acknowledgements.popleft()
             if rng.random() >= loss:
-                sender.acknowledge(acknowledgement)
+                sender.acknowledge(acknowledgement, 0)
 
 
 def queued(pdus, **options):
@@ -52,11 +60,33 @@ def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay):
     assert not sender.busy
 
 
+@pytest.mark.parametrize("period", [2, 3, 6])
+@pytest.mark.parametrize("delay", [0, 1, 2, 5])
+def test_repeats_do_not_keep_step_with_a_periodic_loss(period, delay):
+    pdus = [bytes([n]) * 2000 for n in range(100)]
+    frames = range(3 * period * (len(pdus) * 9 // 8 + delay))
+    got = carry(queued(pdus), delay=delay, frames=frames, jammed=lambda frame: frame % period > 0)
+    assert list(got) == pdus
+
+
+def test_room_in_a_frame_carries_what_is_unacknowledged_and_is_not_counted():
+    sender = queued([b"once"])
+    first, second = sender.take(4, 0, 0), sender.take(4, 1, 0)
+    assert first == second == 4 * first[:256]
+    assert sender.window.packets_sent == 1
+    assert Reassembly(0, MAX_PDU_BYTES).take(first + second, 0) == ([b"once"], 8, 1)
+
+
+def test_packets_of_version_1():
+    body = b"\0\0\3\2hi".ljust(252, b"\0")
+    assert queued([b"hi"], repeats=False).take(2, 0, 0) == seal(body) + seal(bytes(252))
+
+
 def test_packet_numbers_wrap():
     pdus = [np.random.default_rng(n).bytes(MAX_PDU_BYTES) for n in range(250)]
     sender = queued(pdus)
     assert list(carry(sender, loss=0.05, delay=2, per_frame=500)) == pdus
-    assert sender.oldest > 65536
+    assert sender.window.oldest > 65536
 
 
 def test_without_repeats_a_pdu_is_whole_or_absent():

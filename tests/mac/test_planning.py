@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd import BadInput, LinkConfig, design
+from gnuradio.stbd._link import Predictor
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
-from gnuradio.stbd.mac.prediction import Predictor
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
+from gnuradio.stbd.mac.timeline import Timeline
+from gnuradio.stbd.phy.fitting import likeness
 
 CONFIG = LinkConfig(taps=9, block_len=30, sps=1)
 TAP_NOISE = 1e-5
@@ -22,31 +24,127 @@ def report(user, frame, taps, session=0):
     return ChannelReport(user, session, frame, 0, 0, taps, 0.003)
 
 
-def prediction_errors_db(radians_a_frame):
-    """Two frames ahead: with the predictor, and on the latest report."""
+SPECTRA = {  # Each ray's share of the largest Doppler
+    "clarke": lambda rng: np.cos(rng.uniform(0, 2 * np.pi, (4, 9, 30))),
+    "three rays": lambda rng: np.array([-0.9, 0.2, 1]) + np.zeros((4, 9, 1)),
+    "one-sided": lambda rng: rng.uniform(0.2, 1, (4, 9, 30)),
+    "movers among still scatterers": lambda rng: (
+        rng.uniform(-1, 1, (4, 9, 30)) * (np.arange(30) < 3)
+    ),
+}
+
+
+def prediction_errors_db(radians_a_frame, spectrum="clarke", spoil=lambda frame, taps: (taps, 1)):
+    """Two frames ahead: with the predictor, on the latest report, and as the predictor expects.
+
+    `spoil` gives the taps as reported, and how much more noise the report admits to.
+    """
     rng, predictor, errors = np.random.default_rng(0), Predictor(), []
-    gains = noise(rng, 4, 9, 30) / np.sqrt(9 * 30)
-    turns = radians_a_frame * np.cos(rng.uniform(0, 2 * np.pi, gains.shape))
+    turns = radians_a_frame * SPECTRA[spectrum](rng)
+    gains = noise(rng, *turns.shape) / np.sqrt(9 * turns.shape[2])
 
     def channel(frame):
         return np.sum(gains * np.exp(1j * turns * frame), axis=2)
 
     def error(taps, truth):
-        aligned = taps * np.exp(1j * np.angle(np.vdot(taps, truth)))
-        return np.linalg.norm(aligned - truth) ** 2
+        return 1 - abs(np.vdot(taps, truth) / np.linalg.norm(taps) / np.linalg.norm(truth)) ** 2
 
-    for frame in range(60):
-        measured = channel(frame) + noise(rng, 4, 9) * TAP_NOISE**0.5
-        predictor.add(frame, measured * np.exp(2j * np.pi * rng.random()))
-        guesses = predictor.predict(frame + 2, TAP_NOISE), predictor.latest
-        errors.append([error(guess, channel(frame + 2)) for guess in guesses])
+    for frame in range(160):
+        measured, excess = spoil(frame, channel(frame) + noise(rng, 4, 9) * TAP_NOISE**0.5)
+        predictor.add(frame, measured * np.exp(2j * np.pi * rng.random()), excess * TAP_NOISE)
+        predicted, expected = predictor.predict(frame + 2)
+        both = [error(guess, channel(frame + 2)) for guess in (predicted, measured)]
+        errors.append([*both, expected / np.linalg.norm(predicted) ** 2])
     return 10 * np.log10(np.mean(errors[20:], axis=0))
 
 
-@pytest.mark.parametrize("radians_a_frame, gain_db", [(0, 8), (0.03, 6), (0.11, 12), (0.4, 12)])
-def test_prediction_beats_the_latest_report_without_knowing_the_doppler(radians_a_frame, gain_db):
-    predicted, latest = prediction_errors_db(radians_a_frame)
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.parametrize("radians_a_frame, gain_db", [(0, 14), (0.03, 6), (0.11, 12), (0.4, 12)])
+def test_prediction_beats_the_latest_report_and_knows_its_error(radians_a_frame, gain_db, spectrum):
+    predicted, latest, expected = prediction_errors_db(radians_a_frame, spectrum)
+    # Where less moves, the latest report is better to start with.
+    assert predicted < latest - (gain_db if spectrum == "clarke" else gain_db / 2)
+    assert expected == pytest.approx(predicted, abs=7 if radians_a_frame else 15)
+
+
+def scaled(gain):
+    return lambda frame, taps: (gain(frame) * taps, gain(frame) ** 2)
+
+
+def jammed(admitted):
+    rng = np.random.default_rng(1)
+    return lambda frame, taps: (taps, 1) if frame % 7 else (taps + 0.2 * noise(rng, 4, 9), admitted)
+
+
+@pytest.mark.parametrize("radians_a_frame", [0, 0.11])
+@pytest.mark.parametrize(
+    "make_spoil, gain_db",
+    [
+        (lambda: scaled(lambda frame: 1 + frame // 9 % 2), 8),
+        (lambda: scaled(lambda frame: 1 + 0.03 * (frame // 5 % 2)), 3),
+        (lambda: scaled(lambda frame: 10 ** (0.3 * np.sin(frame / 8))), 3),
+        (lambda: jammed(0.04 / TAP_NOISE), 15),
+        (lambda: jammed(1), -0.1),
+    ],
+    ids=["gain steps", "small steps", "gain wanders", "interference", "unnoticed interference"],
+)
+def test_a_poor_receiver_does_not_make_prediction_worse_than_none(
+    radians_a_frame, make_spoil, gain_db
+):
+    predicted, latest, _ = prediction_errors_db(radians_a_frame, spoil=make_spoil())
     assert predicted < latest - gain_db
+
+
+def test_a_new_channel_is_taken_up_at_once():
+    rng, predictor = np.random.default_rng(0), Predictor()
+    channels = noise(rng, 2, 4, 9)
+    for frame in range(60):
+        taps = channels[frame // 40]
+        predictor.add(frame, taps + noise(rng, 4, 9) * TAP_NOISE**0.5, TAP_NOISE)
+        assert likeness(predictor.predict(frame + 1)[0], taps) > 0.999
+
+
+def moving_plans(config, frames=120):
+    """Each frame's plan, and its SINR in dB less that of a whole design for the same taps."""
+    rng, planner = np.random.default_rng(0), Planner(config)
+    rays = np.array([draw_taps("paper", config.users, 4, rng) for _ in range(16)]) / 4
+    for frame in range(frames):
+        plan, _ = planner.plan(0, frame, [])
+        if plan.users:
+            known = [planner.csi[user] for user in plan.users]
+            taps, noise_powers = zip(*((csi.taps, csi.noise_power) for csi in known), strict=True)
+            whole = design(taps, config.method, 30, 1, config.block_period, noise_powers, "equal")
+            yield plan, np.mean(10 * np.log10(plan.sinr / whole.one_gain_sinr))
+        planner.look_ahead()
+        taps = np.tensordot(np.exp(0.11j * frame * np.cos(np.linspace(0, np.pi, 16))), rays, 1)
+        for user in range(config.users):
+            planner.take(report(user, frame, taps[user]))
+
+
+def test_jpbd_keeps_its_combiners_for_as_long_as_that_costs_little():
+    renewals = []
+    for users in 2, 3:
+        config = LinkConfig(users=users, taps=9, block_len=30, sps=1, power="equal")
+        plans, gains_db = zip(*moving_plans(config), strict=True)
+        assert np.mean(gains_db) > -0.3
+        renewals.append(len({plan.taps for plan in plans}))
+    assert renewals[0] < 120 / 5 and renewals[1] > 1.5 * renewals[0]
+
+
+@pytest.mark.parametrize("method", ["stzf", "stmmse"])
+def test_kept_windows_cost_little(method):
+    config = LinkConfig(users=3, taps=9, block_len=30, sps=1, method=method, power="equal")
+    assert np.mean([gain_db for _, gain_db in moving_plans(config)]) > -0.3
+
+
+def test_gaps_between_bursts_count_as_time():
+    timeline, length = Timeline(CONFIG), CONFIG.layout.frame_len(0, CONFIG.block_period)
+    for frame, idle in enumerate([0, 0, 0, 5, 5]):
+        timeline.note(frame, frame * length, idle * timeline.seconds)
+    assert np.diff([timeline.sounding(frame) for frame in range(6)]) == pytest.approx(
+        [1, 6, 1, 1, 1]
+    )
+    assert 0.4 < timeline.payload(4) - timeline.sounding(4) < 0.6
 
 
 def test_a_report_keeps_its_taps_at_any_gain():
@@ -74,7 +172,7 @@ def test_late_repeated_early_and_foreign_reports_change_nothing():
     first, _ = planner.plan(0, 10, [])
     for frame, session in (3, 0), (9, 0), (500, 0), (10, 1):
         planner.take(report(0, frame, taps[1], session))
-    assert planner.plan(0, 11, []) == (first, None)
+    assert planner.plan(0, 10, []) == (first, None)
     assert first.users == [0, 1]
 
 

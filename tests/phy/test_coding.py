@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from gnuradio import blocks, fec, gr
-from gnuradio.stbd import BadInput
-from gnuradio.stbd.phy.coding import POLYNOMIALS, Codec, convolve
+from gnuradio import fec
+from gnuradio.stbd import BadInput, _dsp, _link
+from gnuradio.stbd.phy.coding import make_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
     MODULATIONS,
@@ -11,29 +11,71 @@ from gnuradio.stbd.phy.mcs import (
     parse_mcs,
     threshold_db,
 )
+from phy.reference import POLYNOMIALS, convolve, literal_symbols
 
 SYMBOLS = 12288
 
 
+def encoded(codec, data, symbols):
+    out = np.empty((1, symbols), np.complex64)
+    codec.encode(data.tobytes(), out)
+    return out[0]
+
+
+def decoded(codec, heard, reliabilities=(1,)):
+    return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)
+
+
 def packets_lost(mcs, snr_db, frames=1):
     rng = np.random.default_rng(0)
-    codec = Codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
+    codec = make_codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
     lost = []
     for _ in range(frames):
         data = rng.integers(0, 256, (mcs.packets, PACKET_BYTES), np.uint8)
         noise = rng.standard_normal(2 * SYMBOLS).view(complex) * 10 ** (-snr_db / 20) / np.sqrt(2)
-        decoded = codec.decode(codec.encode(data.ravel()) + noise, np.ones(1))
-        lost += list((decoded.reshape(data.shape) != data).any(axis=1))
+        got = decoded(codec, encoded(codec, data, SYMBOLS) + noise)
+        lost += list((got.reshape(data.shape) != data).any(axis=1))
     return np.mean(lost)
 
 
-def test_the_code_is_gnu_radios():
-    bits = np.random.default_rng(0).integers(0, 2, 999, np.uint8)
-    code = fec.cc_encoder.make(len(bits), 7, 2, POLYNOMIALS, 0, fec.CC_TERMINATED, False)
-    graph, sink = gr.top_block(), blocks.vector_sink_b()
-    graph.connect(blocks.vector_source_b(bits), fec.encoder(code, 1, 1), sink)
-    graph.run()
-    assert np.array_equal(convolve(bits), sink.data())
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("bits_per_symbol", MODULATIONS.values())
+def test_the_symbols_are_those_of_the_format_at_every_rate(bits_per_symbol):
+    rng = np.random.default_rng(0)
+    for symbols in 240, 1031:
+        for rate in 0.04, 0.3, 0.49, 0.52, 0.66, 0.7, 0.77, 0.81, 0.84, 0.86, 0.9, 1:
+            data = rng.integers(0, 256, max(int(rate * symbols * bits_per_symbol / 8), 1), np.uint8)
+            codec = make_codec(len(data), symbols, bits_per_symbol, "test")
+            sent = encoded(codec, data, symbols)
+            expected = literal_symbols(data, symbols, bits_per_symbol, "test")
+            np.testing.assert_allclose(sent, expected, atol=1e-6)
+            assert np.array_equal(decoded(codec, sent), data)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("byte_count", [1, 11, 333, 9001])
+def test_the_decoder_makes_no_more_errors_than_gnu_radios(byte_count):
+    rng = np.random.default_rng(0)
+    bits = rng.integers(0, 2, 8 * byte_count, np.uint8)
+    coded = 2.0 * convolve(bits) - 1
+    soft = np.rint(48 * (coded + 0.75 * rng.standard_normal(len(coded)))).clip(-127, 127)
+    ours = np.unpackbits(np.frombuffer(_link.viterbi(soft), np.uint8))
+
+    theirs, biased = np.empty_like(bits), (soft + 128).astype(np.uint8)
+    decoder = fec.cc_decoder.make(len(bits), 7, 2, POLYNOMIALS, 0, 0, fec.CC_TERMINATED, False)
+    decoder.generic_work(_dsp.capsule_of(biased), _dsp.capsule_of(theirs))
+    assert np.mean(theirs != bits) < 0.01
+    assert np.sum(ours != bits) <= 1.1 * np.sum(theirs != bits)
+
+
+def test_symbols_go_between_the_pilots_and_lost_ones_are_erased():
+    data, codec = np.arange(100, dtype=np.uint8), make_codec(100, 900, 2, "test")
+    rows = np.zeros((3, 310), np.complex64)
+    codec.encode(data.tobytes(), rows[:, 10:])
+    assert not rows[:, :10].any()
+    heard = rows[:, 10:].ravel()
+    heard[100:250] = np.nan
+    assert np.array_equal(decoded(codec, heard), data)
 
 
 @pytest.mark.parametrize("rate", CODE_RATES)
@@ -60,12 +102,12 @@ def test_the_rate_never_falls_as_the_snr_rises():
 def test_reliabilities_rescue_a_frame_with_bad_slots():
     rng = np.random.default_rng(1)
     data = rng.integers(0, 256, 1024, np.uint8)
-    codec = Codec(len(data), 8200, 2, "test")
+    codec = make_codec(len(data), 8200, 2, "test")
     noise_power = np.array([0.02, 0.02, 0.02, 20])
     noise = rng.standard_normal(2 * 8200).view(complex) * np.resize(noise_power / 2, 8200) ** 0.5
-    heard = codec.encode(data) + noise
-    assert np.array_equal(codec.decode(heard, 1 / noise_power), data)
-    assert not np.array_equal(codec.decode(heard, np.ones(1)), data)
+    heard = encoded(codec, data, 8200) + noise
+    assert np.array_equal(decoded(codec, heard, 1 / noise_power), data)
+    assert not np.array_equal(decoded(codec, heard), data)
 
 
 @pytest.mark.parametrize(

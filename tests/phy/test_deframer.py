@@ -6,10 +6,8 @@ from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.transmission import Transmission
-from gnuradio.stbd.phy.combining import combiner_for
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.framing import FrameBuilder
-from gnuradio.stbd.phy.header import Announcement
 from gnuradio.stbd.phy.pilots import Pilots
 from scipy.interpolate import make_interp_spline
 from scipy.signal import resample_poly
@@ -30,15 +28,17 @@ class Air:
         taps = draw_taps("paper", config.users, config.antennas, np.random.default_rng(1))
         plan, design = Planner(config, csi=taps, snr=SNR).plan(0, 0, [])
         transmission, builder = Transmission(config, session=0), FrameBuilder(config)
-        frames = [transmission.next_frame(plan) for _ in range(FRAMES)]
-        antennas = np.hstack(
-            [builder.build(f.header, f.announcement, design.precode(f.symbols)) for f in frames]
-        )
+        frames, self.sent = [], []
+        for _ in range(FRAMES):
+            header, announcement, _, symbols = transmission.next_frame(plan)
+            design.precoder(symbols, builder.payload(header))
+            frames.append(builder.built(header, announcement))
+            self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
+        antennas = np.hstack(frames)
         spaced = np.kron(taps[0], np.eye(config.sps)[0])
         self.config, self.predicted_db = config, 10 * np.log10(plan.sinr[0])
         self.samples = sum(map(np.convolve, antennas, spaced))
         self.frame_len = antennas.shape[1] // FRAMES
-        self.sent = [Pilots(config.layout, 0).data_in(f.symbols[0]).ravel() for f in frames]
 
     def noisy(self, samples=None):
         samples = self.samples if samples is None else samples
@@ -49,9 +49,7 @@ class Air:
         good = []
         for event in events:
             if isinstance(event, PayloadEvent):
-                announcement = Announcement.parse(event.announcement, self.config)
-                combine = combiner_for(self.config, event.header.method, announcement, 0)
-                data, _ = Pilots(self.config.layout, 0).equalise(combine(event.symbols))
+                data, _ = Pilots(self.config.layout, 0).equalise(event.combine(event.symbols))
                 error = np.mean(abs(data - self.sent[event.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
                     good.append(event.header.number)
@@ -63,13 +61,21 @@ def air():
     return Air(CONFIG)
 
 
+def resampled(samples, ppm, delay):
+    fine = resample_poly(np.pad(samples, 100), 4, 1, window=("kaiser", 10))
+    times = np.arange(len(samples) + int(delay) + 90) / (1 + ppm * 1e-6) - delay
+    spline = make_interp_spline(np.arange(len(fine)) / 4 - 100, fine)
+    return spline(times.clip(-99, len(samples) + 90))
+
+
+def turned(samples, hertz):
+    return samples * np.exp(2j * np.pi * hertz / CONFIG.sample_rate * np.arange(len(samples)))
+
+
 @pytest.mark.parametrize("ppm, delay, gain", [(0, 0, 1), (20, 777.3, 1e-4j), (-55, 9000.75, 3e3)])
 def test_it_starts_from_nothing(air, ppm, delay, gain):
-    fine = resample_poly(np.pad(air.samples, 100), 4, 1, window=("kaiser", 10))
-    times = np.arange(len(air.samples) + int(delay) + 60) / (1 + ppm * 1e-6) - delay
-    signal = make_interp_spline(np.arange(len(fine)) / 4 - 100, fine)(np.maximum(times, -99))
     carrier_offset = -ppm * 1e-6 * CONFIG.carrier
-    signal *= np.exp(2j * np.pi * carrier_offset * times / CONFIG.sample_rate)
+    signal = turned(resampled(air.samples, ppm, delay), carrier_offset)
 
     deframer = Deframer(CONFIG, 0)
     events = deframer.feed(gain * (air.noisy(signal) + 0.1 - 0.2j))
@@ -85,13 +91,53 @@ def test_each_method_reaches_its_predicted_sinr(method, sps, taps):
     assert air.good_frames(Deframer(air.config, 0).feed(air.noisy())) == EVERY_FRAME
 
 
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize("hertz", [-21.5e3, -52.7e3, -62.5e3, 156.25e3, 200e3, -610e3, 1.25e6])
+def test_the_carrier_may_be_far_off_and_mirrored_under_a_true_clock(air, hertz, inverted):
+    samples, deframer = turned(air.noisy(), hertz), Deframer(CONFIG, 0)
+    assert (
+        air.good_frames(deframer.feed(1j * samples.conj() if inverted else samples)) == EVERY_FRAME
+    )
+    assert deframer.carrier_offset == pytest.approx(hertz, abs=150)
+    assert deframer.stats()["inverted_spectrum"] == inverted
+
+
+@pytest.mark.parametrize(
+    "spurs, lost",
+    [
+        (lambda n: 3 + 0 * n, 0),
+        (lambda n: 1.0 * (n < 50_000), 1),
+        (lambda n: 0.3j * (n > 100_000), 1),
+        (lambda n: np.exp(-n / 20_000), 2),
+        (lambda n: np.exp(0.459j * n), 1),
+        (lambda n: 10 * np.exp(-0.01j * n), 1),
+        (lambda n: 0.2 * np.exp(1.3j * n), 3),
+        (lambda n: np.exp(0.459j * n) * (n // 120_000 == 1), 3),
+        (lambda n: np.exp(0.3j * n + 1e-9j * n**2), 1),
+        (lambda n: sum(0.7 * np.exp(1j * turn * n) for turn in (-1.1, -0.2, 0.21, 0.9)), 2),
+    ],
+    ids=["dc", "dc ends", "dc steps", "dc settles", "tone", "loud tone", "faint tone",
+         "tone comes and goes", "tone drifts", "four tones"],
+)  # fmt: skip
+def test_dc_and_carriers_are_removed_whenever_they_change(air, spurs, lost):
+    samples = air.noisy() + spurs(np.arange(len(air.samples)))
+    assert len(air.good_frames(Deframer(CONFIG, 0).feed(samples), within_db=3)) >= FRAMES - lost
+
+
 def test_events_do_not_depend_on_the_cuts(air):
-    samples = air.noisy()
-    whole, deframer = Deframer(CONFIG, 0).feed(samples), Deframer(CONFIG, 0)
-    cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 700))
-    pieces = [event for piece in np.split(samples, cuts) for event in deframer.feed(piece)]
+    def events(pieces):
+        deframer = Deframer(CONFIG, 0)
+        return [
+            (event.symbols.copy(), *event[-3:]) if isinstance(event, PayloadEvent) else event
+            for piece in pieces
+            for event in deframer.feed(piece)
+        ]
+
+    samples = air.noisy() + np.exp(0.4j * np.arange(len(air.samples)))
+    whole = events([samples])
     assert len(whole) == 2 * FRAMES
-    np.testing.assert_equal(pieces, whole)
+    cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 700))
+    np.testing.assert_equal(events(np.split(samples, cuts)), whole)
 
 
 @pytest.mark.parametrize(
@@ -109,15 +155,25 @@ def test_events_do_not_depend_on_the_cuts(air):
 )
 def test_there_is_no_false_lock_and_frames_are_found_afterwards(air, signal):
     deframer = Deframer(CONFIG, 0)
-    assert deframer.feed(signal(np.arange(400_000))) == []
+    assert list(deframer.feed(signal(np.arange(400_000)))) == []
     assert deframer.foreign_frames == 0
     assert air.good_frames(deframer.feed(air.noisy()))[-6:] == EVERY_FRAME[-6:]
 
 
 def test_another_links_frames_are_counted_and_not_taken(air):
     deframer = Deframer(LinkConfig(power="equal"), 0)
-    assert deframer.feed(air.noisy()) == []
+    assert list(deframer.feed(air.noisy())) == []
     assert deframer.foreign_frames == FRAMES
+    assert deframer.stats()["other_link"]
+
+
+def test_damaged_headers_are_not_blamed_on_another_link(air):
+    samples, deframer = air.noisy(), Deframer(CONFIG, 0)
+    for frame in range(FRAMES):
+        first = frame * air.frame_len + CONFIG.sps * CONFIG.layout.header_start + 60
+        samples[first : first + 500] = 3 * noise(500, frame)
+    assert list(deframer.feed(samples)) == []
+    assert deframer.foreign_frames and not deframer.stats()["other_link"]
 
 
 @pytest.mark.parametrize("start", [2.01, 2.06, 2.5, 2.99])

@@ -123,29 +123,30 @@ def receiver_against_ofdm_rx(session: Session) -> Iterator[Ratio]:
         *timers, _ofdm_timer(session), rounds=min(session.rounds, _ROUNDS)
     )
     name, peer = "receiver_vs_ofdm_rx", "digital.ofdm_rx"
-    yield Ratio(name, "receiver, 1 Mbit, long frames", peer, 5, long, theirs)
+    yield Ratio(name, "receiver, 1 Mbit, long frames", peer, 10, long, theirs)
     yield Ratio(
-        f"{name}_default_frames", "receiver, 1 Mbit, default frames", peer, 5, default, theirs
+        f"{name}_default_frames", "receiver, 1 Mbit, default frames", peer, 10, default, theirs
     )
 
 
 def _transmit(config: LinkConfig, endless: Path, seed: int) -> tuple[float, float]:
     """Symbols a second of wall time, and the CSI's mean age in symbols."""
-    graph, end = top_block(), transmitter(config, backoff_db=12, session=0)
+    graph, end = top_block(), transmitter(config, backoff_db=12, session=0, lockstep=True)
     users = MovingUsers(config, end, seed)
     for user in range(config.users):
         end.send_file(user, endless)
     sink = blocks.null_sink(gr.sizeof_gr_complex)
     for antenna in range(config.antennas):
         graph.connect((end, antenna), (sink, antenna))
-    end.msg_connect(end.framer, "sent", users, "sent")
+    end.msg_connect(end.encoder, "sent", users, "sent")
     graph.msg_connect(users, "reports", end, "reports")
+    graph.msg_connect(end, "request", end, "release")  # Every frame waits for its own design.
     graph.start()
     while not (users.done.wait(0.1) or end.finished.is_set()):
         pass
     graph.stop()
     graph.wait()
-    return users.symbol_rate, users.csi_age * config.symbol_rate
+    return users.symbol_rate, end.user_stats()[0]["csi_age"] * config.symbol_rate
 
 
 def sustained_rates(session: Session) -> Iterator[Figure]:

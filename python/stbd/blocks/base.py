@@ -3,7 +3,8 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pmt
 from gnuradio import gr
 
 from .. import _dsp
-from ..errors import BadInput, LinkFailure
+from ..errors import BadInput, LinkFailure, MethodFailed
+from .exit_status import fail_at_exit
 from .messages import FRAME, Pmt, pack, symbol, unpack
 
 WORK_DONE = -1
@@ -28,6 +30,11 @@ _LOG = logging.getLogger("gnuradio.stbd")
 _UNFINISHED: set["Block"] = set()
 
 
+def running_blocks() -> list["Block"]:
+    """And those that have not started yet."""
+    return list(_UNFINISHED)
+
+
 class Block(gr.basic_block):
     """A block with complex streams. A subclass gives `process`, and `handlers` for its messages.
 
@@ -37,6 +44,9 @@ class Block(gr.basic_block):
     BadInput from a handler is logged in one line and counted in `rejected`. Any other exception
     ends the block, and with it the flowgraph; it is kept in `error`.
     """
+
+    restarts = True
+    """Whether it can go on after `lock` or `stop`. GNU Radio then drops the tags under way."""
 
     def __init__(
         self,
@@ -50,10 +60,11 @@ class Block(gr.basic_block):
         self.error: BaseException | None = None
         self.on_error: Callable[[], None] | None = None
         self.rejected = 0
+        self.turns = 0
+        """Counts the starts and ends of its work, so it is odd while the block is at work."""
         self._warned_at = -_WARNING_PERIOD
         self._needed = 1
         self._pending: list[deque[np.ndarray]] = [deque() for _ in range(outputs)]
-        self._emitted = [0] * outputs
         self._handlers = dict(handlers or {})
         for port in self._handlers:
             self.message_port_register_in(symbol(port))
@@ -69,8 +80,30 @@ class Block(gr.basic_block):
     def drained(self) -> None:
         """Called when all that was emitted has left."""
 
+    def begin(self) -> None:
+        """Called at every start."""
+
+    def resume(self) -> None:
+        """Called before `begin`, at every start but the first."""
+
     def finish(self) -> None:
-        """Called as the block stops."""
+        """Called at every stop."""
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """Marks long work in a handler, so that the flowgraph is not taken to be stuck."""
+        self.turns += 1
+        try:
+            yield
+        finally:
+            self.turns += 1
+
+    def fail_once_ended(self, error: Exception) -> None:
+        """Fail, but let the other blocks finish what they have been given."""
+        if self.on_error:
+            self.error = error
+        else:
+            self._fail(error)
 
     def buffer_at_least(self, samples: float) -> None:
         """Size the output buffers. A call of `process` gets up to half of one."""
@@ -87,11 +120,11 @@ class Block(gr.basic_block):
             self.tag(port, 0, FRAME, pack(tag))
         if len(samples):
             self._pending[port].append(samples)
-            self._emitted[port] += len(samples)
 
     def tag(self, port: int, ahead: int, key: Pmt, value: Pmt) -> None:
         """Tag the sample that lies `ahead` of the next one to be emitted."""
-        self.add_item_tag(port, self._emitted[port] + ahead, key, value)
+        queued = sum(map(len, self._pending[port]))
+        self.add_item_tag(port, self.nitems_written(port) + queued + ahead, key, value)
 
     def publish(self, port: str, message: Pmt) -> None:
         self.message_port_pub(symbol(port), message)
@@ -121,6 +154,8 @@ class Block(gr.basic_block):
         # This stands in for the gateway's method, whose array wrappers cost ten times as much.
         if self.error:
             return WORK_DONE
+        turn = bool(sources)  # A source is called even when it has nothing to do.
+        self.turns += turn
         try:
             outputs = [_dsp.array_at(target, _SAMPLE, space) for target in targets]
             if not any(self._pending):
@@ -132,11 +167,16 @@ class Block(gr.basic_block):
         except Exception as error:
             self._fail(error)
             return WORK_DONE
+        finally:
+            self.turns += turn
 
     def start(self) -> bool:
-        # A stop loses the frames that are under way, and the blocks would disagree about them.
-        if self not in _UNFINISHED:
-            self._fail(LinkFailure("a stopped link cannot start again; make its blocks anew"))
+        try:
+            if self not in _UNFINISHED:
+                self._restart()
+            self.begin()
+        except Exception as error:
+            self._fail(error)
         return True
 
     def stop(self) -> bool:
@@ -145,7 +185,23 @@ class Block(gr.basic_block):
         except Exception as error:
             self._fail(error)
         _UNFINISHED.discard(self)
+        # GNU Radio has noted each buffer's size as its largest, and would then ignore its least.
+        for port in range(len(self._pending)):
+            self.set_max_output_buffer(port, -1)
         return True
+
+    def _restart(self) -> None:
+        _UNFINISHED.add(self)
+        while self.delete_head_nowait(_SYSTEM) is not None:
+            pass  # The news that a neighbour had stopped
+        if self.error:
+            raise self.error
+        if not self.restarts:
+            raise LinkFailure(
+                f"{self.name()} lost its frames' tags when the flowgraph was locked or stopped; "
+                "use the transmitter and receiver blocks, which need none"
+            )
+        self.resume()
 
     def _send(self, outputs: list[np.ndarray]) -> int:
         if not any(self._pending):
@@ -179,6 +235,8 @@ class Block(gr.basic_block):
             return
         try:
             self._handlers[port](message)
+        except MethodFailed as error:
+            self._fail(error)
         except BadInput as error:
             self.rejected += 1
             self.warn(f"ignored a message on {port!r}: {error}")
@@ -192,12 +250,14 @@ class Block(gr.basic_block):
         else:
             expected = isinstance(error, BadInput | LinkFailure | OSError)
             _LOG.error("%s: %s", self.name(), error, exc_info=None if expected else error)
+            fail_at_exit()
         self._post(_SYSTEM, _DONE)
 
 
 class FrameBlock(Block):
     """Works on whole frames, each starting at a `frame` tag on input 0."""
 
+    restarts = False
     batches = True
     """Whether frames that have piled up are done in one call, which keeps the caches warm."""
 

@@ -4,14 +4,13 @@ import numpy as np
 import pmt
 
 from ..mac.planning import Plan, Planner
-from ..mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
+from ..mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
 from ..phy.config import LinkConfig
-from ..precoding import Design
 from ..precoding.threads import single_threaded_blas
 from .base import Block
 from .csi_port import CsiPort
-from .design_messages import combiner_message, precoder_message
-from .messages import Pmt, pdu_bytes, unpack
+from .design_messages import HasPrecoder, combiner_message, precoder_message
+from .messages import Pmt, pdu_bytes, symbol, unpack
 
 
 class csi_estimator(Block):
@@ -80,22 +79,33 @@ class csi_estimator(Block):
 
     def _on_report(self, message: Pmt) -> None:
         data = pdu_bytes(message)
-        if kind_and_user(data)[0] == CHANNEL:
+        kind, _ = kind_and_user(data)
+        if kind == ACKNOWLEDGEMENT:
+            self._acknowledge(data)
+        elif kind == CHANNEL:
             report = parse_report(data, self._config)
             assert isinstance(report, ChannelReport)
             self._planner.take(report)
 
+    def _acknowledge(self, report: bytes) -> None:
+        """They are for the packet encoder."""
+
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, session=int, frame=int, busy=bytes)
-        if self.nmsgs(pmt.intern("request")):
+        planner, frame = self._planner, request["frame"]
+        if "time" in request:
+            planner.timeline.note(frame, request["time"], request.get("idle", 0.0))
+        if self.nmsgs(symbol("request")):
             return
-        self.handle_waiting("reports")
-        plan, design = self._planner.plan(request["session"], request["frame"], request["busy"])
-        if self._planner.problem and not plan.users:
-            self.warn(f"no design: {self._planner.problem}")
-        self._answer(request["frame"], plan, design)
+        with self.at_work():
+            self.handle_waiting("reports")
+            plan, design = planner.plan(request["session"], frame, request["busy"])
+            if planner.problem and not plan.users:
+                self.warn(f"no design: {planner.problem}")
+            self._answer(frame, plan._replace(delay=request.get("delay", 0.0)), design)
+            planner.look_ahead()
 
-    def _answer(self, frame: int, plan: Plan, design: Design | None) -> None:
+    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
         # In this order, the precoder holds a design before any frame can name it.
         if design is not None:
             self.publish("precoder", precoder_message(design, plan.design, list(plan.users)))

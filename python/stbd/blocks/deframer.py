@@ -2,6 +2,7 @@
 
 import secrets
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,33 @@ from .base import Block
 from .messages import CHECKPOINT, pack
 
 
-class deframer(Block):
-    """Finds frames in one user's samples, and removes carrier, clock and timing offsets.
+class FrameFinder(Block):
+    """Runs a Deframer on its input. A subclass says what to do with each sounding and payload."""
 
-    Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
-    has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
-    Output 1: the sounding of every frame. Its tag has `header`, `epoch` and `missed`.
-    Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
-    channel uses it, and the tag plays no part in decoding.
-    """
-
-    def __init__(self, config: LinkConfig, user: int) -> None:
+    def __init__(
+        self, config: LinkConfig, user: int, outputs: int, message_outputs: Sequence[str] = ()
+    ) -> None:
         self._config, self._user = config, user
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self._deframer = Deframer(config, user, first_epoch=secrets.randbits(16))
         self._soundings = self._payloads = 0
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
-        super().__init__(1, 2, message_outputs=["progress"])
-        self.buffer_frames(config.layout.payload_blocks * config.block_period)
+        super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
+
+    def take_sounding(self, event: SoundingEvent) -> None:
+        raise NotImplementedError
+
+    def take_payload(self, event: PayloadEvent) -> None:
+        raise NotImplementedError
 
     def stats(self) -> dict[str, Any]:
-        names = "frames", "foreign_frames", "missed_announcements", "carrier_offset", "clock_ppm"
-        return {name: getattr(self._deframer, name) for name in names}
+        return self._deframer.stats()
+
+    def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
+        tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
+        header = event.header.pack(self._config)
+        return tag | {"header": header, "announcement": event.packed_announcement}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0]
@@ -43,10 +48,14 @@ class deframer(Block):
         if checkpoints:
             samples = samples[: checkpoints[0].offset - self.nitems_read(0) + 1]
         for event in self._deframer.feed(samples):
-            if isinstance(event, SoundingEvent):
-                self._emit_sounding(event)
-            else:
-                self._emit_payload(event)
+            if isinstance(event, PayloadEvent):
+                self._payloads += 1
+                self.take_payload(event)
+                continue
+            self._soundings += 1
+            self.take_sounding(event)
+            if event.head.header.closing:
+                self.closed.set()
         if checkpoints:
             frame = max(
                 pmt.to_long(t.value) for t in checkpoints if t.offset == checkpoints[0].offset
@@ -55,16 +64,27 @@ class deframer(Block):
             self.publish("progress", pack({"user": self._user, "frame": frame} | counts))
         self.consume_each(len(samples))
 
-    def _emit_sounding(self, event: SoundingEvent) -> None:
-        self._soundings += 1
-        header = event.header.pack(self._config)
-        tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
-        self.emit(1, event.symbols, tag)
-        if event.header.closing:
-            self.closed.set()
 
-    def _emit_payload(self, event: PayloadEvent) -> None:
-        self._payloads += 1
-        tag = event._asdict() | {"header": event.header.pack(self._config)}
-        del tag["symbols"]
-        self.emit(0, event.symbols, tag)
+class deframer(FrameFinder):
+    """Finds frames in one user's samples, and removes spurs and carrier, clock and timing offsets.
+
+    Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
+    has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
+    Output 1: the sounding of every frame. Its tag has `header`, `epoch` and `missed`.
+    Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
+    channel uses it, and the tag plays no part in decoding.
+    """
+
+    restarts = False
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        super().__init__(config, user, outputs=2)
+        self.buffer_frames(config.layout.payload_blocks * config.block_period)
+
+    def take_sounding(self, event: SoundingEvent) -> None:
+        header = event.head.header.pack(self._config)
+        tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
+        self.emit(1, event.head.sounding, tag)
+
+    def take_payload(self, event: PayloadEvent) -> None:
+        self.emit(0, event.symbols.copy(), self.payload_tag(event))

@@ -6,23 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import BadInput
 from ..phy.config import LinkConfig
-from .combiner import combiner
-from .csi_estimator import csi_estimator
-from .deframer import deframer
-from .framer import framer
+from .frame_source import Patience, data_ports
 from .hier import HierBlock
-from .packet_decoder import packet_decoder
-from .packet_encoder import data_ports, packet_encoder
-from .precoder import precoder
-from .sounder import sounder
+from .receiving import receiving
+from .transmitting import designing, transmitting
 
 
 class transmitter(HierBlock):
-    """Packet encoder, precoder, framer and CSI estimator. Their docstrings explain the arguments.
+    """Packet encoder, precoder, framer and CSI estimator in one. Theirs are its arguments.
 
     Outputs: the M antennas, with the framer's tags.
-    Messages in: `data0`, `data1`, ... (PDUs); `reports`; `retuned`. Message out: `stats`.
+    Messages in: `data0`, `data1`, ... (PDUs); `reports`; `retuned` and `due`, from a USRP sink.
+    Message out: `stats`.
     In lockstep, `request` (out) and `release` (in) go to and from a feedback channel.
     With `csi` and `snr` it needs no reports, and sends each packet once.
     """
@@ -36,37 +33,36 @@ class transmitter(HierBlock):
         prediction: bool = True,
         backoff_db: float | None = None,
         session: int | None = None,
-        patience: int | None = None,
+        patience: Patience = None,
         lockstep: bool = False,
         files: Sequence[str | Path] = (),
+        must_deliver: bool = False,
     ) -> None:
         super().__init__(0, config.antennas)
         blind = csi is not None
-        self.estimator = csi_estimator(config, prediction, csi, snr)
+        if blind != (snr is not None):
+            raise BadInput("csi and snr go together: they stand in for the users' reports")
         # Given CSI, nothing is gained by sending a frame before its design is ready.
-        self.encoder = packet_encoder(
-            config, lockstep or blind, not blind, patience, session, files
+        self.encoder = transmitting(
+            config, lockstep or blind, not blind, patience, session, files, backoff_db
         )
-        self.precoder = precoder(config)
-        self.framer = framer(config, backoff_db)
+        self.encoder.must_deliver |= must_deliver
+        self.estimator = designing(config, self.encoder, prediction, csi, snr)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
         self.send_pdu, self.user_stats = self.encoder.send_pdu, self.encoder.user_stats
+        self.problem = self.encoder.problem
         self.set_prediction = self.estimator.set_prediction
         self.set_method, self.latest_csi = self.estimator.set_method, self.estimator.latest_csi
 
-        for user in range(config.users):
-            self.connect((self.encoder, user), (self.precoder, user))
-        for port in data_ports(config):
+        for port in *data_ports(config), "due":
             self.message_in(port, (self.encoder, port))
         for antenna in range(config.antennas):
-            self.connect((self.precoder, antenna), (self.framer, antenna), (self, antenna))
-        self.message_in("reports", (self.encoder, "reports"), (self.estimator, "reports"))
+            self.connect((self.encoder, antenna), (self, antenna))
+        self.message_in("reports", (self.estimator, "reports"))
         self.message_in("retuned", (self.estimator, "retuned"))
         self.message_out("stats", (self.encoder, "stats"))
-        self.msg_connect(self.estimator, "precoder", self.precoder, "precoder")
         self.msg_connect(self.estimator, "combiner", self.encoder, "combiner")
-        self.msg_connect(self.framer, "sent", self.encoder, "sent")
         if lockstep:
             self.message_out("request", (self.encoder, "request"))
             self.message_in("release", (self.estimator, "request"))
@@ -75,11 +71,11 @@ class transmitter(HierBlock):
 
     @property
     def clipped(self) -> int:
-        return self.framer.clipped
+        return self.encoder.clipped
 
 
 class receiver(HierBlock):
-    """One user's deframer, sounder, combiner and packet decoder.
+    """One user's deframer, sounder, combiner and packet decoder in one.
 
     Input: its samples. Output, with `symbols`: the data symbols, for a constellation.
     Messages out: `data` (PDUs); `reports`, for the transmitter; `stats`, one for each frame.
@@ -87,25 +83,16 @@ class receiver(HierBlock):
 
     def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
         super().__init__(1, int(symbols))
-        self.deframer = deframer(config, user)
-        self.sounder = sounder(config, user)
-        self.combiner = combiner(config, user)
-        self.decoder = packet_decoder(config, user)
-        self.closed, self.sinr_db = self.deframer.closed, self.decoder.sinr_db
+        self.decoder = receiving(config, user, symbols)
+        self.closed, self.sinr_db = self.decoder.closed, self.decoder.delivery.sinr_db
 
-        self.connect(self, self.deframer, self.combiner, self.decoder)
-        self.connect((self.deframer, 1), self.sounder)
+        self.connect(self, self.decoder)
         if symbols:
-            self.connect(self.combiner, self)
+            self.connect(self.decoder, self)
         for port in "data", "stats":
             self.message_out(port, (self.decoder, port))
-        reporters = (
-            (self.decoder, "reports"),
-            (self.sounder, "reports"),
-            (self.deframer, "progress"),
-        )
-        self.message_out("reports", *reporters)
+        self.message_out("reports", (self.decoder, "reports"), (self.decoder, "progress"))
 
     def stats(self) -> dict[str, Any]:
         """Figures over all frames so far."""
-        return self.decoder.stats() | self.deframer.stats()
+        return self.decoder.stats()

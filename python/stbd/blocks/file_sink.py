@@ -18,6 +18,8 @@ class file_sink(Block):
     def __init__(self, path: str | Path) -> None:
         self._file = FileAssembler(path)
         self.complete = threading.Event()
+        self.stopped = threading.Event()
+        """Set while it is stopped, with no partial file left on disk."""
         super().__init__(handlers={"data": self._on_data})
 
     @property
@@ -32,7 +34,12 @@ class file_sink(Block):
 
     def finish(self) -> None:
         self.handle_waiting("data")
-        self._file.discard()
+        self._file.suspend()
+        self.stopped.set()
+
+    def resume(self) -> None:
+        self.stopped.clear()
+        self._file.resume()
 
     def _on_data(self, message: Pmt) -> None:
         try:

@@ -9,8 +9,23 @@ import pmt
 from ..phy.config import LinkConfig
 from ..phy.framing import FrameBuilder
 from ..phy.header import Header
-from .base import FrameBlock
-from .messages import CHECKPOINT, pack
+from .base import Block, FrameBlock
+from .messages import CHECKPOINT, FRAME, pack
+
+
+def tag_frame(block: Block, config: LinkConfig, header: Header) -> int:
+    """Tag the frame that `block` is about to put out. Returns its length in samples."""
+    length = config.sps * header.frame_len(config)
+    block.tag(0, 0, FRAME, pack({"number": header.number, "length": length}))
+    block.tag(0, config.sps * config.layout.checkpoint, CHECKPOINT, pmt.from_long(header.number))
+    return length
+
+
+def emit_frame(block: Block, builder: FrameBuilder, header: Header, announcement: bytes) -> None:
+    """Queue a frame for which the output has no room just now."""
+    samples = builder.built(header, announcement)
+    for antenna, row in enumerate(samples):
+        block.emit(antenna, row)
 
 
 class framer(FrameBlock):
@@ -43,13 +58,12 @@ class framer(FrameBlock):
         return (header, tag["announcement"]), length
 
     def process_frame(self, frame: tuple[Header, bytes], rows: Sequence[np.ndarray]) -> None:
-        samples = self._builder.build(*frame, rows)
-        self._number = frame[0].number
-        checkpoint = self._config.sps * self._config.layout.checkpoint
-        self.tag(0, checkpoint, CHECKPOINT, pmt.from_long(self._number))
-        tag = {"number": self._number, "length": samples.shape[1]}
-        for antenna, row in enumerate(samples):
-            self.emit(antenna, row, None if antenna else tag)
+        header, announcement = frame
+        for payload, row in zip(self._builder.payload(header), rows, strict=True):
+            payload[:] = row
+        self._number = header.number
+        tag_frame(self, self._config, header)
+        emit_frame(self, self._builder, header, announcement)
 
     def drained(self) -> None:
         self.publish("sent", pack({"number": self._number}))

@@ -1,17 +1,63 @@
 """The block that turns a user's data symbols into PDUs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..errors import BadInput
 from ..limits import whole_number
 from ..mac.reception import Reception
 from ..phy.config import LinkConfig
-from ..phy.header import Announcement, Grant, Header
-from .base import FrameBlock
+from ..phy.header import Announcement, Header
+from .base import Block, FrameBlock
 from .messages import pack, pdu
+
+
+class Delivery:
+    """Decodes one user's frames, and publishes what comes of them."""
+
+    PORTS = ("data", "reports", "stats")
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
+        self._reception = Reception(config, user)
+        self._sinr_db = math.nan
+
+    def stats(self) -> dict[str, Any]:
+        """Figures over all frames so far."""
+        return self._reception.stats()
+
+    def sinr_db(self) -> float:
+        """Of the latest frame."""
+        return self._sinr_db
+
+    def deliver(
+        self,
+        block: Block,
+        header: Header,
+        announcement: Announcement,
+        symbols: np.ndarray,
+        tag: Mapping[str, Any],
+    ) -> None:
+        """`tag` has the fields of the combiner's, and `block` has the PORTS."""
+        grant = announcement.grant_for(self._user)
+        if grant is None:
+            raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
+        pdus, ack = self._reception.decode(
+            header, grant, symbols, tag["reliabilities"], tag["sinr"], tag["end"]
+        )
+        self._sinr_db = ack.sinr_db
+        for data in pdus:
+            block.publish("data", pdu(data))
+        block.publish("reports", pdu(ack.pack(self._config)))
+        if block.listened_to("stats"):
+            stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
+            for key in "user", "frame", "sinr_db", "packets", "packets_ok":
+                stats[key] = getattr(ack, key)
+            stats |= {"design": announcement.design, "mcs": grant.mcs.name(len(symbols))}
+            block.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
 
 
 class packet_decoder(FrameBlock):
@@ -24,41 +70,17 @@ class packet_decoder(FrameBlock):
     """
 
     def __init__(self, config: LinkConfig, user: int) -> None:
-        self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._reception = Reception(config, user)
-        self._sinr_db = math.nan
-        super().__init__(1, message_outputs=["data", "reports", "stats"])
-
-    def stats(self) -> dict[str, Any]:
-        """Figures over all frames so far."""
-        return self._reception.stats()
-
-    def sinr_db(self) -> float:
-        """Of the latest frame."""
-        return self._sinr_db
+        self._config, self._delivery = config, Delivery(config, user)
+        self.stats, self.sinr_db = self._delivery.stats, self._delivery.sinr_db
+        super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
+        header = Header.parse(tag["header"], self._config)
         announcement = Announcement.parse(tag["announcement"], self._config)
-        header, grant = (
-            Header.parse(tag["header"], self._config),
-            announcement.grant_for(self._user),
-        )
-        return (header, grant, tag | {"design": announcement.design}), self._config.layout.data_len
+        return (header, announcement, tag), self._config.layout.data_len
 
     def process_frame(
-        self, frame: tuple[Header, Grant, dict[str, Any]], rows: Sequence[np.ndarray]
+        self, frame: tuple[Header, Announcement, dict[str, Any]], rows: Sequence[np.ndarray]
     ) -> None:
-        header, grant, tag = frame
-        pdus, ack = self._reception.decode(
-            header, grant, rows[0], tag["reliabilities"], tag["sinr"], tag["end"]
-        )
-        self._sinr_db = ack.sinr_db
-        for data in pdus:
-            self.publish("data", pdu(data))
-        self.publish("reports", pdu(ack.pack(self._config)))
-        if self.listened_to("stats"):
-            stats = {key: tag[key] for key in ("design", "carrier_offset", "clock_ppm")}
-            for key in "user", "frame", "sinr_db", "packets", "packets_ok":
-                stats[key] = getattr(ack, key)
-            stats["mcs"] = grant.mcs.name(len(rows[0]))
-            self.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
+        header, announcement, tag = frame
+        self._delivery.deliver(self, header, announcement, rows[0], tag)

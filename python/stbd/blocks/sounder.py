@@ -31,7 +31,6 @@ class sounder(FrameBlock):
         return frame, self._config.layout.sounding_len
 
     def process_frame(self, frame: tuple[int, int, int, int], rows: Sequence[np.ndarray]) -> None:
-        responses = self._sounding.responses(rows[0])
-        taps, noise_power = responses[self._sounding.window], self._sounding.noise_power(responses)
-        report = ChannelReport(self._user, *frame, taps, noise_power)
+        measured = self._sounding.measure(self._sounding.responses(rows[0]))
+        report = ChannelReport(self._user, *frame, *measured)
         self.publish("reports", pdu(report.pack(self._config)))

@@ -5,13 +5,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tqdm import tqdm
-
 from ..link.link_file import save_link
 from ..link.loopback import Conditions, Loopback
+from ..long_work import interruptibly, ticking_bar
 from ..mac.files import check_sendable
 from . import flags
 from .data import (
+    add_fault_flags,
     add_simulation_flags,
     output_folder,
     print_users,
@@ -22,21 +22,17 @@ from .output import print_json
 from .process import prepare_process
 
 _EVERY_FRAME = range(sys.maxsize)
+_STOP_SECONDS = 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation_flags(parser)
-    add = parser.add_argument_group("faults").add_argument
-    add("--report-loss", type=float, default=0.0, metavar="P", help="the share of reports lost")
-    add("--silent-user", type=int, nargs="+", default=[], metavar="k", help="never reports")
-    add("--gaps", type=float, default=0.0, metavar="N", help="runs lost in a million samples")
-    add("--nan-bursts", type=float, default=0.0, metavar="N", help="runs of NaN in a million")
+    add_fault_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
-    several = len(args.send) if args.send and len(args.send) > 1 else None
-    channel = flags.simulated_channel(args, several)
+    channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     conditions = Conditions(
         snr=args.snr,
@@ -65,19 +61,25 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         print_users(users, config.symbol_rate)
-    raise_for_missing_data(users)
+    raise_for_missing_data(users, flags.channel_gain_note(args, channel))
     return 0
 
 
 def _run_with_progress(link: Loopback, total: int) -> None:
     link.handle_sigint = False
     link.start()
-    try:
-        with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+
+    def run() -> None:
+        with ticking_bar(total=total, unit="B", unit_scale=True) as bar:
             while not link.transmitter.finished.wait(0.1):
                 bar.update(sum(sink.received for sink in link.sinks) - bar.n)
-    except KeyboardInterrupt:
-        link.stop()
-        raise
-    finally:
         link.wait()
+
+    try:
+        interruptibly(run)
+    except KeyboardInterrupt:
+        # A design that is under way cannot be stopped, and is not waited for.
+        link.stop()
+        for sink in link.sinks:
+            sink.stopped.wait(_STOP_SECONDS)
+        raise

@@ -2,22 +2,21 @@
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..blocks.dropouts import dropouts
 from ..blocks.ends import receiver, transmitter
-from ..blocks.feedback_channel import LONGEST_DELAY, feedback_channel
+from ..blocks.feedback_channel import feedback_channel
 from ..blocks.file_sink import file_sink
 from ..blocks.flowgraph import top_block
+from ..blocks.frame_source import FrameSource
 from ..blocks.multipath_channel import multipath_channel
 from ..channels import Channel, Impairments
-from ..errors import BadInput
-from ..limits import real_number
+from ..mac.transmission import Frame
 from ..phy.config import LinkConfig
 from .scoring import Score
-
-_PATIENCE_FRAMES = 100
 
 
 @dataclass(frozen=True)
@@ -47,20 +46,16 @@ class Loopback(top_block):
         prediction: bool = True,
     ) -> None:
         super().__init__("loopback")
-        if len(files) > config.users:
-            raise BadInput(f"there are {len(files)} files for {config.users} users")
-        seed = conditions.seed
-        delay = real_number("feedback delay", conditions.feedback_delay, 0, LONGEST_DELAY)
-        delay_frames = int(delay * config.symbol_rate / config.layout.data_len)
-        patience = _PATIENCE_FRAMES + 4 * (config.users + delay_frames)
+        seed, delay = conditions.seed, conditions.feedback_delay
+        feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
+        patience = FrameSource.patience_for(config, delay)
         self.transmitter = transmitter(
             config, prediction=prediction, patience=patience, lockstep=True, files=files
         )
         self.air = air = multipath_channel(
             config, channel, conditions.snr, conditions.impairments, seed
         )
-        feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
-        self.receivers = [receiver(config, user, symbols=True) for user in range(config.users)]
+        self.receivers = [receiver(config, user) for user in range(config.users)]
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
         self._scores = [Score(config, user) for user in range(config.users)]
 
@@ -73,10 +68,10 @@ class Loopback(top_block):
             damage = []
             if conditions.gaps or conditions.bursts:
                 damage = [dropouts(conditions.gaps, conditions.bursts, (seed + user) % 2**64)]
-            self.connect((air, user), *damage, end, score.heard)
-            self.transmitter.connect((self.transmitter.encoder, user), score.sent)
+            self.connect((air, user), *damage, end)
+            end.decoder.on_symbols = score.note_heard
             self.msg_connect(end, "reports", feedback, "reports")
-        self._connected += [score.sent for score in self._scores]
+        self.transmitter.encoder.on_frame = partial(_note_sent, self._scores)
         for end, sink in zip(self.receivers, self.sinks, strict=False):
             self.msg_connect(end, "data", sink, "data")
 
@@ -99,22 +94,25 @@ class Loopback(top_block):
             "packets_sent": sent["packets_sent"],
             "packets_ok": heard["packets_ok"],
             "goodput": 8 * received / max(elapsed, 1),
-            "mcs": sent["mcs"],
+            **{name: sent[name] for name in ("mcs", "csi_age", "csi_age_cost_db")},
             "bytes_received": received,
             "delivered": delivered,
-            "problem": None if delivered else self._problem(user, sent, heard),
+            "problem": None if delivered else self._problem(user, heard),
         }
 
-    def _problem(self, user: int, sent: dict[str, Any], heard: dict[str, Any]) -> str:
-        estimator = self.transmitter.estimator
+    def _problem(self, user: int, heard: dict[str, Any]) -> str:
         if not heard["frames"]:
-            return "it found no frame: the SNR is too low or the carrier offset too large"
-        if user not in estimator.heard_users():
-            return "it is silent: none of its reports arrived"
-        if estimator.problem:
-            return f"no design was found: {estimator.problem}"
-        if sent["mcs"] == "off":
-            return "it was switched off as too weak; try --schedule fair or --power equal"
+            return (
+                "it found no frame: too little signal, too much interference, or too large a "
+                "carrier or clock offset"
+            )
+        if problem := self.transmitter.problem(user):
+            return problem
         if not heard["frames_served"]:
-            return "it decoded no announcement: the SNR is too low or the Doppler too high"
+            return "it decoded no announcement: too little signal, interference or Doppler"
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
+
+
+def _note_sent(scores: Sequence[Score], frame: Frame) -> None:
+    for score in scores:
+        score.note_sent(frame)

@@ -1,17 +1,20 @@
-"""What the transmitter knows of each user's channel."""
+"""What the transmitter knows of each user's channel. Times are in frames of the nominal length."""
+
+from collections import deque
+from statistics import median
 
 import numpy as np
 
+from .. import _link
 from ..channels import Channel
 from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
-from .prediction import Predictor
 from .reports import ChannelReport
 
 _SILENT_FRAMES = 16
-_PAYLOAD_CENTRE = 0.5  # frames after the sounding
-_NEGLIGIBLE = 0.03  # of the noise: interference that costs 0.13 dB is not worth a new design
+_NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
+_SPREAD_IN_A_FRAME = 12**-0.5  # the RMS time from its middle
 
 
 class Csi:
@@ -24,41 +27,57 @@ class Csi:
         """Extra protection for the announcement."""
         self.sounded = 0
         """The latest frame that it rests on."""
+        self.noise_share = 1.0
+        """Of all that disturbs the user under the present design."""
+        self.age_cost = 0.0
+        """The interference that the CSI's error is expected to add, over that disturbance."""
 
-    def advance(self, frame: int, predict: bool) -> bool:
-        """Bring the CSI to `frame`. Returns False if the user has fallen silent."""
+    def advance(self, frame: int, time: float, predict: bool) -> bool:
+        """Bring the CSI to `frame`, whose payload is at `time`. False if the user is silent."""
         return True
+
+    def forecast(self, time: float, predict: bool) -> np.ndarray:
+        return self.taps
 
 
 class ReportedCsi(Csi):
     """One epoch of a user's reports. Each arrives with its frame unwrapped."""
 
-    def __init__(self, first: ChannelReport, now: int, config: LinkConfig) -> None:
+    def __init__(self, first: ChannelReport, time: float, now: int, config: LinkConfig) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        self._predictor = Predictor()
-        self._noise_power = first.noise_power
+        self._predictor = _link.Predictor()
+        self._gain = 1.0
+        self._noise_powers: deque[float] = deque(maxlen=7)
         self.last = first
-        self.add(first, now)
+        self.add(first, time, now)
 
-    def add(self, report: ChannelReport, now: int) -> None:
+    def add(self, report: ChannelReport, time: float, now: int) -> None:
         missed = report.missed_announcements != self.last.missed_announcements
         self.margin_db = min(self.margin_db + 2, 30) if missed else max(self.margin_db - 0.02, 0)
-        # The geometric mean keeps one damaged sounding from counting for long.
-        self._noise_power *= (report.noise_power / self._noise_power) ** 0.25
-        self._predictor.add(report.frame, report.taps)
+        self._gain *= self._predictor.add(
+            time, report.taps, report.noise_power / self._sounding_gain
+        )
+        # Kept without the receiver's gain, which may step. Their median passes over a burst.
+        self._noise_powers.append(report.noise_power / self._gain**2)
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
-    def advance(self, frame: int, predict: bool) -> bool:
+    def advance(self, frame: int, time: float, predict: bool) -> bool:
         if frame - self._heard_at > _SILENT_FRAMES:
             return False
-        taps, noise = self._predictor.latest, self._noise_power
-        if predict:
-            taps = self._predictor.predict(frame + _PAYLOAD_CENTRE, noise / self._sounding_gain)
-        interference = np.linalg.norm(taps - self.taps) ** 2 / len(taps)
-        if interference > _NEGLIGIBLE * noise or not 0.8 < noise / self.noise_power < 1.25:
+        taps, error = (self._predictor.predict if predict else self._predictor.latest)(time)
+        noise = median(self._noise_powers) * self._gain**2
+        # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
+        disturbance = len(taps) * noise / self.noise_share
+        self.age_cost = (error + self._predictor.change(_SPREAD_IN_A_FRAME)) / disturbance
+        change = taps - self.taps
+        moved = np.vdot(change, change).real > _NEGLIGIBLE * disturbance
+        if moved or not 0.75 < noise / self.noise_power < 1.33:
             self.taps, self.noise_power, self.version = taps, noise, object()
         return True
+
+    def forecast(self, time: float, predict: bool) -> np.ndarray:
+        return self._predictor.predict(time)[0] if predict else self.taps
 
 
 def given_csi(taps: np.ndarray, snr: float, config: LinkConfig) -> dict[int, Csi]:

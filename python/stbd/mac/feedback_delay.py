@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable
 
 from ..errors import BadInput
-from .reports import ACKNOWLEDGEMENT, CHANNEL, kind_and_user
+from ..phy.header import unwrap
+from .reports import ACKNOWLEDGEMENT, CHANNEL, frame_of, kind_and_user
 
 
 class _UserPath:
@@ -12,13 +13,19 @@ class _UserPath:
         self.waiting: dict[int, deque[bytes]] = {CHANNEL: deque(), ACKNOWLEDGEMENT: deque()}
         self.taken = {CHANNEL: 0, ACKNOWLEDGEMENT: 0}
         self.progress: deque[tuple[int, dict[int, int]]] = deque()
+        self.tells_progress = False
+        self.absent_since: int | None = None
+
+    def note(self, frame: int, totals: dict[int, int]) -> None:
+        self.progress.append((frame, totals))
+        self.absent_since = None
 
     def due(self, frame: int) -> dict[int, int] | None:
         """How many of each kind were sent by `frame`'s checkpoint, once all of them are here."""
         while self.progress and self.progress[0][0] < frame:
             self.progress.popleft()
         if not self.progress:
-            return None
+            return None if self.absent_since is None else {}
         due = {kind: total - self.taken[kind] for kind, total in self.progress[0][1].items()}
         return due if all(due[kind] <= len(self.waiting[kind]) for kind in due) else None
 
@@ -28,6 +35,7 @@ class FeedbackDelay:
 
     A report counts as sent at the first checkpoint after the samples that gave rise to it. Users
     say how many they had sent at each checkpoint, so it is known when none is still on its way.
+    If the checkpoints' tags do not reach a user, each of its channel reports stands for one.
     Times are in symbols. `passes(user, frame)` says whether a report is delivered or lost.
     """
 
@@ -37,18 +45,42 @@ class FeedbackDelay:
         self._paths = [_UserPath() for _ in range(users)]
         self._latency, self._passes = checkpoint + delay, passes
         self._frames: deque[tuple[int, int]] = deque()
+        self._latest = 0
 
     def add_report(self, data: bytes) -> None:
         kind, user = kind_and_user(data)
         if kind not in (CHANNEL, ACKNOWLEDGEMENT):
             raise BadInput(f"a report is of the unknown kind {kind}")
-        self._path(user).waiting[kind].append(data)
+        path = self._path(user)
+        path.waiting[kind].append(data)
+        if kind == CHANNEL and not path.tells_progress:
+            totals = {each: path.taken[each] + len(path.waiting[each]) for each in path.waiting}
+            path.note(unwrap(frame_of(data), self._latest), totals)
 
     def add_progress(self, user: int, frame: int, soundings: int, payloads: int) -> None:
-        self._path(user).progress.append((frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads}))
+        path = self._path(user)
+        path.tells_progress = True
+        path.note(frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads})
 
     def add_frame(self, frame: int, time: int) -> None:
         self._frames.append((frame, time))
+        self._latest = frame
+
+    def awaited(self) -> list[int]:
+        """The users that hold the next delivery up."""
+        frame = self._frames[0][0]
+        return [user for user, path in enumerate(self._paths) if path.due(frame) is None]
+
+    def go_on_without(self, user: int) -> None:
+        """Do not wait for `user` again until it has been heard from."""
+        path = self._paths[user]
+        path.progress.clear()
+        path.tells_progress, path.absent_since = False, self._latest
+
+    def absent_for(self, frames: int) -> list[int]:
+        """The users that have just now been absent for this many frames."""
+        since = self._latest - frames
+        return [user for user, path in enumerate(self._paths) if path.absent_since == since]
 
     def deliver(self, now: int) -> tuple[list[bytes], bool]:
         """Return reports that have arrived by `now`, and whether that was all of them."""
@@ -60,7 +92,7 @@ class FeedbackDelay:
                 return arrived, False
             for user, (path, due) in enumerate(zip(self._paths, dues, strict=True)):
                 for kind, count in (due or {}).items():
-                    path.taken[kind] += count
+                    path.taken[kind] += max(count, 0)
                     sent = [path.waiting[kind].popleft() for _ in range(count)]
                     arrived += [report for report in sent if self._passes(user, frame)]
             self._frames.popleft()

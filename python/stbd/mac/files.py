@@ -5,13 +5,13 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
+from .. import _link
 from ..atomic import AtomicFile
 from ..errors import BadInput
-from .packets import CAPACITY
 
 _TAG = struct.Struct("<4sQ")
 _START, _PIECE, _END = b"stF1", b"stFp", b"stFe"
-_PIECE_BYTES = 64 * CAPACITY - _TAG.size  # fills its packets exactly
+_PIECE_BYTES = 64 * _link.CAPACITY - _TAG.size  # fills its packets exactly
 
 
 def check_sendable(path: str | Path) -> int:
@@ -69,6 +69,15 @@ class FileAssembler:
             self._digest.update(content)
             self.received += len(content)
         return False
+
+    def suspend(self) -> None:
+        """Leave nothing on disk, in a way that `resume` can undo."""
+        if self._target:
+            self._target.hide()
+
+    def resume(self) -> None:
+        if self._target:
+            self._target.reveal()
 
     def discard(self) -> None:
         if self._target:

@@ -1,27 +1,31 @@
 """From users' channel reports to each frame's group and design."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import BadInput
-from ..phy import announced_taps
+from ..errors import BadInput, MethodFailed
 from ..phy.broadcast import Broadcast
 from ..phy.config import LinkConfig
 from ..phy.header import unwrap
-from ..precoding import METHODS, Design, design
+from ..precoding import Design
+from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
+from .designers import Designed, Designer, designer_for
 from .reports import ChannelReport
 from .scheduling import FairScheduler
+from .timeline import Timeline
 
 _BLIND_MARGIN_DB = 5.0
-_WINDOW_SEARCH_PERIOD = 32  # designs; the delays that decide the windows change slowly
+_GROUPS_KEPT = 64
 
 
 class Plan(NamedTuple):
-    """What a frame must tell its users about a design, so that each can make its combiner."""
+    """What a frame must tell its users about a design, and what the transmitter reports of it."""
 
     method: str
     design: int = -1
@@ -35,11 +39,22 @@ class Plan(NamedTuple):
     """Of the announcement."""
     sounded: int = 0
     """The frame of the oldest among the users' latest reports."""
+    age_costs_db: Sequence[float] = ()
+    """The SINR that each user is expected to lose to the error in its CSI."""
+    heard: bytes = b""
+    """The users that have ever reported."""
+    problem: bytes = b""
+    """Why there is no design, if one was tried. UTF-8, since a PMT's names are kept for ever."""
+    delay: float = 0.0
+    """Seconds for which a simulated feedback channel holds reports."""
 
 
-class _Designed(NamedTuple):
-    design: Design
-    announced: bytes
+class _Group:
+    def __init__(self, designer: Designer) -> None:
+        self.designer = designer
+        self.versions: list[object] = []
+        self.designed: Designed | None = None
+        self.problem = ""
 
 
 class Planner:
@@ -57,18 +72,19 @@ class Planner:
         self._config, self.prediction = config, prediction
         self._broadcast = Broadcast(config.layout)
         self._scheduler = FairScheduler(config.users, config.largest_group)
-        self._designs: OrderedDict[tuple, _Designed | None] = OrderedDict()
-        self._in_use: Design | None = None
-        self._in_use_group: list[int] = []
+        self._groups: OrderedDict[tuple, _Group] = OrderedDict()
+        self._in_use: Designed | None = None
+        self._served: tuple[str, list[int]] | None = None
         self._number = -1
-        self._frame, self._earliest = 0, 0
+        self._frame, self._earliest, self._time = 0, 0, 0.0
         self._session: int | None = None
         self._blind = csi is not None
+        self.timeline = Timeline(config)
         self.csi: dict[int, Csi] = {} if csi is None or snr is None else given_csi(csi, snr, config)
         self.method = config.method
         self.problem = ""
         """Why the latest design could not be made, if it could not."""
-        if self._blind and config.schedule == "all" and not self._design(list(self.csi)):
+        if self._blind and config.schedule == "all" and not self._design(self.method, [*self.csi]):
             raise BadInput(self.problem)
 
     def forget(self) -> None:
@@ -82,87 +98,90 @@ class Planner:
         recent = self._earliest <= report.frame <= self._frame
         if self._blind or report.session != self._session or not recent:
             return
-        known = self.csi.get(report.user)
+        known, time = self.csi.get(report.user), self.timeline.sounding(report.frame)
         if known and report.frame <= known.sounded:
             return
         if isinstance(known, ReportedCsi) and report.epoch == known.last.epoch:
-            known.add(report, self._frame)
+            known.add(report, time, self._frame)
         else:
-            fresh = ReportedCsi(report, self._frame, self._config)
+            fresh = ReportedCsi(report, time, self._frame, self._config)
             self.csi = self.csi | {report.user: fresh}
 
-    def plan(self, session: int, frame: int, busy: Sequence[int]) -> tuple[Plan, Design | None]:
+    def plan(
+        self, session: int, frame: int, busy: Sequence[int]
+    ) -> tuple[Plan, Design | TrackedDesign | None]:
         """Plan `frame`, given the users that have data. The design is returned only when new."""
         self._session, self._frame, method = session, frame, self.method
-        group = [
-            user for user in sorted(self.csi) if self.csi[user].advance(frame, self.prediction)
-        ]
+        self._time, heard = self.timeline.payload(frame), sorted(self.csi)
+        users = [k for k in heard if self.csi[k].advance(frame, self._time, self.prediction)]
         if self._config.schedule == "fair":
-            group = self._fair_group([user for user in group if user in busy] or group, method)
-        designed = self._design(group, method) if group else None
+            users = self._fair_group([user for user in users if user in busy] or users, method)
+        designed = self._design(method, users) if users else None
+        self._served = (method, users) if designed else None
         if designed is None:
-            return Plan(method), None
+            return Plan(method, heard=bytes(heard), problem=self.problem.encode()), None
 
-        made, known = designed.design, [self.csi[user] for user in group]
-        is_new = made is not self._in_use
-        self._in_use, self._in_use_group, self._number = made, group, self._number + is_new
+        made, known = designed.design, [self.csi[user] for user in users]
+        is_new = designed is not self._in_use
+        if is_new:
+            self._in_use, self._number = designed, self._number + 1
+            for csi, share in zip(known, designed.noise_shares.tolist(), strict=True):
+                csi.noise_share = share
         margin_db = _BLIND_MARGIN_DB * self._blind
-        level = min(
-            self._broadcast.level_for(csi.taps, csi.noise_power, csi.margin_db + margin_db)
-            for csi, power in zip(known, made.powers, strict=True)
-            if power > 0
+        plan = Plan(
+            method,
+            self._number,
+            users,
+            made.one_gain_sinr.tolist(),
+            np.asarray(made.windows).tolist(),
+            designed.announced,
+            self._broadcast.level_for(
+                [(csi.taps, csi.noise_power, csi.margin_db + margin_db) for csi in known]
+            ),
+            min(csi.sounded for csi in known),
+            [10 * math.log10(1 + csi.age_cost) for csi in known],
+            bytes(heard),
         )
-        sinr, windows = made.one_gain_sinr.tolist(), np.asarray(made.windows).tolist()
-        sounded = min(csi.sounded for csi in known)
-        plan = Plan(method, self._number, group, sinr, windows, designed.announced, level, sounded)
         return plan, made if is_new else None
+
+    def look_ahead(self) -> None:
+        """Call once a plan is on its way. It does the slow part of the designs to come."""
+        if self._served is None:
+            return
+        method, users = self._served
+
+        def forecast(frames: float) -> np.ndarray:
+            time = self._time + frames
+            return np.array([self.csi[user].forecast(time, self.prediction) for user in users])
+
+        with suppress(BadInput):  # What there is goes on serving.
+            self._groups[(method, *users)].designer.look_ahead(forecast)
 
     def _fair_group(self, users: list[int], method: str) -> list[int]:
         def sinr_of(group: Sequence[int]) -> np.ndarray | None:
-            designed = self._design(group, method)
+            designed = self._design(method, group)
             return designed.design.one_gain_sinr if designed else None
 
         channels = {user: self.csi[user].taps / self.csi[user].noise_power ** 0.5 for user in users}
         return self._scheduler.choose(channels, sinr_of)
 
-    def _design(self, group: Sequence[int], method: str | None = None) -> _Designed | None:
-        method = method or self.method
-        key = (method, *(self.csi[user].version for user in group))
-        if key not in self._designs:
-            self._designs[key] = self._make(group, method)
-            if len(self._designs) > (64 if self._config.schedule == "fair" else 1):
-                self._designs.popitem(last=False)
-        self._designs.move_to_end(key)
-        return self._designs[key]
-
-    def _make(self, group: Sequence[int], method: str) -> _Designed | None:
-        config, last = self._config, self._in_use
-        carries_on = last is not None and (last.method, self._in_use_group) == (method, group)
-        noise = np.array([self.csi[user].noise_power for user in group])
-        taps = np.array([self.csi[user].taps for user in group])
-        announced = b""
-        if METHODS[method].joint:
-            taps, noise = announced_taps.quantise(taps, noise)
-            announced = announced_taps.pack(taps)
-        else:
-            # Each user reports at its own receiver's gain, which must not weight the design.
-            taps, noise = taps * np.sqrt(noise.mean() / noise)[:, None, None], noise.mean()
-            scale = np.linalg.norm(taps) / np.sqrt(taps.shape[0] * taps.shape[1]) or 1.0
-            taps, noise = taps / scale, noise / scale**2
-        try:
-            made = design(
-                taps,
-                method,
-                block_len=config.block_len,
-                redundancy=config.redundancy,
-                block_energy=config.period_of(method),
-                noise_power=noise,
-                power=config.power,
-                earlier_windows=last.windows if last and carries_on else None,
-                keep_windows=self._number % _WINDOW_SEARCH_PERIOD > 0,
-            )
-        except BadInput as error:
-            self.problem = str(error)
-            return None
-        self.problem = ""
-        return _Designed(made, announced)
+    def _design(self, method: str, users: Sequence[int]) -> Designed | None:
+        key, known = (method, *users), [self.csi[user] for user in users]
+        if key not in self._groups:
+            self._groups[key] = _Group(designer_for(self._config, method))
+            if len(self._groups) > (_GROUPS_KEPT if self._config.schedule == "fair" else 1):
+                self._groups.popitem(last=False)
+        self._groups.move_to_end(key)
+        group, versions = self._groups[key], [csi.version for csi in known]
+        if versions != group.versions:
+            group.versions, group.designed, group.problem = versions, None, ""
+            taps = np.array([csi.taps for csi in known])
+            noise = np.array([csi.noise_power for csi in known])
+            try:
+                group.designed = group.designer.design(taps, noise, self._time)
+            except MethodFailed:
+                raise
+            except BadInput as error:
+                group.problem = str(error)
+        self.problem = group.problem
+        return group.designed

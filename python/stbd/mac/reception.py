@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import _link
+from ..limits import MAX_PDU_BYTES
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
 from ..phy.header import Grant, Header
-from ..phy.mcs import PACKET_BYTES
+from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.quality import Quality, decibels
-from .packets import intact_packets
-from .reassembly import Reassembly
 from .reports import Acknowledgement
 
 _AUDIT_PERIOD = 8
@@ -32,11 +32,12 @@ class Reception:
         self._codecs = Codecs(f"user {user}")
         self._identity = secrets.randbits(32)
         self._session: int | None = None
-        self._reassembly = Reassembly(0)
+        self._reassembly = _link.Reassembly(0, MAX_PDU_BYTES)
+        self._coded_again = np.empty((1, self._data_len), np.complex64)
         self._quality = Quality()
         self._frames = self._packets_ok = self._packets_failed = self._bytes = 0
         self._predicted_error = self._delivered_at = 0.0
-        self._mcs = "off"
+        self._mcs: Mcs | None = None
 
     def decode(
         self,
@@ -51,23 +52,24 @@ class Reception:
         bits, count = grant.mcs
         codec = self._codecs(count * PACKET_BYTES, self._data_len, bits)
         data = codec.decode(symbols, reliabilities)
-        packets = intact_packets(data.tobytes())
         if header.session != self._session:
-            self._session, self._reassembly = header.session, Reassembly(grant.oldest_packet)
-        pdus = self._reassembly.take(packets, grant.oldest_packet)
+            self._session = header.session
+            self._reassembly = _link.Reassembly(grant.oldest_packet, MAX_PDU_BYTES)
+        pdus, intact, fresh = self._reassembly.take(data, grant.oldest_packet)
 
         if self._frames % _AUDIT_PERIOD == _AUDIT_PERIOD // 2 or not self._frames:
             if self._frames == _AUDIT_PERIOD // 2:
                 self._quality = Quality()  # The first frame only stood in until now.
-            if len(packets) >= _TRUSTED_SHARE * count:
-                self._quality.compare(symbols, codec.encode(data), bits)
+            if intact >= _TRUSTED_SHARE * count:
+                codec.encode(data, self._coded_again)
+                self._quality.compare(symbols, self._coded_again, bits)
             else:
                 self._quality.assume(pilot_sinr, len(symbols))
         self._frames += 1
-        self._mcs = grant.mcs.name(self._data_len)
+        self._mcs = grant.mcs
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10)
-        self._packets_ok += sum(not packet.idle for packet in packets)
-        self._packets_failed += count - len(packets)
+        self._packets_ok += fresh
+        self._packets_failed += count - intact
         if pdus:
             self._bytes += sum(map(len, pdus))
             self._delivered_at = end
@@ -78,9 +80,9 @@ class Reception:
             header.number,
             self._identity,
             self._reassembly.next_packet,
-            self._reassembly.later_packets,
+            int.from_bytes(self._reassembly.later_packets(), "little"),
             decibels(pilot_sinr),
-            len(packets),
+            intact,
             count,
         )
 
@@ -89,7 +91,7 @@ class Reception:
         return {
             "user": self._user,
             "frames_served": self._frames,
-            "mcs": self._mcs,
+            "mcs": self._mcs.name(self._data_len) if self._mcs else "off",
             "sinr_db": self._quality.sinr_db,
             "predicted_sinr_db": decibels(predicted),
             "raw_ber": self._quality.raw_ber,

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _link
 from ..errors import BadInput
 from ..phy.checks import CRC_BYTES, seal, unseal
 from ..phy.config import LinkConfig
 from ..phy.header import COUNTER_MODULUS
-from .packets import WINDOW
 
 REPORT_VERSION = 1
 CHANNEL, ACKNOWLEDGEMENT = 1, 2
@@ -37,7 +37,7 @@ class ChannelReport(NamedTuple):
         values = np.ascontiguousarray(self.taps, complex).view(float) * (_FULL_SCALE / peak)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
-        return _wrap(CHANNEL, self, fields + np.round(values).astype("<i2").tobytes(), config)
+        return _wrap(CHANNEL, self, fields + np.rint(values).astype("<i2").tobytes(), config)
 
 
 class Acknowledgement(NamedTuple):
@@ -54,14 +54,17 @@ class Acknowledgement(NamedTuple):
     packets_ok: int
     packets: int
 
+    @property
+    def bitmap(self) -> bytes:
+        return self.later_packets.to_bytes((self.later_packets.bit_length() + 7) // 8, "little")
+
     def pack(self, config: LinkConfig) -> bytes:
         hundredths = round(100 * min(max(self.sinr_db, -300), 300))
         number = self.next_packet % COUNTER_MODULUS
         fields = _ACKNOWLEDGEMENT.pack(
             self.receiver, number, hundredths, self.packets_ok, self.packets
         )
-        bitmap = self.later_packets.to_bytes((self.later_packets.bit_length() + 7) // 8, "little")
-        return _wrap(ACKNOWLEDGEMENT, self, fields + bitmap, config)
+        return _wrap(ACKNOWLEDGEMENT, self, fields + self.bitmap, config)
 
 
 Report = ChannelReport | Acknowledgement
@@ -80,6 +83,11 @@ def kind_and_user(data: bytes) -> tuple[int, int]:
     if data[0] != REPORT_VERSION:
         raise BadInput(f"a report has version {data[0]}, and this program reads {REPORT_VERSION}")
     return data[1], data[2]
+
+
+def frame_of(data: bytes) -> int:
+    """The frame number in a report that `kind_and_user` has accepted."""
+    return _COMMON.unpack_from(data)[-1]
 
 
 def parse_report(data: bytes, config: LinkConfig) -> Report:
@@ -108,7 +116,7 @@ def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -
 
 
 def _parse_acknowledgement(common: tuple[int, ...], fields: bytes) -> Acknowledgement:
-    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= WINDOW // 8:
+    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= _link.WINDOW // 8:
         raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
     receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)
     if not packets or good > packets:

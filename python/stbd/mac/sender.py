@@ -1,52 +1,31 @@
-"""One user's outgoing packets, kept until they are acknowledged (selective repeat)."""
+"""One user's outgoing PDUs and file. lib/link/packets.cc keeps their packets until they arrive."""
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
+from .. import _link
 from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
-from ..phy.header import unwrap
 from .files import check_sendable, file_pdus
-from .packets import CAPACITY, IDLE, WINDOW, Packet, fragments
 from .reports import Acknowledgement
-
-
-@dataclass(slots=True)
-class _Sent:
-    packed: bytes
-    size: int
-    frame: int = 0
-    frame_end: int = 0
 
 
 class Sender:
     """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
 
     def __init__(self, repeats: bool = True) -> None:
-        self._repeats = repeats
+        self.window = _link.SendWindow(repeats)
         self._pdus: deque[bytes] = deque()
         self._queued_bytes = 0
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
-        self._fragments: deque[tuple[int, bytes]] = deque()
-        self._unacknowledged: dict[int, _Sent] = {}
-        self._lost: deque[int] = deque()
-        self._next = 0
         self._receiver: int | None = None
-        self.packets_sent = self.packets_ok = self.bytes_delivered = 0
-        self.delivered_at = 0
-        """The end, in symbols, of the latest frame that delivered something."""
 
     @property
     def busy(self) -> bool:
-        return bool(self._file or self._pdus or self._fragments or self._unacknowledged)
-
-    @property
-    def oldest(self) -> int:
-        return next(iter(self._unacknowledged), self._next)
+        return bool(self._file or self._pdus or self.window.end > self.window.oldest)
 
     def add_pdu(self, pdu: bytes) -> None:
         if len(pdu) > MAX_PDU_BYTES:
@@ -63,68 +42,47 @@ class Sender:
         self._start_file(Path(path))
 
     def take(self, count: int, frame: int, frame_end: int) -> bytes:
-        """The `count` packets of a frame: repeats, then new ones, then padding."""
-        chosen: list[_Sent] = []
-        while self._lost and len(chosen) < count:
-            chosen.append(self._unacknowledged[self._lost.popleft()])
-        room = self.oldest + WINDOW
-        while len(chosen) < count and self._next < room and (self._fragments or self._refill()):
-            flags, data = self._fragments.popleft()
-            chosen.append(_Sent(Packet(self._next, flags, data).pack(), len(data)))
-            self._unacknowledged[self._next] = chosen[-1]
-            self._next += 1
-        for sent in chosen:
-            sent.frame, sent.frame_end = frame, frame_end
-        self.packets_sent += len(chosen)
-        if not self._repeats:
-            self._unacknowledged.clear()
+        """The `count` packets of a frame that ends at `frame_end`, in symbols."""
+        while self.window.unsent <= count and (pdu := self._next_pdu()) is not None:
+            self.window.add(pdu)
+        packets = self.window.fill(count, frame, frame_end)
         self._check_file()
-        return b"".join([sent.packed for sent in chosen]) + IDLE * (count - len(chosen))
+        return packets
 
-    def acknowledge(self, ack: Acknowledgement) -> bool:
+    def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
         """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
         restarted = self._receiver not in (None, ack.receiver)
         self._receiver = ack.receiver
         if restarted:
             self._start_over()
             return True
-        before, first = self.packets_ok, unwrap(ack.next_packet, self.oldest)
-        self._lost.clear()
-        for number, sent in list(self._unacknowledged.items()):
-            if number < first or ack.later_packets >> (number - first) & 1:
-                del self._unacknowledged[number]
-                self.packets_ok += 1
-                self.bytes_delivered += sent.size
-                self.delivered_at = max(self.delivered_at, sent.frame_end)
-            elif sent.frame <= ack.frame:
-                self._lost.append(number)
+        before = self.window.packets_ok
+        self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()
-        return self.packets_ok > before
+        return self.window.packets_ok > before
 
     def _start_file(self, path: Path) -> None:
         self._file, self._file_pdus, self._file_end = path, file_pdus(path), None
 
     def _start_over(self) -> None:
         """A new receiver lacks what the old one had gathered."""
-        for queue in self._unacknowledged, self._lost, self._fragments:
-            queue.clear()
+        self.window.clear()
         if self._file:
             self._start_file(self._file)
 
-    def _refill(self) -> bool:
+    def _next_pdu(self) -> bytes | None:
         if self._pdus:
             self._queued_bytes -= _weight(self._pdus[0])
-            self._fragments.extend(fragments(self._pdus.popleft()))
-        elif (pdu := next(self._file_pdus, None)) is not None:
-            self._fragments.extend(fragments(pdu))
-        elif self._file_end is None:
-            self._file_end = self._next
-        return bool(self._fragments)
+            return self._pdus.popleft()
+        pdu = next(self._file_pdus, None)
+        if pdu is None and self._file_end is None:
+            self._file_end = self.window.end
+        return pdu
 
     def _check_file(self) -> None:
-        if self._file_end is not None and self.oldest >= self._file_end:
+        if self._file_end is not None and self.window.oldest >= self._file_end:
             self._file = None
 
 
 def _weight(pdu: bytes) -> int:
-    return max(len(pdu), CAPACITY)
+    return max(len(pdu), _link.CAPACITY)

@@ -9,12 +9,13 @@ from ..phy.broadcast import Broadcast
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
 from ..phy.header import Announcement, Grant, Header, unwrap
-from ..phy.mcs import Mcs, parse_mcs
+from ..phy.mcs import PACKET_BYTES, Mcs, parse_mcs
 from ..phy.pilots import Pilots
 from .planning import Plan
 from .rate_control import RateControl
 from .reports import Acknowledgement
 from .sender import Sender
+from .timeline import Timeline
 
 _CLOSING_FRAMES = 3
 _LEAD_IN_FRAMES = 2  # without repeats, receivers must be locked before any data is sent
@@ -27,67 +28,79 @@ class Frame(NamedTuple):
     announcement: bytes
     design: int
     symbols: np.ndarray
-    """(K, payload_len): each user's pilots and data."""
+    """(K, payload_len): each user's pilots and data. The next frame overwrites them."""
 
 
 class UserLink:
-    """The transmitter's side of one user."""
+    """The transmitter's side of one user. It writes that user's symbols to `payload`."""
 
-    def __init__(self, config: LinkConfig, user: int, repeats: bool) -> None:
+    def __init__(self, config: LinkConfig, user: int, repeats: bool, payload: np.ndarray) -> None:
         self._layout, self._user = config.layout, user
         self._pilots = Pilots(config.layout, user)
+        self._payload, self._data = payload, self._pilots.data_in(payload)
+        self._silent = True
         self._codecs = Codecs(f"user {user}")
         self._rate = RateControl(self._layout.data_len, 0.0 if repeats else _BLIND_MARGIN_DB)
         self._fixed = None if config.mcs == "auto" else parse_mcs(config.mcs, self._layout.data_len)
-        self._predicted_db: dict[int, float] = {}
+        self._sent: dict[int, tuple[float, int]] = {}  # each frame's predicted SINR, and its end
         self._last_acknowledged = -1
-        self._sinr_db = math.nan
+        self.sinr_db = math.nan
         self._latest: Grant | None = None
         self._served = 0
-        self._predicted_error = 0.0
+        self._predicted_error = self._aged_error = 0.0
         self.sender = Sender(repeats)
         self.progress_at = 0
 
     def grant(self, sinr: float, window: int) -> Grant:
         sinr_db = 10 * math.log10(sinr) if sinr > 0 else -math.inf
         mcs = (self._fixed or self._rate.choose(sinr_db)) if sinr > 0 else Mcs(1, 0)
-        self._latest = Grant(self._user, mcs, window, self.sender.oldest, sinr_db)
+        self._latest = Grant(self._user, mcs, window, self.sender.window.oldest, sinr_db)
         return self._latest
 
-    def fill(self, payload: np.ndarray, grant: Grant, frame: int, frame_end: int) -> None:
-        data = np.frombuffer(self.sender.take(grant.mcs.packets, frame, frame_end), np.uint8)
-        codec = self._codecs(len(data), self._layout.data_len, grant.mcs.bits_per_symbol)
-        self._pilots.insert(codec.encode(data), payload)
+    def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> None:
+        bits, count = grant.mcs
+        codec = self._codecs(count * PACKET_BYTES, self._layout.data_len, bits)
+        codec.encode(self.sender.take(count, frame, frame_end), self._data)
+        if self._silent:
+            self._pilots.insert(self._payload)
+        self._silent = False
         self._served += 1
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10)
-        self._predicted_db[frame] = grant.predicted_sinr_db
-        if len(self._predicted_db) > _FRAMES_REMEMBERED:
-            del self._predicted_db[next(iter(self._predicted_db))]
+        self._aged_error += 10 ** ((age_cost_db - grant.predicted_sinr_db) / 10)
+        self._sent[frame] = grant.predicted_sinr_db, frame_end
+        if len(self._sent) > _FRAMES_REMEMBERED:
+            del self._sent[next(iter(self._sent))]
+
+    def fall_silent(self) -> None:
+        if not self._silent:
+            self._payload[:], self._silent = 0, True
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
-        if ack.frame <= self._last_acknowledged or ack.frame not in self._predicted_db:
+        if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
             return
-        self._last_acknowledged, self._sinr_db = ack.frame, ack.sinr_db
-        loss = 1 - ack.packets_ok / ack.packets
-        self._rate.learn(self._predicted_db.pop(ack.frame), ack.sinr_db, loss)
-        if self.sender.acknowledge(ack):
+        self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
+        predicted_db, frame_end = self._sent.pop(ack.frame)
+        self._rate.learn(predicted_db, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
+        if self.sender.acknowledge(ack, frame_end):
             self.progress_at = now
 
     def stats(self) -> dict[str, Any]:
-        sender, grant = self.sender, self._latest
+        sender, grant = self.sender.window, self._latest
+        aged = self._aged_error / self._predicted_error if self._served else math.nan
         predicted = self._served / self._predicted_error if self._served else math.nan
         return {
             "user": self._user,
             "frames_served": self._served,
             "mcs": grant.mcs.name(self._layout.data_len) if grant and grant.mcs.packets else "off",
-            "reported_sinr_db": self._sinr_db,
+            "reported_sinr_db": self.sinr_db,
             "predicted_sinr_db": 10 * math.log10(predicted),
+            "csi_age_cost_db": 10 * math.log10(aged),
             "packets_sent": sender.packets_sent,
             "packets_ok": sender.packets_ok,
             "bytes_delivered": sender.bytes_delivered,
             "delivered_at": sender.delivered_at,
             "goodput": 8 * sender.bytes_delivered / max(sender.delivered_at, 1),
-            "pending": sender.busy,
+            "pending": self.sender.busy,
         }
 
 
@@ -97,17 +110,24 @@ class Transmission:
     def __init__(
         self, config: LinkConfig, session: int, repeats: bool = True, patience: int | None = None
     ) -> None:
-        self._config, self._repeats, self._patience = config, repeats, patience
+        self._config, self._repeats, self.patience = config, repeats, patience
         self._broadcast = Broadcast(config.layout)
-        self._closing_sent = 0
+        self._timeline = Timeline(config)
+        self._symbols = np.zeros((config.users, config.layout.payload_len), np.complex64)
+        self._closing_sent = self._designed_frames = 0
+        self._total_csi_age = 0.0
         self.session = session
-        self.links = [UserLink(config, user, repeats) for user in range(config.users)]
+        self.links = [UserLink(config, k, repeats, row) for k, row in enumerate(self._symbols)]
         self.frames = 0
         self.time = 0
         """Symbols in all frames so far."""
-        self.csi_age = 0.0
-        """Seconds from the sounding behind the latest design to the middle of its frame."""
+        self.csi_age = math.nan
+        """Seconds from the sounding behind the latest design to the middle of its payload."""
         self.closed = False
+
+    @property
+    def mean_csi_age(self) -> float:
+        return self._total_csi_age / self._designed_frames if self._designed_frames else math.nan
 
     @property
     def ended(self) -> bool:
@@ -122,28 +142,41 @@ class Transmission:
             ack = ack._replace(frame=unwrap(ack.frame, self.frames))
             self.links[ack.user].acknowledge(ack, self.frames)
 
-    def next_frame(self, plan: Plan) -> Frame:
+    def next_frame(self, plan: Plan, idle: float = 0.0) -> Frame:
+        """`idle` is how long a radio has been off the air in all, in seconds."""
         config, number = self._config, self.frames
+        self._timeline.note(number, self.time, idle)
         for link in self.links:
             if not link.sender.busy:
                 link.progress_at = number
         closing = self._closing_sent > 0 or (self.closed and not any(map(self._owed, self.links)))
         header = Header(self.session, number, plan.method, closing)
-        symbols = np.zeros((config.users, config.layout.payload_len), np.complex64)
         if closing or plan.design < 0 or (not self._repeats and number < _LEAD_IN_FRAMES):
-            frame = Frame(header, b"", -1, symbols)
+            for link in self.links:
+                link.fall_silent()
+            frame = Frame(header, b"", -1, self._symbols)
         else:
-            frame = self._fill(header, plan, symbols)
+            frame = self._fill(header, plan)
         self._closing_sent += closing
         self.frames += 1
         self.time += frame.header.frame_len(config)
         return frame
 
+    def problem(self, user: int, plan: Plan) -> str | None:
+        """Why `user`'s data is still owed, if the transmitter can tell. `plan` is the latest."""
+        if not self.links[user].sender.busy:
+            return None
+        if user not in plan.heard:
+            return "it is silent: none of its reports arrived"
+        if plan.problem:
+            return f"no design was found: {plan.problem.decode(errors='replace')}"
+        return None
+
     def _owed(self, link: UserLink) -> bool:
         waited = self.frames - link.progress_at
-        return link.sender.busy and (self._patience is None or waited <= self._patience)
+        return link.sender.busy and (self.patience is None or waited <= self.patience)
 
-    def _fill(self, header: Header, plan: Plan, symbols: np.ndarray) -> Frame:
+    def _fill(self, header: Header, plan: Plan) -> Frame:
         grants = tuple(
             self.links[user].grant(sinr, window)
             for user, sinr, window in zip(plan.users, plan.sinr, plan.windows, strict=True)
@@ -152,13 +185,22 @@ class Transmission:
         count = self._broadcast.symbols_for(plan.level, announcement.size)
         header = header._replace(level=plan.level, announcement_symbols=count)
         end = self.time + header.frame_len(self._config)
-        frame_time = (end - self.time) / self._config.symbol_rate
-        self.csi_age = (header.number + 0.5 - plan.sounded) * frame_time
-        for grant in grants:
-            if grant.mcs.packets:
-                link = self.links[grant.user]
-                link.fill(symbols[grant.user], grant, header.number, end)
-                if not self._repeats:
-                    link.progress_at = header.number
+        if self._repeats:
+            self._note_age(header.number, plan.sounded)
+        served = {grant.user: grant for grant in grants if grant.mcs.packets}
+        costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
+        for user, link in enumerate(self.links):
+            if user not in served:
+                link.fall_silent()
+                continue
+            link.fill(served[user], costs_db.get(user, 0.0), header.number, end)
+            if not self._repeats:
+                link.progress_at = header.number
         packed = announcement.pack(self._broadcast.format(plan.level, count).byte_count)
-        return Frame(header, packed, plan.design, symbols)
+        return Frame(header, packed, plan.design, self._symbols)
+
+    def _note_age(self, frame: int, sounded: int) -> None:
+        timeline = self._timeline
+        self.csi_age = (timeline.payload(frame) - timeline.sounding(sounded)) * timeline.seconds
+        self._total_csi_age += self.csi_age
+        self._designed_frames += 1

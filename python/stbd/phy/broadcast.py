@@ -4,13 +4,17 @@ Each antenna turns each subcarrier by a pseudo-random phase. So no user lies in 
 and one that is cabled to a single antenna hears every subcarrier.
 """
 
+import cmath
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import _dsp
-from .coding import Codec, Codecs
-from .layout import Layout
+from .. import _link
+from .coding import Codecs
+from .layout import CYCLIC_MARGIN, Layout
 from .mcs import threshold_db
 from .sequences import random_bytes, random_qpsk
 
@@ -27,63 +31,76 @@ class Format(NamedTuple):
     bits_per_symbol: int
 
 
+class Heard(NamedTuple):
+    """Demodulated OFDM symbols."""
+
+    data: np.ndarray
+    """At unit gain. Each OFDM symbol takes its phase from its own pilots."""
+    powers: np.ndarray
+    """Of one OFDM symbol's data subcarriers."""
+    pilots: complex
+    """The sum of the last one's pilots, weighted by their power."""
+
+
 class Broadcast:
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        bins = np.arange(layout.subcarriers)
-        phases = random_bytes("antennas", layout.antennas * len(bins)).reshape(-1, len(bins))
-        self._weights = np.exp(2j * np.pi * phases / 256) / np.sqrt(layout.antennas)
-        self._pilot_bins = bins[::_PILOT_SPACING]
-        self._data_bins = np.setdiff1d(bins, self._pilot_bins)
-        self._pilots = random_qpsk("broadcast", len(self._pilot_bins))
-        self._steering = np.exp(-2j * np.pi * np.outer(bins, np.arange(layout.taps)) / len(bins))
+        size, self._period = layout.subcarriers, layout.ofdm_period
+        phases = random_bytes("antennas", layout.antennas * size).reshape(-1, size)
+        weights = np.exp(2j * np.pi * phases / 256) / np.sqrt(layout.antennas)
+        pilots = random_qpsk("broadcast", math.ceil(size / _PILOT_SPACING))
+        self._ofdm = _link.Ofdm(
+            weights, pilots, _PILOT_SPACING, layout.cyclic_prefix, CYCLIC_MARGIN
+        )
+        self._data_len = size - len(pilots)
         self._codecs = Codecs("broadcast")
 
     def format(self, level: int, ofdm_symbols: int) -> Format:
         bits, rate = LEVELS[level]
-        byte_count = int(ofdm_symbols * len(self._data_bins) * bits * rate) // 8 - 1
+        byte_count = int(ofdm_symbols * self._data_len * bits * rate) // 8 - 1
         return Format(byte_count, ofdm_symbols, bits)
 
     def symbols_for(self, level: int, byte_count: int) -> int:
         """The fewest OFDM symbols that hold `byte_count` bytes."""
         bits, rate = LEVELS[level]
-        return int(np.ceil(8 * (byte_count + 1) / (len(self._data_bins) * bits * rate)))
+        return math.ceil(8 * (byte_count + 1) / (self._data_len * bits * rate))
 
-    def level_for(self, taps: np.ndarray, noise_power: float, margin_db: float = 0.0) -> int:
-        """The fastest level that a user with `taps` (M, L) decodes."""
-        snr = np.abs(self.gains(taps)) ** 2 / noise_power
-        even_snr = np.expm1(np.log1p(snr).mean())
-        usable = 10 * np.log10(even_snr + 1e-9) - margin_db
-        return max(int(np.searchsorted(_NEEDED_DB, usable)) - 1, 0)
+    def level_for(self, users: Iterable[tuple[np.ndarray, float, float]]) -> int:
+        """The fastest level for all: each user's taps (M, L), noise power and margin in dB."""
+        taps, noise_powers, margins_db = zip(*users, strict=True)
+        powers = np.abs([self.gains(each) for each in taps]) ** 2
+        rates = np.log1p(powers / np.array(noise_powers)[:, None]).mean(axis=1).tolist()
+        usable_db = min(
+            10 * math.log10(math.expm1(rate) + 1e-9) - margin_db
+            for rate, margin_db in zip(rates, margins_db, strict=True)
+        )
+        return max(bisect_left(_NEEDED_DB, usable_db) - 1, 0)
 
     def gains(self, taps: np.ndarray) -> np.ndarray:
         """Map `taps` (M, L) to the gain of each subcarrier."""
-        return (taps @ self._steering.T * self._weights).sum(axis=0)
+        return self._ofdm.gains(taps)
 
-    def grid(self, data: bytes, form: Format) -> np.ndarray:
-        """Map bytes to (OFDM symbols, subcarriers)."""
-        grid = np.empty((form.ofdm_symbols, self._layout.subcarriers), np.complex64)
-        grid[:, self._pilot_bins] = self._pilots
-        coded = self._codec(form).encode(np.frombuffer(data, np.uint8))
-        grid[:, self._data_bins] = coded.reshape(form.ofdm_symbols, -1)
-        return grid
+    def modulate(self, data: bytes, form: Format, out: np.ndarray) -> None:
+        """Write the OFDM symbols, of unit total power, to the start of the M rows `out`."""
+        self._ofdm.modulate(self._encode(data, form), out[:, : form.ofdm_symbols * self._period])
 
-    def modulate(self, grid: np.ndarray) -> np.ndarray:
-        """Map a grid to (M, OFDM symbols · period) of unit total power."""
-        spread = self._weights[:, None] * grid
-        return self._layout.extend(np.fft.ifft(spread, norm="ortho")).reshape(len(spread), -1)
+    def demodulate(self, symbols: np.ndarray, gains: np.ndarray) -> Heard:
+        """Take whole periods of received symbols."""
+        return Heard(*self._ofdm.demodulate(symbols, gains))
 
-    def demodulate(self, heard: np.ndarray) -> np.ndarray:
-        """Map whole periods of received symbols to a grid, not yet equalised."""
-        start, size = self._layout.cyclic_prefix, self._layout.subcarriers
-        periods = heard.reshape(-1, self._layout.ofdm_period)
-        return np.fft.fft(periods[:, start : start + size], norm="ortho")
+    def decode(self, heard: Heard, form: Format) -> bytes:
+        """The likeliest bytes."""
+        return self._codec(form).decode(heard.data, heard.powers)
 
-    def decode(self, grid: np.ndarray, gains: np.ndarray, form: Format) -> bytes:
-        """The likeliest bytes. Each OFDM symbol takes its phase from its own pilots."""
-        symbols, powers = _dsp.equalise_subcarriers(grid, gains, self._pilots, _PILOT_SPACING)
-        return self._codec(form).decode(symbols, powers).tobytes()
+    def phase(self, heard: Heard, data: bytes, form: Format) -> float:
+        """How far one OFDM symbol is turned from its gains, given the `data` that it holds."""
+        agreement = complex(np.vdot(self._encode(data, form), heard.data * heard.powers))
+        return cmath.phase(heard.pilots * (abs(heard.pilots) + agreement))
 
-    def _codec(self, form: Format) -> Codec:
-        symbol_count = form.ofdm_symbols * len(self._data_bins)
+    def _encode(self, data: bytes, form: Format) -> np.ndarray:
+        coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)
+        self._codec(form).encode(data, coded)
+        return coded
+
+    def _codec(self, form: Format) -> _link.Codec:
+        symbol_count = form.ofdm_symbols * self._data_len
         return self._codecs(form.byte_count, symbol_count, form.bits_per_symbol)

@@ -20,9 +20,13 @@ class SampleDrop:
         self._kept = slice(window, window + block_len)
         self.block_period = block_period
 
-    def __call__(self, received: np.ndarray) -> np.ndarray:
+    def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,)."""
-        return received.reshape(-1, self.block_period)[:, self._kept].ravel()
+        kept = received.reshape(-1, self.block_period)[:, self._kept]
+        if out is None:
+            return kept.ravel()
+        out.reshape(kept.shape)[:] = kept
+        return out
 
 
 class JointCombiner:
@@ -32,9 +36,9 @@ class JointCombiner:
         self.reliabilities = 1 / np.sum(matrix.real**2 + matrix.imag**2, axis=1)
         """Proportional to the SINR in each of a block's B slots."""
 
-    def __call__(self, received: np.ndarray) -> np.ndarray:
+    def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,)."""
-        return self._kernel(received)
+        return self._kernel(received, out)
 
 
 BlockCombiner = SampleDrop | JointCombiner
@@ -53,8 +57,8 @@ def combiner_for(
     return SampleDrop(window, config.block_len, config.period_of(method))
 
 
-# The deframer and the combiner block both need it, and a still channel repeats it in every frame.
-@lru_cache(maxsize=64)
+# A transmitter repeats its taps for as long as they serve, and a fair schedule comes back to them.
+@lru_cache(maxsize=32)
 def announced_combiner(
     config: LinkConfig, method: str, packed: bytes, users: int, place: int
 ) -> JointCombiner:

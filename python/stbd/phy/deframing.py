@@ -2,16 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import BadInput
 from ..limits import whole_number
 from .broadcast import Broadcast
-from .combining import combiner_for
+from .combining import BlockCombiner, combiner_for
 from .config import LinkConfig
 from .head_sync import Head, HeadSync
 from .header import Announcement, Header
@@ -25,21 +25,26 @@ _LARGEST_CLOCK_ERROR = 250e-6
 
 
 class SoundingEvent(NamedTuple):
-    header: Header
-    symbols: np.ndarray
+    head: Head
     epoch: int
     missed_announcements: int
 
 
 class PayloadEvent(NamedTuple):
     header: Header
+    packed_announcement: bytes
+    announcement: Announcement
+    combine: BlockCombiner
     symbols: np.ndarray
-    announcement: bytes
+    """Before the combiner. They are overwritten by the next payload's."""
     end: float
     """When the frame ended, in symbol periods since the first frame began."""
     carrier_offset: float
     """Hz."""
     clock_ppm: float
+
+
+Event = SoundingEvent | PayloadEvent
 
 
 class Deframer:
@@ -54,43 +59,56 @@ class Deframer:
         self._history = SampleHistory(config.sps, look_back=2 * self._layout.checkpoint)
         self._broadcast = Broadcast(self._layout)
         self._heads = HeadSync(config, self._history, self._broadcast)
-        self._payloads = PayloadSync(config, user)
+        self._payloads = PayloadSync(config, user, self._history)
+        self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
+        self._step = float(config.sps)
         self._payload_offset = 0.0
         self._epoch = first_epoch
         self._first_origin: float | None = None
-        self._frequency = 0.0
-        self._events: list[SoundingEvent | PayloadEvent] = []
+        self._clock = Clock(0.0, self._step, 0.0)
         self.frames = self.foreign_frames = self.missed_announcements = 0
         self._reader = self._read_frames()
-        self._wanted = next(self._reader)
+        self._next = next(self._reader)
 
     @property
     def carrier_offset(self) -> float:
         """Hz."""
-        return self._frequency * self._config.symbol_rate / (2 * math.pi)
+        return self._clock.frequency * self._config.symbol_rate / (2 * math.pi)
 
     @property
     def clock_ppm(self) -> float:
         """How fast the receiver's sample clock runs."""
-        return (self._step(self._frequency) / self._config.sps - 1) * 1e6
+        return (self._step / self._config.sps - 1) * 1e6
 
-    def feed(self, samples: np.ndarray) -> list[SoundingEvent | PayloadEvent]:
-        with np.errstate(all="ignore"):
-            self._history.append(samples)
-            while self._history.end >= self._wanted:
-                self._wanted = next(self._reader)
-        events, self._events = self._events, []
-        return events
+    def stats(self) -> dict[str, Any]:
+        names = "frames", "foreign_frames", "missed_announcements", "carrier_offset", "clock_ppm"
+        return {name: getattr(self, name) for name in names} | {
+            "other_link": self._heads.hears_another_link and not self.frames,
+            "inverted_spectrum": self._clock.inverted,
+            "carriers_removed": self._history.carriers,
+        }
 
-    # The generators below yield how many samples the stream must have before they can go on.
+    def feed(self, samples: np.ndarray) -> Iterator[Event]:
+        samples, taken = np.asarray(samples, np.complex64), 0
+        while True:
+            if isinstance(self._next, int):
+                taken += self._history.fill(samples, taken, self._next)
+                if self._history.end < self._next:
+                    return
+            else:
+                yield self._next
+            with np.errstate(all="ignore"):
+                self._next = next(self._reader)
 
-    def _read_frames(self) -> Generator[int, None, None]:
+    # The generators below yield events, or how many samples the stream must have before they go on.
+
+    def _read_frames(self) -> Generator[int | Event, None, None]:
         head = yield from self._search(0.0)
         while True:
             yield from self._read_frame(head)
             last, length = head.clock, head.header.frame_len(self._config)
-            expected = Clock(last.origin, self._step(last.frequency), last.frequency).moved(length)
+            expected = last._replace(step=self._step).moved(length)
             yield self._history.needed_for(expected, self._heads.reach)
             # Lost samples bring the next frame forward, so a search starts inside the last one.
             head = self._heads.follow(expected) or (
@@ -104,33 +122,28 @@ class Deframer:
         span = _SEARCH_SPAN + 4 * half
         clock = Clock(round(sample), sps, 0.0)
         while True:
-            self._history.forget_before(clock.origin)
+            self._history.move_on_to(clock)
             yield self._history.needed_for(clock, span)
-            self._history.measure_dc(clock, 0, span)
-            symbols = self._history.read(clock, 0, span).symbols(0, span)
-            found = detect(symbols, half, _SEARCH_SPAN)
+            found = detect(self._history.symbols(clock, [0], span), half)
             if found is None:
                 clock = clock.moved(_SEARCH_SPAN)
                 continue
-            start = Clock(
-                clock.sample_at(found.start), self._step(found.frequency), found.frequency
-            )
+            start = Clock(clock.sample_at(found.start), self._step, found.frequency)
             yield self._history.needed_for(start, self._heads.reach)
-            if head := self._heads.acquire(start):
+            if head := self._heads.acquire(self._heads.resolve_carrier(start)):
                 return head
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
 
-    def _read_frame(self, head: Head) -> Generator[int, None, None]:
+    def _read_frame(self, head: Head) -> Generator[int | Event, None, None]:
         config, header, clock = self._config, head.header, head.clock
-        self._history.forget_before(clock.origin)
+        self._history.move_on_to(clock)
         self.frames += 1
         self._epoch += head.new_epoch
-        self._frequency = clock.frequency
+        self._clock = clock
         if self._first_origin is None:
             self._first_origin = clock.origin
-        missed = self.missed_announcements
-        self._events.append(SoundingEvent(header, head.sounding, self._epoch, missed))
+        yield SoundingEvent(head, self._epoch, self.missed_announcements)
         if not header.announcement_symbols:
             return
 
@@ -146,37 +159,31 @@ class Deframer:
             return
 
         start = clock.moved(self._layout.payload_start(header.announcement_symbols))
-        length, slack = self._layout.payload_blocks * combine.block_period, self._payloads.slack + 1
-        yield self._history.needed_for(start, length + slack)
-        self._history.measure_dc(start, 0, length)
-        stretch = self._history.read(start, -slack, length + slack)
+        length = self._layout.payload_blocks * combine.block_period
+        yield self._history.needed_for(start, length + self._payloads.slack + 1)
         expected_sinr = 10 ** (grant.predicted_sinr_db / 10)
-        timing = self._payloads.align(stretch, combine, self._payload_offset, expected_sinr)
+        timing = self._payloads.align(start, combine, self._payload_offset, expected_sinr)
         if timing.sinr > min(1, expected_sinr / 2):
             self._payload_offset = timing.offset
+        if timing.sinr > expected_sinr / 4:
             self._note_step(clock.step * (1 + timing.drift))
-        symbols = stretch.symbols(timing.offset, length, timing.drift)
+        if len(self._payload) != length:
+            self._payload = np.empty(length, np.complex64)
+        self._history.read(start, [timing.offset], timing.drift, self._payload)
         end = (clock.origin - self._first_origin) / clock.step + header.frame_len(config)
-        event = PayloadEvent(header, symbols, data, end, self.carrier_offset, self.clock_ppm)
-        self._events.append(event)
+        offsets = self.carrier_offset, self.clock_ppm
+        yield PayloadEvent(header, data, announcement, combine, self._payload, end, *offsets)
 
     def _read_announcement(self, head: Head) -> Generator[int, None, bytes]:
         form = head.header.announcement_format(self._config, self._broadcast)
         start = head.clock.moved(self._layout.announcement_start)
         length = form.ofdm_symbols * self._layout.ofdm_period
         yield self._history.needed_for(start, length)
-        symbols = self._history.read(start, 0, length).symbols(0, length)
-        return self._broadcast.decode(self._broadcast.demodulate(symbols), head.gains, form)
-
-    def _step(self, frequency: float) -> float:
-        """Samples per symbol: as measured, or else as if one oscillator set clock and carrier."""
-        config = self._config
-        if self._steps:
-            return median(self._steps)
-        error = -frequency * config.symbol_rate / (2 * math.pi * (config.carrier or math.inf))
-        plausible = config.sps > 1 and abs(error) < _LARGEST_CLOCK_ERROR
-        return config.sps * (1 + error * plausible)
+        heard = self._broadcast.demodulate(self._history.symbols(start, [0], length), head.gains)
+        return self._broadcast.decode(heard, form)
 
     def _note_step(self, step: float) -> None:
+        """The sample clock is measured, since it need not follow the carrier."""
         if self._config.sps > 1 and abs(step / self._config.sps - 1) < _LARGEST_CLOCK_ERROR:
             self._steps.append(step)
+            self._step = median(self._steps)

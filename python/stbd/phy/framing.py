@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import dsp
 from ..limits import real_number
 from .broadcast import Broadcast
 from .config import LinkConfig
@@ -14,7 +15,7 @@ from .sounding import Sounding
 
 
 class FrameBuilder:
-    """Adds the head and the silence, and shapes the pulses.
+    """Adds the head and the silence, and shapes the pulses. Fill `payload`, then call `build`.
 
     With no `backoff_db` a symbol period holds unit energy, summed over the antennas. With one,
     each antenna's nominal RMS lies that far below full scale, where I and Q are clipped. One
@@ -24,48 +25,49 @@ class FrameBuilder:
     def __init__(self, config: LinkConfig, backoff_db: float | None = None) -> None:
         self._config, self._layout = config, config.layout
         self._broadcast = Broadcast(self._layout)
-        sounding = self._layout.extend(Sounding(self._layout).symbols())
-        self._opening = np.hstack([preamble(self._layout), sounding]).astype(np.complex64)
         self._clips = backoff_db is not None
-        self._gain = 1.0
+        gain = 1.0
         if backoff_db is not None:
             level = 10 ** (-real_number("backoff_db", backoff_db, 0, 100) / 20)
-            self._gain = level * (config.antennas * config.sps) ** 0.5
-        self._shape = shaping_filter(config.sps, self._gain) if config.sps > 1 else None
+            gain = level * (config.antennas * config.sps) ** 0.5
+        self._shape = shaping_filter(config.sps, gain)
+        sounding = self._layout.extend(Sounding(self._layout).symbols())
+        memory = np.zeros((config.antennas, self._shape.memory))
+        # The filter's memory and a frame's symbols, of which the opening never changes.
+        self._padded = np.hstack([memory, preamble(self._layout), sounding]).astype(np.complex64)
         self.clipped = 0
         """Values of I or Q that passed full scale."""
 
-    def build(
-        self, header: Header, announcement: bytes, payload: Sequence[np.ndarray]
-    ) -> np.ndarray:
-        """Map M rows of precoded blocks to the frame's samples, complex64 (M, n)."""
+    def payload(self, header: Header) -> np.ndarray:
+        """Where the frame's precoded blocks go: complex64 (M, blocks·Br)."""
+        start = self._layout.payload_start(header.announcement_symbols)
+        return self._symbols(header)[:, start : -self._layout.silence]
+
+    def build(self, header: Header, announcement: bytes, out: Sequence[np.ndarray]) -> None:
+        """Write the frame's samples to the start of the M rows `out`."""
         config, layout, broadcast = self._config, self._layout, self._broadcast
-        grids = [broadcast.grid(header.pack(config), HEADER_FORMAT)]
+        symbols = self._symbols(header)
+        broadcast.modulate(header.pack(config), HEADER_FORMAT, symbols[:, layout.header_start :])
         if announcement:
-            grids += [broadcast.grid(announcement, header.announcement_format(config, broadcast))]
-        ofdm = broadcast.modulate(np.concatenate(grids))
+            form = header.announcement_format(config, broadcast)
+            broadcast.modulate(announcement, form, symbols[:, layout.announcement_start :])
+        start, length = layout.payload_start(header.announcement_symbols), symbols.shape[1]
+        symbols[:, start - layout.guard : start] = symbols[:, -layout.silence :] = 0
 
-        length = header.frame_len(config)
-        memory = self._shape.memory if self._shape else 0
-        padded = np.zeros((config.antennas, memory + length), np.complex64)
-        symbols = padded[:, memory:]
-        symbols[:, : layout.header_start] = self._opening
-        symbols[:, layout.header_start :][:, : ofdm.shape[1]] = ofdm
-        start = layout.payload_start(header.announcement_symbols)
-        for row, blocks in zip(symbols, payload, strict=True):
-            row[start : -layout.silence] = blocks
+        for row, target in zip(self._padded, out, strict=True):
+            samples = self._shape(row[: self._shape.memory + length], target[: config.sps * length])
+            if self._clips:
+                self.clipped += dsp.clip(samples)
 
-        samples = np.empty((config.antennas, config.sps * length), np.complex64)
-        for row, out in zip(padded, samples, strict=True):
-            if self._shape:
-                self._shape(row, out)
-            else:
-                np.multiply(row, self._gain, out=out)
-        if self._clips:
-            self._clip(samples.view(np.float32))
+    def built(self, header: Header, announcement: bytes) -> np.ndarray:
+        """The frame's samples in an array of their own, complex64 (M, n)."""
+        config = self._config
+        samples = np.empty((config.antennas, config.sps * header.frame_len(config)), np.complex64)
+        self.build(header, announcement, list(samples))
         return samples
 
-    def _clip(self, values: np.ndarray) -> None:
-        if values.max() > 1 or values.min() < -1:
-            self.clipped += int(np.count_nonzero(np.abs(values) > 1))
-            np.clip(values, -1, 1, out=values)
+    def _symbols(self, header: Header) -> np.ndarray:
+        end = self._shape.memory + header.frame_len(self._config)
+        if end > self._padded.shape[1]:
+            self._padded = np.pad(self._padded, ((0, 0), (0, end - self._padded.shape[1])))
+        return self._padded[:, self._shape.memory : end]

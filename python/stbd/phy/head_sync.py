@@ -5,17 +5,20 @@ reports describe one slowly changing channel, whatever the two sample clocks do.
 reference has to be chosen anew, a new epoch starts.
 """
 
-import cmath
+import math
+import zlib
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import BadInput
 from .broadcast import Broadcast
+from .checks import CRC_BYTES
 from .config import LinkConfig
 from .fitting import likeness, timing_errors
 from .header import HEADER_FORMAT, Header
-from .layout import PULSE_REACH
+from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
@@ -24,6 +27,8 @@ _LINEAR_RANGE = 0.015  # symbols over which a slope stands in for sampling again
 _PHASES = 8
 _PROFILE_PERIOD = 4  # frames
 _PROFILE_MEMORY = 0.7
+# The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
+_ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
 
 
 class Head(NamedTuple):
@@ -32,6 +37,7 @@ class Head(NamedTuple):
     header: Header
     sounding: np.ndarray
     responses: np.ndarray
+    """Each antenna's impulse response, as `Sounding.responses` gives them."""
     gains: np.ndarray
     """Of the subcarriers."""
     new_epoch: bool
@@ -48,6 +54,8 @@ class HeadSync:
         self._leaks = _leak_weights(self._layout.sounding_shift, self._layout.taps)
         self.reach = self._layout.announcement_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
+        self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
+        self.hears_another_link = False
 
     def follow(self, clock: Clock) -> Head | None:
         """Read a frame that is expected within 0.4 symbol of `clock`."""
@@ -55,6 +63,24 @@ class HeadSync:
             return self.acquire(clock)
         head = self._read(clock, self._reference)
         return head and self._adopt(head)
+
+    def resolve_carrier(self, clock: Clock) -> Clock:
+        """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
+
+        Under any other, the responses spread evenly over all delays.
+        """
+
+        def leak(trial: Clock) -> float:
+            heard = self._history.symbols(trial, [self._start], self._layout.sounding_len)
+            profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
+            return float((self._leaks @ profile).min() / (profile.sum() + 1e-300))
+
+        trials = (
+            clock._replace(frequency=sign * clock.frequency + alias, inverted=sign < 0)
+            for sign in (1, -1)
+            for alias in _ALIASES
+        )
+        return min(trials, key=leak)
 
     def acquire(self, clock: Clock) -> Head | None:
         """Read a frame whose preamble was detected at `clock`."""
@@ -66,7 +92,7 @@ class HeadSync:
         return head and self._adopt(head)
 
     def _adopt(self, head: Head) -> Head:
-        self._reference = head.responses[self._sounding.window].astype(np.complex64)
+        self._reference = head.responses[self._sounding.window].copy()
         if not head.new_epoch and head.header.number % _PROFILE_PERIOD:
             return head
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
@@ -84,9 +110,8 @@ class HeadSync:
         """Try every delay. Returns the best, and `reference` if that is what it matches."""
         layout = self._layout
         offsets = np.arange(phases) / phases if self._config.sps > 1 else np.zeros(1)
-        stretch = self._history.read(clock, self._start, self._start + layout.sounding_len + 1)
-        heard = np.stack([stretch.symbols(self._start + t, layout.sounding_len) for t in offsets])
-        responses = self._sounding.responses(heard)
+        heard = self._history.symbols(clock, (self._start + offsets).tolist(), layout.sounding_len)
+        responses = self._sounding.responses(heard.reshape(len(offsets), -1)).astype(complex)
         powers = np.sum(np.abs(responses) ** 2, axis=1)
         costs = powers @ self._leaks.T / (powers.sum(axis=1, keepdims=True) + 1e-300)
         if reference is not None:
@@ -107,17 +132,25 @@ class HeadSync:
             return None
         clock, symbols, responses = aligned
         gains = self._broadcast.gains(responses[self._sounding.window])
-        grid = self._broadcast.demodulate(symbols[-layout.ofdm_period :])
-        data = self._broadcast.decode(grid, gains, HEADER_FORMAT)
+        heard = self._broadcast.demodulate(symbols[-layout.ofdm_period :], gains)
+        data = self._broadcast.decode(heard, HEADER_FORMAT)
         try:
             header = Header.parse(data, self._config)
         except BadInput:
+            self._note_misfit(data)
             return None
-        turn = cmath.phase(np.vdot(self._broadcast.grid(data, HEADER_FORMAT) * gains, grid))
+        turn = self._broadcast.phase(heard, data, HEADER_FORMAT)
         lag = len(symbols) - (layout.sounding_len + layout.subcarriers) / 2
         clock = clock._replace(frequency=clock.frequency + turn / lag)
         sounding = symbols[: layout.sounding_len]
         return Head(clock, header, sounding, responses, gains, reference is None)
+
+    def _note_misfit(self, header: bytes) -> None:
+        """Under another fingerprint, different headers all miss their CRC by the same amount."""
+        body, check = header[:-CRC_BYTES], int.from_bytes(header[-CRC_BYTES:], "little")
+        miss = zlib.crc32(body) ^ check
+        self.hears_another_link |= any(old != body and by == miss for old, by in self._misfits)
+        self._misfits.append((body, miss))
 
     def _align(
         self, clock: Clock, reference: np.ndarray | None
@@ -126,12 +159,11 @@ class HeadSync:
         length, window = self._layout.sounding_len, self._sounding.window
         count = self._layout.announcement_start - self._start
         for _ in range(6):
-            stretch = self._history.read(clock, self._start, self._start + count)
             if reference is None or self._config.sps == 1:
-                symbols = stretch.symbols(self._start, count)
+                symbols = self._history.symbols(clock, [self._start], count)
                 responses = self._sounding.responses(symbols[:length])
                 break
-            heard = stretch.with_slopes([self._start], count)
+            heard = self._history.with_slopes(clock, [self._start], count)
             both = self._sounding.responses(heard[:, :length])
             taps, change = both[window]
             (error,), _ = timing_errors(taps, change, reference.reshape(1, -1))

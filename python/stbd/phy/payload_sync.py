@@ -12,7 +12,7 @@ from .combining import BlockCombiner
 from .config import LinkConfig
 from .fitting import fit_line, timing_errors
 from .pilots import Pilots
-from .samples import Stretch
+from .samples import Clock, SampleHistory
 
 _SETTLED = 0.01  # symbols; a step this small leaves an error far smaller
 
@@ -26,38 +26,42 @@ class Timing(NamedTuple):
 
 
 class PayloadSync:
-    def __init__(self, config: LinkConfig, user: int) -> None:
+    def __init__(self, config: LinkConfig, user: int, history: SampleHistory) -> None:
         self._layout, self._fractional = config.layout, config.sps > 1
+        self._history = history
         self._pilots = Pilots(self._layout, user)
         self._run_starts = self._layout.run_starts.tolist()
         self.slack = config.taps + 4
         """How many symbols early or late a payload may be."""
 
     def align(
-        self, stretch: Stretch, combine: BlockCombiner, offset: float, expected_sinr: float
+        self, clock: Clock, combine: BlockCombiner, offset: float, expected_sinr: float
     ) -> Timing:
-        """Refine `offset`, and search all others if that falls well short of `expected_sinr`."""
-        timing = self._refine(stretch, combine, offset)
+        """Refine `offset`. If that falls well short of `expected_sinr`, start afresh."""
+        timing = self._refine(clock, combine, Timing(offset), len(self._run_starts))
         if timing.sinr > expected_sinr / 2:
             return timing
-        found = self._search(stretch, combine)
-        if abs(found - timing.offset) < 0.25:
-            return timing
-        return max(timing, self._refine(stretch, combine, found), key=lambda fit: fit.sinr)
+        # An unknown drift is small over the first runs, and each fit then reaches twice as far.
+        fresh, runs = Timing(self._search(clock, combine)), 1
+        while runs < len(self._run_starts):
+            runs = min(2 * runs, len(self._run_starts))
+            fresh = self._refine(clock, combine, fresh, runs)
+        return fresh if fresh.sinr > 1.05 * timing.sinr else timing
 
-    def _refine(self, stretch: Stretch, combine: BlockCombiner, offset: float) -> Timing:
-        runs = self._pilots.runs
+    def _refine(self, clock: Clock, combine: BlockCombiner, start: Timing, runs: int) -> Timing:
+        """Fit the timing to the first `runs` runs of pilots."""
+        offset, drift, _ = start
         length = self._layout.run_blocks * combine.block_period
-        starts = [block * combine.block_period for block in self._run_starts]
-        centres, end, drift = [start + length / 2 for start in starts], starts[-1] + length, 0.0
+        starts = [block * combine.block_period for block in self._run_starts[:runs]]
+        centres, end = [start + length / 2 for start in starts], starts[-1] + length
         for _ in range(5):
             times = [offset + (1 + drift) * start for start in starts]
             if not self._fractional:
-                heard = combine(np.concatenate([stretch.symbols(t, length) for t in times]))
+                heard = combine(self._history.symbols(clock, times, length))
                 break
-            both = stretch.with_slopes(times, length, drift)
+            both = self._history.with_slopes(clock, times, length, drift)
             heard, slopes = combine(both.ravel()).reshape(2, -1)
-            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, runs))
+            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, self._pilots.runs[:runs]))
             last = offset + shift + (drift + tilt) * end
             if not max(abs(offset + shift), abs(last)) < self.slack:
                 break
@@ -66,17 +70,18 @@ class PayloadSync:
                 break
         return Timing(offset, drift, self._pilots.fit(heard).sinr)
 
-    def _search(self, stretch: Stretch, combine: BlockCombiner) -> float:
+    def _search(self, clock: Clock, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""
         reach, runs = self.slack - 1, self._pilots.runs[:2]
         length = self._layout.run_blocks * combine.block_period
-        starts = (self._layout.run_starts[:2] * combine.block_period).tolist()
         phases = [0.0, 0.25, 0.5, 0.75] if self._fractional else [0.0]
-        spans = [
-            [stretch.symbols(start + phase - reach, length + 2 * reach) for start in starts]
+        starts = [
+            block * combine.block_period + phase - reach
             for phase in phases
+            for block in self._run_starts[:2]
         ]
-        trials = np.lib.stride_tricks.sliding_window_view(np.array(spans), length, axis=2)
+        spans = self._history.symbols(clock, starts, length + 2 * reach).reshape(len(phases), 2, -1)
+        trials = np.lib.stride_tricks.sliding_window_view(spans, length, axis=2)
         combined = combine(trials.ravel()).reshape(*trials.shape[:3], -1).astype(complex)
         matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj())) ** 2
         scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)

@@ -1,13 +1,11 @@
 """Each user's precoded pilots, which give the gain and phase of its data."""
 
-import cmath
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import dsp
+from .. import _dsp
 from .fitting import fit_gains
 from .layout import Layout
 from .sequences import random_qpsk
@@ -27,10 +25,9 @@ class Pilots:
         self.runs = random_qpsk(f"pilots {user}", runs * layout.run_len).reshape(runs, -1)
         self._places = np.add.outer(layout.run_starts * layout.block_len, np.arange(layout.run_len))
 
-    def insert(self, data: np.ndarray, payload: np.ndarray) -> None:
-        """Fill `payload` (payload_len,) with the pilots and `data` (data_len,)."""
+    def insert(self, payload: np.ndarray) -> None:
+        """Write the pilots to their places in `payload` (payload_len,)."""
         payload[self._places] = self.runs
-        self.data_in(payload)[:] = data.reshape(self._layout.segments, -1)
 
     def data_in(self, payload: np.ndarray) -> np.ndarray:
         """A view (segments, symbols) of a payload's data."""
@@ -38,26 +35,22 @@ class Pilots:
         return payload[:-run].reshape(self._layout.segments, -1)[:, run:]
 
     def fit(self, heard: np.ndarray) -> PilotFit:
-        """Compare the combined pilots of all runs with those that were sent."""
-        gains, residuals = fit_gains(heard, self.runs)
+        """Compare the combined pilots of the first runs, or of all, with those that were sent."""
+        count = self._layout.run_len
+        gains, residuals = fit_gains(heard, self.runs[: heard.size // count])
         if not all(0 < abs(gain) < math.inf for gain in gains):
             return PilotFit([1 + 0j] * len(gains), 0.0)
         errors = [rest / abs(gain) ** 2 for gain, rest in zip(gains, residuals, strict=True)]
         # Fitting a run's gain hides one symbol's error in it, and adds up to one to the data.
-        count = self._layout.run_len
-        error = sum(errors) / self.runs.size * (count + 1) / (count - 1)
+        error = sum(errors) / heard.size * (count + 1) / (count - 1)
         return PilotFit(gains, 1 / (error + 1e-12))
 
-    def equalise(self, payload: np.ndarray) -> tuple[np.ndarray, float]:
-        """Map a combined payload to its data at unit gain, and the SINR of its pilots.
-
-        The phase is interpolated between runs, so it may turn by up to ±π from one to the next.
-        """
-        gains, sinr = self.fit(payload[self._places])
-        received, run = self.data_in(payload), self._layout.run_len
-        data = np.empty(received.shape, np.complex64)
-        for segment, out, (before, after) in zip(received, data, pairwise(gains), strict=True):
-            rate = cmath.phase(after / before) / (len(segment) + run)
-            phase = cmath.phase(before) + rate * (run + 1) / 2
-            dsp.rotate(segment, -phase, -rate, out, gain=2 / (abs(before) + abs(after)))
-        return data.ravel(), sinr
+    def equalise(
+        self, payload: np.ndarray, out: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
+        """Map a combined payload to its data (data_len,) at unit gain, and its pilots' SINR."""
+        gains, sinr = self.fit(payload.take(self._places))
+        if out is None:
+            out = np.empty(self._layout.data_len, np.complex64)
+        _dsp.equalise(payload, gains, self._layout.run_len, out)
+        return out, sinr

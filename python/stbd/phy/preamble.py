@@ -1,18 +1,16 @@
 """The preamble, which shows where a frame starts and how far off the carrier is.
 
 It repeats every 16 symbols in its first half, and repeats negated in its second. Detection looks
-for that change of sign, which DC and tones lack. Carrier offsets up to ±1/32 of the symbol rate
-are told apart.
+for that change of sign, which DC and tones lack. It shows the carrier offset up to a multiple of
+1/16 of the symbol rate.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _link
 from .layout import PREAMBLE_PERIOD, Layout
-
-# On a preamble the metric is SNR/(1 + SNR). On noise or data it is about 0.07.
-THRESHOLD = 0.25
 
 
 class Detection(NamedTuple):
@@ -21,6 +19,7 @@ class Detection(NamedTuple):
     frequency: float
     """Radians per symbol."""
     metric: float
+    """SNR/(1 + SNR) on a preamble, and about 0.07 on noise or data."""
 
 
 def preamble(layout: Layout) -> np.ndarray:
@@ -35,33 +34,7 @@ def preamble(layout: Layout) -> np.ndarray:
     return np.concatenate([sign * period for sign in signs], axis=1)
 
 
-def detect(symbols: np.ndarray, half: int, starts: int) -> Detection | None:
-    """Find the first preamble that begins in symbols[:starts], given 4·half symbols more."""
-    symbols = symbols.astype(complex)
-    pairs = half - PREAMBLE_PERIOD
-    likeness = _window_sums(symbols[PREAMBLE_PERIOD:] * symbols[:-PREAMBLE_PERIOD].conj(), pairs)
-    energy = _window_sums(symbols.real**2 + symbols.imag**2, half) * (pairs / half)
-    contrast = likeness[:-half] - likeness[half:]
-    # The floor keeps the rounding of the running sums from passing for a signal after silence.
-    floor = 1e-9 * energy.max() + 1e-300
-    metric = np.abs(contrast) / (2 * np.maximum(energy[:-half], energy[half:]) + floor)
-
-    first = int(np.argmax(metric > THRESHOLD))
-    if first >= starts or not metric[first] > THRESHOLD:
-        return None
-    start = first + int(np.argmax(metric[first : first + 2 * half]))
-    frequency = np.angle(contrast[start]) / PREAMBLE_PERIOD
-    return Detection(start, _refine(symbols[start:], half, frequency), float(metric[start]))
-
-
-def _window_sums(values: np.ndarray, length: int) -> np.ndarray:
-    totals = np.concatenate([[0], np.cumsum(values)])
-    return totals[length:] - totals[:-length]
-
-
-def _refine(symbols: np.ndarray, half: int, frequency: float) -> float:
-    """Measure again over four periods, after which both halves repeat unchanged."""
-    lag = 4 * PREAMBLE_PERIOD
-    halves = symbols[: 2 * half].reshape(2, half)[:, PREAMBLE_PERIOD:]
-    turn = np.vdot(halves[:, :-lag], halves[:, lag:])
-    return float(frequency + np.angle(turn * np.exp(-1j * frequency * lag)) / lag)
+def detect(symbols: np.ndarray, half: int) -> Detection | None:
+    """Find the first preamble that begins before the last 4·half of `symbols`."""
+    found = _link.detect_preamble(symbols, half)
+    return found and Detection(*found)

@@ -1,5 +1,7 @@
 """Root-raised-cosine pulses of unit energy."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import dsp
@@ -22,18 +24,22 @@ def root_raised_cosine(time: np.ndarray, sps: int) -> np.ndarray:
 
 
 def shaping_filter(sps: int, gain: float = 1.0) -> dsp.Interpolator:
-    """Maps symbols to samples, delayed by PULSE_REACH symbols."""
+    """Maps symbols to samples, delayed by PULSE_REACH symbols. At one sample each, it scales."""
+    if sps == 1:
+        return dsp.Interpolator(np.array([gain]), 1)
     time = np.arange(-PULSE_REACH * sps, PULSE_REACH * sps)
     return dsp.Interpolator(gain * root_raised_cosine(time, sps), sps)
 
 
-class MatchedFilter:
-    """Reads symbols from samples at any instant, and their change per symbol of timing."""
+@lru_cache(maxsize=4)
+def matched_filters(sps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The banks that read symbols at any instant, and their change per symbol of timing."""
+    if sps == 1:
+        return np.zeros(0), np.zeros(0)
 
-    def __init__(self, sps: int) -> None:
-        def slope(time: np.ndarray, span: float = 1e-3) -> np.ndarray:
-            later, earlier = (root_raised_cosine(time + t * sps, sps) for t in (span, -span))
-            return (later - earlier) / (2 * span)
+    def slope(time: np.ndarray, span: float = 1e-3) -> np.ndarray:
+        later, earlier = (root_raised_cosine(time + t * sps, sps) for t in (span, -span))
+        return (later - earlier) / (2 * span)
 
-        self.value = dsp.Resampler(lambda time: root_raised_cosine(time, sps), PULSE_REACH * sps)
-        self.slope = dsp.Resampler(slope, PULSE_REACH * sps)
+    value = dsp.Resampler(lambda time: root_raised_cosine(time, sps), PULSE_REACH * sps)
+    return value.bank, dsp.Resampler(slope, PULSE_REACH * sps).bank

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .qam import decide
+from .. import _link
 
 
 def decibels(ratio: float) -> float:
@@ -18,12 +18,11 @@ class Quality:
         self._bits = self._wrong_bits = 0
 
     def compare(self, heard: np.ndarray, sent: np.ndarray, bits_per_symbol: int) -> None:
-        error = heard - sent
-        self._signal += float(np.vdot(sent, sent).real)
-        self._error += float(np.vdot(error, error).real)
-        wrong = decide(heard, bits_per_symbol) != decide(sent, bits_per_symbol)
-        self._bits += wrong.size
-        self._wrong_bits += int(np.count_nonzero(wrong))
+        signal, error, wrong_bits = _link.compare(heard, sent, bits_per_symbol)
+        self._signal += signal
+        self._error += error
+        self._bits += sent.size * bits_per_symbol
+        self._wrong_bits += wrong_bits
 
     def assume(self, sinr: float, symbols: int) -> None:
         """Count a frame whose symbols are unknown. Below 0 dB pilots measure nothing."""

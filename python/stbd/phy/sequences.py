@@ -21,4 +21,4 @@ def random_qpsk(name: str, count: int) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def permutation(name: str, count: int) -> np.ndarray:
-    return np.argsort(random_bytes(name, 4 * count).view("<u4"), kind="stable")
+    return np.argsort(random_bytes(name, 4 * count).view("<u4"), kind="stable").astype(np.uint32)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import _link
 from .layout import Layout
 from .sequences import random_bytes
 
@@ -18,8 +19,9 @@ class Sounding:
         """How many delays of a response come before its window of L taps."""
         self.window = np.s_[..., self.lead : self.lead + taps]
         delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
-        self._inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
-        self._quiet = np.abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4)
+        inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
+        self._correlate = _link.CircularFilter(inverse)
+        self._quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
 
     def symbols(self) -> np.ndarray:
         """(M, N) of unit total power."""
@@ -29,12 +31,11 @@ class Sounding:
 
     def responses(self, heard: np.ndarray) -> np.ndarray:
         """Map received symbols (..., N) to each antenna's impulse response (..., M, N/M)."""
-        responses = np.fft.ifft(np.fft.fft(heard) * self._inverse)
-        return responses.reshape(*heard.shape[:-1], self._layout.antennas, -1)
+        return self._correlate(heard).reshape(*heard.shape[:-1], self._layout.antennas, -1)
 
-    def noise_power(self, responses: np.ndarray) -> float:
-        """Noise per symbol, from the delays of `responses` (M, N/M) that hold no echo."""
-        quiet = responses[:, self._quiet]
-        noise = np.vdot(quiet, quiet).real / quiet.size * self._layout.sounding_shift
-        signal = np.vdot(responses, responses).real / self._layout.antennas
-        return float(max(noise, signal / _HIGHEST_SNR))
+    def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
+        """Map `responses` (M, N/M) to the taps (M, L), and the noise in the delays with no echo."""
+        quiet = responses.take(self._quiet, axis=1)
+        noise = float(np.vdot(quiet, quiet).real) / quiet.size * self._layout.sounding_shift
+        signal = float(np.vdot(responses, responses).real) / self._layout.antennas
+        return responses[self.window], max(noise, signal / _HIGHEST_SNR)

@@ -109,13 +109,16 @@ class Inverse(NamedTuple):
     gains: np.ndarray  # (K,)
     taps: np.ndarray  # (K, M, L)
     responses: np.ndarray  # (K, Br, B) H_k P_k
+    loading: np.ndarray  # (K,) on the diagonal of H·Hᴴ
 
     @classmethod
     def of(cls, form: Factored) -> "Inverse":
         users, _, block_len, _, period = form.sizes
         channel = _native.CorrelatedChannel(_channel(form))
         responses = channel.own_responses(form.weights.reshape(period * users, -1))
-        return cls(form.gains, form.taps, responses.reshape(users, period, block_len))
+        return cls(
+            form.gains, form.taps, responses.reshape(users, period, block_len), np.zeros(users)
+        )
 
     @property
     def sizes(self) -> Sizes:
@@ -128,12 +131,15 @@ class Inverse(NamedTuple):
 
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         heard = self.responses @ (symbols * self.gains[:, None, None])
-        firsts = np.zeros(len(heard), int)
-        rows = place_in_windows(heard, firsts, heard.shape[1])
-        return _radiate(self, _solve(self, rows, firsts, heard.shape[1], np.zeros(len(heard))))
+        rows = place_in_windows(heard, np.zeros(len(heard), int), heard.shape[1])
+        return _radiate(self, self.factor().solve(rows))
 
-    def kernel(self) -> _native.Kernel:
-        return _native.inverse_kernel(_channel(self), self.responses, self.gains)
+    def factor(self) -> _native.BandedCholesky:
+        return _factor(self, np.zeros(len(self.gains), int), self.sizes.period)
+
+    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
+        factor = factor or self.factor()
+        return _native.inverse_kernel(_channel(self), self.responses, factor, self.gains)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -165,17 +171,15 @@ class Banded(NamedTuple):
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         sizes = self.sizes
         weights = place_in_windows(symbols * self.gains[:, None, None], self.windows, sizes.period)
-        if len(self.loading):
-            weights = _solve(self, weights, self.windows, sizes.block_len, self.loading)
-        return _radiate(self, weights)
+        factor = self.factor()
+        return _radiate(self, factor.solve(weights) if factor else weights)
 
-    def kernel(self) -> _native.Kernel:
-        solve = len(self.loading) > 0
-        loading = self.loading if solve else np.zeros(len(self.gains))
-        block_len = self.sizes.block_len
-        return _native.banded_kernel(
-            _channel(self), self.windows, block_len, loading, solve, self.gains
-        )
+    def factor(self) -> _native.BandedCholesky | None:
+        return _factor(self, self.windows, self.sizes.block_len) if len(self.loading) else None
+
+    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
+        factor, block_len = factor or self.factor(), self.sizes.block_len
+        return _native.banded_kernel(_channel(self), self.windows, block_len, factor, self.gains)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -213,11 +217,9 @@ def _channel(form: Filtered) -> _native.Channel:
     return _native.Channel(form.taps, form.sizes.sent_len)
 
 
-def _solve(
-    form: Filtered, rows: np.ndarray, firsts: np.ndarray, count: int, loading: np.ndarray
-) -> np.ndarray:
+def _factor(form: Inverse | Banded, firsts: np.ndarray, count: int) -> _native.BandedCholesky:
     channel = _native.CorrelatedChannel(_channel(form))
-    return _native.BandedCholesky(channel, firsts, count, loading).solve(rows)
+    return _native.BandedCholesky(channel, firsts, count, form.loading)
 
 
 def _radiate(form: Filtered, weights: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from . import _native
-from .forms import Banded, Form, probe_symbols, shortcuts
+from .forms import Banded, Form, Inverse, probe_symbols, shortcuts
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]
@@ -54,10 +54,11 @@ def _blocks_in(streams: Streams, block_len: int) -> int:
 class Precoder:
     """Maps K streams of symbols to M streams of samples, with a guard after each block."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, *parts: _native.BandedCholesky) -> None:
+        """`parts` is the form's factor, if it has one and that is already at hand."""
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        self._kernel = self._form.kernel()
+        self._kernel = self._form.kernel(*parts)
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod
@@ -125,6 +126,8 @@ def _checked_array(name: str, value: object, dtype: type, dimensions: int) -> np
 
 
 def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
+    if isinstance(arrays, Mapping) and "responses" in arrays:  # Its loading is optional.
+        arrays = {"loading": np.zeros(np.shape(arrays.get("gains", ()))), **arrays}
     kind = _FORMS.get(frozenset(arrays)) if isinstance(arrays, Mapping) else None
     if kind is None:
         raise BadInput("it must hold the arrays that Precoder.to_arrays gives")
@@ -134,7 +137,7 @@ def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
     limits.whole_number("the block length", block_len, 1, limits.MAX_BLOCK_LEN)
     limits.whole_number("the redundancy", sent_len - block_len + 1, 1, limits.MAX_REDUNDANCY)
     limits.whole_number("K·Br", users * period, 1, limits.MAX_HEARD_SAMPLES)
-    if isinstance(form, Banded) and (form.loading < 0).any():
+    if isinstance(form, Banded | Inverse) and (form.loading < 0).any():
         raise BadInput("loading must not be negative")
     return form
 

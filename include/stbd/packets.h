@@ -1,0 +1,90 @@
+// Selective repeat on packets of a fixed size, each with a fragment of one PDU and a CRC.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace stbd::link
+{
+
+constexpr std::size_t kPacketBytes = 256;
+constexpr std::size_t kCapacity = 248;
+constexpr std::int64_t kWindow = 1 << 13; // packets that may be under way to one user
+using Packet = std::array<std::uint8_t, kPacketBytes>;
+
+// One user's outgoing packets. Without `repeats`, a packet is forgotten once sent.
+class SendWindow
+{
+public:
+    explicit SendWindow(bool repeats) : repeats_(repeats) {}
+
+    void add(std::string_view pdu);
+    // Forgets every packet, sent or not.
+    void clear();
+    // Fills a frame that ends at the time `frame_end`: repeats, then new packets, then spare copies
+    // of those that are not yet acknowledged. It pads only if there are none.
+    void fill(std::uint8_t* out, std::size_t count, std::int64_t frame, std::int64_t frame_end);
+    // All before `next` (modulo 2^16) have arrived by the end of `frame`, and next + i has if bit i
+    // of `later` is set. The others that were sent by then are lost.
+    void acknowledge(std::uint16_t next, std::string_view later, std::int64_t frame,
+                     std::int64_t frame_end);
+
+    std::int64_t oldest() const { return oldest_; } // nothing older will be sent again
+    std::int64_t end() const { return oldest_ + static_cast<std::int64_t>(packets_.size()); }
+    std::size_t unsent() const { return packets_.size() - sent_; }
+
+    std::int64_t packets_sent = 0; // spare copies are not counted
+    std::int64_t packets_ok = 0, bytes_delivered = 0;
+    std::int64_t delivered_at = 0; // the end of the latest frame that delivered something
+
+private:
+    struct Outgoing {
+        Packet packet;
+        std::int64_t frame = 0;    // of its latest attempt
+        std::int64_t copy_end = 0; // of the frame with its latest copy
+        int attempts = 0;
+        bool lost = false, arrived = false;
+    };
+
+    bool repeats_;
+    std::deque<Outgoing> packets_; // from the oldest on; the first `sent_` have been sent
+    std::int64_t oldest_ = 0, next_spare_ = 0;
+    std::size_t sent_ = 0;
+};
+
+// One user's incoming packets. A PDU comes out whole, once and in order, or not at all.
+class Reassembly
+{
+public:
+    Reassembly(std::int64_t first_packet, std::size_t longest_pdu)
+        : next_(first_packet), longest_pdu_(longest_pdu)
+    {
+    }
+
+    struct Outcome {
+        std::vector<std::string> pdus;
+        std::size_t intact = 0; // packets that passed their CRC
+        std::size_t fresh = 0;  // those of them that had not arrived before, and are not padding
+    };
+    // Takes a frame's bytes. The transmitter will not again send a packet before `oldest`.
+    Outcome take(std::string_view frame, std::uint16_t oldest);
+
+    std::int64_t next_packet() const { return next_; }
+    // Bit i says that next_packet() + i has arrived.
+    std::string later_packets() const;
+
+private:
+    void advance(std::int64_t at_least, std::vector<std::string>& pdus);
+
+    std::int64_t next_;
+    std::size_t longest_pdu_;
+    std::deque<std::optional<Packet>> early_; // from next_ on
+    std::optional<std::string> partial_;
+};
+
+} // namespace stbd::link

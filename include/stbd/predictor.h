@@ -1,0 +1,83 @@
+// Predicts one user's taps from its past reports, without being told the Doppler.
+//
+// Each tap is a Gaussian process: a still part, a moving part with Clarke's correlation J0(w *
+// lag), and a little that no model explains. The mix under which the reports are likeliest is
+// taken, and the prediction is the Wiener estimate for it. On a still channel that is the reports'
+// mean.
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <Eigen/Core>
+
+#include <array>
+#include <optional>
+#include <vector>
+
+namespace stbd::link
+{
+
+// Times are in frames, and need not be whole or evenly spaced.
+class Predictor
+{
+public:
+    using Taps = Eigen::MatrixXcd; // antennas by delays
+
+    // Takes taps measured at `time`, which is later than all before it, with an error of variance
+    // `noise` in each. Their phase, timing and gain are the receiver's own, so they say nothing of
+    // the channel. Returns how much that gain has grown, as a ratio of amplitudes.
+    double add(double time, const Taps& taps, double noise);
+
+    struct Forecast {
+        Taps taps;
+        double error; // its expected energy
+    };
+    // At the latest report's gain. Both need a report first.
+    Forecast predict(double time) const;
+    Forecast latest(double time) const;
+    // The expected energy of the taps' change over `lag`.
+    double change(double lag) const;
+
+    bool empty() const { return reports_.empty(); }
+    const Taps& newest() const { return suspect_ ? suspect_->taps : reports_.back().taps; }
+
+private:
+    // Old reports are merged, so one stands for the mean of all from `first` to `last`.
+    struct Report {
+        double time, first, last, noise;
+        Taps taps;
+    };
+    // Steps along three scales: the Doppler, the share that moves, and the unexplained share.
+    using Model = std::array<int, 3>;
+    // Delays of about the same power share their weights.
+    struct Level {
+        double power;
+        std::vector<Eigen::Index> delays;
+        Eigen::LLT<Eigen::MatrixXd> factor;
+    };
+
+    struct Verdict {
+        double gain; // the step in the receiver's
+        bool is_surprise;
+    };
+
+    Forecast wiener(double time) const;
+    Verdict judge(const Report& report);
+    void realign();
+    void make_room();
+    void measure_powers();
+    void choose_model();
+    void factor_levels();
+    Eigen::MatrixXd correlations(const Model& model) const;
+    Eigen::LLT<Eigen::MatrixXd> factor(Eigen::MatrixXd correlations, double power) const;
+
+    std::vector<Report> reports_;
+    std::optional<Report> suspect_; // unlike the past: a new channel, or else a spoilt report
+    Model model_{};
+    Eigen::VectorXd powers_; // of each delay
+    Eigen::MatrixXd timing_slope_;
+    std::vector<Level> levels_;
+    double usual_surprise_ = 1;
+    int count_ = 0; // since the last new channel
+};
+
+} // namespace stbd::link

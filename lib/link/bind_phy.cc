@@ -1,0 +1,250 @@
+// Python's view of the coding, the head and the sample history.
+#include "binding.h"
+#include "stbd/coding.h"
+#include "stbd/history.h"
+
+#include <cmath>
+
+namespace stbd::link
+{
+namespace
+{
+using namespace binding;
+using namespace py::literals;
+
+template <typename T>
+std::vector<T> copy_of(const Converted<T>& array)
+{
+    return {array.data(), array.data() + array.size()};
+}
+
+// Rows that need not be adjacent, such as a view of part of a frame.
+struct OutputRows {
+    explicit OutputRows(py::array_t<cfloat>& array) : data(array.mutable_data())
+    {
+        require(array.ndim() == 2 && array.size() > 0 && array.strides(1) == sizeof(cfloat) &&
+                    array.strides(0) >= 0 && array.strides(0) % sizeof(cfloat) == 0,
+                "the output must be rows of adjacent samples");
+        count = array.shape(0), length = array.shape(1), stride = array.strides(0) / sizeof(cfloat);
+    }
+    cfloat* data;
+    std::size_t count, length, stride;
+};
+
+Codec make_codec(const Converted<std::uint8_t>& scrambler, std::size_t symbol_count,
+                 int bits_per_symbol, const Converted<std::uint32_t>& interleaver,
+                 const Converted<std::uint32_t>& puncturing)
+{
+    return {copy_of(scrambler), symbol_count, bits_per_symbol, copy_of(interleaver),
+            copy_of(puncturing)};
+}
+
+void encode(const Codec& codec, std::string_view data, py::array_t<cfloat>& out)
+{
+    const OutputRows rows(out);
+    require(data.size() == codec.byte_count() && items(out) == codec.symbol_count(),
+            "the bytes or the output do not match the codec");
+    const Unlocked unlocked(items(out));
+    codec.encode(reinterpret_cast<const std::uint8_t*>(data.data()), rows.data, rows.length,
+                 rows.stride);
+}
+
+py::bytes decode(const Codec& codec, const AnySamples& symbols,
+                 const Converted<float>& reliabilities)
+{
+    require(items(symbols) == codec.symbol_count() && items(reliabilities) > 0,
+            "the symbols or their reliabilities do not match the codec");
+    py::bytes data(nullptr, codec.byte_count());
+    auto* target = reinterpret_cast<std::uint8_t*>(PyBytes_AS_STRING(data.ptr()));
+    {
+        const Unlocked unlocked(items(symbols));
+        codec.decode(symbols.data(), reliabilities.data(), items(reliabilities), target);
+    }
+    return data;
+}
+
+py::bytes decode_soft_bits(const Converted<std::int8_t>& soft)
+{
+    require(items(soft) > 2 * kTailBits && items(soft) % 16 == 2 * kTailBits,
+            "the soft bits must be those of whole bytes and the tail");
+    std::string data(items(soft) / 16, 0);
+    viterbi(soft.data(), reinterpret_cast<std::uint8_t*>(data.data()), data.size());
+    return data;
+}
+
+SampleArray modulate_bits(const Converted<std::uint8_t>& bits, int bits_per_symbol)
+{
+    const Qam qam(bits_per_symbol);
+    require(items(bits) % bits_per_symbol == 0, "the bits do not make whole symbols");
+    SampleArray symbols(bits.size() / bits_per_symbol);
+    modulate(qam, bits.data(), symbols.mutable_data(), items(symbols));
+    return symbols;
+}
+
+Array<std::uint8_t> decide_bits(const AnySamples& symbols, int bits_per_symbol)
+{
+    const Qam qam(bits_per_symbol);
+    Array<std::uint8_t> bits(symbols.size() * bits_per_symbol);
+    decide(qam, symbols.data(), bits.mutable_data(), items(symbols));
+    return bits;
+}
+
+auto compare_symbols(const AnySamples& heard, const AnySamples& sent, int bits_per_symbol)
+{
+    require(items(heard) == items(sent), "the symbols differ in number");
+    const Qam qam(bits_per_symbol);
+    const Unlocked unlocked(items(sent));
+    const auto [signal, error, wrong_bits] = compare(qam, heard.data(), sent.data(), items(sent));
+    return std::tuple(signal, error, wrong_bits);
+}
+
+CircularFilter make_filter(const AnySamples& spectrum)
+{
+    require(items(spectrum) > 0, "the spectrum is empty");
+    return CircularFilter(copy_of(spectrum));
+}
+
+SampleArray filter_rows(CircularFilter& filter, const AnySamples& rows)
+{
+    require(items(rows) % filter.size() == 0, "the rows do not match the filter");
+    SampleArray out(rows.size());
+    for (std::size_t at = 0; at < items(rows); at += filter.size())
+        filter(rows.data() + at, out.mutable_data() + at);
+    return out;
+}
+
+Ofdm make_ofdm(const AnySamples& weights, const AnySamples& pilots, std::size_t spacing,
+               std::size_t prefix, std::size_t suffix)
+{
+    require(weights.ndim() == 2 && items(weights) > 0,
+            "the weights must be antennas by subcarriers");
+    return {copy_of(weights), static_cast<std::size_t>(weights.shape(1)),
+            copy_of(pilots),  spacing,
+            prefix,           suffix};
+}
+
+void modulate_ofdm(Ofdm& ofdm, const AnySamples& data, py::array_t<cfloat>& out)
+{
+    const OutputRows rows(out);
+    const std::size_t symbols = items(data) / ofdm.data_len();
+    require(rows.count == ofdm.antennas() && rows.length == symbols * ofdm.period(),
+            "the output does not match the data");
+    for (std::size_t antenna = 0; antenna < rows.count; ++antenna)
+        for (std::size_t i = 0; i < symbols; ++i)
+            ofdm.modulate(data.data() + i * ofdm.data_len(), antenna,
+                          rows.data + antenna * rows.stride + i * ofdm.period());
+}
+
+SampleArray subcarrier_gains(Ofdm& ofdm, const AnySamples& taps)
+{
+    const std::size_t delays = items(taps) / ofdm.antennas();
+    require(items(taps) % ofdm.antennas() == 0 && delays <= ofdm.subcarriers(),
+            "the taps do not match the antennas and subcarriers");
+    SampleArray gains(static_cast<py::ssize_t>(ofdm.subcarriers()));
+    ofdm.gains(taps.data(), delays, gains.mutable_data());
+    return gains;
+}
+
+// Returns the data, their powers and the sum of the last symbol's pilots.
+auto demodulate_ofdm(Ofdm& ofdm, const AnySamples& heard, const AnySamples& gains)
+{
+    const std::size_t symbols = items(heard) / ofdm.period();
+    require(symbols > 0 && items(heard) % ofdm.period() == 0 && items(gains) == ofdm.subcarriers(),
+            "the samples or the gains do not match the subcarriers");
+    SampleArray data(static_cast<py::ssize_t>(symbols * ofdm.data_len()));
+    Array<float> powers(static_cast<py::ssize_t>(ofdm.data_len()));
+    std::complex<double> pilots;
+    for (std::size_t i = 0; i < symbols; ++i)
+        pilots = ofdm.demodulate(heard.data() + i * ofdm.period(), gains.data(),
+                                 data.mutable_data() + i * ofdm.data_len(), powers.mutable_data());
+    return std::tuple(data, powers, pilots);
+}
+
+std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& symbols,
+                                                              std::size_t half)
+{
+    require(half > kPreamblePeriod && items(symbols) > 4 * half, "there are too few symbols");
+    if (const auto found = detect_preamble(symbols.data(), items(symbols) - 4 * half, half))
+        return {{found->start, found->frequency, found->metric}};
+    return std::nullopt;
+}
+
+SampleHistory::Bank bank_of(const Converted<float>& rows)
+{
+    if (items(rows) == 0)
+        return {{}, 0};
+    require(rows.ndim() == 2 && rows.shape(0) >= 2 && rows.shape(1) <= 1024 &&
+                rows.shape(1) % (2 * dsp::kTapMultiple) == 0,
+            "a bank needs two or more rows of a multiple of 16 taps, up to 512");
+    return {copy_of(rows), static_cast<std::size_t>(rows.shape(1)) / 2};
+}
+
+SampleHistory make_history(const Converted<float>& pulse, const Converted<float>& slope)
+{
+    auto values = bank_of(pulse), slopes = bank_of(slope);
+    require(values.taps == slopes.taps, "the banks differ in length");
+    return {std::move(values), std::move(slopes)};
+}
+
+std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t skipped,
+                 std::int64_t until)
+{
+    require(skipped <= items(samples), "there are not that many samples");
+    const Unlocked unlocked(std::min<std::size_t>(items(samples) - skipped, until - history.end()));
+    return history.fill(samples.data() + skipped, items(samples) - skipped, until);
+}
+
+// `out` has one row for the symbols from all `starts`, and may have a second for their slopes.
+void read(const SampleHistory& history, const std::tuple<double, double, double, bool>& fields,
+          const std::vector<double>& starts, double drift, SampleArray& out)
+{
+    const auto [origin, step, frequency, inverted] = fields;
+    const bool with_slopes = out.ndim() == 2 && out.shape(0) == 2;
+    const std::size_t total = items(out) / (with_slopes ? 2 : 1);
+    require(!starts.empty() && total % starts.size() == 0, "the output has the wrong length");
+    require(step > 0.5 && step < 32 && std::abs(drift) < 0.5, "the clock is out of range");
+    for (const double start : starts)
+        require(std::abs(origin + start * step) < 1e15, "the time is out of range");
+    cfloat* target = out.mutable_data();
+    const Unlocked unlocked(total);
+    for (const double start : starts) {
+        history.read({origin, step, frequency, inverted}, start, drift, total / starts.size(),
+                     target, with_slopes ? target + total : nullptr);
+        target += total / starts.size();
+    }
+}
+
+} // namespace
+
+void bind_phy(py::module_& module)
+{
+    const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
+    py::class_<Codec>(module, "Codec")
+        .def(py::init(&make_codec))
+        .def("encode", &encode, "data"_a, out)
+        .def("decode", &decode, "symbols"_a, "reliabilities"_a);
+    module.def("viterbi", &decode_soft_bits, "soft"_a);
+    module.def("modulate", &modulate_bits, "bits"_a, "bits_per_symbol"_a);
+    module.def("decide", &decide_bits, "symbols"_a, "bits_per_symbol"_a);
+    module.def("compare", &compare_symbols, "heard"_a, "sent"_a, "bits_per_symbol"_a);
+
+    py::class_<CircularFilter>(module, "CircularFilter")
+        .def(py::init(&make_filter))
+        .def("__call__", &filter_rows);
+    py::class_<Ofdm>(module, "Ofdm")
+        .def(py::init(&make_ofdm))
+        .def("modulate", &modulate_ofdm, "data"_a, out)
+        .def("gains", &subcarrier_gains, "taps"_a)
+        .def("demodulate", &demodulate_ofdm, "heard"_a, "gains"_a);
+    module.def("detect_preamble", &detect, "symbols"_a, "half"_a);
+
+    py::class_<SampleHistory>(module, "SampleHistory")
+        .def(py::init(&make_history))
+        .def_property_readonly("end", &SampleHistory::end)
+        .def_property_readonly("carriers", &SampleHistory::carriers)
+        .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
+        .def("forget_before", &SampleHistory::forget_before, "sample"_a)
+        .def("read", &read, "clock"_a, "starts"_a, "drift"_a, out);
+}
+
+} // namespace stbd::link

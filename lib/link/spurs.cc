@@ -1,0 +1,225 @@
+#include "stbd/history.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <numeric>
+
+namespace stbd::link
+{
+namespace
+{
+
+using cdouble = std::complex<double>;
+
+constexpr std::size_t kPiece = 4096; // samples between updates, at most
+constexpr std::size_t kParts = 16;   // of a piece; their spread shows the noise near a spur
+constexpr std::size_t kShortestPart = 16;
+constexpr double kMemory = 1 << 19; // samples; a spur then takes about -55 dB of the signal
+// Squared errors, over their variances, that show a jump and a slow change.
+constexpr double kJump = 16, kCreep = 10;
+constexpr double kBiasMemory = 0.85, kWanderMemory = 0.98;
+constexpr int kMostDoubts = 24;
+
+// A prime, so that the pieces looked at do not keep step with the frames.
+constexpr std::size_t kPiecesPerSpectrum = 7;
+constexpr std::size_t kSpectraAveraged = 16;
+constexpr std::size_t kSkirt = 3, kNeighbours = 8; // bins to each side of a peak
+constexpr double kBin = 2 * M_PI / kPiece;
+
+cdouble sum_of(const cfloat* samples, std::size_t count)
+{
+    constexpr std::size_t kWide = 16; // separate sums, which the compiler can put in vectors
+    const auto* values = reinterpret_cast<const float*>(samples);
+    float sums[kWide] = {};
+    std::size_t i = 0;
+    for (; i + kWide <= 2 * count; i += kWide)
+        for (std::size_t lane = 0; lane < kWide; ++lane)
+            sums[lane] += values[i + lane];
+    cdouble total = std::accumulate(samples + i / 2, samples + count, cfloat{});
+    for (std::size_t lane = 0; lane < kWide; lane += 2)
+        total += cdouble(sums[lane], sums[lane + 1]);
+    return total;
+}
+
+double middle_of(std::size_t count)
+{
+    return static_cast<double>(count - 1) / 2;
+}
+
+} // namespace
+
+void Spur::advance(double samples)
+{
+    const cdouble turn = std::polar(1.0, frequency * samples);
+    level = (level + slope * samples) * turn;
+    slope *= turn;
+    bias *= turn;
+    level_variance += samples * (2 * covariance + samples * slope_variance);
+    covariance += samples * slope_variance;
+    slope_variance += samples * wander;
+    const double fading = 1 + samples / kMemory;
+    for (double* each : {&level_variance, &covariance, &slope_variance})
+        *each *= fading;
+}
+
+void Spur::learn(cdouble mean, double density, double samples)
+{
+    // One piece's spread is a rough measure. The geometric mean keeps a wild one from lingering.
+    density += 1e-12 * std::norm(level) + 1e-60;
+    usual_density =
+        usual_density > 0 ? usual_density * std::pow(density / usual_density, 0.25) : density;
+    const double noise = std::max(density, usual_density) / samples;
+    const double expected = level_variance + noise;
+    bias = kBiasMemory * bias + mean / expected;
+    bias_variance = kBiasMemory * kBiasMemory * bias_variance + 1 / expected;
+
+    const bool jumped = std::norm(mean) > kJump * expected;
+    if (jumped || std::norm(bias) > kCreep * bias_variance) {
+        const double doubt = jumped ? std::norm(mean) : std::norm(bias / bias_variance);
+        level_variance += doubt;
+        slope_variance += doubt / (16.0 * kPiece * kPiece);
+        bias = bias_variance = 0;
+        wander += is_dc ? 0 : noise / std::pow(kPiece, 3);
+    }
+    wander *= kWanderMemory;
+    const double total = level_variance + noise;
+    level += mean * (level_variance / total);
+    slope += mean * (covariance / total);
+    slope_variance = std::max(slope_variance - covariance * covariance / total, 0.0);
+    covariance *= noise / total;
+    level_variance *= noise / total;
+
+    doubts = is_real() ? 0 : std::min(doubts + 1, kMostDoubts);
+    if (!is_dc && is_real()) { // A slope that turns the level is an error in the frequency.
+        const double turning = std::clamp((slope / level).imag(), -kBin / 4, kBin / 4);
+        frequency += turning;
+        slope -= cdouble(0, turning) * level;
+    }
+}
+
+SpurCanceller::SpurCanceller()
+    : spurs_{{0, true}}, turned_(kPiece), fft_(kPiece), window_(kPiece), spectrum_(kPiece)
+{
+    for (std::size_t i = 0; i < kPiece; ++i)
+        window_[i] = static_cast<float>((1 - std::cos(kBin * static_cast<double>(i))) / kPiece);
+}
+
+std::size_t SpurCanceller::carriers() const
+{
+    return std::count_if(spurs_.begin() + 1, spurs_.end(), std::mem_fn(&Spur::is_real));
+}
+
+void SpurCanceller::operator()(cfloat* samples, std::size_t count)
+{
+    for (std::size_t done = 0; done < count; done += kPiece)
+        clean(samples + done, std::min(kPiece, count - done));
+}
+
+void SpurCanceller::clean(cfloat* piece, std::size_t count)
+{
+    // All are removed as foreseen before any is measured, so that none leaks into another's
+    // measure.
+    std::array<cdouble, kMaxCarriers + 1> removed{};
+    for (std::size_t i = 0; i < spurs_.size(); ++i) {
+        spurs_[i].advance(static_cast<double>(last_count_ + count) / 2);
+        if (spurs_[i].is_real())
+            subtract(piece, count, spurs_[i].frequency, removed[i] = spurs_[i].level);
+    }
+    last_count_ = count;
+    if (count < kParts * kShortestPart)
+        return;
+    follow(spurs_[0], piece, count, removed[0]);
+    if (count == kPiece && whole_pieces_++ % kPiecesPerSpectrum == 0)
+        look_for_carriers(piece);
+    for (std::size_t i = 1; i < spurs_.size(); ++i)
+        follow(spurs_[i], piece, count, removed[i]);
+    const auto is_gone = [](const Spur& spur) { return spur.doubts == kMostDoubts; };
+    spurs_.erase(std::remove_if(spurs_.begin() + 1, spurs_.end(), is_gone), spurs_.end());
+}
+
+// `level` is that at the middle of the piece.
+void SpurCanceller::subtract(cfloat* piece, std::size_t count, double frequency, cdouble level)
+{
+    std::fill_n(turned_.begin(), count, level);
+    if (frequency != 0)
+        dsp::rotate(turned_.data(), count, {-frequency * middle_of(count), frequency, 1, 0},
+                    turned_.data());
+    std::transform(piece, piece + count, turned_.begin(), piece, std::minus<>());
+}
+
+void SpurCanceller::follow(Spur& spur, cfloat* piece, std::size_t count, cdouble removed)
+{
+    const double frequency = spur.frequency;
+    const cfloat* steady = piece;
+    if (frequency != 0) {
+        dsp::rotate(piece, count, {frequency * middle_of(count), -frequency, 1, 0}, turned_.data());
+        steady = turned_.data();
+    }
+    // Differences between neighbours leave out most of what the spur itself does.
+    const std::size_t length = count / kParts;
+    cdouble sum, last;
+    double spread = 0;
+    for (std::size_t part = 0; part < kParts; ++part) {
+        const cdouble next = sum_of(steady + part * length, length);
+        spread += part > 0 ? std::norm(next - last) : 0;
+        sum += last = next;
+    }
+    const auto samples = static_cast<double>(kParts * length);
+    const double density = spread / (2.0 * (kParts - 1) * static_cast<double>(length));
+    spur.learn(sum / samples + removed - spur.level, density, samples);
+
+    const cdouble change = (spur.is_real() ? spur.level : 0) - removed;
+    if (std::norm(change) > density / (16 * samples))
+        subtract(piece, count, frequency, change);
+}
+
+// A carrier is a bin that stands above its neighbours on both sides, in the mean spectrum.
+void SpurCanceller::look_for_carriers(const cfloat* piece)
+{
+    std::transform(piece, piece + kPiece, window_.begin(), fft_.time(), std::multiplies<>());
+    fft_.forward();
+    const cfloat* bins = fft_.bins();
+    // Each spectrum counts alike whatever its level, so that a burst does not blind the mean.
+    float energy = 1e-37F;
+    for (std::size_t bin = 0; bin < kPiece; bin += kSkirt)
+        energy += std::norm(bins[bin]);
+    spectra_ = std::min(spectra_ + 1, kSpectraAveraged);
+    const float share = 1 / static_cast<float>(spectra_), weight = share / energy;
+    for (std::size_t bin = 0; bin < kPiece; ++bin)
+        spectrum_[bin] = (1 - share) * spectrum_[bin] + weight * std::norm(bins[bin]);
+
+    const auto at = [&](std::size_t bin) { return spectrum_[bin % kPiece]; };
+    const float threshold = 2.5F + 20 * share, faintest = 1e-6F;
+    for (std::size_t bin = kPiece; bin < 2 * kPiece && spurs_.size() <= kMaxCarriers; ++bin) {
+        const float peak = at(bin);
+        const float near = std::max(at(bin - kSkirt), at(bin + kSkirt));
+        if (peak < 2 * near + faintest || peak < std::max(at(bin - 1), at(bin + 1)))
+            continue;
+        float below = 0, above = 0;
+        for (std::size_t gap = kSkirt; gap < kSkirt + kNeighbours; ++gap) {
+            below += at(bin - gap);
+            above += at(bin + gap);
+        }
+        if (peak * kNeighbours < threshold * std::max(below, above))
+            continue;
+        // Under a Hann window, the neighbours' heights give the line's place between the bins.
+        const double left = std::sqrt(at(bin - 1)), right = std::sqrt(at(bin + 1));
+        const double place =
+            static_cast<double>(bin) + 2 * (right - left) / (left + 2 * std::sqrt(peak) + right);
+        const double frequency = std::remainder(kBin * place, 2 * M_PI);
+        const auto is_same = [&](const Spur& spur) {
+            const double apart = std::abs(std::remainder(spur.frequency - frequency, 2 * M_PI));
+            return apart < (spur.is_dc ? 0.25 : 1.5) * kBin;
+        };
+        if (std::none_of(spurs_.begin(), spurs_.end(), is_same)) {
+            Spur& spur = spurs_.emplace_back(Spur{frequency});
+            spur.slope_variance = std::norm(bins[bin % kPiece]) * kBin * kBin / 16;
+        }
+        for (std::size_t near_bin = bin - 2; near_bin <= bin + 2; ++near_bin)
+            spectrum_[near_bin % kPiece] = (below + above) / (2 * kNeighbours);
+    }
+}
+
+} // namespace stbd::link

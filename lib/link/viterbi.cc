@@ -1,0 +1,162 @@
+// A Viterbi decoder with one stretch of the codeword in each SIMD lane.
+//
+// The usual one puts the 64 states across the lanes, and spends its time shuffling them and waiting
+// for the step before. Here a step is 32 independent butterflies with no shuffle at all. Stretches
+// overlap, so that each has forgotten its unknown start and end where its own bits lie.
+#include "scratch.h"
+#include "stbd/coding.h"
+
+#include <algorithm>
+#include <cstring>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "viterbi.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace stbd::link::HWY_NAMESPACE
+{
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Bytes = hn::CappedTag<std::uint8_t, 32>; // a step's decisions for one state fit 32 bits
+using Vector = hn::Vec<Bytes>;
+constexpr Bytes d;
+constexpr std::ptrdiff_t kLanes = hn::MaxLanes(d);
+constexpr std::ptrdiff_t kStates = 64;
+constexpr std::ptrdiff_t kOverlap = 96; // steps; enough at rate 7/8
+constexpr std::ptrdiff_t kLongestStretch = 2048;
+constexpr std::ptrdiff_t kStepsPerRescale = 8;
+
+constexpr unsigned CodedPair(unsigned history)
+{
+    return __builtin_parity(history & kPolynomials[0]) | __builtin_parity(history & kPolynomials[1])
+                                                             << 1U;
+}
+
+// Rows of one pair of soft bits for each lane. Outside the codeword the encoder rests at zero.
+void Deal(const std::int8_t* soft, std::ptrdiff_t steps, std::ptrdiff_t first,
+          std::ptrdiff_t stretch, std::uint16_t* rows)
+{
+    constexpr std::uint16_t kCertainZeros = 0x8181;
+    const std::ptrdiff_t count = stretch + 2 * kOverlap;
+    for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
+        const std::ptrdiff_t start = first + lane * stretch - kOverlap;
+        const std::ptrdiff_t from = std::clamp<std::ptrdiff_t>(-start, 0, count);
+        const std::ptrdiff_t to = std::clamp(steps - start, from, count);
+        for (std::ptrdiff_t t = 0; t < from; ++t)
+            rows[t * kLanes + lane] = kCertainZeros;
+        for (std::ptrdiff_t t = from; t < to; ++t)
+            std::memcpy(rows + t * kLanes + lane, soft + 2 * (start + t), 2);
+        for (std::ptrdiff_t t = to; t < count; ++t)
+            rows[t * kLanes + lane] = kCertainZeros;
+    }
+}
+
+// What it costs to call a soft bit a zero, and a one: a quarter of its size if it disagrees.
+HWY_INLINE void Costs(Vector soft, Vector& zero, Vector& one)
+{
+    const Vector biased = Xor(soft, Set(d, 128));
+    zero = hn::ShiftRight<2>(SaturatedSub(biased, Set(d, 126)));
+    one = hn::ShiftRight<2>(SaturatedSub(Set(d, 130), biased));
+}
+
+HWY_INLINE void Step(const std::uint16_t* pairs, const std::uint8_t* HWY_RESTRICT before,
+                     std::uint8_t* HWY_RESTRICT after, std::uint32_t* HWY_RESTRICT decisions)
+{
+    Vector first, second, a0, a1, b0, b1;
+    LoadInterleaved2(d, reinterpret_cast<const std::uint8_t*>(pairs), first, second);
+    Costs(first, a0, a1);
+    Costs(second, b0, b1);
+    const Vector costs[4] = {Add(a0, b0), Add(a1, b0), Add(a0, b1), Add(a1, b1)};
+    HWY_UNROLL(32)
+    for (std::ptrdiff_t state = 0; state < kStates / 2; ++state) {
+        const Vector low = Load(d, before + state * kLanes);
+        const Vector high = Load(d, before + (state + kStates / 2) * kLanes);
+        for (std::ptrdiff_t next = 2 * state; next < 2 * state + 2; ++next) {
+            const unsigned pair = CodedPair(static_cast<unsigned>(next));
+            const Vector from_high = SaturatedAdd(high, costs[3 - pair]);
+            const Vector best = Min(SaturatedAdd(low, costs[pair]), from_high);
+            Store(best, d, after + next * kLanes);
+            StoreMaskBits(d, Eq(best, from_high),
+                          reinterpret_cast<std::uint8_t*>(decisions + next));
+        }
+    }
+}
+
+// Brings each lane's best metric back to zero.
+HWY_INLINE void Rescale(std::uint8_t* metrics)
+{
+    Vector least = Load(d, metrics);
+    for (std::ptrdiff_t state = 1; state < kStates; ++state)
+        least = Min(least, Load(d, metrics + state * kLanes));
+    for (std::ptrdiff_t state = 0; state < kStates; ++state)
+        Store(Sub(Load(d, metrics + state * kLanes), least), d, metrics + state * kLanes);
+}
+
+// Follows each lane's best path back, and writes the bytes of its stretch that lie before `room`.
+void TraceBack(const std::uint8_t* metrics, const std::uint32_t* decisions, std::ptrdiff_t stretch,
+               std::uint8_t* bytes, std::ptrdiff_t room)
+{
+    unsigned states[kLanes] = {};
+    for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane)
+        while (metrics[states[lane] * kLanes + lane] != 0)
+            ++states[lane];
+    for (std::ptrdiff_t byte = (stretch + kOverlap) / 8 - 1; byte >= 0; --byte) {
+        const std::uint32_t* rows = decisions + (kOverlap + 8 * byte) * kStates;
+        for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
+            // A state is the last six bits, so each step back uncovers an older one above them.
+            unsigned bits = states[lane];
+            HWY_UNROLL(8)
+            for (int back = 0; back < 8; ++back) {
+                const std::uint32_t choices = rows[(7 - back) * kStates + (bits >> back)];
+                bits |= (choices >> lane & 1U) << (back + kTailBits);
+            }
+            states[lane] = bits >> 8U;
+            const std::ptrdiff_t at = lane * stretch / 8 + byte;
+            if (byte < stretch / 8 && at < room)
+                bytes[at] = static_cast<std::uint8_t>(bits);
+        }
+    }
+}
+
+void Viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::ptrdiff_t byte_count)
+{
+    const auto divide_up = [](std::ptrdiff_t a, std::ptrdiff_t b) { return (a + b - 1) / b; };
+    const std::ptrdiff_t bits = 8 * byte_count, passes = divide_up(bits, kLanes * kLongestStretch);
+    const std::ptrdiff_t stretch = 8 * divide_up(byte_count, kLanes * passes);
+    const std::ptrdiff_t steps = stretch + 2 * kOverlap;
+    thread_local std::vector<std::uint16_t> pair_store;
+    thread_local std::vector<std::uint32_t> decision_store;
+    std::uint16_t* pairs = room_in(pair_store, steps * kLanes);
+    std::uint32_t* decisions = room_in(decision_store, steps * kStates + 2);
+
+    for (std::ptrdiff_t first = 0; first < bits; first += kLanes * stretch) {
+        Deal(soft, bits + static_cast<std::ptrdiff_t>(kTailBits), first, stretch, pairs);
+        HWY_ALIGN std::uint8_t metrics[2][kStates * kLanes] = {};
+        for (std::ptrdiff_t t = 0; t < steps; ++t) {
+            Step(pairs + t * kLanes, metrics[t % 2], metrics[1 - t % 2], decisions + t * kStates);
+            if (t % kStepsPerRescale == kStepsPerRescale - 1)
+                Rescale(metrics[0]);
+        }
+        TraceBack(metrics[0], decisions, stretch, bytes + first / 8, byte_count - first / 8);
+    }
+}
+
+} // namespace stbd::link::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace stbd::link
+{
+HWY_EXPORT(Viterbi);
+
+void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count)
+{
+    if (byte_count > 0)
+        HWY_DYNAMIC_DISPATCH(Viterbi)(soft, bytes, static_cast<std::ptrdiff_t>(byte_count));
+}
+
+} // namespace stbd::link
+#endif

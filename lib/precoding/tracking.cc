@@ -1,0 +1,90 @@
+// Precoders for receivers that stay as they are while the channel moves.
+#include "stbd/design.h"
+
+#include <Eigen/Cholesky>
+
+#include <algorithm>
+#include <cstdint>
+
+namespace stbd::precoding
+{
+namespace
+{
+
+// (R + loading)^-1 times `heard` in one user's rows.
+Matrix weights_for(const BandedCholesky& factor, Index user, const Matrix& heard)
+{
+    Matrix weights(factor.size, heard.columns());
+    for (Index time = 0; time < heard.rows(); ++time)
+        std::copy_n(heard[time], heard.columns(), weights[time * factor.users + user]);
+    factor.solve_lower(weights);
+    factor.solve_upper(weights);
+    return weights;
+}
+
+auto as_eigen(Matrix& matrix)
+{
+    using Dense = Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+    return Dense::Map(matrix[0], matrix.rows(), matrix.columns(),
+                      Eigen::OuterStride<>(matrix.stride()));
+}
+
+} // namespace
+
+// With Z the user's own block of (R + loading)^-1, hearing T costs tr T^H Z T. Over T = G+ + N C
+// that is least at C = -(N^H Z N)^-1 N^H Z G+, which takes a solve on the few columns of N alone.
+Matrix cheapest_to_hear(const BandedCholesky& factor, Index user, const KeptCombiner& combiner)
+{
+    const auto& [right_inverse, null_space] = combiner;
+    Matrix heard = right_inverse.copy();
+    if (null_space.columns() == 0)
+        return heard;
+    const Matrix weights = weights_for(factor, user, null_space);
+    const Matrix costs =
+        Matrix(heard.rows(), weights.columns(), {weights[user], factor.users * weights.stride()})
+            .adjoint();
+    Matrix among = costs * null_space, inverse(among.rows(), among.rows());
+    as_eigen(inverse).setIdentity();
+    as_eigen(among).llt().solveInPlace(as_eigen(inverse));
+    const Matrix mix = inverse * (costs * right_inverse);
+    for (Index time = 0; time < heard.rows(); ++time)
+        subtract_rows(heard[time], heard.columns(), {null_space[time]}, mix.from(0, 0), mix.rows(),
+                      1);
+    return heard;
+}
+
+double probe_sign(Index column)
+{
+    auto bits = static_cast<std::uint32_t>(column) * 2654435761U;
+    bits = (bits ^ bits >> 15U) * 2246822519U;
+    return bits >> 31U ? -1 : 1;
+}
+
+std::vector<double> probe_costs(const BandedCholesky& factor, Index user, const Matrix& heard,
+                                Index probes)
+{
+    Matrix sums(heard.rows(), std::min(probes, heard.columns()));
+    for (Index column = 0; column < heard.columns(); ++column) {
+        const double sign = probe_sign(column);
+        for (Index time = 0, probe = column % probes; time < heard.rows(); ++time)
+            sums[time][probe] += sign * heard[time][column];
+    }
+    const Matrix weights = weights_for(factor, user, sums);
+    std::vector<double> costs(1 + factor.users);
+    for (Index time = 0; time < heard.rows(); ++time) {
+        for (Index other = 0; other < factor.users; ++other) {
+            const cdouble* row = weights[time * factor.users + other];
+            double energy = 0, overlap = 0;
+            for (Index i = 0; i < sums.columns(); ++i) {
+                energy += norm(row[i]);
+                overlap +=
+                    row[i].real() * sums[time][i].real() + row[i].imag() * sums[time][i].imag();
+            }
+            costs[0] += other == user ? overlap : 0;
+            costs[1 + other] += energy;
+        }
+    }
+    return costs;
+}
+
+} // namespace stbd::precoding

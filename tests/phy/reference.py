@@ -1,0 +1,46 @@
+"""Version 1's coding, written out as docs/formats.md has it."""
+
+import numpy as np
+from gnuradio import blocks, fec, gr
+from gnuradio.stbd.phy.sequences import permutation, random_bytes
+
+POLYNOMIALS = [109, 79]
+PUNCTURING = ["", "11", "1110", "111001", "11101010", "1110011001", "111010011001",
+              "11101010011001"]  # fmt: skip
+
+
+def convolve(bits):
+    code = fec.cc_encoder.make(len(bits), 7, 2, POLYNOMIALS, 0, fec.CC_TERMINATED, False)
+    graph, sink = gr.top_block(), blocks.vector_sink_b()
+    encoder = fec.encoder(code, 1, 1)
+    source = blocks.vector_source_b(bits)
+    for block in source, encoder:
+        block.set_min_output_buffer(8 * len(bits))
+    graph.connect(source, encoder, sink)
+    graph.run()
+    return np.array(sink.data())
+
+
+def bits_sent(steps, places):
+    if places >= 2 * steps:
+        return np.arange(places) * (2 * steps) // places
+    periods = places - steps
+    lengths = np.diff(np.arange(periods + 1) * steps // periods)[permutation("puncturing", periods)]
+    return np.flatnonzero([mark == "1" for length in lengths for mark in PUNCTURING[length]])
+
+
+def literal_symbols(data, count, bits_per_symbol, scrambler):
+    bits = np.unpackbits(data ^ random_bytes(f"scrambler {scrambler}", len(data)))
+    places, steps, axes = count * bits_per_symbol, len(bits) + 6, min(bits_per_symbol, 2)
+    depth = bits_per_symbol // axes
+    if 8 * steps > 7 * places:
+        rows = np.resize(bits, places).reshape(-1, depth).T
+    else:
+        rows = convolve(bits)[bits_sent(steps, places)].reshape(-1, depth).T
+        order = permutation("interleaver", rows.shape[1])
+        rows = [np.roll(row, b * len(row) // depth)[order] for b, row in enumerate(rows)]
+    levels = 0
+    for place, row in enumerate(rows[::-1]):
+        levels = (2.0 * row - 1) * (2**place - levels)
+    levels = levels * np.sqrt(3 / (axes * (4**depth - 1)))
+    return levels.view(complex) if axes == 2 else levels
