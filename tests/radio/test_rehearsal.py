@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -48,16 +50,30 @@ def test_files_arrive_within_3_db_of_the_loopback(send, method, devices):
     assert rehearsal["block_period"] == loopback["block_period"] == 79
     for ours, theirs in zip(rehearsal["users"], loopback["users"], strict=True):
         assert ours.keys() >= FIELDS
+        assert ours["load"] > 0 and ours["csi_age"] > 0.01 and ours["clipped"] == 0
         assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=3)
 
 
 def test_the_link_recovers_from_each_fault_of_a_device(send):
     # A fault is injected only while data is still to be sent, so delivery shows recovery.
-    report = send("rehearse", (2_000_000,) * 2, "--tx-devices", 2, "--fault", *FAULTS)
+    flags = "--device-model", "n310", "--tx-devices", 2, "--fault", *FAULTS
+    report = send("rehearse", (2_000_000,) * 2, *flags)
     assert report["faults"] == list(FAULTS)
     noticed = "underflows", "late_packets", "sequence_errors", "lost_locks", "retunes"
     assert [name for name in noticed if not report["radio"][name]] == []
     assert report["users"][1]["overflows"] >= 1
+
+
+def test_files_arrive_through_the_faults_of_the_loopback(send):
+    flags = "--report-loss", 0.3, "--gaps", 2, "--nan-bursts", 5, "--carrier-offset", "20k"
+    for user in send("rehearse", (200_000,) * 2, *flags)["users"]:
+        assert user["packets_sent"] > user["packets_ok"]
+
+
+def test_a_silent_user_is_named(run_stbd):
+    result = run_stbd("rehearse", "--silent-user", 1, "--bytes", 1000, "--timeout", 2)
+    assert result.returncode == 1
+    assert re.search("user 1 lacks its data, as it is silent", result.stderr), result.stderr
 
 
 def test_a_receiver_that_is_killed_and_restarted_gets_its_file(send):
@@ -118,16 +134,42 @@ def test_no_process_or_partial_file_outlives_it(tmp_path, ending):
             assert list(Path(scratch).iterdir()) == []
 
 
-def test_the_air_alone_serves_a_users_own_commands(run_stbd):
-    command = [*STBD, "rehearse", "--air-only", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as air:
+@contextmanager
+def air_alone(*flags, **options):
+    """Gives what `rehearse --air-only --json` prints."""
+    command = [*STBD, "rehearse", "--air-only", "--json", *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as air:
         try:
-            devices = json.loads("".join(iter(air.stdout.readline, "}\n")) + "}")
-            flags = "--args", devices["rx_args"][1], "--gain", devices["gain"], "--timeout", 0.5
-            flags += "--user", 1, "--feedback", free_address(), "--json"
-            result = run_stbd("rx", *flags, env=os.environ | devices["environment"])
+            yield json.loads("".join(iter(air.stdout.readline, "}\n")) + "}")
         finally:
             air.send_signal(signal.SIGINT)
     assert air.returncode == 0
+
+
+def test_the_air_alone_serves_a_users_own_commands(run_stbd):
+    with air_alone() as devices:
+        flags = "--args", devices["rx_args"][1], "--gain", devices["gain"], "--timeout", 0.5
+        flags += "--user", 1, "--feedback", free_address(), "--json"
+        result = run_stbd("rx", *flags, env=os.environ | devices["environment"])
     assert json.loads(result.stdout)["radio"]["sample_rate"] == 10e6
-    assert_one_line(result, 1, "it found no frame")
+    assert_one_line(result, 1, "it found no frame: either nothing was sent, or")
+
+
+@pytest.mark.parametrize("model", ["b210", "x410"])
+def test_the_lab_guides_cable_test_as_it_is_printed(lab, run_stbd, tmp_path, model):
+    guide = (Path(__file__).parents[2] / "docs/lab.md").read_text().replace("\\\n", "")
+    section = guide.partition("## A first test over cables")[2].partition("\n## ")[0]
+    save, _, *ends = (shlex.split(line) for line in re.findall(r"^ +stbd (.*)", section, re.M))
+    names = write_files(tmp_path, 30_000, 30_000)
+    assert run_stbd(*save).returncode == 0
+    with air_alone("--link", "link.toml", "--device-model", model, cwd=tmp_path) as devices:
+        processes = []
+        for command, device in zip(ends, [*devices["rx_args"], devices["tx_args"]], strict=True):
+            command[command.index("--args") + 1] = device
+            processes.append(lab.start(*STBD, *command, "--feedback", lab.feedback))
+        *receivers, transmitter = results = [finish(each) for each in processes]
+    assert [each.returncode for each in results] == [0] * 3, [each.stderr for each in results]
+    assert_delivered(tmp_path, names)
+    assert re.search(r"load \d+% of real time\nCSI [\d.]+ ms old", transmitter.stdout)
+    for each in receivers:
+        assert -30 < float(re.search(r"input (\S+) dBFS, 0 values clipped", each.stdout)[1]) < -15

@@ -218,10 +218,10 @@ class burst_timer(Block):
             return True
         if not self._sleep_towards(self._end):
             return False
-        quiet_since = time.monotonic() - (self._clock.read() - self._end)
+        wall, before = time.monotonic(), self._clock.read()
         tuned = self._upkeep.tune()
-        # The device's time may have started again.
-        self._end = self._clock.read() - (time.monotonic() - quiet_since)
+        if (after := self._clock.read()) < before:  # The device's time has started again.
+            self._end += after - before - (time.monotonic() - wall)
         if tuned:
             self.publish("retuned", pmt.PMT_T)
         return tuned
