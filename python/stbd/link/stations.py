@@ -14,6 +14,7 @@ from ..blocks.file_sink import file_sink
 from ..blocks.flowgraph import top_block
 from ..blocks.radio.feedback import feedback_sink, feedback_source
 from ..limits import real_number
+from ..long_work import interruptibly
 from ..phy.config import LinkConfig
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
+_STOP_SECONDS = 3.0
 
 
 class Station(top_block):
@@ -36,18 +38,21 @@ class Station(top_block):
 
     def operate(self, show: Callable[[], None]) -> None:
         """Run until the job is done, fails or is interrupted, calling `show` all the while."""
-        with futures.ThreadPoolExecutor(1) as pool:
-            self._cpu_at_start = time.process_time()
-            self.start()
-            ended = pool.submit(self.wait)
-            try:
-                while not futures.wait([ended], _TEND_SECONDS).done and self._tend():
-                    show()
-            except KeyboardInterrupt:
-                self.interrupted = True
-            finally:
-                self.stop()
-        ended.result()
+        self._cpu_at_start = time.process_time()
+        self.start()
+        pool = futures.ThreadPoolExecutor(1)
+        ended = pool.submit(interruptibly, self.wait)
+        pool.shutdown(wait=False)
+        try:
+            while not futures.wait([ended], _TEND_SECONDS).done and self._tend():
+                show()
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            self.stop()
+        # A design that is under way cannot be stopped, and is not waited for.
+        if futures.wait([ended], _STOP_SECONDS if self.interrupted else None).done:
+            ended.result()
 
     def load(self) -> float:
         """The process's CPU time since the start, over the duration of the samples. One core that
