@@ -13,7 +13,7 @@ class dropouts(Block):
     """Loses runs of up to 50,000 samples, and overwrites runs of up to 2,000 with NaN or infinity.
 
     `gaps` and `bursts` are how many of each come in a million samples, on average. Each tag in a
-    gap leaves one zero to carry it, since a feedback channel waits for the tags.
+    gap leaves one zero to carry it, so that none is lost.
     """
 
     def __init__(self, gaps: float = 0.0, bursts: float = 0.0, seed: int = 0) -> None:

@@ -1,6 +1,7 @@
 """What the commands that send data share: their flags, files and results."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -68,12 +69,22 @@ def output_folder(folder: Path) -> Path:
 
 
 def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
-    headings = ["user", "SINR dB", "predicted", "modulation", "raw BER", "packets ok/sent"]
+    headings = [
+        "user",
+        "SINR dB",
+        "predicted",
+        "CSI age ms",
+        "its cost dB",
+        "modulation",
+        "raw BER",
+    ]
     rows = [
         [
             user["user"],
             cell(user["sinr_db"], ".1f"),
             cell(user["predicted_sinr_db"], ".1f"),
+            cell(1e3 * (user.get("csi_age") or math.nan), ".1f"),
+            cell(user.get("csi_age_cost_db"), ".1f"),
             user["mcs"],
             cell(user["raw_ber"], ".1e"),
             f"{user['packets_ok']}/{user['packets_sent']}",
@@ -83,7 +94,7 @@ def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
         ]
         for user in users
     ]
-    print_table([*headings, "bit/symbol", "Mbit/s", "data"], rows)
+    print_table([*headings, "packets ok/sent", "bit/symbol", "Mbit/s", "data"], rows)
 
 
 def raise_for_missing_data(users: list[dict[str, Any]], note: str | None = None) -> None:
