@@ -11,8 +11,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..blocks.multipath_channel import noise_power_at
+from ..blocks.packet_encoder import packet_encoder
 from ..channels import MODEL_NAMES, Air, Channel
-from ..errors import BadInput
 from ..limits import whole_number
 from ..link.link_file import save_link
 from ..link.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
@@ -134,8 +134,7 @@ def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> Wo
 def _flags_of_ends(
     args: argparse.Namespace, config: LinkConfig, files: list[Path], out: Path
 ) -> tuple[list[object], list[list[object]]]:
-    if len(files) > config.users:
-        raise BadInput(f"there are {len(files)} files for {config.users} users")
+    packet_encoder.check_files(config, files)
     for file in files:
         check_sendable(file)
     tx: list[object] = ["--send", *(file.absolute() for file in files)]
@@ -174,7 +173,7 @@ def _merge(
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},
-        **{name: sent.get(name) for name in ("csi_age", "csi_age_cost_db")},
+        **{name: sent[name] for name in ("csi_age", "csi_age_cost_db")},
         "goodput": 8 * received / max(sent["delivered_at"], 1),
         "bytes_received": received,
         **{name: rx["radio"][name] for name in ("overflows", "clipped", "highest_level_dbfs")},

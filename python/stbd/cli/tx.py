@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from ..blocks.ends import transmitter
+from ..blocks.packet_encoder import packet_encoder
 from ..blocks.radio.feedback import feedback_source
 from ..channels import Channel, load_channel, save_channel
 from ..errors import BadInput
 from ..link.link_file import save_link
 from ..link.stations import TxStation
+from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
 from . import flags, radio_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
@@ -104,8 +106,7 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
             "give --args, --carrier and --gain for a radio, "
             "or --csi, --snr and --record for a recording"
         )
-    if args.send and len(args.send) > config.users:
-        raise BadInput(f"there are {len(args.send)} files for {config.users} users")
+    packet_encoder.check_files(config, args.send or ())
     for path in filter(None, (args.save_link, args.save_csi)):
         if not Path(path).parent.is_dir():
             raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
@@ -115,15 +116,18 @@ def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: 
     on_air = args.args is not None
     settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
-    end = transmitter(
+    make_end = partial(
+        transmitter,
         config,
         csi=csi,
         snr=args.snr,
         prediction=not args.no_prediction,
         backoff_db=DEFAULT_BACKOFF_DB if on_air and args.backoff is None else args.backoff,
-        patience=None if on_air else 100 + 4 * config.users,
+        patience=None if on_air else packet_encoder.patience_for(config),
         files=args.send or random_files(scratch, config.users, args.bytes, seed=0),
     )
+    with ticking_bar(bar_format="designing: {elapsed}", delay=1):  # With --csi, that comes first.
+        end = interruptibly(make_end)
     recorder = radio_flags.open_recorder(stack, args.record, config, config.antennas)
     radio = feedback = None
     if on_air:
@@ -158,9 +162,11 @@ def _pace(radio: dict[str, Any], load: float) -> str:
 
 def describe_age(users: list[dict[str, Any]]) -> str:
     """The CSI's mean age, and the most SINR that it is expected to cost a user."""
-    costs = [cost for user in users if (cost := user.get("csi_age_cost_db")) is not None]
+    if (age := users[0]["csi_age"]) is None or math.isnan(age):
+        return "no CSI yet"
+    costs = [cost for user in users if (cost := user["csi_age_cost_db"]) is not None]
     cost = cell(max(filter(math.isfinite, costs), default=None), ".1f")
-    return f"CSI {1e3 * users[0]['csi_age']:.1f} ms old, expected to cost up to {cost} dB"
+    return f"CSI {1e3 * age:.1f} ms old, expected to cost up to {cost} dB"
 
 
 def describe_faults(radio: dict[str, Any]) -> str:

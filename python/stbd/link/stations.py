@@ -92,7 +92,8 @@ class TxStation(Station):
             for antenna in range(config.antennas if sink else 0):
                 self.connect((end, antenna), (sink, antenna))
         if radio:
-            self.msg_connect(radio, "retuned", end, "retuned")
+            for port in "due", "retuned":
+                self.msg_connect(radio, port, end, port)
         if feedback:
             self.msg_connect(feedback, "reports", end, "reports")
 
@@ -114,18 +115,14 @@ class TxStation(Station):
         return not self._stalled([user[counter] for user in self.end.user_stats()])
 
     def _problem(self, user: dict[str, Any]) -> str | None:
-        estimator = self.end.estimator
         if not user["pending"]:
             return None
         if self.interrupted:
             return "the run was interrupted"
-        if user["user"] not in estimator.heard_users():
-            return "it is silent: none of its reports arrived"
-        if estimator.problem:
-            return f"no design was found: {estimator.problem}"
-        if user["mcs"] == "off":
-            return "it was switched off as too weak; try --schedule fair or --power equal"
-        return "its packets or its reports stopped getting through"
+        return (
+            self.end.problem(user["user"])
+            or "its packets or its reports stopped getting through, or its process has ended"
+        )
 
 
 class RxStation(Station):
@@ -186,7 +183,7 @@ class RxStation(Station):
         return not (
             self.end.closed.is_set()
             or (transmitter_left and stats["delivered"])
-            or (not stats["frames"] and stats.get("other_link"))
+            or (not stats["frames"] and stats["other_link"])
             or self._stalled(stats["frames"])
         )
 
@@ -205,7 +202,7 @@ class RxStation(Station):
         )
 
     def _why_no_frame(self, stats: dict[str, Any]) -> str:
-        if stats.get("other_link"):
+        if stats["other_link"]:
             return "its frames are from another link: the link files differ"
         suspects = ["the signal is too weak or distorted", "the carrier is too far off"]
         if not (self._feedback and self._feedback.link_matches):

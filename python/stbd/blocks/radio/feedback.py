@@ -39,11 +39,6 @@ class _SocketBlock(Block):
     def poll(self) -> None:
         raise NotImplementedError
 
-    def start(self) -> bool:
-        if not hasattr(Block, "begin"):
-            self.begin()
-        return super().start()
-
     def begin(self) -> None:
         self._end = self._open_end()
         self._stopped.clear()
