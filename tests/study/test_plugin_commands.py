@@ -52,7 +52,7 @@ def test_a_receiver_needs_only_its_name_and_a_transmitter_needs_more(run_stbd, t
     assert (refused.returncode, "--plugin" in refused.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("command", [("design", "taps.npy")])
+@pytest.mark.parametrize("command", [("design", "taps.npy"), ("loopback",)])
 def test_its_failure_is_one_line(run_stbd, tmp_path, files, command):
     (tmp_path / "mine.py").write_text(EXAMPLE.replace("beams /= ", "beams *= np.nan * "))
     result = run_stbd(*command, *SLNR)
