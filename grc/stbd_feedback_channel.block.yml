@@ -43,7 +43,7 @@ templates:
 documentation: |-
     Delays and loses reports in sample time, so that a seed gives one result however fast the computer is.
 
-    reports (in): from every STBD Receiver, or from every Deframer, Sounder and Packet Decoder. The link waits for each user, so none may be left out.
+    reports (in): from every STBD Receiver, or from every Deframer, Sounder and Packet Decoder. The link waits for each user. If one never reports, it names that user and goes on.
     request: from the transmitter.
     reports (out), release: to the transmitter.
 

@@ -23,7 +23,7 @@ parameters:
 -   id: patience
     label: Patience (frames)
     dtype: raw
-    default: None
+    default: "'auto'"
     hide: part
 
 inputs:
@@ -31,6 +31,7 @@ inputs:
 -   {domain: message, id: reports}
 -   {domain: message, id: combiner}
 -   {domain: message, id: sent, optional: true}
+-   {domain: message, id: due, optional: true, hide: '${ lockstep == "True" }'}
 
 outputs:
 -   {domain: stream, dtype: complex, label: user, multiplicity: '${ config.users }'}
@@ -42,7 +43,7 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, files=${files})
+    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, must_deliver=True, files=${files})
 
 documentation: |-
     Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets. A "frame" tag on output 0 names the design for each frame.
@@ -51,6 +52,7 @@ documentation: |-
     reports: the users' acknowledgements.
     combiner: from the CSI Estimator; the frame carries it to the users.
     sent: from the Framer. With live feedback it keeps the CSI young.
+    due: from the STBD USRP Sink. Each frame is then made only when the radio needs it.
     request: asks for the next frame's design. It goes to the Feedback Channel when feedback is simulated, and otherwise to the CSI Estimator.
     stats: a dictionary for each user and frame.
 

@@ -38,13 +38,13 @@ templates:
     make: stbd.receiver(${config}, ${user}, symbols=${symbols})
 
 documentation: |-
-    One user's whole receiver: deframer, sounder, combiner and packet decoder. It needs no start, gain, carrier or clock to be given, and locks again by itself.
+    One user's whole receiver: it does the work of deframer, sounder, combiner and packet decoder, and faster. It needs no start, gain, carrier or clock to be given, and locks again by itself.
 
     symbols: the data symbols at unit gain, for a constellation.
     data: the user's PDUs, whole and in order.
     reports: for the transmitter.
     stats: a dictionary for each frame, with its carrier and clock offsets, SINR and CRC results.
 
-    A Function Probe on "sinr_db" reads the latest frame's SINR.
+    A Read-out shows its SINR, and a Function Probe on "sinr_db" gives it as a number.
 
 file_format: 1

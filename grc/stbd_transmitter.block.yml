@@ -40,7 +40,7 @@ parameters:
 -   id: patience
     label: Patience (frames)
     dtype: raw
-    default: None
+    default: "'auto'"
     hide: part
 -   id: csi
     label: Perfect CSI
@@ -58,6 +58,7 @@ inputs:
 -   {domain: message, id: reports, hide: '${ lockstep == "csi" }'}
 -   {domain: message, id: release, hide: '${ lockstep != "True" }'}
 -   {domain: message, id: retuned, optional: true, hide: '${ lockstep != "False" }'}
+-   {domain: message, id: due, optional: true, hide: '${ lockstep != "False" }'}
 
 outputs:
 -   {domain: stream, dtype: complex, label: ant, multiplicity: '${ config.antennas }'}
@@ -77,19 +78,20 @@ templates:
         % else:
             lockstep=${lockstep}, prediction=${prediction},
         % endif
-            backoff_db=${backoff_db}, patience=${patience}, files=${files})
+            backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files})
         self.${id}.set_method(${method})
     callbacks:
     - set_method(${method})
     - set_prediction(${prediction})
 
 documentation: |-
-    The whole transmitter: packet encoder, precoder, framer and CSI estimator. It runs without pause, and pads users that have no data.
+    The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause, and pads users that have no data.
 
     data0, data1, ...: each user's PDUs, of up to 64 kB.
     reports: from every receiver.
     request, release: to and from a Feedback Channel, when feedback is simulated.
     retuned: any message makes it forget the channel.
+    due: from the STBD USRP Sink. Each frame is then made only when the radio needs it, with the youngest CSI.
     stats: a dictionary for each user and frame.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.

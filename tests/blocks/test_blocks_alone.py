@@ -9,6 +9,7 @@ from gnuradio import blocks, filter, gr, stbd
 from gnuradio.stbd.blocks.messages import pdu, unpack
 from gnuradio.stbd.phy import qam
 from gnuradio.stbd.study.error_rates import formula_ber
+from support import wait_until
 
 LINK = stbd.LinkConfig(taps=9, block_len=30, sps=1, power="equal")
 # Two taps are left for a delay on the way.
@@ -33,9 +34,9 @@ def through_filters(graph, precoder, user, lag=0):
     return total
 
 
-def feed(graph, precoder, sent):
+def feed(graph, precoder, sent, repeat=False):
     for user, row in enumerate(sent):
-        graph.connect(blocks.vector_source_c(row), (precoder, user))
+        graph.connect(blocks.vector_source_c(row, repeat), (precoder, user))
 
 
 def collect(graph, *chain):
@@ -155,10 +156,10 @@ def test_both_ends_change_design_at_the_same_block(lag, delay):
     assert error_db(dropped[first:], whole[first:]) < -60
 
 
-def run_chain(channel, sent, method=None):
+def chain(channel, sent, method=None, repeat=False):
     graph, estimator, precoder = stbd.top_block(), stbd.csi_estimator(LINK), stbd.precoder(LINK)
     estimator.set_method(method)
-    feed(graph, precoder, sent)
+    feed(graph, precoder, sent, repeat)
     for antenna in range(4):
         graph.connect((precoder, antenna), (channel, antenna))
     graph.msg_connect(channel, "csi", estimator, "csi")
@@ -169,7 +170,12 @@ def run_chain(channel, sent, method=None):
         combiner = stbd.combiner(LINK, user)
         graph.msg_connect(precoder, "design", combiner, "design")
         graph.connect((channel, user), combiner, counter)
-        graph.connect(blocks.vector_source_c(sent[user]), (counter, 1))
+        graph.connect(blocks.vector_source_c(sent[user], repeat), (counter, 1))
+    return graph, counters
+
+
+def run_chain(*arguments):
+    graph, counters = chain(*arguments)
     graph.run()
     return counters
 
@@ -188,6 +194,27 @@ def test_a_new_channel_waits_for_its_design():
     first = channel.taps
     counters = run_chain(channel, symbols(30_000), "stzf")
     assert not np.array_equal(channel.taps, first)
+    assert min(counter.sinr_db() for counter in counters) > 60
+
+
+@pytest.mark.parametrize("pause", ["lock", "stop"])
+def test_the_chain_stays_in_step_through_a_pause(pause):
+    sent = np.ones((2, 999), np.complex64)  # GNU Radio loses the symbols under way.
+    channel = stbd.symbol_channel(LINK, snr=120, lifetime=1000)
+    graph, counters = chain(channel, sent, "jpbd", repeat=True)
+    graph.start()
+    for _ in range(4):
+        wait_until(lambda old=channel.taps: channel.taps is not old)
+        wait_until(lambda: counters[0].nitems_read(0) > 20_000)
+        if pause == "lock":
+            graph.lock()
+            graph.unlock()
+        else:
+            graph.stop()
+            graph.wait()
+            graph.start()
+    graph.stop()
+    graph.wait()
     assert min(counter.sinr_db() for counter in counters) > 60
 
 

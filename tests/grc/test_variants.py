@@ -48,6 +48,10 @@ def compiled(tmp_path_factory):
         variant(folder, "own_method", link=plugin),
         variant(folder, "perfect_csi", **{TX: {"lockstep": "csi"}, FEEDBACK: None}),
         variant(folder, "faults", **{AIR: faults}),
+        variant(folder, "time_reversal", link={"method": "tr"}),
+        variant(folder, "same_user_twice", stbd_receiver_1={"user": 0}),
+        variant(folder, "no_reports", unwire=[f"stbd_receiver_1 reports {FEEDBACK} reports"]),
+        variant(folder, "too_weak", **{AIR: {"snr": -30}, TX: {"patience": 10}}),
     ]
     result = grcc(folder, *flowgraphs)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -77,11 +81,32 @@ def test_a_design_variable_serves_precoder_filters_and_combiner(compiled):
     np.testing.assert_allclose(graph.sink.data(), [2j, -1] * 320, atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["own_method", "perfect_csi"])
+def test_a_failed_flowgraph_does_not_exit_0(run):
+    result = run("no_design")
+    assert result.returncode == 1
+    assert "neither a frame tag nor a design" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["own_method", "perfect_csi", "time_reversal"])
 def test_the_files_arrive(run, tmp_path, name):
     result = run(name)
     assert result.returncode == 0, result.stderr
     assert delivered(tmp_path) == list(FILES)
+
+
+@pytest.mark.parametrize("name", ["same_user_twice", "no_reports"])
+def test_a_user_that_never_reports_is_named_and_the_other_is_served(run, tmp_path, name):
+    result = run(name)
+    assert result.returncode == 1
+    assert "no reports come from user 1" in result.stderr
+    assert delivered(tmp_path) == ["a.txt"]
+
+
+def test_a_run_that_cannot_deliver_ends_with_its_cause(run, tmp_path):
+    result = run("too_weak")
+    assert result.returncode == 1
+    assert "user 0 lacks its data" in result.stderr
+    assert delivered(tmp_path) == []
 
 
 def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, monkeypatch):

@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..errors import BadInput, LinkFailure, MethodFailed
+from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import LinkConfig
 from ..precoding import Design, design
@@ -131,12 +131,7 @@ class CsiPort:
         self._outdated = False
         if self._latest:
             taps, snr, draw = self._latest
-            try:
-                made = design_for(
-                    self._config, taps, self._snr if snr is None else snr, self._method
-                )
-            except MethodFailed as error:  # The message is not to blame, so the flowgraph ends.
-                raise LinkFailure(str(error)) from error
+            made = design_for(self._config, taps, self._snr if snr is None else snr, self._method)
             self._number += 1
             message = precoder_message(made, self._number, at_once=True, draw=draw)
             self._block.publish("precoder", message)

@@ -27,7 +27,11 @@ class Changes:
         self.heard = False
 
     def on_message(self, message: Pmt) -> None:
-        self._waiting.append(parse_change_message(message))
+        change = parse_change_message(message)
+        # Left from before a stop, these would wait for samples that were lost.
+        while self._waiting and self._waiting[-1].offset >= change.offset:
+            self._waiting.pop()
+        self._waiting.append(change)
         self.heard = True
 
     def split(self, position: int, count: int) -> Iterator[tuple[Change | None, slice]]:
@@ -79,6 +83,10 @@ class BlockStream:
     def waiting(self) -> int:
         """Samples that were taken in and not yet read."""
         return len(self._unfinished)
+
+    def resume(self) -> None:
+        """A stop or a lock loses the samples under way, and the precoder starts a new block."""
+        self._unfinished = self._unfinished[:0]
 
     def process(self, block: Block, samples: np.ndarray) -> None:
         """Consumes `samples` from `block`'s input, and emits their symbols."""

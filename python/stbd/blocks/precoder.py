@@ -62,6 +62,10 @@ class precoder(Block):
         frame = config.layout.payload_blocks * config.block_period
         self.buffer_at_least(max(2 * (frame + longest), _SMALLEST_BUFFER))
 
+    def resume(self) -> None:
+        # Samples are counted from 0 again, and the news of a change may have been lost with them.
+        self._handed_on = self._waiting_since = None
+
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         block_len, frame_len = self._config.block_len, self._config.layout.payload_len
         position, available = self.nitems_read(0), len(inputs[0])

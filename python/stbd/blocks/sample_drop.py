@@ -60,5 +60,8 @@ class sample_drop(Block):
         self._stream: BlockStream = BlockStream(first, _Drop.like, user, delay)
         super().__init__(1, 1, {"design": self._stream.on_design})
 
+    def resume(self) -> None:
+        self._stream.resume()
+
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         self._stream.process(self, inputs[0])

@@ -75,6 +75,9 @@ class symbol_channel(Block):
     def set_lifetime(self, lifetime: int) -> None:
         self._lifetime = whole_number("lifetime", lifetime, 0, 1 << 62)
 
+    def resume(self) -> None:
+        self._history = np.zeros_like(self._history)
+
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self.handle_waiting("design")
         count = min(len(inputs[0]), len(outputs[0]))
