@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from gnuradio import stbd
+from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
+from gnuradio.stbd.blocks.messages import pdu_bytes
 from gnuradio.stbd.blocks.radio.device import RadioSettings
 from gnuradio.stbd.blocks.radio.device_clock import DeviceClock
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
@@ -92,6 +93,29 @@ def test_bursts_still_hold_whole_frames_after_a_pause(start_air, steps):
     signal = bench.signal()
     assert_whole_frames(signal[np.argmax(np.abs(signal) < 0.1) :])
     assert bench.source.stats()["overflows"] == 0
+
+
+def test_a_whole_link_on_radios_carries_a_pdu_after_each_pause(start_air):
+    air, graph, inbox = start_air(patience=60), stbd.top_block(), blocks.message_debug()
+    tx, rx = stbd.transmitter(CONFIG, backoff_db=15), stbd.receiver(CONFIG, 0)
+    sink = stbd.usrp_sink(CONFIG, air.tx_args, NOMINAL_GAIN)
+    collector = stbd.feedback_source(CONFIG, "127.0.0.1:0")
+    for antenna in range(2):
+        graph.connect((tx, antenna), (sink, antenna))
+    graph.connect(stbd.usrp_source(CONFIG, air.rx_args[0], NOMINAL_GAIN), rx)
+    graph.msg_connect(sink, "due", tx, "due")
+    graph.msg_connect(rx, "reports", stbd.feedback_sink(CONFIG, collector.address), "reports")
+    graph.msg_connect(collector, "reports", tx, "reports")
+    graph.msg_connect(rx, "data", inbox, "store")
+    pauses = [], [graph.lock, graph.unlock], [graph.stop, graph.wait, graph.start]
+    with running(graph):
+        for number, steps in enumerate(2 * pauses):
+            for step in steps:
+                step()
+            tx.send_pdu(0, bytes([number]))
+            wait_until(lambda number=number: inbox.num_messages() > number, 60)
+    assert [pdu_bytes(inbox.get_message(n))[0] for n in range(6)] == list(range(6))
+    assert tx.user_stats()[0]["csi_age"] > 0.01
 
 
 def test_the_source_shows_its_level_and_what_clips(start_air):

@@ -30,7 +30,7 @@ from .data import (
 )
 from .output import print_json, warn
 from .process import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_age, describe_faults, print_saved_csi
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults, print_saved_csi
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +84,6 @@ def run(args: argparse.Namespace) -> int:
         print_json(tx | pace | {"faults": rehearsal.injected, "users": users})
     else:
         print_users(users, config.symbol_rate)
-        print(describe_age(users))
         if args.real_time:
             _print_pace(tx, users)
         if args.fault:

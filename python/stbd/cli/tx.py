@@ -148,7 +148,7 @@ def _describe(station: TxStation) -> list[str]:
         stats = station.radio.stats()
         pace = "timed bursts (slow host)" if _host_is_slow(stats) else "streaming"
         lines.append(f"{pace}: {describe_faults(stats)}, {station.end.clipped} clipped")
-        lines.append(f"{_pace(stats, station.load())}; {describe_age(station.end.user_stats())}")
+        lines.append(f"{_pace(stats, station.load())}; {_describe_age(station.end.user_stats())}")
     return lines
 
 
@@ -160,7 +160,7 @@ def _pace(radio: dict[str, Any], load: float) -> str:
     return f"on the air {radio['on_air']:.1%} of the time, {radio_flags.describe_load(load)}"
 
 
-def describe_age(users: list[dict[str, Any]]) -> str:
+def _describe_age(users: list[dict[str, Any]]) -> str:
     """The CSI's mean age, and the most SINR that it is expected to cost a user."""
     if (age := users[0]["csi_age"]) is None or math.isnan(age):
         return "no CSI yet"
@@ -209,7 +209,7 @@ def _report(
             f"{radio_flags.tuning(radio)}: {describe_faults(radio)}, {end.clipped} values clipped"
         )
         print(_pace(radio, station.load()))
-        print(describe_age(users))
+        print(_describe_age(users))
     else:
         print(radio_flags.describe_load(station.load()))
     print_saved_csi(args.save_csi, csi_snr_db)

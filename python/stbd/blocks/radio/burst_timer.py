@@ -2,7 +2,6 @@
 
 import copy
 import time
-from collections.abc import Callable
 
 import numpy as np
 import pmt
@@ -57,7 +56,6 @@ class burst_timer(Block):
         self._left = 0  # Samples of the present frame.
         self._asked_at = self._wake_at = 0.0  # By the host's clock.
         self._restarted = False
-        self.on_stop: Callable[[], None] = lambda: None
         self._fresh_converter = None if radio.rate_is_exact else radio.converter()
         self._converters: list[RateConverter] = []  # Of the present burst.
 
@@ -88,11 +86,10 @@ class burst_timer(Block):
             "on_air": self._on_air / (self._on_air + self._idle or 1),
         }
 
-    def finish(self) -> None:
-        # The sink ends the burst as it stops, and what the buffers hold is lost.
+    def resume(self) -> None:
+        # The sink ended the burst as it stopped, and what the buffers held is lost.
         self._asked = self._in_burst = False
         self._left, self._restarted = 0, True
-        self.on_stop()
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         waiting = self._left or (self._asked and time.monotonic() < self._wake_at)

@@ -19,8 +19,8 @@ class input_meter(Block):
         self._energy, self._count = 0.0, 0
         self._power = self._highest = 0.0
         self._overflows = self._clipped = 0
-        super().__init__(inputs=1)
         self._starting = True
+        super().__init__(inputs=1)
 
     def stats(self) -> dict[str, float]:
         """Levels are the RMS over 20 ms, in dB of full scale: the latest, and the highest."""
@@ -32,7 +32,7 @@ class input_meter(Block):
             "highest_level_dbfs": _decibels(self._highest or power),
         }
 
-    def finish(self) -> None:
+    def resume(self) -> None:
         self._starting = True
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:

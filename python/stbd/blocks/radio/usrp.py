@@ -1,10 +1,8 @@
 """gr-uhd's sink and source, set up and checked for a link."""
 
-import weakref
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
 
 from ...phy.config import LinkConfig
 from ..base import Block
@@ -15,7 +13,7 @@ from .input_meter import input_meter
 from .rate_conversion import RateConverter
 
 _CALLS_A_FRAME = 3
-_BUFFER_SAMPLES = 1 << 17
+_RECEIVE_BUFFER_SAMPLES = 1 << 17
 _RECEIVE_TIMEOUT = 0.5  # After a timeout, GNU Radio leaves a source alone for 250 ms.
 
 
@@ -47,36 +45,17 @@ class usrp_sink(HierBlock):
         self.timer = burst_timer(config, self._radio, lead)
         self.set_gain, self.drain = self.timer.retune, self.timer.drain
 
-        self._paths = [
-            [(self.timer, antenna), (self._radio.block, antenna)]
-            for antenna in range(config.antennas)
-        ]
-        for antenna, path in enumerate(self._paths):
-            self.connect((self, antenna), *path)
-        renew = weakref.WeakMethod(self._renew_buffers)
-        self.timer.on_stop = lambda: method() if (method := renew()) else None
+        sink = self._radio.block
+        for antenna in range(config.antennas):
+            self.connect((self, antenna), (self.timer, antenna), (sink, antenna))
         # The sink reports events until it is destroyed, and aborts if their reader has gone.
-        self.tie(self.timer, self._radio.block, "async_msgs", self.timer, "events")
+        self.tie(self.timer, sink, "async_msgs", self.timer, "events")
         for port in "due", "retuned":
             self.message_out(port, (self.timer, port))
 
     def stats(self) -> dict[str, Any]:
         """What the device really set, counts of bursts and faults, and the share `on_air`."""
         return self._radio.stats() | self.timer.stats()
-
-    def _renew_buffers(self) -> None:
-        """Put new blocks on both sides of the timer, so that a restart finds no samples there.
-
-        `unlock` counts samples from 0 again, but keeps those that were unread. Every later tag
-        would come early by their number, and bursts would start and end inside frames.
-        """
-        for antenna, old in enumerate(self._paths):
-            self.disconnect((self, antenna), *old)
-            before, after = (blocks.copy(gr.sizeof_gr_complex) for _ in range(2))
-            for each in before, after:
-                each.set_min_output_buffer(0, _BUFFER_SAMPLES)
-            self._paths[antenna] = [before, (self.timer, antenna), after, old[-1]]
-            self.connect((self, antenna), *self._paths[antenna])
 
 
 class usrp_source(HierBlock):
@@ -93,7 +72,7 @@ class usrp_source(HierBlock):
         # frames would hold the reports back.
         source.set_recv_timeout(_RECEIVE_TIMEOUT, False)
         source.set_max_noutput_items(config.sps * config.layout.payload_len // _CALLS_A_FRAME)
-        source.set_min_output_buffer(0, _BUFFER_SAMPLES)
+        source.set_min_output_buffer(0, _RECEIVE_BUFFER_SAMPLES)
         self._resampler = [] if self._radio.rate_is_exact else [_resampler(self._radio.converter())]
         self.connect(source, *self._resampler, self)
         self.connect(source, self._meter)
@@ -107,7 +86,7 @@ class _resampler(Block):
     def __init__(self, convert: RateConverter) -> None:
         self._convert = convert
         super().__init__(1, 1)
-        self.buffer_at_least(_BUFFER_SAMPLES)
+        self.buffer_at_least(_RECEIVE_BUFFER_SAMPLES)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         self.emit(0, self._convert(inputs[0]))
