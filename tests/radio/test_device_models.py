@@ -53,6 +53,13 @@ def test_each_model_gets_a_fitting_clock_and_the_planned_level(start_air, model,
     assert np.abs(frame) == pytest.approx(0.25, abs=2e-3)
 
 
+def test_a_b210_at_a_gain_of_10_is_60_db_below_the_plan(start_air):
+    bench = Bench(start_air(model="b210", patience=60), (10, PLAN[1]))
+    with running(bench.graph):
+        frame = bench.send_frame()
+    assert 20 * np.log10(np.abs(frame).mean() / 0.25) == pytest.approx(-59.75, abs=1)
+
+
 def test_a_clock_that_the_user_gave_is_kept(start_air):
     args = start_air(model="n320").tx_args + ",master_clock_rate=245.76e6"
     stats = stbd.usrp_sink(CONFIG, args, 40).stats()

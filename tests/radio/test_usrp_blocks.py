@@ -10,6 +10,7 @@ from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu_bytes
 from gnuradio.stbd.blocks.radio.device import RadioSettings
 from gnuradio.stbd.blocks.radio.device_clock import DeviceClock
+from gnuradio.stbd.blocks.radio.upkeep import Upkeep
 from gnuradio.stbd.link.virtual import NOMINAL_GAIN
 from radio.bench import CONFIG, FRAME_LEN, LEAD, Bench, Frames, assert_whole_frames
 from radio.support import running
@@ -121,7 +122,7 @@ def test_a_whole_link_on_radios_carries_a_pdu_after_each_pause(start_air):
 def test_the_source_shows_its_level_and_what_clips(start_air):
     bench = Bench(start_air(patience=60), frames=Frames())
     with running(bench.graph):
-        wait_until(lambda: len(bench.signal()) > 450_000)
+        wait_until(lambda: bench.source.stats()["level_dbfs"] > -12.1)
         quiet = bench.source.stats()
         bench.source.set_gain(NOMINAL_GAIN + 20)
         wait_until(lambda: bench.source.stats()["clipped"] > FRAME_LEN)
@@ -144,3 +145,11 @@ def test_a_device_is_asked_its_time_seldom_but_never_thought_early(pace, fewest,
             wall[0] += max(left, 300e-6)
         assert pace * wall[0] == pytest.approx(due, abs=0.5e-3)
     assert fewest <= len(readings) <= most
+
+
+def test_late_frames_raise_the_lead_only_if_the_host_could_keep_up():
+    upkeep, cautions = Upkeep(radio=None), []
+    for took in [0.03] * 3 + [0.012] * 5:
+        upkeep.note_late_frame(took, duration=0.02)
+        cautions.append(upkeep.caution)
+    assert cautions == [1, 1, 1, 1, 2, 4, 8, 8]

@@ -52,7 +52,7 @@ class burst_timer(Block):
         self._on_air = self._idle = 0.0
         self._end = 0.0  # The device time at which all that was passed on will have left.
         self._number = 0  # Of the next frame.
-        self._asked = self._urged = self._in_burst = False
+        self._asked = self._urged = self._missed = self._in_burst = False
         self._left = 0  # Samples of the present frame.
         self._asked_at = self._wake_at = 0.0  # By the host's clock.
         self._restarted = False
@@ -135,7 +135,8 @@ class burst_timer(Block):
         if self._bursts and not self._in_burst:
             idle += self._next_start(self._clock.read()) - self._end
         self._asked, self._urged = True, urgent
-        self._asked_at = time.monotonic()
+        if not urgent:
+            self._asked_at = time.monotonic()
         self.publish("due", pack({"frame": self._number, "idle": idle, "urgent": urgent}))
 
     def _chase(self) -> None:
@@ -164,6 +165,7 @@ class burst_timer(Block):
         last_chance = self._end - _LAST_CHANCE * self.lead
         starved = not self._clock.until(last_chance) and self._clock.read() >= last_chance
         self._starved_bursts += starved
+        self._missed = starved
         return starved
 
     def _begin_frame(self, available: int) -> bool:
@@ -174,13 +176,16 @@ class burst_timer(Block):
                 raise BadInput("the USRP sink takes the transmitter's frames, with their tags")
             self.consume_each(stray)  # The rest of a frame that a stop cut.
             return False
-        if not self._in_burst:
-            self._begin_burst()
         frame = unpack(tags[0].value, length=int)
         self._left, self._number = frame["length"], frame.get("number", self._number) + 1
-        self._end += self._left / self._rate
-        self._on_air += self._left / self._rate
-        self._asked = self._restarted = False
+        duration = self._left / self._rate
+        if self._missed:
+            self._upkeep.note_late_frame(time.monotonic() - self._asked_at, duration)
+        if not self._in_burst:
+            self._begin_burst()
+        self._end += duration
+        self._on_air += duration
+        self._asked = self._missed = self._restarted = False
         self._wake_at = 0.0
         return True
 
@@ -188,7 +193,7 @@ class burst_timer(Block):
         return max(now + self.lead, self._end + _GAP_SECONDS)
 
     def _begin_burst(self) -> None:
-        now = self._clock.read()
+        self.lead, now = self._wanted_lead(), self._clock.read()
         self._upkeep.open_burst(now)
         seconds, fraction = self._radio.burst_time(self._next_start(now))
         self._idle += seconds + fraction - self._end if self._bursts else 0

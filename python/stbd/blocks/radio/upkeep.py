@@ -65,6 +65,11 @@ class Upkeep:
                     self._faulted = True
                     self._fault_times.append(time.monotonic())
 
+    def note_late_frame(self, took: float, duration: float) -> None:
+        """A frame missed its burst. If it was made faster than it is sent, more lead would help."""
+        if took < duration:
+            self._fault_times.append(time.monotonic())
+
     def probe(self) -> None:
         """Check one of the locks, if it is time to."""
         if self._unlocked_at is None and time.monotonic() > self._probed_at + _PROBE_SECONDS:
