@@ -22,7 +22,8 @@ MAX_LEAD_SAMPLES = 1 << 24
 # Shares of the lead. With this much left, a frame is urgent; and a burst ends rather than run dry.
 _URGENT, _LAST_CHANCE = 0.6, 0.25
 _GAP_SECONDS = 200e-6  # Between bursts, for the device's filters to empty.
-_SHORTEST_SLEEP, _LONGEST_SLEEP = 0.3e-3, 0.02
+_SHORTEST_SLEEP, _LONGEST_SLEEP = 0.2e-3, 0.02
+_LONGEST_HOLD_SECONDS = 0.5  # In one call, so that a stop is prompt.
 _LOST_FRAME_SECONDS = 0.25
 
 
@@ -52,21 +53,23 @@ class burst_timer(Block):
         self._on_air = self._idle = 0.0
         self._end = 0.0  # The device time at which all that was passed on will have left.
         self._number = 0  # Of the next frame.
-        self._asked = self._urged = self._missed = self._in_burst = False
+        self._asked = self._urged = self._missed = False  # All of the next frame.
+        self._in_burst = self._closing = False
         self._left = 0  # Samples of the present frame.
-        self._asked_at = self._wake_at = 0.0  # By the host's clock.
+        self._asked_at = 0.0  # By the host's clock.
         self._restarted = False
         self._fresh_converter = None if radio.rate_is_exact else radio.converter()
         self._converters: list[RateConverter] = []  # Of the present burst.
 
         ports = self._ports = config.antennas
         super().__init__(ports, ports, {"events": self._upkeep.note}, ["due", "retuned"])
+        self._growth = radio.actual["sample_rate"] / self._rate
         frame = config.sps * config.layout.frame_len(0, config.block_period)
-        queue = round(self._longest_lead * radio.actual["sample_rate"]) + 4 * frame
-        self.buffer_at_least(queue)
+        room = round(1.2 * frame * self._growth)  # With its announcement.
+        self.buffer_at_least(self._longest_lead * radio.actual["sample_rate"] + 4 * room)
         # While input lacks, GNU Radio calls the forecast for every halving of the output.
-        self.set_output_multiple(frame // 2)
-        self.set_max_noutput_items(4 * (frame // 2))
+        self.set_output_multiple(room)
+        self.set_max_noutput_items(room)
 
     def retune(self, gain: float | str) -> None:
         """Tune again at `gain`, after the present frame. May be called from any thread."""
@@ -75,8 +78,8 @@ class burst_timer(Block):
     def drain(self, timeout: float) -> None:
         """Once the flowgraph has ended, wait for the device to send what it still holds."""
         deadline = time.monotonic() + timeout
-        while not self._sleep_towards(self._end) and time.monotonic() < deadline:
-            pass
+        while (left := self._clock.until(self._end)) and time.monotonic() < deadline:
+            _sleep(left)
 
     def stats(self) -> dict[str, float]:
         return self._upkeep.counts | {
@@ -88,31 +91,36 @@ class burst_timer(Block):
 
     def resume(self) -> None:
         # The sink ended the burst as it stopped, and what the buffers held is lost.
-        self._asked = self._in_burst = False
+        self._asked = self._in_burst = self._closing = False
         self._left, self._restarted = 0, True
 
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        waiting = self._left or (self._asked and time.monotonic() < self._wake_at)
-        return [int(bool(waiting) and not self.error)] * ninputs
+        # The waiting is done here. After a call of `process` that writes nothing, GNU Radio holds
+        # the block until the sink's call has returned, and that lasts as long as its samples do.
+        try:
+            if not (self._left or self.error):
+                if 0 < (left := self._attend()) < 1e-3:
+                    _sleep(left)
+                    left = self._attend()
+                # The scheduler wakes this block for samples, or else after whole milliseconds.
+                self.set_blkd_input_timer_value(int(1e3 * min(left, _LONGEST_SLEEP)))
+        except Exception as error:
+            self._fail(error)
+        return [0 if self._closing or self.error else 1] * ninputs
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._left:
-            if self._in_burst and self._must_end_burst():
+            deadline = time.monotonic() + _LONGEST_HOLD_SECONDS
+            while not (self._closing or self._wants_frame):  # It has come early.
+                if time.monotonic() > deadline:
+                    return 0
+                if (left := self._attend()) and not self._wants_frame:
+                    _sleep(left)
+            if self._closing:
                 return self._end_burst(outputs)
-            if not self._in_burst and not self._tend_radio():
-                return 0
-            if not self._asked:
-                if self._sleep_towards(self._end - self.lead):
-                    self._ask(urgent=False)
-                return 0
-            if not len(inputs[0]):
-                self._chase()
-                return 0
             if not self._begin_frame(len(inputs[0])):
                 return 0
-        # A converter at most doubles the count.
-        room = len(outputs[0]) // 2 - 1 if self._converters else len(outputs[0])
-        count = min(self._left, len(inputs[0]), room)
+        count = min(self._left, len(inputs[0]), int((len(outputs[0]) - 1) / self._growth))
         rows = [samples[:count] for samples in inputs]
         if self._converters:
             rows = [convert(row) for convert, row in zip(self._converters, rows, strict=True)]
@@ -124,11 +132,25 @@ class burst_timer(Block):
     def _wanted_lead(self) -> float:
         return min(self._least_lead * self._upkeep.caution, self._longest_lead)
 
-    def _sleep_towards(self, due: float) -> bool:
-        """Whether the device time `due` has come. Sleeps are short, so that a stop is prompt."""
-        if left := self._clock.until(due):
-            time.sleep(min(max(left, _SHORTEST_SLEEP), _LONGEST_SLEEP))
-        return not left or not self._clock.until(due)
+    @property
+    def _wants_frame(self) -> bool:
+        return self._asked and (self._in_burst or not self._upkeep.needs_tuning)
+
+    def _attend(self) -> float:
+        """Between frames, do what the time calls for. Returns the seconds until more may be due."""
+        if self._in_burst:
+            self._closing = self._closing or self._must_end_burst()
+            if self._closing:
+                return 0.0
+        else:
+            self.lead = self._wanted_lead()
+            if self._upkeep.needs_tuning:
+                return self._clock.until(self._end) or self._tune()
+        if not self._asked:
+            if left := self._clock.until(self._end - self.lead):
+                return left
+            self._ask(urgent=False)
+        return self._chase()
 
     def _ask(self, urgent: bool) -> None:
         idle = self._idle
@@ -139,24 +161,18 @@ class burst_timer(Block):
             self._asked_at = time.monotonic()
         self.publish("due", pack({"frame": self._number, "idle": idle, "urgent": urgent}))
 
-    def _chase(self) -> None:
-        """The frame that is due has not come. Do what that calls for, and set the next alarm."""
-        if self._in_burst:
-            if not self._urged and not self._clock.until(self._end - _URGENT * self.lead):
-                self._ask(urgent=True)
-            share = _LAST_CHANCE if self._urged else _URGENT
-            left = self._clock.until(self._end - share * self.lead)
-        else:
+    def _chase(self) -> float:
+        """Ask again for a frame that has not come, if it is time to."""
+        if not self._in_burst:
             if self._restarted and time.monotonic() > self._asked_at + _LOST_FRAME_SECONDS:
                 self._number += 1  # The stop has lost the frame that was asked for.
                 self._ask(urgent=False)
-            left = _LONGEST_SLEEP
-        # The scheduler wakes this block for samples, or else after whole milliseconds.
-        if milliseconds := int(1e3 * left):
-            self.set_blkd_input_timer_value(milliseconds)
-            self._wake_at = time.monotonic() + 1e-3 * milliseconds
-        else:
-            time.sleep(_SHORTEST_SLEEP)
+            return _LOST_FRAME_SECONDS
+        if not self._urged:
+            if left := self._clock.until(self._end - _URGENT * self.lead):
+                return left
+            self._ask(urgent=True)
+        return self._clock.until(self._end - _LAST_CHANCE * self.lead)
 
     def _must_end_burst(self) -> bool:
         if not self._asked:
@@ -186,7 +202,6 @@ class burst_timer(Block):
         self._end += duration
         self._on_air += duration
         self._asked = self._missed = self._restarted = False
-        self._wake_at = 0.0
         return True
 
     def _next_start(self, now: float) -> float:
@@ -210,23 +225,21 @@ class burst_timer(Block):
         tails = [np.append(convert.flush(), 0) for convert in self._converters]
         count = _write(tails or [np.zeros(1)] * self._ports, outputs)
         self.add_item_tag(0, self.nitems_written(0) + count - 1, symbol("tx_eob"), pmt.PMT_T)
-        self._in_burst = False
+        self._in_burst = self._closing = False
         return count
 
-    def _tend_radio(self) -> bool:
-        """Between bursts, tune again if need be. False while the radio must stay quiet."""
-        self.lead = self._wanted_lead()
-        if not self._upkeep.needs_tuning:
-            return True
-        if not self._sleep_towards(self._end):
-            return False
+    def _tune(self) -> float:
         wall, before = time.monotonic(), self._clock.read()
         tuned = self._upkeep.tune()
         if (after := self._clock.read()) < before:  # The device's time has started again.
             self._end += after - before - (time.monotonic() - wall)
         if tuned:
             self.publish("retuned", pmt.PMT_T)
-        return tuned
+        return 0.0
+
+
+def _sleep(seconds: float) -> None:
+    time.sleep(min(max(seconds, _SHORTEST_SLEEP), _LONGEST_SLEEP))
 
 
 def _write(rows: list[np.ndarray], outputs: list[np.ndarray]) -> int:
