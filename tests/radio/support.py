@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import numpy as np
 import pmt
 from gnuradio import gr
-from support import wait_until as wait_until
 
 
 def write_files(folder, *sizes):

@@ -76,6 +76,12 @@ def test_a_silent_user_is_named(run_stbd):
     assert re.search("user 1 lacks its data, as it is silent", result.stderr), result.stderr
 
 
+def test_a_carrier_that_is_too_far_off_is_not_blamed_on_the_link_files(run_stbd):
+    result = run_stbd("rehearse", "--carrier-offset", "2.5M", "--bytes", 1000, "--timeout", 2)
+    assert_one_line(result, 1, "the carrier is too far off")
+    assert "link files" not in result.stderr
+
+
 def test_a_receiver_that_is_killed_and_restarted_gets_its_file(send):
     report = send("rehearse", (1000, 500_000), "--fault", "restart")
     assert report["faults"] == ["restart"]

@@ -104,8 +104,10 @@ class ReportCollector(_End):
             self._socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
             self.close()
-            causes = {errno.EADDRINUSE: "the port is in use", errno.EACCES: "permission denied"}
-            cause = causes.get(error.errno or 0, f"{host} is not this machine's IP address")
+            elsewhere = f"{host} is not this machine's IP address"
+            causes = dict.fromkeys([errno.EADDRNOTAVAIL, errno.ENODEV], elsewhere)
+            causes[errno.EADDRINUSE] = "the port is in use"
+            cause = causes.get(error.errno or 0, zmq.strerror(error.errno or 0).lower())
             raise LinkFailure(f"cannot listen for feedback on {address}: {cause}") from None
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
 
