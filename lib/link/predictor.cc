@@ -16,7 +16,7 @@ constexpr std::size_t kNeverMerged = 8;     // the newest
 constexpr double kLongestMerge = 12;        // frames
 constexpr double kLargestMergedTurn = 0.25; // radians; a mean then droops by under 0.5%
 constexpr double kJump = 10;                // an error this many times the usual is not motion
-constexpr double kLevelStep = 6;            // between the powers of two levels
+constexpr double kLevelStep = 10;           // between the powers of two levels
 
 // The models' three scales.
 constexpr std::array<int, 3> kSteps{58, 4, 5};
@@ -177,9 +177,9 @@ void Predictor::realign()
     const MatrixXd precision =
         factor(correlations(model_), power).solve(MatrixXd::Identity(count, count));
     const MatrixXd misfit = values * precision;
-    MatrixXd curvature = MatrixXd::Zero(2 * count, 2 * count);
-    curvature.selfadjointView<Eigen::Lower>().rankUpdate(changes.transpose());
-    curvature.array() *= precision.replicate(2, 2).array();
+    Eigen::MatrixXf overlaps = Eigen::MatrixXf::Zero(2 * count, 2 * count);
+    overlaps.selfadjointView<Eigen::Lower>().rankUpdate(changes.transpose().cast<float>());
+    MatrixXd curvature = overlaps.cast<double>().cwiseProduct(precision.replicate(2, 2));
     curvature.diagonal().array() += 100; // No step is likely to be much above 0.1.
     for (const Index newest : {count - 1, 2 * count - 1})
         curvature(newest, newest) = 1e30;

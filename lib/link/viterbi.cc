@@ -13,6 +13,7 @@
 #define HWY_TARGET_INCLUDE "viterbi.cc"
 #include <hwy/foreach_target.h>
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -41,16 +42,21 @@ void Deal(const std::int8_t* soft, std::ptrdiff_t steps, std::ptrdiff_t first,
 {
     constexpr std::uint16_t kCertainZeros = 0x8181;
     const std::ptrdiff_t count = stretch + 2 * kOverlap;
-    for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
-        const std::ptrdiff_t start = first + lane * stretch - kOverlap;
-        const std::ptrdiff_t from = std::clamp<std::ptrdiff_t>(-start, 0, count);
-        const std::ptrdiff_t to = std::clamp(steps - start, from, count);
-        for (std::ptrdiff_t t = 0; t < from; ++t)
-            rows[t * kLanes + lane] = kCertainZeros;
-        for (std::ptrdiff_t t = from; t < to; ++t)
-            std::memcpy(rows + t * kLanes + lane, soft + 2 * (start + t), 2);
-        for (std::ptrdiff_t t = to; t < count; ++t)
-            rows[t * kLanes + lane] = kCertainZeros;
+    constexpr std::ptrdiff_t kCachedRows = 128;
+    for (std::ptrdiff_t row = 0; row < count; row += kCachedRows) {
+        const std::ptrdiff_t end = std::min(row + kCachedRows, count);
+        for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
+            const std::ptrdiff_t start = first + lane * stretch - kOverlap;
+            const std::ptrdiff_t from = std::clamp(-start, row, end);
+            const std::ptrdiff_t to = std::clamp(steps - start, from, end);
+            for (std::ptrdiff_t t = row; t < from; ++t)
+                rows[t * kLanes + lane] = kCertainZeros;
+            HWY_UNROLL(8)
+            for (std::ptrdiff_t t = from; t < to; ++t)
+                std::memcpy(rows + t * kLanes + lane, soft + 2 * (start + t), 2);
+            for (std::ptrdiff_t t = to; t < end; ++t)
+                rows[t * kLanes + lane] = kCertainZeros;
+        }
     }
 }
 
@@ -99,25 +105,35 @@ HWY_INLINE void Rescale(std::uint8_t* metrics)
 void TraceBack(const std::uint8_t* metrics, const std::uint32_t* decisions, std::ptrdiff_t stretch,
                std::uint8_t* bytes, std::ptrdiff_t room)
 {
-    unsigned states[kLanes] = {};
-    for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane)
-        while (metrics[states[lane] * kLanes + lane] != 0)
-            ++states[lane];
+    // A state is the last six bits, so each step back uncovers an older one above them.
+    HWY_ALIGN std::uint32_t bits[kLanes] = {};
+    HWY_ALIGN std::uint32_t lane_bits[kLanes];
+    for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
+        lane_bits[lane] = 1U << lane;
+        while (metrics[bits[lane] * kLanes + lane] != 0)
+            ++bits[lane];
+    }
+    const hn::CappedTag<std::uint32_t, kLanes> words;
+    const hn::RebindToSigned<decltype(words)> indices;
     for (std::ptrdiff_t byte = (stretch + kOverlap) / 8 - 1; byte >= 0; --byte) {
-        const std::uint32_t* rows = decisions + (kOverlap + 8 * byte) * kStates;
-        for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
-            // A state is the last six bits, so each step back uncovers an older one above them.
-            unsigned bits = states[lane];
-            HWY_UNROLL(8)
-            for (int back = 0; back < 8; ++back) {
-                const std::uint32_t choices = rows[(7 - back) * kStates + (bits >> back)];
-                bits |= (choices >> lane & 1U) << (back + kTailBits);
+        for (int back = 0; back < 8; ++back) {
+            const std::uint32_t* row = decisions + (kOverlap + 8 * byte + 7 - back) * kStates;
+            for (std::ptrdiff_t line = 0; line < kStates; line += 16)
+                hwy::Prefetch(row - 16 * kStates + line);
+            for (std::size_t lane = 0; lane < kLanes; lane += Lanes(words)) {
+                const auto known = Load(words, bits + lane);
+                const auto choices =
+                    GatherIndex(words, row, BitCast(indices, ShiftRightSame(known, back)));
+                const auto is_one = TestBit(choices, Load(words, lane_bits + lane));
+                const auto older = IfThenElseZero(is_one, Set(words, 1U << (back + kTailBits)));
+                Store(Or(known, older), words, bits + lane);
             }
-            states[lane] = bits >> 8U;
-            const std::ptrdiff_t at = lane * stretch / 8 + byte;
-            if (byte < stretch / 8 && at < room)
-                bytes[at] = static_cast<std::uint8_t>(bits);
         }
+        for (std::ptrdiff_t at = byte, lane = 0; byte < stretch / 8 && lane < kLanes && at < room;
+             at += stretch / 8)
+            bytes[at] = static_cast<std::uint8_t>(bits[lane++]);
+        for (std::uint32_t& each : bits)
+            each >>= 8U;
     }
 }
 

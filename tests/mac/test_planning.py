@@ -172,7 +172,8 @@ def test_late_repeated_early_and_foreign_reports_change_nothing():
     first, _ = planner.plan(0, 10, [])
     for frame, session in (3, 0), (9, 0), (500, 0), (10, 1):
         planner.take(report(0, frame, taps[1], session))
-    assert planner.plan(0, 10, []) == (first, None)
+    again, new_design = planner.plan(0, 11, [])
+    assert (again._replace(age_costs_db=first.age_costs_db), new_design) == (first, None)
     assert first.users == [0, 1]
 
 

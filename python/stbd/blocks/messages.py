@@ -40,9 +40,9 @@ def is_pdu(message: Pmt) -> bool:
 
 
 def pdu_bytes(message: Pmt) -> bytes:
-    if not is_pdu(message):
-        raise BadInput("it is not a PDU of bytes")
-    return _bytes(pmt.cdr(message))
+    if pmt.is_pair(message) and pmt.is_u8vector(data := pmt.cdr(message)):
+        return _bytes(data)
+    raise BadInput("it is not a PDU of bytes")
 
 
 def pack(fields: Mapping[str, Any]) -> Pmt:

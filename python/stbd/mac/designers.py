@@ -1,7 +1,8 @@
 """Keeps one group's design up to date, as cheaply as its method allows.
 
-What a user must be told changes only when keeping it would cost SINR: JPBD's combiner, or the
-windows of `stzf` and `stmmse`. In between, only the precoder follows the channel.
+Three things follow the channel, each as often as it must. The nulls are renewed for every frame.
+The powers and the SINRs last a few frames. What a user must be told lasts longest: JPBD's combiner,
+or the windows of `stzf` and `stmmse`.
 """
 
 import math
@@ -18,14 +19,19 @@ from ..precoding.tracking import TrackedDesign
 
 _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 
-_COMBINER_LOSS_DB = 0.3  # at the ends of a combiner's life; its mean is a third of that
-_URGENT_LOSS_DB = 1.2
+_POWER_DRIFT_DB = 0.6  # over the life of one set of powers, so a third of that either way
+_LONGEST_POWER_LIFE = 7  # frames
+_JUMP = 0.05  # a distance that is no longer a small step
+
+_COMBINER_LOSS_DB = 0.4  # at the ends of a combiner's life; its mean is a third of that
+_URGENT_LOSS_DB = 1.5
 _FIRST_LOSS_RATE = 30.0  # dB for each unit of distance, as with few antennas to spare
-_LONGEST_LOOK_AHEAD = 8.0  # frames
+_LONGEST_LOOK_AHEAD = 10.0  # frames
+_RENEWALS_A_MEASURE = 4
 
 _WINDOW_LOSS_DB = 0.3  # just before a search
-_FADE_DB = 3.0  # a fall that calls for a search at once
-_SEARCH_PERIODS = (4, 256)  # designs
+_FADE_DB = 2.0  # a fall that calls for a search at once
+_SEARCH_PERIODS = (4, 256)  # frames
 
 Forecast = Callable[[float], np.ndarray]
 """Gives the group's taps (K, M, L) some frames after the latest design's."""
@@ -78,96 +84,150 @@ class Designer:
         self._windows = made.windows.tolist()
         return _with_shares(made, noise_power / scale**2)
 
+
+class Keeper(Designer):
+    """Sets the powers for the middle of their life, and in between only follows the nulls."""
+
+    def __init__(self, config: LinkConfig, method: str) -> None:
+        super().__init__(config, method)
+        self._kept: Designed | None = None
+        self._kept_taps = self._kept_noise = self._noise = np.zeros(0)
+        self._time = self._kept_time = 0.0
+        self._drift_db, self._life = _POWER_DRIFT_DB, 1  # for each frame; frames
+        self._has_moved = False
+
+    def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
+        self._noise, self._time, self._has_moved = noise, time, True
+        kept = self._kept
+        if kept is None or not self._still_serves(taps):
+            self._prepare(taps)
+            return self._keep(taps, time)
+        assert isinstance(kept.design, TrackedDesign)
+        return kept._replace(design=kept.design.on(taps))
+
+    def look_ahead(self, forecast: Forecast) -> None:
+        has_moved, self._has_moved = self._has_moved, False
+        if not has_moved or self._time + 1 - self._kept_time < self._life / 2:
+            return
+        self._prepare_ahead(forecast)
+        if self._life > 1:
+            ahead = (self._life + 1) / 2
+            self._keep(forecast(ahead), self._time + ahead)
+
+    def _prepare(self, taps: np.ndarray) -> None:
+        """Renew the receivers' part if it cannot serve `taps`."""
+        raise NotImplementedError
+
+    def _prepare_ahead(self, forecast: Forecast) -> None:
+        """Renew the receivers' part if that will soon pay."""
+        raise NotImplementedError
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        """A design for the receivers as they are."""
+        raise NotImplementedError
+
+    def _still_serves(self, taps: np.ndarray) -> bool:
+        return (
+            self._time - self._kept_time < self._life / 2
+            and all(0.8 < ratio < 1.25 for ratio in (self._noise / self._kept_noise).tolist())
+            and _distance(taps, self._kept_taps) < _JUMP
+        )
+
+    def _keep(self, taps: np.ndarray, time: float) -> Designed:
+        last, kept = self._kept, self._track(taps)
+        if last is not None and last.announced == kept.announced and time > self._kept_time:
+            ratios = kept.design.one_gain_sinr / last.design.one_gain_sinr
+            change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
+            self._drift_db += (change_db - self._drift_db) / 4
+            self._life = min(int(_POWER_DRIFT_DB / (self._drift_db + 1e-3)), _LONGEST_POWER_LIFE) or 1
+        self._kept, self._kept_time = kept, time
+        self._kept_taps, self._kept_noise = taps, self._noise
+        return kept
+
     def _system(self, taps: np.ndarray, noise: np.ndarray) -> System:
         return System(taps, self._config.block_len, self._config.redundancy, noise / self._period)
 
 
-class WindowKeeper(Designer):
+class WindowKeeper(Keeper):
     """Searches for windows the more often, the more the last search gained."""
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
-        self._noise = np.zeros(0)
-        self._designs, self._search_period = 0, 16.0
+        self._searched_at, self._search_period = 0.0, 16.0
         self._best_db = self._latest_db = -math.inf
 
-    def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
-        self._noise = noise
-        if self._windows is None or self._designs > 2 * self._search_period:
+    def _prepare(self, taps: np.ndarray) -> None:
+        if self._windows is None or self._time - self._searched_at > 2 * self._search_period:
             self._search(taps)
-        made = self._tracked(taps)
-        self._designs += 1
+
+    def _prepare_ahead(self, forecast: Forecast) -> None:
+        faded = self._latest_db < self._best_db - _FADE_DB
+        if self._time - self._searched_at >= (_SEARCH_PERIODS[0] if faded else self._search_period):
+            self._search(forecast(1))
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        mmse, system = METHODS[self._method].depends_on_snr, self._system(taps, self._noise)
+        made = tracking.for_windows(system, self._windows, mmse, self._power)
         self._latest_db = _mean_db(made)
         self._best_db = max(self._best_db, self._latest_db)
         return _with_shares(made, made.noise)
 
-    def look_ahead(self, forecast: Forecast) -> None:
-        faded = self._latest_db < self._best_db - _FADE_DB
-        if self._designs >= (_SEARCH_PERIODS[0] if faded else self._search_period):
-            self._search(forecast(1))
-
-    def _tracked(self, taps: np.ndarray) -> TrackedDesign:
-        assert self._windows is not None
-        mmse, system = METHODS[self._method].depends_on_snr, self._system(taps, self._noise)
-        return tracking.for_windows(system, self._windows, mmse, self._power)
-
     def _search(self, taps: np.ndarray) -> None:
-        before = self._windows and self._tracked(taps)
+        before = self._windows and self._track(taps)
         self._whole(taps, self._noise)
         if before:
-            gain_db = _mean_db(self._tracked(taps)) - _mean_db(before)
+            gain_db = _mean_db(self._track(taps).design) - _mean_db(before.design)
             factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
             self._search_period = float(np.clip(factor * self._search_period, *_SEARCH_PERIODS))
-        self._designs, self._best_db = 0, -math.inf
+        self._searched_at, self._best_db = self._time, -math.inf
 
 
-class CombinerKeeper(Designer):
+class CombinerKeeper(Keeper):
     """Goes on announcing the taps that made the users' combiners, so that they need not design.
 
-    The loss grows with the channel's distance from those taps, at a rate that each renewal
-    measures. They are a forecast for the middle of the combiners' life, which doubles it.
+    The loss grows with the channel's distance from those taps, at a rate that renewals measure.
+    They are a forecast for the middle of the combiners' life, which doubles it.
     """
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
         self._combiners: list = []
-        self._announced, self._taps, self._noise = b"", np.zeros(0), np.zeros(0)
-        self._loss_rate = _FIRST_LOSS_RATE
-        self._loss_db = self._time = self._renewed_at = 0.0
+        self._announced, self._announced_taps = b"", np.zeros(0)
+        self._loss_rate, self._renewals, self._renewed_at = _FIRST_LOSS_RATE, 0, 0.0
 
-    def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
-        self._noise, self._time = noise, time
-        self._loss_db = (
-            self._loss_rate * _distance(taps, self._taps) if self._combiners else math.inf
-        )
-        if self._loss_db > _URGENT_LOSS_DB:
+    def _prepare(self, taps: np.ndarray) -> None:
+        if not self._combiners or self._loss_db(taps) > _URGENT_LOSS_DB:
             self._renew(taps)
-        made = tracking.for_combiners(self._system(taps, noise), self._combiners, self._power)
-        return _with_shares(made, made.noise, self._announced)
 
-    def look_ahead(self, forecast: Forecast) -> None:
-        if self._loss_db > _COMBINER_LOSS_DB:
+    def _prepare_ahead(self, forecast: Forecast) -> None:
+        if self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
             life = self._time - self._renewed_at
             self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
 
+    def _track(self, taps: np.ndarray) -> Designed:
+        made = tracking.for_combiners(self._system(taps, self._noise), self._combiners, self._power)
+        return _with_shares(made, made.noise, self._announced)
+
+    def _loss_db(self, taps: np.ndarray) -> float:
+        return self._loss_rate * _distance(taps, self._announced_taps)
+
     def _renew(self, taps: np.ndarray) -> None:
-        config = self._config
-        taps, noise = announced_taps.quantise(taps, self._noise)
-        sizes = config.block_len, config.redundancy
+        rounded, _ = announced_taps.quantise(taps, self._noise)
+        sizes = self._config.block_len, self._config.redundancy
         combiners = [
-            tracking.keep_combiner(joint_combiner(taps, self._method, user, *sizes))
+            tracking.keep_combiner(joint_combiner(rounded, self._method, user, *sizes))
             for user in range(len(taps))
         ]
-        if self._combiners:
-            system = self._system(taps, noise)
-            new, old = (
-                _mean_db(tracking.for_combiners(system, each, self._power))
-                for each in (combiners, self._combiners)
-            )
-            rate = max((new - old) / (_distance(taps, self._taps) + 1e-9), 1.0)
-            self._loss_rate = min(self._loss_rate**0.3 * rate**0.7, 1e3)
-        self._combiners, self._announced, self._taps = combiners, announced_taps.pack(taps), taps
-        self._loss_db, self._renewed_at = 0.0, self._time
+        is_measured = self._renewals < _RENEWALS_A_MEASURE or not self._renewals % _RENEWALS_A_MEASURE
+        old = self._track(taps) if self._combiners and is_measured else None
+        self._combiners, self._announced = combiners, announced_taps.pack(rounded)
+        if old:
+            loss_db = _mean_db(self._track(taps).design) - _mean_db(old.design)
+            rate = max(loss_db / (_distance(taps, self._announced_taps) + 1e-9), 1.0)
+            self._loss_rate = min(self._loss_rate**0.4 * rate**0.6, 1e3)
+        self._announced_taps, self._renewed_at = rounded, self._time
+        self._renewals += 1
 
 
 def _with_shares(
@@ -177,15 +237,15 @@ def _with_shares(
     return Designed(made, made.one_gain_sinr * noise / signal, announced)
 
 
-def _mean_db(made: TrackedDesign) -> float:
+def _mean_db(made: Design | TrackedDesign) -> float:
     sinr = made.one_gain_sinr.tolist()
     return 10 * sum(map(math.log1p, sinr)) / (len(sinr) * math.log(10))
 
 
 def _distance(taps: np.ndarray, others: np.ndarray) -> float:
     """From 0 to 1: the mean share of a user's taps that no multiple of its others explains."""
-    explained = [
-        abs(np.vdot(a, b)) ** 2 / ((np.vdot(a, a) * np.vdot(b, b)).real + 1e-300)
-        for a, b in zip(taps, others, strict=True)
-    ]
-    return 1 - float(sum(explained)) / len(explained)
+    explained = 0.0
+    for a, b in zip(taps, others, strict=True):
+        overlap, energies = complex(np.vdot(a, b)), complex(np.vdot(a, a) * np.vdot(b, b))
+        explained += abs(overlap) ** 2 / (energies.real + 1e-300)
+    return 1 - explained / len(taps)

@@ -22,6 +22,7 @@ from .timeline import Timeline
 
 _BLIND_MARGIN_DB = 5.0
 _GROUPS_KEPT = 64
+_LEVEL_LIFE = 4  # frames; its margin covers far more fading than that
 
 
 class Plan(NamedTuple):
@@ -75,7 +76,8 @@ class Planner:
         self._groups: OrderedDict[tuple, _Group] = OrderedDict()
         self._in_use: Designed | None = None
         self._served: tuple[str, list[int]] | None = None
-        self._number = -1
+        self._number, self._level = -1, 0
+        self._level_key: object = None
         self._frame, self._earliest, self._time = 0, 0, 0.0
         self._session: int | None = None
         self._blind = csi is not None
@@ -127,7 +129,6 @@ class Planner:
             self._in_use, self._number = designed, self._number + 1
             for csi, share in zip(known, designed.noise_shares.tolist(), strict=True):
                 csi.noise_share = share
-        margin_db = _BLIND_MARGIN_DB * self._blind
         plan = Plan(
             method,
             self._number,
@@ -135,9 +136,7 @@ class Planner:
             made.one_gain_sinr.tolist(),
             np.asarray(made.windows).tolist(),
             designed.announced,
-            self._broadcast.level_for(
-                [(csi.taps, csi.noise_power, csi.margin_db + margin_db) for csi in known]
-            ),
+            self._level_for(known),
             min(csi.sounded for csi in known),
             [10 * math.log10(1 + csi.age_cost) for csi in known],
             bytes(heard),
@@ -156,6 +155,14 @@ class Planner:
 
         with suppress(BadInput):  # What there is goes on serving.
             self._groups[(method, *users)].designer.look_ahead(forecast)
+
+    def _level_for(self, known: list[Csi]) -> int:
+        margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
+        key = self._frame // _LEVEL_LIFE, known, [round(margin) for margin in margins_db]
+        if key != self._level_key:
+            users = [(csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)]
+            self._level, self._level_key = self._broadcast.level_for(users), key
+        return self._level
 
     def _fair_group(self, users: list[int], method: str) -> list[int]:
         def sinr_of(group: Sequence[int]) -> np.ndarray | None:

@@ -54,11 +54,12 @@ def _blocks_in(streams: Streams, block_len: int) -> int:
 class Precoder:
     """Maps K streams of symbols to M streams of samples, with a guard after each block."""
 
-    def __init__(self, form: Form, *parts: _native.BandedCholesky) -> None:
-        """`parts` is the form's factor, if it has one and that is already at hand."""
+    def __init__(self, form: Form, factor: _native.BandedCholesky | None = None) -> None:
+        """`factor` saves time, if the form has one and it is already at hand."""
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        self._kernel = self._form.kernel(*parts)
+        solves = isinstance(self._form, Banded | Inverse)
+        self._kernel = self._form.kernel(*[factor] * solves)
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod

@@ -6,7 +6,8 @@ For zero forcing, Λ is a hundredth of the noise: what then leaks is at least 20
 and single precision is safe on any channel.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,50 +20,41 @@ from .kernels import Precoder
 from .power import allocate_power
 from .system import System
 
+PowerRule = tuple[str, float]
+"""`allocate_power`'s rule, and its least share."""
+
 _ZERO_FORCING_LOADING = 0.01  # of the noise
 _LOADING_RANGE = (1e-8, 1e6)
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
 
 
+@dataclass
 class TrackedDesign:
-    """The attributes of a Design that a link needs. Its kernel is built on first use.
+    """The attributes of a Design that a link needs. A block has the energy Br."""
 
-    A block has the energy Br, so that `system.noise` is relative to that.
-    """
-
-    def __init__(
-        self,
-        system: System,
-        loading: np.ndarray,
-        costs: list[list[float]],
-        windows: Sequence[int],
-        power: tuple[str, float],
-        make_precoder: Callable[[np.ndarray], Precoder],
-    ) -> None:
-        # With W the weights of a precoder, its users hear ΛW less than they should.
-        block_len, table = system.block_len, np.array(costs)
-        traces, weights = table[:, 0], table[:, 1:].T
-        energies = np.maximum(traces - loading @ weights, 1e-12 * traces)
-        direct = 1 - loading * traces / block_len
-        leaks = loading[:, None] ** 2 * np.maximum(weights - np.diag(traces**2 / block_len), 0)
-        amplitude, leaks = direct / np.sqrt(energies), leaks / energies
-        desired = block_len * amplitude**2
-        self.gains = Gains.from_leaks(desired, leaks, amplitude, block_len)
-        # Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
-        alone = Gains.from_leaks(desired, np.diag(leaks.sum(axis=1)), amplitude, block_len)
-        self.noise = system.noise * system.period
-        rule, least_share = power
-        self.powers = allocate_power(
-            alone, system.period, self.noise, rule, least_share=least_share
-        )
-        self.one_gain_sinr = self.gains.sinr(self.powers, self.noise)
-        self.windows = windows
-        self._make_precoder, self._energies = make_precoder, energies
+    form: Inverse | Banded
+    gains: Gains
+    noise: np.ndarray
+    powers: np.ndarray
+    one_gain_sinr: np.ndarray
+    windows: Sequence[int]
+    factor: _native.BandedCholesky | None
 
     @cached_property
     def precoder(self) -> Precoder:
-        return self._make_precoder(np.sqrt(self.powers / self._energies))
+        return Precoder(self.form, self.factor)
+
+    def on(self, taps: np.ndarray) -> "TrackedDesign":
+        """The same for `taps` (K, M, L) that have moved a little.
+
+        Its nulls are exact. Its powers and SINRs are the old ones, and slowly go wrong.
+        """
+        parts = taps.reshape(len(taps), -1).view(float)
+        form = self.form._replace(taps=taps * ((parts * parts).sum(axis=1) ** -0.5)[:, None, None])
+        return TrackedDesign(
+            form, self.gains, self.noise, self.powers, self.one_gain_sinr, self.windows, None
+        )
 
 
 def keep_combiner(matrix: np.ndarray) -> _native.KeptCombiner:
@@ -76,32 +68,50 @@ def keep_combiner(matrix: np.ndarray) -> _native.KeptCombiner:
 
 
 def for_combiners(
-    system: System, combiners: Sequence[_native.KeptCombiner], power: tuple[str, float]
+    system: System, combiners: Sequence[_native.KeptCombiner], power: PowerRule
 ) -> TrackedDesign:
-    """JPBD's precoder for given combiners. `power` is the rule, and the least share."""
+    """JPBD's precoder for given combiners."""
     firsts, loading = [0] * system.users, _loading(system, mmse=False)
     factor = _native.BandedCholesky(system.channel, firsts, system.period, loading)
     responses, costs = _native.follow_combiners(factor, combiners, _probes(system))
-
-    def make_precoder(gains: np.ndarray) -> Precoder:
-        return Precoder(Inverse(gains, system.taps, responses, loading), factor)
-
-    return TrackedDesign(system, loading, costs, firsts, power, make_precoder)
+    form = Inverse(np.ones(system.users), system.taps, responses, loading)
+    return _powered(system, form, factor, costs, firsts, power)
 
 
 def for_windows(
-    system: System, windows: Sequence[int], mmse: bool, power: tuple[str, float]
+    system: System, windows: Sequence[int], mmse: bool, power: PowerRule
 ) -> TrackedDesign:
     """The precoder of `stzf`, or of `stmmse`, for given windows."""
-    loading = _loading(system, mmse)
+    loading, lengths = _loading(system, mmse), np.array([system.block_len, system.sent_len])
     factor = _native.BandedCholesky(system.channel, windows, system.block_len, loading)
     costs = _native.follow_windows(factor, windows, system.block_len, _probes(system))
+    form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
+    return _powered(system, form, factor, costs, windows, power)
 
-    def make_precoder(gains: np.ndarray) -> Precoder:
-        lengths = np.array([system.block_len, system.sent_len])
-        return Precoder(Banded(gains, system.taps, np.array(windows), loading, lengths), factor)
 
-    return TrackedDesign(system, loading, costs, windows, power, make_precoder)
+def _powered(
+    system: System,
+    form: Inverse | Banded,
+    factor: _native.BandedCholesky,
+    costs: list[list[float]],
+    windows: Sequence[int],
+    power: PowerRule,
+) -> TrackedDesign:
+    """With W the weights of a precoder, its users hear ΛW less than they should."""
+    block_len, loading, table = system.block_len, form.loading, np.array(costs)
+    traces, weights = table[:, 0], table[:, 1:].T
+    energies = np.maximum(traces - loading @ weights, 1e-12 * traces)
+    amplitude = (1 - loading * traces / block_len) / np.sqrt(energies)
+    uneven = np.maximum(weights - np.diag(traces**2 / block_len), 0)
+    desired, leaks = block_len * amplitude**2, loading[:, None] ** 2 * uneven / energies
+    gains = Gains.from_leaks(desired, leaks, amplitude, block_len)
+
+    # Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
+    alone = Gains(desired, leaks.sum(axis=1), 0 * leaks, gains.noise, amplitude)
+    noise, (rule, least_share) = system.noise * system.period, power
+    powers = allocate_power(alone, system.period, noise, rule, least_share=least_share)
+    form = form._replace(gains=np.sqrt(powers / energies))
+    return TrackedDesign(form, gains, noise, powers, gains.sinr(powers, noise), windows, factor)
 
 
 def _loading(system: System, mmse: bool) -> np.ndarray:
