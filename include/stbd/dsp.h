@@ -28,6 +28,11 @@ void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out
 void resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
               double start, double step, cfloat* out, std::size_t count);
 
+// The same for a step within 100 ppm of 2, and 32 taps. Outputs share a row of the bank in runs of
+// kTapMultiple, which is three times as fast. It may read twice that many samples further.
+void halve(const cfloat* in, const float* bank, std::size_t phases, double start, double step,
+           cfloat* out, std::size_t count);
+
 // out[factor * i + p] = sum_t bank[p][t] * in[i + t], for i < count.
 void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
                  cfloat* out, std::size_t count);

@@ -108,4 +108,10 @@ struct Eigensystem {
 };
 Eigensystem hermitian_eigensystem(Matrix a, Index count);
 
+// LAPACK's zheevr, which wins from a couple of hundred rows on. The binding takes it from SciPy.
+using Zheevr = void(char*, char*, char*, int*, cdouble*, int*, double*, double*, int*, int*,
+                    double*, int*, double*, cdouble*, int*, int*, cdouble*, int*, double*, int*,
+                    int*, int*, int*);
+void use_for_large_eigensystems(Zheevr* zheevr);
+
 } // namespace stbd::precoding

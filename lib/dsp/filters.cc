@@ -120,6 +120,62 @@ void Resample(const cfloat* in, const float* bank, std::size_t phases, std::size
     }
 }
 
+void Halve(const cfloat* in, const float* bank, std::size_t phases, double start, double step,
+           cfloat* out, std::size_t count)
+{
+    const Floats d;
+    const hn::CappedTag<std::uint64_t, kTapMultiple / 2> whole_samples;
+    const std::size_t lanes = Lanes(d);
+    constexpr std::size_t kTaps = 32, kRun = kTapMultiple, kRow = kTile + kTaps;
+    HWY_ALIGN std::uint64_t parities[2][kRow] = {}; // the even samples, and the odd
+    HWY_ALIGN float sums[2 * kRun];
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        const auto position = [&](std::size_t i) {
+            return start + step * static_cast<double>(done + i);
+        };
+        const auto first = static_cast<std::size_t>(std::max(position(0) - 1, 0.0));
+        const std::size_t pairs =
+            (static_cast<std::size_t>(position(length - 1)) + kTaps - first) / 2 + 2;
+        for (std::size_t i = 0; i < pairs; i += Lanes(whole_samples)) {
+            hn::Vec<decltype(whole_samples)> even, odd;
+            LoadInterleaved2(whole_samples,
+                             reinterpret_cast<const std::uint64_t*>(in + first + 2 * i), even, odd);
+            Store(even, whole_samples, parities[0] + i);
+            Store(odd, whole_samples, parities[1] + i);
+        }
+        for (std::size_t run = 0; run < length; run += kRun) {
+            // Exact at the middle of the run.
+            const double place = std::max(
+                position(run) + (step - 2) * (kRun - 1) / 2 - static_cast<double>(first), 0.0);
+            const auto whole = static_cast<std::size_t>(place);
+            const float* filter = bank + 2 * kTaps *
+                                             std::lround((place - static_cast<double>(whole)) *
+                                                         static_cast<double>(phases));
+            const auto* first_row = reinterpret_cast<const float*>(parities[whole % 2] + whole / 2);
+            const auto* second_row =
+                reinterpret_cast<const float*>(parities[1 - whole % 2] + (whole + 1) / 2);
+            for (std::size_t i = 0; i < 2 * kRun; i += 2 * lanes) {
+                auto a0 = Zero(d), a1 = Zero(d), b0 = Zero(d), b1 = Zero(d);
+                HWY_UNROLL(16)
+                for (std::size_t t = 0; t < kTaps; t += 2) {
+                    const auto a = Set(d, filter[2 * t]), b = Set(d, filter[2 * t + 2]);
+                    a0 = MulAdd(a, LoadU(d, first_row + t + i), a0);
+                    a1 = MulAdd(a, LoadU(d, first_row + t + i + lanes), a1);
+                    b0 = MulAdd(b, LoadU(d, second_row + t + i), b0);
+                    b1 = MulAdd(b, LoadU(d, second_row + t + i + lanes), b1);
+                }
+                Store(Add(a0, b0), d, sums + i);
+                Store(Add(a1, b1), d, sums + i + lanes);
+            }
+            if (length - run >= kRun)
+                std::copy_n(sums, 2 * kRun, floats(out + done + run));
+            else
+                std::copy_n(sums, 2 * (length - run), floats(out + done + run));
+        }
+    }
+}
+
 #if HWY_TARGET != HWY_SCALAR
 // The usual factor. Both phases share each load, and leave interleaved. Returns the count done.
 std::size_t InterpolateByTwo(const cfloat* in, const float* bank, std::size_t taps, cfloat* out,
@@ -256,6 +312,7 @@ namespace stbd::dsp
 {
 HWY_EXPORT(Rotate);
 HWY_EXPORT(Resample);
+HWY_EXPORT(Halve);
 HWY_EXPORT(Interpolate);
 HWY_EXPORT(AddConvolution);
 HWY_EXPORT(Clip);
@@ -269,6 +326,12 @@ void resample(const cfloat* in, const float* bank, std::size_t phases, std::size
               double start, double step, cfloat* out, std::size_t count)
 {
     HWY_DYNAMIC_DISPATCH(Resample)(in, bank, phases, taps, start, step, out, count);
+}
+
+void halve(const cfloat* in, const float* bank, std::size_t phases, double start, double step,
+           cfloat* out, std::size_t count)
+{
+    HWY_DYNAMIC_DISPATCH(Halve)(in, bank, phases, start, step, out, count);
 }
 
 void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,

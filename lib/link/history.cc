@@ -80,18 +80,27 @@ void SampleHistory::read(const Clock& clock, double start, double drift, std::si
 
     alignas(64) float tile[2 * kTile];
     auto* turned = reinterpret_cast<cfloat*>(tile);
-    const auto most = static_cast<std::size_t>(static_cast<double>(kTile - taps - 2) / step);
+    const std::int64_t spare = taps + 2 * static_cast<std::int64_t>(dsp::kTapMultiple) + 2;
+    const auto most = static_cast<std::size_t>(static_cast<double>(kTile - spare) / step);
     for (std::size_t done = 0; taps > 0 && done < count; done += most) {
         const std::size_t length = std::min(most, count - done);
+        // The tile starts one sample early.
         const double position = first + step * static_cast<double>(done),
-                     whole = std::floor(position);
+                     whole = std::floor(position) - 1;
         read_turned(clock, static_cast<std::int64_t>(whole) + 1 - reach,
-                    static_cast<std::int64_t>(step * static_cast<double>(length)) + taps + 2,
-                    turned);
-        for (const auto& [bank, target] : {std::pair(&pulse_, out), std::pair(&slope_, slopes)})
-            if (target != nullptr)
-                dsp::resample(turned, bank->weights.data(), bank->weights.size() / (2 * taps) - 1,
-                              taps, position - whole, step, target + done, length);
+                    static_cast<std::int64_t>(step * static_cast<double>(length)) + spare, turned);
+        const auto filter = [&](const Bank& bank, cfloat* target) {
+            const std::size_t phases = bank.weights.size() / (2 * bank.taps) - 1;
+            if (taps == 32 && std::abs(step - 2) < 2e-4)
+                dsp::halve(turned, bank.weights.data(), phases, position - whole, step, target,
+                           length);
+            else
+                dsp::resample(turned, bank.weights.data(), phases, bank.taps, position - whole,
+                              step, target, length);
+        };
+        filter(pulse_, out + done);
+        if (slopes != nullptr)
+            filter(slope_, slopes + done);
     }
     for (cfloat* target : {out, slopes})
         if (clock.inverted && target != nullptr)

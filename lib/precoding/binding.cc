@@ -178,6 +178,10 @@ PYBIND11_MODULE(_native, module)
 {
     py::register_exception<IllConditioned>(module, "IllConditioned", PyExc_ArithmeticError);
 
+    const py::capsule zheevr =
+        py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__")["zheevr"];
+    use_for_large_eigensystems(reinterpret_cast<Zheevr*>(zheevr.get_pointer()));
+
     py::class_<Channel>(module, "Channel")
         .def(py::init(&make_channel))
         .def("hear", &hear, Unlocked())

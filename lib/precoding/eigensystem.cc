@@ -11,6 +11,8 @@ namespace
 {
 
 constexpr int kMaxSweeps = 60;
+constexpr Index kLapackRows = 224;
+Zheevr* lapack = nullptr;
 
 // A = V T V^H, where V is the product of the reflectors and the diagonal matrix of phases.
 struct Tridiagonal {
@@ -109,11 +111,38 @@ Matrix diagonalize(Tridiagonal& t)
     return vectors;
 }
 
+// LAPACK reads the rows as columns, so it sees the conjugate, and gives conjugated vectors as rows.
+Eigensystem by_lapack(Matrix& a, Index count)
+{
+    Matrix rows(a.rows(), a.rows());
+    int size = static_cast<int>(a.rows()), stride = static_cast<int>(a.stride());
+    int work_len = 66 * size, real_len = 24 * size, whole_len = 10 * size, found = 0, status = 0;
+    std::vector<cdouble> work(work_len);
+    std::vector<double> values(size), real_work(real_len);
+    std::vector<int> support(2 * a.rows()), whole_work(whole_len);
+    char with_vectors = 'V', all = 'A', lower = 'L';
+    double unused = 0;
+    lapack(&with_vectors, &all, &lower, &size, a[0], &stride, &unused, &unused, &found, &found,
+           &unused, &found, values.data(), rows[0], &stride, support.data(), work.data(), &work_len,
+           real_work.data(), &real_len, whole_work.data(), &whole_len, &status);
+    if (status != 0)
+        throw IllConditioned("the eigenvalues did not converge");
+    return {{values.rbegin(), values.rend()},
+            Matrix(count, size, {rows[size - 1], -rows.stride()}).adjoint()};
+}
+
 } // namespace
+
+void use_for_large_eigensystems(Zheevr* zheevr)
+{
+    lapack = zheevr;
+}
 
 Eigensystem hermitian_eigensystem(Matrix a, Index count)
 {
     const Index size = a.rows();
+    if (size >= kLapackRows && lapack != nullptr && std::isfinite(a.energy()))
+        return by_lapack(a, count);
     Tridiagonal t = tridiagonalize(a);
     const std::vector<double> reduced = t.beside;
     const Matrix real_vectors = diagonalize(t);

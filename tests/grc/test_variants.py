@@ -94,9 +94,14 @@ def test_the_files_arrive(run, tmp_path, name):
     assert delivered(tmp_path) == list(FILES)
 
 
-@pytest.mark.parametrize("name", ["same_user_twice", "no_reports"])
-def test_a_user_that_never_reports_is_named_and_the_other_is_served(run, tmp_path, name):
-    result = run(name)
+def test_two_receivers_with_one_number_are_named(run):
+    result = run("same_user_twice")
+    assert result.returncode == 1
+    assert "two receivers are user 0" in result.stderr
+
+
+def test_a_user_that_never_reports_is_named_and_the_other_is_served(run, tmp_path):
+    result = run("no_reports")
     assert result.returncode == 1
     assert "no reports come from user 1" in result.stderr
     assert delivered(tmp_path) == ["a.txt"]

@@ -118,6 +118,13 @@ def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
     assert file.path.read_bytes() == sent.read_bytes()
 
 
+def test_two_receivers_with_one_number_are_noticed_and_do_not_count_as_progress():
+    sender = queued([b"for one of you"])
+    acknowledgements = [Acknowledgement(0, 0, n, n % 2, 0, 0, 0.0, 1, 1) for n in range(9)]
+    assert sum(sender.acknowledge(ack, 0) for ack in acknowledgements) == 1
+    assert sender.has_rivals
+
+
 @pytest.mark.parametrize(
     "damage, cause",
     [(lambda pdu: b"", "lost its bytes"), (lambda pdu: pdu[:-1] + b"!", "checksum")],

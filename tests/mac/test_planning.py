@@ -137,6 +137,19 @@ def test_kept_windows_cost_little(method):
     assert np.mean([gain_db for _, gain_db in moving_plans(config)]) > -0.3
 
 
+@pytest.mark.parametrize("method", ["jpbd", "stzf"])
+def test_a_new_timing_reference_renews_what_the_users_were_told(method):
+    config, taps = LinkConfig(method=method), np.pad(paper_taps(), ((0, 0), (0, 0), (1, 6)))
+    planner, sinr_db = Planner(config), []
+    for frame in range(12):
+        sinr_db.append(10 * np.log10(planner.plan(0, frame, [])[0].sinr))
+        planner.look_ahead()
+        epoch = frame // 6
+        planner.take(report(0, frame, np.roll(taps[0], 5 * epoch, 1))._replace(epoch=epoch))
+        planner.take(report(1, frame, taps[1]))
+    assert np.ptp(sinr_db[1:], axis=0) == pytest.approx([0, 0], abs=0.7)
+
+
 def test_gaps_between_bursts_count_as_time():
     timeline, length = Timeline(CONFIG), CONFIG.layout.frame_len(0, CONFIG.block_period)
     for frame, idle in enumerate([0, 0, 0, 5, 5]):

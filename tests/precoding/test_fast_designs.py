@@ -137,3 +137,12 @@ def test_the_eigensolver(instruction_set, size):
         np.testing.assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1], atol=1e-11)
         np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(size), atol=1e-12)
         np.testing.assert_allclose((vectors * values) @ vectors.conj().T, matrix, atol=1e-11)
+
+
+@pytest.mark.parametrize("size", [1, 79, 230])
+def test_eigensystems_are_right_on_both_sides_of_the_change_to_lapack(size):
+    matrix = np.random.default_rng(0).standard_normal((size, 2 * size)).view(complex)
+    matrix = matrix + matrix.conj().T
+    values, vectors = _native.eigh(matrix)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1], atol=1e-9)
+    np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-9)

@@ -24,6 +24,7 @@ ROWS = {
     "rates": "link_ends.sustained_rates",
     "air": "on_air.transmitter_against_the_wall",
     "flat": "kernels.stmmse_by_block_len",
+    "algebra": "algebra.against_lapack",
     "frame": "designs.once_a_frame",
     "large": "designs.with_64_antennas",
 }

@@ -45,9 +45,6 @@ class Block(gr.basic_block):
     ends the block, and with it the flowgraph; it is kept in `error`.
     """
 
-    restarts = True
-    """Whether it can go on after `lock` or `stop`. GNU Radio then drops the tags under way."""
-
     def __init__(
         self,
         inputs: int = 0,
@@ -196,11 +193,9 @@ class Block(gr.basic_block):
             pass  # The news that a neighbour had stopped
         if self.error:
             raise self.error
-        if not self.restarts:
-            raise LinkFailure(
-                f"{self.name()} lost its frames' tags when the flowgraph was locked or stopped; "
-                "use the transmitter and receiver blocks, which need none"
-            )
+        # GNU Radio has emptied the buffers, so every stream starts again with a whole piece.
+        for pending in self._pending:
+            pending.clear()
         self.resume()
 
     def _send(self, outputs: list[np.ndarray]) -> int:
@@ -257,7 +252,6 @@ class Block(gr.basic_block):
 class FrameBlock(Block):
     """Works on whole frames, each starting at a `frame` tag on input 0."""
 
-    restarts = False
     batches = True
     """Whether frames that have piled up are done in one call, which keeps the caches warm."""
 
@@ -274,6 +268,9 @@ class FrameBlock(Block):
     def process_frame(self, frame: Any, rows: Sequence[np.ndarray]) -> None:
         """`rows` are valid only during the call."""
         raise NotImplementedError
+
+    def resume(self) -> None:
+        self._filled = 0
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         taken = 0

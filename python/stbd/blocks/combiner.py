@@ -37,11 +37,12 @@ class combiner(FrameBlock):
         self._pilots = Pilots(config.layout, user)
         first = None if design is None else Combiner(_matrix_in(design, config, self._user))
         self._stream = BlockStream(first, lambda matrix, _: Combiner(matrix), self._user, delay)
-        self._framed, self.restarts = False, True
+        self._framed = False
         super().__init__(1, 1, handlers={"design": self._stream.on_design})
         self.buffer_frames(config.layout.data_len)
 
     def resume(self) -> None:
+        super().resume()
         self._stream.resume()
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
@@ -49,7 +50,6 @@ class combiner(FrameBlock):
             self.handle_waiting("design")
             tagged = bool(self.get_tags_in_window(0, 0, 1, FRAME))
             self._framed = tagged and not self._stream.has_design
-            self.restarts = not self._framed
         if self._framed:
             super().process(inputs, outputs)
             return

@@ -24,6 +24,7 @@ class FrameFinder(Block):
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self._deframer = Deframer(config, user, first_epoch=secrets.randbits(16))
         self._soundings = self._payloads = 0
+        self._checkpoint = -1
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
@@ -56,12 +57,11 @@ class FrameFinder(Block):
             self.take_sounding(event)
             if event.head.header.closing:
                 self.closed.set()
-        if checkpoints:
-            frame = max(
-                pmt.to_long(t.value) for t in checkpoints if t.offset == checkpoints[0].offset
-            )
+        passed = [pmt.to_long(t.value) for t in checkpoints if t.offset == checkpoints[0].offset]
+        if passed and max(passed) > self._checkpoint:  # Each path through an adder brings a tag.
+            self._checkpoint = max(passed)
             counts = {"soundings": self._soundings, "payloads": self._payloads}
-            self.publish("progress", pack({"user": self._user, "frame": frame} | counts))
+            self.publish("progress", pack({"user": self._user, "frame": self._checkpoint} | counts))
         self.consume_each(len(samples))
 
 
@@ -74,8 +74,6 @@ class deframer(FrameFinder):
     Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
     channel uses it, and the tag plays no part in decoding.
     """
-
-    restarts = False
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         super().__init__(config, user, outputs=2)

@@ -26,7 +26,9 @@ Patience = int | Literal["auto"] | None
 
 _PATIENCE_FRAMES = 100
 _STUCK_SECONDS = 3.5  # longer than a feedback channel waits for a user
-_SLOW_SECONDS = 5.0
+_SLOW_SECONDS = 4.0
+_SLOW_SINR_DB = 10.0
+_FRAMES_A_LOOK = 16
 
 
 def data_ports(config: LinkConfig) -> dict[str, int]:
@@ -176,10 +178,15 @@ class FrameSource(Block):
         if self.listened_to("stats"):
             for stats in self.user_stats():
                 self.publish("stats", pack(stats | {"frame": number, "csi_age": link.csi_age}))
+        if self.must_deliver and link.closed and not number % _FRAMES_A_LOOK:
+            self._mention_slow_users(plan.method)
         return written
 
     def take_plan(self) -> Plan:
         return self._plan
+
+    def begin(self) -> None:
+        self._began_at = time.monotonic()
 
     def resume(self) -> None:
         # The estimator said that it had stopped, and a radio may no longer be there.
@@ -199,6 +206,16 @@ class FrameSource(Block):
             )
             self.fail_once_ended(LinkFailure("; ".join(lost)))
         return WORK_DONE
+
+    def _mention_slow_users(self, method: str) -> None:
+        slow = [
+            f"user {user['user']} has {user['bytes_delivered'] // 1000} kB so far, at only "
+            f"{user['reported_sinr_db']:.1f} dB of SINR"
+            for user in self.user_stats()
+            if user["pending"] and user["reported_sinr_db"] < _SLOW_SINR_DB
+        ]
+        if slow and time.monotonic() - self._began_at > _SLOW_SECONDS / 2:
+            self.warn(f"still sending with {method}: {'; '.join(slow)}")
 
     def _request(self) -> None:
         link = self._transmission

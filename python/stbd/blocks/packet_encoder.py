@@ -54,6 +54,11 @@ class packet_encoder(FrameSource):
         self.must_deliver |= must_deliver
         self.buffer_at_least(2 * config.layout.payload_len)
 
+    def resume(self) -> None:
+        super().resume()
+        self.handle_waiting("sent")
+        self._framed = None
+
     def may_send(self, number: int) -> bool:
         return self._framed is None or number - self._framed <= _FRAMES_AHEAD
 

@@ -21,7 +21,8 @@ _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 
 _POWER_DRIFT_DB = 0.6  # over the life of one set of powers, so a third of that either way
 _LONGEST_POWER_LIFE = 7  # frames
-_JUMP = 0.05  # a distance that is no longer a small step
+# Distances. A user that picks a new timing reference has what looks like a new channel.
+_SMALL_STEP, _NEW_CHANNEL = 0.05, 0.15
 
 _COMBINER_LOSS_DB = 0.4  # at the ends of a combiner's life; its mean is a third of that
 _URGENT_LOSS_DB = 1.5
@@ -99,8 +100,10 @@ class Keeper(Designer):
     def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
         self._noise, self._time, self._has_moved = noise, time, True
         kept = self._kept
-        if kept is None or not self._still_serves(taps):
-            self._prepare(taps)
+        moved = math.inf if kept is None else _distance(taps, self._kept_taps)
+        if kept is None or moved > _SMALL_STEP or not self._still_serves():
+            self._kept = None if moved > _NEW_CHANNEL else kept
+            self._prepare(taps, is_new=self._kept is None)
             return self._keep(taps, time)
         assert isinstance(kept.design, TrackedDesign)
         return kept._replace(design=kept.design.on(taps))
@@ -114,7 +117,7 @@ class Keeper(Designer):
             ahead = (self._life + 1) / 2
             self._keep(forecast(ahead), self._time + ahead)
 
-    def _prepare(self, taps: np.ndarray) -> None:
+    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         """Renew the receivers' part if it cannot serve `taps`."""
         raise NotImplementedError
 
@@ -126,12 +129,9 @@ class Keeper(Designer):
         """A design for the receivers as they are."""
         raise NotImplementedError
 
-    def _still_serves(self, taps: np.ndarray) -> bool:
-        return (
-            self._time - self._kept_time < self._life / 2
-            and all(0.8 < ratio < 1.25 for ratio in (self._noise / self._kept_noise).tolist())
-            and _distance(taps, self._kept_taps) < _JUMP
-        )
+    def _still_serves(self) -> bool:
+        ratios = (self._noise / self._kept_noise).tolist()
+        return self._time - self._kept_time < self._life / 2 and all(0.8 < r < 1.25 for r in ratios)
 
     def _keep(self, taps: np.ndarray, time: float) -> Designed:
         last, kept = self._kept, self._track(taps)
@@ -139,13 +139,16 @@ class Keeper(Designer):
             ratios = kept.design.one_gain_sinr / last.design.one_gain_sinr
             change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
-            self._life = min(int(_POWER_DRIFT_DB / (self._drift_db + 1e-3)), _LONGEST_POWER_LIFE) or 1
+            self._life = (
+                min(int(_POWER_DRIFT_DB / (self._drift_db + 1e-3)), _LONGEST_POWER_LIFE) or 1
+            )
         self._kept, self._kept_time = kept, time
         self._kept_taps, self._kept_noise = taps, self._noise
         return kept
 
-    def _system(self, taps: np.ndarray, noise: np.ndarray) -> System:
-        return System(taps, self._config.block_len, self._config.redundancy, noise / self._period)
+    def _system(self, taps: np.ndarray) -> System:
+        config = self._config
+        return System(taps, config.block_len, config.redundancy, self._noise / self._period)
 
 
 class WindowKeeper(Keeper):
@@ -153,11 +156,16 @@ class WindowKeeper(Keeper):
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
+        self._mmse = METHODS[method].depends_on_snr
         self._searched_at, self._search_period = 0.0, 16.0
         self._best_db = self._latest_db = -math.inf
 
-    def _prepare(self, taps: np.ndarray) -> None:
-        if self._windows is None or self._time - self._searched_at > 2 * self._search_period:
+    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
+        if is_new:
+            self._windows = None
+            self._whole(taps, self._noise)
+            self._searched_at, self._best_db = self._time, -math.inf
+        elif self._time - self._searched_at > 2 * self._search_period:
             self._search(taps)
 
     def _prepare_ahead(self, forecast: Forecast) -> None:
@@ -167,19 +175,22 @@ class WindowKeeper(Keeper):
 
     def _track(self, taps: np.ndarray) -> Designed:
         assert self._windows is not None
-        mmse, system = METHODS[self._method].depends_on_snr, self._system(taps, self._noise)
-        made = tracking.for_windows(system, self._windows, mmse, self._power)
+        system = self._system(taps)
+        made = tracking.for_windows(system, self._windows, self._mmse, self._power)
         self._latest_db = _mean_db(made)
         self._best_db = max(self._best_db, self._latest_db)
         return _with_shares(made, made.noise)
 
     def _search(self, taps: np.ndarray) -> None:
-        before = self._windows and self._track(taps)
-        self._whole(taps, self._noise)
-        if before:
-            gain_db = _mean_db(self._track(taps).design) - _mean_db(before.design)
-            factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
-            self._search_period = float(np.clip(factor * self._search_period, *_SEARCH_PERIODS))
+        assert self._windows is not None
+        windows = tracking.better_windows(self._system(taps), self._windows, self._mmse)
+        gain_db = 0.0
+        if windows != self._windows:
+            before = self._track(taps).design
+            self._windows = windows
+            gain_db = _mean_db(self._track(taps).design) - _mean_db(before)
+        factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
+        self._search_period = float(np.clip(factor * self._search_period, *_SEARCH_PERIODS))
         self._searched_at, self._best_db = self._time, -math.inf
 
 
@@ -196,8 +207,10 @@ class CombinerKeeper(Keeper):
         self._announced, self._announced_taps = b"", np.zeros(0)
         self._loss_rate, self._renewals, self._renewed_at = _FIRST_LOSS_RATE, 0, 0.0
 
-    def _prepare(self, taps: np.ndarray) -> None:
-        if not self._combiners or self._loss_db(taps) > _URGENT_LOSS_DB:
+    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
+        if is_new:
+            self._combiners = []
+        if is_new or self._loss_db(taps) > _URGENT_LOSS_DB:
             self._renew(taps)
 
     def _prepare_ahead(self, forecast: Forecast) -> None:
@@ -206,7 +219,7 @@ class CombinerKeeper(Keeper):
             self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
 
     def _track(self, taps: np.ndarray) -> Designed:
-        made = tracking.for_combiners(self._system(taps, self._noise), self._combiners, self._power)
+        made = tracking.for_combiners(self._system(taps), self._combiners, self._power)
         return _with_shares(made, made.noise, self._announced)
 
     def _loss_db(self, taps: np.ndarray) -> float:
@@ -219,7 +232,9 @@ class CombinerKeeper(Keeper):
             tracking.keep_combiner(joint_combiner(rounded, self._method, user, *sizes))
             for user in range(len(taps))
         ]
-        is_measured = self._renewals < _RENEWALS_A_MEASURE or not self._renewals % _RENEWALS_A_MEASURE
+        is_measured = (
+            self._renewals < _RENEWALS_A_MEASURE or not self._renewals % _RENEWALS_A_MEASURE
+        )
         old = self._track(taps) if self._combiners and is_measured else None
         self._combiners, self._announced = combiners, announced_taps.pack(rounded)
         if old:

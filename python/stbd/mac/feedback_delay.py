@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from ..errors import BadInput
+from ..errors import BadInput, LinkFailure
 from ..phy.header import unwrap
 from .reports import ACKNOWLEDGEMENT, CHANNEL, frame_of, kind_and_user
 
@@ -14,6 +14,7 @@ class _UserPath:
         self.taken = {CHANNEL: 0, ACKNOWLEDGEMENT: 0}
         self.progress: deque[tuple[int, dict[int, int]]] = deque()
         self.tells_progress = False
+        self.checkpoint = -1
         self.absent_since: int | None = None
 
     def note(self, frame: int, totals: dict[int, int]) -> None:
@@ -59,7 +60,9 @@ class FeedbackDelay:
 
     def add_progress(self, user: int, frame: int, soundings: int, payloads: int) -> None:
         path = self._path(user)
-        path.tells_progress = True
+        if frame <= path.checkpoint:
+            raise LinkFailure(f"two receivers are user {user}; give each its own number")
+        path.tells_progress, path.checkpoint = True, frame
         path.note(frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads})
 
     def add_frame(self, frame: int, time: int) -> None:

@@ -160,7 +160,9 @@ class Planner:
         margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
         key = self._frame // _LEVEL_LIFE, known, [round(margin) for margin in margins_db]
         if key != self._level_key:
-            users = [(csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)]
+            users = [
+                (csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)
+            ]
             self._level, self._level_key = self._broadcast.level_for(users), key
         return self._level
 

@@ -21,7 +21,9 @@ class Sender:
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
-        self._receiver: int | None = None
+        self._receivers: deque[int] = deque(maxlen=8)
+        self.has_rivals = False
+        """Whether two receivers are answering as this user."""
 
     @property
     def busy(self) -> bool:
@@ -51,11 +53,14 @@ class Sender:
 
     def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
         """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
-        restarted = self._receiver not in (None, ack.receiver)
-        self._receiver = ack.receiver
-        if restarted:
-            self._start_over()
-            return True
+        if ack.receiver not in self._receivers:
+            self._receivers.append(ack.receiver)
+            if len(self._receivers) > 1:
+                self._start_over()
+                return True
+        if ack.receiver != self._receivers[-1]:
+            self.has_rivals = True
+            return False
         before = self.window.packets_ok
         self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()

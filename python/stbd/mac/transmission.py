@@ -168,6 +168,8 @@ class Transmission:
             return None
         if user not in plan.heard:
             return "it is silent: none of its reports arrived"
+        if self.links[user].sender.has_rivals:
+            return "two receivers answer with its number"
         if plan.problem:
             return f"no design was found: {plan.problem.decode(errors='replace')}"
         return None

@@ -17,6 +17,7 @@ from . import _native
 from .forms import Banded, Inverse
 from .gains import Gains
 from .kernels import Precoder
+from .methods.windows import choose_windows
 from .power import allocate_power
 from .system import System
 
@@ -87,6 +88,14 @@ def for_windows(
     costs = _native.follow_windows(factor, windows, system.block_len, _probes(system))
     form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
     return _powered(system, form, factor, costs, windows, power)
+
+
+def better_windows(system: System, windows: Sequence[int], mmse: bool) -> list[int]:
+    """Climb from `windows`. A block twice as long as its guard shows which way is up."""
+    block_len = min(system.block_len, 2 * (system.period - system.block_len + 1))
+    short = System(system.taps, block_len, system.redundancy)
+    short.earlier_windows = list(windows)
+    return choose_windows(short, _loading(system, mmse))
 
 
 def _powered(
