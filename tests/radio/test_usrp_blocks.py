@@ -147,6 +147,20 @@ def test_a_device_is_asked_its_time_seldom_but_never_thought_early(pace, fewest,
     assert fewest <= len(readings) <= most
 
 
+def test_slow_answers_earn_a_device_no_trust():
+    wall, device = [100.0], [0.0]
+
+    def read():
+        wall[0] += 0.02
+        return device[0]
+
+    clock = DeviceClock(read, lambda: wall[0])
+    clock.read()
+    device[0] = 0.02
+    clock.read()
+    assert clock.until(0.024) == pytest.approx(0.004)
+
+
 def test_late_frames_raise_the_lead_only_if_the_host_could_keep_up():
     upkeep, cautions = Upkeep(radio=None), []
     for took in [0.03] * 3 + [0.012] * 5:

@@ -1,9 +1,11 @@
 """A device's time, for the price of few questions."""
 
+import math
 import time
 from collections.abc import Callable
 
 _TOLERANCE_SECONDS = 0.3e-3
+_PROMPT_SECONDS = 1e-3  # A reading that takes longer is too vague to show the pace.
 _LONGEST_TRUST_SECONDS = 0.1
 _TRUST = 0.1  # Of the time for which the device has kept pace with the host.
 
@@ -17,19 +19,21 @@ class DeviceClock:
 
     def __init__(self, read: Callable[[], float], wall: Callable[[], float] = time.monotonic):
         self._read, self._wall = read, wall
-        self._offset = self._steady_offset = float("inf")  # Device time less the host's.
+        self._offset = self._steady_offset = math.inf  # Device time less the host's.
         self._steady_since = self._trusted_until = 0.0
 
     def read(self) -> float:
         """Ask the device."""
         before, now, after = self._wall(), self._read(), self._wall()
         self._offset = now - before  # Never too low, so no time is slept through.
-        slack = _TOLERANCE_SECONDS
+        slack, prompt = _TOLERANCE_SECONDS, after - before <= _PROMPT_SECONDS
         if not now - after - slack <= self._steady_offset <= self._offset + slack:
-            self._steady_offset, self._steady_since = self._offset, after
+            self._steady_offset = self._offset if prompt else math.inf
+            self._steady_since = self._trusted_until = after
+        elif prompt:
+            trust = min(_TRUST * (after - self._steady_since), _LONGEST_TRUST_SECONDS)
+            self._trusted_until = after + trust
         self._offset = min(self._offset, self._steady_offset + slack)
-        trust = min(_TRUST * (after - self._steady_since), _LONGEST_TRUST_SECONDS)
-        self._trusted_until = after + trust
         return now
 
     def until(self, due: float) -> float:
