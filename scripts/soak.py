@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from gnuradio.stbd.link.loopback import Conditions, Loopback
 
 METHODS = ["jpbd", "jpbd", "stmmse", "stzf", "trbd", "ebd"]
 STALL_SECONDS = 120
-MOST_GROWTH = 1.1
+MOST_GROWTH = 1.02  # after the first sixth of the run
 
 
 def resident_mb() -> float:
@@ -27,8 +28,21 @@ def resident_mb() -> float:
 
 def make_link(folder: Path, rng: np.random.Generator) -> Loopback:
     config = stbd.LinkConfig(users=3, schedule="fair")
-    impairments = stbd.Impairments(
-        **vars(stbd.FRONT_ENDS["b210"]) | {"clock_ppm": 20, "doppler": 3}
+    impairments = replace(
+        stbd.FRONT_ENDS["b210"],
+        clock_ppm=20,
+        doppler=3,
+        carrier_offset=400e3,
+        tones=(731e3, -1.9e6),
+        tone_db=(0, -10),
+        noise_burst_db=5,
+        noise_burst_period=0.05,
+        noise_burst_duty=0.1,
+        gain_step_db=6,
+        gain_step_interval=0.3,
+        gain_wander_db=2,
+        dc_step_db=-10,
+        dc_step_interval=0.5,
     )
     silences = rng.integers(0, 100_000, 500)[:, None] + np.arange(30)
     conditions = Conditions(25, impairments, 0.004, 0.1, {2: set(silences.ravel())}, 1, 1)
@@ -71,14 +85,14 @@ def main(seconds: float, folder: Path) -> None:
     finally:
         link.stop()
         link.wait()
-    quarters = [part.mean() for part in np.array_split(np.array(memory), 4)]
+    parts = [part.mean() for part in np.array_split(np.array(memory), 30)]
     print(
         f"{link.transmitter.encoder.frames} frames, {files} files, {total / 1e6:.0f} MB, all whole"
     )
-    print("memory in each quarter:", ", ".join(f"{mb:.0f} MB" for mb in quarters))
-    assert quarters[3] < MOST_GROWTH * quarters[1], "the memory grows"
+    print("memory in MB, in each thirtieth of the run:", *(f"{mb:.0f}" for mb in parts))
+    assert max(parts[5:]) < MOST_GROWTH * parts[5], "the memory grows"
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
-        main(float(sys.argv[1]) if sys.argv[1:] else 600, Path(scratch))
+        main(float(sys.argv[1]) if sys.argv[1:] else 1800, Path(scratch))

@@ -1,6 +1,7 @@
 """The two ends as a program would use them, and what happens when something goes wrong."""
 
 import gc
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -207,6 +208,31 @@ def test_two_hundred_starts_and_stops_leak_no_buffer_thread_or_descriptor():
         start_and_stop(frames=int(count % 10 == 0))
         if count % 20 == 19:
             wait_until(lambda: np.all(np.less_equal(resources(), before)), seconds=20)
+
+
+@pytest.mark.parametrize("frames", [0, 1], ids=["never started", "run"])
+def test_links_made_in_a_loop_are_freed_as_it_goes(frames):
+    alive = weakref.WeakSet()
+    for _ in range(12):
+        link = Link()
+        alive.add(link.tx.encoder)
+        if frames:
+            link.start()
+            link.run_for(frames)
+            link.stop()
+            link.wait()
+    assert len(alive) <= 4
+
+
+def test_blocks_that_only_a_plain_top_block_holds_stay_alive():
+    graph = gr.top_block()
+    end = stbd.receiver(CONFIG, 0)
+    graph.connect(blocks.vector_source_c([0] * 9999), stbd.dropouts(), end)
+    inner = weakref.ref(end.decoder)
+    del end
+    gc.collect()
+    assert inner() is not None
+    graph.run()
 
 
 @pytest.mark.parametrize("steps", [["lock", "unlock"], ["stop", "wait", "start"]], ids="-".join)

@@ -66,8 +66,12 @@ def test_free_running_clocks_cost_little_and_goodput_is_near_the_papers_rate(loo
 
 def test_prediction_keeps_the_nulls_on_moving_users(loopback):
     flags = "--doppler 5 --feedback-delay 5 --clock-ppm 2"
-    predicted = each(loopback(flags, size=1_000_000))
+    report = loopback(flags, size=1_000_000)
+    predicted = each(report)
     assert np.all(predicted > 19)
+    assert each(report, "csi_age") == pytest.approx([2.5 * 3.6e-3] * 2, rel=0.1)
+    expected = each(report, "predicted_sinr_db") - each(report, "csi_age_cost_db")
+    assert predicted == pytest.approx(expected, abs=1.5)
     assert np.all(predicted > each(loopback(flags, "--no-prediction")) + 5)
 
 
@@ -85,6 +89,25 @@ def test_prediction_keeps_the_nulls_on_moving_users(loopback):
 )
 def test_files_arrive(loopback, flags, users):
     assert all(each(loopback(flags, users=users, size=100_000), "delivered"))
+
+
+@pytest.mark.parametrize(
+    "flags, share",
+    [
+        ("--noise-bursts 10 --disturb 0", 0.15),
+        ("--tone 731k --tone-level 3", 0.7),
+        ("--tone 731k -1.9M 40k --tone-level -10", 0.7),
+        ("--dc-steps 0 --gain-steps 6 --gain-wander 3", 0.5),
+        ("--carrier-offset 1.2M", 0.9),
+    ],
+)
+def test_crowded_air_and_a_cheap_receiver_leave_this_share_of_the_goodput(loopback, flags, share):
+    calm, disturbed = (each(loopback(words), "goodput") for words in ("", flags))
+    assert np.all(disturbed > share * calm)
+
+
+def test_no_user_starves_under_the_sum_rate_rule(loopback):
+    assert all(each(loopback("--method tr --seed 1", size=20_000), "delivered"))
 
 
 def test_users_that_are_alike_take_turns(loopback, measured):
@@ -166,6 +189,15 @@ def test_an_interruption_leaves_no_partial_file(tmp_path, number):
         assert process.communicate(timeout=60)[1] == "stbd: interrupted\n"
     assert process.returncode == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_long_design_shows_that_it_is_alive_and_stops_when_asked(tmp_path):
+    command = [sys.executable, "-m", "gnuradio.stbd", "loopback", "--block-len", "2048"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        assert "for its design" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=20)[1].endswith("stbd: interrupted\n")
+    assert process.returncode == 1
 
 
 def test_a_full_disk_leaves_no_partial_file(run_stbd, tmp_path):

@@ -1,8 +1,10 @@
-"""Version 1's coding, written out as docs/formats.md has it."""
+"""Version 1's coding as docs/formats.md has it, and an air that shares no code with ours."""
 
 import numpy as np
 from gnuradio import blocks, fec, gr
 from gnuradio.stbd.phy.sequences import permutation, random_bytes
+from scipy.interpolate import make_interp_spline
+from scipy.signal import resample_poly
 
 POLYNOMIALS = [109, 79]
 PUNCTURING = ["", "11", "1110", "111001", "11101010", "1110011001", "111010011001",
@@ -44,3 +46,18 @@ def literal_symbols(data, count, bits_per_symbol, scrambler):
         levels = (2.0 * row - 1) * (2**place - levels)
     levels = levels * np.sqrt(3 / (axes * (4**depth - 1)))
     return levels.view(complex) if axes == 2 else levels
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).standard_normal(2 * count).view(complex) / np.sqrt(2)
+
+
+def resampled(samples, ppm, delay):
+    fine = resample_poly(np.pad(samples, 100), 4, 1, window=("kaiser", 10))
+    times = np.arange(len(samples) + int(delay) + 90) / (1 + ppm * 1e-6) - delay
+    spline = make_interp_spline(np.arange(len(fine)) / 4 - 100, fine)
+    return spline(times.clip(-99, len(samples) + 90))
+
+
+def turned(samples, cycles_a_sample):
+    return samples * np.exp(2j * np.pi * cycles_a_sample * np.arange(len(samples)))

@@ -9,16 +9,11 @@ from gnuradio.stbd.mac.transmission import Transmission
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.pilots import Pilots
-from scipy.interpolate import make_interp_spline
-from scipy.signal import resample_poly
+from phy.reference import noise, resampled, turned
 
 CONFIG = LinkConfig()
 FRAMES, SNR = 8, 25
 EVERY_FRAME = list(range(FRAMES))
-
-
-def noise(count, seed=0):
-    return np.random.default_rng(seed).standard_normal(2 * count).view(complex) / np.sqrt(2)
 
 
 class Air:
@@ -61,21 +56,10 @@ def air():
     return Air(CONFIG)
 
 
-def resampled(samples, ppm, delay):
-    fine = resample_poly(np.pad(samples, 100), 4, 1, window=("kaiser", 10))
-    times = np.arange(len(samples) + int(delay) + 90) / (1 + ppm * 1e-6) - delay
-    spline = make_interp_spline(np.arange(len(fine)) / 4 - 100, fine)
-    return spline(times.clip(-99, len(samples) + 90))
-
-
-def turned(samples, hertz):
-    return samples * np.exp(2j * np.pi * hertz / CONFIG.sample_rate * np.arange(len(samples)))
-
-
 @pytest.mark.parametrize("ppm, delay, gain", [(0, 0, 1), (20, 777.3, 1e-4j), (-55, 9000.75, 3e3)])
 def test_it_starts_from_nothing(air, ppm, delay, gain):
     carrier_offset = -ppm * 1e-6 * CONFIG.carrier
-    signal = turned(resampled(air.samples, ppm, delay), carrier_offset)
+    signal = turned(resampled(air.samples, ppm, delay), carrier_offset / CONFIG.sample_rate)
 
     deframer = Deframer(CONFIG, 0)
     events = deframer.feed(gain * (air.noisy(signal) + 0.1 - 0.2j))
@@ -94,7 +78,7 @@ def test_each_method_reaches_its_predicted_sinr(method, sps, taps):
 @pytest.mark.parametrize("inverted", [False, True])
 @pytest.mark.parametrize("hertz", [-21.5e3, -52.7e3, -62.5e3, 156.25e3, 200e3, -610e3, 1.25e6])
 def test_the_carrier_may_be_far_off_and_mirrored_under_a_true_clock(air, hertz, inverted):
-    samples, deframer = turned(air.noisy(), hertz), Deframer(CONFIG, 0)
+    samples, deframer = turned(air.noisy(), hertz / CONFIG.sample_rate), Deframer(CONFIG, 0)
     assert (
         air.good_frames(deframer.feed(1j * samples.conj() if inverted else samples)) == EVERY_FRAME
     )

@@ -14,6 +14,7 @@ from gnuradio import gr
 from .. import _dsp
 from ..errors import BadInput, LinkFailure, MethodFailed
 from .exit_status import fail_at_exit
+from .lifetime import CONNECTED, RUNNING
 from .messages import FRAME, Pmt, pack, symbol, unpack
 
 WORK_DONE = -1
@@ -25,14 +26,6 @@ _CACHED_SAMPLES = 1 << 18
 _WARNING_PERIOD = 5.0  # seconds
 # GNU Radio's own logger writes to standard output, which --json keeps for itself.
 _LOG = logging.getLogger("gnuradio.stbd")
-
-# GNU Radio does not keep a Python block alive, and crashes on one that was collected.
-_UNFINISHED: set["Block"] = set()
-
-
-def running_blocks() -> list["Block"]:
-    """And those that have not started yet."""
-    return list(_UNFINISHED)
 
 
 class Block(gr.basic_block):
@@ -61,6 +54,7 @@ class Block(gr.basic_block):
         """Counts the starts and ends of its work, so it is odd while the block is at work."""
         self._warned_at = -_WARNING_PERIOD
         self._needed = 1
+        self._has_run = False
         self._pending: list[deque[np.ndarray]] = [deque() for _ in range(outputs)]
         self._handlers = dict(handlers or {})
         for port in self._handlers:
@@ -68,7 +62,6 @@ class Block(gr.basic_block):
             self._listen(port)
         for port in message_outputs:
             self.message_port_register_out(symbol(port))
-        _UNFINISHED.add(self)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
         """Returns nothing, or WORK_DONE, or how much it wrote to `outputs` itself."""
@@ -141,6 +134,10 @@ class Block(gr.basic_block):
 
     # The rest is called by GNU Radio.
 
+    def to_basic_block(self) -> Any:
+        CONNECTED.add(self)
+        return super().to_basic_block()
+
     def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing gets the last output out after the input has ended.
         return [0 if self.error or any(self._pending) else self._needed] * ninputs
@@ -168,9 +165,11 @@ class Block(gr.basic_block):
             self.turns += turn
 
     def start(self) -> bool:
+        RUNNING.add(self)
         try:
-            if self not in _UNFINISHED:
+            if self._has_run:
                 self._restart()
+            self._has_run = True
             self.begin()
         except Exception as error:
             self._fail(error)
@@ -181,14 +180,14 @@ class Block(gr.basic_block):
             self.finish()
         except Exception as error:
             self._fail(error)
-        _UNFINISHED.discard(self)
         # GNU Radio has noted each buffer's size as its largest, and would then ignore its least.
         for port in range(len(self._pending)):
             self.set_max_output_buffer(port, -1)
+        RUNNING.discard(self)
+        CONNECTED.discard(self)
         return True
 
     def _restart(self) -> None:
-        _UNFINISHED.add(self)
         while self.delete_head_nowait(_SYSTEM) is not None:
             pass  # The news that a neighbour had stopped
         if self.error:

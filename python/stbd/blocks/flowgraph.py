@@ -8,6 +8,7 @@ from gnuradio import gr
 
 from ..precoding.threads import single_threaded_blas
 from .base import Block
+from .lifetime import held_by_caller
 
 
 class top_block(gr.top_block):
@@ -24,11 +25,13 @@ class top_block(gr.top_block):
 
     def connect(self, *endpoints: Any) -> None:
         self._connected.extend(endpoints)
-        super().connect(*endpoints)
+        with held_by_caller():
+            super().connect(*endpoints)
 
     def msg_connect(self, *endpoints: Any) -> None:
         self._connected.extend(endpoints)
-        super().msg_connect(*endpoints)
+        with held_by_caller():
+            super().msg_connect(*endpoints)
 
     def start(self, max_noutput_items: int = 10_000_000) -> None:
         single_threaded_blas()

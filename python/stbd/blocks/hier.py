@@ -2,13 +2,15 @@
 
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from typing import Any
 
 from gnuradio import gr
 
 from .base import Block
+from .flowgraph import blocks_in
+from .lifetime import CONNECTED, collect_old_links, held_by_caller
 
 
 def _streams(count: int) -> gr.io_signature:
@@ -23,7 +25,21 @@ class HierBlock(gr.hier_block2):
     """
 
     def __init__(self, inputs: int, outputs: int) -> None:
+        collect_old_links()
         super().__init__(type(self).__name__, _streams(inputs), _streams(outputs))
+        self._inner: set[Block] = set()
+
+    def to_basic_block(self) -> Any:
+        CONNECTED.update(self._inner)
+        return self._impl.to_basic_block()
+
+    def connect(self, *endpoints: Any) -> None:
+        with self._holding(endpoints):
+            super().connect(*endpoints)
+
+    def msg_connect(self, *endpoints: Any) -> None:
+        with self._holding(endpoints):
+            super().msg_connect(*endpoints)
 
     def message_in(self, port: str, *targets: tuple[Block, str]) -> None:
         self.message_port_register_hier_in(port)
@@ -37,10 +53,15 @@ class HierBlock(gr.hier_block2):
 
     def tie(self, inner: Block, source: Any, out_port: str, target: Any, in_port: str) -> None:
         """Make a message edge that is cut when `inner` is collected."""
-        edge = source.to_basic_block(), out_port, target.to_basic_block(), in_port
+        with self._holding([inner]):
+            edge = source.to_basic_block(), out_port, target.to_basic_block(), in_port
         self.primitive_msg_connect(*edge)
         cut = partial(self.primitive_msg_disconnect, *edge)
         weakref.finalize(inner, _release, cut, self.disconnect_all).atexit = False
+
+    def _holding(self, endpoints: Any) -> AbstractContextManager:
+        self._inner.update(blocks_in(list(endpoints), seen={id(self)}))
+        return held_by_caller()
 
 
 def _release(cut_edge: Callable[[], None], disconnect_all: Callable[[], None]) -> None:

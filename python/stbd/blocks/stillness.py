@@ -2,7 +2,7 @@
 
 import time
 
-from .base import running_blocks
+from .lifetime import RUNNING
 
 _LONGEST_STEP = 0.5  # seconds; a longer one between two looks is a suspension
 
@@ -15,7 +15,7 @@ class Stillness:
         self._looked_at = self._seconds = 0.0
 
     def seconds(self) -> float:
-        turns, now = [block.turns for block in running_blocks()], time.monotonic()
+        turns, now = [block.turns for block in list(RUNNING)], time.monotonic()
         if sum(turns) != self._turns or any(each % 2 for each in turns):
             self._turns, self._seconds = sum(turns), 0.0
         else:
