@@ -1,6 +1,7 @@
 """Measures what a radio hears, so that its gain can be set."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ _FULL_SCALE = 0.99
 
 
 class input_meter(Block):
-    """Counts gr-uhd's overflows and the samples that clip, and follows the level."""
+    """Counts the overflows of gr-uhd's `source` and the samples that clip, and follows the level."""
 
-    def __init__(self, sample_rate: float) -> None:
+    def __init__(self, source: Any, sample_rate: float) -> None:
+        self._source = source
         self._window = _WINDOW_SECONDS * sample_rate
         self._energy, self._count = 0.0, 0
         self._power = self._highest = 0.0
@@ -31,6 +33,10 @@ class input_meter(Block):
             "level_dbfs": _decibels(power),
             "highest_level_dbfs": _decibels(self._highest or power),
         }
+
+    def finish(self) -> None:
+        # As Block does for its own buffers: the source's would shrink at the next start.
+        self._source.set_max_output_buffer(0, -1)
 
     def resume(self) -> None:
         self._starting = True

@@ -64,7 +64,7 @@ class usrp_source(HierBlock):
     def __init__(self, config: LinkConfig, args: str, gain: float | str, **settings: Any) -> None:
         super().__init__(0, 1)
         self._radio = Radio(config, RadioSettings(args, gain, **settings), transmit=False)
-        self._meter = input_meter(self._radio.actual["sample_rate"])
+        self._meter = input_meter(self._radio.block, self._radio.actual["sample_rate"])
         self.set_gain = self._radio.set_gain
 
         source = self._radio.block
