@@ -14,7 +14,7 @@ from ..messages import FRAME, pack, symbol, unpack
 from .device import Radio
 from .device_clock import DeviceClock
 from .rate_conversion import RateConverter
-from .upkeep import LARGEST_CAUTION, Upkeep
+from .upkeep import LARGEST_CAUTION, SinkEvents, Upkeep
 
 DEFAULT_LEAD = 0.01
 MAX_LEAD_SAMPLES = 1 << 24
@@ -40,12 +40,13 @@ class burst_timer(Block):
     for a device that cannot give the link's rate.
 
     Tags read, on port 0: `frame`. Tags written there: `tx_sob`, `tx_time`, `tx_eob`.
-    Message in: `events`, the sink's `async_msgs`. Messages out: `due` and `retuned`, as usrp_sink.
+    Messages out: `due` and `retuned`, as usrp_sink.
     """
 
     def __init__(self, config: LinkConfig, radio: Radio, lead: float = DEFAULT_LEAD) -> None:
         self._radio, self._rate = radio, config.sample_rate
         self._clock, self._upkeep = DeviceClock(radio.now), Upkeep(radio)
+        self._events = SinkEvents(radio.block)
         self._least_lead = real_number("the lead in seconds", lead, 1e-3, 1.0)
         self._longest_lead = min(LARGEST_CAUTION * lead, MAX_LEAD_SAMPLES / self._rate)
         self.lead = self._wanted_lead()
@@ -62,7 +63,7 @@ class burst_timer(Block):
         self._converters: list[RateConverter] = []  # Of the present burst.
 
         ports = self._ports = config.antennas
-        super().__init__(ports, ports, {"events": self._upkeep.note}, ["due", "retuned"])
+        super().__init__(ports, ports, message_outputs=["due", "retuned"])
         self._growth = radio.actual["sample_rate"] / self._rate
         frame = config.sps * config.layout.frame_len(0, config.block_period)
         room = round(1.2 * frame * self._growth)  # With its announcement.
@@ -138,6 +139,8 @@ class burst_timer(Block):
 
     def _attend(self) -> float:
         """Between frames, do what the time calls for. Returns the seconds until more may be due."""
+        for event in self._events:
+            self._upkeep.note(event)
         if self._in_burst:
             self._closing = self._closing or self._must_end_burst()
             if self._closing:

@@ -13,7 +13,7 @@ _FULL_SCALE = 0.99
 
 
 class input_meter(Block):
-    """Counts the overflows of gr-uhd's `source` and the samples that clip, and follows the level."""
+    """Counts the overflows of gr-uhd's `source` and the values that clip, and gives the level."""
 
     def __init__(self, source: Any, sample_rate: float) -> None:
         self._source = source

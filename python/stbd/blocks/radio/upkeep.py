@@ -1,11 +1,15 @@
 """Watches a transmitting radio's health, and tunes it again when it needs that."""
 
 import time
+import weakref
 from collections import deque
+from collections.abc import Iterator
+from typing import Any
 
 import pmt
+from gnuradio import gr
 
-from ..messages import Pmt
+from ..messages import Pmt, symbol
 from .device import Radio
 
 _MOST_DOUBLINGS = 3
@@ -20,6 +24,29 @@ _COUNTERS = {  # By gr-uhd's name for the event.
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+
+
+class SinkEvents:
+    """Collects the `async_msgs` of gr-uhd's sink, in a block that is in no flowgraph.
+
+    The sink reports from a thread that never stops. A message to a block of the flowgraph would
+    race with `start`, which replaces that block's buffers, and could crash the process.
+    """
+
+    def __init__(self, sink: Any) -> None:
+        self._port = symbol("async_msgs")
+        self._inbox = gr.basic_block("sink_events", None, None)
+        self._inbox.message_port_register_in(self._port)
+        target = pmt.cons(self._inbox.alias_pmt(), self._port)
+        sink.message_port_sub(self._port, target)
+        # The sink aborts if its reader has gone, so the inbox is held until it has been told.
+        weakref.finalize(
+            self, lambda port, _: sink.message_port_unsub(port, target), self._port, self._inbox
+        )
+
+    def __iter__(self) -> Iterator[Pmt]:
+        while (message := self._inbox.delete_head_nowait(self._port)) is not None:
+            yield message
 
 
 class Upkeep:

@@ -48,8 +48,6 @@ class usrp_sink(HierBlock):
         sink = self._radio.block
         for antenna in range(config.antennas):
             self.connect((self, antenna), (self.timer, antenna), (sink, antenna))
-        # The sink reports events until it is destroyed, and aborts if their reader has gone.
-        self.tie(self.timer, sink, "async_msgs", self.timer, "events")
         for port in "due", "retuned":
             self.message_out(port, (self.timer, port))
 
