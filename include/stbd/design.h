@@ -130,6 +130,7 @@ JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weigh
 
 // Everything that a fixed combiner G turns into I: right_inverse + null_space * anything.
 struct KeptCombiner {
+    explicit KeptCombiner(const Matrix& combiner);
     Matrix right_inverse, null_space; // (Br, B) and (Br, Br - B)
 };
 // The one of those that costs least to send.

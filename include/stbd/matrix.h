@@ -56,6 +56,11 @@ inline void sum_rows(cdouble* out, Index width, Weights weights, Rows rows, Inde
     subtract_rows(out, width, weights, rows, count, -1);
 }
 
+// first -= sum_i conj(weights[i][0]) * rows[i], and second likewise with weights[i][1]. Where the
+// rows do not fit the first-level cache, this is faster than reading them twice.
+void subtract_rows_twice(cdouble* first, cdouble* second, Index width, Rows weights, Rows rows,
+                         Index count);
+
 // rows[i] -= conj(column[i]) * row
 void subtract_outer(Strided<cdouble> rows, Index count, const cdouble* column, const cdouble* row,
                     Index width);

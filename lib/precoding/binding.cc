@@ -104,10 +104,11 @@ auto jpbd(const Nulling& nulling, Index block_len, bool with_weights)
     return std::tuple(std::move(values), window, std::move(combiner), std::move(weights));
 }
 
-KeptCombiner keep_combiner(Matrix& right_inverse, Matrix& null_space)
+KeptCombiner keep_combiner(const Matrix& combiner)
 {
-    check(right_inverse.rows() == null_space.rows());
-    return {std::move(right_inverse), std::move(null_space)};
+    check(combiner.rows() > 0 && combiner.rows() <= combiner.columns());
+    const py::gil_scoped_release release;
+    return KeptCombiner(combiner);
 }
 
 // Returns what the users are to hear (K, Br, B), and each one's probe_costs.

@@ -12,35 +12,51 @@ constexpr double kDependent = 1e-13;
 // Stepping one less than the stride then walks down a column.
 BandedCholesky::BandedCholesky(const Correlation& correlation, const std::vector<Window>& windows)
     : users(static_cast<Index>(windows.size())), size(users * correlation.heard_len),
-      band(users * correlation.taps_len), factor_(size, band + kStrip), inverse_pivots_(size)
+      band(users * correlation.taps_len), factor_(size + 1, band + kStrip), inverse_pivots_(size)
 {
     const auto inside = [&](Index time, Index j) {
         return time >= windows[j].first && time < windows[j].first + windows[j].count;
     };
-    const Index down = factor_.stride() - 1;
-    for (Index row = 0; row < size; ++row) {
+    // Copies a row of R, and returns its energy.
+    const auto begin_row = [&](Index row) {
         const Index time = row / users, own = row % users;
-        if (!inside(time, own))
-            continue;
+        if (row == size || !inside(time, own))
+            return 0.0;
         cdouble* u = factor_[row];
         const cdouble* r = correlation.row(time, windows[own].user);
         for (Index lag = 0; lag < correlation.taps_len; ++lag)
             for (Index j = lag == 0 ? own : 0; j < users; ++j)
                 if (inside(time + lag, j))
                     u[lag * users + j - own] = r[lag * correlation.users + windows[j].user];
-        u[0] += windows[own].loading;
-        const double energy = u[0].real();
-
-        for (Index strip = 0; strip < band; strip += kStrip) {
-            const Index count = std::min(row, band - 1 - strip);
-            const cdouble* above = factor_[row - count] + count;
-            subtract_rows(u + strip, std::min(kStrip, band - strip), {above, down, true},
-                          {above + strip, down}, count, 1);
-        }
+        return (u[0] += windows[own].loading).real();
+    };
+    const auto end_row = [&](Index row, double energy) {
+        cdouble* u = factor_[row];
         const double left = u[0].real();
-        const double inverse = left > kDependent * energy ? 1 / std::sqrt(left) : 0;
+        const double inverse = energy > 0 && left > kDependent * energy ? 1 / std::sqrt(left) : 0;
         std::for_each(u, u + band, [inverse](cdouble& value) { value *= inverse; });
         inverse_pivots_[row] = inverse;
+    };
+
+    // Two rows at a time share the reading of those above them.
+    const Index down = factor_.stride() - 1;
+    for (Index row = 0; row < size; row += 2) {
+        const double first = begin_row(row), second = begin_row(row + 1);
+        if (first == 0 && second == 0)
+            continue;
+        cdouble *u = factor_[row], *next = factor_[row + 1];
+        for (Index strip = 0; strip < band; strip += kRowGrain) {
+            const Index count = std::min(row, band - 1 - strip);
+            const cdouble* above = factor_[row - count] + count;
+            subtract_rows_twice(u + strip, next - 1 + strip, kRowGrain, {above, down},
+                                {above + strip, down}, count);
+        }
+        next[-1] = 0;
+        end_row(row, first);
+        if (row + 1 < size) {
+            subtract_rows(next, band - 1, {u + 1, 1, true}, {u + 1, 0}, 1, 1);
+            end_row(row + 1, second);
+        }
     }
 }
 

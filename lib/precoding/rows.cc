@@ -1,5 +1,7 @@
-// The three row operations in which the designs spend their time.
+// The row operations in which the designs spend their time.
 #include "stbd/matrix.h"
+
+#include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "rows.cc"
@@ -51,6 +53,13 @@ void SubtractRows(cdouble* out, Index width, Weights weights, Rows rows, Index c
     }
 }
 
+void SubtractRowsTwice(cdouble* first, cdouble* second, Index width, Rows weights, Rows rows,
+                       Index count)
+{
+    SubtractRows(first, width, {weights.data, weights.stride, true}, rows, count, 1);
+    SubtractRows(second, width, {weights.data + 1, weights.stride, true}, rows, count, 1);
+}
+
 void SubtractOuter(Strided<cdouble> rows, Index count, const cdouble* column, const cdouble* row,
                    Index width)
 {
@@ -97,6 +106,33 @@ HWY_INLINE void SubtractRowsFrom(Index at, cdouble* out, Index width, Weights we
         SubtractRowsFrom<N - 1>(at, out, width, weights, rows, count, scale);
 }
 
+void SubtractRowsTwice(cdouble* first, cdouble* second, Index width, Rows weights, Rows rows,
+                       Index count)
+{
+    constexpr int kVectors = std::min<Index>(2 * kRowGrain / kLanes, 2);
+    for (Index at = 0; at < 2 * width; at += kVectors * kLanes) {
+        Vector sums[4][kVectors]; // by the real and imaginary part of each weight
+        for (auto& part : sums)
+            for (Vector& sum : part)
+                sum = Zero(d);
+        for (Index i = 0; i < count; ++i) {
+            const double* weight = doubles(weights.data + i * weights.stride);
+            for (int n = 0; n < kVectors; ++n) {
+                const Vector x = LoadU(d, doubles(rows.data + i * rows.stride) + at + n * kLanes);
+                for (int part = 0; part < 4; ++part)
+                    sums[part][n] = MulAdd(Set(d, weight[part]), x, sums[part][n]);
+            }
+        }
+        for (int part = 0; part < 4; part += 2) {
+            for (int n = 0; n < kVectors; ++n) {
+                double* target = doubles(part == 0 ? first : second) + at + n * kLanes;
+                const Vector sum = Sub(sums[part][n], TimesJ(sums[part + 1][n]));
+                StoreU(Sub(LoadU(d, target), sum), d, target);
+            }
+        }
+    }
+}
+
 template <int N>
 HWY_INLINE void SubtractOuterFrom(Index at, Strided<cdouble> rows, Index count,
                                   const cdouble* column, const cdouble* row, Index width)
@@ -140,12 +176,19 @@ HWY_AFTER_NAMESPACE();
 namespace stbd::precoding
 {
 HWY_EXPORT(SubtractRows);
+HWY_EXPORT(SubtractRowsTwice);
 HWY_EXPORT(SubtractOuter);
 HWY_EXPORT(RotateRows);
 
 void subtract_rows(cdouble* out, Index width, Weights weights, Rows rows, Index count, double scale)
 {
     HWY_DYNAMIC_DISPATCH(SubtractRows)(out, width, weights, rows, count, scale);
+}
+
+void subtract_rows_twice(cdouble* first, cdouble* second, Index width, Rows weights, Rows rows,
+                         Index count)
+{
+    HWY_DYNAMIC_DISPATCH(SubtractRowsTwice)(first, second, width, weights, rows, count);
 }
 
 void subtract_outer(Strided<cdouble> rows, Index count, const cdouble* column, const cdouble* row,

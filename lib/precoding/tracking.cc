@@ -31,6 +31,38 @@ auto as_eigen(Matrix& matrix)
 
 } // namespace
 
+// With G^H = Q R by reflections, the right inverse is Q [R^-H; 0] and the null space Q [0; I].
+KeptCombiner::KeptCombiner(const Matrix& combiner)
+    : right_inverse(combiner.columns(), combiner.rows()),
+      null_space(combiner.columns(), combiner.columns() - combiner.rows())
+{
+    const Index block_len = combiner.rows(), period = combiner.columns();
+    Matrix r = combiner.adjoint(), reflectors(block_len, period);
+    for (Index column = 0; column < block_len; ++column) {
+        cdouble* u = reflectors[column];
+        double energy = 0;
+        for (Index row = column; row < period; ++row)
+            energy += norm(u[row - column] = conj(r[row][column]));
+        if (!(energy > 0))
+            throw std::invalid_argument("a combiner must have full rank");
+        make_reflector(u, period - column, std::sqrt(energy));
+        const Index start = column / kRowGrain * kRowGrain;
+        reflect(r.from(column, start), period - column, block_len - start, u);
+    }
+    for (Index row = 0; row < block_len; ++row) {
+        cdouble* x = right_inverse[row];
+        x[row] = 1;
+        subtract_rows(x, row, {r[0] + row, r.stride(), true}, right_inverse.from(0, 0), row, 1);
+        std::for_each(x, x + row + 1,
+                      [pivot = 1.0 / conj(r[row][row])](cdouble& value) { value *= pivot; });
+    }
+    for (Index column = 0; column < null_space.columns(); ++column)
+        null_space[block_len + column][column] = 1;
+    for (Matrix* part : {&right_inverse, &null_space})
+        for (Index row = block_len - 1; row >= 0; --row)
+            reflect(part->from(row, 0), period - row, part->columns(), reflectors[row]);
+}
+
 // With Z the user's own block of (R + loading)^-1, hearing T costs tr T^H Z T. Over T = G+ + N C
 // that is least at C = -(N^H Z N)^-1 N^H Z G+, which takes a solve on the few columns of N alone.
 Matrix cheapest_to_hear(const BandedCholesky& factor, Index user, const KeptCombiner& combiner)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..phy import announced_taps
 from ..phy.config import LinkConfig
+from ..phy.fitting import fit_gains
 from ..precoding import METHODS, Design, design, joint_combiner, tracking
 from ..precoding.system import System
 from ..precoding.tracking import TrackedDesign
@@ -22,11 +23,13 @@ _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 _POWER_DRIFT_DB = 0.6  # over the life of one set of powers, so a third of that either way
 _LONGEST_POWER_LIFE = 7  # frames
 # Distances. A user that picks a new timing reference has what looks like a new channel.
-_SMALL_STEP, _NEW_CHANNEL = 0.05, 0.15
+_SMALL_STEP, _NEW_CHANNEL = 0.05, 0.35
+_COLLAPSE_DB = 4.0  # a fall in one step that shows a new channel too
 
 _COMBINER_LOSS_DB = 0.4  # at the ends of a combiner's life; its mean is a third of that
 _URGENT_LOSS_DB = 1.5
 _FIRST_LOSS_RATE = 30.0  # dB for each unit of distance, as with few antennas to spare
+_SHORTEST_LIFE = 3  # frames, unless the loss is urgent: a renewal costs as much as several frames
 _LONGEST_LOOK_AHEAD = 10.0  # frames
 _RENEWALS_A_MEASURE = 4
 
@@ -99,14 +102,19 @@ class Keeper(Designer):
 
     def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
         self._noise, self._time, self._has_moved = noise, time, True
-        kept = self._kept
-        moved = math.inf if kept is None else _distance(taps, self._kept_taps)
-        if kept is None or moved > _SMALL_STEP or not self._still_serves():
-            self._kept = None if moved > _NEW_CHANNEL else kept
-            self._prepare(taps, is_new=self._kept is None)
-            return self._keep(taps, time)
-        assert isinstance(kept.design, TrackedDesign)
-        return kept._replace(design=kept.design.on(taps))
+        last = self._kept
+        moved = math.inf if last is None else _distance(taps, self._kept_taps)
+        if last is not None and moved < _NEW_CHANNEL:
+            if moved < _SMALL_STEP and self._still_serves():
+                assert isinstance(last.design, TrackedDesign)
+                return last._replace(design=last.design.on(taps))
+            self._prepare(taps, is_new=False)
+            kept = self._keep(taps, time)
+            if _mean_db(kept.design) > _mean_db(last.design) - _COLLAPSE_DB:
+                return kept
+        self._kept = None
+        self._prepare(taps, is_new=True)
+        return self._keep(taps, time)
 
     def look_ahead(self, forecast: Forecast) -> None:
         has_moved, self._has_moved = self._has_moved, False
@@ -214,8 +222,10 @@ class CombinerKeeper(Keeper):
             self._renew(taps)
 
     def _prepare_ahead(self, forecast: Forecast) -> None:
+        life = self._time - self._renewed_at
+        if life + 0.5 < _SHORTEST_LIFE:
+            return
         if self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
-            life = self._time - self._renewed_at
             self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
 
     def _track(self, taps: np.ndarray) -> Designed:
@@ -259,8 +269,8 @@ def _mean_db(made: Design | TrackedDesign) -> float:
 
 def _distance(taps: np.ndarray, others: np.ndarray) -> float:
     """From 0 to 1: the mean share of a user's taps that no multiple of its others explains."""
-    explained = 0.0
-    for a, b in zip(taps, others, strict=True):
-        overlap, energies = complex(np.vdot(a, b)), complex(np.vdot(a, a) * np.vdot(b, b))
-        explained += abs(overlap) ** 2 / (energies.real + 1e-300)
-    return 1 - explained / len(taps)
+    rows = taps.reshape(len(taps), -1)
+    residuals = fit_gains(rows, others.reshape(rows.shape))[1]
+    return sum(
+        rest / np.vdot(row, row).real for rest, row in zip(residuals, rows, strict=True)
+    ) / len(rows)

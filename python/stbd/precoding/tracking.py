@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from . import _native
 from .forms import Banded, Inverse
@@ -60,12 +59,7 @@ class TrackedDesign:
 
 def keep_combiner(matrix: np.ndarray) -> _native.KeptCombiner:
     """Prepare a combiner (B, Br) of full rank and squared norm B for `for_combiners`."""
-    block_len = len(matrix)
-    basis, triangle = scipy.linalg.qr(matrix.conj().T, check_finite=False)
-    inverse = scipy.linalg.solve_triangular(
-        triangle[:block_len], basis[:, :block_len].conj().T, check_finite=False
-    )
-    return _native.KeptCombiner(inverse.conj().T, basis[:, block_len:])
+    return _native.KeptCombiner(matrix)
 
 
 def for_combiners(
