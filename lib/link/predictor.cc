@@ -11,12 +11,13 @@ namespace
 
 using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
 
-constexpr std::size_t kMemory = 24;         // reports, some of them merged
-constexpr std::size_t kNeverMerged = 8;     // the newest
-constexpr double kLongestMerge = 12;        // frames
-constexpr double kLargestMergedTurn = 0.25; // radians; a mean then droops by under 0.5%
-constexpr double kJump = 10;                // an error this many times the usual is not motion
-constexpr double kLevelStep = 10;           // between the powers of two levels
+constexpr std::size_t kMemory = 24;     // reports, some of them merged
+constexpr std::size_t kNeverMerged = 8; // the newest
+constexpr double kLongestMerge = 12;    // frames
+// Radians. Above this, what a longer memory gains is lost to the timing of the older reports.
+constexpr double kLargestMergedTurn = 0.1;
+constexpr double kJump = 10;      // an error this many times the usual is not motion
+constexpr double kLevelStep = 10; // between the powers of two levels
 
 // The models' three scales.
 constexpr std::array<int, 3> kSteps{58, 4, 5};
@@ -76,7 +77,7 @@ auto correlation_of(const std::array<int, 3>& model)
 // Times this on the right, taps become their change for each symbol of timing.
 MatrixXd timing_slope(Index delays)
 {
-    constexpr double kRolloff = 0.25;
+    constexpr double kRolloff = 0.2;
     const auto pulse = [](double t) {
         return std::sin(M_PI * t) / (M_PI * t) * std::cos(M_PI * kRolloff * t) /
                (1 - std::pow(2 * kRolloff * t, 2));
@@ -156,7 +157,7 @@ void Predictor::realign()
     if (count_ <= kEarlyReports / 2 || model_[0] == 0)
         return;
     // Weak delays tell as much as strong ones, until the noise takes over.
-    const double power = powers_.maxCoeff() / 8;
+    const double power = powers_.maxCoeff() / 4;
     const VectorXd whitening = powers_.array().max(power).rsqrt();
     const Index antennas = std::min(newest().rows(), kAntennasJudged),
                 width = 2 * antennas * powers_.size();
@@ -180,7 +181,7 @@ void Predictor::realign()
     Eigen::MatrixXf overlaps = Eigen::MatrixXf::Zero(2 * count, 2 * count);
     overlaps.selfadjointView<Eigen::Lower>().rankUpdate(changes.transpose().cast<float>());
     MatrixXd curvature = overlaps.cast<double>().cwiseProduct(precision.replicate(2, 2));
-    curvature.diagonal().array() += 100; // No step is likely to be much above 0.1.
+    curvature.diagonal().array() += 25; // No step is likely to be above 0.2.
     for (const Index newest : {count - 1, 2 * count - 1})
         curvature(newest, newest) = 1e30;
     VectorXd gradient(2 * count);

@@ -28,6 +28,7 @@ _COLLAPSE_DB = 4.0  # a fall in one step that shows a new channel too
 
 _COMBINER_LOSS_DB = 0.4  # at the ends of a combiner's life; its mean is a third of that
 _URGENT_LOSS_DB = 1.5
+_COMBINER_FADE_DB = 1.0  # in a fade, an old combiner loses far more than its distance suggests
 _FIRST_LOSS_RATE = 30.0  # dB for each unit of distance, as with few antennas to spare
 _SHORTEST_LIFE = 3  # frames, unless the loss is urgent: a renewal costs as much as several frames
 _LONGEST_LOOK_AHEAD = 10.0  # frames
@@ -99,6 +100,7 @@ class Keeper(Designer):
         self._time = self._kept_time = 0.0
         self._drift_db, self._life = _POWER_DRIFT_DB, 1  # for each frame; frames
         self._has_moved = False
+        self._best_db = self._latest_db = -math.inf  # mean SINRs since the receivers last changed
 
     def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
         self._noise, self._time, self._has_moved = noise, time, True
@@ -150,7 +152,8 @@ class Keeper(Designer):
             self._life = (
                 min(int(_POWER_DRIFT_DB / (self._drift_db + 1e-3)), _LONGEST_POWER_LIFE) or 1
             )
-        self._kept, self._kept_time = kept, time
+        self._kept, self._kept_time, self._latest_db = kept, time, _mean_db(kept.design)
+        self._best_db = max(self._best_db, self._latest_db)
         self._kept_taps, self._kept_noise = taps, self._noise
         return kept
 
@@ -166,7 +169,6 @@ class WindowKeeper(Keeper):
         super().__init__(config, method)
         self._mmse = METHODS[method].depends_on_snr
         self._searched_at, self._search_period = 0.0, 16.0
-        self._best_db = self._latest_db = -math.inf
 
     def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         if is_new:
@@ -185,8 +187,6 @@ class WindowKeeper(Keeper):
         assert self._windows is not None
         system = self._system(taps)
         made = tracking.for_windows(system, self._windows, self._mmse, self._power)
-        self._latest_db = _mean_db(made)
-        self._best_db = max(self._best_db, self._latest_db)
         return _with_shares(made, made.noise)
 
     def _search(self, taps: np.ndarray) -> None:
@@ -225,7 +225,8 @@ class CombinerKeeper(Keeper):
         life = self._time - self._renewed_at
         if life + 0.5 < _SHORTEST_LIFE:
             return
-        if self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
+        faded = self._latest_db < self._best_db - _COMBINER_FADE_DB
+        if faded or self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
             self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
 
     def _track(self, taps: np.ndarray) -> Designed:
@@ -252,7 +253,7 @@ class CombinerKeeper(Keeper):
             rate = max(loss_db / (_distance(taps, self._announced_taps) + 1e-9), 1.0)
             self._loss_rate = min(self._loss_rate**0.4 * rate**0.6, 1e3)
         self._announced_taps, self._renewed_at = rounded, self._time
-        self._renewals += 1
+        self._renewals, self._best_db = self._renewals + 1, -math.inf
 
 
 def _with_shares(
