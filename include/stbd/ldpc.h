@@ -1,0 +1,133 @@
+// 5G NR's LDPC codes, and the codec that carries a frame's packets with them.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <complex>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+namespace stbd::ldpc
+{
+
+using cfloat = std::complex<float>;
+
+struct BaseGraph {
+    struct Entry {
+        std::uint8_t row, column;
+        std::array<std::uint16_t, 6> shifts;
+    };
+    std::size_t data_columns, rows;
+    std::vector<Entry> entries; // by row, then by column
+};
+const BaseGraph& base_graph_1(); // for rates from 1/3
+const BaseGraph& base_graph_2(); // for rates from 1/5
+
+// Lifting sizes are multiples of this, so that a column is a whole number of vectors.
+constexpr std::size_t kLiftingStep = 32;
+constexpr std::size_t kLargestLifting = 384;
+constexpr std::size_t kCoreRows = 4; // they check every data bit, and the others only add parity
+
+// A soft bit is this many times log(P(0) / P(1)), up to kLargestSoftBit.
+constexpr float kSoftScale = 4;
+constexpr int kLargestSoftBit = 63;
+
+// A base graph, lifted to hold `data_bits` and matched to `sent_bits` as TS 38.212 does it for
+// redundancy version 0: the first two columns and the filler stay unsent, and the rest is cut short
+// or repeated. Each bit has a byte to itself.
+class Code
+{
+public:
+    Code(const BaseGraph& graph, std::size_t data_bits, std::size_t sent_bits);
+
+    void encode(const std::uint8_t* data, std::uint8_t* sent) const;
+    // Layered min-sum. Whenever the core rows are satisfied, `accept` is shown the data, packed
+    // with the first bit lowest. Returns the iterations run until it agreed, or 0 if it never did.
+    using Accept = std::function<bool(std::uint8_t* packed)>;
+    int decode(const std::int8_t* soft, int iterations, const Accept& accept) const;
+
+    struct Edge {
+        std::size_t column, shift; // check z of its row meets bit (z + shift) % lifting
+    };
+    std::size_t data_bits, sent_bits, data_columns, lifting;
+    std::size_t rows; // those whose parity is sent
+    std::vector<Edge> edges;
+    std::vector<std::size_t> row_starts; // into `edges`, with one more for the end
+
+    // Calls visit(first bit in the codeword, first bit sent, count) for each run that is sent.
+    template <typename Visit>
+    void for_each_run(Visit visit) const
+    {
+        const std::size_t parity = data_columns * lifting;
+        for (std::size_t done = 0; done < sent_bits;) {
+            for (const auto& [from, to] :
+                 {std::pair{2 * lifting, data_bits}, std::pair{parity, parity + rows * lifting}}) {
+                const std::size_t count = std::min(to - from, sent_bits - done);
+                visit(from, done, count);
+                done += count;
+            }
+        }
+    }
+};
+
+// Gray-coded BPSK or square QAM, of unit mean energy.
+struct Constellation {
+    explicit Constellation(int bits_per_symbol);
+
+    std::size_t axes, depth; // real axes in use, and bits on each
+    float spacing;           // half the distance between levels
+};
+// The soft bits of `count` values of one axis, each times its weight. Bit b, counted from the sign,
+// goes to soft[b * stride + i]. The inputs are read up to the next multiple of 16.
+void demap(const Constellation& qam, const float* values, const float* weights, std::size_t count,
+           std::int8_t* soft, std::size_t stride);
+
+// A packet ends in the CRC-32 of its body. On the air, those of one codeword share a single CRC.
+constexpr std::size_t kPacketBytes = 256;
+constexpr std::size_t kBodyBytes = 252;
+
+// Carries a number of packets in a number of symbols, at whatever code rate that makes. Above 0.96
+// they go uncoded.
+class Codec
+{
+public:
+    // There is one byte of packets for each of `scrambler`.
+    Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol);
+
+    std::size_t byte_count() const { return scrambler_.size(); }
+    std::size_t symbol_count() const { return symbol_count_; }
+
+    // The symbols go in rows of `row_len` that start `stride` apart, which leaves room for pilots.
+    void encode(const std::uint8_t* packets, cfloat* out, std::size_t row_len,
+                std::size_t stride) const;
+
+    struct Effort {
+        std::size_t codewords = 0, failed = 0, iterations = 0;
+    };
+    // Symbol i has unit gain, and a SINR proportional to reliabilities[i % period], where `period`
+    // divides the symbols. The packets of a codeword that fails are left with wrong CRCs.
+    Effort decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                  std::uint8_t* packets) const;
+
+private:
+    struct Codeword {
+        std::size_t first_packet, packets, first_symbol, symbols;
+        std::size_t code; // its place in `codes_`, unless that is empty
+    };
+    void send_bits(const Codeword& word, const std::uint8_t* packets, std::uint8_t* sent) const;
+    int read_bits(const Codeword& word, const std::int8_t* soft, std::uint8_t* packets) const;
+    std::size_t place_of(const Codeword& word, std::size_t axis, std::size_t bit) const
+    {
+        return (bit * qam_.axes + axis) * word.symbols;
+    }
+
+    Constellation qam_;
+    std::vector<std::uint8_t> scrambler_;
+    std::size_t symbol_count_;
+    std::size_t hop_ = 1, hop_back_ = 1; // the codewords' symbol i is the frame's i * hop_
+    std::vector<Codeword> words_;
+    std::vector<Code> codes_;
+};
+
+} // namespace stbd::ldpc

@@ -1,0 +1,216 @@
+// Packets to codewords to symbols, and back.
+//
+// As in NR, a codeword's first bits take the symbols' strongest places. Its symbols then hop
+// through the frame by the golden section, so every codeword meets each slot and each moment alike.
+#include "../link/scratch.h"
+#include "stbd/ldpc.h"
+
+#include <zlib.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <numeric>
+#include <stdexcept>
+
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+
+namespace stbd::ldpc
+{
+namespace
+{
+
+using Byte = std::uint8_t;
+using link::room_in;
+
+constexpr std::size_t kCrcBytes = kPacketBytes - kBodyBytes;
+constexpr std::size_t kMostPackets = 4; // in a codeword
+constexpr std::size_t kMostBytes = kMostPackets * kBodyBytes + kCrcBytes;
+constexpr int kIterations = 20;
+// The code works about this far above Shannon's bound. Soft bits are scaled for that SINR, which is
+// right where it matters and cannot overflow where it does not.
+constexpr double kWorkingGap = 1.65;
+
+std::size_t bytes_in(std::size_t packets)
+{
+    return packets * kBodyBytes + kCrcBytes;
+}
+
+void seal(Byte* data, std::size_t size)
+{
+    const auto crc = static_cast<std::uint32_t>(crc32(0, data, size));
+    std::memcpy(data + size, &crc, kCrcBytes);
+}
+
+bool is_sealed(const Byte* data, std::size_t size)
+{
+    return crc32(0, data, size) == 0x2144DF1C; // the CRC of anything that ends in its own CRC
+}
+
+// The lowest bit comes first.
+void unpack(Byte byte, Byte* bits)
+{
+    constexpr std::uint64_t kOnes = 0x0101010101010101;
+    const std::uint64_t spread = ((byte * kOnes & 0x8040201008040201) + 127 * kOnes) >> 7U & kOnes;
+    std::memcpy(bits, &spread, 8);
+}
+
+std::size_t add_modulo(std::size_t a, std::size_t b, std::size_t modulus)
+{
+    return std::min(a + b, a + b - modulus); // below zero wraps to huge
+}
+
+void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restrict labels)
+{
+    for (std::size_t i = 0; i < count; ++i)
+        labels[i] = static_cast<Byte>(2 * labels[i] + bits[i]);
+}
+
+} // namespace
+
+Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol)
+    : qam_(bits_per_symbol), scrambler_(std::move(scrambler)), symbol_count_(symbol_count)
+{
+    const std::size_t packets = byte_count() / kPacketBytes,
+                      places = symbol_count * bits_per_symbol;
+    if (packets == 0 || byte_count() % kPacketBytes != 0 || 8 * byte_count() > places)
+        throw std::invalid_argument("the bytes must be whole packets that fit the symbols");
+    const bool coded = 25 * (8 * byte_count()) <= 24 * places;
+    const bool low_rate = 10 * (8 * byte_count()) < 3 * places;
+    const std::size_t count = coded && !low_rate ? (packets - 1) / kMostPackets + 1 : packets;
+
+    for (std::size_t i = 0; i < count; ++i) {
+        const std::size_t first = i * packets / count, end = (i + 1) * packets / count;
+        const std::size_t first_symbol = first * symbol_count / packets;
+        Codeword word{first, end - first, first_symbol, end * symbol_count / packets - first_symbol,
+                      0};
+        if (coded) {
+            const std::size_t data = 8 * bytes_in(word.packets),
+                              sent = word.symbols * bits_per_symbol;
+            const auto fits = [&](const Code& c) {
+                return c.data_bits == data && c.sent_bits == sent;
+            };
+            word.code = std::find_if(codes_.begin(), codes_.end(), fits) - codes_.begin();
+            if (word.code == codes_.size())
+                codes_.emplace_back(low_rate ? base_graph_2() : base_graph_1(), data, sent);
+        }
+        words_.push_back(word);
+    }
+    // Spreading errors that no code corrects would only spoil more packets.
+    if (coded) {
+        for (hop_ = symbol_count * 618 / 1000; std::gcd(hop_, symbol_count) != 1;)
+            ++hop_;
+        for (std::size_t at = hop_; at != 1; at = add_modulo(at, hop_, symbol_count))
+            ++hop_back_;
+    }
+}
+
+void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) const
+{
+    Byte data[kMostBytes], bits[8 * kMostBytes];
+    const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
+    for (std::size_t i = 0; i < word.packets; ++i)
+        std::copy_n(packets + first + i * kPacketBytes, kBodyBytes, data + i * kBodyBytes);
+    seal(data, size - kCrcBytes);
+    const Byte* scrambler = &scrambler_[first];
+    for (std::size_t i = 0; i < size; ++i)
+        unpack(data[i] ^ scrambler[i], bits + 8 * i);
+    if (!codes_.empty())
+        return codes_[word.code].encode(bits, sent);
+    for (std::size_t i = 0; i < word.symbols * qam_.axes * qam_.depth; ++i)
+        sent[i] = bits[i % (8 * size)];
+}
+
+void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::size_t stride) const
+{
+    thread_local std::vector<Byte> sent_store, label_store;
+    const std::size_t count = symbol_count_, hop = hop_back_;
+    Byte* labels = room_in(label_store, 2 * count);
+    std::fill_n(labels, 2 * count, 0);
+    for (const Codeword& word : words_) {
+        Byte* sent = room_in(sent_store, word.symbols * qam_.axes * qam_.depth);
+        send_bits(word, packets, sent);
+        for (std::size_t axis = 0; axis < qam_.axes; ++axis)
+            for (std::size_t bit = 0; bit < qam_.depth; ++bit)
+                append_bits(sent + place_of(word, axis, bit), word.symbols,
+                            labels + axis * count + word.first_symbol);
+    }
+
+    // A first bit of 0 is positive, and each later 0 is the half nearer the last boundary.
+    std::array<float, 64> in_phase{}, quadrature{};
+    for (unsigned label = 0; label < 1U << qam_.depth; ++label) {
+        float level = 0;
+        for (unsigned bit = 0; bit < qam_.depth; ++bit)
+            level = (static_cast<float>(1U << bit) - level) * (label >> bit & 1U ? -1.0F : 1.0F);
+        in_phase[label] = qam_.spacing * level;
+        quadrature[label] = qam_.axes == 2 ? in_phase[label] : 0;
+    }
+    for (std::size_t done = 0, at = 0; done < count; done += row_len, out += stride)
+        for (std::size_t i = 0; i < row_len; ++i, at = add_modulo(at, hop, count))
+            out[i] = {in_phase[labels[at]], quadrature[labels[count + at]]};
+}
+
+int Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packets) const
+{
+    const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
+    const auto accept = [&](Byte* data) {
+        std::transform(data, data + size, &scrambler_[first], data, std::bit_xor<>());
+        if (!is_sealed(data, size))
+            return false;
+        for (std::size_t i = 0; i < word.packets; ++i) {
+            Byte* packet = packets + first + i * kPacketBytes;
+            std::copy_n(data + i * kBodyBytes, kBodyBytes, packet);
+            seal(packet, kBodyBytes);
+        }
+        return true;
+    };
+    std::fill_n(packets + first, word.packets * kPacketBytes, 0);
+    if (!codes_.empty())
+        return codes_[word.code].decode(soft, kIterations, std::cref(accept));
+    Byte data[kPacketBytes] = {};
+    for (std::size_t i = 0; i < 8 * kPacketBytes; ++i)
+        data[i / 8] |= (soft[i] < 0) << i % 8;
+    // An uncoded packet is handed on as it was heard, and its own CRC tells.
+    const bool intact = accept(data);
+    std::copy_n(data, kPacketBytes, packets + first);
+    return intact;
+}
+
+Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                            Byte* packets) const
+{
+    const std::size_t count = symbol_count_, hop = hop_, slot_hop = hop_ % period;
+    const double efficiency = 8.0 * static_cast<double>(byte_count()) / static_cast<double>(count);
+    const double sinr = codes_.empty() ? 1e9 : kWorkingGap * (std::exp2(efficiency) - 1);
+    const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
+                        static_cast<double>(period);
+    const auto scale =
+        static_cast<float>(kSoftScale * 4 * qam_.spacing * qam_.spacing * sinr / mean);
+
+    thread_local std::vector<float> value_store;
+    thread_local std::vector<std::int8_t> soft_store;
+    Effort effort{words_.size()};
+    std::size_t at = 0, slot = 0;
+    for (const Codeword& word : words_) {
+        const std::size_t room = word.symbols + 16;
+        float* values = room_in(value_store, 3 * room);
+        float* weights = values + 2 * room;
+        for (std::size_t i = 0; i < word.symbols; ++i) {
+            values[i] = symbols[at].real();
+            values[room + i] = symbols[at].imag();
+            weights[i] = scale * reliabilities[slot];
+            at = add_modulo(at, hop, count);
+            slot = add_modulo(slot, slot_hop, period);
+        }
+        std::int8_t* soft = room_in(soft_store, word.symbols * qam_.axes * qam_.depth);
+        for (std::size_t axis = 0; axis < qam_.axes; ++axis)
+            demap(qam_, values + axis * room, weights, word.symbols, soft + place_of(word, axis, 0),
+                  place_of(word, 0, 1));
+        const int iterations = read_bits(word, soft, packets);
+        effort.failed += iterations == 0;
+        effort.iterations += iterations > 0 ? iterations : kIterations;
+    }
+    return effort;
+}
+
+} // namespace stbd::ldpc
