@@ -117,6 +117,9 @@ private:
     };
     void send_bits(const Codeword& word, const std::uint8_t* packets, std::uint8_t* sent) const;
     int read_bits(const Codeword& word, const std::int8_t* soft, std::uint8_t* packets) const;
+    void send_uncoded(const std::uint8_t* packets, std::uint8_t* sent) const;
+    void read_uncoded(const std::int8_t* soft, std::uint8_t* packets) const;
+    double clean_soft_bit() const;
     std::size_t place_of(const Codeword& word, std::size_t axis, std::size_t bit) const
     {
         return (bit * qam_.axes + axis) * word.symbols;

@@ -27,9 +27,7 @@ constexpr std::size_t kCrcBytes = kPacketBytes - kBodyBytes;
 constexpr std::size_t kMostPackets = 4; // in a codeword
 constexpr std::size_t kMostBytes = kMostPackets * kBodyBytes + kCrcBytes;
 constexpr int kIterations = 20;
-// The code works about this far above Shannon's bound. Soft bits are scaled for that SINR, which is
-// right where it matters and cannot overflow where it does not.
-constexpr double kWorkingGap = 1.65;
+constexpr double kWorkingGap = 1.65; // the code needs about this many times Shannon's SINR
 
 std::size_t bytes_in(std::size_t packets)
 {
@@ -75,38 +73,52 @@ Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per
                       places = symbol_count * bits_per_symbol;
     if (packets == 0 || byte_count() % kPacketBytes != 0 || 8 * byte_count() > places)
         throw std::invalid_argument("the bytes must be whole packets that fit the symbols");
-    const bool coded = 25 * (8 * byte_count()) <= 24 * places;
+    if (25 * (8 * byte_count()) > 24 * places) {
+        words_.push_back({0, packets, 0, symbol_count, 0});
+        return;
+    }
     const bool low_rate = 10 * (8 * byte_count()) < 3 * places;
-    const std::size_t count = coded && !low_rate ? (packets - 1) / kMostPackets + 1 : packets;
-
+    const std::size_t count = low_rate ? packets : (packets - 1) / kMostPackets + 1;
     for (std::size_t i = 0; i < count; ++i) {
         const std::size_t first = i * packets / count, end = (i + 1) * packets / count;
         const std::size_t first_symbol = first * symbol_count / packets;
-        Codeword word{first, end - first, first_symbol, end * symbol_count / packets - first_symbol,
-                      0};
-        if (coded) {
-            const std::size_t data = 8 * bytes_in(word.packets),
-                              sent = word.symbols * bits_per_symbol;
-            const auto fits = [&](const Code& c) {
-                return c.data_bits == data && c.sent_bits == sent;
-            };
-            word.code = std::find_if(codes_.begin(), codes_.end(), fits) - codes_.begin();
-            if (word.code == codes_.size())
-                codes_.emplace_back(low_rate ? base_graph_2() : base_graph_1(), data, sent);
-        }
-        words_.push_back(word);
+        const std::size_t symbols = end * symbol_count / packets - first_symbol;
+        const std::size_t data = 8 * bytes_in(end - first), sent = symbols * bits_per_symbol;
+        const auto fits = [&](const Code& c) { return c.data_bits == data && c.sent_bits == sent; };
+        const std::size_t code = std::find_if(codes_.begin(), codes_.end(), fits) - codes_.begin();
+        if (code == codes_.size())
+            codes_.emplace_back(low_rate ? base_graph_2() : base_graph_1(), data, sent);
+        words_.push_back({first, end - first, first_symbol, symbols, code});
     }
-    // Spreading errors that no code corrects would only spoil more packets.
-    if (coded) {
-        for (hop_ = symbol_count * 618 / 1000; std::gcd(hop_, symbol_count) != 1;)
-            ++hop_;
-        for (std::size_t at = hop_; at != 1; at = add_modulo(at, hop_, symbol_count))
-            ++hop_back_;
-    }
+    for (hop_ = symbol_count * 618 / 1000; std::gcd(hop_, symbol_count) != 1;)
+        ++hop_;
+    for (std::size_t at = hop_; at != 1; at = add_modulo(at, hop_, symbol_count))
+        ++hop_back_;
+}
+
+// Uncoded bits fill one symbol after another: spreading errors would only spoil more packets.
+void Codec::send_uncoded(const Byte* packets, Byte* sent) const
+{
+    const std::size_t width = qam_.axes * qam_.depth, bits = 8 * byte_count();
+    for (std::size_t symbol = 0, i = 0; symbol < symbol_count_; ++symbol)
+        for (std::size_t place = 0; place < width; ++place, i = add_modulo(i, 1, bits))
+            sent[place * symbol_count_ + symbol] =
+                (packets[i / 8] ^ scrambler_[i / 8]) >> i % 8 & 1;
+}
+
+void Codec::read_uncoded(const std::int8_t* soft, Byte* packets) const
+{
+    const std::size_t width = qam_.axes * qam_.depth, bits = 8 * byte_count();
+    std::copy(scrambler_.begin(), scrambler_.end(), packets);
+    for (std::size_t symbol = 0, i = 0; i < bits; ++symbol)
+        for (std::size_t place = 0; place < width && i < bits; ++place, ++i)
+            packets[i / 8] ^= (soft[place * symbol_count_ + symbol] < 0) << i % 8;
 }
 
 void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) const
 {
+    if (codes_.empty())
+        return send_uncoded(packets, sent);
     Byte data[kMostBytes], bits[8 * kMostBytes];
     const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
     for (std::size_t i = 0; i < word.packets; ++i)
@@ -115,10 +127,7 @@ void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) con
     const Byte* scrambler = &scrambler_[first];
     for (std::size_t i = 0; i < size; ++i)
         unpack(data[i] ^ scrambler[i], bits + 8 * i);
-    if (!codes_.empty())
-        return codes_[word.code].encode(bits, sent);
-    for (std::size_t i = 0; i < word.symbols * qam_.axes * qam_.depth; ++i)
-        sent[i] = bits[i % (8 * size)];
+    codes_[word.code].encode(bits, sent);
 }
 
 void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::size_t stride) const
@@ -165,27 +174,30 @@ int Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packet
         return true;
     };
     std::fill_n(packets + first, word.packets * kPacketBytes, 0);
-    if (!codes_.empty())
-        return codes_[word.code].decode(soft, kIterations, std::cref(accept));
-    Byte data[kPacketBytes] = {};
-    for (std::size_t i = 0; i < 8 * kPacketBytes; ++i)
-        data[i / 8] |= (soft[i] < 0) << i % 8;
-    // An uncoded packet is handed on as it was heard, and its own CRC tells.
-    const bool intact = accept(data);
-    std::copy_n(data, kPacketBytes, packets + first);
-    return intact;
+    return codes_[word.code].decode(soft, kIterations, std::cref(accept));
+}
+
+// The soft bit of a clean symbol's weakest place, at the SINR where the code starts to work. That
+// scale is right where it matters, and cannot overflow where it does not.
+double Codec::clean_soft_bit() const
+{
+    if (codes_.empty())
+        return 1e9;
+    const double efficiency =
+        8.0 * static_cast<double>(byte_count()) / static_cast<double>(symbol_count_);
+    const double sinr = kWorkingGap * (std::exp2(efficiency) - 1);
+    // A dense constellation works further from the bound at a low rate.
+    const double least = qam_.depth > 1 ? std::min(0.55 * static_cast<double>(qam_.depth), 2.1) : 0;
+    return kSoftScale * std::max(4 * qam_.spacing * qam_.spacing * sinr, least);
 }
 
 Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
                             Byte* packets) const
 {
     const std::size_t count = symbol_count_, hop = hop_, slot_hop = hop_ % period;
-    const double efficiency = 8.0 * static_cast<double>(byte_count()) / static_cast<double>(count);
-    const double sinr = codes_.empty() ? 1e9 : kWorkingGap * (std::exp2(efficiency) - 1);
     const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
                         static_cast<double>(period);
-    const auto scale =
-        static_cast<float>(kSoftScale * 4 * qam_.spacing * qam_.spacing * sinr / mean);
+    const auto scale = static_cast<float>(clean_soft_bit() / mean);
 
     thread_local std::vector<float> value_store;
     thread_local std::vector<std::int8_t> soft_store;
@@ -206,6 +218,10 @@ Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, s
         for (std::size_t axis = 0; axis < qam_.axes; ++axis)
             demap(qam_, values + axis * room, weights, word.symbols, soft + place_of(word, axis, 0),
                   place_of(word, 0, 1));
+        if (codes_.empty()) {
+            read_uncoded(soft, packets);
+            return {};
+        }
         const int iterations = read_bits(word, soft, packets);
         effort.failed += iterations == 0;
         effort.iterations += iterations > 0 ? iterations : kIterations;
