@@ -38,6 +38,7 @@ include(cmake/Highway.cmake)
 
 include(cmake/Install.cmake)
 add_subdirectory(lib/dsp)
+add_subdirectory(lib/ldpc)
 add_subdirectory(lib/link)
 add_subdirectory(lib/precoding)
 add_subdirectory(lib/virtual_usrp)

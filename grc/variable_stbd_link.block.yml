@@ -72,6 +72,18 @@ parameters:
     dtype: string
     default: auto
     hide: part
+-   id: waveform
+    label: Waveform
+    dtype: int
+    default: 2
+    options: [1, 2]
+    hide: part
+-   id: head
+    label: Head
+    dtype: string
+    default: short
+    options: [short, long]
+    hide: part
 # GRC hides why an assertion failed, and shows why a type cannot be evaluated.
 -   id: check
     label: This link cannot work
@@ -81,7 +93,8 @@ parameters:
 value: |-
     ${ stbd.LinkConfig.draft(antennas=antennas, users=users, taps=taps, block_len=block_len,
     redundancy=redundancy, method=method, power=power, schedule=schedule, sps=sps,
-    symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs) }
+    symbol_rate=symbol_rate, carrier=carrier, frame_len=frame_len, mcs=mcs, waveform=waveform,
+    head=head) }
 
 templates:
     imports: from gnuradio import stbd
@@ -94,7 +107,7 @@ templates:
             antennas=${antennas}, users=${users}, taps=${taps}, block_len=${block_len},
             redundancy=${redundancy}, method=${method}, power=${power}, schedule=${schedule},
             sps=${sps}, symbol_rate=${symbol_rate}, carrier=${carrier}, frame_len=${frame_len},
-            mcs=${mcs})
+            mcs=${mcs}, waveform=${waveform}, head=${head})
 
 documentation: |-
     All that the transmitter and its users must agree on. Give this block the ID "link": the other blocks look for it by default, and take their ports from it.
@@ -105,6 +118,8 @@ documentation: |-
     Schedule: "all" serves every user in every frame. "fair" picks a group for each frame, so K may exceed M.
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
+    Waveform: 2 has the LDPC code. Send 1 to receivers that know no other. A receiver takes either.
+    Head: "long" reaches users down to -8 dB of SNR, and makes each frame longer.
 
     A red block means that the link cannot work. Its error says why, and names the nearest settings that do.
 

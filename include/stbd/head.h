@@ -90,6 +90,6 @@ struct Detection {
 };
 // The first preamble that begins in symbols[:starts], given 4 * half symbols more.
 std::optional<Detection> detect_preamble(const cfloat* symbols, std::size_t starts,
-                                         std::size_t half);
+                                         std::size_t half, double threshold);
 
 } // namespace stbd::link

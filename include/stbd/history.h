@@ -54,6 +54,9 @@ private:
     std::size_t last_count_ = 0, whole_pieces_ = 0, spectra_ = 0;
 };
 
+// out = in - image * conj(in), which undoes IQ imbalance. `out` may be `in`.
+void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out);
+
 // How the transmitter's symbols fall on the receiver's samples.
 struct Clock {
     double origin;    // the sample at symbol 0
@@ -83,6 +86,8 @@ public:
     void read(const Clock& clock, double start, double drift, std::size_t count, cfloat* out,
               cfloat* slopes) const;
     std::size_t carriers() const { return canceller_.carriers(); }
+
+    cfloat image{}; // of the receiver's IQ imbalance, removed from all that is read
 
 private:
     void read_turned(const Clock& clock, std::int64_t first, std::int64_t count, cfloat* out) const;

@@ -43,9 +43,9 @@ public:
 
     void encode(const std::uint8_t* data, std::uint8_t* sent) const;
     // Layered min-sum. Whenever the core rows are satisfied, `accept` is shown the data, packed
-    // with the first bit lowest. Returns the iterations run until it agreed, or 0 if it never did.
+    // with the first bit lowest. It stops once that agrees.
     using Accept = std::function<bool(std::uint8_t* packed)>;
-    int decode(const std::int8_t* soft, int iterations, const Accept& accept) const;
+    void decode(const std::int8_t* soft, int iterations, const Accept& accept) const;
 
     struct Edge {
         std::size_t column, shift; // check z of its row meets bit (z + shift) % lifting
@@ -102,13 +102,10 @@ public:
     void encode(const std::uint8_t* packets, cfloat* out, std::size_t row_len,
                 std::size_t stride) const;
 
-    struct Effort {
-        std::size_t codewords = 0, failed = 0, iterations = 0;
-    };
     // Symbol i has unit gain, and a SINR proportional to reliabilities[i % period], where `period`
     // divides the symbols. The packets of a codeword that fails are left with wrong CRCs.
-    Effort decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
-                  std::uint8_t* packets) const;
+    void decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                std::uint8_t* packets) const;
 
 private:
     struct Codeword {
@@ -116,7 +113,7 @@ private:
         std::size_t code; // its place in `codes_`, unless that is empty
     };
     void send_bits(const Codeword& word, const std::uint8_t* packets, std::uint8_t* sent) const;
-    int read_bits(const Codeword& word, const std::int8_t* soft, std::uint8_t* packets) const;
+    void read_bits(const Codeword& word, const std::int8_t* soft, std::uint8_t* packets) const;
     void send_uncoded(const std::uint8_t* packets, std::uint8_t* sent) const;
     void read_uncoded(const std::int8_t* soft, std::uint8_t* packets) const;
     double clean_soft_bit() const;

@@ -159,7 +159,7 @@ void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::s
             out[i] = {in_phase[labels[at]], quadrature[labels[count + at]]};
 }
 
-int Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packets) const
+void Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packets) const
 {
     const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
     const auto accept = [&](Byte* data) {
@@ -174,7 +174,7 @@ int Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packet
         return true;
     };
     std::fill_n(packets + first, word.packets * kPacketBytes, 0);
-    return codes_[word.code].decode(soft, kIterations, std::cref(accept));
+    codes_[word.code].decode(soft, kIterations, std::cref(accept));
 }
 
 // The soft bit of a clean symbol's weakest place, at the SINR where the code starts to work. That
@@ -191,9 +191,11 @@ double Codec::clean_soft_bit() const
     return kSoftScale * std::max(4 * qam_.spacing * qam_.spacing * sinr, least);
 }
 
-Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
-                            Byte* packets) const
+void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                   Byte* packets) const
 {
+    if (symbol_count_ % period != 0)
+        throw std::invalid_argument("the reliabilities must divide the symbols");
     const std::size_t count = symbol_count_, hop = hop_, slot_hop = hop_ % period;
     const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
                         static_cast<double>(period);
@@ -201,7 +203,6 @@ Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, s
 
     thread_local std::vector<float> value_store;
     thread_local std::vector<std::int8_t> soft_store;
-    Effort effort{words_.size()};
     std::size_t at = 0, slot = 0;
     for (const Codeword& word : words_) {
         const std::size_t room = word.symbols + 16;
@@ -218,15 +219,11 @@ Codec::Effort Codec::decode(const cfloat* symbols, const float* reliabilities, s
         for (std::size_t axis = 0; axis < qam_.axes; ++axis)
             demap(qam_, values + axis * room, weights, word.symbols, soft + place_of(word, axis, 0),
                   place_of(word, 0, 1));
-        if (codes_.empty()) {
+        if (codes_.empty())
             read_uncoded(soft, packets);
-            return {};
-        }
-        const int iterations = read_bits(word, soft, packets);
-        effort.failed += iterations == 0;
-        effort.iterations += iterations > 0 ? iterations : kIterations;
+        else
+            read_bits(word, soft, packets);
     }
-    return effort;
 }
 
 } // namespace stbd::ldpc

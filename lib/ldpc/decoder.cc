@@ -210,7 +210,7 @@ void take_soft_bits(const Code& code, const Soft* soft, Memory& memory)
     std::fill_n(memory.messages, code.edges.size() * lifting, 0);
 }
 
-int Decode(const Code& code, const Soft* soft, int iterations, const Code::Accept& accept)
+void Decode(const Code& code, const Soft* soft, int iterations, const Code::Accept& accept)
 {
     static constexpr auto kUpdates = row_updates(std::make_index_sequence<kHighestDegree + 1>());
     thread_local const auto memory = std::make_unique<Memory>();
@@ -230,10 +230,9 @@ int Decode(const Code& code, const Soft* soft, int iterations, const Code::Accep
             std::uint8_t packed[kMostCoreColumns * kLargestLifting / 8];
             pack_data(code, *memory, packed);
             if (accept(packed))
-                return iteration;
+                return;
         }
     }
-    return 0;
 }
 
 } // namespace stbd::ldpc::HWY_NAMESPACE
@@ -244,9 +243,9 @@ namespace stbd::ldpc
 {
 HWY_EXPORT(Decode);
 
-int Code::decode(const std::int8_t* soft, int iterations, const Accept& accept) const
+void Code::decode(const std::int8_t* soft, int iterations, const Accept& accept) const
 {
-    return HWY_DYNAMIC_DISPATCH(Decode)(*this, soft, iterations, accept);
+    HWY_DYNAMIC_DISPATCH(Decode)(*this, soft, iterations, accept);
 }
 
 } // namespace stbd::ldpc

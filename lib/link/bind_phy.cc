@@ -1,7 +1,8 @@
 // Python's view of the coding, the head and the sample history.
-#include "binding.h"
+#include "codec_binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
+#include "stbd/phase.h"
 
 #include <cmath>
 
@@ -12,55 +13,12 @@ namespace
 using namespace binding;
 using namespace py::literals;
 
-template <typename T>
-std::vector<T> copy_of(const Converted<T>& array)
-{
-    return {array.data(), array.data() + array.size()};
-}
-
-// Rows that need not be adjacent, such as a view of part of a frame.
-struct OutputRows {
-    explicit OutputRows(py::array_t<cfloat>& array) : data(array.mutable_data())
-    {
-        require(array.ndim() == 2 && array.size() > 0 && array.strides(1) == sizeof(cfloat) &&
-                    array.strides(0) >= 0 && array.strides(0) % sizeof(cfloat) == 0,
-                "the output must be rows of adjacent samples");
-        count = array.shape(0), length = array.shape(1), stride = array.strides(0) / sizeof(cfloat);
-    }
-    cfloat* data;
-    std::size_t count, length, stride;
-};
-
 Codec make_codec(const Converted<std::uint8_t>& scrambler, std::size_t symbol_count,
                  int bits_per_symbol, const Converted<std::uint32_t>& interleaver,
                  const Converted<std::uint32_t>& puncturing)
 {
     return {copy_of(scrambler), symbol_count, bits_per_symbol, copy_of(interleaver),
             copy_of(puncturing)};
-}
-
-void encode(const Codec& codec, std::string_view data, py::array_t<cfloat>& out)
-{
-    const OutputRows rows(out);
-    require(data.size() == codec.byte_count() && items(out) == codec.symbol_count(),
-            "the bytes or the output do not match the codec");
-    const Unlocked unlocked(items(out));
-    codec.encode(reinterpret_cast<const std::uint8_t*>(data.data()), rows.data, rows.length,
-                 rows.stride);
-}
-
-py::bytes decode(const Codec& codec, const AnySamples& symbols,
-                 const Converted<float>& reliabilities)
-{
-    require(items(symbols) == codec.symbol_count() && items(reliabilities) > 0,
-            "the symbols or their reliabilities do not match the codec");
-    py::bytes data(nullptr, codec.byte_count());
-    auto* target = reinterpret_cast<std::uint8_t*>(PyBytes_AS_STRING(data.ptr()));
-    {
-        const Unlocked unlocked(items(symbols));
-        codec.decode(symbols.data(), reliabilities.data(), items(reliabilities), target);
-    }
-    return data;
 }
 
 py::bytes decode_soft_bits(const Converted<std::int8_t>& soft)
@@ -96,6 +54,36 @@ auto compare_symbols(const AnySamples& heard, const AnySamples& sent, int bits_p
     const Unlocked unlocked(items(sent));
     const auto [signal, error, wrong_bits] = compare(qam, heard.data(), sent.data(), items(sent));
     return std::tuple(signal, error, wrong_bits);
+}
+
+double errors_of(const AnySamples& symbols, const Converted<float>& weights, int bits_per_symbol,
+                 SampleArray& out)
+{
+    require(items(out) == items(symbols) && items(weights) > 0, "the sizes do not match");
+    const Qam qam(bits_per_symbol);
+    cfloat* target = out.mutable_data();
+    const Unlocked unlocked(items(out));
+    return decision_errors(qam, symbols.data(), weights.data(), items(weights), items(out), target);
+}
+
+double changes_for(const AnySamples& received, const AnySamples& errors, double slope,
+                   SampleArray& out)
+{
+    require(items(out) == items(received) && items(out) == items(errors), "the sizes do not match");
+    cfloat* target = out.mutable_data();
+    const Unlocked unlocked(items(out));
+    return phase_changes(received.data(), errors.data(), items(out), slope, target);
+}
+
+void remove_images(const AnySamples& images, py::array_t<cfloat>& out)
+{
+    const OutputRows rows(out);
+    require(items(images) == rows.count, "there must be one image for each row");
+    const Unlocked unlocked(items(out));
+    for (std::size_t i = 0; i < rows.count; ++i) {
+        cfloat* row = rows.data + i * rows.stride;
+        remove_image(row, rows.length, images.data()[i], row);
+    }
 }
 
 CircularFilter make_filter(const AnySamples& spectrum)
@@ -145,7 +133,7 @@ SampleArray subcarrier_gains(Ofdm& ofdm, const AnySamples& taps)
     return gains;
 }
 
-// Returns the data, their powers and the sum of the last symbol's pilots.
+// Returns the data, their powers and the sum of each symbol's pilots.
 auto demodulate_ofdm(Ofdm& ofdm, const AnySamples& heard, const AnySamples& gains)
 {
     const std::size_t symbols = items(heard) / ofdm.period();
@@ -153,18 +141,20 @@ auto demodulate_ofdm(Ofdm& ofdm, const AnySamples& heard, const AnySamples& gain
             "the samples or the gains do not match the subcarriers");
     SampleArray data(static_cast<py::ssize_t>(symbols * ofdm.data_len()));
     Array<float> powers(static_cast<py::ssize_t>(ofdm.data_len()));
-    std::complex<double> pilots;
+    Array<std::complex<double>> pilots(static_cast<py::ssize_t>(symbols));
     for (std::size_t i = 0; i < symbols; ++i)
-        pilots = ofdm.demodulate(heard.data() + i * ofdm.period(), gains.data(),
-                                 data.mutable_data() + i * ofdm.data_len(), powers.mutable_data());
+        pilots.mutable_data()[i] =
+            ofdm.demodulate(heard.data() + i * ofdm.period(), gains.data(),
+                            data.mutable_data() + i * ofdm.data_len(), powers.mutable_data());
     return std::tuple(data, powers, pilots);
 }
 
 std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& symbols,
-                                                              std::size_t half)
+                                                              std::size_t half, double threshold)
 {
     require(half > kPreamblePeriod && items(symbols) > 4 * half, "there are too few symbols");
-    if (const auto found = detect_preamble(symbols.data(), items(symbols) - 4 * half, half))
+    if (const auto found =
+            detect_preamble(symbols.data(), items(symbols) - 4 * half, half, threshold))
         return {{found->start, found->frequency, found->metric}};
     return std::nullopt;
 }
@@ -221,12 +211,15 @@ void bind_phy(py::module_& module)
     const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
     py::class_<Codec>(module, "Codec")
         .def(py::init(&make_codec))
-        .def("encode", &encode, "data"_a, out)
-        .def("decode", &decode, "symbols"_a, "reliabilities"_a);
+        .def("encode", &encode<Codec>, "data"_a, out)
+        .def("decode", &decode<Codec>, "symbols"_a, "reliabilities"_a);
     module.def("viterbi", &decode_soft_bits, "soft"_a);
     module.def("modulate", &modulate_bits, "bits"_a, "bits_per_symbol"_a);
     module.def("decide", &decide_bits, "symbols"_a, "bits_per_symbol"_a);
     module.def("compare", &compare_symbols, "heard"_a, "sent"_a, "bits_per_symbol"_a);
+    module.def("decision_errors", &errors_of, "symbols"_a, "weights"_a, "bits_per_symbol"_a, out);
+    module.def("phase_changes", &changes_for, "received"_a, "errors"_a, "slope"_a, out);
+    module.def("remove_images", &remove_images, "images"_a, out);
 
     py::class_<CircularFilter>(module, "CircularFilter")
         .def(py::init(&make_filter))
@@ -236,12 +229,13 @@ void bind_phy(py::module_& module)
         .def("modulate", &modulate_ofdm, "data"_a, out)
         .def("gains", &subcarrier_gains, "taps"_a)
         .def("demodulate", &demodulate_ofdm, "heard"_a, "gains"_a);
-    module.def("detect_preamble", &detect, "symbols"_a, "half"_a);
+    module.def("detect_preamble", &detect, "symbols"_a, "half"_a, "threshold"_a);
 
     py::class_<SampleHistory>(module, "SampleHistory")
         .def(py::init(&make_history))
         .def_property_readonly("end", &SampleHistory::end)
         .def_property_readonly("carriers", &SampleHistory::carriers)
+        .def_readwrite("image", &SampleHistory::image)
         .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
         .def("forget_before", &SampleHistory::forget_before, "sample"_a)
         .def("read", &read, "clock"_a, "starts"_a, "drift"_a, out);

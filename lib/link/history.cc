@@ -24,6 +24,11 @@ void conjugate(cfloat* values, std::size_t count)
 
 } // namespace
 
+void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out)
+{
+    std::transform(in, in + count, out, [image](cfloat x) { return x - times(image, conj(x)); });
+}
+
 SampleHistory::SampleHistory(Bank pulse, Bank slope)
     : pulse_(std::move(pulse)), slope_(std::move(slope))
 {
@@ -64,10 +69,16 @@ void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int
     std::fill(out, out + (from - first), 0);
     std::fill(out + (to - first), out + count, 0);
     const double turn = (clock.inverted ? 1 : -1) * clock.frequency / clock.step;
-    if (from < to)
-        dsp::rotate(buffer_.data() + (from - start_), to - from,
-                    {turn * (static_cast<double>(from) - clock.origin), turn, 1, 0},
-                    out + (from - first));
+    if (from >= to)
+        return;
+    const cfloat* samples = buffer_.data() + (from - start_);
+    out += from - first;
+    if (image != cfloat{}) {
+        remove_image(samples, to - from, image, out);
+        samples = out;
+    }
+    dsp::rotate(samples, to - from, {turn * (static_cast<double>(from) - clock.origin), turn, 1, 0},
+                out);
 }
 
 void SampleHistory::read(const Clock& clock, double start, double drift, std::size_t count,

@@ -19,7 +19,8 @@ double decision_errors(const Qam& qam, const cfloat* symbols, const float* weigh
     for (std::size_t i = 0, slot = 0; i < count; ++i, slot = slot + 1 < period ? slot + 1 : 0) {
         for (std::size_t at = 2 * i; at < 2 * i + 2; ++at) {
             // In this order, NaN becomes the lowest value.
-            const float value = std::min(std::max(-top - 0.999F, in[at] * per_spacing), top + 0.999F);
+            const float value =
+                std::min(std::max(-top - 0.999F, in[at] * per_spacing), top + 0.999F);
             const auto step = static_cast<int>((value + top + 1) / 2);
             const float error = value + top - static_cast<float>(2 * step);
             const float fade = std::abs(value) < top ? error * error : 0;

@@ -11,23 +11,26 @@ namespace
 {
 
 using cdouble = std::complex<double>;
-constexpr double kThreshold = 0.25;
 
-// Measures again over four periods, after which both halves repeat unchanged.
+// Measures again over four periods, after which both halves repeat unchanged, and then over ever
+// longer lags while the halves have room.
 double refine(const cfloat* preamble, std::size_t half, double frequency)
 {
-    constexpr std::size_t kLag = 4 * kPreamblePeriod;
-    cdouble turn;
-    for (const cfloat* part : {preamble, preamble + half})
-        for (std::size_t i = kPreamblePeriod; i + kLag < half; ++i)
-            turn += times(part[i + kLag], conj(part[i]));
-    return frequency + arg(turn * std::polar(1.0, -frequency * kLag)) / kLag;
+    for (std::size_t lag = 4 * kPreamblePeriod; 3 * lag <= 2 * half; lag *= 4) {
+        cdouble turn;
+        for (const cfloat* part : {preamble, preamble + half})
+            for (std::size_t i = kPreamblePeriod; i + lag < half; ++i)
+                turn += times(part[i + lag], conj(part[i]));
+        const auto span = static_cast<double>(lag);
+        frequency += arg(turn * std::polar(1.0, -frequency * span)) / span;
+    }
+    return frequency;
 }
 
 } // namespace
 
 std::optional<Detection> detect_preamble(const cfloat* symbols, std::size_t starts,
-                                         std::size_t half)
+                                         std::size_t half, double threshold)
 {
     const std::size_t count = starts + 4 * half, pairs = half - kPreamblePeriod;
     thread_local std::vector<cdouble> product_store;
@@ -55,7 +58,7 @@ std::optional<Detection> detect_preamble(const cfloat* symbols, std::size_t star
     };
 
     std::size_t first = 0;
-    while (first < starts && !(squared_metric(first) > kThreshold * kThreshold))
+    while (first < starts && !(squared_metric(first) > threshold * threshold))
         ++first;
     if (first == starts)
         return std::nullopt;

@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .errors import BadInput
@@ -16,14 +16,16 @@ else:
 _LONGEST_LINE = 1000  # The parser's time and memory grow with the square of a dotted key.
 
 
-def parse_settings(text: str, version: int, keys: Sequence[str]) -> dict[str, Any]:
-    """The value of each of `keys`. Raises BadInput unless `text` has just those, and `version`."""
+def parse_settings(text: str, versions: Mapping[int, Sequence[str]]) -> tuple[int, dict[str, Any]]:
+    """The version of `text`, and its values. It must have just that version's keys."""
     settings = _parse(text)
-    found = settings.get("version", version)
+    found = settings.get("version", max(versions))
     if type(found) is not int:
         raise BadInput(f"version must be a whole number without quotes, not {reprlib.repr(found)}")
-    if found != version:
-        raise BadInput(f"it has version {reprlib.repr(found)}, and this gr-stbd reads {version}")
+    if found not in versions:
+        readable = " and ".join(map(str, versions))
+        raise BadInput(f"it has version {reprlib.repr(found)}, and this gr-stbd reads {readable}")
+    keys = versions[found]
     known = ["version", *keys]
     for key, value in settings.items():
         if isinstance(value, dict | list):
@@ -36,7 +38,7 @@ def parse_settings(text: str, version: int, keys: Sequence[str]) -> dict[str, An
             raise BadInput(f"{key} is too large")
     if missing := [key for key in known if key not in settings]:
         raise BadInput(f"it lacks {', '.join(missing)}")
-    return {key: settings[key] for key in keys}
+    return found, {key: settings[key] for key in keys}
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from ..errors import BadInput
 from ..limits import whole_number
 from ..phy.combining import BlockCombiner, combiner_for
 from ..phy.config import LinkConfig
+from ..phy.equalising import Equaliser
 from ..phy.header import Announcement, Header
-from ..phy.pilots import Pilots
 from ..precoding import Combiner, Design
 from .base import FrameBlock
 from .following import BlockStream
@@ -34,7 +34,7 @@ class combiner(FrameBlock):
         self, config: LinkConfig, user: int, design: Design | None = None, *, delay: int = 0
     ) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._pilots = Pilots(config.layout, user)
+        self._equalise = Equaliser(config.layout, user)
         first = None if design is None else Combiner(_matrix_in(design, config, self._user))
         self._stream = BlockStream(first, lambda matrix, _: Combiner(matrix), self._user, delay)
         self._framed = False
@@ -69,18 +69,19 @@ class combiner(FrameBlock):
             )
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        method = Header.parse(tag["header"], self._config).method
-        announcement = Announcement.parse(tag["announcement"], self._config)
-        combine = combiner_for(self._config, method, announcement, self._user)
-        return (combine, tag), self._config.layout.payload_blocks * combine.block_period
+        header = Header.parse(tag["header"], self._config)
+        announcement = Announcement.parse(tag["announcement"], header.link(self._config))
+        combine = combiner_for(self._config, header.method, announcement, self._user)
+        frame = combine, announcement.bits_for(self._user), tag
+        return frame, self._config.layout.payload_blocks * combine.block_period
 
     def process_frame(
-        self, frame: tuple[BlockCombiner, dict[str, Any]], rows: Sequence[np.ndarray]
+        self, frame: tuple[BlockCombiner, int, dict[str, Any]], rows: Sequence[np.ndarray]
     ) -> None:
-        combine, tag = frame
+        combine, bits, tag = frame
         with np.errstate(all="ignore"):
-            symbols, sinr = self._pilots.equalise(combine(rows[0]))
-        self.emit(0, symbols, tag | {"sinr": sinr, "reliabilities": combine.reliabilities})
+            symbols, sinr = self._equalise(rows[0], combine, bits)
+        self.emit(0, symbols.copy(), tag | {"sinr": sinr, "reliabilities": combine.reliabilities})
 
 
 def _matrix_in(design: Design, config: LinkConfig, user: int) -> np.ndarray:

@@ -41,7 +41,8 @@ class FrameFinder(Block):
     def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
         tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
         header = event.header.pack(self._config)
-        return tag | {"header": header, "announcement": event.packed_announcement}
+        announcement = event.announcement.pack(event.announcement.size)
+        return tag | {"header": header, "announcement": announcement}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0]
@@ -70,7 +71,7 @@ class deframer(FrameFinder):
 
     Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
     has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
-    Output 1: the sounding of every frame. Its tag has `header`, `epoch` and `missed`.
+    Output 1: the sounding of every frame. Its tag has `header`, `epoch`, `missed` and `images`.
     Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
     channel uses it, and the tag plays no part in decoding.
     """
@@ -82,7 +83,7 @@ class deframer(FrameFinder):
     def take_sounding(self, event: SoundingEvent) -> None:
         header = event.head.header.pack(self._config)
         tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
-        self.emit(1, event.head.sounding, tag)
+        self.emit(1, event.head.sounding, tag | {"images": event.images})
 
     def take_payload(self, event: PayloadEvent) -> None:
         self.emit(0, event.symbols.copy(), self.payload_tag(event))

@@ -7,7 +7,6 @@ import numpy as np
 from ..errors import BadInput
 from ..mac.planning import Plan
 from ..phy.announced_taps import largest_size
-from ..phy.broadcast import LEVELS
 from ..phy.config import LinkConfig
 from ..precoding import METHODS, Design, Precoder
 from .messages import Pmt, pack, unpack
@@ -125,7 +124,7 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]
     fields = unpack(message, frame=int, method=str, design=int, level=int, sounded=int, **kinds)
     method, users, sinr, windows = (fields[key] for key in ("method", "users", "sinr", "windows"))
     _check_users(list(users), config)
-    if method not in METHODS or not 0 <= fields["level"] < len(LEVELS):
+    if method not in METHODS or not 0 <= fields["level"] < len(config.layout.head.levels):
         raise BadInput("it names an unknown method or level")
     last_window = config.period_of(method) - config.block_len
     if not (
@@ -138,6 +137,9 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]
     room = largest_size(len(users), config.antennas, config.taps) * METHODS[method].joint
     if len(fields["taps"]) > room:
         raise BadInput("it has more taps than its method announces")
+    images = fields.setdefault("images", b"")
+    if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):
+        raise BadInput("it lacks an IQ image for each antenna")
     lists = {"users": list(users), "sinr": sinr.tolist(), "windows": windows.tolist()}
     return fields["frame"], Plan(**{name: fields[name] for name in Plan._fields} | lists)
 

@@ -55,12 +55,13 @@ class framer(FrameBlock):
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         header = Header.parse(tag["header"], self._config)._replace(number=tag["number"])
         length = self._config.layout.payload_blocks * self._config.period_of(header.method)
-        return (header, tag["announcement"]), length
+        return (header, tag["announcement"], tag.get("images", b"")), length
 
-    def process_frame(self, frame: tuple[Header, bytes], rows: Sequence[np.ndarray]) -> None:
-        header, announcement = frame
+    def process_frame(self, frame: tuple[Header, bytes, bytes], rows: Sequence[np.ndarray]) -> None:
+        header, announcement, images = frame
         for payload, row in zip(self._builder.payload(header), rows, strict=True):
             payload[:] = row
+        self._builder.remove_images(header, images)
         self._number = header.number
         tag_frame(self, self._config, header)
         emit_frame(self, self._builder, header, announcement)

@@ -51,7 +51,7 @@ class Delivery:
         self._sinr_db = ack.sinr_db
         for data in pdus:
             block.publish("data", pdu(data))
-        block.publish("reports", pdu(ack.pack(self._config)))
+        block.publish("reports", pdu(ack.pack(header.link(self._config))))
         if block.listened_to("stats"):
             stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
@@ -76,7 +76,7 @@ class packet_decoder(FrameBlock):
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         header = Header.parse(tag["header"], self._config)
-        announcement = Announcement.parse(tag["announcement"], self._config)
+        announcement = Announcement.parse(tag["announcement"], header.link(self._config))
         return (header, announcement, tag), self._config.layout.data_len
 
     def process_frame(

@@ -19,7 +19,7 @@ class packet_encoder(FrameSource):
     It runs without pause, padding users that have no data, until `close` is called.
 
     Output k: user k's symbols. Port 0 has a `frame` tag on each frame's first symbol, with
-    `number`, `design` (-1 for none), `block_period`, `header` and `announcement`.
+    `number`, `design` (-1 for none), `block_period`, `header`, `announcement` and `images`.
     Messages in: `data0`, `data1`, ... (PDUs); `reports` from the users; `combiner` from the CSI
     estimator; `sent` from the framer, which keeps the encoder from running far ahead; `due` from a
     USRP sink, after which each frame waits until it is needed.
@@ -69,6 +69,7 @@ class packet_encoder(FrameSource):
             "block_period": self._config.period_of(frame.header.method),
             "header": frame.header.pack(self._config),
             "announcement": frame.announcement,
+            "images": self._plan.images,
         }
         for user, row in enumerate(frame.symbols):
             self.emit(user, row, None if user else tag)

@@ -12,7 +12,7 @@ import numpy as np
 from ..mac.reports import ChannelReport
 from ..phy.config import LinkConfig
 from ..phy.deframing import PayloadEvent, SoundingEvent
-from ..phy.pilots import Pilots
+from ..phy.equalising import Equaliser
 from ..phy.sounding import Sounding
 from .deframer import FrameFinder
 from .messages import pdu
@@ -29,9 +29,7 @@ class receiving(FrameFinder):
         super().__init__(config, user, int(symbols), Delivery.PORTS)
         self.buffer_frames(config.layout.data_len)
         self._emits = symbols
-        self._sounding, self._pilots = Sounding(config.layout), Pilots(config.layout, user)
-        self._combined = np.empty(config.layout.payload_len, np.complex64)
-        self._data = np.empty(config.layout.data_len, np.complex64)
+        self._sounding, self._equalise = Sounding(config.layout), Equaliser(config.layout, user)
         self.delivery = Delivery(config, user)
         self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
         """Is shown each payload's data symbols, on the block's thread."""
@@ -40,14 +38,14 @@ class receiving(FrameFinder):
         return self.delivery.stats() | super().stats()
 
     def take_sounding(self, event: SoundingEvent) -> None:
-        (session, number, *_), responses = event.head.header, event.head.responses
-        frame = session, number, event.epoch, event.missed_announcements
-        report = ChannelReport(self._user, *frame, *self._sounding.measure(responses))
-        self.publish("reports", pdu(report.pack(self._config)))
+        header, responses = event.head.header, event.head.responses
+        frame = header.session, header.number, event.epoch, event.missed_announcements
+        report = ChannelReport(self._user, *frame, *self._sounding.measure(responses), event.images)
+        self.publish("reports", pdu(report.pack(header.link(self._config))))
 
     def take_payload(self, event: PayloadEvent) -> None:
-        combined = event.combine(event.symbols, self._combined)
-        data, sinr = self._pilots.equalise(combined, self._data)
+        bits = event.announcement.bits_for(self._user)
+        data, sinr = self._equalise(event.symbols, event.combine, bits)
         fields = {"sinr": sinr, "reliabilities": event.combine.reliabilities}
         self.delivery.deliver(
             self, event.header, event.announcement, data, event._asdict() | fields

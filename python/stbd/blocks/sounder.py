@@ -27,10 +27,13 @@ class sounder(FrameBlock):
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         header = Header.parse(tag["header"], self._config)
-        frame = (header.session, header.number, tag["epoch"], tag["missed"])
-        return frame, self._config.layout.sounding_len
+        return (header, tag), self._config.layout.sounding_len
 
-    def process_frame(self, frame: tuple[int, int, int, int], rows: Sequence[np.ndarray]) -> None:
+    def process_frame(
+        self, frame: tuple[Header, dict[str, Any]], rows: Sequence[np.ndarray]
+    ) -> None:
+        header, tag = frame
+        counts = header.session, header.number, tag["epoch"], tag["missed"]
         measured = self._sounding.measure(self._sounding.responses(rows[0]))
-        report = ChannelReport(self._user, *frame, *measured)
-        self.publish("reports", pdu(report.pack(self._config)))
+        report = ChannelReport(self._user, *counts, *measured, tag.get("images", b""))
+        self.publish("reports", pdu(report.pack(header.link(self._config))))

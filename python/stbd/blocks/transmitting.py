@@ -68,6 +68,7 @@ class transmitting(FrameSource):
             payload[:] = 0
         else:
             self._precode([frame.symbols[user] for user in self._plan.users], payload)
+            self._builder.remove_images(header, self._plan.images)
         length = tag_frame(self, self._config, header)
         fits = length <= len(outputs[0])
         if fits:

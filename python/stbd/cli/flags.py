@@ -12,6 +12,8 @@ from ..errors import BadInput
 from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
 from ..link.link_file import load_link, marked_method
 from ..phy.config import SCHEDULES, LinkConfig, taps_for
+from ..phy.layout import HEADS
+from ..phy.waveforms import WAVEFORMS
 from ..precoding import METHODS, POWER_RULES
 from .impairment_flags import add_impairment_flags
 from .impairment_flags import impairments as impairments
@@ -51,6 +53,8 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     add("carrier", "carrier frequency, such as 915MHz", metavar="HZ", type=CARRIER)
     add("frame_len", "data symbols for each user in a frame", metavar="N")
     add("mcs", "auto, or a fixed modulation and code rate such as 16qam-3/4")
+    add("waveform", "the frame's version; 1 serves old receivers", choices=list(WAVEFORMS))
+    add("head", "long reaches users down to -8 dB of SNR", choices=list(HEADS))
     group.add_argument("--link", metavar="FILE", help="read these settings from a link file")
     group.add_argument("--save-link", metavar="FILE", help="write them to a link file")
 

@@ -1,6 +1,6 @@
 """The link file: all that the transmitter and its users must agree on."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 
 import tomli_w
@@ -9,23 +9,29 @@ from ..atomic import atomic_write
 from ..errors import BadInput
 from ..limits import MAX_LINK_FILE_BYTES
 from ..phy.config import PLUGIN_MARK, LinkConfig
+from ..phy.waveforms import WAVEFORMS
 from ..precoding import BUILT_IN
 from ..text_files import decode, read_bytes
 from ..toml_files import parse_settings
 
-VERSION = 1
+# A file's version is its waveform's, so whatever can hear a link can read its file.
+_KEYS = {
+    version: [
+        each.name for each in fields(LinkConfig) if each.name not in ("waveform", *wave.lacks)
+    ]
+    for version, wave in WAVEFORMS.items()
+}
 _HEADING = "# A gr-stbd link. The transmitter and every user need the same file.\n"
 
 
 def parse_link(content: bytes, any_method: bool = False) -> LinkConfig:
     """Every key is required, so that two ends cannot disagree about a default."""
-    keys = [field.name for field in fields(LinkConfig)]
     # Case means nothing here, and text pasted from a page may hold no-break spaces.
     text = decode(content).lower().replace("\N{NO-BREAK SPACE}", " ")
-    settings = parse_settings(text, VERSION, keys)
+    version, settings = parse_settings(text, _KEYS)
     if any_method:
         settings["method"] = marked_method(settings["method"])
-    return LinkConfig(**settings)
+    return LinkConfig(**settings, waveform=version)
 
 
 def marked_method(name: str) -> str:
@@ -34,10 +40,11 @@ def marked_method(name: str) -> str:
 
 
 def format_link(config: LinkConfig) -> bytes:
-    values = asdict(config) | {"method": marked_method(config.method)}
+    values = {key: getattr(config, key) for key in _KEYS[config.waveform]}
+    values["method"] = marked_method(config.method)
     # Text comes last: a file cut anywhere then lacks a key or a closing quote.
     settings = sorted(values.items(), key=lambda item: isinstance(item[1], str))
-    return (_HEADING + tomli_w.dumps({"version": VERSION, **dict(settings)})).encode()
+    return (_HEADING + tomli_w.dumps({"version": config.waveform, **dict(settings)})).encode()
 
 
 def load_link(path: str | Path, *, any_method: bool = False) -> LinkConfig:

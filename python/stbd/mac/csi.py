@@ -27,6 +27,8 @@ class Csi:
         """Extra protection for the announcement."""
         self.sounded = 0
         """The latest frame that it rests on."""
+        self.images = b""
+        """The antennas' IQ images, as the user last reported them."""
         self.noise_share = 1.0
         """Of all that disturbs the user under the present design."""
         self.age_cost = 0.0
@@ -60,6 +62,7 @@ class ReportedCsi(Csi):
         )
         # Kept without the receiver's gain, which may step. Their median passes over a burst.
         self._noise_powers.append(report.noise_power / self._gain**2)
+        self.images = report.images
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
     def advance(self, frame: int, time: float, predict: bool) -> bool:

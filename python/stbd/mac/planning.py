@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import BadInput, MethodFailed
+from ..phy import images
 from ..phy.broadcast import Broadcast
 from ..phy.config import LinkConfig
 from ..phy.header import unwrap
@@ -48,6 +49,8 @@ class Plan(NamedTuple):
     """Why there is no design, if one was tried. UTF-8, since a PMT's names are kept for ever."""
     delay: float = 0.0
     """Seconds for which a simulated feedback channel holds reports."""
+    images: bytes = b""
+    """Each antenna's IQ image as complex64, if the users see any."""
 
 
 class _Group:
@@ -140,6 +143,7 @@ class Planner:
             min(csi.sounded for csi in known),
             [10 * math.log10(1 + csi.age_cost) for csi in known],
             bytes(heard),
+            images=images.likeliest(tuple(csi.images for csi in known), self._config.antennas),
         )
         return plan, made if is_new else None
 

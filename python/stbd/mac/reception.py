@@ -13,23 +13,25 @@ from ..phy.config import LinkConfig
 from ..phy.header import Grant, Header
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.quality import Quality, decibels
+from ..phy.waveforms import WAVEFORMS
 from .reports import Acknowledgement
 
 _AUDIT_PERIOD = 8
-_TRUSTED_SHARE = 0.75
 
 
 class Reception:
     """One user's side of the link.
 
     The running SINR and raw BER come from every eighth frame, coded again and compared with what
-    was heard. Where most packets pass, those are the symbols that were sent but for a few bits.
+    was heard. Where enough packets pass, those are the symbols that were sent but for a few bits.
     Otherwise the pilots stand in, and the frame adds nothing to the BER.
     """
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._data_len, self._user = config.layout.data_len, user
-        self._codecs = Codecs(f"user {user}")
+        self._codecs = {
+            version: Codecs(f"user {user}", wave.codec) for version, wave in WAVEFORMS.items()
+        }
         self._identity = secrets.randbits(32)
         self._session: int | None = None
         self._reassembly = _link.Reassembly(0, MAX_PDU_BYTES)
@@ -50,7 +52,7 @@ class Reception:
     ) -> tuple[list[bytes], Acknowledgement]:
         """`end` is when the frame ended, in symbols."""
         bits, count = grant.mcs
-        codec = self._codecs(count * PACKET_BYTES, self._data_len, bits)
+        codec = self._codecs[header.waveform](count * PACKET_BYTES, self._data_len, bits)
         data = codec.decode(symbols, reliabilities)
         if header.session != self._session:
             self._session = header.session
@@ -60,7 +62,7 @@ class Reception:
         if self._frames % _AUDIT_PERIOD == _AUDIT_PERIOD // 2 or not self._frames:
             if self._frames == _AUDIT_PERIOD // 2:
                 self._quality = Quality()  # The first frame only stood in until now.
-            if intact >= _TRUSTED_SHARE * count:
+            if intact >= WAVEFORMS[header.waveform].trusted_share * count:
                 codec.encode(data, self._coded_again)
                 self._quality.compare(symbols, self._coded_again, bits)
             else:

@@ -1,4 +1,7 @@
-"""What users tell the transmitter: their channel, and which packets arrived."""
+"""What users tell the transmitter: their channel, and which packets arrived.
+
+A report has the version of the frame that it answers.
+"""
 
 import struct
 from typing import NamedTuple
@@ -7,11 +10,12 @@ import numpy as np
 
 from .. import _link
 from ..errors import BadInput
+from ..phy import images
 from ..phy.checks import CRC_BYTES, seal, unseal
 from ..phy.config import LinkConfig
 from ..phy.header import COUNTER_MODULUS
+from ..phy.waveforms import NEWEST, WAVEFORMS
 
-REPORT_VERSION = 1
 CHANNEL, ACKNOWLEDGEMENT = 1, 2
 
 _COMMON = struct.Struct("<BBBHH")
@@ -31,13 +35,16 @@ class ChannelReport(NamedTuple):
     taps: np.ndarray
     """(M, L), for a transmit energy of 1 per symbol."""
     noise_power: float
+    images: bytes = b""
+    """The antennas' IQ images, if the user sees any; see phy.images."""
 
     def pack(self, config: LinkConfig) -> bytes:
         peak = max(float(np.abs(self.taps).max()), 1e-30)
         values = np.ascontiguousarray(self.taps, complex).view(float) * (_FULL_SCALE / peak)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
-        return _wrap(CHANNEL, self, fields + np.rint(values).astype("<i2").tobytes(), config)
+        taps = np.rint(values).astype("<i2").tobytes()
+        return _wrap(CHANNEL, self, fields + taps + self.images, config)
 
 
 class Acknowledgement(NamedTuple):
@@ -72,7 +79,7 @@ Report = ChannelReport | Acknowledgement
 
 def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
     frame = report.frame % COUNTER_MODULUS
-    common = _COMMON.pack(REPORT_VERSION, kind, report.user, report.session, frame)
+    common = _COMMON.pack(config.waveform, kind, report.user, report.session, frame)
     return seal(common + fields, config.fingerprint)
 
 
@@ -80,8 +87,8 @@ def kind_and_user(data: bytes) -> tuple[int, int]:
     """Read just enough to route a report. Nothing is checked but the length and the version."""
     if len(data) < _COMMON.size + CRC_BYTES:
         raise BadInput(f"a report of {len(data)} bytes is too short")
-    if data[0] != REPORT_VERSION:
-        raise BadInput(f"a report has version {data[0]}, and this program reads {REPORT_VERSION}")
+    if data[0] not in WAVEFORMS:
+        raise BadInput(f"a report has version {data[0]}, and this program reads 1 to {NEWEST}")
     return data[1], data[2]
 
 
@@ -104,15 +111,19 @@ def parse_report(data: bytes, config: LinkConfig) -> Report:
 
 
 def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -> ChannelReport:
-    if len(fields) != _CHANNEL.size + 4 * config.antennas * config.taps:
+    size = _CHANNEL.size + 4 * config.antennas * config.taps
+    fields, mirrored = fields[:size], fields[size:]
+    if len(fields) != size or (mirrored and not config.wave.reports_images):
         raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
+    if mirrored:
+        images.unpack(mirrored, config.antennas)
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
     values = np.frombuffer(fields, "<i2", offset=_CHANNEL.size)
     if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and values.any()):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
     taps = (values * (peak / _FULL_SCALE)).view(complex).reshape(config.antennas, config.taps)
     user, session, frame = common
-    return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2)
+    return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2, mirrored)
 
 
 def _parse_acknowledgement(common: tuple[int, ...], fields: bytes) -> Acknowledgement:

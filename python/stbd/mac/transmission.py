@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..phy.announcing import Announcer
 from ..phy.broadcast import Broadcast
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
-from ..phy.header import Announcement, Grant, Header, unwrap
-from ..phy.mcs import PACKET_BYTES, Mcs, parse_mcs
+from ..phy.header import Announcement, Grant, Header, longest_announcement, unwrap
+from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
 from .planning import Plan
 from .rate_control import RateControl
@@ -26,6 +27,7 @@ _FRAMES_REMEMBERED = 4096
 class Frame(NamedTuple):
     header: Header
     announcement: bytes
+    """As it goes on the air: without what the users already hold."""
     design: int
     symbols: np.ndarray
     """(K, payload_len): each user's pilots and data. The next frame overwrites them."""
@@ -39,11 +41,13 @@ class UserLink:
         self._pilots = Pilots(config.layout, user)
         self._payload, self._data = payload, self._pilots.data_in(payload)
         self._silent = True
-        self._codecs = Codecs(f"user {user}")
-        self._rate = RateControl(self._layout.data_len, 0.0 if repeats else _BLIND_MARGIN_DB)
-        self._fixed = None if config.mcs == "auto" else parse_mcs(config.mcs, self._layout.data_len)
+        self._codecs = Codecs(f"user {user}", config.wave.codec)
+        self._rate = RateControl(config, 0.0 if repeats else _BLIND_MARGIN_DB)
+        self._fixed: Mcs | None = None
+        if config.mcs != "auto":
+            self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
         self._sent: dict[int, tuple[float, int]] = {}  # each frame's predicted SINR, and its end
-        self._last_acknowledged = -1
+        self.last_acknowledged = -1
         self.sinr_db = math.nan
         self._latest: Grant | None = None
         self._served = 0
@@ -76,9 +80,9 @@ class UserLink:
             self._payload[:], self._silent = 0, True
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
-        if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
+        if ack.frame <= self.last_acknowledged or ack.frame not in self._sent:
             return
-        self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
+        self.last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
         predicted_db, frame_end = self._sent.pop(ack.frame)
         self._rate.learn(predicted_db, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
         if self.sender.acknowledge(ack, frame_end):
@@ -112,6 +116,7 @@ class Transmission:
     ) -> None:
         self._config, self._repeats, self.patience = config, repeats, patience
         self._broadcast = Broadcast(config.layout)
+        self._announcer = Announcer(config.wave.serials)
         self._timeline = Timeline(config)
         self._symbols = np.zeros((config.users, config.layout.payload_len), np.complex64)
         self._closing_sent = self._designed_frames = 0
@@ -150,7 +155,7 @@ class Transmission:
             if not link.sender.busy:
                 link.progress_at = number
         closing = self._closing_sent > 0 or (self.closed and not any(map(self._owed, self.links)))
-        header = Header(self.session, number, plan.method, closing)
+        header = Header(self.session, number, plan.method, closing, waveform=config.waveform)
         if closing or plan.design < 0 or (not self._repeats and number < _LEAD_IN_FRAMES):
             for link in self.links:
                 link.fall_silent()
@@ -183,13 +188,19 @@ class Transmission:
             self.links[user].grant(sinr, window)
             for user, sinr, window in zip(plan.users, plan.sinr, plan.windows, strict=True)
         )
-        announcement = Announcement(plan.design, grants, plan.taps)
-        count = self._broadcast.symbols_for(plan.level, announcement.size)
-        header = header._replace(level=plan.level, announcement_symbols=count)
+        served = {grant.user: grant for grant in grants if grant.mcs.packets}
+        acknowledged = min((self.links[user].last_acknowledged for user in served), default=-1)
+        serial, announcement = self._announcer.shorten(
+            Announcement(plan.design, grants, plan.taps), plan.method, header.number, acknowledged
+        )
+        header, packed = header._replace(serial=serial), b""
+        if announcement:
+            level, count = self._level_for(announcement.size, plan.level)
+            header = header._replace(level=level, announcement_symbols=count)
+            packed = announcement.pack(self._broadcast.format(level, count).byte_count)
         end = self.time + header.frame_len(self._config)
         if self._repeats:
             self._note_age(header.number, plan.sounded)
-        served = {grant.user: grant for grant in grants if grant.mcs.packets}
         costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
         for user, link in enumerate(self.links):
             if user not in served:
@@ -198,8 +209,15 @@ class Transmission:
             link.fill(served[user], costs_db.get(user, 0.0), header.number, end)
             if not self._repeats:
                 link.progress_at = header.number
-        packed = announcement.pack(self._broadcast.format(plan.level, count).byte_count)
         return Frame(header, packed, plan.design, self._symbols)
+
+    def _level_for(self, size: int, fastest: int) -> tuple[int, int]:
+        """The safest level that takes no more OFDM symbols than `fastest`, and their count."""
+        most = min(self._broadcast.symbols_for(fastest, size), longest_announcement(self._config))
+        level = 0
+        while (count := self._broadcast.symbols_for(level, size)) > most:
+            level += 1
+        return level, count
 
     def _note_age(self, frame: int, sounded: int) -> None:
         timeline = self._timeline

@@ -13,15 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _link
-from .coding import Codecs
+from .coding import Codec, Codecs, convolutional_codec
 from .layout import CYCLIC_MARGIN, Layout
-from .mcs import threshold_db
+from .mcs import CONVOLUTIONAL
 from .sequences import random_bytes, random_qpsk
 
-# Bits per symbol and code rate. Unprecoded subcarriers fade, so no rate is above 1/2.
-LEVELS = [(1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2), (6, 1 / 2), (8, 1 / 2)]
 _FADING_MARGIN_DB = 3.5
-_NEEDED_DB = [threshold_db(*level) + _FADING_MARGIN_DB for level in LEVELS]
 _PILOT_SPACING = 17
 
 
@@ -35,11 +32,11 @@ class Heard(NamedTuple):
     """Demodulated OFDM symbols."""
 
     data: np.ndarray
-    """At unit gain. Each OFDM symbol takes its phase from its own pilots."""
+    """At unit gain."""
     powers: np.ndarray
     """Of one OFDM symbol's data subcarriers."""
-    pilots: complex
-    """The sum of the last one's pilots, weighted by their power."""
+    pilots: np.ndarray
+    """For each OFDM symbol, the weighted mean of the sums of pilots that gave it its phase."""
 
 
 class Broadcast:
@@ -52,16 +49,20 @@ class Broadcast:
             weights, pilots, _PILOT_SPACING, layout.cyclic_prefix, CYCLIC_MARGIN
         )
         self._data_len = size - len(pilots)
-        self._codecs = Codecs("broadcast")
+        self._codecs = Codecs("broadcast", convolutional_codec)
+        self._levels, self._reach = layout.head.levels, layout.head.pilot_reach
+        self._needed_db = [
+            CONVOLUTIONAL.threshold_db(*level) + _FADING_MARGIN_DB for level in self._levels
+        ]
 
     def format(self, level: int, ofdm_symbols: int) -> Format:
-        bits, rate = LEVELS[level]
+        bits, rate = self._levels[level]
         byte_count = int(ofdm_symbols * self._data_len * bits * rate) // 8 - 1
         return Format(byte_count, ofdm_symbols, bits)
 
     def symbols_for(self, level: int, byte_count: int) -> int:
         """The fewest OFDM symbols that hold `byte_count` bytes."""
-        bits, rate = LEVELS[level]
+        bits, rate = self._levels[level]
         return math.ceil(8 * (byte_count + 1) / (self._data_len * bits * rate))
 
     def level_for(self, users: Iterable[tuple[np.ndarray, float, float]]) -> int:
@@ -73,7 +74,7 @@ class Broadcast:
             10 * math.log10(math.expm1(rate) + 1e-9) - margin_db
             for rate, margin_db in zip(rates, margins_db, strict=True)
         )
-        return max(bisect_left(_NEEDED_DB, usable_db) - 1, 0)
+        return max(bisect_left(self._needed_db, usable_db) - 1, 0)
 
     def gains(self, taps: np.ndarray) -> np.ndarray:
         """Map `taps` (M, L) to the gain of each subcarrier."""
@@ -85,22 +86,30 @@ class Broadcast:
 
     def demodulate(self, symbols: np.ndarray, gains: np.ndarray) -> Heard:
         """Take whole periods of received symbols."""
-        return Heard(*self._ofdm.demodulate(symbols, gains))
+        data, powers, own = self._ofdm.demodulate(symbols, gains)
+        if not self._reach:
+            return Heard(data, powers, own)
+        window = np.full(2 * self._reach + 1, 1 / (2 * self._reach + 1))
+        shared = np.convolve(own, window)[self._reach : -self._reach]
+        data.reshape(len(own), -1)[:] *= np.exp(1j * np.angle(own * shared.conj()))[:, None]
+        return Heard(data, powers, shared)
 
     def decode(self, heard: Heard, form: Format) -> bytes:
         """The likeliest bytes."""
         return self._codec(form).decode(heard.data, heard.powers)
 
     def phase(self, heard: Heard, data: bytes, form: Format) -> float:
-        """How far one OFDM symbol is turned from its gains, given the `data` that it holds."""
-        agreement = complex(np.vdot(self._encode(data, form), heard.data * heard.powers))
-        return cmath.phase(heard.pilots * (abs(heard.pilots) + agreement))
+        """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""
+        sent = self._encode(data, form)
+        agreements = (heard.data.reshape(sent.shape) * sent.conj() * heard.powers).sum(axis=1)
+        turns = heard.pilots / (abs(heard.pilots) + 1e-300)
+        return cmath.phase((heard.pilots + turns * agreements).sum())
 
     def _encode(self, data: bytes, form: Format) -> np.ndarray:
         coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)
         self._codec(form).encode(data, coded)
         return coded
 
-    def _codec(self, form: Format) -> _link.Codec:
+    def _codec(self, form: Format) -> Codec:
         symbol_count = form.ofdm_symbols * self._data_len
         return self._codecs(form.byte_count, symbol_count, form.bits_per_symbol)

@@ -12,8 +12,12 @@ def seal(body: bytes, seed: int = 0) -> bytes:
     return body + zlib.crc32(body, seed).to_bytes(CRC_BYTES, "little")
 
 
+def is_sealed(data: bytes, seed: int = 0) -> bool:
+    return len(data) >= CRC_BYTES and zlib.crc32(data, seed) == _RESIDUE
+
+
 def unseal(data: bytes, what: str, seed: int = 0) -> bytes:
     """Return the body of sealed `data`. `what` names it in the error."""
-    if len(data) < CRC_BYTES or zlib.crc32(data, seed) != _RESIDUE:
+    if not is_sealed(data, seed):
         raise BadInput(f"{what} is damaged, or belongs to a link with other settings")
     return data[:-CRC_BYTES]

@@ -1,23 +1,40 @@
-"""Bytes to symbols and back: scrambling, convolutional coding, interleaving and QAM.
+"""Bytes to symbols and back: scrambling, coding, interleaving and QAM.
 
-The work is in lib/link/codec.cc. This chooses its pseudo-random sequences.
+The work is in lib/link/codec.cc and lib/ldpc. This chooses their pseudo-random sequences.
 """
 
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Protocol
 
-from .. import _link
+import numpy as np
+
+from .. import _ldpc, _link
 from .sequences import permutation, random_bytes
 
 
-def make_codec(
-    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str
-) -> _link.Codec:
-    """A codec that carries `byte_count` bytes in `symbol_count` symbols.
+class Codec(Protocol):
+    """Carries a number of bytes in a number of symbols."""
 
-    `encode(data, out)` fills complex64 rows with symbols of unit mean energy. `decode(symbols,
-    reliabilities)` gives the likeliest bytes, where symbol i has unit gain and a SINR proportional
-    to reliabilities[i % len(reliabilities)].
-    """
+    def encode(self, data: bytes, out: np.ndarray) -> None:
+        """Fill complex64 rows with symbols of unit mean energy."""
+
+    def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> bytes:
+        """The likeliest bytes, given symbols of unit gain.
+
+        Symbol i has a SINR proportional to reliabilities[i % len(reliabilities)].
+        """
+
+
+def ldpc_codec(byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str) -> Codec:
+    """The bytes are whole packets. Those of a codeword that fails come back as zeros."""
+    sequence = random_bytes(f"scrambler {scrambler}", byte_count)
+    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol)
+
+
+def convolutional_codec(
+    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str
+) -> Codec:
     places = symbol_count * bits_per_symbol
     periods = max(min(places - 8 * byte_count, places // 2), 1)
     return _link.Codec(
@@ -33,8 +50,8 @@ def make_codec(
 class Codecs:
     """Keeps the last few codecs of one stream, since making one takes longer than using it."""
 
-    def __init__(self, scrambler: str) -> None:
-        self._make = lru_cache(maxsize=16)(partial(make_codec, scrambler=scrambler))
+    def __init__(self, scrambler: str, make: Callable[[int, int, int, str], Codec]) -> None:
+        self._scrambler, self._make = scrambler, lru_cache(maxsize=16)(make)
 
-    def __call__(self, byte_count: int, symbol_count: int, bits_per_symbol: int) -> _link.Codec:
-        return self._make(byte_count, symbol_count, bits_per_symbol)
+    def __call__(self, byte_count: int, symbol_count: int, bits_per_symbol: int) -> Codec:
+        return self._make(byte_count, symbol_count, bits_per_symbol, self._scrambler)

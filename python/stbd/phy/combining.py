@@ -1,6 +1,6 @@
 """A user's first step with each block: JPBD's combiner, or the plain sample drop."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class SampleDrop:
         out.reshape(kept.shape)[:] = kept
         return out
 
+    def spread(self, symbols: np.ndarray, out: np.ndarray) -> None:
+        """The adjoint: map complex64 (n·B,) to `out` (n·Br,)."""
+        _place(symbols, self._kept, out.reshape(-1, self.block_period))
+
 
 class JointCombiner:
     def __init__(self, matrix: np.ndarray) -> None:
@@ -39,6 +43,23 @@ class JointCombiner:
     def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,)."""
         return self._kernel(received, out)
+
+    def spread(self, symbols: np.ndarray, out: np.ndarray) -> None:
+        """The adjoint: map complex64 (n·B,) to `out` (n·Br,)."""
+        padded = np.empty_like(out)
+        _place(symbols, slice(self._kernel.block_len), padded.reshape(-1, self.block_period))
+        self._adjoint(padded, out)
+
+    @cached_property
+    def _adjoint(self) -> Combiner:
+        """Made square, since a combiner gives no more than it takes."""
+        spare = self.block_period - self._kernel.block_len
+        return Combiner(np.pad(self._kernel.matrix.conj().T, ((0, 0), (0, spare))))
+
+
+def _place(symbols: np.ndarray, columns: slice, blocks: np.ndarray) -> None:
+    blocks[:] = 0
+    blocks[:, columns] = symbols.reshape(len(blocks), -1)
 
 
 BlockCombiner = SampleDrop | JointCombiner

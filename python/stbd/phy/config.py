@@ -1,16 +1,18 @@
 """All that a transmitter and its users must agree on."""
 
 import zlib
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from .. import limits
 from ..errors import BadInput
 from ..limits import real_number, whole_number
 from ..precoding import POWER_RULES, check_feasible, redundancy_for
 from ..precoding.methods import PluginName, method_named, name_on_air
-from .layout import FRAME_VERSION, Layout
-from .mcs import parse_mcs
+from .layout import HEADS, Layout
+from .waveforms import NEWEST, WAVEFORMS, Waveform
 
 PLUGIN_MARK = "plugin:"
 SCHEDULES = ("all", "fair")
@@ -35,6 +37,8 @@ class LinkConfig:
     symbol_rate, carrier: Hz.
     frame_len: data symbols for each user in a frame, rounded up to whole blocks.
     mcs: "auto", or a fixed modulation and code rate such as "16qam-3/4".
+    waveform: the version of the frame that is sent. A receiver takes either.
+    head: "long" reaches users down to -8 dB of SNR, and "short" down to about 0 dB.
     """
 
     antennas: int = 4
@@ -50,12 +54,14 @@ class LinkConfig:
     carrier: float = 2.45e9
     frame_len: int = 12288
     mcs: str = "auto"
+    waveform: int = NEWEST
+    head: str = "short"
 
     def __post_init__(self) -> None:
         if isinstance(self.method, str) and self.method.startswith(PLUGIN_MARK):
             object.__setattr__(self, "method", PluginName(self.method.removeprefix(PLUGIN_MARK)))
         on_air = name_on_air(self.method)
-        for name, choices in ("power", POWER_RULES), ("schedule", SCHEDULES):
+        for name, choices in ("power", POWER_RULES), ("schedule", SCHEDULES), ("head", HEADS):
             value = getattr(self, name)
             if not isinstance(value, str) or value not in choices:
                 raise BadInput(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -65,9 +71,14 @@ class LinkConfig:
         whole_number("frame_len", self.frame_len, 4096, limits.MAX_FRAME_LEN)
         real_number("symbol_rate", self.symbol_rate, 1e3, 1e9)
         real_number("carrier", self.carrier, 0, 1e12)
+        whole_number("waveform", self.waveform, 1, NEWEST)
+        if self.head not in self.wave.heads:
+            raise BadInput(
+                f"waveform {self.waveform} has no {self.head} head; use waveform {NEWEST}"
+            )
         self.check_method(on_air)
         if self.mcs != "auto":
-            parse_mcs(self.mcs, self.layout.data_len)
+            self.wave.rates.parse(self.mcs, self.layout.data_len)
 
     @classmethod
     def draft(cls, **settings: object) -> "LinkConfig":
@@ -101,7 +112,26 @@ class LinkConfig:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.antennas, self.taps, self.block_len, self.frame_len)
+        sizes = self.antennas, self.taps, self.block_len, self.frame_len
+        return Layout(*sizes, self.head, self.wave.long_silence)
+
+    @property
+    def wave(self) -> Waveform:
+        return WAVEFORMS[self.waveform]
+
+    @cached_property
+    def versions(self) -> dict[int, "LinkConfig"]:
+        """The same link in each waveform that can carry it, its own first."""
+        links = {self.waveform: replace(self)}
+        for version in WAVEFORMS.keys() - links.keys():
+            with suppress(BadInput):
+                links[version] = replace(self, waveform=version)
+        return links
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields, as files and messages of its waveform's version hold them."""
+        return {name: value for name, value in asdict(self).items() if name not in self.wave.lacks}
 
     @property
     def on_air(self) -> "LinkConfig":
@@ -130,9 +160,10 @@ class LinkConfig:
         """32 bits that differ between links. Frames and reports are checked against them."""
         # Listed by hand: a setting added later must not change an existing link's fingerprint.
         settings = (
-            FRAME_VERSION,
+            self.waveform,
             *(self.antennas, self.users, self.taps, self.block_len, self.redundancy),
             *(name_on_air(self.method), self.power, self.schedule, self.sps),
             *(round(self.symbol_rate), round(self.carrier), self.frame_len, self.mcs),
+            *([] if "head" in self.wave.lacks else [self.head]),
         )
         return zlib.crc32(" ".join(map(str, settings)).encode())

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..errors import BadInput
 from ..limits import whole_number
+from .announcing import Recollection
 from .broadcast import Broadcast
 from .combining import BlockCombiner, combiner_for
 from .config import LinkConfig
 from .head_sync import Head, HeadSync
 from .header import Announcement, Header
+from .images import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import detect
 from .samples import Clock, SampleHistory
@@ -28,12 +30,14 @@ class SoundingEvent(NamedTuple):
     head: Head
     epoch: int
     missed_announcements: int
+    images: bytes
+    """The antennas' IQ images, packed for a report."""
 
 
 class PayloadEvent(NamedTuple):
     header: Header
-    packed_announcement: bytes
     announcement: Announcement
+    """Whole, whatever the frame left out."""
     combine: BlockCombiner
     symbols: np.ndarray
     """Before the combiner. They are overwritten by the next payload's."""
@@ -60,6 +64,8 @@ class Deframer:
         self._broadcast = Broadcast(self._layout)
         self._heads = HeadSync(config, self._history, self._broadcast)
         self._payloads = PayloadSync(config, user, self._history)
+        self._images = ImageEstimator(self._layout, self._history)
+        self._recollection = Recollection()
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
@@ -124,7 +130,7 @@ class Deframer:
         while True:
             self._history.move_on_to(clock)
             yield self._history.needed_for(clock, span)
-            found = detect(self._history.symbols(clock, [0], span), half)
+            found = detect(self._history.symbols(clock, [0], span), self._layout)
             if found is None:
                 clock = clock.moved(_SEARCH_SPAN)
                 continue
@@ -143,15 +149,16 @@ class Deframer:
         self._clock = clock
         if self._first_origin is None:
             self._first_origin = clock.origin
-        yield SoundingEvent(head, self._epoch, self.missed_announcements)
-        if not header.announcement_symbols:
+        self._images.watch(clock)
+        images = self._images.antennas if header.link(config).wave.reports_images else b""
+        yield SoundingEvent(head, self._epoch, self.missed_announcements, images)
+        if not header.has_payload:
             return
 
         try:
-            data = yield from self._read_announcement(head)
-            announcement = Announcement.parse(data, config)
-            grant = announcement.grant_for(self._user)
-            if grant is None:
+            heard = yield from self._read_announcement(head)
+            announcement = self._recollection.complete(header, heard)
+            if announcement is None or (grant := announcement.grant_for(self._user)) is None:
                 return
             combine = combiner_for(config, header.method, announcement, self._user)
         except BadInput:
@@ -172,15 +179,18 @@ class Deframer:
         self._history.read(start, [timing.offset], timing.drift, self._payload)
         end = (clock.origin - self._first_origin) / clock.step + header.frame_len(config)
         offsets = self.carrier_offset, self.clock_ppm
-        yield PayloadEvent(header, data, announcement, combine, self._payload, end, *offsets)
+        yield PayloadEvent(header, announcement, combine, self._payload, end, *offsets)
 
-    def _read_announcement(self, head: Head) -> Generator[int, None, bytes]:
+    def _read_announcement(self, head: Head) -> Generator[int, None, Announcement | None]:
+        if not head.header.announcement_symbols:
+            return None
         form = head.header.announcement_format(self._config, self._broadcast)
         start = head.clock.moved(self._layout.announcement_start)
         length = form.ofdm_symbols * self._layout.ofdm_period
         yield self._history.needed_for(start, length)
         heard = self._broadcast.demodulate(self._history.symbols(start, [0], length), head.gains)
-        return self._broadcast.decode(heard, form)
+        data = self._broadcast.decode(heard, form)
+        return Announcement.parse(data, head.header.link(self._config))
 
     def _note_step(self, step: float) -> None:
         """The sample clock is measured, since it need not follow the carrier."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import dsp
+from .. import _link, dsp
 from ..limits import real_number
 from .broadcast import Broadcast
 from .config import LinkConfig
-from .header import HEADER_FORMAT, Header
+from .header import Header, header_format
 from .preamble import preamble
 from .pulse import shaping_filter
 from .sounding import Sounding
@@ -43,11 +43,21 @@ class FrameBuilder:
         start = self._layout.payload_start(header.announcement_symbols)
         return self._symbols(header)[:, start : -self._layout.silence]
 
+    def remove_images(self, header: Header, images: bytes) -> None:
+        """Take each antenna's IQ image out of the payload ahead of time: complex64 (M,), if any.
+
+        The head keeps them, so that users go on measuring them whole.
+        """
+        if images:
+            _link.remove_images(np.frombuffer(images, np.complex64), self.payload(header))
+
     def build(self, header: Header, announcement: bytes, out: Sequence[np.ndarray]) -> None:
         """Write the frame's samples to the start of the M rows `out`."""
         config, layout, broadcast = self._config, self._layout, self._broadcast
         symbols = self._symbols(header)
-        broadcast.modulate(header.pack(config), HEADER_FORMAT, symbols[:, layout.header_start :])
+        broadcast.modulate(
+            header.pack(config), header_format(layout), symbols[:, layout.header_start :]
+        )
         if announcement:
             form = header.announcement_format(config, broadcast)
             broadcast.modulate(announcement, form, symbols[:, layout.announcement_start :])

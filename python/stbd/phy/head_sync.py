@@ -17,7 +17,7 @@ from .broadcast import Broadcast
 from .checks import CRC_BYTES
 from .config import LinkConfig
 from .fitting import likeness, timing_errors
-from .header import HEADER_FORMAT, Header
+from .header import Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
@@ -47,7 +47,7 @@ class HeadSync:
     def __init__(self, config: LinkConfig, history: SampleHistory, broadcast: Broadcast) -> None:
         self._config, self._layout = config, config.layout
         self._history, self._broadcast = history, broadcast
-        self._sounding = Sounding(self._layout)
+        self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
         self._start = self._layout.sounding_start + self._layout.cyclic_prefix
         self._reference: np.ndarray | None = None
         self._profile = np.zeros(self._layout.sounding_shift)
@@ -132,15 +132,19 @@ class HeadSync:
             return None
         clock, symbols, responses = aligned
         gains = self._broadcast.gains(responses[self._sounding.window])
-        heard = self._broadcast.demodulate(symbols[-layout.ofdm_period :], gains)
-        data = self._broadcast.decode(heard, HEADER_FORMAT)
+        header_len = layout.announcement_start - layout.header_start
+        heard = self._broadcast.demodulate(symbols[-header_len:], gains)
+        data = self._broadcast.decode(heard, self._form)
         try:
             header = Header.parse(data, self._config)
         except BadInput:
             self._note_misfit(data)
             return None
-        turn = self._broadcast.phase(heard, data, HEADER_FORMAT)
-        lag = len(symbols) - (layout.sounding_len + layout.subcarriers) / 2
+        turn = self._broadcast.phase(heard, data, self._form)
+        lag = (
+            len(symbols)
+            - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
+        )
         clock = clock._replace(frequency=clock.frequency + turn / lag)
         sounding = symbols[: layout.sounding_len]
         return Head(clock, header, sounding, responses, gains, reference is None)

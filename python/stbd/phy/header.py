@@ -1,24 +1,41 @@
 """The header, which gives a frame's length, and the announcement, which says how to decode it."""
 
 import struct
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import BadInput
 from ..precoding.methods import BUILT_IN, METHODS, name_on_air
 from .announced_taps import largest_size
-from .broadcast import LEVELS, Broadcast, Format
-from .checks import CRC_BYTES, seal, unseal
+from .broadcast import Broadcast, Format
+from .checks import CRC_BYTES, is_sealed, seal, unseal
 from .config import LinkConfig
+from .layout import Layout
 from .mcs import Mcs
+from .waveforms import NEWEST
 
 COUNTER_MODULUS = 1 << 16
 """Frame, design and packet numbers wrap here on the air."""
 
 _HEADER = struct.Struct("<HHBH")
-HEADER_FORMAT = Format(_HEADER.size + CRC_BYTES, ofdm_symbols=1, bits_per_symbol=2)
+HEADER_BYTES = _HEADER.size + CRC_BYTES
 _ANNOUNCEMENT = struct.Struct("<HBI")
 _GRANT = struct.Struct("<BBHHHh")
+_EARLIER = 1 << 31  # in place of the taps' size, with their check below it
+
+
+def header_format(layout: Layout) -> Format:
+    return Format(HEADER_BYTES, layout.head.header_symbols, bits_per_symbol=2)
+
+
+def longest_announcement(config: LinkConfig) -> int:
+    """In OFDM symbols. Their count shares 16 bits with the serial, which is above it."""
+    return (1 << 16 - config.wave.serials.bit_length()) - 1
+
+
+def taps_check(taps: bytes) -> int:
+    return zlib.crc32(taps) % _EARLIER
 
 
 def unwrap(counter: int, near: int) -> int:
@@ -34,30 +51,52 @@ class Header(NamedTuple):
     """A plug-in's is packed as its stand-in, and so parsed."""
     closing: bool = False
     level: int = 0
-    """The announcement's place in broadcast.LEVELS."""
+    """The announcement's place among the head's levels."""
     announcement_symbols: int = 0
-    """0 in a frame that only sounds."""
+    serial: int = 0
+    """Names the announcement, so that a later frame can do without it. 0 names none."""
+    waveform: int = NEWEST
+    """Is not sent, but shows in the CRC."""
+
+    @property
+    def has_payload(self) -> bool:
+        """Otherwise the frame only sounds."""
+        return bool(self.announcement_symbols or self.serial)
+
+    def link(self, config: LinkConfig) -> LinkConfig:
+        """`config`, in this frame's waveform."""
+        return config.versions[self.waveform]
 
     def pack(self, config: LinkConfig) -> bytes:
+        link = self.link(config)
         flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
-        number = self.number % COUNTER_MODULUS
-        body = _HEADER.pack(self.session, number, flags, self.announcement_symbols)
-        return seal(body, config.fingerprint)
+        counts = self.announcement_symbols + self.serial * (longest_announcement(link) + 1)
+        body = _HEADER.pack(self.session, self.number % COUNTER_MODULUS, flags, counts)
+        return seal(body, link.fingerprint)
 
     @classmethod
     def parse(cls, data: bytes, config: LinkConfig) -> "Header":
-        if len(data) != HEADER_FORMAT.byte_count:
-            raise BadInput(f"a header has {HEADER_FORMAT.byte_count} bytes, not {len(data)}")
-        body = unseal(data, "the header", config.fingerprint)
-        session, number, flags, symbols = _HEADER.unpack(body)
+        """Takes a header of any waveform."""
+        if len(data) != HEADER_BYTES:
+            raise BadInput(f"a header has {HEADER_BYTES} bytes, not {len(data)}")
+        links = config.versions.values()
+        link = next((each for each in links if is_sealed(data, each.fingerprint)), config)
+        session, number, flags, counts = _HEADER.unpack(
+            unseal(data, "the header", link.fingerprint)
+        )
         method, level = flags & 15, flags >> 4 & 7
-        if method >= len(BUILT_IN) or level >= len(LEVELS):
+        if method >= len(BUILT_IN) or level >= len(link.layout.head.levels):
             raise BadInput("the header names a method or a level that this version lacks")
-        return cls(session, number, BUILT_IN[method], flags >= 128, level, symbols)
+        serial, symbols = divmod(counts, longest_announcement(link) + 1)
+        closing = flags >= 128
+        return cls(
+            session, number, BUILT_IN[method], closing, level, symbols, serial, link.waveform
+        )
 
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
-        return config.layout.frame_len(self.announcement_symbols, config.period_of(self.method))
+        layout = self.link(config).layout
+        return layout.frame_len(self.announcement_symbols, config.period_of(self.method))
 
     def announcement_format(self, config: LinkConfig, broadcast: Broadcast) -> Format:
         group = config.largest_group
@@ -89,6 +128,8 @@ class Announcement:
     """In the order of the design's users."""
     taps: bytes = b""
     """What a joint design was made from; see announced_taps."""
+    earlier_taps: int | None = None
+    """In place of `taps`, the `taps_check` of those that an earlier frame announced."""
 
     @property
     def size(self) -> int:
@@ -97,9 +138,15 @@ class Announcement:
     def grant_for(self, user: int) -> Grant | None:
         return next((g for g in self.grants if g.user == user and g.mcs.packets), None)
 
+    def bits_for(self, user: int) -> int:
+        """In each of `user`'s symbols, or 0 if it has none."""
+        grant = self.grant_for(user)
+        return grant.mcs.bits_per_symbol if grant else 0
+
     def pack(self, byte_count: int) -> bytes:
         """Padded to `byte_count`, which is at least `size`."""
-        body = _ANNOUNCEMENT.pack(self.design % COUNTER_MODULUS, len(self.grants), len(self.taps))
+        taps = len(self.taps) if self.earlier_taps is None else _EARLIER + self.earlier_taps
+        body = _ANNOUNCEMENT.pack(self.design % COUNTER_MODULUS, len(self.grants), taps)
         for user, mcs, window, oldest, sinr_db in self.grants:
             hundredths = round(100 * min(max(sinr_db, -300), 300))
             body += _GRANT.pack(user, *mcs, window, oldest % COUNTER_MODULUS, hundredths)
@@ -111,6 +158,9 @@ class Announcement:
         if len(body) < _ANNOUNCEMENT.size:
             raise BadInput("the announcement is cut short")
         design, count, taps_size = _ANNOUNCEMENT.unpack_from(body)
+        earlier = None
+        if taps_size >= _EARLIER and config.wave.serials:
+            taps_size, earlier = 0, taps_size - _EARLIER
         taps_start = _ANNOUNCEMENT.size + count * _GRANT.size
         if count > config.largest_group or taps_start + taps_size > len(body):
             raise BadInput("the announcement claims more than it holds")
@@ -120,6 +170,7 @@ class Announcement:
                 body[_ANNOUNCEMENT.size : taps_start]
             )
         )
-        if any(g.mcs.packets and not g.mcs.fits(config.layout.data_len) for g in grants):
+        rates, symbols = config.wave.rates, config.layout.data_len
+        if any(g.mcs.packets and not rates.fits(g.mcs, symbols) for g in grants):
             raise BadInput("the announcement grants packets that do not fit a frame")
-        return cls(design, grants, body[taps_start : taps_start + taps_size])
+        return cls(design, grants, body[taps_start : taps_start + taps_size], earlier)

@@ -5,67 +5,92 @@ comes through that antenna's channel, and the user's own is the mirror of all th
 removes its own, and reports the antennas' for the transmitter to remove.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
+from ..errors import BadInput
+from .layout import Layout
+from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
+_FIRST_FRAMES, _PERIOD = 4, 32  # images change slowly, so most soundings are passed over
+_LEAST_SNR = 10.0  # below this they cost nothing
 _TYPICAL = 1e-3  # |a|² before anything is measured: -30 dB
 _MEMORY = 0.9
 _SIGNIFICANT = 6.0  # |a|² over its variance, for one chain
-LARGEST_IMAGE = 0.25
-
-
-class AntennaImages(NamedTuple):
-    values: np.ndarray
-    """(M,): each antenna's a."""
-    variance: float
-    """Of each value."""
+_UNIT = 2.0**-17  # of a packed value, so the largest is 1/4
 
 
 class ImageEstimator:
-    """A user's least-squares fit, over its recent soundings."""
+    """A least-squares fit over a user's recent soundings. It sets the history's `image`."""
 
-    def __init__(self, sounding: Sounding) -> None:
-        self._sounding = sounding
-        self._mirrors = np.fft.fft(sounding.symbols().conj())
-        chains = len(self._mirrors) + 1
-        self._gram = np.zeros((chains, chains), complex)
-        self._match = np.zeros(chains, complex)
-        self.own = 0j
-        """The user's a, or 0 while that cannot be told from none."""
-        self.antennas: AntennaImages | None = None
-        """None while they cannot be told from none."""
+    def __init__(self, layout: Layout, history: SampleHistory) -> None:
+        self._history, self._sounding = history, Sounding(layout)
+        self._start, self._length = (
+            layout.sounding_start + layout.cyclic_prefix,
+            layout.sounding_len,
+        )
+        self._mirrors = np.fft.fft(self._sounding.symbols().conj())
+        self._gram = np.zeros((layout.antennas + 1,) * 2, complex)
+        self._match = np.zeros(layout.antennas + 1, complex)
+        self._frames = 0
+        self.antennas = b""
+        """Their images, as `unpack` reads them. Empty while they cannot be told from none."""
 
-    def learn(self, responses: np.ndarray, mirrored: np.ndarray) -> None:
-        """Take a sounding's `responses` (M, N/M), heard with `own` removed.
+    def watch(self, clock: Clock) -> None:
+        """Call for each frame, with the clock of its head."""
+        if self._frames < _FIRST_FRAMES or self._frames % _PERIOD == 0:
+            self._learn(clock)
+        self._frames += 1
 
-        `mirrored` (N,) is the same sounding, read with the samples' I and Q mirrored.
-        """
-        sounding, count = self._sounding, len(mirrored)
-        channels = np.fft.fft(responses[sounding.window], count)
-        images = np.vstack([np.fft.ifft(channels * self._mirrors), mirrored])
-        shapes = sounding.responses(images)[..., sounding.quiet].reshape(len(images), -1)
-        rest = responses[:, sounding.quiet].ravel() + self.own * shapes[-1]
-        noise = np.vdot(rest, rest).real / len(rest) + 1e-7 * np.vdot(shapes[-1], shapes[-1]).real / len(rest)
-        if not 0 < noise < np.inf:
+    def _learn(self, clock: Clock) -> None:
+        history, sounding = self._history, self._sounding
+        responses = sounding.responses(history.symbols(clock, [self._start], self._length))
+        taps, noise_power = sounding.measure(responses)
+        if not np.vdot(taps, taps).real / len(taps) > _LEAST_SNR * noise_power:
             return
-        weighted = shapes.conj().astype(complex) / noise
-        self._gram = _MEMORY * self._gram + weighted @ shapes.T
-        self._match = _MEMORY * self._match + weighted @ rest
-        covariance = np.linalg.inv(self._gram + np.eye(len(images)) / _TYPICAL)
+        mirror = clock._replace(inverted=not clock.inverted)
+        own = history.symbols(mirror, [self._start], self._length)
+        antennas = np.fft.ifft(np.fft.fft(taps, self._length) * self._mirrors)
+        shapes = sounding.responses(np.vstack([antennas, own]))[..., sounding.quiet].astype(complex)
+        removed = history.image.conjugate() if clock.inverted else history.image
+        rest = (responses[:, sounding.quiet] + removed * shapes[-1]).ravel()
+        shapes = shapes.reshape(len(shapes), -1)
+        weighted = shapes.conj() * responses.shape[1] / noise_power
+        self._gram = _MEMORY * self._gram + np.einsum("an,bn->ab", weighted, shapes)
+        self._match = _MEMORY * self._match + np.einsum("an,n->a", weighted, rest)
+
+        covariance = np.linalg.inv(self._gram + np.eye(len(shapes)) / _TYPICAL)
         values, variances = covariance @ self._match, covariance.diagonal().real
-        if np.abs(values).max() > LARGEST_IMAGE:
-            values[:] = 0
         scores = np.abs(values) ** 2 / variances
-        self.own = complex(values[-1]) if scores[-1] > _SIGNIFICANT else 0j
+        found = complex(values[-1]) if scores[-1] > _SIGNIFICANT else 0j
+        history.image = found.conjugate() if clock.inverted else found
         # Noise alone gives each antenna a score of 1, on average.
-        stands_out = scores[:-1].sum() > _SIGNIFICANT + 2 * (len(scores) - 1)
-        self.antennas = AntennaImages(values[:-1], variances[:-1].mean()) if stands_out else None
+        stands_out = scores[:-1].sum() > _SIGNIFICANT + 2 * len(taps)
+        self.antennas = pack(values[:-1], variances[:-1].mean() ** 0.5) if stands_out else b""
 
 
-def combined(reported: list[AntennaImages]) -> np.ndarray:
-    """(M,): the likeliest images, given several users' estimates."""
-    weights = [1 / each.variance for each in reported]
-    return np.average([each.values for each in reported], axis=0, weights=weights)
+def pack(images: np.ndarray, error: float) -> bytes:
+    """`images` (M,), and the RMS `error` of each."""
+    values = np.append(images.astype(complex).view(float), max(error, _UNIT)) / _UNIT
+    return np.rint(values.clip(-32767, 32767)).astype("<i2").tobytes()
+
+
+def unpack(data: bytes, antennas: int) -> tuple[np.ndarray, float]:
+    if len(data) != 4 * antennas + 2:
+        raise BadInput(f"{len(data)} bytes are not the IQ images of {antennas} antennas")
+    values = np.frombuffer(data, "<i2") * _UNIT
+    if values[-1] <= 0:
+        raise BadInput("the IQ images' error is not positive")
+    return values[:-1].view(complex), float(values[-1])
+
+
+@lru_cache(maxsize=4)
+def likeliest(reported: tuple[bytes, ...], antennas: int) -> bytes:
+    """Complex64 (M,) from several users' packed estimates, or nothing if none has one."""
+    estimates = [unpack(each, antennas) for each in reported if each]
+    if not estimates:
+        return b""
+    images, errors = zip(*estimates, strict=True)
+    return np.average(images, axis=0, weights=np.power(errors, -2.0)).astype("c8").tobytes()

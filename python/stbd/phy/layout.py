@@ -6,9 +6,10 @@ Everything before the guard is the head, which goes to all users without precodi
 whole blocks of B_r symbols: a run of pilots, then segments of data that each end in another run.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-FRAME_VERSION = 1
 PREAMBLE_PERIOD = 16
 PULSE_REACH = 8
 CYCLIC_MARGIN = 2  # for the pulse's tails, on each side of the L taps
@@ -17,30 +18,63 @@ _PILOTS_IN_A_RUN = 64
 _SEGMENT_LEN = 2048
 
 
+class HeadShape(NamedTuple):
+    preamble_periods: int
+    """In each half, at least."""
+    threshold: float
+    """Of the preamble's metric: about four times what noise gives."""
+    sounding_repeats: int
+    least_shift: int
+    header_symbols: int
+    pilot_reach: int
+    """An OFDM symbol takes its phase from the pilots of this many on each side, and its own."""
+    levels: tuple[tuple[int, float], ...]
+    """The announcement's bits per symbol and code rates. Subcarriers fade, so none is above 1/2."""
+
+
+_COMMON_LEVELS = (1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2)
+HEADS = {
+    "short": HeadShape(8, 0.25, 8, 64, 1, 0, (*_COMMON_LEVELS, (6, 1 / 2), (8, 1 / 2))),
+    "long": HeadShape(96, 0.072, 32, 512, 12, 8, ((1, 1 / 32), (1, 1 / 16), *_COMMON_LEVELS)),
+}
+
+
 def _divide_up(a: int, b: int) -> int:
     return -(-a // b)
 
 
 class Layout:
-    def __init__(self, antennas: int, taps: int, block_len: int, frame_len: int) -> None:
+    def __init__(
+        self,
+        antennas: int,
+        taps: int,
+        block_len: int,
+        frame_len: int,
+        head: str,
+        long_silence: bool,
+    ) -> None:
+        self.head = shape = HEADS[head]
         self.antennas, self.taps, self.block_len = antennas, taps, block_len
         self.cyclic_prefix = taps + CYCLIC_MARGIN
         overhang = self.cyclic_prefix + CYCLIC_MARGIN
 
-        self.preamble_half = PREAMBLE_PERIOD * max(8, _divide_up(96 + 2 * taps, PREAMBLE_PERIOD))
+        periods = max(shape.preamble_periods, _divide_up(96 + 2 * taps, PREAMBLE_PERIOD))
+        self.preamble_half = PREAMBLE_PERIOD * periods
         # Sounding 8·L symbols for each antenna makes the estimate's noise cost 0.5 dB.
-        self.sounding_shift = 8 * max(taps, 8, _divide_up(32, antennas))
+        self.sounding_shift = max(
+            shape.sounding_repeats * taps, shape.least_shift, 8 * _divide_up(32, antennas)
+        )
         self.sounding_len = antennas * self.sounding_shift
         self.sounding_start = 2 * self.preamble_half
         self.subcarriers = max(256, 1 << (4 * taps - 1).bit_length())
         self.ofdm_period = self.subcarriers + overhang
         self.header_start = self.sounding_start + self.sounding_len + overhang
-        self.announcement_start = self.header_start + self.ofdm_period
+        self.announcement_start = self.header_start + shape.header_symbols * self.ofdm_period
         self.guard = taps + CYCLIC_MARGIN
-        # The silence covers all that a receiver reads ahead, so a last frame is never left waiting.
-        self.silence = 4 * PULSE_REACH + 3 * taps + 16
+        read_ahead = 4 * PULSE_REACH + 3 * taps + 16  # the most that a receiver needs past a part
+        self.silence = read_ahead if long_silence else 2 * PULSE_REACH  # or just the pulse's tail
         # By here a receiver has reported on this frame's sounding and the last frame's packets.
-        self.checkpoint = self.announcement_start + self.sounding_shift + self.silence
+        self.checkpoint = self.announcement_start + self.sounding_shift + read_ahead
 
         self.segments = max(1, round(frame_len / max(_SEGMENT_LEN, 16 * block_len)))
         self.segment_blocks = _divide_up(frame_len, self.segments * block_len)

@@ -1,6 +1,8 @@
 """Modulation and coding: how many packets a frame carries at a given SINR."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from ..errors import BadInput
 
 PACKET_BYTES = 256
-MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+MODULATIONS = {"bpsk": 1, "qpsk": 2} | {f"{2**bits}qam": bits for bits in range(4, 13, 2)}
 CODE_RATES = {
     "1/4": 1 / 4,
     "1/3": 1 / 3,
@@ -19,18 +21,6 @@ CODE_RATES = {
     "5/6": 5 / 6,
     "uncoded": 1.0,
 }
-_HIGHEST_CODED_RATE = 0.87
-
-# The SNR in dB at which 3% of packets are lost in white noise, measured with phy.coding.
-_RATES = [1 / 3, 1 / 2, 2 / 3, 3 / 4, 5 / 6, _HIGHEST_CODED_RATE]
-_CODED_DB = {
-    1: [-1.0, 0.5, 2.1, 3.3, 4.3, 4.9],
-    2: [2.0, 3.6, 5.0, 6.3, 7.2, 7.9],
-    4: [7.2, 9.4, 11.3, 12.5, 13.7, 14.3],
-    6: [12.4, 14.0, 16.7, 18.2, 19.7, 20.3],
-    8: [16.5, 18.5, 21.8, 23.3, 25.0, 25.6],
-}
-_UNCODED_DB = {1: 9.5, 2: 12.5, 4: 19.2, 6: 25.5, 8: 31.5}
 
 
 class Mcs(NamedTuple):
@@ -42,20 +32,51 @@ class Mcs(NamedTuple):
     def code_rate(self, symbols: int) -> float:
         return 8 * PACKET_BYTES * self.packets / (symbols * self.bits_per_symbol)
 
-    def fits(self, symbols: int) -> bool:
-        return self.bits_per_symbol in _CODED_DB and 0 < self.code_rate(symbols) <= 1
-
     def name(self, symbols: int) -> str:
         modulation = next(key for key, bits in MODULATIONS.items() if bits == self.bits_per_symbol)
         return f"{modulation} {self.code_rate(symbols):.2f}"
 
 
-def threshold_db(bits_per_symbol: int, code_rate: float) -> float:
-    """The SNR that this modulation and code rate need in white noise."""
-    if code_rate > _HIGHEST_CODED_RATE:
-        return _UNCODED_DB[bits_per_symbol]
-    repetition_db = 10 * np.log10(max(_RATES[0] / code_rate, 1))
-    return float(np.interp(code_rate, _RATES, _CODED_DB[bits_per_symbol]) - repetition_db)
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """What one code offers, by the bits in a symbol. SNRs are in dB, in white noise."""
+
+    coded_db: Mapping[int, Mapping[float, float]]
+    """The SNR needed at rising code rates, up to the highest worth using."""
+    uncoded_db: Mapping[int, float]
+    """The SNR needed at any higher rate, where that is worth using."""
+
+    def fits(self, mcs: Mcs, symbols: int) -> bool:
+        return mcs.bits_per_symbol in self.coded_db and 0 < mcs.code_rate(symbols) <= 1
+
+    def threshold_db(self, bits_per_symbol: int, code_rate: float) -> float:
+        rates, needed_db = zip(*self.coded_db[bits_per_symbol].items(), strict=True)
+        if code_rate > rates[-1]:
+            return self.uncoded_db.get(bits_per_symbol, np.inf)
+        # Dense constellations gain less than this from a lower rate, so no ladder counts on it.
+        repetition_db = 10 * np.log10(max(rates[0] / code_rate, 1))
+        return float(np.interp(code_rate, rates, needed_db) - repetition_db)
+
+    def best(self, sinr_db: float, symbols: int) -> Mcs:
+        """The most that `symbols` data symbols carry at `sinr_db`, and one packet at least."""
+        thresholds, steps = ladder(self, symbols)
+        return steps[max(bisect_right(thresholds, sinr_db) - 1, 0)]
+
+    def parse(self, name: str, symbols: int) -> Mcs:
+        """Read a fixed choice such as "16qam-3/4" or "qpsk-uncoded"."""
+        modulation, _, rate = str(name).partition("-")
+        modulations = [key for key, bits in MODULATIONS.items() if bits in self.coded_db]
+        if modulation not in modulations or rate not in CODE_RATES:
+            raise BadInput(
+                f"mcs must be auto or MODULATION-RATE, from {', '.join(modulations)} and "
+                f"{', '.join(CODE_RATES)}, not {name!r}"
+            )
+        bits = MODULATIONS[modulation]
+        mcs = Mcs(bits, _packets(symbols, bits, CODE_RATES[rate]))
+        if not mcs.packets:
+            needed = int(np.ceil(8 * PACKET_BYTES / (bits * CODE_RATES[rate])))
+            raise BadInput(f"no packet fits a frame at {name}; use a frame_len of {needed} or more")
+        return mcs
 
 
 def _packets(symbols: int, bits_per_symbol: int, code_rate: float) -> int:
@@ -63,42 +84,50 @@ def _packets(symbols: int, bits_per_symbol: int, code_rate: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def _ladder(symbols: int) -> tuple[list[float], list[Mcs]]:
-    """Rising thresholds, and at each the choice that carries most."""
+def ladder(rates: Rates, symbols: int) -> tuple[list[float], list[Mcs]]:
+    """Rising thresholds in dB, and at each the choice that carries most."""
     options = [
         Mcs(bits, packets)
-        for bits in _CODED_DB
+        for bits, needed_db in rates.coded_db.items()
         for packets in range(1, _packets(symbols, bits, 1.0) + 1)
+        if bits <= 2 or packets > _packets(symbols, bits, min(needed_db))
     ]
     ranked = sorted(
-        (threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols)), -mcs.packets, mcs)
+        (rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols)), -mcs.packets, mcs)
         for mcs in options
     )
     thresholds, steps = [ranked[0][0]], [ranked[0][2]]
     for threshold, _, mcs in ranked:
-        if mcs.packets > steps[-1].packets:
+        if mcs.packets > steps[-1].packets and threshold < np.inf:
             thresholds.append(threshold)
             steps.append(mcs)
     return thresholds, steps
 
 
-def best_mcs(sinr_db: float, symbols: int) -> Mcs:
-    """The most that `symbols` data symbols carry at `sinr_db`, and one packet if that is none."""
-    thresholds, steps = _ladder(symbols)
-    return steps[max(bisect_right(thresholds, sinr_db) - 1, 0)]
-
-
-def parse_mcs(name: str, symbols: int) -> Mcs:
-    """Read a fixed choice such as "16qam-3/4" or "qpsk-uncoded"."""
-    modulation, _, rate = str(name).partition("-")
-    if modulation not in MODULATIONS or rate not in CODE_RATES:
-        raise BadInput(
-            f"mcs must be auto or MODULATION-RATE, from {', '.join(MODULATIONS)} and "
-            f"{', '.join(CODE_RATES)}, not {name!r}"
-        )
-    bits = MODULATIONS[modulation]
-    mcs = Mcs(bits, _packets(symbols, bits, CODE_RATES[rate]))
-    if not mcs.packets:
-        needed = int(np.ceil(8 * PACKET_BYTES / (bits * CODE_RATES[rate])))
-        raise BadInput(f"no packet fits a frame at {name}; use a frame_len of {needed} or more")
-    return mcs
+# Where 3% of packets are lost.
+CONVOLUTIONAL = Rates(
+    {
+        bits: dict(zip([1 / 3, 1 / 2, 2 / 3, 3 / 4, 5 / 6, 0.87], needed_db, strict=True))
+        for bits, needed_db in {
+            1: [-1.0, 0.5, 2.1, 3.3, 4.3, 4.9],
+            2: [2.0, 3.6, 5.0, 6.3, 7.2, 7.9],
+            4: [7.2, 9.4, 11.3, 12.5, 13.7, 14.3],
+            6: [12.4, 14.0, 16.7, 18.2, 19.7, 20.3],
+            8: [16.5, 18.5, 21.8, 23.3, 25.0, 25.6],
+        }.items()
+    },
+    {1: 9.5, 2: 12.5, 4: 19.2, 6: 25.5, 8: 31.5},
+)
+# Where 1% of codewords fail. scripts/code_figures.py measures it.
+LDPC = Rates(
+    {
+        1: {0.167: -7.25},
+        2: {0.083: -7.35, 0.167: -4.35, 0.25: -2.5, 0.333: -1.15, 0.5: 1.15, 0.667: 3.1, 0.8: 4.75},
+        4: {0.37: 4.25, 0.5: 6.35, 0.667: 8.8, 0.75: 10.05, 0.86: 11.9},
+        6: {0.55: 11.5, 0.667: 13.6, 0.75: 15.2, 0.833: 16.85, 0.9: 18.35},
+        8: {0.66: 18.1, 0.75: 20.1, 0.833: 22.1, 0.875: 23.2, 0.92: 24.5},
+        10: {0.72: 24.25, 0.8: 26.4, 0.867: 28.3, 0.9: 29.35, 0.94: 30.9},
+        12: {0.77: 30.6, 0.833: 32.6, 0.889: 34.45, 0.917: 35.5, 0.945: 36.85},
+    },
+    {},
+)

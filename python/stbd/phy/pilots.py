@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _dsp
 from .fitting import fit_gains
 from .layout import Layout
 from .sequences import random_qpsk
@@ -45,12 +44,6 @@ class Pilots:
         error = sum(errors) / heard.size * (count + 1) / (count - 1)
         return PilotFit(gains, 1 / (error + 1e-12))
 
-    def equalise(
-        self, payload: np.ndarray, out: np.ndarray | None = None
-    ) -> tuple[np.ndarray, float]:
-        """Map a combined payload to its data (data_len,) at unit gain, and its pilots' SINR."""
-        gains, sinr = self.fit(payload.take(self._places))
-        if out is None:
-            out = np.empty(self._layout.data_len, np.complex64)
-        _dsp.equalise(payload, gains, self._layout.run_len, out)
-        return out, sinr
+    def fit_payload(self, payload: np.ndarray) -> PilotFit:
+        """`fit`, given a whole combined payload."""
+        return self.fit(payload.take(self._places))

@@ -34,7 +34,7 @@ def preamble(layout: Layout) -> np.ndarray:
     return np.concatenate([sign * period for sign in signs], axis=1)
 
 
-def detect(symbols: np.ndarray, half: int) -> Detection | None:
-    """Find the first preamble that begins before the last 4·half of `symbols`."""
-    found = _link.detect_preamble(symbols, half)
+def detect(symbols: np.ndarray, layout: Layout) -> Detection | None:
+    """Find the first preamble that begins before the last two preambles' lengths of `symbols`."""
+    found = _link.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
     return found and Detection(*found)

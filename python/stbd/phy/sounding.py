@@ -21,7 +21,7 @@ class Sounding:
         delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
         inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
         self._correlate = _link.CircularFilter(inverse)
-        self._quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
+        self.quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
 
     def symbols(self) -> np.ndarray:
         """(M, N) of unit total power."""
@@ -35,7 +35,7 @@ class Sounding:
 
     def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
         """Map `responses` (M, N/M) to the taps (M, L), and the noise in the delays with no echo."""
-        quiet = responses.take(self._quiet, axis=1)
+        quiet = responses.take(self.quiet, axis=1)
         noise = float(np.vdot(quiet, quiet).real) / quiet.size * self._layout.sounding_shift
         signal = float(np.vdot(responses, responses).real) / self._layout.antennas
         return responses[self.window], max(noise, signal / _HIGHEST_SNR)

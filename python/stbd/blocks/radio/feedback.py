@@ -114,7 +114,9 @@ class feedback_sink(_SocketBlock):
         secret = load_key(key, "rx") if key else None
         self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
         self._lock = threading.Lock()
-        open_end = partial(ReportSender, address, asdict(config.on_air), secret)
+        settings = asdict(config.on_air)
+        del settings["waveform"]  # A receiver takes either.
+        open_end = partial(ReportSender, address, settings, secret)
         super().__init__(open_end, handlers={"reports": self._on_report})
 
     @property

@@ -50,7 +50,7 @@ def load_key(path: str | Path, end: str) -> Key:
     """Read the key file of `end`, which is "tx" or "rx"."""
     text = read_text(path, _MAX_FILE_BYTES)
     try:
-        settings = parse_settings(text, VERSION, ["end", "secret_key", "peer_key"])
+        _, settings = parse_settings(text, {VERSION: ["end", "secret_key", "peer_key"]})
         if settings["end"] != end:
             raise BadInput(f"it is for the other end of the link; this end needs {end}.key")
         return Key(_checked(settings["secret_key"]), _checked(settings["peer_key"]))

@@ -23,7 +23,7 @@ from .captures import Recording, open_capture, part_type
 Fields = dict[str, Any]
 AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
 
-EXTENSION = {"name": "stbd", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "stbd", "version": "1.1.0", "optional": True}
 _MAX_METADATA_BYTES = 16 << 20
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _DATATYPES = "complex samples, such as cf32, ci16, ci8 and cu8"

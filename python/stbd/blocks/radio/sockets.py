@@ -25,6 +25,7 @@ DEFAULT_ADDRESS = "127.0.0.1:5590"
 QUEUE_REPORTS = 64
 
 _REPORT = b"stbd1 report "
+_UNSPOKEN = {"head": "short"}  # settings that a transmitter of waveform 1 may not know of
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
 _HEARTBEAT_MS = 2000
@@ -193,7 +194,7 @@ class ReportSender(_End):
 
     def _compare(self, announcement: bytes) -> None:
         try:
-            theirs = dict(json.loads(announcement))
+            theirs = _UNSPOKEN | dict(json.loads(announcement))
         except (ValueError, TypeError, RecursionError):
             raise LinkFailure(f"{self._address} is not a gr-stbd transmitter") from None
         if differences := [

@@ -1,0 +1,57 @@
+"""From a payload's samples to its data symbols at unit gain, cleared of phase noise."""
+
+import numpy as np
+
+from .. import _dsp, _link
+from .combining import BlockCombiner
+from .layout import Layout
+from .pilots import Pilots
+
+_PROBE_PERIOD = 16  # frames between looks for phase noise, while there seems to be none
+_LEAST_SINR = 50.0  # below this, a synthesiser's noise is lost in the rest
+_LEAST_SLOPE = 0.04
+_SIGNIFICANT = 4.0  # standard deviations
+_WORTHWHILE = 0.02  # of the error
+
+
+class Equaliser:
+    """Pilots give the slow part of the phase. The data's own decisions give what lies between."""
+
+    def __init__(self, layout: Layout, user: int) -> None:
+        self._layout, self._pilots = layout, Pilots(layout, user)
+        self._combined = np.empty(layout.payload_len, np.complex64)
+        self._data, self._errors = np.empty((2, layout.data_len), np.complex64)
+        self._samples = np.empty((3, 0), np.complex64)
+        self._wait = 0
+
+    def __call__(
+        self, received: np.ndarray, combine: BlockCombiner, bits_per_symbol: int
+    ) -> tuple[np.ndarray, float]:
+        """Map a payload to its data (data_len,), which the next call overwrites, and their SINR."""
+        gains, sinr = self._pilots.fit_payload(combine(received, self._combined))
+        _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
+        self._wait -= 1
+        if self._wait < 0 and sinr > _LEAST_SINR and bits_per_symbol > 1:
+            share = sinr * self._remove_phase_noise(received, gains, combine, bits_per_symbol)
+            self._wait = 0 if share > _WORTHWHILE else _PROBE_PERIOD - 1
+            sinr /= 1 - min(share, 0.5)
+        return self._data, sinr
+
+    def _remove_phase_noise(
+        self, received: np.ndarray, gains: list[complex], combine: BlockCombiner, bits: int
+    ) -> float:
+        """Returns the power removed. It works on the samples, since a combiner mixes them."""
+        layout, errors = self._layout, self._errors
+        slope = _link.decision_errors(self._data, combine.reliabilities, bits, errors)
+        if slope < _LEAST_SLOPE:
+            return 0.0
+        count = layout.data_len // layout.block_len * combine.block_period
+        if self._samples.shape[1] != count:
+            self._samples = np.empty((3, count), np.complex64)
+        samples, spread, changes = self._samples
+        _dsp.equalise(received, gains, layout.run_blocks * combine.block_period, samples)
+        combine.spread(errors, spread)
+        if not _link.phase_changes(samples, spread, slope, changes) > _SIGNIFICANT:
+            return 0.0
+        self._data += combine(changes, errors)
+        return float(np.vdot(errors, errors).real) / len(errors)

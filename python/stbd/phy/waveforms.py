@@ -1,0 +1,52 @@
+"""All that differs between the versions of the frame. docs/formats.md describes both."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .coding import Codec, convolutional_codec, ldpc_codec
+from .mcs import CONVOLUTIONAL, LDPC, Rates
+
+
+class Waveform(NamedTuple):
+    codec: Callable[[int, int, int, str], Codec]
+    """Of the payload. The head's code is always the convolutional one."""
+    rates: Rates
+    target_loss: float
+    """The share of packets that rate control aims to lose. A steeper cliff wants fewer."""
+    trusted_share: float
+    """Of a frame's packets that must pass, for its decoded bytes to stand for those sent."""
+    heads: tuple[str, ...]
+    long_silence: bool
+    """Whether the silence lasts as long as a receiver reads ahead."""
+    serials: int
+    """How many numbers the header has for announcements. With none, all are sent whole."""
+    reports_images: bool
+    lacks: tuple[str, ...]
+    """The settings of a link that this version neither stores nor counts in its fingerprint."""
+
+
+WAVEFORMS = {
+    1: Waveform(
+        codec=convolutional_codec,
+        rates=CONVOLUTIONAL,
+        target_loss=0.04,
+        trusted_share=0.75,
+        heads=("short",),
+        long_silence=True,
+        serials=0,
+        reports_images=False,
+        lacks=("waveform", "head"),
+    ),
+    2: Waveform(
+        codec=ldpc_codec,
+        rates=LDPC,
+        target_loss=0.015,
+        trusted_share=1.0,
+        heads=("short", "long"),
+        long_silence=False,
+        serials=7,
+        reports_images=True,
+        lacks=(),
+    ),
+}
+NEWEST = max(WAVEFORMS)
