@@ -37,12 +37,12 @@ public:
     static constexpr std::size_t kMaxCarriers = 12;
 
     SpurCanceller();
-    // Cleans the next samples of the stream in place.
-    void operator()(cfloat* samples, std::size_t count);
+    // Cleans the next samples of the stream in place. Unless it `learns`, it only carries on.
+    void operator()(cfloat* samples, std::size_t count, bool learns);
     std::size_t carriers() const;
 
 private:
-    void clean(cfloat* piece, std::size_t count);
+    void clean(cfloat* piece, std::size_t count, bool learns);
     void subtract(cfloat* piece, std::size_t count, double frequency, Spur::cdouble level);
     void follow(Spur& spur, cfloat* piece, std::size_t count, Spur::cdouble removed);
     void look_for_carriers(const cfloat* piece);
@@ -87,6 +87,7 @@ public:
               cfloat* slopes) const;
     std::size_t carriers() const { return canceller_.carriers(); }
 
+    bool learns_spurs = true;
     cfloat image{}; // of the receiver's IQ imbalance, removed from all that is read
 
 private:

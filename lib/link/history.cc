@@ -50,7 +50,7 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
     size_ += count;
     // Cleaning waits for `until`, so that the result does not depend on how the stream was cut.
     if (end() >= until) {
-        canceller_(buffer_.data() + (clean_end_ - start_), end() - clean_end_);
+        canceller_(buffer_.data() + (clean_end_ - start_), end() - clean_end_, learns_spurs);
         clean_end_ = end();
     }
     return count;

@@ -111,13 +111,13 @@ std::size_t SpurCanceller::carriers() const
     return std::count_if(spurs_.begin() + 1, spurs_.end(), std::mem_fn(&Spur::is_real));
 }
 
-void SpurCanceller::operator()(cfloat* samples, std::size_t count)
+void SpurCanceller::operator()(cfloat* samples, std::size_t count, bool learns)
 {
     for (std::size_t done = 0; done < count; done += kPiece)
-        clean(samples + done, std::min(kPiece, count - done));
+        clean(samples + done, std::min(kPiece, count - done), learns);
 }
 
-void SpurCanceller::clean(cfloat* piece, std::size_t count)
+void SpurCanceller::clean(cfloat* piece, std::size_t count, bool learns)
 {
     // All are removed as foreseen before any is measured, so that none leaks into another's
     // measure.
@@ -128,7 +128,7 @@ void SpurCanceller::clean(cfloat* piece, std::size_t count)
             subtract(piece, count, spurs_[i].frequency, removed[i] = spurs_[i].level);
     }
     last_count_ = count;
-    if (count < kParts * kShortestPart)
+    if (!learns || count < kParts * kShortestPart)
         return;
     follow(spurs_[0], piece, count, removed[0]);
     if (count == kPiece && whole_pieces_++ % kPiecesPerSpectrum == 0)

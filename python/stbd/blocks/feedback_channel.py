@@ -84,7 +84,7 @@ class feedback_channel(Block):
 
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, frame=int, time=int)
-        self._path.add_frame(request["frame"], request["time"])
+        self._path.add_frame(request["frame"], request["time"], request.get("after_bare", False))
         self._requests.append((request["time"], pmt.acons(symbol("delay"), self._delay, message)))
         if absent := self._path.absent_for(_ABSENT_FRAMES_TO_MENTION):
             self.warn(

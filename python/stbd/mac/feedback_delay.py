@@ -21,8 +21,10 @@ class _UserPath:
         self.progress.append((frame, totals))
         self.absent_since = None
 
-    def due(self, frame: int) -> dict[int, int] | None:
+    def due(self, frame: int, bare: bool) -> dict[int, int] | None:
         """How many of each kind were sent by `frame`'s checkpoint, once all of them are here."""
+        if bare and not self.tells_progress:
+            return {}
         while self.progress and self.progress[0][0] < frame:
             self.progress.popleft()
         if not self.progress:
@@ -36,7 +38,8 @@ class FeedbackDelay:
 
     A report counts as sent at the first checkpoint after the samples that gave rise to it. Users
     say how many they had sent at each checkpoint, so it is known when none is still on its way.
-    If the checkpoints' tags do not reach a user, each of its channel reports stands for one.
+    If the checkpoints' tags do not reach a user, each of its channel reports stands for one,
+    and a bare frame has none.
     Times are in symbols. `passes(user, frame)` says whether a report is delivered or lost.
     """
 
@@ -46,6 +49,7 @@ class FeedbackDelay:
         self._paths = [_UserPath() for _ in range(users)]
         self._latency, self._passes = checkpoint + delay, passes
         self._frames: deque[tuple[int, int]] = deque()
+        self._bare: set[int] = set()
         self._latest = 0
 
     def add_report(self, data: bytes) -> None:
@@ -65,14 +69,16 @@ class FeedbackDelay:
         path.tells_progress, path.checkpoint = True, frame
         path.note(frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads})
 
-    def add_frame(self, frame: int, time: int) -> None:
+    def add_frame(self, frame: int, time: int, after_bare: bool = False) -> None:
+        if after_bare and self._frames:
+            self._bare.add(frame - 1)
         self._frames.append((frame, time))
         self._latest = frame
 
     def awaited(self) -> list[int]:
         """The users that hold the next delivery up."""
         frame = self._frames[0][0]
-        return [user for user, path in enumerate(self._paths) if path.due(frame) is None]
+        return [user for user, due in enumerate(self._dues(frame)) if due is None]
 
     def go_on_without(self, user: int) -> None:
         """Do not wait for `user` again until it has been heard from."""
@@ -90,7 +96,7 @@ class FeedbackDelay:
         arrived: list[bytes] = []
         while self._frames and self._frames[0][1] + self._latency <= now:
             frame = self._frames[0][0]
-            dues = [path.due(frame) for path in self._paths]
+            dues = self._dues(frame)
             if None in dues:
                 return arrived, False
             for user, (path, due) in enumerate(zip(self._paths, dues, strict=True)):
@@ -99,7 +105,11 @@ class FeedbackDelay:
                     sent = [path.waiting[kind].popleft() for _ in range(count)]
                     arrived += [report for report in sent if self._passes(user, frame)]
             self._frames.popleft()
+            self._bare.discard(frame)
         return arrived, True
+
+    def _dues(self, frame: int) -> list[dict[int, int] | None]:
+        return [path.due(frame, frame in self._bare) for path in self._paths]
 
     def _path(self, user: int) -> _UserPath:
         if not 0 <= user < len(self._paths):

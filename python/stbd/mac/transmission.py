@@ -9,7 +9,7 @@ from ..phy.announcing import Announcer
 from ..phy.broadcast import Broadcast
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
-from ..phy.header import Announcement, Grant, Header, longest_announcement, unwrap
+from ..phy.header import BARE, Announcement, Grant, Header, longest_announcement, unwrap
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
 from .planning import Plan
@@ -22,6 +22,8 @@ _CLOSING_FRAMES = 3
 _LEAD_IN_FRAMES = 2  # without repeats, receivers must be locked before any data is sent
 _BLIND_MARGIN_DB = 4.0
 _FRAMES_REMEMBERED = 4096
+_WARY_FRAMES = 24  # after a user has missed a frame, since it can lock again only to a whole one
+_STILL_DB = 0.25  # the most that the CSI's error may cost, where soundings are skipped
 
 
 class Frame(NamedTuple):
@@ -47,7 +49,8 @@ class UserLink:
         if config.mcs != "auto":
             self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
         self._sent: dict[int, tuple[float, int]] = {}  # each frame's predicted SINR, and its end
-        self.last_acknowledged = -1
+        self._last_acknowledged = -1
+        self._missed_at = -_WARY_FRAMES
         self.sinr_db = math.nan
         self._latest: Grant | None = None
         self._served = 0
@@ -80,13 +83,20 @@ class UserLink:
             self._payload[:], self._silent = 0, True
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
-        if ack.frame <= self.last_acknowledged or ack.frame not in self._sent:
+        if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
             return
-        self.last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
+        earlier = ack.frame - 1
+        if earlier > self._last_acknowledged and earlier in self._sent:
+            self._missed_at = now
+        self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
         predicted_db, frame_end = self._sent.pop(ack.frame)
         self._rate.learn(predicted_db, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
         if self.sender.acknowledge(ack, frame_end):
             self.progress_at = now
+
+    def holds(self, now: int) -> int:
+        """The latest frame whose announcement this user can be relied on to hold, or -1."""
+        return self._last_acknowledged if now - self._missed_at >= _WARY_FRAMES else -1
 
     def stats(self) -> dict[str, Any]:
         sender, grant = self.sender.window, self._latest
@@ -128,6 +138,8 @@ class Transmission:
         """Symbols in all frames so far."""
         self.csi_age = math.nan
         """Seconds from the sounding behind the latest design to the middle of its payload."""
+        self.bare = False
+        """Whether the latest frame went without a sounding."""
         self.closed = False
 
     @property
@@ -163,6 +175,7 @@ class Transmission:
         else:
             frame = self._fill(header, plan)
         self._closing_sent += closing
+        self.bare = frame.header.level == BARE
         self.frames += 1
         self.time += frame.header.frame_len(config)
         return frame
@@ -189,7 +202,7 @@ class Transmission:
             for user, sinr, window in zip(plan.users, plan.sinr, plan.windows, strict=True)
         )
         served = {grant.user: grant for grant in grants if grant.mcs.packets}
-        acknowledged = min((self.links[user].last_acknowledged for user in served), default=-1)
+        acknowledged = min((self.links[user].holds(header.number) for user in served), default=-1)
         serial, announcement = self._announcer.shorten(
             Announcement(plan.design, grants, plan.taps), plan.method, header.number, acknowledged
         )
@@ -198,6 +211,8 @@ class Transmission:
             level, count = self._level_for(announcement.size, plan.level)
             header = header._replace(level=level, announcement_symbols=count)
             packed = announcement.pack(self._broadcast.format(level, count).byte_count)
+        elif max(plan.age_costs_db, default=0) < _STILL_DB:
+            header = header._replace(level=BARE)
         end = self.time + header.frame_len(self._config)
         if self._repeats:
             self._note_age(header.number, plan.sounded)

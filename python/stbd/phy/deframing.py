@@ -112,16 +112,41 @@ class Deframer:
     def _read_frames(self) -> Generator[int | Event, None, None]:
         head = yield from self._search(0.0)
         while True:
-            yield from self._read_frame(head)
-            last, length = head.clock, head.header.frame_len(self._config)
-            expected = last._replace(step=self._step).moved(length)
-            yield self._history.needed_for(expected, self._heads.reach)
-            # Lost samples bring the next frame forward, so a search starts inside the last one.
-            head = self._heads.follow(expected) or (
-                yield from self._search(last.sample_at(self._layout.announcement_start))
-            )
+            sounded, elapsed = head.clock, 0
+            yield self._note_sounding(head)
+            while True:
+                yield from self._read_payload(head)
+                elapsed += head.header.frame_len(self._config)
+                expected = sounded._replace(step=self._step).moved(elapsed)
+                if not (bare := (yield from self._try_bare(head, expected))):
+                    break
+                head = bare
+                self.frames += 1
+            head = yield from self._follow(head.clock, expected)
             if not head.new_epoch:
-                self._note_step((head.clock.origin - last.origin) / length)
+                self._note_step((head.clock.origin - sounded.origin) / elapsed)
+
+    def _try_bare(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
+        if not last.header.serial:
+            return None
+        clock = expected.moved(-self._layout.header_start)
+        yield from self._pass_preamble(clock, self._layout.announcement_start)
+        return self._heads.follow_bare(clock, last)
+
+    def _follow(self, last: Clock, expected: Clock) -> Generator[int, None, Head]:
+        if self._layout.head.like_carriers:
+            yield from self._pass_preamble(expected, self._layout.sounding_start)
+        yield self._history.needed_for(expected, self._heads.reach)
+        # Lost samples bring the next frame forward, so a search starts inside the last one.
+        return self._heads.follow(expected) or (
+            yield from self._search(last.sample_at(self._layout.announcement_start))
+        )
+
+    def _pass_preamble(self, clock: Clock, stop: int) -> Generator[int, None, None]:
+        """Wait for symbols that may be a preamble's, without taking its tones for spurs."""
+        self._history.learns_spurs = not self._layout.head.like_carriers
+        yield self._history.needed_for(clock, stop)
+        self._history.learns_spurs = True
 
     def _search(self, sample: float) -> Generator[int, None, Head]:
         half, sps = self._layout.preamble_half, self._config.sps
@@ -141,17 +166,20 @@ class Deframer:
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
 
-    def _read_frame(self, head: Head) -> Generator[int | Event, None, None]:
-        config, header, clock = self._config, head.header, head.clock
-        self._history.move_on_to(clock)
+    def _note_sounding(self, head: Head) -> SoundingEvent:
         self.frames += 1
         self._epoch += head.new_epoch
-        self._clock = clock
+        self._clock = head.clock
+        self._images.watch(head.clock)
+        reported = head.header.link(self._config).wave.reports_images
+        images = self._images.antennas if reported else b""
+        return SoundingEvent(head, self._epoch, self.missed_announcements, images)
+
+    def _read_payload(self, head: Head) -> Generator[int | Event, None, None]:
+        config, header, clock = self._config, head.header, head.clock
+        self._history.move_on_to(clock)
         if self._first_origin is None:
             self._first_origin = clock.origin
-        self._images.watch(clock)
-        images = self._images.antennas if header.link(config).wave.reports_images else b""
-        yield SoundingEvent(head, self._epoch, self.missed_announcements, images)
         if not header.has_payload:
             return
 
@@ -177,7 +205,8 @@ class Deframer:
         if len(self._payload) != length:
             self._payload = np.empty(length, np.complex64)
         self._history.read(start, [timing.offset], timing.drift, self._payload)
-        end = (clock.origin - self._first_origin) / clock.step + header.frame_len(config)
+        end = (clock.origin - self._first_origin) / clock.step
+        end += header.skipped(self._layout) + header.frame_len(config)
         offsets = self.carrier_offset, self.clock_ppm
         yield PayloadEvent(header, announcement, combine, self._payload, end, *offsets)
 

@@ -61,13 +61,17 @@ class FrameBuilder:
         if announcement:
             form = header.announcement_format(config, broadcast)
             broadcast.modulate(announcement, form, symbols[:, layout.announcement_start :])
-        start, length = layout.payload_start(header.announcement_symbols), symbols.shape[1]
+        start = layout.payload_start(header.announcement_symbols)
         symbols[:, start - layout.guard : start] = symbols[:, -layout.silence :] = 0
 
-        for row, target in zip(self._padded, out, strict=True):
-            samples = self._shape(row[: self._shape.memory + length], target[: config.sps * length])
+        memory, length = self._shape.memory, header.frame_len(config)
+        rows = self._padded[:, header.skipped(layout) :][:, : memory + length]
+        before, rows[:, :memory] = rows[:, :memory].copy(), 0
+        for row, target in zip(rows, out, strict=True):
+            samples = self._shape(row, target[: config.sps * length])
             if self._clips:
                 self.clipped += dsp.clip(samples)
+        rows[:, :memory] = before
 
     def built(self, header: Header, announcement: bytes) -> np.ndarray:
         """The frame's samples in an array of their own, complex64 (M, n)."""
@@ -77,7 +81,7 @@ class FrameBuilder:
         return samples
 
     def _symbols(self, header: Header) -> np.ndarray:
-        end = self._shape.memory + header.frame_len(self._config)
+        end = self._shape.memory + header.skipped(self._layout) + header.frame_len(self._config)
         if end > self._padded.shape[1]:
             self._padded = np.pad(self._padded, ((0, 0), (0, end - self._padded.shape[1])))
         return self._padded[:, self._shape.memory : end]

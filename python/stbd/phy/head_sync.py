@@ -17,7 +17,7 @@ from .broadcast import Broadcast
 from .checks import CRC_BYTES
 from .config import LinkConfig
 from .fitting import likeness, timing_errors
-from .header import Header, header_format
+from .header import BARE, Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
@@ -25,7 +25,7 @@ from .sounding import Sounding
 _SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
 _LINEAR_RANGE = 0.015  # symbols over which a slope stands in for sampling again
 _PHASES = 8
-_PROFILE_PERIOD = 4  # frames
+_PROFILE_PERIOD = 4  # soundings
 _PROFILE_MEMORY = 0.7
 # The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
 _ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
@@ -54,6 +54,7 @@ class HeadSync:
         self._leaks = _leak_weights(self._layout.sounding_shift, self._layout.taps)
         self.reach = self._layout.announcement_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
+        self._adopted = 0
         self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
         self.hears_another_link = False
 
@@ -63,6 +64,17 @@ class HeadSync:
             return self.acquire(clock)
         head = self._read(clock, self._reference)
         return head and self._adopt(head)
+
+    def follow_bare(self, clock: Clock, last: Head) -> Head | None:
+        """Read a bare frame whose preamble would be at `clock`, through the channel of `last`."""
+        start = self._layout.header_start
+        symbols = self._history.symbols(clock, [start], self._layout.announcement_start - start)
+        data = self._broadcast.decode(self._broadcast.demodulate(symbols, last.gains), self._form)
+        try:
+            header = Header.parse(data, self._config)
+        except BadInput:
+            return None
+        return last._replace(clock=clock, header=header) if header.level == BARE else None
 
     def resolve_carrier(self, clock: Clock) -> Clock:
         """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
@@ -93,7 +105,8 @@ class HeadSync:
 
     def _adopt(self, head: Head) -> Head:
         self._reference = head.responses[self._sounding.window].copy()
-        if not head.new_epoch and head.header.number % _PROFILE_PERIOD:
+        self._adopted += 1
+        if not head.new_epoch and self._adopted % _PROFILE_PERIOD:
             return head
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
@@ -139,6 +152,8 @@ class HeadSync:
             header = Header.parse(data, self._config)
         except BadInput:
             self._note_misfit(data)
+            return None
+        if header.level == BARE:
             return None
         turn = self._broadcast.phase(heard, data, self._form)
         lag = (

@@ -22,6 +22,8 @@ _HEADER = struct.Struct("<HHBH")
 HEADER_BYTES = _HEADER.size + CRC_BYTES
 _ANNOUNCEMENT = struct.Struct("<HBI")
 _GRANT = struct.Struct("<BBHHHh")
+BARE = 7
+"""The level of a frame with no preamble, sounding or announcement."""
 _EARLIER = 1 << 31  # in place of the taps' size, with their check below it
 
 
@@ -51,7 +53,7 @@ class Header(NamedTuple):
     """A plug-in's is packed as its stand-in, and so parsed."""
     closing: bool = False
     level: int = 0
-    """The announcement's place among the head's levels."""
+    """The announcement's place among the head's levels, or BARE."""
     announcement_symbols: int = 0
     serial: int = 0
     """Names the announcement, so that a later frame can do without it. 0 names none."""
@@ -62,6 +64,10 @@ class Header(NamedTuple):
     def has_payload(self) -> bool:
         """Otherwise the frame only sounds."""
         return bool(self.announcement_symbols or self.serial)
+
+    def skipped(self, layout: Layout) -> int:
+        """The symbols that this frame leaves out at its start."""
+        return layout.header_start if self.level == BARE else 0
 
     def link(self, config: LinkConfig) -> LinkConfig:
         """`config`, in this frame's waveform."""
@@ -85,9 +91,9 @@ class Header(NamedTuple):
             unseal(data, "the header", link.fingerprint)
         )
         method, level = flags & 15, flags >> 4 & 7
-        if method >= len(BUILT_IN) or level >= len(link.layout.head.levels):
-            raise BadInput("the header names a method or a level that this version lacks")
         serial, symbols = divmod(counts, longest_announcement(link) + 1)
+        if method >= len(BUILT_IN) or (level == BARE and (symbols or not serial)):
+            raise BadInput("the header names a method or a level that this version lacks")
         closing = flags >= 128
         return cls(
             session, number, BUILT_IN[method], closing, level, symbols, serial, link.waveform
@@ -96,7 +102,8 @@ class Header(NamedTuple):
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
         layout = self.link(config).layout
-        return layout.frame_len(self.announcement_symbols, config.period_of(self.method))
+        whole = layout.frame_len(self.announcement_symbols, config.period_of(self.method))
+        return whole - self.skipped(layout)
 
     def announcement_format(self, config: LinkConfig, broadcast: Broadcast) -> Format:
         group = config.largest_group

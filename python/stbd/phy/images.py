@@ -14,7 +14,7 @@ from .layout import Layout
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
-_FIRST_FRAMES, _PERIOD = 4, 32  # images change slowly, so most soundings are passed over
+_FIRST, _PERIOD = 4, 32  # images change slowly, so most soundings are passed over
 _LEAST_SNR = 10.0  # below this they cost nothing
 _TYPICAL = 1e-3  # |a|² before anything is measured: -30 dB
 _MEMORY = 0.9
@@ -34,15 +34,15 @@ class ImageEstimator:
         self._mirrors = np.fft.fft(self._sounding.symbols().conj())
         self._gram = np.zeros((layout.antennas + 1,) * 2, complex)
         self._match = np.zeros(layout.antennas + 1, complex)
-        self._frames = 0
+        self._seen = 0
         self.antennas = b""
         """Their images, as `unpack` reads them. Empty while they cannot be told from none."""
 
     def watch(self, clock: Clock) -> None:
-        """Call for each frame, with the clock of its head."""
-        if self._frames < _FIRST_FRAMES or self._frames % _PERIOD == 0:
+        """Call for each sounding, with the clock of its head."""
+        if self._seen < _FIRST or self._seen % _PERIOD == 0:
             self._learn(clock)
-        self._frames += 1
+        self._seen += 1
 
     def _learn(self, clock: Clock) -> None:
         history, sounding = self._history, self._sounding

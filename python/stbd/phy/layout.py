@@ -4,6 +4,7 @@
 
 Everything before the guard is the head, which goes to all users without precoding. The payload is
 whole blocks of B_r symbols: a run of pilots, then segments of data that each end in another run.
+A bare frame starts at its header, and its parts are still counted from where a preamble would be.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,8 @@ _SEGMENT_LEN = 2048
 class HeadShape(NamedTuple):
     preamble_periods: int
     """In each half, at least."""
+    like_carriers: bool
+    """Whether the preamble lasts long enough for its tones to pass for interference."""
     threshold: float
     """Of the preamble's metric: about four times what noise gives."""
     sounding_repeats: int
@@ -34,8 +37,8 @@ class HeadShape(NamedTuple):
 
 _COMMON_LEVELS = (1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2)
 HEADS = {
-    "short": HeadShape(8, 0.25, 8, 64, 1, 0, (*_COMMON_LEVELS, (6, 1 / 2), (8, 1 / 2))),
-    "long": HeadShape(96, 0.072, 32, 512, 12, 8, ((1, 1 / 32), (1, 1 / 16), *_COMMON_LEVELS)),
+    "short": HeadShape(8, False, 0.25, 8, 64, 1, 0, (*_COMMON_LEVELS, (6, 1 / 2), (8, 1 / 2))),
+    "long": HeadShape(96, True, 0.072, 32, 512, 12, 8, ((1, 1 / 32), (1, 1 / 16), *_COMMON_LEVELS)),
 }
 
 

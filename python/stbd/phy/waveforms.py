@@ -12,14 +12,15 @@ class Waveform(NamedTuple):
     """Of the payload. The head's code is always the convolutional one."""
     rates: Rates
     target_loss: float
-    """The share of packets that rate control aims to lose. A steeper cliff wants fewer."""
+    """The share of packets that rate control aims to lose, where the SINR is steady."""
     trusted_share: float
     """Of a frame's packets that must pass, for its decoded bytes to stand for those sent."""
     heads: tuple[str, ...]
     long_silence: bool
     """Whether the silence lasts as long as a receiver reads ahead."""
     serials: int
-    """How many numbers the header has for announcements. With none, all are sent whole."""
+    """How many numbers the header has for announcements. A frame that names an earlier one needs
+    none of its own, and may be bare. With no serials, every frame is whole."""
     reports_images: bool
     lacks: tuple[str, ...]
     """The settings of a link that this version neither stores nor counts in its fingerprint."""
@@ -40,7 +41,7 @@ WAVEFORMS = {
     2: Waveform(
         codec=ldpc_codec,
         rates=LDPC,
-        target_loss=0.015,
+        target_loss=0.004,
         trusted_share=1.0,
         heads=("short", "long"),
         long_silence=False,
