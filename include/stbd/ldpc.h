@@ -78,10 +78,11 @@ struct Constellation {
     std::size_t axes, depth; // real axes in use, and bits on each
     float spacing;           // half the distance between levels
 };
-// The soft bits of `count` values of one axis, each times its weight. Bit b, counted from the sign,
-// goes to soft[b * stride + i]. The inputs are read up to the next multiple of 16.
-void demap(const Constellation& qam, const float* values, const float* weights, std::size_t count,
-           std::int8_t* soft, std::size_t stride);
+// The soft bits of `count` symbols, each times its weight. Bit b of an axis, counted from the sign,
+// goes to soft[(b * axes + axis) * count + i]. Up to kSpareSymbols more are read, and not used.
+void demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
+           std::int8_t* soft);
+constexpr std::size_t kSpareSymbols = 16;
 
 // A packet ends in the CRC-32 of its body. On the air, those of one codeword share a single CRC.
 constexpr std::size_t kPacketBytes = 256;

@@ -196,29 +196,26 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
 {
     if (symbol_count_ % period != 0)
         throw std::invalid_argument("the reliabilities must divide the symbols");
-    const std::size_t count = symbol_count_, hop = hop_, slot_hop = hop_ % period;
+    const std::size_t count = symbol_count_, hop = hop_back_;
     const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
                         static_cast<double>(period);
     const auto scale = static_cast<float>(clean_soft_bit() / mean);
 
-    thread_local std::vector<float> value_store;
+    thread_local std::vector<float> weight_store;
     thread_local std::vector<std::int8_t> soft_store;
-    std::size_t at = 0, slot = 0;
+    thread_local std::vector<cfloat> symbol_store;
+    cfloat* in_order = room_in(symbol_store, count + kSpareSymbols);
+    float* weights = room_in(weight_store, count + kSpareSymbols);
+    for (std::size_t i = 0, at = 0; i < count; ++i, at = add_modulo(at, hop, count))
+        in_order[at] = symbols[i];
+    for (std::size_t i = 0; i < period; ++i)
+        weights[i] = scale * reliabilities[i * hop_ % period];
+    for (std::size_t done = period; done < count; done *= 2)
+        std::copy_n(weights, std::min(done, count - done), weights + done);
+
     for (const Codeword& word : words_) {
-        const std::size_t room = word.symbols + 16;
-        float* values = room_in(value_store, 3 * room);
-        float* weights = values + 2 * room;
-        for (std::size_t i = 0; i < word.symbols; ++i) {
-            values[i] = symbols[at].real();
-            values[room + i] = symbols[at].imag();
-            weights[i] = scale * reliabilities[slot];
-            at = add_modulo(at, hop, count);
-            slot = add_modulo(slot, slot_hop, period);
-        }
         std::int8_t* soft = room_in(soft_store, word.symbols * qam_.axes * qam_.depth);
-        for (std::size_t axis = 0; axis < qam_.axes; ++axis)
-            demap(qam_, values + axis * room, weights, word.symbols, soft + place_of(word, axis, 0),
-                  place_of(word, 0, 1));
+        demap(qam_, in_order + word.first_symbol, weights + word.first_symbol, word.symbols, soft);
         if (codes_.empty())
             read_uncoded(soft, packets);
         else

@@ -89,7 +89,7 @@ HWY_INLINE auto times_sign(hn::Vec<Tag> value, hn::Vec<Tag> sign)
 // `own` is the row's own column of parity, if it is past the core. `kDegree` counts the others.
 template <std::size_t kDegree>
 void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, const Soft* own,
-                Soft* HWY_RESTRICT messages)
+                Soft* messages)
 {
     const Tag d;
     const Unsigned du;
@@ -104,16 +104,16 @@ void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, co
     const auto size_of = [&](auto value) HWY_ATTR { return BitCast(du, Abs(value)); };
 
     for (std::size_t z = 0; z < lifting; z += Lanes(d), messages += kDegree * Lanes(d)) {
-        hn::Vec<Tag> inputs[kDegree];
         auto signs = own ? Load(d, own + z) : Zero(d);
         auto second = Set(du, 127), least = own ? size_of(signs) : second;
 #pragma GCC unroll 19
         for (std::size_t e = 0; e < kDegree; ++e) {
-            inputs[e] = SaturatedSub(reader.load(e), Load(d, messages + e * Lanes(d)));
-            const auto size = size_of(inputs[e]);
+            const auto input = SaturatedSub(reader.load(e), Load(d, messages + e * Lanes(d)));
+            Store(input, d, targets[e] + z); // to wait there, as there are too few registers
+            const auto size = size_of(input);
             second = Min(second, Max(least, size));
             least = Min(least, size);
-            signs = Xor(signs, inputs[e]);
+            signs = Xor(signs, input);
         }
         reader.advance();
         // The minimum overstates a check's certainty, and most when the runner-up is close to it.
@@ -128,11 +128,12 @@ void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, co
         const auto to_least = with_sign(SaturatedSub(second, Set(du, kSecondOffset)));
 #pragma GCC unroll 19
         for (std::size_t e = 0; e < kDegree; ++e) {
-            const auto is_least = RebindMask(d, Eq(size_of(inputs[e]), least));
+            const auto input = Load(d, targets[e] + z);
+            const auto is_least = RebindMask(d, Eq(size_of(input), least));
             const auto whole = IfThenElse(is_least, to_least, to_others);
-            const auto message = times_sign(whole, inputs[e]);
+            const auto message = times_sign(whole, input);
             Store(message, d, messages + e * Lanes(d));
-            Store(SaturatedAdd(inputs[e], message), d, targets[e] + z);
+            Store(SaturatedAdd(input, message), d, targets[e] + z);
         }
     }
     for (Soft* target : targets)

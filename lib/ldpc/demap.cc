@@ -15,34 +15,50 @@ namespace stbd::ldpc::HWY_NAMESPACE
 {
 namespace hn = hwy::HWY_NAMESPACE;
 
-void Demap(const Constellation& qam, const float* values, const float* weights, std::size_t count,
-           std::int8_t* soft, std::size_t stride)
+constexpr std::size_t kTile = 256;
+
+// Turns `distances` from one bit's boundary into those from the next bit's, and gives the first's
+// soft bits. In a Gray code, folding the axis about a boundary exposes the next.
+void peel(float* distances, const float* weights, std::size_t count, float next_boundary,
+          std::int8_t* soft)
 {
     const hn::CappedTag<float, 16> d;
     const hn::Rebind<std::int8_t, decltype(d)> bytes;
-    const auto most = Set(d, kLargestSoftBit), two = Set(d, 2),
-               per_spacing = Set(d, 1 / qam.spacing);
-    const std::size_t depth = qam.depth;
+    const auto most = Set(d, kLargestSoftBit), boundary = Set(d, next_boundary), two = Set(d, 2);
+    // Past the second level from a boundary, the likelihood ratio grows twice as fast.
+    const auto steeper = next_boundary > 1 ? two : Zero(d);
     for (std::size_t i = 0; i < count; i += Lanes(d)) {
-        auto distance = Mul(LoadU(d, values + i), per_spacing), weight = LoadU(d, weights + i);
-        const auto usable = IsFinite(Mul(Add(distance, distance), weight));
-        distance = IfThenElseZero(usable, distance);
-        weight = IfThenElseZero(usable, weight);
-        for (std::size_t bit = 0; bit < depth; ++bit) {
-            const auto size = Abs(distance);
-            // Past the second level from a boundary, the likelihood ratio grows twice as fast.
-            const auto evidence = bit + 1 < depth ? Max(size, MulSub(two, size, two)) : size;
-            const auto bounded = CopySignToAbs(Min(Mul(evidence, weight), most), distance);
-            const auto result = DemoteTo(bytes, NearestInt(bounded));
-            if (i + Lanes(d) <= count) {
-                StoreU(result, bytes, soft + bit * stride + i);
-            } else {
-                std::int8_t last[16];
-                StoreU(result, bytes, last);
-                std::copy_n(last, count - i, soft + bit * stride + i);
-            }
-            // In a Gray code, folding the axis about one bit's boundary exposes the next bit's.
-            distance = Sub(Set(d, static_cast<float>(1U << (depth - 1 - bit))), size);
+        const auto distance = Load(d, distances + i), size = Abs(distance);
+        const auto evidence = Mul(Max(size, MulSub(steeper, size, two)), Load(d, weights + i));
+        const auto bounded = CopySignToAbs(Min(evidence, most), distance);
+        StoreU(DemoteTo(bytes, NearestInt(bounded)), bytes, soft + i);
+        Store(Sub(boundary, size), d, distances + i);
+    }
+}
+
+void Demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
+           std::int8_t* soft)
+{
+    const hn::CappedTag<float, 16> d;
+    const auto per_spacing = Set(d, 1 / qam.spacing), huge = Set(d, 1e15F);
+    HWY_ALIGN float distances[2][kTile];
+    HWY_ALIGN float usable_weights[kTile];
+    HWY_ALIGN std::int8_t bits[kTile];
+    for (std::size_t done = 0; done < count; done += kTile) {
+        const std::size_t length = std::min(kTile, count - done);
+        for (std::size_t i = 0; i < length; i += Lanes(d)) {
+            hn::Vec<decltype(d)> real, imaginary;
+            LoadInterleaved2(d, reinterpret_cast<const float*>(symbols + done + i), real, imaginary);
+            const auto weight = Abs(LoadU(d, weights + done + i));
+            const auto usable = Lt(Add(Add(Abs(real), Abs(imaginary)), weight), huge); // nor NaN
+            Store(IfThenElseZero(usable, Mul(real, per_spacing)), d, distances[0] + i);
+            Store(IfThenElseZero(usable, Mul(imaginary, per_spacing)), d, distances[1] + i);
+            Store(IfThenElseZero(usable, weight), d, usable_weights + i);
+        }
+        for (std::size_t place = 0; place < qam.axes * qam.depth; ++place) {
+            const auto boundary = static_cast<float>(1U << (qam.depth - 1 - place / qam.axes));
+            peel(distances[place % qam.axes], usable_weights, length, boundary, bits);
+            std::copy_n(bits, length, soft + place * count + done);
         }
     }
 }
@@ -55,10 +71,10 @@ namespace stbd::ldpc
 {
 HWY_EXPORT(Demap);
 
-void demap(const Constellation& qam, const float* values, const float* weights, std::size_t count,
-           std::int8_t* soft, std::size_t stride)
+void demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
+           std::int8_t* soft)
 {
-    HWY_DYNAMIC_DISPATCH(Demap)(qam, values, weights, count, soft, stride);
+    HWY_DYNAMIC_DISPATCH(Demap)(qam, symbols, weights, count, soft);
 }
 
 Constellation::Constellation(int bits_per_symbol)

@@ -34,28 +34,33 @@ double decision_errors(const Qam& qam, const cfloat* symbols, const float* weigh
 double phase_changes(const cfloat* received, const cfloat* errors, std::size_t count, double slope,
                      cfloat* changes)
 {
-    constexpr float kMemory = 0.82F; // suits noise that is flat up to about 2% of the symbol rate
+    // One memory suits noise that is flat up to about 2% of the symbol rate. The other takes out
+    // what that noise did to the pilots' phases.
+    constexpr float kShort = 0.8F, kLong = 0.99F;
     thread_local std::vector<float> store;
-    float* turns = room_in(store, 2 * count);
-    float* guesses = turns + count;
-    float before = 0, after = 0;
+    float* turns = room_in(store, 3 * count);
+    float *fast = turns + count, *slow = fast + count;
+    float near = 0, far = 0;
     for (std::size_t i = 0; i < count; ++i) {
         turns[i] = received[i].real() * errors[i].imag() - received[i].imag() * errors[i].real();
-        guesses[i] = before;
-        before = kMemory * before + turns[i];
+        fast[i] = near, slow[i] = far;
+        near = kShort * near + turns[i], far = kLong * far + turns[i];
     }
-    double match = 0, spread = 0, energy = 0;
+    near = far = 0;
+    double fast_match = 0, slow_match = 0, spread = 0, fast_energy = 0, slow_energy = 0, shared = 0;
     for (std::size_t i = count; i-- > 0;) {
-        const float guess = guesses[i] += after;
-        after = kMemory * after + turns[i];
-        match += guess * turns[i];
-        spread += guess * turns[i] * guess * turns[i];
-        energy += guess * guess * std::norm(received[i]);
+        const double a = fast[i] += near, b = slow[i] += far;
+        const double turn = turns[i], power = std::norm(received[i]);
+        near = kShort * near + turns[i], far = kLong * far + turns[i];
+        fast_match += a * turn, slow_match += b * turn, spread += a * turn * a * turn;
+        fast_energy += a * a * power, slow_energy += b * b * power, shared += a * b * power;
     }
-    const auto gain = static_cast<float>(match / (slope * energy + 1e-300));
+    const double scale = 1 / (slope * (fast_energy * slow_energy - shared * shared) + 1e-300);
+    const auto fast_gain = static_cast<float>(scale * (slow_energy * fast_match - shared * slow_match));
+    const auto slow_gain = static_cast<float>(scale * (fast_energy * slow_match - shared * fast_match));
     for (std::size_t i = 0; i < count; ++i)
-        changes[i] = gain * guesses[i] * cfloat(received[i].imag(), -received[i].real());
-    return match / std::sqrt(2 * spread + 1e-300); // each pair of samples counts twice
+        changes[i] = (fast_gain * fast[i] + slow_gain * slow[i]) * cfloat(received[i].imag(), -received[i].real());
+    return fast_match / std::sqrt(2 * spread + 1e-300); // each pair of samples counts twice
 }
 
 } // namespace stbd::link

@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 from gnuradio import fec
 from gnuradio.stbd import BadInput, _dsp, _link
-from gnuradio.stbd.phy.coding import make_codec
+from gnuradio.stbd.phy.coding import convolutional_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
     MODULATIONS,
     PACKET_BYTES,
-    best_mcs,
-    parse_mcs,
-    threshold_db,
+    CONVOLUTIONAL,
 )
 from phy.reference import POLYNOMIALS, convolve, literal_symbols
 
@@ -28,7 +26,7 @@ def decoded(codec, heard, reliabilities=(1,)):
 
 def packets_lost(mcs, snr_db, frames=1):
     rng = np.random.default_rng(0)
-    codec = make_codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
+    codec = convolutional_codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
     lost = []
     for _ in range(frames):
         data = rng.integers(0, 256, (mcs.packets, PACKET_BYTES), np.uint8)
@@ -39,13 +37,13 @@ def packets_lost(mcs, snr_db, frames=1):
 
 
 @pytest.mark.usefixtures("instruction_set")
-@pytest.mark.parametrize("bits_per_symbol", MODULATIONS.values())
+@pytest.mark.parametrize("bits_per_symbol", CONVOLUTIONAL.coded_db)
 def test_the_symbols_are_those_of_the_format_at_every_rate(bits_per_symbol):
     rng = np.random.default_rng(0)
     for symbols in 240, 1031:
         for rate in 0.04, 0.3, 0.49, 0.52, 0.66, 0.7, 0.77, 0.81, 0.84, 0.86, 0.9, 1:
             data = rng.integers(0, 256, max(int(rate * symbols * bits_per_symbol / 8), 1), np.uint8)
-            codec = make_codec(len(data), symbols, bits_per_symbol, "test")
+            codec = convolutional_codec(len(data), symbols, bits_per_symbol, "test")
             sent = encoded(codec, data, symbols)
             expected = literal_symbols(data, symbols, bits_per_symbol, "test")
             np.testing.assert_allclose(sent, expected, atol=1e-6)
@@ -69,7 +67,7 @@ def test_the_decoder_makes_no_more_errors_than_gnu_radios(byte_count):
 
 
 def test_symbols_go_between_the_pilots_and_lost_ones_are_erased():
-    data, codec = np.arange(100, dtype=np.uint8), make_codec(100, 900, 2, "test")
+    data, codec = np.arange(100, dtype=np.uint8), convolutional_codec(100, 900, 2, "test")
     rows = np.zeros((3, 310), np.complex64)
     codec.encode(data.tobytes(), rows[:, 10:])
     assert not rows[:, :10].any()
@@ -79,22 +77,22 @@ def test_symbols_go_between_the_pilots_and_lost_ones_are_erased():
 
 
 @pytest.mark.parametrize("rate", CODE_RATES)
-@pytest.mark.parametrize("modulation", MODULATIONS)
+@pytest.mark.parametrize("modulation", list(MODULATIONS)[:5])
 def test_every_modulation_and_rate_carries_its_packets(modulation, rate):
-    assert packets_lost(parse_mcs(f"{modulation}-{rate}", SYMBOLS), 45) == 0
+    assert packets_lost(CONVOLUTIONAL.parse(f"{modulation}-{rate}", SYMBOLS), 45) == 0
 
 
 @pytest.mark.parametrize("snr_db", range(2, 34, 3))
 def test_each_rate_works_just_above_its_threshold_and_fails_below(snr_db):
-    mcs = best_mcs(snr_db, SYMBOLS)
-    needed_db = threshold_db(mcs.bits_per_symbol, mcs.code_rate(SYMBOLS))
+    mcs = CONVOLUTIONAL.best(snr_db, SYMBOLS)
+    needed_db = CONVOLUTIONAL.threshold_db(mcs.bits_per_symbol, mcs.code_rate(SYMBOLS))
     assert needed_db <= snr_db
     assert packets_lost(mcs, needed_db + 0.5, frames=12) < 0.08
     assert packets_lost(mcs, needed_db - 2, frames=6) > 0.3
 
 
 def test_the_rate_never_falls_as_the_snr_rises():
-    packets = [best_mcs(snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
+    packets = [CONVOLUTIONAL.best(snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
     assert packets == sorted(packets)
     assert (packets[0], packets[-1]) == (1, SYMBOLS // PACKET_BYTES)
 
@@ -102,7 +100,7 @@ def test_the_rate_never_falls_as_the_snr_rises():
 def test_reliabilities_rescue_a_frame_with_bad_slots():
     rng = np.random.default_rng(1)
     data = rng.integers(0, 256, 1024, np.uint8)
-    codec = make_codec(len(data), 8200, 2, "test")
+    codec = convolutional_codec(len(data), 8200, 2, "test")
     noise_power = np.array([0.02, 0.02, 0.02, 20])
     noise = rng.standard_normal(2 * 8200).view(complex) * np.resize(noise_power / 2, 8200) ** 0.5
     heard = encoded(codec, data, 8200) + noise
@@ -115,4 +113,4 @@ def test_reliabilities_rescue_a_frame_with_bad_slots():
 )
 def test_a_fixed_choice_that_cannot_work_is_refused(name, symbols, cause):
     with pytest.raises(BadInput, match=cause):
-        parse_mcs(name, symbols)
+        CONVOLUTIONAL.parse(name, symbols)

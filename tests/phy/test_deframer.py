@@ -7,6 +7,7 @@ from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.transmission import Transmission
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
+from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.pilots import Pilots
 from phy.reference import noise, resampled, turned
@@ -32,7 +33,7 @@ class Air:
         antennas = np.hstack(frames)
         spaced = np.kron(taps[0], np.eye(config.sps)[0])
         self.config, self.predicted_db = config, 10 * np.log10(plan.sinr[0])
-        self.samples = sum(map(np.convolve, antennas, spaced))
+        self.samples = np.pad(sum(map(np.convolve, antennas, spaced)), (0, 80 * config.sps))
         self.frame_len = antennas.shape[1] // FRAMES
 
     def noisy(self, samples=None):
@@ -44,7 +45,8 @@ class Air:
         good = []
         for event in events:
             if isinstance(event, PayloadEvent):
-                data, _ = Pilots(self.config.layout, 0).equalise(event.combine(event.symbols))
+                bits = event.announcement.bits_for(0)
+                data, _ = Equaliser(self.config.layout, 0)(event.symbols, event.combine, bits)
                 error = np.mean(abs(data - self.sent[event.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
                     good.append(event.header.number)

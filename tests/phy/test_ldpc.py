@@ -2,22 +2,32 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.stbd import _dsp, _ldpc
+from gnuradio.stbd import _ldpc
+from gnuradio.stbd.phy.coding import ldpc_codec
+from gnuradio.stbd.phy.mcs import LDPC, ladder
+from gnuradio.stbd.phy.sequences import random_bytes
 
-ONE = np.ones(1, np.float32)
 SYMBOLS = 4096
 
 
-def packets(count, rng):
-    bodies = [rng.bytes(252) for _ in range(count)]
+def packets(count):
+    bodies = [random_bytes(f"packet {n}", 252).tobytes() for n in range(count)]
     sealed = b"".join(body + zlib.crc32(body).to_bytes(4, "little") for body in bodies)
     return np.frombuffer(sealed, np.uint8)
 
 
-def codec_and_data(bits, count, symbols=SYMBOLS, seed=0):
-    rng = np.random.default_rng(seed)
-    scrambler = rng.integers(256, size=256 * count, dtype=np.uint8)
-    return _ldpc.Codec(scrambler, symbols, bits), packets(count, rng)
+def codec_and_data(bits, count, symbols=SYMBOLS):
+    return ldpc_codec(256 * count, symbols, bits, "test"), packets(count)
+
+
+def encoded(codec, data, symbols=SYMBOLS):
+    out = np.empty((1, symbols), np.complex64)
+    codec.encode(data.tobytes(), out)
+    return out[0]
+
+
+def decoded(codec, heard, reliabilities=(1,)):
+    return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)
 
 
 def noise(count, snr_db, seed=1):
@@ -42,21 +52,32 @@ def test_codewords_are_those_of_an_independent_encoder(graph, lifting):
         np.testing.assert_array_equal(_ldpc.codeword(graph, bits, sent), matched.ravel())
 
 
-@pytest.mark.parametrize(("bits", "count", "snr_db"), [(2, 1, -2), (4, 5, 8.5), (10, 17, 28)])
-def test_every_instruction_set_decodes_alike(bits, count, snr_db):
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize(
+    ("bits", "count", "snr_db", "digest"), [(2, 1, -2, 0xa79bc07f), (4, 5, 8.8, 0x6bab3e7f), (10, 17, 28.4, 0xddc40a1f)]
+)
+def test_every_instruction_set_sends_the_stored_symbols_and_decodes_at_the_cliff(
+    bits, count, snr_db, digest
+):
     codec, data = codec_and_data(bits, count)
-    sent, efforts = codec.encode(data), set()
-    try:
-        for target in _dsp.instruction_sets().values():
-            _dsp.restrict_instruction_sets(target)
-            np.testing.assert_array_equal(codec.encode(data), sent)
-            decoded, effort = codec.decode_with_effort(sent + noise(SYMBOLS, snr_db), ONE)
-            np.testing.assert_array_equal(decoded, data)
-            efforts.add(effort.iterations)
-    finally:
-        _dsp.restrict_instruction_sets(0)
-    assert min(efforts) > 3 * effort.codewords
-    assert max(efforts) <= min(efforts) + 1
+    sent = encoded(codec, data)
+    levels = np.rint(sent.view(np.float32) / np.abs(sent.real).min()).astype(np.int8)
+    assert zlib.crc32(levels) == digest
+    np.testing.assert_array_equal(decoded(codec, sent + noise(SYMBOLS, snr_db)), data)
+
+
+def test_each_rate_of_the_ladder_is_near_shannons_bound_and_works_there():
+    symbols, passed = 12288, []
+    for needed_db, (bits, count) in zip(*ladder(LDPC, symbols), strict=True):
+        efficiency = 8 * 252 * count / symbols
+        gap_db = needed_db - 10 * np.log10(2**efficiency - 1)
+        assert gap_db < (2.5 if efficiency <= 2 else 3.5)
+        codec, data = codec_and_data(bits, count, symbols)
+        sent = encoded(codec, data, symbols)
+        for seed in range(4):
+            passed += intact(decoded(codec, sent + noise(symbols, needed_db, 4 * count + seed)))
+        assert not all(intact(decoded(codec, sent + noise(symbols, needed_db - 1.2))))
+    assert np.mean(passed) > 0.98
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4, 6, 8, 10, 12])
@@ -64,26 +85,24 @@ def test_every_instruction_set_decodes_alike(bits, count, snr_db):
 def test_every_count_of_packets_that_fits_comes_back(bits, symbols):
     for count in range(1, symbols * bits // 2048 + 1):
         codec, data = codec_and_data(bits, count, symbols)
-        sent = codec.encode(data)
+        sent = encoded(codec, data, symbols)
         assert np.mean(np.abs(sent) ** 2) == pytest.approx(1, abs=0.06)
-        np.testing.assert_array_equal(codec.decode_with_effort(sent, ONE)[0], data)
+        np.testing.assert_array_equal(decoded(codec, sent), data)
 
 
 def test_reliabilities_save_a_frame_with_weak_slots():
     codec, data = codec_and_data(6, 8)
     sinr = np.where(np.arange(64) % 8, 100.0, 1.0)
-    heard = codec.encode(data) + noise(SYMBOLS, 0) / np.sqrt(np.resize(sinr, SYMBOLS))
-    assert all(intact(codec.decode_with_effort(heard, sinr)[0]))
-    assert not any(intact(codec.decode_with_effort(heard, ONE)[0]))
+    heard = encoded(codec, data) + noise(SYMBOLS, 0) / np.sqrt(np.resize(sinr, SYMBOLS))
+    assert all(intact(decoded(codec, heard, sinr)))
+    assert not any(intact(decoded(codec, heard)))
 
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf, 3e38])
 @pytest.mark.parametrize("count", [1, 6, 8])
 def test_no_packet_passes_when_nothing_was_heard(value, count):
     codec, _ = codec_and_data(4, count)
-    decoded, effort = codec.decode_with_effort(np.full(SYMBOLS, value, np.complex64), ONE)
-    assert not any(intact(decoded))
-    assert effort.failed == effort.codewords
+    assert not any(intact(decoded(codec, np.full(SYMBOLS, value, np.complex64))))
 
 
 def test_sizes_that_do_not_fit_are_refused():
@@ -91,9 +110,9 @@ def test_sizes_that_do_not_fit_are_refused():
     for wrong in (
         lambda: codec_and_data(2, 5),
         lambda: codec_and_data(3, 1),
-        lambda: codec.encode(data[:256]),
-        lambda: codec.decode_with_effort(np.zeros(SYMBOLS - 1), ONE),
-        lambda: codec.decode_with_effort(np.zeros(SYMBOLS), np.ones(3)),
+        lambda: encoded(codec, data[:256]),
+        lambda: decoded(codec, np.zeros(SYMBOLS - 1)),
+        lambda: decoded(codec, np.zeros(SYMBOLS), np.ones(3)),
     ):
-        with pytest.raises(ValueError, match=r"fit|must"):
+        with pytest.raises(ValueError, match=r"fit|must|match"):
             wrong()

@@ -21,6 +21,7 @@ ROWS = {
     "7": "flowgraph.precoder_against_its_kernel",
     "8": "flowgraph.precoder_against_multiply_matrix",
     "9": "link_ends.receiver_against_ofdm_rx",
+    "ldpc": "decoders.ldpc_against_viterbi",
     "rates": "link_ends.sustained_rates",
     "air": "on_air.transmitter_against_the_wall",
     "flat": "kernels.stmmse_by_block_len",

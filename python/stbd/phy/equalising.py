@@ -34,7 +34,8 @@ class Equaliser:
         if self._wait < 0 and sinr > _LEAST_SINR and bits_per_symbol > 1:
             share = sinr * self._remove_phase_noise(received, gains, combine, bits_per_symbol)
             self._wait = 0 if share > _WORTHWHILE else _PROBE_PERIOD - 1
-            sinr /= 1 - min(share, 0.5)
+            # About half of it had not shown in the pilots, whose runs each had their phase fitted.
+            sinr /= 1 - min(share / 2, 0.5)
         return self._data, sinr
 
     def _remove_phase_noise(
