@@ -31,7 +31,7 @@ def parse(data: bytes) -> None:
         plan, design = planner.plan(0, transmission.frames, [0])
         assert np.isfinite(np.frombuffer(plan.images, np.complex64)).all()
         symbols = transmission.next_frame(plan).symbols
-        assert design is None or np.isfinite(design.precode(symbols[plan.users, :8])).all()
+        assert design is None or np.isfinite(design.precoder(symbols[plan.users, :8])).all()
 
 
 def seeds() -> Iterator[bytes]:

@@ -103,13 +103,16 @@ void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, co
     }
     const auto size_of = [&](auto value) HWY_ATTR { return BitCast(du, Abs(value)); };
 
-    for (std::size_t z = 0; z < lifting; z += Lanes(d), messages += kDegree * Lanes(d)) {
+    // All checks are summed up before any is answered, so that neither loop waits on the other.
+    HWY_ALIGN Soft summaries[3][kLargestLifting];
+    for (std::size_t z = 0; z < lifting; z += Lanes(d)) {
         auto signs = own ? Load(d, own + z) : Zero(d);
         auto second = Set(du, 127), least = own ? size_of(signs) : second;
 #pragma GCC unroll 19
         for (std::size_t e = 0; e < kDegree; ++e) {
-            const auto input = SaturatedSub(reader.load(e), Load(d, messages + e * Lanes(d)));
-            Store(input, d, targets[e] + z); // to wait there, as there are too few registers
+            const auto input =
+                SaturatedSub(reader.load(e), Load(d, messages + z * kDegree + e * Lanes(d)));
+            Store(input, d, targets[e] + z);
             const auto size = size_of(input);
             second = Min(second, Max(least, size));
             least = Min(least, size);
@@ -124,12 +127,17 @@ void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, co
             const auto bounded = BitCast(d, Min(size, most));
             return times_sign(bounded, signs);
         };
-        const auto to_others = with_sign(SaturatedSub(least, Add(excess, Set(du, kOffset))));
-        const auto to_least = with_sign(SaturatedSub(second, Set(du, kSecondOffset)));
+        Store(BitCast(d, least), d, summaries[0] + z);
+        Store(with_sign(SaturatedSub(least, Add(excess, Set(du, kOffset)))), d, summaries[1] + z);
+        Store(with_sign(SaturatedSub(second, Set(du, kSecondOffset))), d, summaries[2] + z);
+    }
+    for (std::size_t z = 0; z < lifting; z += Lanes(d), messages += kDegree * Lanes(d)) {
+        const auto least = Load(d, summaries[0] + z);
+        const auto to_others = Load(d, summaries[1] + z), to_least = Load(d, summaries[2] + z);
 #pragma GCC unroll 19
         for (std::size_t e = 0; e < kDegree; ++e) {
             const auto input = Load(d, targets[e] + z);
-            const auto is_least = RebindMask(d, Eq(size_of(input), least));
+            const auto is_least = Eq(Abs(input), least);
             const auto whole = IfThenElse(is_least, to_least, to_others);
             const auto message = times_sign(whole, input);
             Store(message, d, messages + e * Lanes(d));

@@ -48,7 +48,8 @@ void Demap(const Constellation& qam, const cfloat* symbols, const float* weights
         const std::size_t length = std::min(kTile, count - done);
         for (std::size_t i = 0; i < length; i += Lanes(d)) {
             hn::Vec<decltype(d)> real, imaginary;
-            LoadInterleaved2(d, reinterpret_cast<const float*>(symbols + done + i), real, imaginary);
+            LoadInterleaved2(d, reinterpret_cast<const float*>(symbols + done + i), real,
+                             imaginary);
             const auto weight = Abs(LoadU(d, weights + done + i));
             const auto usable = Lt(Add(Add(Abs(real), Abs(imaginary)), weight), huge); // nor NaN
             Store(IfThenElseZero(usable, Mul(real, per_spacing)), d, distances[0] + i);

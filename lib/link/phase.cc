@@ -56,10 +56,13 @@ double phase_changes(const cfloat* received, const cfloat* errors, std::size_t c
         fast_energy += a * a * power, slow_energy += b * b * power, shared += a * b * power;
     }
     const double scale = 1 / (slope * (fast_energy * slow_energy - shared * shared) + 1e-300);
-    const auto fast_gain = static_cast<float>(scale * (slow_energy * fast_match - shared * slow_match));
-    const auto slow_gain = static_cast<float>(scale * (fast_energy * slow_match - shared * fast_match));
+    const auto fast_gain =
+        static_cast<float>(scale * (slow_energy * fast_match - shared * slow_match));
+    const auto slow_gain =
+        static_cast<float>(scale * (fast_energy * slow_match - shared * fast_match));
     for (std::size_t i = 0; i < count; ++i)
-        changes[i] = (fast_gain * fast[i] + slow_gain * slow[i]) * cfloat(received[i].imag(), -received[i].real());
+        changes[i] = (fast_gain * fast[i] + slow_gain * slow[i]) *
+                     cfloat(received[i].imag(), -received[i].real());
     return fast_match / std::sqrt(2 * spread + 1e-300); // each pair of samples counts twice
 }
 

@@ -173,8 +173,8 @@ def test_a_report_from_another_link_or_version_is_refused():
     packed = report(0, 0, paper_taps()[0]).pack(CONFIG)
     with pytest.raises(BadInput, match="other settings"):
         parse_report(packed, LinkConfig(taps=9, sps=1))
-    with pytest.raises(BadInput, match="version 2"):
-        parse_report(b"\2" + packed[1:], CONFIG)
+    with pytest.raises(BadInput, match="version 3"):
+        parse_report(b"\3" + packed[1:], CONFIG)
 
 
 def test_late_repeated_early_and_foreign_reports_change_nothing():
@@ -219,8 +219,8 @@ def test_the_fair_schedule_keeps_twins_apart_and_serves_the_weak():
 
 
 def test_reports_of_version_1_still_read():
-    config = LinkConfig(antennas=2, users=1, taps=1, sps=1)
+    config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=1)
     channel = bytes.fromhex("01010007000900030001000000400000803eff7f0000000001809a697c2b")
     acknowledgement = bytes.fromhex("01020007000900050000002800660803000400060b0c20de")
-    np.testing.assert_equal(parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
+    np.testing.assert_equal(parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b""))
     assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4)

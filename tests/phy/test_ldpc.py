@@ -54,7 +54,8 @@ def test_codewords_are_those_of_an_independent_encoder(graph, lifting):
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize(
-    ("bits", "count", "snr_db", "digest"), [(2, 1, -2, 0xa79bc07f), (4, 5, 8.8, 0x6bab3e7f), (10, 17, 28.4, 0xddc40a1f)]
+    ("bits", "count", "snr_db", "digest"),
+    [(2, 1, -2, 0xA79BC07F), (4, 5, 8.8, 0x6BAB3E7F), (10, 17, 28.4, 0xDDC40A1F)],
 )
 def test_every_instruction_set_sends_the_stored_symbols_and_decodes_at_the_cliff(
     bits, count, snr_db, digest

@@ -43,7 +43,7 @@ def test_a_file_from_any_editor_reads_the_same(encoding, line_end):
         ("symbol_rate", "Symbol-Rate", "did you mean 'symbol_rate'"),
         ("version", "verison", "did you mean 'version'"),
         ("sps", "xyzzy", "keys are version, antennas"),
-        ("version = 1", "version = 2\nnew_key = 1", "has version 2"),
+        ("version = 1", "version = 3\nnew_key = 1", "has version 3"),
         ("version = 1", "version = true", "version must be a whole number"),
         ("version = 1", 'version = "1"', "without quotes"),
         ("version = 1", "[link]\nversion = 1", "table"),

@@ -11,8 +11,8 @@ from ..errors import LinkFailure
 from ..phy.checks import seal
 from ..phy.coding import ldpc_codec
 from ..phy.config import LinkConfig
-from ..phy.mcs import LDPC, PACKET_BYTES
-from .race import Figure, Ratio, Session, cpu_timer, one_core
+from ..phy.mcs import LDPC, PACKET_BYTES, ladder
+from .race import Figure, Ratio, Session, Timer, cpu_timer, one_core
 
 _SNR_DB = 25.0
 _FRAMES = 16
@@ -21,21 +21,27 @@ _CODE = 7, 2, [109, 79], 0
 
 
 def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
-    """Ours goes from symbols to checked packets, at the least SNR at which rate control would send
-    them. The peer only goes from soft bits to bits, and its time does not depend on the noise.
+    """Ours goes from symbols to checked packets, and the peer only from soft bits to bits.
+
+    The working point is the middle of the SINRs for which rate control picks the default link's
+    rate. The cliff is the least of them, where 1% of codewords fail. The peer's time is constant.
     """
     rng, symbols = np.random.default_rng(session.seed), LinkConfig().layout.data_len
-    mcs = LDPC.best(_SNR_DB, symbols)
-    snr_db = LDPC.threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols))
+    thresholds_db, steps = ladder(LDPC, symbols)
+    step = steps.index(mcs := LDPC.best(_SNR_DB, symbols))
+    cliff_db, working_db = thresholds_db[step], np.mean(thresholds_db[step : step + 2])
     codec = ldpc_codec(mcs.packets * PACKET_BYTES, symbols, mcs.bits_per_symbol, "bench")
     data = b"".join(seal(rng.bytes(_BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, symbols), np.complex64)
     codec.encode(data, sent)
     noise = rng.standard_normal((_FRAMES, 2 * symbols), np.float32).view(np.complex64)
-    heard, ones = sent + noise * np.float32(10 ** (-snr_db / 20) / 2**0.5), np.ones(1, np.float32)
-    if sum(codec.decode(frame, ones) == data for frame in heard) < _FRAMES / 2:
-        raise LinkFailure("ldpc: most frames were decoded wrongly")
-    frames = cycle(heard)
+
+    def timer_at(snr_db: float) -> Timer:
+        heard = sent + noise * np.float32(10 ** (-snr_db / 20) / 2**0.5)
+        frames, ones = cycle(heard), np.ones(1, np.float32)
+        if sum(codec.decode(frame, ones) == data for frame in heard) < _FRAMES / 2:
+            raise LinkFailure("ldpc: most frames were decoded wrongly")
+        return cpu_timer(lambda: codec.decode(next(frames), ones))
 
     bits = rng.integers(0, 2, 8 * _BODY_BYTES * mcs.packets, np.uint8)
     encoder = fec.cc_encoder_make(len(bits), *_CODE, fec.CC_TERMINATED, False)
@@ -46,12 +52,14 @@ def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     buffers = _dsp.capsule_of(soft), _dsp.capsule_of(decoded)
 
     with one_core():
-        ours, theirs = session.alternate(
-            cpu_timer(lambda: codec.decode(next(frames), ones)),
-            cpu_timer(lambda: decoder.generic_work(*buffers)),
-        )
+        peer = cpu_timer(lambda: decoder.generic_work(*buffers))
+        ours, at_cliff, theirs = session.alternate(timer_at(working_db), timer_at(cliff_db), peer)
     if not np.array_equal(decoded, bits):
         raise LinkFailure("ldpc: the Viterbi decoder's output is wrong")
-    work = f"LDPC, {mcs.name(symbols)} at {snr_db:.1f} dB"
-    yield Ratio("ldpc_vs_viterbi", work, "fec.cc_decoder", 3, ours, theirs)
-    yield Figure("ldpc_rate", work, "Mbit/s", [len(bits) / seconds / 1e6 for seconds in ours])
+    work = f"LDPC, {mcs.name(symbols)}"
+    yield Ratio(
+        "ldpc_vs_viterbi", f"{work} at {working_db:.1f} dB", "fec.cc_decoder", 3, ours, theirs
+    )
+    for name, times in ("working point", ours), ("cliff", at_cliff):
+        rates = [len(bits) / seconds / 1e6 for seconds in times]
+        yield Figure(f"ldpc_rate_at_{name.split()[0]}", f"{work} at its {name}", "Mbit/s", rates)

@@ -7,8 +7,9 @@ from .combining import BlockCombiner
 from .layout import Layout
 from .pilots import Pilots
 
-_PROBE_PERIOD = 16  # frames between looks for phase noise, while there seems to be none
+_PROBE_PERIOD = 16  # frames between looks for phase noise, once there seems to be none
 _LEAST_SINR = 50.0  # below this, a synthesiser's noise is lost in the rest
+_PASSES = 2  # the second has surer decisions
 _LEAST_SLOPE = 0.04
 _SIGNIFICANT = 4.0  # standard deviations
 _WORTHWHILE = 0.02  # of the error
@@ -22,7 +23,7 @@ class Equaliser:
         self._combined = np.empty(layout.payload_len, np.complex64)
         self._data, self._errors = np.empty((2, layout.data_len), np.complex64)
         self._samples = np.empty((3, 0), np.complex64)
-        self._wait = 0
+        self._quiet_frames = _PROBE_PERIOD - 4
 
     def __call__(
         self, received: np.ndarray, combine: BlockCombiner, bits_per_symbol: int
@@ -30,10 +31,12 @@ class Equaliser:
         """Map a payload to its data (data_len,), which the next call overwrites, and their SINR."""
         gains, sinr = self._pilots.fit_payload(combine(received, self._combined))
         _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
-        self._wait -= 1
-        if self._wait < 0 and sinr > _LEAST_SINR and bits_per_symbol > 1:
+        self._quiet_frames += 1
+        looks = self._quiet_frames <= _PROBE_PERIOD or self._quiet_frames % _PROBE_PERIOD == 0
+        if looks and sinr > _LEAST_SINR and bits_per_symbol > 1:
             share = sinr * self._remove_phase_noise(received, gains, combine, bits_per_symbol)
-            self._wait = 0 if share > _WORTHWHILE else _PROBE_PERIOD - 1
+            if share > _WORTHWHILE:
+                self._quiet_frames = 0
             # About half of it had not shown in the pilots, whose runs each had their phase fitted.
             sinr /= 1 - min(share / 2, 0.5)
         return self._data, sinr
@@ -43,16 +46,20 @@ class Equaliser:
     ) -> float:
         """Returns the power removed. It works on the samples, since a combiner mixes them."""
         layout, errors = self._layout, self._errors
-        slope = _link.decision_errors(self._data, combine.reliabilities, bits, errors)
-        if slope < _LEAST_SLOPE:
-            return 0.0
         count = layout.data_len // layout.block_len * combine.block_period
         if self._samples.shape[1] != count:
             self._samples = np.empty((3, count), np.complex64)
         samples, spread, changes = self._samples
-        _dsp.equalise(received, gains, layout.run_blocks * combine.block_period, samples)
-        combine.spread(errors, spread)
-        if not _link.phase_changes(samples, spread, slope, changes) > _SIGNIFICANT:
-            return 0.0
-        self._data += combine(changes, errors)
-        return float(np.vdot(errors, errors).real) / len(errors)
+        removed = 0.0
+        for done in range(_PASSES):
+            slope = _link.decision_errors(self._data, combine.reliabilities, bits, errors)
+            if slope < _LEAST_SLOPE:
+                break
+            if not done:
+                _dsp.equalise(received, gains, layout.run_blocks * combine.block_period, samples)
+            combine.spread(errors, spread)
+            if not _link.phase_changes(samples, spread, slope, changes) > _SIGNIFICANT:
+                break
+            self._data += combine(changes, errors)
+            removed += float(np.vdot(errors, errors).real) / len(errors)
+        return removed
