@@ -5,9 +5,9 @@ from gnuradio.stbd import BadInput, _dsp, _link
 from gnuradio.stbd.phy.coding import convolutional_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
+    CONVOLUTIONAL,
     MODULATIONS,
     PACKET_BYTES,
-    CONVOLUTIONAL,
 )
 from phy.reference import POLYNOMIALS, convolve, literal_symbols
 

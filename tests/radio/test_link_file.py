@@ -20,6 +20,16 @@ def test_a_version_1_file_opens():
     config = load_link(SAMPLE)
     assert (config.antennas, config.users, config.taps, config.block_len) == (4, 2, 16, 64)
     assert (config.method, config.sample_rate, config.carrier) == ("jpbd", 10e6, 2.45e9)
+    assert (config.waveform, config.fingerprint) == (1, 0x3820FD84)
+
+
+def test_a_version_2_file_opens():
+    assert load_link(SAMPLE.with_name("link-v2.toml")) == LinkConfig(waveform=2, head="long")
+
+
+def test_a_link_of_waveform_1_is_saved_as_its_receivers_read_it(tmp_path):
+    save_link(LinkConfig(waveform=1), tmp_path / "link.toml")
+    assert (tmp_path / "link.toml").read_text() == TEXT
 
 
 def test_a_link_survives_saving(tmp_path):

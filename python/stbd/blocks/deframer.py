@@ -71,7 +71,7 @@ class deframer(FrameFinder):
 
     Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
     has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
-    Output 1: the sounding of each frame that has one. Its tag has `header`, `epoch`, `missed` and `images`.
+    Output 1: each sounding. Its tag has `header`, `epoch`, `missed` and `images`.
     Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
     channel uses it, and the tag plays no part in decoding.
     """

@@ -1,0 +1,192 @@
+"""What version 2 of the frame adds, and that both versions stay readable. No flowgraph runs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd.channels import Channel, Impairments, draw_taps
+from gnuradio.stbd.channels.air import Air
+from gnuradio.stbd.mac.planning import Planner
+from gnuradio.stbd.mac.reception import Reception
+from gnuradio.stbd.mac.reports import ChannelReport, parse_report
+from gnuradio.stbd.mac.transmission import Transmission
+from gnuradio.stbd.phy import images
+from gnuradio.stbd.phy.announcing import REFRESH_PERIOD
+from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
+from gnuradio.stbd.phy.equalising import Equaliser
+from gnuradio.stbd.phy.framing import FrameBuilder
+from gnuradio.stbd.phy.header import BARE
+from gnuradio.stbd.phy.pilots import Pilots
+from gnuradio.stbd.phy.sounding import Sounding
+
+SAMPLES = Path(__file__).parent / "samples"
+SMALL = LinkConfig(antennas=2, users=1, taps=3, block_len=32, sps=1, frame_len=4096)
+
+
+class User:
+    def __init__(self, config, user):
+        self.config, self.user = config, user
+        self.deframer, self.reception = Deframer(config, user), Reception(config, user)
+        self.equalise, self.sounding = Equaliser(config.layout, user), Sounding(config.layout)
+        self.headers, self.data, self.pdus = {}, {}, []
+
+    def hear(self, samples):
+        """Yields packed reports."""
+        for event in self.deframer.feed(samples):
+            if isinstance(event, PayloadEvent):
+                header, grant = event.header, event.announcement.grant_for(self.user)
+                data, sinr = self.equalise(event.symbols, event.combine, grant.mcs.bits_per_symbol)
+                self.headers[header.number], self.data[header.number] = header, data.copy()
+                weights = event.combine.reliabilities
+                pdus, report = self.reception.decode(header, grant, data, weights, sinr, event.end)
+                self.pdus += pdus
+            else:
+                header, measured = event.head.header, self.sounding.measure(event.head.responses)
+                counts = header.session, header.number, event.epoch, event.missed_announcements
+                report = ChannelReport(self.user, *counts, *measured, event.images)
+            yield report.pack(header.link(self.config))
+
+
+class Link:
+    """A closed loop. `heard` holds user 0's samples, a frame at a time."""
+
+    def __init__(self, config, snr, frames, impairments=None, users_config=None, lost=()):
+        taps = draw_taps("paper", config.users, config.antennas, np.random.default_rng(1))
+        settings = {"noise_power": 10 ** (-snr / 10), "impairments": impairments or Impairments()}
+        air = Air(Channel.from_taps(taps), sps=config.sps, **settings)
+        planner, builder = Planner(config), FrameBuilder(config)
+        transmission = Transmission(config, session=0)
+        self.users = [User(users_config or config, user) for user in range(config.users)]
+        self.headers, self.sent, self.heard = [], [], []
+        for number in range(frames):
+            self.plan, design = planner.plan(0, number, [])
+            if design:
+                precode = design.precoder
+            header, announcement, _, symbols = transmission.next_frame(self.plan)
+            payload = builder.payload(header)
+            payload[:] = precode(symbols[self.plan.users]) if header.has_payload else 0
+            builder.remove_images(header, self.plan.images)
+            heard = air.process(builder.built(header, announcement))
+            self.headers.append(header)
+            self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
+            self.heard.append(heard[0])
+            for user, samples in zip(self.users, heard, strict=True):
+                for packed in user.hear(samples * (number not in lost)):
+                    report = parse_report(packed, config)
+                    is_channel = isinstance(report, ChannelReport)
+                    (planner.take if is_channel else transmission.acknowledge)(report)
+
+    def sinr_db(self, last=6):
+        data = list(self.users[0].data.items())[-last:]
+        return -10 * np.log10(np.mean([abs(got - self.sent[number]) ** 2 for number, got in data]))
+
+
+@pytest.fixture(scope="module")
+def still():
+    return Link(LinkConfig(mcs="64qam-3/4"), 25, 32, Impairments(clock_ppm=20))
+
+
+def test_a_still_channel_is_sounded_and_announced_only_now_and_then(still):
+    late = still.headers[-16:]
+    assert 8 <= sum(header.level == BARE for header in late) <= 12
+    assert sum(header.announcement_symbols for header in late) < 20
+    assert list(still.users[0].headers) == list(range(1, 31))
+    assert still.users[0].reception.stats()["packets_failed"] == 0
+    assert still.sinr_db() == pytest.approx(10 * np.log10(still.plan.sinr[0]), abs=0.7)
+
+
+@pytest.mark.parametrize("first", range(20, 24))
+def test_a_late_listener_waits_no_more_than_a_few_frames(still, first):
+    user = User(LinkConfig(mcs="64qam-3/4"), 0)
+    list(user.hear(np.concatenate(still.heard[first:])))
+    assert set(user.headers) >= set(range(first + REFRESH_PERIOD - 1, 31))
+
+
+@pytest.mark.parametrize("lost", range(12, 16))
+def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
+    link = Link(LinkConfig(frame_len=4096), 25, lost + 12, lost=[lost])
+    assert set(link.users[0].headers) >= set(range(lost + REFRESH_PERIOD, lost + 11))
+    assert all(header.announcement_symbols for header in link.headers[-6:])
+
+
+@pytest.mark.parametrize(("sent", "expected"), [(1, 2), (2, 1)])
+def test_a_receiver_takes_the_other_waveform_and_answers_in_it(sent, expected):
+    config = LinkConfig(frame_len=4096, waveform=sent)
+    link = Link(config, 25, 12, users_config=replace(config, waveform=expected))
+    assert {header.waveform for header in link.users[0].headers.values()} == {sent}
+    assert len(link.users[0].headers) >= 10
+    assert link.users[0].reception.stats()["packets_failed"] < 10
+    assert any(header.serial for header in link.headers) == (sent == 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "frames"), [("v1", "short", 2), ("v2", "short", 4), ("v2-long", "long", 1)]
+)
+def test_stored_frames_still_decode(name, head, frames):
+    """Those of version 2 are whole, then without their taps, then bare, and then whole again."""
+    user = User(replace(SMALL, head=head), 0)
+    samples = np.fromfile(SAMPLES / f"frames-{name}.ci8", np.int8).astype(np.float32)
+    list(user.hear(samples.view(np.complex64)))
+    assert user.pdus == [bytes(range(256)) * 8]
+    assert len(user.headers) == frames
+    assert user.reception.stats()["packets_failed"] == 0
+
+
+def test_reports_of_version_2_still_read():
+    config = LinkConfig(antennas=2, users=1, taps=1, sps=1)
+    packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
+    report = parse_report(bytes.fromhex(packed), config)
+    np.testing.assert_equal(report[:-1], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
+    np.testing.assert_equal(images.unpack(report.images, 2), ([1 / 64, -1j / 32], 1 / 1024))
+
+
+def test_a_long_head_reaches_users_below_the_noise():
+    config = LinkConfig(antennas=8, method="stmmse", power="equal", frame_len=4096)
+    assert not Link(config, -8, 4).users[0].headers
+    link = Link(replace(config, head="long"), -8, 12, Impairments(clock_ppm=2))
+    for user in link.users:
+        assert len(user.headers) >= 9
+
+
+def test_a_long_preamble_is_not_taken_for_interference():
+    short, long = (Link(LinkConfig(head=head), 30, 10) for head in ("short", "long"))
+    assert long.sinr_db() > short.sinr_db() - 0.3
+    assert long.plan.sinr == pytest.approx(short.plan.sinr, rel=0.25)
+
+
+@pytest.mark.parametrize("ppm", [0, 5])
+def test_iq_images_are_removed_at_both_ends(ppm):
+    config, skewed = LinkConfig(mcs="qpsk-1/2"), Impairments(clock_ppm=ppm, iq_image_db=-30)
+    clean = Link(config, 35, 14, Impairments(clock_ppm=ppm))
+    assert not clean.plan.images
+    assert Link(config, 35, 14, skewed).sinr_db() > clean.sinr_db() - 1
+    # Version 1 has no report for the antennas' images.
+    assert Link(replace(config, waveform=1), 35, 14, skewed).sinr_db() < clean.sinr_db() - 2.5
+
+
+@pytest.mark.parametrize("method", ["jpbd", "stmmse"])
+def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
+    def sinr_db(degrees):
+        config = LinkConfig(method=method, mcs="256qam-5/6")
+        return Link(config, 35, 10, Impairments(phase_noise_deg=degrees)).sinr_db()
+
+    tracked = sinr_db(1.5), sinr_db(0)
+    monkeypatch.setattr("gnuradio.stbd.phy.equalising._PASSES", 0)
+    assert tracked[0] > sinr_db(1.5) + 1.5
+    assert tracked[1] == pytest.approx(sinr_db(0), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"waveform": 3}, "waveform must be"),
+        ({"head": "huge"}, "head must be one of short, long"),
+        ({"waveform": 1, "head": "long"}, "waveform 1 has no long head"),
+        ({"waveform": 1, "mcs": "1024qam-3/4"}, "256qam and"),
+    ],
+)
+def test_settings_that_a_waveform_lacks_are_refused(settings, cause):
+    with pytest.raises(BadInput, match=cause):
+        LinkConfig(**settings)
