@@ -173,8 +173,10 @@ def test_ctrl_c_keeps_no_half_of_a_waveform(tmp_path):
     assert list(tmp_path.glob("air*")) == []
 
 
-def test_a_version_1_recording_opens():
-    assert open_recording(SAMPLE, RATE).read_samples().tolist() == RAMP.tolist()
+@pytest.mark.parametrize("version", ["1", "1.1"])
+def test_a_stored_recording_opens(version):
+    path = SAMPLE.with_name(f"recording-v{version}.sigmf-meta")
+    assert open_recording(path, RATE).read_samples().tolist() == RAMP.tolist()
 
 
 FLOATS = RAMP.astype("<c8").tobytes()

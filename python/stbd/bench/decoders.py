@@ -29,7 +29,7 @@ def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     rng, symbols = np.random.default_rng(session.seed), LinkConfig().layout.data_len
     thresholds_db, steps = ladder(LDPC, symbols)
     step = steps.index(mcs := LDPC.best(_SNR_DB, symbols))
-    cliff_db, working_db = thresholds_db[step], np.mean(thresholds_db[step : step + 2])
+    cliff_db, working_db = thresholds_db[step], sum(thresholds_db[step : step + 2]) / 2
     codec = ldpc_codec(mcs.packets * PACKET_BYTES, symbols, mcs.bits_per_symbol, "bench")
     data = b"".join(seal(rng.bytes(_BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, symbols), np.complex64)

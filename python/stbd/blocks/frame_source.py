@@ -224,8 +224,8 @@ class FrameSource(Block):
             with self._lock:
                 busy = bytes(link.busy_users)
             fields = {"session": link.session, "frame": link.frames, "time": link.time}
-            fields |= {"idle": self._idle, "busy": busy, "after_bare": link.bare}
-            self.publish("request", pack(fields))
+            state = {"idle": self._idle, "busy": busy, "after_bare": link.bare}
+            self.publish("request", pack(fields | state))
 
     def _wait(self) -> int:
         # GNU Radio calls a waiting source four times a second.
