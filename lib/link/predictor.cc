@@ -150,11 +150,12 @@ Predictor::Verdict Predictor::judge(const Report& report)
 // A receiver cannot tell its own phase and timing from the channel's, so it holds each report to
 // the one before. That takes a little of the motion out, and blurs the Doppler spectrum: the longer
 // the memory, the worse. This finds the phases and timings under which the reports are likeliest,
-// by one Gauss-Newton step for each new report. The newest stays as it is.
+// by one Gauss-Newton step, which serves two new reports. The newest stays as it is.
 void Predictor::realign()
 {
     const auto count = static_cast<Index>(reports_.size());
-    if (count_ <= kEarlyReports / 2 || model_[0] == 0)
+    const bool rests = count_ > 2 * kEarlyReports && count_ % 2 != 0;
+    if (count_ <= kEarlyReports / 2 || rests || model_[0] == 0)
         return;
     // Weak delays tell as much as strong ones, until the noise takes over.
     const double power = powers_.maxCoeff() / 4;

@@ -36,7 +36,7 @@ _RENEWALS_A_MEASURE = 4
 
 _WINDOW_LOSS_DB = 0.3  # just before a search
 _FADE_DB = 2.0  # a fall that calls for a search at once
-_SEARCH_PERIODS = (4, 256)  # frames
+_SEARCH_PERIODS = (2, 128)  # frames for each user, since a search tries moves for each
 
 Forecast = Callable[[float], np.ndarray]
 """Gives the group's taps (K, M, L) some frames after the latest design's."""
@@ -168,7 +168,8 @@ class WindowKeeper(Keeper):
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
         self._mmse = METHODS[method].depends_on_snr
-        self._searched_at, self._search_period = 0.0, 16.0
+        self._periods = [config.largest_group * period for period in _SEARCH_PERIODS]
+        self._searched_at, self._search_period = 0.0, 4.0 * self._periods[0]
 
     def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         if is_new:
@@ -180,7 +181,7 @@ class WindowKeeper(Keeper):
 
     def _prepare_ahead(self, forecast: Forecast) -> None:
         faded = self._latest_db < self._best_db - _FADE_DB
-        if self._time - self._searched_at >= (_SEARCH_PERIODS[0] if faded else self._search_period):
+        if self._time - self._searched_at >= (self._periods[0] if faded else self._search_period):
             self._search(forecast(1))
 
     def _track(self, taps: np.ndarray) -> Designed:
@@ -198,7 +199,7 @@ class WindowKeeper(Keeper):
             self._windows = windows
             gain_db = _mean_db(self._track(taps).design) - _mean_db(before)
         factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
-        self._search_period = float(np.clip(factor * self._search_period, *_SEARCH_PERIODS))
+        self._search_period = float(np.clip(factor * self._search_period, *self._periods))
         self._searched_at, self._best_db = self._time, -math.inf
 
 

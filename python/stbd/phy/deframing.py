@@ -15,7 +15,7 @@ from .broadcast import Broadcast
 from .combining import BlockCombiner, combiner_for
 from .config import LinkConfig
 from .head_sync import Head, HeadSync
-from .header import Announcement, Header
+from .header import BARE, Announcement, Header
 from .images import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import detect
@@ -24,6 +24,7 @@ from .samples import Clock, SampleHistory
 _SEARCH_SPAN = 2048  # symbols; shorter than any frame, so that a last frame is always searched
 _CLEAR_PREAMBLE = 0.7
 _LARGEST_CLOCK_ERROR = 250e-6
+_BARE_MEMORY = 8  # frames after a bare one for which another is tried first
 
 
 class SoundingEvent(NamedTuple):
@@ -70,7 +71,7 @@ class Deframer:
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
         self._payload_offset = 0.0
-        self._epoch = first_epoch
+        self._epoch, self._bare_at = first_epoch, 0
         self._first_origin: float | None = None
         self._clock = Clock(0.0, self._step, 0.0)
         self.frames = self.foreign_frames = self.missed_announcements = 0
@@ -118,13 +119,23 @@ class Deframer:
                 yield from self._read_payload(head)
                 elapsed += head.header.frame_len(self._config)
                 expected = sounded._replace(step=self._step).moved(elapsed)
-                if not (bare := (yield from self._try_bare(head, expected))):
+                head = yield from self._follow(head, expected)
+                if head.header.level != BARE:
                     break
-                head = bare
-                self.frames += 1
-            head = yield from self._follow(head.clock, expected)
+                self._bare_at = self.frames = self.frames + 1
             if not head.new_epoch:
                 self._note_step((head.clock.origin - sounded.origin) / elapsed)
+
+    def _follow(self, last: Head, expected: Clock) -> Generator[int, None, Head]:
+        """The next frame's head. The likelier kind is tried first, since a miss takes time."""
+        kinds = [self._try_whole, self._try_bare]
+        if self.frames - self._bare_at < _BARE_MEMORY:
+            kinds.reverse()
+        for kind in kinds:
+            if head := (yield from kind(last, expected)):
+                return head
+        # Lost samples bring the next frame forward, so a search starts inside the last one.
+        return (yield from self._search(last.clock.sample_at(self._layout.announcement_start)))
 
     def _try_bare(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
         if not last.header.serial:
@@ -133,14 +144,11 @@ class Deframer:
         yield from self._pass_preamble(clock, self._layout.announcement_start)
         return self._heads.follow_bare(clock, last)
 
-    def _follow(self, last: Clock, expected: Clock) -> Generator[int, None, Head]:
+    def _try_whole(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
         if self._layout.head.like_carriers:
             yield from self._pass_preamble(expected, self._layout.sounding_start)
         yield self._history.needed_for(expected, self._heads.reach)
-        # Lost samples bring the next frame forward, so a search starts inside the last one.
-        return self._heads.follow(expected) or (
-            yield from self._search(last.sample_at(self._layout.announcement_start))
-        )
+        return self._heads.follow(expected)
 
     def _pass_preamble(self, clock: Clock, stop: int) -> Generator[int, None, None]:
         """Wait for symbols that may be a preamble's, without taking its tones for spurs."""

@@ -15,6 +15,7 @@ from .pilots import Pilots
 from .samples import Clock, SampleHistory
 
 _SETTLED = 0.01  # symbols; a step this small leaves an error far smaller
+_SURE_SINR = 6.0  # pilots read a symbol early or late stay far below this
 
 
 class Timing(NamedTuple):
@@ -37,9 +38,9 @@ class PayloadSync:
     def align(
         self, clock: Clock, combine: BlockCombiner, offset: float, expected_sinr: float
     ) -> Timing:
-        """Refine `offset`. If that falls well short of `expected_sinr`, start afresh."""
+        """Refine `offset`. If the pilots are not clear there, start afresh."""
         timing = self._refine(clock, combine, Timing(offset), len(self._run_starts))
-        if timing.sinr > expected_sinr / 2:
+        if timing.sinr > min(expected_sinr / 2, _SURE_SINR):
             return timing
         # An unknown drift is small over the first runs, and each fit then reaches twice as far.
         fresh, runs = Timing(self._search(clock, combine)), 1
