@@ -355,3 +355,14 @@ def test_a_frame_waits_until_it_is_due_and_has_the_newest_csi():
     assert seconds < link.tx.user_stats()[0]["csi_age"] < 3 * seconds
     link.stop()
     link.wait()
+
+
+def test_a_hurried_transmitter_sends_all_that_is_due_and_designs_one_frame_ahead():
+    link, requests = Link(lockstep=False), blocks.message_debug()
+    link.tx.msg_connect(link.tx.encoder, "request", requests, "store")
+    link.post("due", pack({"frame": 2, "idle": 0.0, "urgent": True}))
+    link.start()
+    wait_until(lambda: requests.num_messages() == 4)
+    assert link.tx.encoder.frames == 3
+    link.stop()
+    link.wait()

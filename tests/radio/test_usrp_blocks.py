@@ -8,6 +8,7 @@ import pytest
 from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu_bytes
+from gnuradio.stbd.blocks.radio import burst_timer
 from gnuradio.stbd.blocks.radio.device import RadioSettings
 from gnuradio.stbd.blocks.radio.device_clock import DeviceClock
 from gnuradio.stbd.blocks.radio.upkeep import Upkeep
@@ -79,6 +80,17 @@ def test_each_frame_is_asked_for_once_the_lead_is_left_and_urged_if_it_does_not_
     assert dues[2]["idle"] == 0 and dues[3]["idle"] >= 0.75 * LEAD
     sent = 2 * FRAME_LEN / CONFIG.sample_rate
     assert bench.sink.stats()["on_air"] == pytest.approx(sent / (sent + dues[3]["idle"]))
+
+
+def test_a_host_that_keeps_missing_its_bursts_is_hurried(start_air, monkeypatch):
+    monkeypatch.setattr(burst_timer, "_OFTEN_SECONDS", 1e3)
+    bench = Bench(start_air(patience=60))
+    with running(bench.graph):
+        wait_until(bench.dues)
+        for _ in range(3):
+            bench.send_frame()
+    first_asks = {due["frame"]: due["urgent"] for due in reversed(bench.dues())}
+    assert [first_asks[frame] for frame in range(4)] == [False, False, False, True]
 
 
 @pytest.mark.parametrize("steps", [("lock", "unlock"), ("stop", "wait", "start")], ids="-".join)

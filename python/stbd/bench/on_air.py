@@ -23,27 +23,30 @@ from ..phy.config import LinkConfig
 from .moving_users import MovingUsers
 from .race import Figure, Session
 
+_RATE = LinkConfig.symbol_rate
 _BYTES_A_SECOND = 8 << 20  # More than a user of the default link can be sent.
 
 
 def transmitter_against_the_wall(session: Session) -> Iterator[Figure]:
-    """One run of 30 s. Without the virtual USRP there is nothing to measure."""
+    """30 s at the default rate, and at half of it. It needs the virtual USRP."""
     if not any(MODULE_FOLDER.glob("*.so")):
         return
-    run = share_on_air(30.0, session.seed)
-    yield Figure("on_air", "transmitter through UHD, on the air", "%", [100 * run["share"]])
-    yield Figure("on_air_load", "  its load, with the stand-in users", "%", [100 * run["load"]])
-    yield Figure("on_air_csi_age", "  age of its CSI", "ms", [1e3 * run["csi_age"]])
+    for name, rate in ("on_air", _RATE), ("on_air_at_half_rate", _RATE / 2):
+        run = share_on_air(30.0, session.seed, rate)
+        work = f"on the air through UHD, {rate / 1e6:g} Msymbol/s"
+        yield Figure(name, work, "%", [100 * run["share"]])
+        yield Figure(f"{name}_load", "  load, with the stand-in users", "%", [100 * run["load"]])
+        yield Figure(f"{name}_csi_age", "  age of the CSI", "ms", [1e3 * run["csi_age"]])
 
 
-def share_on_air(seconds: float = 30.0, seed: int = 0) -> dict[str, Any]:
-    """Send to moving stand-in users for `seconds`, with the default link and lead.
+def share_on_air(seconds: float = 30.0, seed: int = 0, rate: float = _RATE) -> dict[str, Any]:
+    """Send to moving stand-in users for `seconds`, with the default link and lead, at `rate`.
 
     `share` is the part of the time, from the first sample to the last, in which the device sent.
     Time that the virtual device itself lost counts against it. `load` is the transmitter's CPU
     time over the wall's, `csi_age` is in seconds, and the rest are the sink's counts.
     """
-    config, environment = LinkConfig(), os.environ | module_environment()
+    config, environment = LinkConfig(symbol_rate=rate), os.environ | module_environment()
     world = World(
         config.antennas, sample_rate=config.sample_rate, carrier=config.carrier, real_time=True
     )
@@ -52,15 +55,8 @@ def share_on_air(seconds: float = 30.0, seed: int = 0) -> dict[str, Any]:
         AirServer(world, Path(folder, "air")) as server,
         Path(folder, "log").open("w+") as log,
     ):
-        command = [
-            sys.executable,
-            "-m",
-            __name__,
-            server.tx_args(),
-            folder,
-            f"{seconds}",
-            f"{seed}",
-        ]
+        arguments = server.tx_args(), folder, seconds, seed, rate
+        command = [sys.executable, "-m", __name__, *map(str, arguments)]
         with subprocess.Popen(command, env=environment, stdout=log, stderr=log) as process:
             try:
                 while process.poll() is None:
@@ -76,10 +72,10 @@ def share_on_air(seconds: float = 30.0, seed: int = 0) -> dict[str, Any]:
     return {"share": share, **result}
 
 
-def _transmit(device: str, folder: Path, seconds: float, seed: int) -> dict[str, Any]:
+def _transmit(device: str, folder: Path, seconds: float, seed: int, rate: float) -> dict[str, Any]:
     from ..blocks.radio.usrp import usrp_sink  # Loads UHD.
 
-    config, endless = LinkConfig(), folder / "endless.bin"
+    config, endless = LinkConfig(symbol_rate=rate), folder / "endless.bin"
     with endless.open("wb") as file:
         file.truncate(round(_BYTES_A_SECOND * (seconds + 1)))
     graph, end = top_block(), transmitter(config, backoff_db=15, session=0)
@@ -102,6 +98,6 @@ def _transmit(device: str, folder: Path, seconds: float, seed: int) -> dict[str,
 
 
 if __name__ == "__main__":
-    _device, _folder, _seconds, _seed = sys.argv[1:]
-    _result = _transmit(_device, Path(_folder), float(_seconds), int(_seed))
+    _device, _folder, _seconds, _seed, _rate = sys.argv[1:]
+    _result = _transmit(_device, Path(_folder), float(_seconds), int(_seed), float(_rate))
     Path(_folder, "result.json").write_text(json.dumps(_result))

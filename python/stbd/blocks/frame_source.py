@@ -68,7 +68,7 @@ class FrameSource(Block):
         self._plan, self._planned = Plan(config.method), -1
         self._requested = -1
         self._due: int | None = None
-        self._overdue, self._idle = -1, 0.0
+        self._overdue, self._idle, self._hurried = -1, 0.0, False
         self._stillness, self._waiting_since = Stillness(), 0.0
         self._orphaned = False
         self.must_deliver = self._sets_patience
@@ -172,7 +172,7 @@ class FrameSource(Block):
             frame = link.next_frame(plan, self._idle)
         if self.on_frame:
             self.on_frame(frame)
-        if self._due is None:
+        if self._due is None or self._hurried:  # The next design is then made meanwhile.
             self._request()
         written = self.send(frame, outputs)
         if self.listened_to("stats"):
@@ -260,6 +260,8 @@ class FrameSource(Block):
 
     def _on_due(self, message: Pmt) -> None:
         due = unpack(message, frame=int, idle=float, urgent=bool)
+        if self._due is None or due["frame"] > self._due:
+            self._hurried = due["urgent"]
         self._due, self._idle = max(due["frame"], self._due or 0), due["idle"]
         if due["urgent"]:
             self._overdue = due["frame"]

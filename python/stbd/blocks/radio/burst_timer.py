@@ -1,6 +1,7 @@
 """Asks for each frame as late as the lead allows, and turns frames into timed bursts."""
 
 import copy
+import math
 import time
 
 import numpy as np
@@ -25,6 +26,7 @@ _GAP_SECONDS = 200e-6  # Between bursts, for the device's filters to empty.
 _SHORTEST_SLEEP, _LONGEST_SLEEP = 0.2e-3, 0.02
 _LONGEST_HOLD_SECONDS = 0.5  # In one call, so that a stop is prompt.
 _LOST_FRAME_SECONDS = 0.25
+_OFTEN_SECONDS, _HURRY_SECONDS = 1.0, 10.0
 
 
 class burst_timer(Block):
@@ -32,7 +34,8 @@ class burst_timer(Block):
 
     A frame is due `lead` seconds before the last one ends, and one that comes sooner is held. So
     no more than the lead and one frame is ever queued. The output buffers hold that much, since a
-    device holds only a few milliseconds.
+    device holds only a few milliseconds. If frames often miss their burst, those of the next
+    seconds are urgent from the start, so that designing and building overlap.
 
     Frames that come in time join one burst. A burst ends, with one more sample, when the next
     frame is not ready, after a fault, and when a lock is lost. The next starts at a stated time,
@@ -53,11 +56,12 @@ class burst_timer(Block):
         self._bursts = self._starved_bursts = 0
         self._on_air = self._idle = 0.0
         self._end = 0.0  # The device time at which all that was passed on will have left.
-        self._number = 0  # Of the next frame.
+        self._number = self._last_asked = 0  # Of the next frame, and the last that is due.
         self._asked = self._urged = self._missed = False  # All of the next frame.
         self._in_burst = self._closing = False
         self._left = 0  # Samples of the present frame.
-        self._asked_at = 0.0  # By the host's clock.
+        self._duration = 0.0  # Of the latest.
+        self._asked_at = self._missed_at = self._hurried_until = -math.inf  # By the host's clock.
         self._restarted = False
         self._fresh_converter = None if radio.rate_is_exact else radio.converter()
         self._converters: list[RateConverter] = []  # Of the present burst.
@@ -137,6 +141,10 @@ class burst_timer(Block):
     def _wants_frame(self) -> bool:
         return self._asked and (self._in_burst or not self._upkeep.needs_tuning)
 
+    @property
+    def _hurried(self) -> bool:
+        return self._in_burst and time.monotonic() < self._hurried_until
+
     def _attend(self) -> float:
         """Between frames, do what the time calls for. Returns the seconds until more may be due."""
         for event in self._events:
@@ -152,30 +160,39 @@ class burst_timer(Block):
         if not self._asked:
             if left := self._clock.until(self._end - self.lead):
                 return left
-            self._ask(urgent=False)
+            self._ask(urgent=self._hurried)
         return self._chase()
 
     def _ask(self, urgent: bool) -> None:
-        idle = self._idle
+        idle, self._last_asked = self._idle, self._number
+        if self._hurried:
+            self._last_asked += int(self._clock.since(self._end - self.lead) / self._duration)
         if self._bursts and not self._in_burst:
             idle += self._next_start(self._clock.read()) - self._end
-        self._asked, self._urged = True, urgent
-        if not urgent:
+        if not self._asked:
             self._asked_at = time.monotonic()
-        self.publish("due", pack({"frame": self._number, "idle": idle, "urgent": urgent}))
+        self._asked, self._urged = True, urgent
+        self.publish("due", pack({"frame": self._last_asked, "idle": idle, "urgent": urgent}))
 
     def _chase(self) -> float:
         """Ask again for a frame that has not come, if it is time to."""
         if not self._in_burst:
             if self._restarted and time.monotonic() > self._asked_at + _LOST_FRAME_SECONDS:
                 self._number += 1  # The stop has lost the frame that was asked for.
+                self._asked = False
                 self._ask(urgent=False)
             return _LOST_FRAME_SECONDS
         if not self._urged:
             if left := self._clock.until(self._end - _URGENT * self.lead):
                 return left
             self._ask(urgent=True)
-        return self._clock.until(self._end - _LAST_CHANCE * self.lead)
+        left = self._clock.until(self._end - _LAST_CHANCE * self.lead)
+        if self._hurried:  # Later frames fall due on time, whether or not this one has come.
+            waiting = self._last_asked + 1 - self._number
+            left = min(left, self._clock.until(self._end - self.lead + waiting * self._duration))
+            if not left:
+                self._ask(urgent=True)
+        return left
 
     def _must_end_burst(self) -> bool:
         if not self._asked:
@@ -197,15 +214,22 @@ class burst_timer(Block):
             return False
         frame = unpack(tags[0].value, length=int)
         self._left, self._number = frame["length"], frame.get("number", self._number) + 1
-        duration = self._left / self._rate
+        duration = self._duration = self._left / self._rate
         if self._missed:
-            self._upkeep.note_late_frame(time.monotonic() - self._asked_at, duration)
+            self._note_miss()
         if not self._in_burst:
             self._begin_burst()
         self._end += duration
         self._on_air += duration
         self._asked = self._missed = self._restarted = False
         return True
+
+    def _note_miss(self) -> None:
+        now = time.monotonic()
+        self._upkeep.note_late_frame(now - self._asked_at, self._duration)
+        if now - self._missed_at < _OFTEN_SECONDS:
+            self._hurried_until = now + _HURRY_SECONDS
+        self._missed_at = now
 
     def _next_start(self, now: float) -> float:
         return max(now + self.lead, self._end + _GAP_SECONDS)

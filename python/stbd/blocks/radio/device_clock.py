@@ -43,3 +43,9 @@ class DeviceClock:
         if left <= 0 and wall >= self._trusted_until:
             left = due - self.read()
         return max(left, 0.0)
+
+    def since(self, then: float) -> float:
+        """How long ago `then` was, or 0 if it is to come."""
+        if self._wall() >= self._trusted_until:
+            self.read()
+        return max(self._wall() + self._offset - then, 0.0)

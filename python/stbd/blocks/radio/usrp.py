@@ -24,7 +24,7 @@ class usrp_sink(HierBlock):
     Messages out, both for the transmitter:
     `due`: the frame numbered `frame` is wanted now. `idle` is the seconds spent between bursts
         before it, as far as they are known. With `urgent`, there is no time left for a design.
-        Unconnected, frames wait in buffers, and their CSI ages there.
+        Earlier frames are due too. Unconnected, frames wait in buffers, and their CSI ages there.
     `retuned`: the channels' phases have changed.
 
     `lead` is how far ahead of the device frames are sent, in seconds. The other arguments are
