@@ -83,6 +83,9 @@ class FeedbackDelay:
     def go_on_without(self, user: int) -> None:
         """Do not wait for `user` again until it has been heard from."""
         path = self._paths[user]
+        # Reports that it counted and that never came are lost, as when a pause empties a buffer.
+        for kind, total in path.progress[-1][1].items() if path.progress else ():
+            path.taken[kind] = max(path.taken[kind], total - len(path.waiting[kind]))
         path.progress.clear()
         path.tells_progress, path.absent_since = False, self._latest
 

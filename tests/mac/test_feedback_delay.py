@@ -1,0 +1,18 @@
+from gnuradio.stbd import LinkConfig
+from gnuradio.stbd.mac.feedback_delay import FeedbackDelay
+from gnuradio.stbd.mac.reports import Acknowledgement
+
+
+def test_a_report_that_was_counted_and_lost_holds_the_link_up_only_once():
+    path = FeedbackDelay(users=1, delay=0, checkpoint=0, passes=lambda user, frame: True)
+    path.add_frame(0, 0)
+    path.add_progress(0, 0, soundings=0, payloads=1)
+    assert path.deliver(0) == ([], False)
+    path.go_on_without(0)
+    assert path.deliver(0) == ([], True)
+
+    report = Acknowledgement(0, 0, 1, 0, 0, 0, 20.0, 1, 1).pack(LinkConfig())
+    path.add_frame(1, 100)
+    path.add_report(report)
+    path.add_progress(0, 1, soundings=0, payloads=2)
+    assert path.deliver(100) == ([report], True)
