@@ -33,8 +33,8 @@ parameters:
     label: Method
     dtype: string
     default: ''
-    options: ['', tr, trbd, ebd, jpbd, stzf, stmmse]
-    option_labels: [The link's, TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE]
+    options: ['', tr, trbd, ebd, jpbd, stzf, stmmse, stthp]
+    option_labels: [The link's, TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE, ST-THP]
 -   id: snr
     label: SNR (dB)
     dtype: real

@@ -29,8 +29,8 @@ parameters:
     label: Method
     dtype: string
     default: jpbd
-    options: [tr, trbd, ebd, jpbd, stzf, stmmse]
-    option_labels: [TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE]
+    options: [tr, trbd, ebd, jpbd, stzf, stmmse, stthp]
+    option_labels: [TR, TRBD, EBD, JPBD, ST-ZF, ST-MMSE, ST-THP]
 -   id: plugin
     label: Plug-in File
     dtype: file_open

@@ -77,6 +77,7 @@ public:
     // U, for row <= column < row + band.
     cdouble at(Index row, Index column) const { return factor_[row][column - row]; }
     double inverse_pivot(Index row) const { return inverse_pivots_[row]; }
+    const std::vector<double>& inverse_pivots() const { return inverse_pivots_; }
 
     // An x with fewer than `size` rows stands for the last ones, below zeros.
     void solve_lower(Matrix& x) const; // x = U^-H x
@@ -141,6 +142,10 @@ Matrix cheapest_to_hear(const BandedCholesky& factor, Index user, const KeptComb
 // do.
 std::vector<double> probe_costs(const BandedCholesky& factor, Index user, const Matrix& heard,
                                 Index probes);
+// The same for successive precoding, where W = U^-1 D^-1/2 on the window's rows and D holds the
+// squared pivots. The trace is that of D^-1, and exact.
+std::vector<double> successive_costs(const BandedCholesky& factor, const Window& window,
+                                     Index probes);
 // The pseudo-random sign with which a column enters probe number column % probes.
 double probe_sign(Index column);
 

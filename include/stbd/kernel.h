@@ -1,4 +1,4 @@
-// Applies one linear map to every block of a stream, in single precision.
+// Applies one map to every block of a stream, in single precision.
 //
 // Each SIMD lane holds a different block, so every operation is a broadcast weight times a vector,
 // whatever the matrix's shape, and a block's result cannot depend on its neighbours. A kernel is a
@@ -50,11 +50,17 @@ struct Multiply {
 struct Copy {
     Index source, target;
 };
+// Substitutes through the kPanel rows from `row`, in place and with a modulo. Its weights give, for
+// each row in turn: a complex weight for every row of the panel before it, which is subtracted;
+// the modulo's period and its inverse; and a scale for the result.
+struct Fold {
+    Index row, weights;
+};
 // Samples [offset, offset + samples) of an output block = `count` rows from `row`, then zeros.
 struct Store {
     Index stream, row, count, offset, samples;
 };
-using Step = std::variant<Load, Clear, Multiply, Copy, Store>;
+using Step = std::variant<Load, Clear, Multiply, Copy, Fold, Store>;
 
 struct Shape {
     Index inputs, input_len;   // streams, and samples in each block
@@ -84,6 +90,16 @@ Program inverse_program(const Channel& channel, FloatMatrix responses, const Ban
 // of R on those windows, the inverse is left out.
 Program banded_program(const Channel& channel, const std::vector<Window>& windows,
                        const BandedCholesky* factor, const float* gains);
+
+// One user's input to successive precoding. Its symbols are moved by whole multiples of `modulo`.
+struct FoldedInput {
+    Index stream;
+    float gain, modulo;
+};
+// As banded_program, with the modulo inside the forward substitution. `inputs` are in the order of
+// the channel's users, which is the order of precoding.
+Program successive_program(const Channel& channel, const std::vector<Window>& windows,
+                           const BandedCholesky& factor, const std::vector<FoldedInput>& inputs);
 
 // Runs a program. Nothing is allocated after construction, and calls from several threads queue.
 class Kernel

@@ -116,6 +116,24 @@ auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Ind
     return make_kernel(banded_program(channel, windows, factor, one_each(gains, channel.users)));
 }
 
+// `channel`, `firsts` and `factor` are in the order of precoding, and the rest by stream.
+auto successive_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
+                       const BandedCholesky& factor, const std::vector<Index>& order,
+                       const Array<float>& gains, const Array<float>& modulo)
+{
+    const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));
+    check_fits(factor, channel);
+    check(order.size() == firsts.size());
+    const float *gain = one_each(gains, channel.users), *period = one_each(modulo, channel.users);
+    std::vector<FoldedInput> inputs;
+    for (const Index stream : order) {
+        check(stream >= 0 && stream < channel.users);
+        inputs.push_back({stream, gain[stream], period[stream]});
+    }
+    const py::gil_scoped_release release;
+    return make_kernel(successive_program(channel, windows, factor, inputs));
+}
+
 } // namespace
 
 void bind_kernels(py::module_& module)
@@ -125,6 +143,7 @@ void bind_kernels(py::module_& module)
     module.def("factored_kernel", &factored_kernel);
     module.def("inverse_kernel", &inverse_kernel);
     module.def("banded_kernel", &banded_kernel);
+    module.def("successive_kernel", &successive_kernel);
 }
 
 } // namespace stbd::precoding

@@ -70,6 +70,29 @@ Matrix solve(const BandedCholesky& factor, Matrix& x)
     return std::move(x);
 }
 
+// U^-1 D^-1/2 x: the linear part of successive precoding, before the matched filters.
+Matrix feed_forward(const BandedCholesky& factor, Matrix& x)
+{
+    check(x.rows() == factor.size);
+    for (Index row = 0; row < x.rows(); ++row)
+        for (Index column = 0; column < x.columns(); ++column)
+            x[row][column] *= factor.inverse_pivot(row);
+    factor.solve_upper(x);
+    return std::move(x);
+}
+
+// U's block on the diagonal at one time, (K, K).
+Matrix diagonal_block(const BandedCholesky& factor, Index time)
+{
+    const Index users = factor.users;
+    check(time >= 0 && time < factor.size / users);
+    Matrix block(users, users);
+    for (Index row = 0; row < users; ++row)
+        for (Index column = row; column < users; ++column)
+            block[row][column] = factor.at(time * users + row, time * users + column);
+    return block;
+}
+
 // Returns what `method` gives as an array with one column for each user.
 template <auto method>
 py::array_t<double> by_user(const BandedCholesky& factor)
@@ -152,6 +175,19 @@ auto follow_windows(const BandedCholesky& factor, const std::vector<Index>& firs
     return costs;
 }
 
+// Returns each user's successive_costs.
+auto follow_successively(const BandedCholesky& factor, const std::vector<Index>& firsts,
+                         Index block_len, Index probes)
+{
+    check(static_cast<Index>(firsts.size()) == factor.users && probes > 0 && block_len > 0);
+    std::vector<std::vector<double>> costs;
+    for (Index user = 0; user < factor.users; ++user) {
+        check(firsts[user] >= 0 && firsts[user] <= factor.size / factor.users - block_len);
+        costs.push_back(successive_costs(factor, {user, firsts[user], block_len}, probes));
+    }
+    return costs;
+}
+
 NullSpace make_null_space(const Channel& channel, Index user)
 {
     check(user >= 0 && user < channel.users);
@@ -193,6 +229,9 @@ PYBIND11_MODULE(_native, module)
     py::class_<BandedCholesky>(module, "BandedCholesky")
         .def(py::init(&make_cholesky))
         .def("solve", &solve, Unlocked())
+        .def("feed_forward", &feed_forward, Unlocked())
+        .def("diagonal_block", &diagonal_block)
+        .def("inverse_pivots", &by_user<&BandedCholesky::inverse_pivots>)
         .def("inverse_diagonal", &by_user<&BandedCholesky::inverse_diagonal>)
         .def("inverse_leakage", &by_user<&BandedCholesky::inverse_leakage>);
     py::class_<Nulling>(module, "Nulling")
@@ -207,6 +246,7 @@ PYBIND11_MODULE(_native, module)
     py::class_<KeptCombiner>(module, "KeptCombiner").def(py::init(&keep_combiner));
     module.def("follow_combiners", &follow_combiners);
     module.def("follow_windows", &follow_windows, Unlocked());
+    module.def("follow_successively", &follow_successively, Unlocked());
     module.def("probe_symbols", &probe_symbols);
     module.def("eigh", &eigh, Unlocked());
 

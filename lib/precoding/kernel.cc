@@ -216,6 +216,32 @@ HWY_INLINE void CopyPanel(const Copy& step, float* work)
         hn::Store(hn::Load(d, work + step.source * kRow + at), d, work + step.target * kRow + at);
 }
 
+HWY_NOINLINE void FoldPanel(float* rows, const float* weights)
+{
+    for (Index lane = 0; lane < kGroup; lane += kLanes) {
+        const float* next = weights;
+        Vector real[kPanel], imag[kPanel];
+        HWY_UNROLL(4)
+        for (Index row = 0; row < kPanel; ++row) {
+            float* at = rows + row * kRow + lane;
+            Vector a = hn::Load(d, at), b = hn::Load(d, at + kGroup);
+            HWY_UNROLL(4)
+            for (Index known = 0; known < row; ++known, next += 2) {
+                const Vector c = Set(d, next[0]), s = Set(d, next[1]);
+                a = MulAdd(s, imag[known], NegMulAdd(c, real[known], a));
+                b = NegMulAdd(s, real[known], NegMulAdd(c, imag[known], b));
+            }
+            const Vector period = Set(d, next[0]), inverse = Set(d, next[1]);
+            const Vector scale = Set(d, next[2]);
+            next += 3;
+            real[row] = Mul(scale, NegMulAdd(period, Round(Mul(inverse, a)), a));
+            imag[row] = Mul(scale, NegMulAdd(period, Round(Mul(inverse, b)), b));
+            hn::Store(real[row], d, at);
+            hn::Store(imag[row], d, at + kGroup);
+        }
+    }
+}
+
 void Run(const Program& program, float* work, const cfloat* const* in, cfloat* const* out,
          Index blocks)
 {
@@ -236,6 +262,8 @@ void Run(const Program& program, float* work, const cfloat* const* in, cfloat* c
                         multiply->adds);
             } else if (const auto* copy = std::get_if<Copy>(&step)) {
                 CopyPanel(*copy, work);
+            } else if (const auto* fold = std::get_if<Fold>(&step)) {
+                FoldPanel(work + fold->row * kRow, program.weights.data() + fold->weights);
             } else if (const auto* store = std::get_if<Store>(&step)) {
                 for (Index lane = 0; lane < group; lane += kLanes)
                     StoreLanes(*store, work + lane,

@@ -2,6 +2,7 @@
 #include "stbd/kernel.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace stbd::precoding
 {
@@ -153,16 +154,72 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
     program.steps.emplace_back(Copy{spare, base + panel});
 }
 
-// Multiplies the rows from `base` by (R + loading)^-1, in place.
-void add_inverse(Program& program, const BandedCholesky& factor, Index base)
+// As add_solve with U^H, but each row is folded before the next one uses it.
+void add_folded_solve(Program& program, const BandedCholesky& factor, Index panel,
+                      const std::vector<FoldedInput>& inputs)
+{
+    const auto lower = [&](Index row, Index known) {
+        return row < factor.size && row - known < factor.band ? conj(factor.at(known, row)) : 0;
+    };
+    Index first = std::max<Index>(panel + 1 - factor.band, 0);
+    while (first < panel && factor.inverse_pivot(first) == 0)
+        ++first;
+    if (const Index count = panel - first; count > 0) {
+        Matrix weights(kPanel, count);
+        for (Index i = 0; i < kPanel; ++i)
+            for (Index known = first; known < panel; ++known)
+                weights[i][known - first] = -lower(panel + i, known);
+        const Index start = add_weights<cdouble>(program, weights.from(0, 0), kPanel, count);
+        program.steps.emplace_back(Multiply{first, count, panel, 1, start, true});
+    }
+
+    program.steps.emplace_back(Fold{panel, static_cast<Index>(program.weights.size())});
+    for (Index row = panel; row < panel + kPanel; ++row) {
+        for (Index known = panel; known < row; ++known) {
+            const cfloat weight(lower(row, known));
+            program.weights.insert(program.weights.end(), {weight.real(), weight.imag()});
+        }
+        // A user with no power has a period of zero, which folds everything to zero.
+        const FoldedInput& input = inputs[row % factor.users];
+        const float period = std::abs(input.gain * input.modulo);
+        const bool used = row < factor.size && std::isnormal(period);
+        const auto scale = static_cast<float>(used ? factor.inverse_pivot(row) : 0);
+        program.weights.insert(program.weights.end(), {period, used ? 1 / period : 0, scale});
+    }
+}
+
+// Makes room for the weights of both substitutions, and returns a spare panel for them.
+Index begin_solves(Program& program, const BandedCholesky& factor)
 {
     program.weights.reserve(program.weights.size() +
                             (2 * factor.size + 16 * kPanel) * (factor.band + kPanel) * kParts);
-    const Index spare = add_rows(program, kPanel);
-    for (Index panel = 0; panel < factor.size; panel += kPanel)
-        add_solve(program, factor, base, panel, false, spare);
+    return add_rows(program, kPanel);
+}
+
+void add_back_substitution(Program& program, const BandedCholesky& factor, Index base, Index spare)
+{
     for (Index panel = round_up(factor.size, kPanel) - kPanel; panel >= 0; panel -= kPanel)
         add_solve(program, factor, base, panel, true, spare);
+}
+
+// Multiplies the rows from `base` by (R + loading)^-1, in place.
+void add_inverse(Program& program, const BandedCholesky& factor, Index base)
+{
+    const Index spare = begin_solves(program, factor);
+    for (Index panel = 0; panel < factor.size; panel += kPanel)
+        add_solve(program, factor, base, panel, false, spare);
+    add_back_substitution(program, factor, base, spare);
+}
+
+// Puts a stream in its user's rows of H, with zeros outside the window.
+void add_window(Program& program, const Channel& channel, const Window& window, Index stream,
+                float gain)
+{
+    const Index users = channel.users;
+    program.steps.emplace_back(Load{stream, window.first * users + window.user, users, gain});
+    for (Index time = 0; time < channel.heard_len; ++time)
+        if (time < window.first || time >= window.first + window.count)
+            program.steps.emplace_back(Clear{time * users + window.user});
 }
 
 Shape shape_of(const Channel& channel, Index block_len)
@@ -212,16 +269,28 @@ Program banded_program(const Channel& channel, const std::vector<Window>& window
                        const BandedCholesky* factor, const float* gains)
 {
     Program program{shape_of(channel, windows[0].count)};
-    const Index users = channel.users;
-    add_rows(program, users * channel.heard_len);
-    for (const auto& [user, first, count, loading] : windows) {
-        program.steps.emplace_back(Load{user, first * users + user, users, gains[user]});
-        for (Index time = 0; time < channel.heard_len; ++time)
-            if (time < first || time >= first + count)
-                program.steps.emplace_back(Clear{time * users + user});
-    }
+    add_rows(program, channel.users * channel.heard_len);
+    for (const Window& window : windows)
+        add_window(program, channel, window, window.user, gains[window.user]);
     if (factor != nullptr)
         add_inverse(program, *factor, 0);
+    add_filters(program, channel, 0);
+    return program;
+}
+
+Program successive_program(const Channel& channel, const std::vector<Window>& windows,
+                           const BandedCholesky& factor, const std::vector<FoldedInput>& inputs)
+{
+    Program program{shape_of(channel, windows[0].count)};
+    add_rows(program, factor.size);
+    for (Index row = factor.size; row < program.rows; ++row)
+        program.steps.emplace_back(Clear{row});
+    for (const Window& window : windows)
+        add_window(program, channel, window, inputs[window.user].stream, inputs[window.user].gain);
+    const Index spare = begin_solves(program, factor);
+    for (Index panel = 0; panel < factor.size; panel += kPanel)
+        add_folded_solve(program, factor, panel, inputs);
+    add_back_substitution(program, factor, 0, spare);
     add_filters(program, channel, 0);
     return program;
 }

@@ -119,4 +119,25 @@ std::vector<double> probe_costs(const BandedCholesky& factor, Index user, const 
     return costs;
 }
 
+std::vector<double> successive_costs(const BandedCholesky& factor, const Window& window,
+                                     Index probes)
+{
+    std::vector<double> costs(1 + factor.users);
+    Matrix weights(factor.size, std::min(probes, window.count));
+    for (Index slot = 0; slot < window.count; ++slot) {
+        const Index row = (window.first + slot) * factor.users + window.user;
+        const double inverse = factor.inverse_pivot(row);
+        weights[row][slot % probes] = probe_sign(slot) * inverse;
+        costs[0] += inverse * inverse;
+    }
+    factor.solve_upper(weights);
+    for (Index row = 0; row < factor.size; ++row) {
+        double energy = 0;
+        for (Index i = 0; i < weights.columns(); ++i)
+            energy += norm(weights[row][i]);
+        costs[1 + row % factor.users] += energy;
+    }
+    return costs;
+}
+
 } // namespace stbd::precoding

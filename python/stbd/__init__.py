@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],
-    "precoding": ["Design", "design", "load_plugin", "register_method"],
+    "precoding": ["Design", "design", "fold", "load_plugin", "modulo_for", "register_method"],
     "channels": ["FRONT_ENDS", "Impairments", "fit_taps", "load_channel", "save_channel"],
     "phy.config": ["LinkConfig"],
     "blocks.ends": ["receiver", "transmitter"],

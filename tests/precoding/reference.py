@@ -99,6 +99,28 @@ def space_time_precoders(taps, windows, block_len, loading, redundancy=1):
     return precoders / np.linalg.norm(precoders, axis=(1, 2), keepdims=True)
 
 
+def tomlinson_harashima(taps, windows, loading, order, levels, modulo, symbols, redundancy=1):
+    """Symbols (K, B, n) to samples (M·Bt, n), one row at a time.
+
+    Also returns how near each block came to a fold, in periods, where rounding may go either way.
+    """
+    users, block_len, count = symbols.shape
+    places = [(user, slot) for user in range(users) for slot in range(block_len)]
+    places.sort(key=lambda at: (windows[at[0]] + at[1], list(order).index(at[0])))
+    rows = kept_rows(taps, windows, block_len, redundancy)[[k * block_len + i for k, i in places]]
+    root = np.linalg.cholesky(rows @ rows.conj().T + np.diag([loading[k] for k, _ in places]))
+    lower, pivots = root / root.diagonal(), root.diagonal().real ** 2
+    folded, margins = np.zeros((len(places), count), complex), np.ones(count)
+    for row, (user, slot) in enumerate(places):
+        if levels[user]:
+            period = levels[user] * modulo[user]
+            left = (levels[user] * symbols[user, slot] - lower[row, :row] @ folded[:row]) / period
+            left -= np.round(left)
+            folded[row] = period * left
+            margins = np.minimum(margins, 0.5 - np.maximum(abs(left.real), abs(left.imag)))
+    return rows.conj().T @ np.linalg.solve(lower.conj().T, folded / pivots[:, None]), margins
+
+
 def effective(taps, precoders, combiners):
     """G_k H_k P_j, (K, K, B, B)."""
     return (combiners @ channel(taps, precoders.shape[1] // taps.shape[1]))[:, None] @ precoders

@@ -6,6 +6,7 @@ from .feasibility import check_feasible, redundancy_for
 from .gains import Gains
 from .kernels import Combiner, Precoder
 from .methods import BUILT_IN, METHODS, method_named, register_method
+from .modulo import DENSE_MODULO, fold, modulo_for, modulo_rate
 from .null_spaces import singular_values
 from .plugins import load_plugin
 from .power import POWER_RULES, allocate_power
@@ -13,6 +14,7 @@ from .system import channel_matrix
 
 __all__ = [
     "BUILT_IN",
+    "DENSE_MODULO",
     "METHODS",
     "POWER_RULES",
     "Combiner",
@@ -23,9 +25,12 @@ __all__ = [
     "channel_matrix",
     "check_feasible",
     "design",
+    "fold",
     "joint_combiner",
     "load_plugin",
     "method_named",
+    "modulo_for",
+    "modulo_rate",
     "redundancy_for",
     "register_method",
     "singular_values",

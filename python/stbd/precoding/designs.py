@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import BadInput
 from .feasibility import TooFewDimensions, check_feasible, redundancy_for
+from .forms import Successive
 from .kernels import Combiner, Precoder, Streams
 from .matrices import as_matrices, checked_combiners, checked_windows
-from .methods import METHODS, STAND_IN
+from .methods import METHODS, STAND_IN, stthp
 from .methods.method import Solution
+from .modulo import DEFAULT_MODULO, MODULO_RANGE, modulo_rate
 from .null_spaces import null_space_basis
 from .power import allocate_power, check_power_rule
 from .system import System, checked_taps
@@ -34,7 +36,9 @@ class Design:
         powers: (K,) the paper's ρ. A user that is switched off has 0.
         sinr: (K,) linear, by the paper's formula.
         one_gain_sinr: (K,) linear, as a receiver with one gain for the whole block measures it.
-        rates: (K,) bit/s/Hz from `sinr`, with the guard counted.
+        rates: (K,) bit/s/Hz from `sinr`, with the guard counted. For `stthp`, also the losses of
+            the modulo and of having no shaping.
+        modulo: (K,) each user's period for `stthp`, and None for a linear method.
     """
 
     def __init__(
@@ -54,12 +58,24 @@ class Design:
         self.block_period = system.period
         self.windows = np.array(solution.windows)
         self.gains = solution.gains.amplified(system.norms)
+        self.modulo = solution.form.modulo if isinstance(solution.form, Successive) else None
         self.powers = allocate_power(
-            self.gains, block_energy, noise_power, power, least_share=least_share
+            self.gains,
+            block_energy,
+            noise_power,
+            power,
+            least_share=least_share,
+            modulo=self.modulo,
         )
+        if self.modulo is not None:
+            solution = stthp.calibrated(system, solution, self.powers)
+            self.gains = solution.gains.amplified(system.norms)
         self.sinr = self.gains.sinr(self.powers, noise_power)
         self.one_gain_sinr = self.gains.one_gain_sinr(self.powers, noise_power)
-        self.rates = self.block_len / self.block_period * np.log2(1 + self.sinr)
+        bits = (
+            np.log2(1 + self.sinr) if self.modulo is None else modulo_rate(self.sinr, self.modulo)
+        )
+        self.rates = self.block_len / self.block_period * bits
         self._solution = solution
         self._combiner_kernels: dict[int, Combiner] = {}
 
@@ -108,7 +124,10 @@ class Design:
 
     @cached_property
     def precoders(self) -> np.ndarray:
-        """(K, M·Bt, B), antenna-major, each of unit Frobenius norm."""
+        """(K, M·Bt, B), antenna-major, each of unit Frobenius norm.
+
+        For `stthp` they are the linear part, which takes the folded symbols.
+        """
         matrix = self._solution.form.dense().matrix
         precoders = matrix.transpose(2, 0, 1, 3).reshape(len(self.powers), -1, self.block_len)
         return precoders / np.linalg.norm(precoders, axis=(1, 2), keepdims=True)
@@ -129,7 +148,10 @@ class Design:
         return self.precoder(symbols, out)
 
     def combine(self, user: int, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Map what `user` received, complex64 (n·Br,), to its symbols (n·B,) at unit gain."""
+        """Map what `user` received, complex64 (n·Br,), to its symbols (n·B,) at unit gain.
+
+        For `stthp` each is moved by whole multiples of `modulo[user]`, which `fold` takes away.
+        """
         if type(user) is not int or user not in self._combiner_kernels:
             user = limits.whole_number("user", user, 0, len(self.powers) - 1)
             if user not in self._combiner_kernels:
@@ -160,6 +182,8 @@ def design(
     keep_windows: bool = False,
     follow_channel: bool = False,
     least_share: float = 0.0,
+    modulo: ArrayLike | None = None,
+    csi_error: ArrayLike = 0.0,
 ) -> Design:
     """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
@@ -175,13 +199,28 @@ def design(
         keep_windows: Take `earlier_windows` without a search, which is most of a design's time.
         follow_channel: Put `ebd`'s windows where the channel is. The paper centres them.
         least_share: Each user gets at least this fraction of an equal share of the energy.
+        modulo: For `stthp`, the period on each axis, for symbols of unit power: one number, or one
+            for each user. `modulo_for` gives a constellation's. The default is 16-QAM's, which
+            serves every denser QAM too.
+        csi_error: The variance of the error in each of `taps`: one number, or one for each user.
+            Its interference counts as noise, in the SINRs, the powers, and the loading of `stmmse`
+            and `stthp`.
 
     Raises:
         BadInput: A ValueError that names the cause, and the nearest setting that works.
     """
     taps = checked_taps(taps)
     block_energy, noise = _checked_powers(block_energy, noise_power, power, len(taps))
+    variances = _each_user("csi_error", csi_error, len(taps), (0, 1e30))
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
+    # Every sent sample reaches a user through L wrong taps.
+    csi_noise = variances * system.taps_len / system.sent_len
+    system.csi_noise, noise = csi_noise / system.norms**2, noise + csi_noise * block_energy
+    if METHODS[method].folds:
+        periods = DEFAULT_MODULO if modulo is None else modulo
+        system.modulo = _each_user("modulo", periods, len(taps), MODULO_RANGE)
+    elif modulo is not None:
+        raise BadInput(f"{method} is linear, and takes no modulo; stthp does")
     system.follows_channel = follow_channel
     if earlier_windows is not None:
         system.earlier_windows = checked_windows(earlier_windows, system, "earlier_windows")
@@ -254,9 +293,19 @@ def _checked_power(name: str, value: object) -> float:
 
 
 def _checked_noise(noise_power: ArrayLike, users: int) -> np.ndarray:
-    values = np.asarray(noise_power, object)
+    values = _one_or_each("noise_power", noise_power, users)
+    return np.full(users, [_checked_power("noise_power", value) for value in values])
+
+
+def _each_user(name: str, given: ArrayLike, users: int, bounds: tuple[float, float]) -> np.ndarray:
+    values = _one_or_each(name, given, users)
+    return np.full(users, [limits.real_number(name, value, *bounds) for value in values])
+
+
+def _one_or_each(name: str, given: ArrayLike, users: int) -> list[object]:
+    values = np.asarray(given, object)
     if values.shape not in ((), (1,), (users,)):
         raise BadInput(
-            f"noise_power must be one number or {users}, one for each user, not {values.size}"
+            f"{name} must be one number or {users}, one for each user, not {values.size}"
         )
-    return np.full(users, [_checked_power("noise_power", value) for value in values.flat])
+    return list(values.flat)

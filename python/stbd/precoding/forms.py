@@ -1,7 +1,8 @@
-"""The four ways to write a precoder down, each with a kernel that applies it.
+"""The five ways to write a precoder down, each with a kernel that applies it.
 
 Every form maps symbols (K, B, n), each user's times its entry in `gains`, to samples (M, Bt, n).
-`apply` does so in double precision. `cost` counts the kernel's complex products in one block.
+In the linear ones, `apply` does so in double precision, and `cost` counts the kernel's complex
+products in one block.
 """
 
 from collections.abc import Iterator
@@ -185,11 +186,54 @@ class Banded(NamedTuple):
         return _dense_by_applying(self)
 
 
+class Successive(NamedTuple):
+    """Banded, with a modulo inside the forward substitution: Tomlinson-Harashima precoding.
+
+    A user hears its gain times its symbols, each moved by whole multiples of its `modulo`.
+    """
+
+    gains: np.ndarray  # (K,)
+    taps: np.ndarray  # (K, M, L)
+    windows: np.ndarray  # (K,)
+    loading: np.ndarray  # (K,)
+    lengths: np.ndarray  # (2,) B and Bt
+    order: np.ndarray  # (K,) the users, as they are precoded within one time
+    modulo: np.ndarray  # (K,) the period on each axis
+
+    @property
+    def sizes(self) -> Sizes:
+        return Banded(*self[:5]).sizes
+
+    @property
+    def in_order(self) -> Banded:
+        """The same without the modulo, and with the users in the order of precoding."""
+        by_user = self.gains, self.taps, self.windows, self.loading
+        gains, taps, windows, loading = (each[self.order] for each in by_user)
+        return Banded(gains, taps, windows, loading, self.lengths)
+
+    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
+        """`factor` is that of `in_order`."""
+        linear = self.in_order
+        solve = linear.windows, self.lengths[0], factor or linear.factor()
+        return _native.successive_kernel(
+            _channel(linear), *solve, self.order, self.gains, self.modulo
+        )
+
+    def dense(self) -> Dense:
+        """The linear part, which follows the modulo."""
+        sizes, linear = _sizes_if_dense_fits(self), self.in_order
+        identity = np.eye(sizes.users * sizes.block_len).reshape(sizes.users, sizes.block_len, -1)
+        rows = place_in_windows(identity[self.order], linear.windows, sizes.period)
+        weights = _factor(linear, linear.windows, sizes.block_len).feed_forward(rows)
+        return _dense(self.gains, _radiate(linear, weights), sizes)
+
+
 Filtered = Factored | Inverse | Banded
-Form = Dense | Filtered
+Linear = Dense | Filtered
+Form = Linear | Successive
 
 
-def shortcuts(form: Form) -> Iterator[Form]:
+def shortcuts(form: Linear) -> Iterator[Linear]:
     """The forms of this precoder that do less work than its dense matrix, cheapest first."""
     sizes = form.sizes
     # Inverse takes longer to build, so it must win clearly.

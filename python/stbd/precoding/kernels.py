@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from . import _native
-from .forms import Banded, Form, Inverse, probe_symbols, shortcuts
+from .forms import Banded, Form, Inverse, Linear, Successive, probe_symbols, shortcuts
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]
@@ -31,6 +31,8 @@ _FIELDS = {  # type and dimensions
     "windows": (np.int64, 1),
     "loading": (np.float32, 1),
     "lengths": (np.int64, 1),
+    "order": (np.int64, 1),
+    "modulo": (np.float32, 1),
 }
 
 
@@ -58,13 +60,15 @@ class Precoder:
         """`factor` saves time, if the form has one and it is already at hand."""
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        solves = isinstance(self._form, Banded | Inverse)
+        solves = isinstance(self._form, Banded | Inverse | Successive)
         self._kernel = self._form.kernel(*[factor] * solves)
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod
     def fastest(cls, form: Form) -> "Precoder":
         """Use the cheapest form of this precoder whose accuracy survives single precision."""
+        if isinstance(form, Successive):
+            return cls(form)
         for shortcut in shortcuts(form):
             precoder = cls(shortcut)
             if precoder._error_against(form) < _MAX_PROBE_ERROR:
@@ -73,7 +77,7 @@ class Precoder:
 
     @property
     def form(self) -> str:
-        """The kernel in use: "dense", "factored", "inverse" or "banded"."""
+        """The kernel in use: "dense", "factored", "inverse", "banded" or "successive"."""
         return type(self._form).__name__.lower()
 
     def __call__(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:
@@ -85,7 +89,10 @@ class Precoder:
         return out  # type: ignore[return-value]
 
     def dense(self) -> np.ndarray:
-        """The matrix, (M·Bt, K·B), antenna-major, with the powers and without the guard."""
+        """The matrix, (M·Bt, K·B), antenna-major, with the powers and without the guard.
+
+        For the successive form it is the linear part, which takes the folded symbols.
+        """
         gains, matrix, _ = self._form.dense()
         return (matrix * gains[:, None]).reshape(-1, self.users * self.block_len)
 
@@ -104,7 +111,7 @@ class Precoder:
     def __reduce__(self) -> tuple:
         return Precoder, (self._form,)
 
-    def _error_against(self, form: Form) -> float:
+    def _error_against(self, form: Linear) -> float:
         symbols = probe_symbols(self.users, self.block_len)
         exact = form.apply(symbols).transpose(0, 2, 1)
         sent = self(symbols.transpose(0, 2, 1).reshape(self.users, -1))
@@ -138,8 +145,15 @@ def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
     limits.whole_number("the block length", block_len, 1, limits.MAX_BLOCK_LEN)
     limits.whole_number("the redundancy", sent_len - block_len + 1, 1, limits.MAX_REDUNDANCY)
     limits.whole_number("K·Br", users * period, 1, limits.MAX_HEARD_SAMPLES)
-    if isinstance(form, Banded | Inverse) and (form.loading < 0).any():
+    if isinstance(form, Banded | Inverse | Successive) and (form.loading < 0).any():
         raise BadInput("loading must not be negative")
+    if isinstance(form, Successive):
+        if sorted(form.order.tolist()) != list(range(users)):
+            raise BadInput("order must name each user once")
+        if any(len(each) != users for each in (form.gains, form.windows, form.loading)):
+            raise BadInput("its sizes do not fit together")
+        if (form.modulo <= 0).any():
+            raise BadInput("modulo must be positive")
     return form
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import BadInput
 from ..limits import real_number
 from .gains import Gains
+from .modulo import modulo_rate
 
 POWER_RULES = ("sum-rate", "equal")
 
@@ -26,11 +27,15 @@ def allocate_power(
     rule: str = "sum-rate",
     *,
     least_share: float = 0.0,
+    modulo: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the powers ρ, (K,), which sum to `block_energy`.
 
     Without IUI, "sum-rate" is the paper's allocation, and optimal. With IUI the sum rate is not
     concave, and the result is the best of several local maxima, never worse than equal powers.
+
+    Under a `modulo` (K,), a weak user's rate falls to nothing. So equal powers for the strongest
+    few users are tried too, and `modulo_rate` decides.
 
     A user to whom the rule gives less than `least_share` of an equal share is lifted to that, and
     the others give way in proportion.
@@ -47,7 +52,13 @@ def allocate_power(
         shares = _fill_water(desired.tolist(), isi.tolist())
     else:
         shares = _ascend(desired, iui + np.diag(isi) + 1)
-    return block_energy * _lifted(shares / shares.sum(), least_share / users)
+    powers = block_energy * _lifted(shares / shares.sum(), least_share / users)
+    if modulo is None:
+        return powers
+    ranks = np.argsort(np.argsort(-gains.sinr(np.full(users, block_energy / users), noise_power)))
+    few = [_lifted((ranks < count) / count, least_share / users) for count in range(users, 0, -1)]
+    choices = np.vstack([powers, block_energy * np.array(few)])
+    return choices[modulo_rate(gains.sinr(choices, noise_power), modulo).sum(axis=1).argmax()]
 
 
 def _lifted(shares: np.ndarray, floor: float) -> np.ndarray:

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import BadInput
 from . import _native
+from .modulo import DENSE_MODULO
 
 _NORM_RANGE = 1e15  # keeps every gain within complex64
+_MAX_LOADING = 1e6  # Past this a precoder no longer changes, and its gains would lose digits.
 _ROUNDING = 1e-13  # a tap this far below its user's norm is zero, blurred by rounding
 
 
@@ -65,7 +67,8 @@ def by_antenna(sent: np.ndarray, antennas: int) -> np.ndarray:
 class System:
     """A channel, with each user's taps scaled to unit norm so that tolerances are absolute.
 
-    `noise` (K,) is each user's noise power over the block's energy.
+    `noise` (K,) is each user's noise power over the block's energy. `csi_noise` is the same for
+    what an error in the taps is expected to add. `modulo` (K,) is for a method that folds.
     """
 
     def __init__(
@@ -74,6 +77,7 @@ class System:
         block_len: int,
         redundancy: int,
         noise: np.ndarray | float = 0.0,
+        csi_noise: np.ndarray | float = 0.0,
     ) -> None:
         self.users, self.antennas, self.taps_len = taps.shape
         self.block_len = int(block_len)
@@ -83,6 +87,7 @@ class System:
         self.earlier_windows: list[int] | None = None
         self.keeps_windows = False
         self.follows_channel = False
+        self.modulo = np.full(self.users, DENSE_MODULO)
 
         parts = taps.reshape(self.users, -1).view(float)
         self.norms = np.sqrt(np.einsum("ki,ki->k", parts, parts))
@@ -93,6 +98,12 @@ class System:
         self.taps = taps / self.norms[:, None, None]
         self.taps[abs(self.taps) < _ROUNDING] = 0
         self.noise = noise / self.norms**2
+        self.csi_noise = csi_noise / self.norms**2
+
+    @property
+    def mmse_loading(self) -> np.ndarray:
+        """Λ, (K,): the noise and the CSI's error, over the energy of one symbol."""
+        return np.minimum(self.users * self.block_len * (self.noise + self.csi_noise), _MAX_LOADING)
 
     @property
     def centred_window(self) -> int:

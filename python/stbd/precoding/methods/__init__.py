@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import BadInput
 from ..system import System
-from . import ebd, jpbd, space_time, tr, trbd
+from . import ebd, jpbd, space_time, stthp, tr, trbd
 from .method import Method
 from .own import Solver, own_method
 
@@ -20,6 +20,7 @@ METHODS: dict[str, Method] = {
     "jpbd": jpbd.METHOD,
     "stzf": space_time.ZERO_FORCING,
     "stmmse": space_time.MMSE,
+    "stthp": stthp.METHOD,
 }
 BUILT_IN = tuple(METHODS)
 """Frames name a method by its position here, so new ones go at the end."""

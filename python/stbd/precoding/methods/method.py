@@ -57,6 +57,7 @@ class Method:
     reverses_time: bool = False  # L_p is always L
     needs_null_space: bool = False  # of all that the other users hear
     depends_on_snr: bool = False
+    folds: bool = False  # symbols arrive moved by whole multiples of a modulo
 
     @property
     def joint(self) -> bool:

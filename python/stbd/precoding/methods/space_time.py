@@ -19,7 +19,6 @@ from .method import Method, Solution, kept_rows
 from .windows import choose_windows
 
 _MAX_RESIDUAL = 1e-9
-_MAX_LOADING = 1e6  # Past this the precoder no longer changes, and its gains would lose digits.
 
 
 def _banded(system: System, windows: list[int], loading: np.ndarray) -> Solution:
@@ -79,9 +78,5 @@ def _method(loading_for: Callable[[System], np.ndarray], depends_on_snr: bool) -
     return Method(solve, literal, depends_on_snr=depends_on_snr)
 
 
-def _mmse_loading(system: System) -> np.ndarray:
-    return np.minimum(system.users * system.block_len * system.noise, _MAX_LOADING)
-
-
 ZERO_FORCING = _method(lambda system: np.zeros(system.users), depends_on_snr=False)
-MMSE = _method(_mmse_loading, depends_on_snr=True)
+MMSE = _method(lambda system: system.mmse_loading, depends_on_snr=True)

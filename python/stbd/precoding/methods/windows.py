@@ -17,11 +17,12 @@ _MIN_LOADING = 1e-10  # keeps the score of a singular choice finite, and so stil
 Windows = tuple[int, ...]
 
 
-def choose_windows(system: System, loading: np.ndarray) -> list[int]:
+def choose_windows(system: System, loading: np.ndarray, successive: bool = False) -> list[int]:
     """Climb to windows that no small move improves, from earlier ones or the channel's peaks.
 
     The score is the sum over users of −log tr Z_kk, with Z = (A·Aᴴ + Λ)⁻¹. Without loading that is
     the sum of their SINRs in dB, up to a constant. With it, Λ·Z is their mean squared error.
+    For `successive` precoding, the inverse squared pivots take the place of Z's diagonal.
     """
     if system.keeps_windows and system.earlier_windows:
         return system.earlier_windows
@@ -42,7 +43,8 @@ def choose_windows(system: System, loading: np.ndarray) -> list[int]:
         if not 0 <= min(windows) <= max(windows) <= last:
             return -math.inf
         factor = _native.BandedCholesky(short.channel, windows, block_len, floored)
-        return -10 * sum(map(math.log10, factor.inverse_diagonal().sum(axis=0).tolist()))
+        costs = factor.inverse_pivots() ** 2 if successive else factor.inverse_diagonal()
+        return -10 * sum(map(math.log10, costs.sum(axis=0).tolist()))
 
     windows = tuple(system.earlier_windows or system.peak_windows)
     for stride in (1,) if system.earlier_windows else (max(last // 8, 1), 1):
