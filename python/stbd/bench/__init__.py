@@ -22,6 +22,7 @@ ROWS = {
     "8": "flowgraph.precoder_against_multiply_matrix",
     "9": "link_ends.receiver_against_ofdm_rx",
     "ldpc": "decoders.ldpc_against_viterbi",
+    "thp": "kernels.stthp_against_stmmse",
     "rates": "link_ends.sustained_rates",
     "air": "on_air.transmitter_against_the_wall",
     "flat": "kernels.stmmse_by_block_len",

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .race import Figure, Ratio, Session, check_agreement, cpu_timer, one_core
-from .workloads import as_columns, equal_power_design, paper_taps, random_symbols
+from .workloads import as_columns, equal_power_design, paper_taps, pulse_shaped_taps, random_symbols
 
 _BLOCKS = 512
 
@@ -52,6 +52,21 @@ def stmmse_by_block_len(session: Session) -> Iterator[Figure]:
         values = [seconds / count * 1e9 for seconds in times]
         work = f"precode, stmmse (8, 2, {length})"
         yield Figure(f"precode_stmmse_8x2x{length}", work, "ns/symbol", values)
+
+
+def stthp_against_stmmse(session: Session) -> Iterator[Ratio]:
+    """On the link's 16 taps. The target is at most 1.5 times the time."""
+    for shape in (2, 2, 64), (4, 4, 64), (8, 6, 128):
+        antennas, users, block_len = shape
+        taps = pulse_shaped_taps(antennas, users, session.seed)
+        symbols = random_symbols(users, _BLOCKS * block_len, session.seed)
+        both = [equal_power_design(taps, each, block_len).precoder for each in ("stthp", "stmmse")]
+        with one_core():
+            ours, theirs = session.alternate(
+                *(cpu_timer(partial(each, symbols, each(symbols))) for each in both)
+            )
+        name = f"precode_stthp_{antennas}x{users}x{block_len}_vs_stmmse"
+        yield Ratio(name, f"precode, stthp {shape}", f"stmmse, {both[1].form}", 0.67, ours, theirs)
 
 
 def _precode(session: Session, method: str, shape: tuple[int, int, int], target: float) -> Ratio:
