@@ -9,6 +9,7 @@ from gnuradio import stbd
 from gnuradio.stbd.study import error_rates
 from gnuradio.stbd.study.checkpoint import open_checkpoint
 from gnuradio.stbd.study.claims import judge
+from gnuradio.stbd.study.error_rates import uniform_rate
 from gnuradio.stbd.study.plan import plan
 from gnuradio.stbd.study.points import Results, Series
 from gnuradio.stbd.study.runner import run_points
@@ -117,8 +118,30 @@ def test_csi_error_costs_rate_and_none_costs_nothing():
     for point in plan(Settings(("csi-error",), users=2), 9):
         rng = np.random.default_rng(1)
         rates = TRIALS["csi-error"](replace(point, x=(-200, -10)), taps, rng)["sum_rate_equal"]
-        assert rates[0] == pytest.approx(TRIALS["block-len"](point, taps, rng)["sum_rate_equal"])
+        if point.scheme == "stthp":  # Its errors are counted over 2,040 symbols, not computed.
+            made = stbd.design(taps, "stthp", 30, 1, 1e4, power="equal", modulo=6**0.5)
+            assert rates[0] == pytest.approx(made.rates.sum(), rel=1e-3)
+        else:
+            exact = TRIALS["block-len"](point, taps, rng)["sum_rate_equal"]
+            assert rates[0] == pytest.approx(exact)
         assert rates[1] < rates[0]
+
+
+def test_stthp_nears_the_capacity_and_loses_at_a_low_snr():
+    taps = Source().draw(6, 8, np.random.default_rng(0))
+    linear, successive = (
+        TRIALS["dirty-paper"](replace(point, x=(0.0, 25.0)), taps, np.random.default_rng(0))
+        for point in plan(Settings(("dirty-paper",)), 9)
+        if point.users == 6
+    )
+    assert linear["share_uniform"][1] < linear["share"][1] < 0.9 < successive["share"][1] < 1
+    assert successive["share"][0] < linear["share_uniform"][0]
+
+
+def test_the_rate_without_shaping_meets_its_two_limits():
+    low, high = uniform_rate(np.array([0.01, 1e6]))
+    assert low == pytest.approx(np.log2(1.01), rel=0.01)
+    assert high == pytest.approx(np.log2(1e6 * 6 / (np.pi * np.e)), abs=0.01)
 
 
 def test_a_point_stops_once_its_interval_is_narrow_enough():

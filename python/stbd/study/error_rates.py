@@ -1,11 +1,11 @@
-"""Bit errors, counted through precoder, channel and combiner, and predicted from the SINR."""
+"""Bit errors, counted through precoder, channel and combiner, and what an SINR predicts."""
 
 import math
 from functools import cache
 
 import numpy as np
 from scipy.signal import fftconvolve
-from scipy.special import ndtr
+from scipy.special import entr, ndtr
 
 from ..channels.fading import complex_normal
 from ..phy import qam
@@ -46,6 +46,18 @@ def qam_ber(sinr: np.ndarray, bits_per_symbol: int) -> np.ndarray:
     weights = _boundary_weights(bits_per_symbol // 2)
     nearest = np.sqrt(3 * sinr / (2**bits_per_symbol - 1))
     return ndtr(-nearest[..., None] * (2 * np.arange(len(weights)) + 1)) @ weights
+
+
+def uniform_rate(sinr: np.ndarray) -> np.ndarray:
+    """Bits for each symbol, with dense QAM that is not shaped and a perfect code."""
+    half_width = np.sqrt(3 * np.maximum(sinr, 1e-9))[..., None]  # in deviations of the noise
+    # The density is flat more than 8 deviations inside the edge, and zero as far outside.
+    inner = np.maximum(half_width - 8, 0)
+    step = (half_width + 8 - inner) / 256
+    places = inner + step * (np.arange(256) + 0.5)
+    level = ndtr(half_width - places) - ndtr(-half_width - places)
+    edge = np.sum(step * entr(level), axis=-1) / half_width[..., 0]
+    return 2 * (np.log(2 * half_width[..., 0]) + edge) / np.log(2) - np.log2(2 * np.pi * np.e)
 
 
 @cache

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from . import style
-from .plan import PAPER_METHODS
+from .plan import PAPER_METHODS, WORKING_SNR_DB
 from .points import Results, Series
-from .statistics import Estimate
+from .statistics import Estimate, estimate
 from .trials import QAM_ORDERS
 
 _ENERGY = r"$P_\mathrm{max}/\eta$ (dB)"
@@ -45,6 +45,11 @@ def _panels(figure: Figure, results: Results, experiment: str, field: str, **opt
         members = results.select(experiment, **{field: value})
         axes.set_title(style.size(members[0].point))
         yield axes, members
+
+
+def _variant(series: Series, words: str) -> dict[str, Any]:
+    line = style.line(series.point)
+    return line | {"label": f"{line['label']}, {words}", "ls": "--", "marker": ""}
 
 
 def region(figure: Figure, results: Results) -> None:
@@ -160,11 +165,14 @@ def low_snr(figure: Figure, results: Results) -> None:
 
 def csi_error(figure: Figure, results: Results) -> None:
     """Sum rate with equal powers at 40 dB, when the design is made from taps with white Gaussian
-    error. The error's power is relative to the channel's."""
+    error. The error's power is relative to the channel's. Informed designs know its variance."""
     for axes, members in _panels(figure, results, "csi-error", "users"):
         for series in members:
             rate = series.estimate("sum_rate_equal")
             _curve(axes, series.point.x, rate, **style.line(series.point))
+            if "sum_rate_informed" in series.samples:
+                line = _variant(series, "informed")
+                _curve(axes, series.point.x, series.estimate("sum_rate_informed"), **line)
         axes.set(xlabel="CSI error (dB)", ylabel=_SUM_RATE, ylim=0)
 
 
@@ -190,6 +198,29 @@ def papr(figure: Figure, results: Results) -> None:
         axes.label_outer()
 
 
+def dirty_paper(figure: Figure, results: Results) -> None:
+    """Sum rate over the dirty-paper capacity, with optimised powers and the guard counted. ST-THP
+    pays for its modulo, and has no shaping. ST-MMSE is shown with Gaussian symbols, and with QAM
+    that is not shaped either."""
+    by_snr, by_users = figure.subplots(1, 2, sharey=True)
+    for scheme in results.values("scheme", "dirty-paper"):
+        members = results.select("dirty-paper", scheme=scheme)
+        swept = max(members, key=lambda series: len(series.point.x))
+        lines = {"share": style.line(swept.point)}
+        if scheme != "stthp":
+            lines["share_uniform"] = _variant(swept, "QAM")
+        for quantity, line in lines.items():
+            _curve(by_snr, swept.point.x, swept.estimate(quantity), **line)
+            shares = [estimate(series.at(quantity, WORKING_SNR_DB)) for series in members]
+            loads = [series.point.users for series in members]
+            _curve(by_users, loads, Estimate(*np.array(shares).T), **line)
+    by_snr.set(xlabel="SNR for each sample (dB)", ylabel="Share of the dirty-paper capacity")
+    by_snr.set(ylim=(0, 1), title=style.size(swept.point))
+    by_users.set_xlabel("Users $K$")
+    by_users.set_title(f"{style.size(swept.point, without='users')}, {WORKING_SNR_DB:g} dB")
+    by_users.locator_params(axis="x", integer=True)
+
+
 FIGURES: dict[str, tuple[str, Callable[[Figure, Results], None]]] = {
     "region": ("Rate regions", region),
     "sum-rate": ("Sum rate and multiplexing gain", sum_rate),
@@ -200,4 +231,5 @@ FIGURES: dict[str, tuple[str, Callable[[Figure, Results], None]]] = {
     "csi-error": ("CSI error", csi_error),
     "block-len": ("Block length", block_len),
     "papr": ("Peak-to-average power", papr),
+    "dirty-paper": ("Share of the dirty-paper capacity", dirty_paper),
 }

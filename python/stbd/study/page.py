@@ -64,7 +64,7 @@ def html_page(record: dict[str, Any], pictures: Sequence[Picture]) -> bytes:
 <style>{_STYLE}</style>
 <h1>Space-time block diagonalization, simulated</h1>
 <p>The numerical results of Viteri-Mera and Teixeira, <cite>Space-Time Block Diagonalization for
-Frequency-Selective MIMO Broadcast Channels</cite>, beside two further methods and OFDM.</p>
+Frequency-Selective MIMO Broadcast Channels</cite>, beside three further methods and OFDM.</p>
 <p>The channel model is {escape(settings["channel"])}, with L = {settings["taps_len"]}. A point has
 up to {settings["trials"]:,} channels, and a bit error rate at least {settings["bits"]:,} bits.
 The seed is {settings["seed"]}, and the version gr-stbd {escape(record["stbd_version"])}.{quick}</p>

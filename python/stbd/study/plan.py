@@ -18,6 +18,7 @@ BASELINES = (*OFDM, "dpc")
 
 MODERATE_DB = 30.0
 HIGH_DB = 50.0
+WORKING_SNR_DB = 25.0  # for each sample
 
 # Where JPBD collapses, its rate is nearly zero and no number of channels pins it to within 1%.
 _COLLAPSED_RATE = 10.0
@@ -52,6 +53,7 @@ class _Planner:
         crowd = max(2, 3 * self._antennas // 4)
         self._loads = [settings.users] if settings.users else distinct([2, crowd])
         self._antenna_sweep = [self._antennas // 2, self._antennas, 2 * self._antennas]
+        self._linear = [name for name, method in METHODS.items() if not method.folds]
         self._tenth = min(settings.trials, max(10, settings.trials // 10))
 
     def _point(self, experiment: str, scheme: str, **fields: Any) -> Point:
@@ -67,7 +69,7 @@ class _Planner:
     def interference(self) -> Iterator[Point]:
         fields = {"energy_db": HIGH_DB, "trials": self._tenth}
         for users in self._loads:
-            for scheme in METHODS:
+            for scheme in self._linear:
                 yield self._point("interference", scheme, users=users, **fields)
 
     def region(self) -> Iterator[Point]:
@@ -76,13 +78,13 @@ class _Planner:
         small = [0, *(odds / (1 + odds)).round(6).tolist()]
         shares = (*small, 0.5, *(round(1 - share, 6) for share in reversed(small)))
         for energy_db in (20.0, HIGH_DB):
-            for scheme in METHODS:
+            for scheme in self._linear:
                 yield self._point("region", scheme, users=2, energy_db=energy_db, x=shares)
 
     def sum_rate(self) -> Iterator[Point]:
         for users in self._loads:
             fields = {"users": users, "x": _grid(10, 70, 10)}
-            for scheme in (*METHODS, *BASELINES):
+            for scheme in (*self._linear, *BASELINES):
                 stops_on = None if scheme in PAPER_METHODS else "sum_rate"
                 yield self._point("sum-rate", scheme, stops_on=stops_on, **fields)
                 if scheme == "jpbd":
@@ -91,7 +93,7 @@ class _Planner:
     def ber(self) -> Iterator[Point]:
         fields = {"block_len": self._settings.block_len or 100, "x": _grid(15, 55, 2.5)}
         for antennas in [m for m in self._antenna_sweep if m > self._few_users]:
-            for scheme in METHODS:
+            for scheme in self._linear:
                 trials = self._settings.trials if scheme in PAPER_METHODS else self._tenth
                 point = self._point("ber", scheme, antennas=antennas, trials=trials, **fields)
                 yield self._with_bits(point)
@@ -144,7 +146,7 @@ class _Planner:
         period = self._block_len + self._taps_len - 1
         trials = min(self._tenth, 4) if self._settings.quick else self._tenth
         for users in self._loads:
-            for scheme in (*METHODS, *BASELINES):
+            for scheme in (*self._linear, *BASELINES):
                 for block_len in sorted({16, self._block_len, 64, 128}):
                     point = self._point("block-len", scheme, users=users, block_len=block_len)
                     energy_db = MODERATE_DB + 10 * math.log10(point.block_period / period)
@@ -155,3 +157,19 @@ class _Planner:
         for users in self._loads:
             for scheme in (*METHODS, *OFDM):
                 yield self._point("papr", scheme, users=users, **fields)
+
+    def dirty_paper(self) -> Iterator[Point]:
+        """Against the SNR for a crowd of users, and against their number at one SNR."""
+        settings, antennas, crowd = self._settings, self._antennas, self._loads[-1]
+        fields = {
+            "block_len": settings.block_len or 512,
+            "trials": min(settings.trials, 2 if settings.quick else self._tenth),
+            "stops_on": "share",
+            "stop_floor": 1.0,
+        }
+        step = antennas if settings.quick else math.ceil(antennas / 8)
+        for users in sorted({*range(1, antennas, step), crowd, antennas}):
+            sweep = _grid(5, 35, 10) if settings.quick else _grid(0, 40, 5)
+            x = sweep if users == crowd else (WORKING_SNR_DB,)
+            for scheme in "stmmse", "stthp":
+                yield self._point("dirty-paper", scheme, users=users, x=x, **fields)

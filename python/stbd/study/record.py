@@ -26,6 +26,7 @@ _X_NAMES = {
     "users": "singular_value_index",
     "csi-error": "csi_error_db",
     "papr": "power_over_mean_db",
+    "dirty-paper": "snr_db",
 }
 _SIZES = ("experiment", "scheme", "antennas", "users", "taps_len", "block_len", "redundancy")
 

@@ -17,6 +17,7 @@ EXPERIMENTS = (
     "csi-error",
     "block-len",
     "papr",
+    "dirty-paper",
 )
 
 

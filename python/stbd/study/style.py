@@ -21,6 +21,7 @@ _SCHEMES = {
     "jpbd": ("JPBD", "#0072b2", "o", "-"),
     "stzf": ("ST-ZF", "#e69f00", "^", "-"),
     "stmmse": ("ST-MMSE", "#d55e00", "D", "-"),
+    "stthp": ("ST-THP", "#882255", "p", "-"),
     "ofdm-zf": ("OFDM-ZF", "#cc79a7", "", ":"),
     "ofdm-rzf": ("OFDM-RZF", "#7b3294", "", "--"),
     "dpc": ("Dirty paper", "#000000", "", "-"),

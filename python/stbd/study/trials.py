@@ -1,6 +1,7 @@
 """What each experiment measures on one channel. The noise power is 1, so an energy is P_max/η."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,21 @@ import numpy as np
 from ..channels.fading import complex_normal
 from ..errors import BadInput, MethodFailed
 from ..precoding import (
+    DENSE_MODULO,
     Design,
     Gains,
     allocate_power,
     check_feasible,
     design,
     method_named,
+    modulo_rate,
     singular_values,
+    tracking,
 )
+from ..precoding.methods.windows import choose_windows
+from ..precoding.system import System
 from . import baselines, waveforms
-from .error_rates import count_ber, formula_ber
+from .error_rates import count_ber, formula_ber, uniform_rate
 from .plan import BASELINES, OFDM
 from .points import Point
 from .statistics import decibels
@@ -33,9 +39,11 @@ def _linear(decibels: Any) -> Any:
     return 10 ** (np.asarray(decibels, dtype=float) / 10)
 
 
-def _design(point: Point, taps: np.ndarray, energy: float) -> Design:
+def _design(
+    point: Point, taps: np.ndarray, energy: float, power: str = "equal", **more: Any
+) -> Design:
     sizes = (point.block_len, point.redundancy)
-    return design(taps, point.scheme, *sizes, block_energy=energy, noise_power=1.0, power="equal")
+    return design(taps, point.scheme, *sizes, energy, noise_power=1.0, power=power, **more)
 
 
 def _rates(point: Point, gains: Gains, powers: np.ndarray) -> np.ndarray:
@@ -154,7 +162,8 @@ def low_snr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
 def csi_error(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energy = _linear(point.energy_db)
     error = complex_normal(rng, taps.shape) / np.sqrt(point.taps_len)
-    rates = []
+    rates: list[Any] = []
+    informed = []
     for level in _linear(point.x):
         believed = taps + np.sqrt(level) * error
         if point.scheme in OFDM:
@@ -162,11 +171,45 @@ def csi_error(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
             rates.append(
                 baselines.ofdm_sum_rate(taps, _ofdm_beams(point, believed, snr), snr, "equal")
             )
-        else:
-            made = _design(point, believed, float(energy))
-            gains = Gains.of(waveforms.effective_channel(made, taps))
-            rates.append(_rates(point, gains, made.powers).sum())
-    return {"sum_rate_equal": rates}
+            continue
+        make = partial(_design, point, believed, float(energy))
+        if point.scheme == "stthp":
+            make = partial(make, modulo=DENSE_MODULO)
+        rates.append(_rate_through(point, make(), taps, rng))
+        if point.scheme in ("stmmse", "stthp"):
+            informed.append(_rate_through(point, make(csi_error=level / point.taps_len), taps, rng))
+    return {"sum_rate_equal": rates} | ({"sum_rate_informed": informed} if informed else {})
+
+
+def _rate_through(point: Point, made: Design, taps: np.ndarray, rng: np.random.Generator) -> float:
+    """The sum rate on `taps`, which need not be those of the design."""
+    if made.modulo is not None:
+        return point.efficiency * modulo_rate(waveforms.folded_sinr(made, taps, rng)).sum()
+    return _rates(point, Gains.of(waveforms.effective_channel(made, taps)), made.powers).sum()
+
+
+def dirty_paper(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    """Shares of the capacity. `share_uniform` is without shaping, which `stthp` never has."""
+    sizes = (point.users, point.antennas, point.taps_len, point.block_len, point.redundancy)
+    check_feasible(point.scheme, *sizes)
+    snrs = _linear(point.x)
+    energies = (snrs * point.block_period).tolist()
+    if point.scheme == "stthp":
+        designs = [_design(point, taps, each, "sum-rate", modulo=DENSE_MODULO) for each in energies]
+        rates = uniform = np.array([made.rates.sum() for made in designs])
+    else:
+        sinr = np.array([_probed_stmmse_sinr(point, taps, each) for each in energies])
+        rates = point.efficiency * np.log2(1 + sinr).sum(axis=1)
+        uniform = point.efficiency * uniform_rate(sinr).sum(axis=1)
+    capacity = baselines.dirty_paper_capacity(taps, snrs, "sum-rate")
+    return {"sum_rate": rates, "share": rates / capacity, "share_uniform": uniform / capacity}
+
+
+def _probed_stmmse_sinr(point: Point, taps: np.ndarray, energy: float) -> np.ndarray:
+    """As the link estimates it, since the exact gains take time in the square of B."""
+    system = System(taps, point.block_len, point.redundancy, np.full(point.users, 1 / energy))
+    windows = choose_windows(system, system.mmse_loading)
+    return tracking.for_windows(system, windows, True, ("sum-rate", 0.0)).one_gain_sinr
 
 
 def papr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
@@ -195,5 +238,6 @@ TRIALS: dict[str, Callable[[Point, np.ndarray, np.random.Generator], Row]] = {
         csi_error,
         block_len,
         papr,
+        dirty_paper,
     )
 }

@@ -1,10 +1,10 @@
 """What antennas send and what users hear."""
 
 import numpy as np
-from scipy.signal import resample
+from scipy.signal import fftconvolve, resample
 
 from ..phy import qam
-from ..precoding import Design, channel_matrix
+from ..precoding import DENSE_MODULO, Design, channel_matrix, fold
 
 _SYMBOLS = 2048
 _OVERSAMPLING = 4
@@ -18,6 +18,23 @@ def effective_channel(design: Design, taps: np.ndarray) -> np.ndarray:
     heard = channel @ np.hstack(list(design.precoders))
     effective = (np.sqrt(block_len) / norms * design.combiners) @ heard
     return effective.reshape(users, block_len, users, block_len)
+
+
+def folded_sinr(design: Design, taps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(K,) on `taps` with unit noise, for a design at DENSE_MODULO and a receiver with one gain."""
+    users, block_len = len(taps), design.block_len
+    parts = rng.random((users, 2 * block_len * max(_SYMBOLS // block_len, 1))) - 0.5
+    symbols = (DENSE_MODULO * parts).view(complex)
+    sent = design.precode(symbols)
+    sinr = np.zeros(users)
+    for user, own in enumerate(symbols):
+        both = fftconvolve(np.array([design.taps[user], taps[user]]), sent[None], axes=-1)
+        meant, heard = (design.combine(user, row[: sent.shape[1]]) for row in both.sum(axis=1))
+        moved = meant - fold(meant - own, DENSE_MODULO)
+        gain = np.vdot(meant, heard) / np.vdot(meant, meant)
+        noise = np.sum(np.abs(design.combiners[user, 0] / gain) ** 2)
+        sinr[user] = 1 / (np.mean(np.abs(heard / gain - moved) ** 2) + noise)
+    return sinr
 
 
 def random_blocks(users: int, block_len: int, rng: np.random.Generator) -> np.ndarray:

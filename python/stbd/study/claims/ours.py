@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..plan import MODERATE_DB
+from ..plan import MODERATE_DB, WORKING_SNR_DB
 from ..points import Results, Series
-from ..statistics import derived
+from ..statistics import derived, estimate
 from ..style import name
 from ..trials import QAM_ORDERS
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
@@ -92,6 +92,26 @@ def stmmse_tolerates_csi_error(results: Results) -> Iterator[Finding]:
         yield least_ratio(*pair, "sum_rate_equal", _MATCH)
 
 
+def _swept(results: Results, scheme: str) -> list[Series]:
+    return [s for s in results.select("dirty-paper", scheme=scheme) if len(s.point.x) > 1]
+
+
+def stthp_nears_the_ceiling(results: Results) -> Iterator[Finding]:
+    """With many users and long blocks at 25 dB for each sample, ST-THP reaches 90% of the
+    dirty-paper capacity, its modulo's loss counted."""
+    for series in _swept(results, "stthp"):
+        label = f"ST-THP, K = {series.point.users}, B = {series.point.block_len}"
+        yield Finding(label, estimate(series.at("share", WORKING_SNR_DB)), 0.9, unit="×")
+
+
+def stthp_beats_stmmse(results: Results) -> Iterator[Finding]:
+    """With many users and QAM that is not shaped, ST-THP beats ST-MMSE at every SNR."""
+    for pair in zip(_swept(results, "stthp"), _swept(results, "stmmse"), strict=False):
+        for snr_db in pair[0].point.x:
+            ratio = derived(np.divide, *(series.at("share_uniform", snr_db) for series in pair))
+            yield Finding(f"K = {pair[0].point.users}, {snr_db:g} dB", ratio, 1, unit="×")
+
+
 def lower_papr_than_ofdm(results: Results) -> Iterator[Finding]:
     """Being single-carrier, JPBD and ST-MMSE have a lower PAPR than OFDM."""
     for scheme in ("jpbd", "stmmse"):
@@ -111,5 +131,7 @@ TESTS = (
     stmmse_matches_ofdm_on_long_blocks,
     stmmse_nears_the_ceiling,
     stmmse_tolerates_csi_error,
+    stthp_nears_the_ceiling,
+    stthp_beats_stmmse,
     lower_papr_than_ofdm,
 )
