@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from . import _native
-from .forms import Banded, Inverse
+from .forms import Banded, Inverse, Successive
 from .gains import Gains
 from .kernels import Precoder
+from .methods import stthp
 from .methods.windows import choose_windows
 from .power import allocate_power
 from .system import System
@@ -33,7 +34,7 @@ _FEWEST_PROBES = 8
 class TrackedDesign:
     """The attributes of a Design that a link needs. A block has the energy Br."""
 
-    form: Inverse | Banded
+    form: Inverse | Banded | Successive
     gains: Gains
     noise: np.ndarray
     powers: np.ndarray
@@ -84,12 +85,28 @@ def for_windows(
     return _powered(system, form, factor, costs, windows, power)
 
 
-def better_windows(system: System, windows: Sequence[int], mmse: bool) -> list[int]:
+def for_order(
+    system: System, windows: Sequence[int], order: np.ndarray, power: PowerRule
+) -> TrackedDesign:
+    """The precoder of `stthp` for given windows and order of users, and symbols that fill their
+    period."""
+    solution, factor = stthp.arranged(system, windows, order, _probes(system))
+    form = solution.form
+    assert isinstance(form, Successive)
+    noise, powers = _noise_and_powers(system, solution.gains, power)
+    form = form._replace(gains=form.gains * np.sqrt(powers))
+    sinr = solution.gains.sinr(powers, noise)
+    return TrackedDesign(form, solution.gains, noise, powers, sinr, windows, factor)
+
+
+def better_windows(
+    system: System, windows: Sequence[int], mmse: bool, successive: bool = False
+) -> list[int]:
     """Climb from `windows`. A block twice as long as its guard shows which way is up."""
     block_len = min(system.block_len, 2 * (system.period - system.block_len + 1))
     short = System(system.taps, block_len, system.redundancy)
     short.earlier_windows = list(windows)
-    return choose_windows(short, _loading(system, mmse))
+    return choose_windows(short, _loading(system, mmse), successive)
 
 
 def _powered(
@@ -108,18 +125,24 @@ def _powered(
     uneven = np.maximum(weights - np.diag(traces**2 / block_len), 0)
     desired, leaks = block_len * amplitude**2, loading[:, None] ** 2 * uneven / energies
     gains = Gains.from_leaks(desired, leaks, amplitude, block_len)
-
-    # Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
-    alone = Gains(desired, leaks.sum(axis=1), 0 * leaks, gains.noise, amplitude)
-    noise, (rule, least_share) = system.noise * system.period, power
-    powers = allocate_power(alone, system.period, noise, rule, least_share=least_share)
+    noise, powers = _noise_and_powers(system, gains, power)
     form = form._replace(gains=np.sqrt(powers / energies))
     return TrackedDesign(form, gains, noise, powers, gains.sinr(powers, noise), windows, factor)
 
 
+def _noise_and_powers(
+    system: System, gains: Gains, power: PowerRule
+) -> tuple[np.ndarray, np.ndarray]:
+    # Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
+    leaks = gains.isi + gains.iui.sum(axis=1)
+    alone = Gains(gains.desired, leaks, 0 * gains.iui, gains.noise, gains.amplitude)
+    noise, (rule, least_share) = system.noise * system.period, power
+    return noise, allocate_power(alone, system.period, noise, rule, least_share=least_share)
+
+
 def _loading(system: System, mmse: bool) -> np.ndarray:
-    share = system.users * system.block_len if mmse else _ZERO_FORCING_LOADING * system.period
-    return np.minimum(np.maximum(share * system.noise, _LOADING_RANGE[0]), _LOADING_RANGE[1])
+    loading = system.mmse_loading if mmse else _ZERO_FORCING_LOADING * system.period * system.noise
+    return np.minimum(np.maximum(loading, _LOADING_RANGE[0]), _LOADING_RANGE[1])
 
 
 def _probes(system: System) -> int:
