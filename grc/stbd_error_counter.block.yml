@@ -15,6 +15,11 @@ parameters:
     dtype: int
     default: 0
     hide: part
+-   id: modulo
+    label: Modulo
+    dtype: raw
+    default: None
+    hide: ${ 'part' if modulo is None else 'none' }
 
 inputs:
 -   {domain: stream, dtype: complex, label: received}
@@ -25,7 +30,7 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.error_counter(${bits_per_symbol}, ${memory})
+    make: stbd.error_counter(${bits_per_symbol}, ${memory}, ${modulo})
 
 documentation: |-
     Compares the symbols received with those sent, which must be square QAM of unit power. It counts bit errors as for a Gray code, and measures the SINR.
@@ -33,5 +38,6 @@ documentation: |-
     Show both with a Read-out, or call bit_error_rate() and sinr_db().
 
     Memory: the figures cover about this many of the latest symbols, or with 0 all of them.
+    Modulo: for ST-THP, the period by which symbols and errors are folded, such as design.modulo[0].
 
 file_format: 1

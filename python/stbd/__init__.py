@@ -25,6 +25,7 @@ _PUBLIC = {
     "blocks.sounder": ["sounder"],
     "blocks.combiner": ["combiner"],
     "blocks.sample_drop": ["sample_drop"],
+    "blocks.modulo": ["modulo"],
     "blocks.symbol_channel": ["channel_taps", "symbol_channel"],
     "blocks.csi_port": ["csi_message", "design_for"],
     "blocks.editor": ["check_link"],

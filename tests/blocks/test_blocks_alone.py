@@ -300,3 +300,19 @@ def test_a_block_added_under_lock_has_its_failure_raised():
     graph.unlock()
     with pytest.raises(stbd.BadInput, match="neither a frame tag nor a design"):
         graph.wait()
+
+
+def test_folded_symbols_come_back_through_stock_filters():
+    period, sent = stbd.modulo_for(4), symbols(301)
+    made = stbd.design_for(LINK, TAPS, 70, "stthp", period)
+    graph, precoder = stbd.top_block(), stbd.precoder(LINK, made)
+    feed(graph, precoder, sent)
+    combiner, counter = stbd.combiner(LINK, 1, design=made), stbd.error_counter(4, modulo=period)
+    graph.connect(through_filters(graph, precoder, 1), combiner, counter)
+    graph.connect(blocks.vector_source_c(sent[1]), (counter, 1))
+    moved, folded = collect(graph, combiner), collect(graph, combiner, stbd.modulo(period))
+    graph.run()
+    assert error_db(np.array(moved.data()), sent[1]) > -10
+    assert error_db(np.array(folded.data()), sent[1]) < -80
+    assert counter.bit_error_rate() == 0
+    assert counter.sinr_db() > 80

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import LinkConfig
-from ..precoding import Design, design
+from ..precoding import METHODS, Design, design
 from ..precoding.system import checked_taps
 from .base import Block
 from .design_messages import precoder_message
@@ -39,9 +39,16 @@ def fitted_taps(taps: ArrayLike, config: LinkConfig) -> np.ndarray:
 
 
 def design_for(
-    config: LinkConfig, taps: ArrayLike, snr: float = DEFAULT_SNR, method: str | None = None
+    config: LinkConfig,
+    taps: ArrayLike,
+    snr: float = DEFAULT_SNR,
+    method: str | None = None,
+    modulo: ArrayLike | None = None,
 ) -> Design:
-    """The design for `taps` at the link's sizes, with an energy of 1 in each symbol period."""
+    """The design for `taps` at the link's sizes, with an energy of 1 in each symbol period.
+
+    `modulo` is for `stthp`, and other methods do without it.
+    """
     method = method or config.method
     config.check_method(method)
     return design(
@@ -52,6 +59,7 @@ def design_for(
         block_energy=config.period_of(method),
         noise_power=noise_power_at(snr),
         power=config.power,
+        modulo=modulo if METHODS[method].folds else None,
     )
 
 

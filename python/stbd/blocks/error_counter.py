@@ -6,8 +6,9 @@ from collections import deque
 import numpy as np
 
 from ..errors import BadInput
-from ..limits import whole_number
+from ..limits import real_number, whole_number
 from ..phy import qam
+from ..precoding.modulo import MODULO_RANGE, fold
 from .base import Block
 
 
@@ -18,13 +19,17 @@ class error_counter(Block):
 
     bits_per_symbol: 1 for BPSK, 2 for QPSK, 4 for 16-QAM, and so on.
     memory: the figures cover about this many of the latest symbols, or with 0 all of them.
+    modulo: the period of an `stthp` design, by which symbols and errors are folded.
     """
 
-    def __init__(self, bits_per_symbol: int = 4, memory: int = 0) -> None:
+    def __init__(
+        self, bits_per_symbol: int = 4, memory: int = 0, modulo: float | None = None
+    ) -> None:
         self._bits = whole_number("bits_per_symbol", bits_per_symbol, 1, 16)
         if self._bits > 1 and self._bits % 2:
             raise BadInput(f"bits_per_symbol must be 1 or even, not {self._bits}")
         self._memory = whole_number("memory", memory, 0, 1 << 40)
+        self._modulo = None if modulo is None else real_number("modulo", modulo, *MODULO_RANGE)
         self._pieces: deque[np.ndarray] = deque()
         self._totals = np.zeros(3)  # symbols, wrong bits, the error's energy
         super().__init__(2)
@@ -45,8 +50,10 @@ class error_counter(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         received, sent = np.nan_to_num(inputs[0]), inputs[1]
-        wrong = np.count_nonzero(qam.decide(received, self._bits) != qam.decide(sent, self._bits))
         error = (received - sent).astype(complex)
+        if self._modulo:
+            received, error = fold(received, self._modulo), fold(error, self._modulo)
+        wrong = np.count_nonzero(qam.decide(received, self._bits) != qam.decide(sent, self._bits))
         piece = np.array([len(sent), wrong, np.vdot(error, error).real])
         if self._memory:
             self._pieces.append(piece)
