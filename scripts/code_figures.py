@@ -11,6 +11,7 @@ from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.phy.checks import CRC_BYTES, seal
 from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder
 from gnuradio.stbd.phy.waveforms import WAVEFORMS, Waveform
+from gnuradio.stbd.precoding import DENSE_MODULO, fold
 
 ROOT = Path(__file__).resolve().parents[1]
 SYMBOLS = LinkConfig().layout.data_len
@@ -20,7 +21,7 @@ RNG = np.random.default_rng(0)
 NOISE = RNG.standard_normal(1 << 22, np.float32).view(np.complex64) / np.float32(2**0.5)
 
 
-def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float) -> float:
+def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float, folds: bool = False) -> float:
     """The SNR at which LOSS of the packets are lost, to 0.04 dB."""
     codec = wave.codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "figures")
     data = b"".join(seal(RNG.bytes(BODY_BYTES)) for _ in range(mcs.packets))
@@ -31,7 +32,8 @@ def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float) -> float:
     def works(snr_db: float) -> bool:
         spare, level = LOSS * len(starts) * mcs.packets, np.float32(10 ** (-snr_db / 20))
         for start in starts:
-            got = codec.decode(sent[0] + level * NOISE[start : start + SYMBOLS], np.ones(1))
+            heard = sent[0] + level * NOISE[start : start + SYMBOLS]
+            got = codec.decode(fold(heard, DENSE_MODULO) if folds else heard, np.ones(1))
             wrong = np.frombuffer(got, np.uint8) != np.frombuffer(data, np.uint8)
             spare -= wrong.reshape(mcs.packets, -1).any(axis=1).sum()
             if spare < 0:
@@ -45,11 +47,11 @@ def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float) -> float:
     return high
 
 
-def gaps(wave: Waveform) -> np.ndarray:
+def gaps(wave: Waveform, folds: bool = False) -> np.ndarray:
     """Rows of bits per symbol, information bits per symbol, and dB from Shannon's bound."""
     rows = []
     for table_db, mcs in zip(*ladder(wave.rates, SYMBOLS), strict=True):
-        needed_db = threshold_db(wave, mcs, table_db)
+        needed_db = threshold_db(wave, mcs, table_db, folds)
         efficiency = 8 * BODY_BYTES * mcs.packets / SYMBOLS
         gap_db = needed_db - 10 * np.log10(2**efficiency - 1)
         print(
@@ -62,6 +64,8 @@ def gaps(wave: Waveform) -> np.ndarray:
 def main() -> None:
     figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
     old, new = gaps(WAVEFORMS[1]), gaps(WAVEFORMS[2])
+    print("Through the modulo:")
+    gaps(WAVEFORMS[2].carrying(folds=True), folds=True)
     axes.plot(*old[:, 1:].T, ".", color="0.6", label="Waveform 1")
     for name, bits in MODULATIONS.items():
         if (chosen := new[:, 0] == bits).any():

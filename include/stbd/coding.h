@@ -21,13 +21,15 @@ void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_coun
 constexpr float kSoftScale = 48;
 
 // Gray-coded BPSK or square QAM, of unit mean energy. A label holds one axis's bits, sign first.
+// One that `folds` is shrunk to tile the plane with the period kModulo.
 struct Qam {
-    explicit Qam(int bits_per_symbol);
+    explicit Qam(int bits_per_symbol, bool folds = false);
 
     unsigned nearest_label(float value) const;
 
     int axes, depth; // real axes in use, and bits on each
     float spacing;   // half the distance between levels
+    bool folds;
     std::array<float, 256> levels{};
 };
 

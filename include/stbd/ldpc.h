@@ -71,12 +71,14 @@ public:
     }
 };
 
-// Gray-coded BPSK or square QAM, of unit mean energy.
+// Gray-coded BPSK or square QAM, of unit mean energy. One that `folds` is shrunk to tile the plane
+// with the period link::kModulo, and its symbols must arrive folded.
 struct Constellation {
-    explicit Constellation(int bits_per_symbol);
+    Constellation(int bits_per_symbol, bool folds);
 
     std::size_t axes, depth; // real axes in use, and bits on each
     float spacing;           // half the distance between levels
+    bool folds;
 };
 // The soft bits of `count` symbols, each times its weight. Bit b of an axis, counted from the sign,
 // goes to soft[(b * axes + axis) * count + i]. Up to kSpareSymbols more are read, and not used.
@@ -94,7 +96,8 @@ class Codec
 {
 public:
     // There is one byte of packets for each of `scrambler`.
-    Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol);
+    Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol,
+          bool folds);
 
     std::size_t byte_count() const { return scrambler_.size(); }
     std::size_t symbol_count() const { return symbol_count_; }

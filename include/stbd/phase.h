@@ -8,7 +8,8 @@ namespace stbd::link
 
 // Each symbol's distance from its nearest point, faded to zero at the decision boundaries, and
 // times weights[i % period]. Returns the share of a small shift of the symbols that shows in the
-// errors: 1 where decisions are sure, and 0 where they are guesses.
+// errors: 1 where decisions are sure, and 0 where they are guesses. Symbols that fold must have
+// been folded.
 double decision_errors(const Qam& qam, const cfloat* symbols, const float* weights,
                        std::size_t period, std::size_t count, cfloat* errors);
 

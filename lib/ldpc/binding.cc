@@ -19,9 +19,9 @@ Array<std::uint8_t> codeword(int graph, const Converted<std::uint8_t>& bits, std
 }
 
 Codec make_codec(const Converted<std::uint8_t>& scrambler, std::size_t symbol_count,
-                 int bits_per_symbol)
+                 int bits_per_symbol, bool folds)
 {
-    return {copy_of(scrambler), symbol_count, bits_per_symbol};
+    return {copy_of(scrambler), symbol_count, bits_per_symbol, folds};
 }
 
 } // namespace
@@ -30,7 +30,8 @@ PYBIND11_MODULE(_ldpc, module)
 {
     module.def("codeword", &codeword, "graph"_a, "bits"_a, "sent_bits"_a);
     py::class_<Codec>(module, "Codec")
-        .def(py::init(&make_codec))
+        .def(py::init(&make_codec), "scrambler"_a, "symbol_count"_a, "bits_per_symbol"_a,
+             "folds"_a = false)
         .def("encode", &encode<Codec>, "data"_a, "out"_a.noconvert())
         .def("decode", &decode<Codec>, "symbols"_a, "reliabilities"_a);
 }

@@ -66,8 +66,8 @@ void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restric
 
 } // namespace
 
-Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol)
-    : qam_(bits_per_symbol), scrambler_(std::move(scrambler)), symbol_count_(symbol_count)
+Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds)
+    : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count)
 {
     const std::size_t packets = byte_count() / kPacketBytes,
                       places = symbol_count * bits_per_symbol;
@@ -185,7 +185,7 @@ double Codec::clean_soft_bit() const
         return 1e9;
     const double efficiency =
         8.0 * static_cast<double>(byte_count()) / static_cast<double>(symbol_count_);
-    const double sinr = kWorkingGap * (std::exp2(efficiency) - 1);
+    const double sinr = kWorkingGap * (std::exp2(efficiency) - (qam_.folds ? 0 : 1));
     // A dense constellation works further from the bound at a low rate.
     const double least = qam_.depth > 1 ? std::min(0.55 * static_cast<double>(qam_.depth), 2.1) : 0;
     return kSoftScale * std::max(4 * qam_.spacing * qam_.spacing * sinr, least);

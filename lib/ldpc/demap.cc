@@ -1,4 +1,5 @@
 #include "stbd/ldpc.h"
+#include "stbd/modulo.h"
 
 #include <algorithm>
 #include <cmath>
@@ -36,6 +37,17 @@ void peel(float* distances, const float* weights, std::size_t count, float next_
     }
 }
 
+// Under a modulo the sign changes at the fold too, `edge` from zero. The other bits are the same on
+// both sides of the fold, and of the place halfway to it.
+void wrap(const float* distances, std::size_t count, float edge, float* wrapped)
+{
+    const hn::CappedTag<float, 16> d;
+    for (std::size_t i = 0; i < count; i += Lanes(d)) {
+        const auto distance = Load(d, distances + i), size = Abs(distance);
+        Store(CopySign(Min(size, Sub(Set(d, edge), size)), distance), d, wrapped + i);
+    }
+}
+
 void Demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
            std::int8_t* soft)
 {
@@ -43,6 +55,7 @@ void Demap(const Constellation& qam, const cfloat* symbols, const float* weights
     const auto per_spacing = Set(d, 1 / qam.spacing), huge = Set(d, 1e15F);
     HWY_ALIGN float distances[2][kTile];
     HWY_ALIGN float usable_weights[kTile];
+    HWY_ALIGN float wrapped[kTile];
     HWY_ALIGN std::int8_t bits[kTile];
     for (std::size_t done = 0; done < count; done += kTile) {
         const std::size_t length = std::min(kTile, count - done);
@@ -58,7 +71,13 @@ void Demap(const Constellation& qam, const cfloat* symbols, const float* weights
         }
         for (std::size_t place = 0; place < qam.axes * qam.depth; ++place) {
             const auto boundary = static_cast<float>(1U << (qam.depth - 1 - place / qam.axes));
-            peel(distances[place % qam.axes], usable_weights, length, boundary, bits);
+            float* axis = distances[place % qam.axes];
+            if (qam.folds && place < qam.axes) {
+                wrap(axis, length, 2 * boundary, wrapped);
+                peel(axis, usable_weights, length, boundary, bits);
+                axis = wrapped;
+            }
+            peel(axis, usable_weights, length, boundary, bits);
             std::copy_n(bits, length, soft + place * count + done);
         }
     }
@@ -78,13 +97,14 @@ void demap(const Constellation& qam, const cfloat* symbols, const float* weights
     HWY_DYNAMIC_DISPATCH(Demap)(qam, symbols, weights, count, soft);
 }
 
-Constellation::Constellation(int bits_per_symbol)
-    : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes)
+Constellation::Constellation(int bits_per_symbol, bool folds)
+    : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes), folds(folds)
 {
     if (bits_per_symbol < 1 || bits_per_symbol > 12 || bits_per_symbol % axes != 0)
         throw std::invalid_argument("bits per symbol must be 1, or even up to 12");
-    spacing =
-        static_cast<float>(std::sqrt(3.0 / static_cast<double>(axes * ((1U << 2 * depth) - 1))));
+    spacing = folds ? link::folded_spacing(depth)
+                    : static_cast<float>(
+                          std::sqrt(3.0 / static_cast<double>(axes * ((1U << 2 * depth) - 1))));
 }
 
 } // namespace stbd::ldpc

@@ -2,6 +2,7 @@
 #include "codec_binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
+#include "stbd/modulo.h"
 #include "stbd/phase.h"
 
 #include <cmath>
@@ -47,20 +48,21 @@ Array<std::uint8_t> decide_bits(const AnySamples& symbols, int bits_per_symbol)
     return bits;
 }
 
-auto compare_symbols(const AnySamples& heard, const AnySamples& sent, int bits_per_symbol)
+auto compare_symbols(const AnySamples& heard, const AnySamples& sent, int bits_per_symbol,
+                     bool folds)
 {
     require(items(heard) == items(sent), "the symbols differ in number");
-    const Qam qam(bits_per_symbol);
+    const Qam qam(bits_per_symbol, folds);
     const Unlocked unlocked(items(sent));
     const auto [signal, error, wrong_bits] = compare(qam, heard.data(), sent.data(), items(sent));
     return std::tuple(signal, error, wrong_bits);
 }
 
 double errors_of(const AnySamples& symbols, const Converted<float>& weights, int bits_per_symbol,
-                 SampleArray& out)
+                 SampleArray& out, bool folds)
 {
     require(items(out) == items(symbols) && items(weights) > 0, "the sizes do not match");
-    const Qam qam(bits_per_symbol);
+    const Qam qam(bits_per_symbol, folds);
     cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     return decision_errors(qam, symbols.data(), weights.data(), items(weights), items(out), target);
@@ -73,6 +75,30 @@ double changes_for(const AnySamples& received, const AnySamples& errors, double 
     cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     return phase_changes(received.data(), errors.data(), items(out), slope, target);
+}
+
+void fold_symbols(SampleArray& out)
+{
+    auto* values = reinterpret_cast<float*>(out.mutable_data());
+    const std::size_t count = 2 * items(out);
+    const Unlocked unlocked(items(out));
+    std::transform(values, values + count, values, [](float value) { return fold(value); });
+}
+
+cfloat scale_for(const AnySamples& heard, const AnySamples& known, int reach)
+{
+    require(items(heard) == items(known) && items(known) > 0, "the sizes do not match");
+    require(reach > 0 && reach <= 64, "the reach must be from 1 to 64");
+    return search_scale(heard.data(), known.data(), items(known), reach);
+}
+
+auto lock_for(const AnySamples& heard, const AnySamples& known, cfloat scale, SampleArray& out)
+{
+    require(items(heard) == items(known) && items(out) == items(known) && items(out) > 0,
+            "the sizes do not match");
+    const Lock lock =
+        refine_lock(heard.data(), known.data(), items(out), scale, out.mutable_data());
+    return std::tuple(lock.scale, lock.coherence, lock.error);
 }
 
 void remove_images(const AnySamples& images, py::array_t<cfloat>& out)
@@ -216,8 +242,13 @@ void bind_phy(py::module_& module)
     module.def("viterbi", &decode_soft_bits, "soft"_a);
     module.def("modulate", &modulate_bits, "bits"_a, "bits_per_symbol"_a);
     module.def("decide", &decide_bits, "symbols"_a, "bits_per_symbol"_a);
-    module.def("compare", &compare_symbols, "heard"_a, "sent"_a, "bits_per_symbol"_a);
-    module.def("decision_errors", &errors_of, "symbols"_a, "weights"_a, "bits_per_symbol"_a, out);
+    module.def("compare", &compare_symbols, "heard"_a, "sent"_a, "bits_per_symbol"_a,
+               "folds"_a = false);
+    module.def("decision_errors", &errors_of, "symbols"_a, "weights"_a, "bits_per_symbol"_a, out,
+               "folds"_a = false);
+    module.def("fold", &fold_symbols, out);
+    module.def("search_scale", &scale_for, "heard"_a, "known"_a, "reach"_a);
+    module.def("refine_lock", &lock_for, "heard"_a, "known"_a, "scale"_a, out);
     module.def("phase_changes", &changes_for, "received"_a, "errors"_a, "slope"_a, out);
     module.def("remove_images", &remove_images, "images"_a, out);
 

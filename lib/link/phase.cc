@@ -13,6 +13,7 @@ double decision_errors(const Qam& qam, const cfloat* symbols, const float* weigh
 {
     const auto top = static_cast<float>((1 << qam.depth) - 1);
     const float per_spacing = 1 / qam.spacing;
+    const float inner = qam.folds ? top + 1 : top; // a folded constellation has no outer points
     const auto* in = reinterpret_cast<const float*>(symbols);
     auto* out = reinterpret_cast<float*>(errors);
     double slopes = 0;
@@ -23,7 +24,7 @@ double decision_errors(const Qam& qam, const cfloat* symbols, const float* weigh
                 std::min(std::max(-top - 0.999F, in[at] * per_spacing), top + 0.999F);
             const auto step = static_cast<int>((value + top + 1) / 2);
             const float error = value + top - static_cast<float>(2 * step);
-            const float fade = std::abs(value) < top ? error * error : 0;
+            const float fade = std::abs(value) < inner ? error * error : 0;
             out[at] = weights[slot] * qam.spacing * error * (1 - fade);
             slopes += 1 - 3 * fade;
         }

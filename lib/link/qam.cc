@@ -1,4 +1,5 @@
 #include "stbd/coding.h"
+#include "stbd/modulo.h"
 
 #include <algorithm>
 #include <cmath>
@@ -67,12 +68,14 @@ void demap(const Qam& qam, const float* values, std::size_t count, const float* 
     HWY_DYNAMIC_DISPATCH(Demap)(qam, values, count, weights, period, out);
 }
 
-Qam::Qam(int bits_per_symbol) : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes)
+Qam::Qam(int bits_per_symbol, bool folds)
+    : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes), folds(folds)
 {
     if (depth < 1 || depth > 8 || axes * depth != bits_per_symbol)
         throw std::invalid_argument("bits per symbol must be 1, or even up to 16, not " +
                                     std::to_string(bits_per_symbol));
-    spacing = static_cast<float>(std::sqrt(3.0 / (axes * ((1 << 2 * depth) - 1))));
+    spacing = folds ? folded_spacing(depth)
+                    : static_cast<float>(std::sqrt(3.0 / (axes * ((1 << 2 * depth) - 1))));
     for (int step = 0; step < 1 << depth; ++step)
         levels[step ^ step >> 1] = spacing * static_cast<float>(2 * step + 1 - (1 << depth));
 }
@@ -119,7 +122,8 @@ Comparison compare(const Qam& qam, const cfloat* heard, const cfloat* sent, std:
     Comparison total{};
     for (std::size_t i = 0; i < count; ++i) {
         total.signal += std::norm(sent[i]);
-        total.error += std::norm(std::complex<double>(heard[i] - sent[i]));
+        const cfloat error = heard[i] - sent[i];
+        total.error += std::norm(std::complex<double>(qam.folds ? fold(error) : error));
         total.wrong_bits += wrong_bits(heard[i].real(), sent[i].real());
         if (qam.axes == 2)
             total.wrong_bits += wrong_bits(heard[i].imag(), sent[i].imag());

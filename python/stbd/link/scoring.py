@@ -37,4 +37,4 @@ class Score:
             sent = self._sent.pop(unwrap(event.header.number, self._latest), None)
         grant = event.announcement.grant_for(self._user)
         if sent is not None and grant is not None:
-            self.quality.compare(symbols, sent, grant.mcs.bits_per_symbol)
+            self.quality.compare(symbols, sent, grant.mcs.bits_per_symbol, event.combine.folds)

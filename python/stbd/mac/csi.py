@@ -31,8 +31,10 @@ class Csi:
         """The antennas' IQ images, as the user last reported them."""
         self.noise_share = 1.0
         """Of all that disturbs the user under the present design."""
+        self.interference = 0.0
+        """The power that the CSI's error is expected to add to the noise."""
         self.age_cost = 0.0
-        """The interference that the CSI's error is expected to add, over that disturbance."""
+        """That interference, over the disturbance."""
 
     def advance(self, frame: int, time: float, predict: bool) -> bool:
         """Bring the CSI to `frame`, whose payload is at `time`. False if the user is silent."""
@@ -72,7 +74,8 @@ class ReportedCsi(Csi):
         noise = median(self._noise_powers) * self._gain**2
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
-        self.age_cost = (error + self._predictor.change(_SPREAD_IN_A_FRAME)) / disturbance
+        error += self._predictor.change(_SPREAD_IN_A_FRAME)
+        self.interference, self.age_cost = error / len(taps), error / disturbance
         change = taps - self.taps
         moved = np.vdot(change, change).real > _NEGLIGIBLE * disturbance
         if moved or not 0.75 < noise / self.noise_power < 1.33:

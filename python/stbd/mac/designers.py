@@ -2,7 +2,7 @@
 
 Three things follow the channel, each as often as it must. The nulls are renewed for every frame.
 The powers and the SINRs last a few frames. What a user must be told lasts longest: JPBD's combiner,
-or the windows of `stzf` and `stmmse`.
+or the windows of the space-time methods.
 """
 
 import math
@@ -15,6 +15,8 @@ from ..phy import announced_taps
 from ..phy.config import LinkConfig
 from ..phy.fitting import fit_gains
 from ..precoding import METHODS, Design, design, joint_combiner, tracking
+from ..precoding.methods import stthp
+from ..precoding.methods.windows import choose_windows
 from ..precoding.system import System
 from ..precoding.tracking import TrackedDesign
 
@@ -50,7 +52,12 @@ class Designed(NamedTuple):
 
 
 def designer_for(config: LinkConfig, method: str) -> "Designer":
-    keepers = {"jpbd": CombinerKeeper, "stzf": WindowKeeper, "stmmse": WindowKeeper}
+    keepers = {
+        "jpbd": CombinerKeeper,
+        "stzf": WindowKeeper,
+        "stmmse": WindowKeeper,
+        "stthp": OrderKeeper,
+    }
     return keepers.get(method, Designer)(config, method)
 
 
@@ -62,8 +69,18 @@ class Designer:
         self._period, self._power = config.period_of(method), (config.power, _LEAST_SHARE)
         self._windows: Sequence[int] | None = None
 
-    def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
-        """For `taps` (K, M, L) and noise powers (K,) at `time`, in frames."""
+    def design(
+        self,
+        taps: np.ndarray,
+        noise: np.ndarray,
+        time: float,
+        interference: np.ndarray | float = 0.0,
+    ) -> Designed:
+        """For `taps` (K, M, L) and noise powers (K,) at `time`, in frames.
+
+        `interference` (K,) is the power that the taps' error is expected to add. It goes into the
+        loading of `stmmse` and `stthp`, but into no SINR, since rate control measures it.
+        """
         return self._whole(taps, noise)
 
     def look_ahead(self, forecast: Forecast) -> None:
@@ -97,13 +114,21 @@ class Keeper(Designer):
         super().__init__(config, method)
         self._kept: Designed | None = None
         self._kept_taps = self._kept_noise = self._noise = np.zeros(0)
+        self._interference: np.ndarray | float = 0.0
         self._time = self._kept_time = 0.0
         self._drift_db, self._life = _POWER_DRIFT_DB, 1  # for each frame; frames
         self._has_moved = False
         self._best_db = self._latest_db = -math.inf  # mean SINRs since the receivers last changed
 
-    def design(self, taps: np.ndarray, noise: np.ndarray, time: float) -> Designed:
+    def design(
+        self,
+        taps: np.ndarray,
+        noise: np.ndarray,
+        time: float,
+        interference: np.ndarray | float = 0.0,
+    ) -> Designed:
         self._noise, self._time, self._has_moved = noise, time, True
+        self._interference = interference
         last = self._kept
         moved = math.inf if last is None else _distance(taps, self._kept_taps)
         if last is not None and moved < _NEW_CHANNEL:
@@ -159,7 +184,8 @@ class Keeper(Designer):
 
     def _system(self, taps: np.ndarray) -> System:
         config = self._config
-        return System(taps, config.block_len, config.redundancy, self._noise / self._period)
+        noise, csi_noise = self._noise / self._period, self._interference / self._period
+        return System(taps, config.block_len, config.redundancy, noise, csi_noise)
 
 
 class WindowKeeper(Keeper):
@@ -173,8 +199,7 @@ class WindowKeeper(Keeper):
 
     def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         if is_new:
-            self._windows = None
-            self._whole(taps, self._noise)
+            self._start(taps)
             self._searched_at, self._best_db = self._time, -math.inf
         elif self._time - self._searched_at > 2 * self._search_period:
             self._search(taps)
@@ -184,6 +209,10 @@ class WindowKeeper(Keeper):
         if self._time - self._searched_at >= (self._periods[0] if faded else self._search_period):
             self._search(forecast(1))
 
+    def _start(self, taps: np.ndarray) -> None:
+        self._windows = None
+        self._whole(taps, self._noise)
+
     def _track(self, taps: np.ndarray) -> Designed:
         assert self._windows is not None
         system = self._system(taps)
@@ -192,7 +221,9 @@ class WindowKeeper(Keeper):
 
     def _search(self, taps: np.ndarray) -> None:
         assert self._windows is not None
-        windows = tracking.better_windows(self._system(taps), self._windows, self._mmse)
+        windows = tracking.better_windows(
+            self._system(taps), self._windows, self._mmse, METHODS[self._method].folds
+        )
         gain_db = 0.0
         if windows != self._windows:
             before = self._track(taps).design
@@ -201,6 +232,25 @@ class WindowKeeper(Keeper):
         factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
         self._search_period = float(np.clip(factor * self._search_period, *self._periods))
         self._searched_at, self._best_db = self._time, -math.inf
+
+
+class OrderKeeper(WindowKeeper):
+    """For `stthp`, whose order of users is chosen whenever its windows are."""
+
+    def _start(self, taps: np.ndarray) -> None:
+        system = self._system(taps)
+        self._windows = choose_windows(system, stthp.loading_for(system), successive=True)
+        self._order = stthp.choose_order(system, self._windows)
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        made = tracking.for_order(self._system(taps), self._windows, self._order, self._power)
+        return _with_shares(made, made.noise)
+
+    def _search(self, taps: np.ndarray) -> None:
+        super()._search(taps)
+        assert self._windows is not None
+        self._order = stthp.choose_order(self._system(taps), self._windows)
 
 
 class CombinerKeeper(Keeper):

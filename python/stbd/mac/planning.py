@@ -190,8 +190,9 @@ class Planner:
             group.versions, group.designed, group.problem = versions, None, ""
             taps = np.array([csi.taps for csi in known])
             noise = np.array([csi.noise_power for csi in known])
+            interference = np.array([csi.interference for csi in known])
             try:
-                group.designed = group.designer.design(taps, noise, self._time)
+                group.designed = group.designer.design(taps, noise, self._time, interference)
             except MethodFailed:
                 raise
             except BadInput as error:

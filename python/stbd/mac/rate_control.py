@@ -29,8 +29,10 @@ class RateControl:
         self._surprise_db = -1.0
         self._chosen = Mcs(1, 0)
 
-    def choose(self, predicted_db: float) -> Mcs:
-        usable_db, rates = predicted_db + self._surprise_db - self._margin_db, self._wave.rates
+    def choose(self, predicted_db: float, folds: bool = False) -> Mcs:
+        """`folds` says whether the symbols will pass through a modulo."""
+        usable_db = predicted_db + self._surprise_db - self._margin_db
+        rates = self._wave.carrying(folds).rates
         best = rates.best(usable_db, self._data_len)
         bolder = rates.best(usable_db + _HYSTERESIS_DB, self._data_len)
         if not best.packets <= self._chosen.packets <= bolder.packets:

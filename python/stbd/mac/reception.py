@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..phy.header import Grant, Header
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.quality import Quality, decibels
 from ..phy.waveforms import WAVEFORMS
+from ..precoding.methods import folds
 from .reports import Acknowledgement
 
 _AUDIT_PERIOD = 8
@@ -29,9 +31,11 @@ class Reception:
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._data_len, self._user = config.layout.data_len, user
-        self._codecs = {
-            version: Codecs(f"user {user}", wave.codec) for version, wave in WAVEFORMS.items()
-        }
+        self._codecs = cache(
+            lambda version, folded: Codecs(
+                f"user {user}", WAVEFORMS[version].carrying(folded).codec
+            )
+        )
         self._identity = secrets.randbits(32)
         self._session: int | None = None
         self._reassembly = _link.Reassembly(0, MAX_PDU_BYTES)
@@ -52,7 +56,8 @@ class Reception:
     ) -> tuple[list[bytes], Acknowledgement]:
         """`end` is when the frame ended, in symbols."""
         bits, count = grant.mcs
-        codec = self._codecs[header.waveform](count * PACKET_BYTES, self._data_len, bits)
+        folded = folds(header.method)
+        codec = self._codecs(header.waveform, folded)(count * PACKET_BYTES, self._data_len, bits)
         data = codec.decode(symbols, reliabilities)
         if header.session != self._session:
             self._session = header.session
@@ -64,12 +69,12 @@ class Reception:
                 self._quality = Quality()  # The first frame only stood in until now.
             if intact >= WAVEFORMS[header.waveform].trusted_share * count:
                 codec.encode(data, self._coded_again)
-                self._quality.compare(symbols, self._coded_again, bits)
+                self._quality.compare(symbols, self._coded_again, bits, folded)
             else:
                 self._quality.assume(pilot_sinr, len(symbols))
         self._frames += 1
         self._mcs = grant.mcs
-        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10)
+        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / grant.mcs.power(folded)
         self._packets_ok += fresh
         self._packets_failed += count - intact
         if pdus:

@@ -1,6 +1,7 @@
 """Fills each frame: its header, its announcement and every user's symbols."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from ..phy.announcing import Announcer
 from ..phy.broadcast import Broadcast
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
+from ..phy.folded_pilots import FoldedPilots
 from ..phy.header import BARE, Announcement, Grant, Header, longest_announcement, unwrap
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
+from ..precoding.methods import folds
 from .planning import Plan
 from .rate_control import RateControl
 from .reports import Acknowledgement
@@ -40,10 +43,13 @@ class UserLink:
 
     def __init__(self, config: LinkConfig, user: int, repeats: bool, payload: np.ndarray) -> None:
         self._layout, self._user = config.layout, user
-        self._pilots = Pilots(config.layout, user)
-        self._payload, self._data = payload, self._pilots.data_in(payload)
-        self._silent = True
-        self._codecs = Codecs(f"user {user}", config.wave.codec)
+        self._pilots = Pilots(config.layout, user), FoldedPilots(config.layout, user)
+        self._payload, self._data = payload, self._pilots[0].data_in(payload)
+        self._inserted: Pilots | None = None  # none while it is silent
+        self._codecs = cache(
+            lambda folded: Codecs(f"user {user}", config.wave.carrying(folded).codec)
+        )
+        self._folds = False
         self._rate = RateControl(config, 0.0 if repeats else _BLIND_MARGIN_DB)
         self._fixed: Mcs | None = None
         if config.mcs != "auto":
@@ -58,29 +64,31 @@ class UserLink:
         self.sender = Sender(repeats)
         self.progress_at = 0
 
-    def grant(self, sinr: float, window: int) -> Grant:
+    def grant(self, sinr: float, window: int, folded: bool = False) -> Grant:
+        self._folds = folded
         sinr_db = 10 * math.log10(sinr) if sinr > 0 else -math.inf
-        mcs = (self._fixed or self._rate.choose(sinr_db)) if sinr > 0 else Mcs(1, 0)
+        mcs = (self._fixed or self._rate.choose(sinr_db, folded)) if sinr > 0 else Mcs(1, 0)
         self._latest = Grant(self._user, mcs, window, self.sender.window.oldest, sinr_db)
         return self._latest
 
     def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> None:
         bits, count = grant.mcs
-        codec = self._codecs(count * PACKET_BYTES, self._layout.data_len, bits)
+        codec = self._codecs(self._folds)(count * PACKET_BYTES, self._layout.data_len, bits)
         codec.encode(self.sender.take(count, frame, frame_end), self._data)
-        if self._silent:
-            self._pilots.insert(self._payload)
-        self._silent = False
+        if (pilots := self._pilots[self._folds]) is not self._inserted:
+            pilots.insert(self._payload)
+            self._inserted = pilots
         self._served += 1
-        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10)
-        self._aged_error += 10 ** ((age_cost_db - grant.predicted_sinr_db) / 10)
+        power = grant.mcs.power(self._folds)
+        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / power
+        self._aged_error += 10 ** ((age_cost_db - grant.predicted_sinr_db) / 10) / power
         self._sent[frame] = grant.predicted_sinr_db, frame_end
         if len(self._sent) > _FRAMES_REMEMBERED:
             del self._sent[next(iter(self._sent))]
 
     def fall_silent(self) -> None:
-        if not self._silent:
-            self._payload[:], self._silent = 0, True
+        if self._inserted:
+            self._payload[:], self._inserted = 0, None
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
         if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
@@ -198,7 +206,7 @@ class Transmission:
 
     def _fill(self, header: Header, plan: Plan) -> Frame:
         grants = tuple(
-            self.links[user].grant(sinr, window)
+            self.links[user].grant(sinr, window, folds(plan.method))
             for user, sinr, window in zip(plan.users, plan.sinr, plan.windows, strict=True)
         )
         served = {grant.user: grant for grant in grants if grant.mcs.packets}

@@ -26,10 +26,15 @@ class Codec(Protocol):
         """
 
 
-def ldpc_codec(byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str) -> Codec:
-    """The bytes are whole packets. Those of a codeword that fails come back as zeros."""
+def ldpc_codec(
+    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str, folds: bool = False
+) -> Codec:
+    """The bytes are whole packets. Those of a codeword that fails come back as zeros.
+
+    With `folds`, the constellation is shrunk to the period √6, and decoded from folded symbols.
+    """
     sequence = random_bytes(f"scrambler {scrambler}", byte_count)
-    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol)
+    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds)
 
 
 def convolutional_codec(

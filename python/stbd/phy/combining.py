@@ -14,11 +14,12 @@ from .header import Announcement
 class SampleDrop:
     reliabilities = np.ones(1)
 
-    def __init__(self, window: int, block_len: int, block_period: int) -> None:
+    def __init__(self, window: int, block_len: int, block_period: int, folds: bool = False) -> None:
+        """With `folds`, the symbols that it keeps have been moved by whole periods."""
         if window + block_len > block_period:
             raise BadInput(f"a window at {window} ends outside a block of {block_period}")
         self._kept = slice(window, window + block_len)
-        self.block_period = block_period
+        self.block_period, self.folds = block_period, folds
 
     def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,)."""
@@ -34,6 +35,8 @@ class SampleDrop:
 
 
 class JointCombiner:
+    folds = False
+
     def __init__(self, matrix: np.ndarray) -> None:
         self._kernel = Combiner(matrix)
         self.block_period = matrix.shape[1]
@@ -75,7 +78,7 @@ def combiner_for(
             config, method, announcement.taps, len(announcement.grants), place
         )
     window = announcement.grants[place].window
-    return SampleDrop(window, config.block_len, config.period_of(method))
+    return SampleDrop(window, config.block_len, config.period_of(method), METHODS[method].folds)
 
 
 # A transmitter repeats its taps for as long as they serve, and a fair schedule comes back to them.

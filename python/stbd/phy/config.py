@@ -90,6 +90,10 @@ class LinkConfig:
     def check_method(self, method: str) -> None:
         """Raise BadInput unless a transmitter here can run `method`, the link's or another."""
         joint = method_named(method).joint
+        if method_named(method).folds and self.wave.folded is None:
+            raise BadInput(
+                f"waveform {self.waveform} cannot carry {method}; use waveform {NEWEST}, or stmmse"
+            )
         if self.schedule == "all" and self.users > self.antennas:
             raise BadInput(
                 f"{self.users} users at once need at least {self.users} antennas, not "

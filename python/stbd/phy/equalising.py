@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _dsp, _link
 from .combining import BlockCombiner
+from .folded_pilots import FoldedPilots
 from .layout import Layout
 from .pilots import Pilots
 
@@ -20,6 +21,7 @@ class Equaliser:
 
     def __init__(self, layout: Layout, user: int) -> None:
         self._layout, self._pilots = layout, Pilots(layout, user)
+        self._folded_pilots = FoldedPilots(layout, user)
         self._combined = np.empty(layout.payload_len, np.complex64)
         self._data, self._errors = np.empty((2, layout.data_len), np.complex64)
         self._samples = np.empty((3, 0), np.complex64)
@@ -28,9 +30,15 @@ class Equaliser:
     def __call__(
         self, received: np.ndarray, combine: BlockCombiner, bits_per_symbol: int
     ) -> tuple[np.ndarray, float]:
-        """Map a payload to its data (data_len,), which the next call overwrites, and their SINR."""
-        gains, sinr = self._pilots.fit_payload(combine(received, self._combined))
+        """Map a payload to its data (data_len,), which the next call overwrites, and their SINR.
+
+        Symbols that passed through a modulo come out folded.
+        """
+        pilots = self._folded_pilots if combine.folds else self._pilots
+        gains, sinr = pilots.fit_payload(combine(received, self._combined))
         _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
+        if combine.folds:
+            _link.fold(self._data)
         self._quiet_frames += 1
         looks = self._quiet_frames <= _PROBE_PERIOD or self._quiet_frames % _PROBE_PERIOD == 0
         if looks and sinr > _LEAST_SINR and bits_per_symbol > 1:
@@ -52,7 +60,9 @@ class Equaliser:
         samples, spread, changes = self._samples
         removed = 0.0
         for done in range(_PASSES):
-            slope = _link.decision_errors(self._data, combine.reliabilities, bits, errors)
+            slope = _link.decision_errors(
+                self._data, combine.reliabilities, bits, errors, combine.folds
+            )
             if slope < _LEAST_SLOPE:
                 break
             if not done:
@@ -61,5 +71,7 @@ class Equaliser:
             if not _link.phase_changes(samples, spread, slope, changes) > _SIGNIFICANT:
                 break
             self._data += combine(changes, errors)
+            if combine.folds:
+                _link.fold(self._data)
             removed += float(np.vdot(errors, errors).real) / len(errors)
         return removed

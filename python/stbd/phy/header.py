@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import BadInput
-from ..precoding.methods import BUILT_IN, METHODS, name_on_air
+from ..precoding.methods import BUILT_IN, METHODS, folds, name_on_air
 from .announced_taps import largest_size
 from .broadcast import Broadcast, Format
 from .checks import CRC_BYTES, is_sealed, seal, unseal
@@ -92,7 +92,8 @@ class Header(NamedTuple):
         )
         method, level = flags & 15, flags >> 4 & 7
         serial, symbols = divmod(counts, longest_announcement(link) + 1)
-        if method >= len(BUILT_IN) or (level == BARE and (symbols or not serial)):
+        known = method < len(BUILT_IN) and (link.wave.folded or not folds(BUILT_IN[method]))
+        if not known or (level == BARE and (symbols or not serial)):
             raise BadInput("the header names a method or a level that this version lacks")
         closing = flags >= 128
         return cls(

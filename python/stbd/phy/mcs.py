@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import BadInput
+from ..precoding import DENSE_MODULO, modulo_for
 
 PACKET_BYTES = 256
 MODULATIONS = {"bpsk": 1, "qpsk": 2} | {f"{2**bits}qam": bits for bits in range(4, 13, 2)}
@@ -31,6 +32,10 @@ class Mcs(NamedTuple):
 
     def code_rate(self, symbols: int) -> float:
         return 8 * PACKET_BYTES * self.packets / (symbols * self.bits_per_symbol)
+
+    def power(self, folds: bool) -> float:
+        """Of its symbols, which are shrunk to fit the period if they pass through a modulo."""
+        return (DENSE_MODULO / modulo_for(self.bits_per_symbol)) ** 2 if folds else 1.0
 
     def name(self, symbols: int) -> str:
         modulation = next(key for key, bits in MODULATIONS.items() if bits == self.bits_per_symbol)
@@ -128,6 +133,20 @@ LDPC = Rates(
         8: {0.66: 18.1, 0.75: 20.1, 0.833: 22.1, 0.875: 23.2, 0.92: 24.5},
         10: {0.72: 24.25, 0.8: 26.4, 0.867: 28.3, 0.9: 29.35, 0.933: 30.65, 0.951: 31.6},
         12: {0.8: 31.6, 0.833: 32.6, 0.889: 34.45, 0.917: 35.5, 0.945: 36.85},
+    },
+    {},
+)
+# The same through the modulo. The SNR is that of symbols that fill the period, so it counts the
+# energy that a constellation loses by being shrunk to fit.
+FOLDED_LDPC = Rates(
+    {
+        1: {0.167: 2.4},
+        2: {0.083: 1.2, 0.167: 2.4, 0.25: 3.2, 0.333: 3.8, 0.5: 5.1, 0.667: 6.35, 0.834: 7.8},
+        4: {0.333: 6.35, 0.417: 7.4, 0.5: 8.3, 0.667: 10.3, 0.75: 11.35, 0.875: 13.1},
+        6: {0.5: 11.95, 0.583: 13.25, 0.667: 14.5, 0.75: 15.9, 0.833: 17.3, 0.889: 18.45},
+        8: {0.583: 17.05, 0.667: 18.75, 0.75: 20.5, 0.833: 22.4, 0.875: 23.4, 0.917: 24.55},
+        10: {0.683: 23.6, 0.717: 24.3, 0.8: 26.6, 0.867: 28.4, 0.933: 30.65, 0.951: 31.6},
+        12: {0.764: 30.35, 0.806: 31.75, 0.833: 32.6, 0.889: 34.45, 0.917: 35.55, 0.945: 36.85},
     },
     {},
 )

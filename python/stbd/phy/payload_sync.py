@@ -11,6 +11,7 @@ import numpy as np
 from .combining import BlockCombiner
 from .config import LinkConfig
 from .fitting import fit_line, timing_errors
+from .folded_pilots import FAR, NEAR, SURE, FoldedPilots
 from .pilots import Pilots
 from .samples import Clock, SampleHistory
 
@@ -24,6 +25,8 @@ class Timing(NamedTuple):
     offset: float
     drift: float = 0.0
     sinr: float = 0.0
+    locked: bool = False
+    """Whether pilots that passed through a modulo matched, as they do at no other timing."""
 
 
 class PayloadSync:
@@ -31,6 +34,7 @@ class PayloadSync:
         self._layout, self._fractional = config.layout, config.sps > 1
         self._history = history
         self._pilots = Pilots(self._layout, user)
+        self._folded_pilots, self._has_locked = FoldedPilots(self._layout, user), False
         self._run_starts = self._layout.run_starts.tolist()
         self.slack = config.taps + 4
         """How many symbols early or late a payload may be."""
@@ -40,10 +44,14 @@ class PayloadSync:
     ) -> Timing:
         """Refine `offset`. If the pilots are not clear there, start afresh."""
         timing = self._refine(clock, combine, Timing(offset), len(self._run_starts))
-        if timing.sinr > min(expected_sinr / 2, _SURE_SINR):
+        self._has_locked |= timing.locked
+        # A run that is lost under the modulo still leaves a small error, so only a lock is sure.
+        sure = timing.locked if combine.folds else timing.sinr > _SURE_SINR
+        if sure or timing.sinr > expected_sinr / 2:
             return timing
         # An unknown drift is small over the first runs, and each fit then reaches twice as far.
-        fresh, runs = Timing(self._search(clock, combine)), 1
+        search = self._search_folded if combine.folds else self._search
+        fresh, runs = Timing(search(clock, combine)), 1
         while runs < len(self._run_starts):
             runs = min(2 * runs, len(self._run_starts))
             fresh = self._refine(clock, combine, fresh, runs)
@@ -51,10 +59,11 @@ class PayloadSync:
 
     def _refine(self, clock: Clock, combine: BlockCombiner, start: Timing, runs: int) -> Timing:
         """Fit the timing to the first `runs` runs of pilots."""
-        offset, drift, _ = start
+        offset, drift = start.offset, start.drift
         length = self._layout.run_blocks * combine.block_period
         starts = [block * combine.block_period for block in self._run_starts[:runs]]
         centres, end = [start + length / 2 for start in starts], starts[-1] + length
+        known, unfolded = self._pilots.runs[:runs], None
         for _ in range(5):
             times = [offset + (1 + drift) * start for start in starts]
             if not self._fractional:
@@ -62,29 +71,52 @@ class PayloadSync:
                 break
             both = self._history.with_slopes(clock, times, length, drift)
             heard, slopes = combine(both.ravel()).reshape(2, -1)
-            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, self._pilots.runs[:runs]))
+            if combine.folds:
+                unfolded = self._folded_pilots.unfold(heard)
+                known = unfolded.moved
+            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, known))
             last = offset + shift + (drift + tilt) * end
             if not max(abs(offset + shift), abs(last)) < self.slack:
                 break
             offset, drift = offset + shift, drift + tilt
             if max(abs(shift), abs(shift + tilt * end)) < _SETTLED:
                 break
+        if combine.folds:
+            _, fit, locked = unfolded or self._folded_pilots.unfold(heard)
+            return Timing(offset, drift, fit.sinr, locked)
         return Timing(offset, drift, self._pilots.fit(heard).sinr)
 
     def _search(self, clock: Clock, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""
-        reach, runs = self.slack - 1, self._pilots.runs[:2]
-        length = self._layout.run_blocks * combine.block_period
-        phases = [0.0, 0.25, 0.5, 0.75] if self._fractional else [0.0]
+        offsets, combined = self._trials(clock, combine, 2, 4)
+        combined, runs = combined.astype(complex), self._pilots.runs[:2]
+        matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj())) ** 2
+        scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)
+        return float(offsets.flat[np.argmax(scores)])
+
+    def _search_folded(self, clock: Clock, combine: BlockCombiner) -> float:
+        """The same for the first run. The slow, thorough search is only for a first lock."""
+        for steps, reach in [(4, NEAR), (8, FAR)][: 1 if self._has_locked else 2]:
+            offsets, combined = self._trials(clock, combine, 1, steps)
+            scores = self._folded_pilots.coherences(combined.reshape(offsets.size, -1), reach)
+            if max(scores) > SURE:
+                break
+        return float(offsets.flat[np.argmax(scores)])
+
+    def _trials(
+        self, clock: Clock, combine: BlockCombiner, runs: int, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Offsets (phases, delays) with `steps` to a symbol, and the first `runs` runs as they are
+        combined at each: (phases, runs, delays, run_len)."""
+        reach, length = self.slack - 1, self._layout.run_blocks * combine.block_period
+        phases = [step / steps for step in range(steps if self._fractional else 1)]
         starts = [
             block * combine.block_period + phase - reach
             for phase in phases
-            for block in self._run_starts[:2]
+            for block in self._run_starts[:runs]
         ]
-        spans = self._history.symbols(clock, starts, length + 2 * reach).reshape(len(phases), 2, -1)
+        spans = self._history.symbols(clock, starts, length + 2 * reach)
+        spans = spans.reshape(len(phases), runs, -1)
         trials = np.lib.stride_tricks.sliding_window_view(spans, length, axis=2)
-        combined = combine(trials.ravel()).reshape(*trials.shape[:3], -1).astype(complex)
-        matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj())) ** 2
-        scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)
-        phase, delay = np.unravel_index(np.argmax(scores), scores.shape)
-        return float(phases[phase] + delay - reach)
+        combined = combine(trials.ravel()).reshape(*trials.shape[:3], -1)
+        return np.add.outer(phases, np.arange(-reach, reach + 1)), combined

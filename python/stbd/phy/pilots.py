@@ -40,9 +40,13 @@ class Pilots:
         if not all(0 < abs(gain) < math.inf for gain in gains):
             return PilotFit([1 + 0j] * len(gains), 0.0)
         errors = [rest / abs(gain) ** 2 for gain, rest in zip(gains, residuals, strict=True)]
+        return PilotFit(gains, self.sinr_of(sum(errors), heard.size))
+
+    def sinr_of(self, error: float, symbols: int) -> float:
+        """The data's SINR, if this many pilots have the energy `error` left at unit gain."""
+        count = self._layout.run_len
         # Fitting a run's gain hides one symbol's error in it, and adds up to one to the data.
-        error = sum(errors) / heard.size * (count + 1) / (count - 1)
-        return PilotFit(gains, 1 / (error + 1e-12))
+        return 1 / (error / symbols * (count + 1) / (count - 1) + 1e-12)
 
     def fit_payload(self, payload: np.ndarray) -> PilotFit:
         """`fit`, given a whole combined payload."""

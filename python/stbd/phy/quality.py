@@ -17,8 +17,10 @@ class Quality:
         self._signal = self._error = 0.0
         self._bits = self._wrong_bits = 0
 
-    def compare(self, heard: np.ndarray, sent: np.ndarray, bits_per_symbol: int) -> None:
-        signal, error, wrong_bits = _link.compare(heard, sent, bits_per_symbol)
+    def compare(
+        self, heard: np.ndarray, sent: np.ndarray, bits_per_symbol: int, folds: bool = False
+    ) -> None:
+        signal, error, wrong_bits = _link.compare(heard, sent, bits_per_symbol, folds)
         self._signal += signal
         self._error += error
         self._bits += sent.size * bits_per_symbol

@@ -1,10 +1,12 @@
 """All that differs between the versions of the frame. docs/formats.md describes both."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+from ..errors import BadInput
 from .coding import Codec, convolutional_codec, ldpc_codec
-from .mcs import CONVOLUTIONAL, LDPC, Rates
+from .mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Rates
 
 
 class Waveform(NamedTuple):
@@ -24,6 +26,16 @@ class Waveform(NamedTuple):
     reports_images: bool
     lacks: tuple[str, ...]
     """The settings of a link that this version neither stores nor counts in its fingerprint."""
+    folded: tuple[Callable[[int, int, int, str], Codec], Rates] | None = None
+    """The codec and the rates for symbols that pass through a modulo, if it carries those."""
+
+    def carrying(self, folds: bool) -> "Waveform":
+        """With the codec and the rates for a method that folds, or for one that does not."""
+        if not folds:
+            return self
+        if self.folded is None:
+            raise BadInput(f"this waveform cannot carry stthp; use waveform {NEWEST}, or stmmse")
+        return self._replace(codec=self.folded[0], rates=self.folded[1])
 
 
 WAVEFORMS = {
@@ -48,6 +60,7 @@ WAVEFORMS = {
         serials=7,
         reports_images=True,
         lacks=(),
+        folded=(partial(ldpc_codec, folds=True), FOLDED_LDPC),
     ),
 }
 NEWEST = max(WAVEFORMS)

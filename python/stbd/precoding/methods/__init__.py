@@ -83,6 +83,11 @@ def name_on_air(name: str) -> str:
     return name if name in BUILT_IN else STAND_IN
 
 
+def folds(name: str) -> bool:
+    """Whether the symbols of this method, which need not be loaded, pass through a modulo."""
+    return name in METHODS and METHODS[name].folds
+
+
 def _checked_name(name: object) -> str:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise BadInput(
