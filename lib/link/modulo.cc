@@ -14,7 +14,8 @@ using cfloat = std::complex<float>;
 constexpr float kTurn = 6.2831853F / kModulo; // radians for each unit of an axis
 constexpr std::size_t kMostSearched = 128;    // symbols
 constexpr int kSteps = 2; // for each unit of RMS; the worst place between them keeps 82% of a peak
-constexpr int kRefinements = 2;
+constexpr int kMostRefinements = 8;
+constexpr double kSettled = 1e-8; // a squared step of the scale; it stops once no fold changes
 
 // Written out, since operator* stops to check for infinities.
 cfloat times(cfloat a, cfloat b)
@@ -46,7 +47,7 @@ void add_turns(Eigen::MatrixXf& table, Eigen::Index column, cfloat start, cfloat
 Lock refine_lock(const cfloat* heard, const cfloat* known, std::size_t count, cfloat scale,
                  cfloat* moved)
 {
-    for (int pass = 0; pass < kRefinements; ++pass) {
+    for (int pass = 0; pass < kMostRefinements; ++pass) {
         std::complex<double> match;
         double energy = 1e-300;
         for (std::size_t i = 0; i < count; ++i) {
@@ -56,6 +57,8 @@ Lock refine_lock(const cfloat* heard, const cfloat* known, std::size_t count, cf
             energy += norm(symbol);
         }
         scale = times(scale, cfloat(match / energy));
+        if (!(norm(match / energy - 1.0) > kSettled))
+            break;
     }
     Lock lock{scale, 0, 0};
     for (std::size_t i = 0; i < count; ++i) {

@@ -93,13 +93,13 @@ def test_the_method_changes_while_data_flows():
         link.post("data0", pdu(data))
     link.start()
     sinr_db = {}
-    for method in "tr", "stmmse", "trbd", "jpbd", "ebd", "stzf":
+    for method in "tr", "stmmse", "stthp", "trbd", "jpbd", "ebd", "stzf":
         link.tx.set_method(method)
         link.run_for(12)
         sinr_db[method] = link.frames(0)[-1]["sinr_db"]
     link.end()
     assert list(map(pdu_bytes, stored(link.data[0]))) == sent
-    assert min(sinr_db[m] for m in ("jpbd", "stzf", "stmmse")) > 20 > sinr_db["trbd"]
+    assert min(sinr_db[m] for m in ("jpbd", "stzf", "stmmse", "stthp")) > 20 > sinr_db["trbd"]
 
 
 def test_a_user_that_joins_late_and_falls_silent_does_not_disturb_the_other():

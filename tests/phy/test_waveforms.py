@@ -20,6 +20,7 @@ from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.header import BARE
 from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.sounding import Sounding
+from gnuradio.stbd.precoding import DENSE_MODULO, fold
 
 SAMPLES = Path(__file__).parent / "samples"
 SMALL = LinkConfig(antennas=2, users=1, taps=3, block_len=32, sps=1, frame_len=4096)
@@ -80,7 +81,10 @@ class Link:
 
     def sinr_db(self, last=6):
         data = list(self.users[0].data.items())[-last:]
-        return -10 * np.log10(np.mean([abs(got - self.sent[number]) ** 2 for number, got in data]))
+        errors = np.array([got - self.sent[number] for number, got in data])
+        if self.plan.method == "stthp":
+            errors = fold(errors, DENSE_MODULO)
+        return -10 * np.log10(np.mean(abs(errors) ** 2))
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +138,34 @@ def test_stored_frames_still_decode(name, head, frames):
     assert user.reception.stats()["packets_failed"] == 0
 
 
+def test_stored_frames_that_fold_still_decode():
+    user = User(replace(SMALL, method="stthp"), 0)
+    samples = np.fromfile(SAMPLES / "frames-v2-stthp.ci8", np.int8).astype(np.float32)
+    list(user.hear(samples.view(np.complex64)))
+    assert user.pdus == [bytes(range(256)) * 8]
+    assert user.reception.stats()["packets_failed"] == 0
+
+
+def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
+    config = LinkConfig(antennas=2, method="stthp", power="equal", frame_len=4096)
+    linear, successive = (
+        Link(replace(config, method=method), 25, 16, Impairments(clock_ppm=20))
+        for method in ("stmmse", "stthp")
+    )
+    # Both fall short of their design by what the sounding's noise costs.
+    usual, ours = (
+        10 * np.log10(link.plan.sinr[0]) - link.sinr_db() for link in (linear, successive)
+    )
+    assert ours == pytest.approx(usual, abs=0.3)
+    before, after = (
+        sum(user.reception.stats()["packets_ok"] for user in link.users)
+        for link in (linear, successive)
+    )
+    assert after > 1.2 * before
+    own_measure = successive.users[0].reception.stats()["sinr_db"]
+    assert own_measure == pytest.approx(successive.sinr_db(), abs=0.3)
+
+
 def test_reports_of_version_2_still_read():
     config = LinkConfig(antennas=2, users=1, taps=1, sps=1)
     packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
@@ -166,7 +198,7 @@ def test_iq_images_are_removed_at_both_ends(ppm):
     assert Link(replace(config, waveform=1), 35, 14, skewed).sinr_db() < clean.sinr_db() - 2.5
 
 
-@pytest.mark.parametrize("method", ["jpbd", "stmmse"])
+@pytest.mark.parametrize("method", ["jpbd", "stmmse", "stthp"])
 def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
     def sinr_db(degrees):
         config = LinkConfig(method=method, mcs="256qam-5/6")
@@ -185,6 +217,7 @@ def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
         ({"head": "huge"}, "head must be one of short, long"),
         ({"waveform": 1, "head": "long"}, "waveform 1 has no long head"),
         ({"waveform": 1, "mcs": "1024qam-3/4"}, "256qam and"),
+        ({"waveform": 1, "method": "stthp"}, "cannot carry stthp; use waveform 2"),
     ],
 )
 def test_settings_that_a_waveform_lacks_are_refused(settings, cause):

@@ -118,6 +118,12 @@ def test_a_recording_without_pulse_shaping_is_decoded(replay, tmp_path):
     assert_decoded(replay(tmp_path, 1, "--json"), tmp_path, 1, sent, tmp_path / "out")
 
 
+def test_a_recording_that_folds_is_decoded(replay, tmp_path):
+    sent = record(tmp_path, "--method", "stthp")
+    write_pair(tmp_path, hear(tmp_path, 1).astype("<c8").tobytes())
+    assert_decoded(replay(tmp_path, 1, "--json"), tmp_path, 1, sent, tmp_path / "out")
+
+
 def test_the_recording_is_valid_sigmf(recorded):
     folder, sent = recorded
     recording = sigmf.fromfile(folder / "air")

@@ -230,12 +230,15 @@ class WindowKeeper(Keeper):
             self._windows = windows
             gain_db = _mean_db(self._track(taps).design) - _mean_db(before)
         factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
-        self._search_period = float(np.clip(factor * self._search_period, *self._periods))
+        shortest, longest = self._periods
+        self._search_period = min(max(factor * self._search_period, shortest), longest)
         self._searched_at, self._best_db = self._time, -math.inf
 
 
 class OrderKeeper(WindowKeeper):
     """For `stthp`, whose order of users is chosen whenever its windows are."""
+
+    _order: np.ndarray
 
     def _start(self, taps: np.ndarray) -> None:
         system = self._system(taps)

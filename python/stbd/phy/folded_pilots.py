@@ -5,6 +5,7 @@ the right gain, and at no other, every one of them folds onto its known value. S
 searched for. In return the pilots cost no more energy than data, and meet just the same errors.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ for users that are much alike."""
 
 SURE = 0.5  # a coherence that a run has from 4 dB of SINR on, and never by chance
 _CHANCE = 0.3  # the most that a search finds in noise
+_LUCK = 0.08  # the most that coherence differs by between runs of one SINR, as a rule
+
+Lock = tuple[complex, float, float]
+"""One run's scale, coherence and error energy."""
 
 
 class Unfolded(NamedTuple):
@@ -46,11 +51,13 @@ class FoldedPilots(Pilots):
         """Lock to the combined pilots of the first runs, or of all."""
         count = self.runs.shape[1]
         moved = np.empty((heard.size // count, count), np.complex64)
-        locks: list[tuple[complex, float, float]] = []
+        locks: list[Lock] = []
         for row, known, out in zip(heard.reshape(moved.shape), self.runs, moved, strict=False):
-            locks.append(_lock(row, known, locks[-1][0] if locks else 0, out))
+            locks.append(_lock(row, known, locks[-1] if locks else None, out))
         scales, coherences, errors = zip(*locks, strict=True)
-        if min(coherences) <= 0 or sum(coherences) < _CHANCE * len(locks):
+        if not all(0 < abs(scale) < math.inf for scale in scales) or sum(
+            coherences
+        ) < _CHANCE * len(locks):
             return Unfolded(moved, PilotFit([1 + 0j] * len(locks), 0.0), False)
         fit = PilotFit([1 / scale for scale in scales], self.sinr_of(sum(errors), heard.size))
         return Unfolded(moved, fit, min(coherences) > SURE)
@@ -64,16 +71,15 @@ class FoldedPilots(Pilots):
         return [_link.refine_lock(row, known, scale, spare)[1] for row, scale in pairs]
 
 
-def _lock(
-    heard: np.ndarray, known: np.ndarray, guess: complex, moved: np.ndarray
-) -> tuple[complex, float, float]:
-    """One run's scale, coherence and error energy. A search must beat `guess` by more than luck."""
-    best = _link.refine_lock(heard, known, guess, moved) if guess else (0j, -1.0, 0.0)
+def _lock(heard: np.ndarray, known: np.ndarray, last: Lock | None, moved: np.ndarray) -> Lock:
+    """Start from the `last` run's scale, and search if that does not do as well as it did."""
+    best = _link.refine_lock(heard, known, last[0], moved) if last else (0j, -1.0, 0.0)
+    enough = max(SURE, last[1] - _LUCK) if last else SURE
     for reach in NEAR, FAR:
-        if best[1] > SURE:
+        if best[1] > enough:
             break
         other = np.empty_like(moved)
         found = _link.refine_lock(heard, known, _link.search_scale(heard, known, reach), other)
-        if found[1] > best[1] + 0.1:
+        if found[1] > best[1] + _LUCK * (found[1] < SURE):
             best, moved[:] = found, other
     return best
