@@ -32,6 +32,7 @@ class User:
         self.deframer, self.reception = Deframer(config, user), Reception(config, user)
         self.equalise, self.sounding = Equaliser(config.layout, user), Sounding(config.layout)
         self.headers, self.data, self.pdus = {}, {}, []
+        self.intact_packets = 0
 
     def hear(self, samples):
         """Yields packed reports."""
@@ -43,6 +44,7 @@ class User:
                 weights = event.combine.reliabilities
                 pdus, report = self.reception.decode(header, grant, data, weights, sinr, event.end)
                 self.pdus += pdus
+                self.intact_packets += report.packets_ok
             else:
                 header, measured = event.head.header, self.sounding.measure(event.head.responses)
                 counts = header.session, header.number, event.epoch, event.missed_announcements
@@ -158,8 +160,7 @@ def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
     )
     assert ours == pytest.approx(usual, abs=0.3)
     before, after = (
-        sum(user.reception.stats()["packets_ok"] for user in link.users)
-        for link in (linear, successive)
+        sum(user.intact_packets for user in link.users) for link in (linear, successive)
     )
     assert after > 1.2 * before
     own_measure = successive.users[0].reception.stats()["sinr_db"]
