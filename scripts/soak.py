@@ -17,7 +17,7 @@ from gnuradio.stbd.blocks.messages import pdu
 from gnuradio.stbd.channels import open_channel
 from gnuradio.stbd.link.loopback import Conditions, Loopback
 
-METHODS = ["jpbd", "jpbd", "stmmse", "stzf", "trbd", "ebd"]
+METHODS = ["jpbd", "jpbd", "stmmse", "stthp", "stzf", "trbd", "ebd"]
 STALL_SECONDS = 120
 MOST_GROWTH = 1.02  # after the first sixth of the run
 
