@@ -109,10 +109,21 @@ void Codec::send_uncoded(const Byte* packets, Byte* sent) const
 void Codec::read_uncoded(const std::int8_t* soft, Byte* packets) const
 {
     const std::size_t width = qam_.axes * qam_.depth, bits = 8 * byte_count();
-    std::copy(scrambler_.begin(), scrambler_.end(), packets);
-    for (std::size_t symbol = 0, i = 0; i < bits; ++symbol)
-        for (std::size_t place = 0; place < width && i < bits; ++place, ++i)
-            packets[i / 8] ^= (soft[place * symbol_count_ + symbol] < 0) << i % 8;
+    thread_local std::vector<std::uint16_t> label_store;
+    const std::size_t count = symbol_count_;
+    std::uint16_t* __restrict labels = room_in(label_store, count);
+    std::fill_n(labels, count, 0);
+    for (std::size_t place = 0; place < width; ++place)
+        for (std::size_t i = 0; i < count; ++i)
+            labels[i] |= soft[place * count + i] < 0 ? 1U << place : 0;
+
+    std::uint64_t waiting = 0;
+    for (std::size_t byte = 0, held = 0; byte < bits / 8; byte += 4, held -= 32, waiting >>= 32U) {
+        for (; held < 32; held += width)
+            waiting |= std::uint64_t{*labels++} << held;
+        std::memcpy(packets + byte, &waiting, 4);
+    }
+    std::transform(scrambler_.begin(), scrambler_.end(), packets, packets, std::bit_xor<>());
 }
 
 void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) const

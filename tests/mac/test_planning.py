@@ -224,3 +224,16 @@ def test_reports_of_version_1_still_read():
     acknowledgement = bytes.fromhex("01020007000900050000002800660803000400060b0c20de")
     np.testing.assert_equal(parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b""))
     assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4)
+
+
+@pytest.mark.parametrize("is_same_channel", [True, False])
+def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_same_channel):
+    old, other = paper_taps()
+    new = np.roll(old, 2, axis=1) if is_same_channel else other
+    planner, follows_new = Planner(CONFIG), []
+    for frame in range(10):
+        planner.plan(0, frame, [])
+        if frame > 6:
+            follows_new.append(likeness(planner.csi[0].taps, new) > 0.99)
+        planner.take(report(0, frame, new if frame >= 6 else old)._replace(epoch=frame // 6))
+    assert follows_new == [not is_same_channel] * 2 + [True]

@@ -13,6 +13,7 @@ from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from .reports import ChannelReport
 
 _SILENT_FRAMES = 16
+_REPORTS_TO_PREDICT = 3
 _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
 _SPREAD_IN_A_FRAME = 12**-0.5  # the RMS time from its middle
 
@@ -45,12 +46,26 @@ class Csi:
 
 
 class ReportedCsi(Csi):
-    """One epoch of a user's reports. Each arrives with its frame unwrapped."""
+    """One epoch of a user's reports. Each arrives with its frame unwrapped.
 
-    def __init__(self, first: ChannelReport, time: float, now: int, config: LinkConfig) -> None:
+    If only the user's timing has changed since the `earlier` epoch, that one's forecasts serve
+    until this one can make its own. The pilots show the user which timing a payload has.
+    """
+
+    def __init__(
+        self,
+        first: ChannelReport,
+        time: float,
+        now: int,
+        config: LinkConfig,
+        earlier: Csi | None = None,
+    ) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        self._predictor = _link.Predictor()
+        self._predictor = self._serving = _link.Predictor()
+        self._reports = 0
+        if isinstance(earlier, ReportedCsi) and earlier._goes_on_as(first):
+            self._serving = earlier._serving
         self._gain = 1.0
         self._noise_powers: deque[float] = deque(maxlen=7)
         self.last = first
@@ -64,17 +79,20 @@ class ReportedCsi(Csi):
         )
         # Kept without the receiver's gain, which may step. Their median passes over a burst.
         self._noise_powers.append(report.noise_power / self._gain**2)
+        self._reports += 1
+        if self._reports >= _REPORTS_TO_PREDICT:
+            self._serving = self._predictor
         self.images = report.images
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
     def advance(self, frame: int, time: float, predict: bool) -> bool:
         if frame - self._heard_at > _SILENT_FRAMES:
             return False
-        taps, error = (self._predictor.predict if predict else self._predictor.latest)(time)
+        taps, error = self._serving.predict(time) if predict else self._predictor.latest(time)
         noise = median(self._noise_powers) * self._gain**2
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
-        error += self._predictor.change(_SPREAD_IN_A_FRAME)
+        error += self._serving.change(_SPREAD_IN_A_FRAME)
         self.interference, self.age_cost = error / len(taps), error / disturbance
         change = taps - self.taps
         moved = np.vdot(change, change).real > _NEGLIGIBLE * disturbance
@@ -83,7 +101,13 @@ class ReportedCsi(Csi):
         return True
 
     def forecast(self, time: float, predict: bool) -> np.ndarray:
-        return self._predictor.predict(time)[0] if predict else self.taps
+        return self._serving.predict(time)[0] if predict else self.taps
+
+    def _goes_on_as(self, report: ChannelReport) -> bool:
+        """The antennas' correlations do not depend on the user's timing or phase."""
+        before, now = (each.taps @ each.taps.conj().T for each in (self.last, report))
+        is_next = report.frame == self.sounded + 1
+        return is_next and bool(np.linalg.norm(now - before) < 0.25 * np.linalg.norm(before))
 
 
 def given_csi(taps: np.ndarray, snr: float, config: LinkConfig) -> dict[int, Csi]:

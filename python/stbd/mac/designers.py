@@ -78,8 +78,8 @@ class Designer:
     ) -> Designed:
         """For `taps` (K, M, L) and noise powers (K,) at `time`, in frames.
 
-        `interference` (K,) is the power that the taps' error is expected to add. It goes into the
-        loading of `stmmse` and `stthp`, but into no SINR, since rate control measures it.
+        `interference` (K,) is the power that the taps' error is expected to add. It goes into a
+        tracked design's loading, but into no SINR, since rate control measures it.
         """
         return self._whole(taps, noise)
 

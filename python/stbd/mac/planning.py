@@ -109,7 +109,7 @@ class Planner:
         if isinstance(known, ReportedCsi) and report.epoch == known.last.epoch:
             known.add(report, time, self._frame)
         else:
-            fresh = ReportedCsi(report, time, self._frame, self._config)
+            fresh = ReportedCsi(report, time, self._frame, self._config, known)
             self.csi = self.csi | {report.user: fresh}
 
     def plan(

@@ -3,7 +3,7 @@
 A whole design also chooses each receiver's combiner or window, which is most of its cost. For fixed
 receivers the precoder is Hᴴ(H·Hᴴ + Λ)⁻¹ times what they are to hear, and takes one banded factor.
 For zero forcing, Λ is a hundredth of the noise: what then leaks is at least 20 dB under the noise,
-and single precision is safe on any channel.
+and single precision is safe on any channel. Taps that are in doubt raise it.
 """
 
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ PowerRule = tuple[str, float]
 """`allocate_power`'s rule, and its least share."""
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise
+_CSI_ERROR_LOADING = 0.5  # of the interference that the taps' error brings anyway
 _LOADING_RANGE = (1e-8, 1e6)
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
@@ -141,7 +142,8 @@ def _noise_and_powers(
 
 
 def _loading(system: System, mmse: bool) -> np.ndarray:
-    loading = system.mmse_loading if mmse else _ZERO_FORCING_LOADING * system.period * system.noise
+    tolerated = _ZERO_FORCING_LOADING * system.noise + _CSI_ERROR_LOADING * system.csi_noise
+    loading = system.mmse_loading if mmse else system.period * tolerated
     return np.minimum(np.maximum(loading, _LOADING_RANGE[0]), _LOADING_RANGE[1])
 
 
