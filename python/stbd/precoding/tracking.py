@@ -25,7 +25,7 @@ PowerRule = tuple[str, float]
 """`allocate_power`'s rule, and its least share."""
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise
-_CSI_ERROR_LOADING = 0.5  # of the interference that the taps' error brings anyway
+_CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
 _LOADING_RANGE = (1e-8, 1e6)
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
