@@ -1,7 +1,7 @@
 """Measures the tables and draws the plots of docs/link.md.
 
 Run it as `.venv/bin/python scripts/link_figures.py [PART...]`. Each run of `stbd loopback` is kept
-in build/link-figures, so an interrupted measurement resumes.
+in build/link-figures, so an interrupted measurement resumes. Delete that after changing the code.
 """
 
 import contextlib
@@ -31,6 +31,16 @@ IMPAIRMENTS = {
     "b210": "--front-end b210",
     "n310": "--front-end n310",
 }
+DISTURBANCES = [
+    "",
+    "--carrier-offset 1.2M",
+    "--tone 731k",
+    "--tone 731k 1.9M 40k --tone-level 10",
+    "--dc-steps 0",
+    "--gain-steps 6",
+    "--gain-wander 3",
+    "--noise-bursts 10",
+]
 
 
 @Memory(ROOT / "build/link-figures", verbose=0).cache
@@ -44,6 +54,7 @@ class Runs:
     """One setting over several seeds. `runs[field]` is (seeds, users), with NaN for none."""
 
     def __init__(self, flags: str, size: int, seeds: int = 10) -> None:
+        self._block_len = int((flags.partition("--block-len")[2] or "64").split()[0])
         self.reports = [loopback(f"{flags} --bytes {size} --seed {seed}") for seed in range(seeds)]
 
     def __getitem__(self, field: str) -> np.ndarray:
@@ -51,7 +62,7 @@ class Runs:
 
     def show(self, name: str) -> None:
         sinr, goodput = self["sinr_db"], self["goodput"].sum(axis=1)
-        scale = 64 / self.reports[0]["block_period"]
+        scale = self._block_len / self.reports[0]["block_period"]
         share = goodput / (scale * np.log2(1 + 10 ** (sinr / 10)).sum(axis=1))
         print(
             f"{name:26} SINR {sinr.mean():5.2f} ({sinr.min():.1f} to {sinr.max():.1f}) dB, "
@@ -68,8 +79,29 @@ def conditions() -> None:
     print(f"  most lost to the clocks: {np.max(locked['sinr_db'] - free['sinr_db']):.2f} dB")
     Runs(MOVING, 1_000_000).show("5 Hz")
     Runs(f"{MOVING} --no-prediction", 1_000_000).show("5 Hz, no prediction")
-    for flags in "--report-loss 0.2", "--gaps 2", "--users 6 --schedule fair":
+    for flags in "--method stmmse --block-len 256", "--front-end b210 --snr 35":
+        Runs(flags, 1_000_000).show(flags)
+    for flags in "", "--report-loss 0.2", "--gaps 2", "--users 6 --schedule fair":
         Runs(flags, 200_000).show(flags)
+
+
+def interference() -> None:
+    for flags in DISTURBANCES:
+        Runs(flags, 500_000, seeds=5).show(flags)
+
+
+def squares() -> None:
+    for size in 2, 4:
+        for air in "", "--doppler 5", "--front-end b210":
+            for method in "stmmse", "stthp":
+                flags = f"--antennas {size} --users {size} --power equal --method {method} {air}"
+                Runs(flags, 500_000).show(f"{size}×{size} {method} {air}")
+
+
+def long_head() -> None:
+    for snr in -8, -6, -3, 0:
+        flags = f"--antennas 16 --method stmmse --power equal --head long --snr {snr}"
+        Runs(flags, 20_000, seeds=5).show(f"{snr} dB")
 
 
 def impairments() -> None:
@@ -79,7 +111,8 @@ def impairments() -> None:
 
 def goodput() -> None:
     for snr in range(5, 40, 5):
-        Runs(f"--snr {snr}", 20_000 * snr).show(f"{snr} dB")
+        for waveform in 1, 2:
+            Runs(f"--snr {snr} --waveform {waveform}", 40_000 * snr).show(f"{snr} dB, {waveform}")
 
 
 def plot_limit(name: str, label: str, values: Sequence[float], curves: dict[str, str]) -> None:
@@ -101,8 +134,11 @@ def plot_limit(name: str, label: str, values: Sequence[float], curves: dict[str,
 
 
 def limits() -> None:
-    carriers = {"2.45 GHz": "--clock-ppm {}", "915 MHz": "--clock-ppm {} --carrier 915e6"}
-    plot_limit("clock", "Clock offset (ppm)", [0, 20, 40, 60, 70, 120, 160, 180], carriers)
+    rates = {
+        "5 Msymbol/s": "--clock-ppm {}",
+        "1.25 Msymbol/s": "--clock-ppm {} --symbol-rate 1.25M",
+    }
+    plot_limit("clock", "Clock offset (ppm)", [0, 20, 60, 120, 160, 240, 400], rates)
     moving = "--doppler {} --clock-ppm 2 --feedback-delay"
     curves = {
         "5 ms of delay": f"{moving} 5",
@@ -116,7 +152,8 @@ def limits() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part for part in (conditions, impairments, goodput, limits)
+    part.__name__: part
+    for part in (conditions, interference, impairments, goodput, squares, long_head, limits)
 }
 
 if __name__ == "__main__":

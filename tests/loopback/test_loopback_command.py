@@ -139,7 +139,12 @@ def test_a_silent_user_is_named_and_the_other_gets_its_file(loopback):
 
 
 @pytest.mark.parametrize(
-    "flags, cause", [("--snr -20", "found no frame"), ("--snr 12 --mcs 256qam-5/6", "its packets")]
+    "flags, cause",
+    [
+        ("--snr -20", "found no frame"),
+        ("--snr -7", "--head long"),
+        ("--snr 12 --mcs 256qam-5/6", "its packets"),
+    ],
 )
 def test_a_link_that_cannot_deliver_says_why(loopback, flags, cause):
     assert cause in loopback(flags, "--frame-len", 4096, status=1)["stderr"]

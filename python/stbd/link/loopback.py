@@ -18,6 +18,8 @@ from ..mac.transmission import Frame
 from ..phy.config import LinkConfig
 from .scoring import Score
 
+_SHORT_HEAD_SNR_DB = 5.0  # below this, a user in a fade may not hear a short head
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -57,6 +59,8 @@ class Loopback(top_block):
         )
         self.receivers = [receiver(config, user) for user in range(config.users)]
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
+        is_weak = config.head == "short" and conditions.snr < _SHORT_HEAD_SNR_DB
+        self._weak_signal_advice = " (--head long reaches weaker users)" * is_weak
         self._scores = [Score(config, user) for user in range(config.users)]
 
         for antenna in range(config.antennas):
@@ -104,12 +108,13 @@ class Loopback(top_block):
         if not heard["frames"]:
             return (
                 "it found no frame: too little signal, too much interference, or too large a "
-                "carrier or clock offset"
+                f"carrier or clock offset{self._weak_signal_advice}"
             )
         if problem := self.transmitter.problem(user):
             return problem
         if not heard["frames_served"]:
-            return "it decoded no announcement: too little signal, interference or Doppler"
+            causes = "too little signal, interference or Doppler"
+            return f"it decoded no announcement: {causes}{self._weak_signal_advice}"
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
 
 
