@@ -7,6 +7,8 @@ from ..errors import BadInput
 from .methods import method_named
 from .system import check_channel_size
 
+_FALLBACK = "stmmse"  # it needs no null space, and runs on every waveform
+
 
 class TooFewDimensions(BadInput):
     """The null space is too small by count. A channel with zero taps may still leave room."""
@@ -74,14 +76,14 @@ def check_feasible(
 
 
 def _cures(setting: _Setting) -> str:
-    """For each size that can mend the setting by itself, the nearest value that does."""
+    """A method that serves these sizes, and the nearest value of each size that mends them."""
     choices = {
         "redundancy": ("redundancy {}", limits.MAX_REDUNDANCY),
         "block_len": ("block length {}", limits.MAX_BLOCK_LEN),
         "antennas": ("{} antennas", limits.MAX_ANTENNAS),
         "users": ("at most {} of the users", setting.users),
     }
-    cures = []
+    cures = [f"method {_FALLBACK}"] if setting._replace(method=_FALLBACK).works else []
     for name, (phrase, largest) in choices.items():
         now = getattr(setting, name)
         by_distance = sorted(range(1, largest + 1), key=lambda value, now=now: abs(value - now))  # type: ignore[misc]
