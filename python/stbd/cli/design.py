@@ -15,7 +15,7 @@ from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
 from ..study import advice
-from . import flags
+from . import flags, link_advice
 from .output import cell, print_json, print_table, warn
 from .units import add_quantity
 
@@ -24,6 +24,7 @@ _PLOT_FORMATS = (".pdf", ".png", ".svg")
 _CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
 _FAINTEST_DB = -99.9
 _PAIRS_SHOWN = 10
+_TABLE_SIZES = {"block_len": 64, "redundancy": 1}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=30.0,
         help="transmit energy per symbol period over the noise per symbol (default: 30)",
     )
-    add("--block-len", type=int, default=64, metavar="B", help="symbols in a block (default: 64)")
-    add("--redundancy", type=int, default=1, metavar="LP", help="precoder redundancy (default: 1)")
+    text = "(default: {} in the first table, and the best for the link)"
+    add(
+        "--block-len",
+        type=int,
+        metavar="B",
+        help="symbols in a block " + text.format(_TABLE_SIZES["block_len"]),
+    )
+    add(
+        "--redundancy",
+        type=int,
+        metavar="LP",
+        help="precoder redundancy " + text.format(_TABLE_SIZES["redundancy"]),
+    )
     add(
         "--power",
         choices=POWER_RULES,
@@ -62,10 +74,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the channel").add_argument
     add("--antennas", type=int, metavar="M", help="of a model (default: 4)")
     add("--users", type=int, metavar="K", help="of a model (default: 2)")
-    add("--seed", type=int, default=0, metavar="N", help="draws a model as loopback does")
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="draws a model and its fading as loopback does",
+    )
     text = "sets the tap spacing of the tgn- and tdl- models (default: 5e6)"
     add("--symbol-rate", type=flags.SYMBOL_RATE, default=5e6, metavar="HZ", help=text)
     flags.add_channel_flags(add)
+    link_advice.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -73,7 +92,9 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
     if args.plot and not args.plot.parent.is_dir():
         raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
-    taps = flags.named_channel(args, args.users, args.antennas, args.symbol_rate).taps
+    link_advice.check(args)
+    channel = flags.named_channel(args, args.users, args.antennas, args.symbol_rate)
+    taps = channel.taps
     with single_threaded_blas():
         designs, infeasible = _designs(taps, args)
         if args.plot:
@@ -82,18 +103,26 @@ def run(args: argparse.Namespace) -> int:
             plot = interruptibly(lambda: draw_channel(taps, designs, args.plot.suffix[1:].lower()))
             with atomic_write(args.plot) as file:
                 file.write(plot)
-        report = _report(taps, [advice.assess(made) for made in designs], infeasible, args)
-    (print_json if args.json else _print)(report)
-    if args.json and (note := gain_note(report["link_gain_db"], args.snr, "--normalise")):
-        warn(note)
+        outcomes = [advice.assess(made) for made in designs]
+        report = _report(taps, outcomes, infeasible, args) | link_advice.advise(args, channel)
+        if args.json:
+            report |= _best_rates(taps, outcomes, args)
+    if args.json:
+        print_json(report)
+        if note := gain_note(report["link_gain_db"], args.snr, "--normalise"):
+            warn(note)
+    else:
+        _print(report)
+        link_advice.print_advice(report, args)
     return 0
 
 
 def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
     designs, infeasible = [], {}
     methods = [args.method] if args.method else list(METHODS)
+    sizes = _TABLE_SIZES | link_advice.given(args, _TABLE_SIZES)
     for method in ticking(methods, " methods"):
-        setting = advice.Setting(method, args.block_len, args.redundancy)
+        setting = advice.Setting(method, **sizes)
         try:
             designs.append(advice.make_design(taps, setting, args.snr, args.power))
         except MethodFailed:
@@ -113,7 +142,6 @@ def _report(
 ) -> dict[str, Any]:
     everyone = range(len(taps))
     shown = max(outcomes, key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate))
-    tried = [*outcomes, *advice.search(taps, args.snr, args.power)]
     return {
         "version": FORMAT_VERSION,
         "channel": dict(zip(("users", "antennas", "taps_len"), taps.shape, strict=True)),
@@ -127,6 +155,15 @@ def _report(
             advice.nulling_loss_db(taps, k, [j for j in everyone if j != k]) for k in everyone
         ],
         "alike": [{"users": pair, "loss_db": loss} for *pair, loss in advice.alike_pairs(taps)],
+    }
+
+
+def _best_rates(
+    taps: np.ndarray, outcomes: list[advice.Outcome], args: argparse.Namespace
+) -> dict[str, Any]:
+    """The search on the paper's model, which has no overhead but the guard."""
+    tried = [*outcomes, *advice.search(taps, args.snr, args.power)]
+    return {
         "settings_tried": len({outcome.setting for outcome in tried}),
         "recommended": _describe(advice.recommend(tried)),
         "best": _describe(max(tried, key=lambda outcome: outcome.one_gain_sum_rate)),
@@ -167,10 +204,6 @@ def _print(report: dict[str, Any]) -> None:
     for method, reason in report["infeasible"].items():
         print(reason if reason.startswith(method) else f"No {method}: {reason}")
     _print_likeness(report)
-    print(f"\n{report['settings_tried']} settings were tried.")
-    print(f"Recommended: {_as_flags(report['recommended'])}")
-    if _as_flags(report["best"]) != _as_flags(report["recommended"]):
-        print(f"Highest rate: {_as_flags(report['best'])}")
 
 
 def _row(method: dict[str, Any], user: dict[str, Any]) -> list[object]:
@@ -205,10 +238,3 @@ def _print_likeness(report: dict[str, Any]) -> None:
         print("Move them apart, or let them take turns with --schedule fair.")
     else:
         print("No two users are too alike.")
-
-
-def _as_flags(setting: dict[str, Any]) -> str:
-    words = "--method {method} --block-len {block_len} --redundancy {redundancy}".format(**setting)
-    off = [str(user["user"]) for user in setting["users"] if user["limited_by"] is None]
-    note = f", with user {', '.join(off)} off" if off else ""
-    return f"{words} ({setting['one_gain_sum_rate']:.2f} bit/s/Hz{note})"

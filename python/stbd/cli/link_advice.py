@@ -1,0 +1,166 @@
+"""The part of `stbd design` that chooses a link, and says how to run it."""
+
+import argparse
+import dataclasses
+import math
+import shlex
+from collections.abc import Iterable
+from typing import Any
+
+from ..channels import Channel, Impairments
+from ..channels.impairments import RANGES
+from ..errors import BadInput, MethodFailed
+from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
+from ..link.link_file import save_link
+from ..phy.config import LinkConfig
+from ..phy.layout import HEADS
+from ..phy.waveforms import WAVEFORMS
+from ..precoding import METHODS
+from ..study.goodput import search
+from ..study.goodput.air import Scene
+from ..study.goodput.model import Prediction
+from . import flags
+from .output import cell, print_table
+from .units import add_quantity
+
+_DEFAULT = LinkConfig()
+_CHOSEN = ("method", "block_len", "redundancy", "frame_len", "head")
+_ANY_SIZES = {"method": "stmmse", "block_len": 16, "redundancy": 1, "frame_len": _DEFAULT.frame_len}
+_LEAST_GOODPUT = 1e-3  # bit/symbol
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the link, as in loopback; what is given stays fixed"
+    ).add_argument
+    add("--frame-len", type=int, metavar="N", help="data symbols for each user in a frame")
+    add("--head", choices=list(HEADS), help="(default: the shortest that every user hears)")
+    add("--taps", type=int, metavar="L", help="to design for (default: the channel's own)")
+    add("--sps", type=int, metavar="N", help=f"samples per symbol (default: {_DEFAULT.sps})")
+    add("--mcs", help="auto (default), or a modulation and code rate such as 16qam-3/4")
+    text = f"the frame's version (default: {_DEFAULT.waveform})"
+    add("--waveform", type=int, choices=list(WAVEFORMS), help=text)
+    add("--carrier", type=flags.CARRIER, metavar="HZ", help="only goes into the link file")
+    add("--save-link", metavar="FILE", help="write the recommended link to a link file")
+
+    add = parser.add_argument_group("what the link meets, as in loopback").add_argument
+    *span, unit = RANGES["doppler"]
+    add_quantity(add, "--doppler", unit, tuple(span), default=0.0, help="maximum Doppler shift")
+    span = (0, 1e3 * MAX_FEEDBACK_DELAY)
+    text = "added to reports' age"
+    add_quantity(add, "--feedback-delay", "ms", span, (0.1, math.inf), default=0.0, help=text)
+    add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+    text = f"each user's data, over which a start-up is shared (default: {Scene.file_bytes})"
+    span = (1, MAX_RANDOM_BYTES)
+    add_quantity(add, "--bytes", "B", span, default=Scene.file_bytes, metavar="N", help=text)
+    parser.set_defaults(link=None, schedule=None)
+
+
+def check(args: argparse.Namespace) -> None:
+    """Refuse the flags that no channel could make good."""
+    names = "frame_len", "head", "taps", "sps", "mcs", "waveform", "symbol_rate"
+    LinkConfig(antennas=1, users=1, method="stmmse", **given(args, names))
+
+
+def advise(args: argparse.Namespace, channel: Channel) -> dict[str, Any]:
+    """The report's fields about the link. Having no link is an error only if one is to be saved."""
+    try:
+        choice, notes = _choose(args, channel)
+    except BadInput as error:
+        if args.save_link or isinstance(error, MethodFailed):
+            raise
+        return {"link": None, "links": {}, "no_link": {}, "notes": [f"No link works: {error}."]}
+    if args.save_link:
+        save_link(choice.best.config, args.save_link)
+    return {
+        "link": _describe(choice.best) | {"command": _command(args, choice.best.config)},
+        "links": {method: _describe(link) for method, link in choice.links.items()},
+        "no_link": choice.refused,
+        "notes": notes,
+    }
+
+
+def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def _choose(args: argparse.Namespace, channel: Channel) -> tuple[search.Choice, list[str]]:
+    scene = Scene(
+        channel,
+        real_number("a link's SNR", args.snr, -50, 200),
+        args.doppler,
+        args.feedback_delay * 1e-3,
+        not args.no_prediction,
+        args.bytes,
+        args.seed,
+    )
+    sizes = _ANY_SIZES | given(args, ("frame_len",))
+    base = flags.link_config(argparse.Namespace(**vars(args) | sizes), channel)
+    fixed = given(args, _CHOSEN)
+    choice = search.choose(scene, base, [args.method] if args.method else list(METHODS), fixed)
+    if choice.best.mean < _LEAST_GOODPUT:
+        raise BadInput("hardly a packet would arrive")
+    return choice, []
+
+
+def _describe(link: Prediction) -> dict[str, Any]:
+    users = enumerate(zip(link.goodput[0], link.sinr_db[0], strict=True))
+    return {
+        **{name: getattr(link.config, name) for name in (*_CHOSEN, "block_period")},
+        "goodput": link.goodput[0].sum(),
+        "mean_goodput": link.mean if len(link.goodput) > 1 else math.nan,
+        "users": [{"user": k, "goodput": rate, "sinr_db": db} for k, (rate, db) in users],
+    }
+
+
+def _command(args: argparse.Namespace, config: LinkConfig) -> str:
+    """The `stbd loopback` that runs `config` where the prediction put it."""
+    values: dict[str, Any] = {"link": args.save_link}
+    if not args.save_link:
+        names = [field.name for field in dataclasses.fields(config) if field.name != "taps"]
+        values = {name: getattr(config, name) for name in names}
+        values = {n: v for n, v in values.items() if v != getattr(_DEFAULT, n) or n in _CHOSEN[:4]}
+        values["taps"] = args.taps
+    values |= {"channel": args.channel, "snr": args.snr}
+    values |= given(args, ("delay_spread", "axes"))
+    for name in "normalise", "doppler", "feedback_delay", "no_prediction", "seed":
+        values[name] = getattr(args, name) or None
+    values["bytes"] = None if args.bytes == Scene.file_bytes else args.bytes
+    words = ["stbd", "loopback", *(word for path in args.plugin for word in ("--plugin", path))]
+    for name, value in values.items():
+        if value is not None:
+            text = f"{value:.12g}" if isinstance(value, float) else str(value)
+            words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
+    return shlex.join(words)
+
+
+def print_advice(report: dict[str, Any], args: argparse.Namespace) -> None:
+    print()
+    if link := report["link"]:
+        motion = f"{args.doppler:g} Hz of Doppler" if args.doppler else "a still channel"
+        print(
+            f"The whole link, with {motion}, {args.feedback_delay:g} ms of feedback delay and "
+            f"{args.bytes / 1000:g} kB for each user:\n"
+        )
+        headings = ["method", "block", "redundancy", "frame", "SINR", "goodput", "mean"]
+        columns = len(headings) if args.doppler else -1
+        print_table(headings[:columns], [_row(each)[:columns] for each in report["links"].values()])
+        mean = f" The mean is over {search.DRAWS} draws of the fading." if args.doppler else ""
+        print(f"\nGoodput is the users' sum in bit/symbol, and SINR their mean in dB.{mean}")
+    for method, reason in report["no_link"].items():
+        if method not in report["infeasible"]:
+            print(f"No link with {method}: {reason}")
+    for note in report["notes"]:
+        print(note)
+    if link:
+        chosen = _CHOSEN if link["head"] != _DEFAULT.head else _CHOSEN[:-1]
+        words = " ".join(f"--{name.replace('_', '-')} {link[name]}" for name in chosen)
+        speed = link["goodput"] * args.symbol_rate / 1e6
+        print(f"\nRecommended: {words} ({link['goodput']:.2f} bit/symbol, {speed:.3g} Mbit/s)")
+        print(f"Run it with: {link['command']}")
+
+
+def _row(link: dict[str, Any]) -> list[object]:
+    sinr_db = sum(user["sinr_db"] for user in link["users"]) / len(link["users"])
+    figures = (cell(link[name], ".2f") for name in ("goodput", "mean_goodput"))
+    return [*(link[name] for name in _CHOSEN[:4]), cell(sinr_db, ".1f"), *figures]

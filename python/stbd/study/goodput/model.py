@@ -1,0 +1,78 @@
+"""Predicts a link's goodput on one channel."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import tee
+
+import numpy as np
+
+from ...phy.broadcast import Broadcast
+from ...phy.config import LinkConfig
+from ...phy.header import header_format
+from ...phy.mcs import CONVOLUTIONAL
+from .air import Scene, Window
+from .course import Served, follow
+from .transfer import Delivery, deliver, loss
+
+EXACT_FRAMES = 160
+"""Enough for the default file in the shortest frames, at a usual SNR."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Figures are (draws, K). The first draw is the fading that the scene's seed gives."""
+
+    config: LinkConfig
+    goodput: np.ndarray
+    """In bit/symbol."""
+    sinr_db: np.ndarray
+
+    @property
+    def mean(self) -> float:
+        """The users' summed goodput, over the draws."""
+        return float(self.goodput.sum(axis=1).mean())
+
+
+class Model:
+    """For links that differ only in method, sizes of block and frame, and head."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self._still_courses: dict[tuple, Iterable[Served]] = {}
+        self._heads: dict[str, tuple[Broadcast, list[float]]] = {}
+        self._deliveries: dict[tuple, Delivery] = {}
+
+    def predict(self, config: LinkConfig, draws: int = 1, frames: int = EXACT_FRAMES) -> Prediction:
+        """Follow up to `frames` one by one. BadInput if the method cannot serve this channel."""
+        keys = [(config, draw, frames) for draw in range(draws if self.scene.doppler else 1)]
+        for key in keys:
+            if key not in self._deliveries:
+                course, head = self._course(config, key[1]), self._head(config)
+                self._deliveries[key] = deliver(self.scene, config, course, *head, frames)
+        return Prediction(config, *np.swapaxes([self._deliveries[key] for key in keys], 0, 1))
+
+    def heard(self, config: LinkConfig) -> list[float]:
+        """The share of frames whose head each user decodes."""
+        return self._head(config)[1]
+
+    def _course(self, config: LinkConfig, draw: int) -> Iterable[Served]:
+        course = follow(self.scene, config, draw)
+        if self.scene.doppler:
+            return course
+        key = config.method, config.block_len, config.redundancy, config.head
+        self._still_courses[key], copy = tee(self._still_courses.get(key, course))
+        return copy
+
+    def _head(self, config: LinkConfig) -> tuple[Broadcast, list[float]]:
+        if config.head not in self._heads:
+            broadcast, (size, count, bits) = Broadcast(config.layout), header_format(config.layout)
+            code_rate = 8 * size / (count * config.layout.subcarriers * bits)
+            channel = [
+                Window(self.scene, config, own).sound(own) for own in self.scene.channel.gains
+            ]
+            gains = [broadcast.gains(taps) for taps in channel]
+            capacities = np.log1p(np.abs(gains) ** 2 / self.scene.noise_power).mean(axis=1)
+            snr_db = 10 * np.log10(np.expm1(capacities) + 1e-30)
+            spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate)
+            self._heads[config.head] = broadcast, [1 - loss(CONVOLUTIONAL, db) for db in spare_db]
+        return self._heads[config.head]
