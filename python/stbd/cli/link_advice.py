@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterable
 from typing import Any
 
-from ..channels import Channel, Impairments
+from ..channels import Channel
 from ..channels.impairments import RANGES
 from ..errors import BadInput, MethodFailed
 from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
@@ -16,15 +16,14 @@ from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS
 from ..precoding import METHODS
-from ..study.goodput import search
 from ..study.goodput.air import Scene
 from ..study.goodput.model import Prediction
+from ..study.goodput.search import CHOSEN, Choice, choose
 from . import flags
 from .output import cell, print_table
 from .units import add_quantity
 
 _DEFAULT = LinkConfig()
-_CHOSEN = ("method", "block_len", "redundancy", "frame_len", "head")
 _ANY_SIZES = {"method": "stmmse", "block_len": 16, "redundancy": 1, "frame_len": _DEFAULT.frame_len}
 _LEAST_GOODPUT = 1e-3  # bit/symbol
 
@@ -44,15 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-link", metavar="FILE", help="write the recommended link to a link file")
 
     add = parser.add_argument_group("what the link meets, as in loopback").add_argument
-    *span, unit = RANGES["doppler"]
-    add_quantity(add, "--doppler", unit, tuple(span), default=0.0, help="maximum Doppler shift")
-    span = (0, 1e3 * MAX_FEEDBACK_DELAY)
-    text = "added to reports' age"
-    add_quantity(add, "--feedback-delay", "ms", span, (0.1, math.inf), default=0.0, help=text)
+    text = "maximum Doppler shift"
+    add_quantity(add, "--doppler", "Hz", RANGES["doppler"][:2], default=0.0, help=text)
+    delays, text = (0, 1e3 * MAX_FEEDBACK_DELAY), "added to reports' age"
+    add_quantity(add, "--feedback-delay", "ms", delays, (0.1, math.inf), default=0.0, help=text)
     add("--no-prediction", action="store_true", help="design on the latest report as it stands")
-    text = f"each user's data, over which a start-up is shared (default: {Scene.file_bytes})"
-    span = (1, MAX_RANDOM_BYTES)
-    add_quantity(add, "--bytes", "B", span, default=Scene.file_bytes, metavar="N", help=text)
+    sizes, text = (1, MAX_RANDOM_BYTES), f"data for each user (default: {Scene.file_bytes})"
+    add_quantity(add, "--bytes", "B", sizes, default=Scene.file_bytes, metavar="N", help=text)
     parser.set_defaults(link=None, schedule=None)
 
 
@@ -84,7 +81,7 @@ def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
-def _choose(args: argparse.Namespace, channel: Channel) -> tuple[search.Choice, list[str]]:
+def _choose(args: argparse.Namespace, channel: Channel) -> tuple[Choice, list[str]]:
     scene = Scene(
         channel,
         real_number("a link's SNR", args.snr, -50, 200),
@@ -96,8 +93,8 @@ def _choose(args: argparse.Namespace, channel: Channel) -> tuple[search.Choice, 
     )
     sizes = _ANY_SIZES | given(args, ("frame_len",))
     base = flags.link_config(argparse.Namespace(**vars(args) | sizes), channel)
-    fixed = given(args, _CHOSEN)
-    choice = search.choose(scene, base, [args.method] if args.method else list(METHODS), fixed)
+    fixed = given(args, CHOSEN)
+    choice = choose(scene, base, [args.method] if args.method else list(METHODS), fixed)
     if choice.best.mean < _LEAST_GOODPUT:
         raise BadInput("hardly a packet would arrive")
     return choice, []
@@ -106,9 +103,10 @@ def _choose(args: argparse.Namespace, channel: Channel) -> tuple[search.Choice, 
 def _describe(link: Prediction) -> dict[str, Any]:
     users = enumerate(zip(link.goodput[0], link.sinr_db[0], strict=True))
     return {
-        **{name: getattr(link.config, name) for name in (*_CHOSEN, "block_period")},
+        **{name: getattr(link.config, name) for name in (*CHOSEN, "block_period")},
         "goodput": link.goodput[0].sum(),
-        "mean_goodput": link.mean if len(link.goodput) > 1 else math.nan,
+        "goodput_by_draw": link.goodput.sum(axis=1),
+        "rough": link.rough,
         "users": [{"user": k, "goodput": rate, "sinr_db": db} for k, (rate, db) in users],
     }
 
@@ -119,7 +117,7 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
     if not args.save_link:
         names = [field.name for field in dataclasses.fields(config) if field.name != "taps"]
         values = {name: getattr(config, name) for name in names}
-        values = {n: v for n, v in values.items() if v != getattr(_DEFAULT, n) or n in _CHOSEN[:4]}
+        values = {n: v for n, v in values.items() if v != getattr(_DEFAULT, n) or n in CHOSEN[:4]}
         values["taps"] = args.taps
     values |= {"channel": args.channel, "snr": args.snr}
     values |= given(args, ("delay_spread", "axes"))
@@ -142,18 +140,20 @@ def print_advice(report: dict[str, Any], args: argparse.Namespace) -> None:
             f"The whole link, with {motion}, {args.feedback_delay:g} ms of feedback delay and "
             f"{args.bytes / 1000:g} kB for each user:\n"
         )
-        headings = ["method", "block", "redundancy", "frame", "SINR", "goodput", "mean"]
-        columns = len(headings) if args.doppler else -1
-        print_table(headings[:columns], [_row(each)[:columns] for each in report["links"].values()])
-        mean = f" The mean is over {search.DRAWS} draws of the fading." if args.doppler else ""
-        print(f"\nGoodput is the users' sum in bit/symbol, and SINR their mean in dB.{mean}")
+        headings = ["method", "block", "redundancy", "frame", "head", "SINR", "goodput"]
+        print_table(headings, [_row(each) for each in report["links"].values()])
+        print("\nGoodput is the users' sum in bit/symbol, and SINR their mean in dB.")
+        if any(each["rough"] for each in report["links"].values()):
+            print("A figure with ~ rests on the early part of the fading.")
+        for other in link["goodput_by_draw"][1:]:
+            print(f"Under another draw of the fading, {link['method']} has {other:.2f}.")
     for method, reason in report["no_link"].items():
         if method not in report["infeasible"]:
             print(f"No link with {method}: {reason}")
     for note in report["notes"]:
         print(note)
     if link:
-        chosen = _CHOSEN if link["head"] != _DEFAULT.head else _CHOSEN[:-1]
+        chosen = CHOSEN if link["head"] != _DEFAULT.head else CHOSEN[:-1]
         words = " ".join(f"--{name.replace('_', '-')} {link[name]}" for name in chosen)
         speed = link["goodput"] * args.symbol_rate / 1e6
         print(f"\nRecommended: {words} ({link['goodput']:.2f} bit/symbol, {speed:.3g} Mbit/s)")
@@ -162,5 +162,5 @@ def print_advice(report: dict[str, Any], args: argparse.Namespace) -> None:
 
 def _row(link: dict[str, Any]) -> list[object]:
     sinr_db = sum(user["sinr_db"] for user in link["users"]) / len(link["users"])
-    figures = (cell(link[name], ".2f") for name in ("goodput", "mean_goodput"))
-    return [*(link[name] for name in _CHOSEN[:4]), cell(sinr_db, ".1f"), *figures]
+    goodput = "~" * link["rough"] + cell(link["goodput"], ".2f")
+    return [*(link[name] for name in CHOSEN), cell(sinr_db, ".1f"), goodput]

@@ -108,7 +108,7 @@ def _sinr_db(
     channels: list[np.ndarray],
     noise: np.ndarray,
 ) -> list[float]:
-    """Send `probes` (K, n·B) through each of `channels`, with no noise, and then count the noise."""
+    """Send `probes` (K, n·B) through each of `channels`, and count `noise` (K,) on top."""
     sent = precoder(probes)
     sent = np.concatenate([np.zeros((len(sent), config.taps - 1), np.complex64), sent], axis=1)
     heard = np.array([dsp.mimo_fir(sent, taps) for taps in channels])

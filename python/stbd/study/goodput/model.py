@@ -16,6 +16,7 @@ from .transfer import Delivery, deliver, loss
 
 EXACT_FRAMES = 160
 """Enough for the default file in the shortest frames, at a usual SNR."""
+_HEADER_MARGIN_DB = 1.2  # for the noise in its gains and its phase; measured in loopback
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,12 @@ class Prediction:
     goodput: np.ndarray
     """In bit/symbol."""
     sinr_db: np.ndarray
+    rough: bool
+    """Whether most of the transfer lies past the frames whose fading was followed."""
+
+    @property
+    def draws(self) -> int:
+        return len(self.goodput)
 
     @property
     def mean(self) -> float:
@@ -34,7 +41,7 @@ class Prediction:
 
 
 class Model:
-    """For links that differ only in method, sizes of block and frame, and head."""
+    """It remembers its work, so its links may differ only in method, sizes and head."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
@@ -49,7 +56,9 @@ class Model:
             if key not in self._deliveries:
                 course, head = self._course(config, key[1]), self._head(config)
                 self._deliveries[key] = deliver(self.scene, config, course, *head, frames)
-        return Prediction(config, *np.swapaxes([self._deliveries[key] for key in keys], 0, 1))
+        goodput, sinr_db, needed = zip(*(self._deliveries[key] for key in keys), strict=True)
+        rough = bool(self.scene.doppler) and needed[0] > 2 * frames
+        return Prediction(config, np.array(goodput), np.array(sinr_db), rough)
 
     def heard(self, config: LinkConfig) -> list[float]:
         """The share of frames whose head each user decodes."""
@@ -73,6 +82,6 @@ class Model:
             gains = [broadcast.gains(taps) for taps in channel]
             capacities = np.log1p(np.abs(gains) ** 2 / self.scene.noise_power).mean(axis=1)
             snr_db = 10 * np.log10(np.expm1(capacities) + 1e-30)
-            spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate)
+            spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate) - _HEADER_MARGIN_DB
             self._heads[config.head] = broadcast, [1 - loss(CONVOLUTIONAL, db) for db in spare_db]
         return self._heads[config.head]

@@ -1,8 +1,9 @@
-"""Chooses each method's block length, redundancy and frame length, and then the method."""
+"""Chooses each method's block length, redundancy, frame length and head, and then the method."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 from ...errors import BadInput, MethodFailed
 from ...long_work import interruptibly, ticking
@@ -11,29 +12,32 @@ from ...precoding import BUILT_IN, METHODS, redundancy_for
 from .air import Scene
 from .model import EXACT_FRAMES, Model, Prediction
 
-DRAWS = 3
-"""Of the fading, for a choice that does not rest on one draw's luck."""
+CHOSEN = ("method", "block_len", "redundancy", "frame_len", "head")
 
 _BLOCK_LENS = (16, 32, 64, 128, 256, 512, 1024)
 _FRAME_LENS = (4096, 6144, 8192, 12288, 16384, 24576, 32768, 49152, 65536)
 _FIRST_BLOCK_LEN = 128
 # The work of a design with a null space grows as B³, and under motion it is done over and over.
 _LONGEST_DENSE_BLOCK = {"still": 256, "moving": 128}
-_JOINT_HANDICAP = 0.98  # for the design that every user has to repeat
+_PLAIN = "stmmse"  # serves every size on every waveform, at little cost
+_HANDICAP, _JOINT_HANDICAP = 0.99, 0.98  # of the others, and of a design that each user repeats
 _LATENCY_HANDICAP = 0.007  # a frame or a block twice as long must gain 0.5%
-_CONTENDER = 0.9  # of the best goodput; the other methods get less of the search's time
-_ROUGH_FRAMES = 24
-_WELL_HEARD, _BARELY_HEARD = 0.99, 0.1
+_WELL_HEARD, _BARELY_HEARD = 0.99, 0.1  # shares of frames
+
+_DRAWS = 2  # of the fading, so that a choice does not rest on one draw's luck
+_OUTCLASSED = 0.6  # of the best goodput; such a method is followed through few frames
+_FEW_FRAMES = 12
 # In K·Br·(K·L)² operations, those of a banded solve.
 _MOST_WORK = {"banded": 2e8, "dense": 1e7}
-_WORK_IN_A_COURSE = 1e9
+_WORK_IN_A_TRIAL, _WORK_IN_THE_ANSWER = 2e8, 2e9
 
-Sizes = dict[str, Any]
-"""The fields in which a link differs from the base."""
+Setting = dict[str, Any]
+"""The fields in CHOSEN."""
+Ranges = Mapping[str, Sequence[Any]]
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
+    method: str
     links: dict[str, Prediction]
     """Each method's best."""
     refused: dict[str, str]
@@ -41,138 +45,119 @@ class Choice:
 
     @property
     def best(self) -> Prediction:
-        most = max(len(link.goodput) for link in self.links.values())
-        return max((link for link in self.links.values() if len(link.goodput) == most), key=_merit)
+        return self.links[self.method]
 
 
 def choose(
     scene: Scene, base: LinkConfig, methods: Sequence[str], fixed: Mapping[str, Any]
 ) -> Choice:
-    """The best links that differ from `base` in none of the settings in `fixed`.
+    """The best links that are `base` but for CHOSEN, and keep the settings in `fixed`.
 
     Raises BadInput if there are none.
     """
     return _Search(scene, base, fixed).run(methods)
 
 
-def _merit(link: Prediction | None) -> float:
-    if link is None:
-        return -1.0
-    config = link.config
-    handicap = _JOINT_HANDICAP if METHODS[config.method].joint else 1.0
-    return link.mean * handicap * (config.frame_len * config.block_len) ** -_LATENCY_HANDICAP
-
-
 class _Search:
     def __init__(self, scene: Scene, base: LinkConfig, fixed: Mapping[str, Any]) -> None:
-        self._model, self._fixed = Model(scene), fixed
-        self._still = Model(replace(scene, doppler=0.0)) if scene.doppler else self._model
-        self._base = self._with_head(base)
+        self._base, self._fixed, self._moves = base, fixed, bool(scene.doppler)
+        self._model = Model(scene)
+        self._still = Model(replace(scene, doppler=0.0)) if self._moves else self._model
+        self._heads = self._useful_heads()
         self._refused: dict[str, str] = {}
 
     def run(self, methods: Sequence[str]) -> Choice:
         links = {}
         for method in ticking(methods, " methods"):
-            if link := self._on_a_still_channel(method, is_alone=len(methods) == 1):
-                links[method] = link
-        if links and self._model.scene.doppler:
+            if link := self._first_link(method, must=len(methods) == 1 or method == _PLAIN):
+                links[method] = self._climb(link, self._ranges(method), self._when_still)
+        if links and self._moves:
             links = self._in_motion(links)
         if not links:
-            raise BadInput(self._refused.get("stmmse") or next(iter(self._refused.values())))
-        return Choice(links, {m: why for m, why in self._refused.items() if m not in links})
+            raise BadInput(self._refused.get(_PLAIN) or next(iter(self._refused.values())))
+        best = max(links.values(), key=lambda link: (link.draws, _merit(link)))
+        if self._moves:
+            best = self._when_moving(_setting(best), _DRAWS, _WORK_IN_THE_ANSWER) or best
+        refused = {method: why for method, why in self._refused.items() if method not in links}
+        return Choice(best.config.method, links | {best.config.method: best}, refused)
 
-    def _with_head(self, base: LinkConfig) -> LinkConfig:
-        """The shortest head that every user hears."""
-        for head in [base.head] if "head" in self._fixed else base.wave.heads:
-            base = replace(base, head=head)
-            if min(heard := self._model.heard(base)) > _WELL_HEARD:
+    def _useful_heads(self) -> list[str]:
+        """Those that every user hears, up to the first that none misses."""
+        heads = []
+        for head in [self._fixed["head"]] if "head" in self._fixed else self._base.wave.heads:
+            heard = self._model.heard(replace(self._base, head=head))
+            heads += [head] * (min(heard) > _BARELY_HEARD)
+            if min(heard) > _WELL_HEARD:
                 break
-        if min(heard) < _BARELY_HEARD:
+        if not heads:
             raise BadInput(
-                f"user {heard.index(min(heard))} has too little signal to decode a {base.head} "
+                f"user {heard.index(min(heard))} has too little signal to decode even a {head} "
                 "head, which is sent without beamforming"
             )
-        return base
+        return heads
 
-    def _on_a_still_channel(self, method: str, is_alone: bool) -> Prediction | None:
-        """Sizes are cheap to try here, since a design lasts for ever."""
+    def _first_link(self, method: str, must: bool) -> Prediction | None:
+        """With the least redundancy that works. Unless it `must`, it shuns what takes long."""
         ranges = self._ranges(method)
-        first = min(ranges["block_len"], key=lambda size: abs(size - _FIRST_BLOCK_LEN))
-        sizes = {"method": method, "block_len": first, "frame_len": self._base.frame_len}
+        setting = {"method": method, "frame_len": self._base.frame_len, "head": self._heads[-1]}
+        block_lens = sorted(ranges["block_len"], key=lambda size: abs(size - _FIRST_BLOCK_LEN))
         for redundancy in ranges["redundancy"]:
-            sizes["redundancy"] = redundancy
-            if not (is_alone or method == "stmmse" or self._is_affordable(sizes)):
-                self._refused[method] = f"{method} would take too long to model at this size"
-                return None
-            if link := self._predict(self._still, sizes):
-                return self._climb(link, ranges, lambda sizes: self._predict(self._still, sizes))
+            settings = [setting | {"block_len": b, "redundancy": redundancy} for b in block_lens]
+            first = next(filter(self._is_affordable, settings), settings[0] if must else None)
+            if first is None:
+                self._refused.setdefault(method, "a channel this large takes too long to model")
+            elif link := self._when_still(first):
+                return link
         return None
 
     def _in_motion(self, still: dict[str, Prediction]) -> dict[str, Prediction]:
-        """The frame length that suits the leader suits the others, so only a leader climbs."""
-
-        def thoroughly(sizes: Sizes) -> Prediction | None:
-            return self._predict(self._model, sizes, DRAWS)
-
-        def with_frames_of(frame_len: int, link: Prediction) -> Sizes:
-            """A short frame has no room for the pilots of a long block."""
-            sizes = _sizes(link.config) | {"frame_len": frame_len}
-            start = self._predict(self._still, sizes) or link
-            ranges = self._ranges(link.config.method, but={"frame_len"})
-            best = self._climb(start, ranges, lambda sizes: self._predict(self._still, sizes))
-            return _sizes(best.config)
-
+        """Every frame needs a design now. So only a method that takes the lead is climbed."""
         links: dict[str, Prediction] = {}
-        ranked = sorted(
-            still.values(), key=lambda link: (_is_dense(link.config.method), -link.mean)
-        )
-        frame_len = self._base.frame_len
-        for link in ticking(ranked, " methods"):
-            sizes, leader = (
-                with_frames_of(frame_len, link),
-                max(links.values(), key=_merit, default=None),
+        leader, most = None, max(link.mean for link in still.values())
+        thoroughly = partial(self._when_moving, draws=_DRAWS)
+        for start in ticking(sorted(still.values(), key=_merit, reverse=True), " methods"):
+            method, frame_len = (
+                start.config.method,
+                (leader.config if leader else self._base).frame_len,
             )
-            if link.mean < _CONTENDER * ranked[0].mean * _CONTENDER:
-                moving = self._predict(self._model, sizes, frames=_ROUGH_FRAMES)
-            else:
-                moving = self._predict(self._model, sizes)
-            if moving and (not leader or moving.mean > _CONTENDER * leader.goodput[0].sum()):
-                moving = thoroughly(sizes)
-            if moving and _merit(moving) > _merit(leader):
-                moving = self._climb(moving, self._ranges(link.config.method), thoroughly)
-                frame_len = moving.config.frame_len
-            if moving:
-                links[link.config.method] = moving
+            ranges = self._ranges(method)
+            # A short frame has no room for the pilots of a long block.
+            start = self._when_still(_setting(start) | {"frame_len": frame_len}) or start
+            setting = _setting(self._climb(start, ranges | {"frame_len": ()}, self._when_still))
+            if leader and start.mean < _OUTCLASSED * most:
+                link = self._when_moving(setting, work=0)
+            elif (link := self._when_moving(setting)) and _leads(link, leader):
+                link = thoroughly(setting)
+                if link and _leads(link, leader):
+                    link = leader = self._climb(link, _sturdier(ranges, link), thoroughly)
+            if link:
+                links[method] = link
         return {method: links[method] for method in still if method in links}
 
-    def _ranges(self, method: str, but: Collection[str] = ()) -> dict[str, Sequence[int]]:
+    def _ranges(self, method: str) -> dict[str, Sequence[Any]]:
         taps = self._base.taps
-        longest = _LONGEST_DENSE_BLOCK["moving" if self._model.scene.doppler else "still"]
+        longest = _LONGEST_DENSE_BLOCK["moving" if self._moves else "still"]
         redundancies = (1, (taps + 3) // 4, (taps + 1) // 2, taps, 2 * taps)
-        ranges: dict[str, Sequence[int]] = {
+        ranges: dict[str, Sequence[Any]] = {
             "frame_len": _FRAME_LENS,
             "block_len": [size for size in _BLOCK_LENS if size <= longest or not _is_dense(method)],
             "redundancy": sorted({redundancy_for(method, taps, each) for each in redundancies}),
+            "head": self._heads,
         }
-        return {
-            name: [self._fixed[name]] if name in self._fixed else values
-            for name, values in ranges.items()
-            if name not in but
-        }
+        return ranges | {name: [self._fixed[name]] for name in ranges if name in self._fixed}
 
     def _climb(
-        self,
-        best: Prediction,
-        ranges: Mapping[str, Sequence[int]],
-        predict: Callable[[Sizes], Prediction | None],
+        self, best: Prediction, ranges: Ranges, predict: Callable[[Setting], Prediction | None]
     ) -> Prediction:
-        """Step along each of `ranges` for as long as that gains."""
+        """Step along each of `ranges`, for as long as that gains."""
 
         def step(name: str, direction: int) -> Prediction | None:
-            now = getattr(best.config, name)
-            beyond = [value for value in ranges[name][::direction] if (value - now) * direction > 0]
-            sizes = _sizes(best.config) | {name: value for value in beyond[:1]}
-            return predict(sizes) if beyond and self._is_affordable(sizes) else None
+            setting, values = _setting(best), ranges[name]
+            place = values.index(setting[name]) + direction if setting[name] in values else -1
+            if not 0 <= place < len(values):
+                return None
+            setting[name] = values[place]
+            return predict(setting) if self._is_affordable(setting) else None
 
         start = None
         while best is not start:
@@ -183,27 +168,61 @@ class _Search:
                         best = link
         return best
 
-    def _predict(
-        self, model: Model, sizes: Sizes, draws: int = 1, frames: int = EXACT_FRAMES
+    def _when_still(self, setting: Setting) -> Prediction | None:
+        return self._predict(self._still, setting, 1, EXACT_FRAMES)
+
+    def _when_moving(
+        self, setting: Setting, draws: int = 1, work: float = _WORK_IN_A_TRIAL
     ) -> Prediction | None:
-        if model.scene.doppler:
-            affordable = int(_WORK_IN_A_COURSE / self._work(sizes))
-            frames = min(frames, max(affordable, _ROUGH_FRAMES // 2))
+        # One count for all block lengths, so that they meet the same fading.
+        frames = int(work / self._work(_FIRST_BLOCK_LEN))
+        return self._predict(
+            self._model, setting, draws, min(max(frames, _FEW_FRAMES), EXACT_FRAMES)
+        )
+
+    def _predict(
+        self, model: Model, setting: Setting, draws: int, frames: int
+    ) -> Prediction | None:
         try:
-            config = replace(self._base, **sizes)
+            config = replace(self._base, **setting)
             return interruptibly(lambda: model.predict(config, draws, frames))
         except MethodFailed:
             raise
         except BadInput as error:
-            self._refused.setdefault(sizes["method"], str(error))
+            self._refused.setdefault(setting["method"], str(error))
             return None
 
-    def _work(self, sizes: Sizes) -> int:
+    def _work(self, sent_len: int) -> int:
         users, taps = self._base.users, self._base.taps
-        return int(users * (sizes["block_len"] + sizes["redundancy"] + taps) * (users * taps) ** 2)
+        return users * (sent_len + taps) * (users * taps) ** 2
 
-    def _is_affordable(self, sizes: Sizes) -> bool:
-        return self._work(sizes) <= _MOST_WORK["dense" if _is_dense(sizes["method"]) else "banded"]
+    def _is_affordable(self, setting: Setting) -> bool:
+        most = _MOST_WORK["dense" if _is_dense(setting["method"]) else "banded"]
+        return self._work(setting["block_len"] + setting["redundancy"]) <= most
+
+
+def _merit(link: Prediction) -> float:
+    config = link.config
+    handicap = _JOINT_HANDICAP if METHODS[config.method].joint else _HANDICAP
+    handicap = 1.0 if config.method == _PLAIN else handicap
+    return link.mean * handicap * (config.frame_len * config.block_len) ** -_LATENCY_HANDICAP
+
+
+def _leads(link: Prediction, leader: Prediction | None) -> bool:
+    """On the draws that both have met."""
+    return leader is None or _merit(link) > _merit(
+        replace(leader, goodput=leader.goodput[: link.draws])
+    )
+
+
+def _sturdier(ranges: Ranges, link: Prediction) -> Ranges:
+    """Motion seldom calls for a longer block or less redundancy than a still channel does."""
+    config = link.config
+    return {
+        "frame_len": ranges["frame_len"],
+        "block_len": [size for size in ranges["block_len"] if size <= config.block_len],
+        "redundancy": [size for size in ranges["redundancy"] if size >= config.redundancy],
+    }
 
 
 def _is_dense(method: str) -> bool:
@@ -211,6 +230,5 @@ def _is_dense(method: str) -> bool:
     return METHODS[method].needs_null_space or method not in BUILT_IN
 
 
-def _sizes(config: LinkConfig) -> Sizes:
-    names = "method", "block_len", "redundancy", "frame_len"
-    return {name: getattr(config, name) for name in names}
+def _setting(link: Prediction) -> Setting:
+    return {name: getattr(link.config, name) for name in CHOSEN}

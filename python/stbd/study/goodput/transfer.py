@@ -29,10 +29,11 @@ def loss(rates: Rates, spare_db: float) -> float:
 
 
 class Delivery(NamedTuple):
-    """Each (K,), over the frames that carried that user's file."""
+    """Figures are (K,), each over the frames that carried that user's file."""
 
     goodput: np.ndarray
     sinr_db: np.ndarray
+    frames: float
 
 
 class _User:
@@ -112,6 +113,7 @@ def deliver(
     return Delivery(
         np.array([8 * (scene.file_bytes - user.owed) / (user.end or time) for user in users]),
         np.array([10 * math.log10(user.frames / user.error) for user in users]),
+        sent,
     )
 
 
