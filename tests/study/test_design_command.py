@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -6,11 +7,15 @@ import pytest
 from gnuradio.stbd.channels import draw_taps, open_channel
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.study import advice
+from gnuradio.stbd.study.goodput import search
+
+SIZES = "method", "block-len", "redundancy"
 
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
     monkeypatch.setattr(advice, "_BLOCK_LENS", (16, 32))
+    monkeypatch.setattr(search, "_FRAME_LENS", ())
 
 
 @pytest.fixture
@@ -24,7 +29,7 @@ def design(tmp_path, capsys):
 
     def run(taps, *flags, status=0):
         np.save(tmp_path / "taps.npy", taps)
-        arguments = ["design", tmp_path / "taps.npy", "--block-len", 16, *flags]
+        arguments = ["design", tmp_path / "taps.npy", "--block-len", 16, "--bytes", 1, *flags]
         assert main(list(map(str, arguments))) == status
         out, err = capsys.readouterr()
         return json.loads(out) if "--json" in flags else out + err
@@ -85,7 +90,7 @@ def test_the_recommendation_is_near_the_best_and_can_be_run(design, taps):
     chosen = report["recommended"]
     assert chosen["one_gain_sum_rate"] >= 0.89 * report["best"]["one_gain_sum_rate"]
     assert chosen["method"] in ("jpbd", "stzf", "stmmse")
-    flags = design(taps).split("Recommended: ")[1].split(" (")[0].split()
+    flags = [f"--{name}={chosen[name.replace('-', '_')]}" for name in SIZES]
     assert design(taps, *flags, "--json")["users"] == chosen["users"]
 
 
@@ -122,7 +127,7 @@ def test_a_user_who_is_switched_off_is_shown_so(design, taps):
     taps[1] *= 1e-3
     user = design(taps, "--snr", 10, "--json")["users"][1]
     assert (user["energy_share"], user["predicted_sinr_db"], user["limited_by"]) == (0, None, None)
-    assert "with user 1 off" in design(taps, "--snr", 10)
+    assert re.search(r" 1 +0% .* off ", design(taps, "--snr", 10))
 
 
 def test_path_loss_in_the_file_is_pointed_out(design, taps):
@@ -154,9 +159,14 @@ def test_the_plot_is_written(design, taps, tmp_path):
     [
         ((3, 2, 4), [], "antennas"),
         ((2, 4, 3, 2), [], "shape"),
-        ((2, 2, 9), ["--method", "jpbd"], "jpbd"),
+        ((2, 2, 9), ["--method", "jpbd"], "works with method stmmse"),
         ((2, 4, 4), ["--snr", "nan"], "--snr"),
         ((2, 4, 4), ["--block-len", 0], "block"),
+        ((2, 4, 4), ["--frame-len", 100], "frame_len"),
+        ((2, 4, 4), ["--doppler", -1], "--doppler"),
+        ((2, 4, 4), ["--mcs", "fast"], "mcs"),
+        ((2, 4, 4), ["--waveform", 1, "--head", "long"], "long head"),
+        ((2, 4, 4), ["--snr", -40, "--save-link", "link.toml"], "too little signal"),
         ((2, 4, 4), ["--plot", "channel.doc"], ".png"),
         ((2, 4, 4), ["--plot", "nowhere/channel.png"], "folder nowhere"),
     ],

@@ -139,7 +139,7 @@ class _Search:
         longest = _LONGEST_DENSE_BLOCK["moving" if self._moves else "still"]
         redundancies = (1, (taps + 3) // 4, (taps + 1) // 2, taps, 2 * taps)
         ranges: dict[str, Sequence[Any]] = {
-            "frame_len": _FRAME_LENS,
+            "frame_len": sorted({self._base.frame_len, *_FRAME_LENS}),
             "block_len": [size for size in _BLOCK_LENS if size <= longest or not _is_dense(method)],
             "redundancy": sorted({redundancy_for(method, taps, each) for each in redundancies}),
             "head": self._heads,

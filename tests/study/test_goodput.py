@@ -1,0 +1,105 @@
+"""The link that `stbd design` recommends, against the link itself."""
+
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd.channels import Air, Impairments, open_channel
+from gnuradio.stbd.cli.main import main
+from gnuradio.stbd.link.link_file import load_link
+from gnuradio.stbd.study import advice
+from gnuradio.stbd.study.goodput import air
+from gnuradio.stbd.study.goodput.model import Model
+
+CHANNEL = open_channel("paper", seed=20)
+PLAIN = {"method": "stmmse", "block_len": 128}
+
+
+@pytest.fixture
+def stbd(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(advice, "_BLOCK_LENS", ())
+
+    def run(command):
+        assert main(shlex.split(command.removeprefix("stbd "))) == 0
+        out = capsys.readouterr().out
+        return json.loads(out) if "--json" in command else out
+
+    return run
+
+
+def predicted(scene=None, **link):
+    model = Model(air.Scene(CHANNEL, 25, file_bytes=200_000, **scene or {}))
+    return model.predict(LinkConfig(**PLAIN | link)).mean
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--method jpbd --block-len 32 --waveform 1 --sps 1 --snr 18 --save-link 'my link.toml'",
+        "--method stmmse --block-len 128 --frame-len 8192 --doppler 8 --feedback-delay 3 --snr 25",
+    ],
+)
+def test_the_printed_command_delivers_what_was_predicted(stbd, flags):
+    link = stbd(f"design paper --seed 21 --bytes 200k --redundancy 1 {flags} --json")["link"]
+    ran = stbd(f"{link['command']} --json")
+    assert (ran["method"], ran["block_period"]) == (link["method"], link["block_period"])
+    for field, tolerance in ("goodput", {"rel": 0.1}), ("sinr_db", {"abs": 1.5}):
+        measured = [user[field] for user in ran["users"]]
+        assert [user[field] for user in link["users"]] == pytest.approx(measured, **tolerance)
+
+
+def test_the_fading_is_that_of_the_simulated_air():
+    """Impulses from one antenna show its taps."""
+    simulated = Air(CHANNEL, sps=1, symbol_rate=1e4, impairments=Impairments(doppler=5), seed=9)
+    impulse = np.zeros((4, 4000), np.complex64)
+    impulse[0, 3000] = 1
+    heard = np.array(simulated.process(impulse))[:, 3000:3009]
+    first, second = (air.Air(air.Scene(CHANNEL, 25, 5, seed=9), draw).gains(0.3) for draw in (0, 1))
+    assert heard == pytest.approx(first[:, 0], abs=0.02)
+    assert heard != pytest.approx(second[:, 0], abs=0.2)
+
+
+def test_each_burden_lowers_the_goodput():
+    moving = {"doppler": 8, "feedback_delay": 3e-3}
+    scenes = {}, {"feedback_delay": 3e-3}, moving, moving | {"prediction": False}
+    goodputs = [predicted(scene) for scene in scenes]
+    assert all(np.diff(goodputs) < -0.1)
+    for link in {"waveform": 1}, {"head": "long"}, {"block_len": 32}, {"mcs": "16qam-1/2"}:
+        assert predicted(**link) < 0.95 * goodputs[0]
+    assert predicted(mcs="4096qam-5/6") < 1e-3
+
+
+def test_the_link_file_holds_the_choice_and_what_was_fixed(stbd):
+    text = stbd("design paper --antennas 2 --frame-len 5000 --carrier 915M --save-link link.toml")
+    link = load_link("link.toml")
+    assert (link.antennas, link.taps, link.frame_len, link.carrier) == (2, 16, 5000, 915e6)
+    assert f"Recommended: --method {link.method} --block-len {link.block_len} " in text
+    assert "Run it with: stbd loopback --link link.toml --channel paper --snr 30\n" in text
+
+
+def test_frames_shorten_for_fast_users_and_heads_lengthen_for_weak_ones(stbd):
+    def chosen(flags):
+        return stbd(f"design paper --method stmmse --block-len 128 --redundancy 1 {flags} --json")
+
+    assert chosen("--bytes 10M")["link"]["frame_len"] > 20_000
+    assert chosen("--bytes 100k --doppler 30")["link"]["frame_len"] < 8000
+    assert chosen("--snr -4")["link"]["head"] == "long"
+    hopeless = chosen("--snr -4 --waveform 1")
+    assert hopeless["link"] is None
+    assert "too little signal" in hopeless["notes"][0]
+
+
+def test_a_refusal_names_a_method_that_works():
+    with pytest.raises(BadInput) as refusal:
+        LinkConfig(antennas=2, users=2)
+    method = re.search(r"works with method (\w+)", str(refusal.value))[1]
+    assert predicted_for_two(method) > 5
+
+
+def predicted_for_two(method):
+    scene = air.Scene(open_channel("paper", 2, 2), 25)
+    return Model(scene).predict(LinkConfig(antennas=2, users=2, method=method)).mean
