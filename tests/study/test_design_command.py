@@ -163,6 +163,7 @@ def test_the_plot_is_written(design, taps, tmp_path):
         ((2, 4, 4), ["--snr", "nan"], "--snr"),
         ((2, 4, 4), ["--block-len", 0], "block"),
         ((2, 4, 4), ["--frame-len", 100], "frame_len"),
+        ((2, 4, 4), ["--save-link", "nowhere/link.toml"], "folder nowhere"),
         ((2, 4, 4), ["--doppler", -1], "--doppler"),
         ((2, 4, 4), ["--mcs", "fast"], "mcs"),
         ((2, 4, 4), ["--waveform", 1, "--head", "long"], "long head"),

@@ -5,6 +5,7 @@ import dataclasses
 import math
 import shlex
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from ..channels import Channel
@@ -55,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check(args: argparse.Namespace) -> None:
     """Refuse the flags that no channel could make good."""
+    if args.save_link and not (folder := Path(args.save_link).parent).is_dir():
+        raise BadInput(f"--save-link needs the folder {folder}, which does not exist")
     names = "frame_len", "head", "taps", "sps", "mcs", "waveform", "symbol_rate"
     LinkConfig(antennas=1, users=1, method="stmmse", **given(args, names))
 

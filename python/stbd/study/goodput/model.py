@@ -9,7 +9,7 @@ import numpy as np
 from ...phy.broadcast import Broadcast
 from ...phy.config import LinkConfig
 from ...phy.header import header_format
-from ...phy.mcs import CONVOLUTIONAL
+from ...phy.mcs import CONVOLUTIONAL, ladder
 from .air import Scene, Window
 from .course import Served, follow
 from .transfer import Delivery, deliver, loss
@@ -33,6 +33,12 @@ class Prediction:
     @property
     def draws(self) -> int:
         return len(self.goodput)
+
+    @property
+    def is_decodable(self) -> bool:
+        """Whether any user's SINR reaches the lowest that the link has a code for."""
+        thresholds_db, _ = ladder(self.config.wave.rates, self.config.layout.data_len)
+        return bool(self.sinr_db[0].max() >= thresholds_db[0])
 
     @property
     def mean(self) -> float:

@@ -26,10 +26,10 @@ _WELL_HEARD, _BARELY_HEARD = 0.99, 0.1  # shares of frames
 
 _DRAWS = 2  # of the fading, so that a choice does not rest on one draw's luck
 _OUTCLASSED = 0.6  # of the best goodput; such a method is followed through few frames
-_FEW_FRAMES = 12
-# In K·Br·(K·L)² operations, those of a banded solve.
-_MOST_WORK = {"banded": 2e8, "dense": 1e7}
-_WORK_IN_A_TRIAL, _WORK_IN_THE_ANSWER = 2e8, 2e9
+_FEW_FRAMES, _TRIAL_FRAMES = 12, 96
+# In K·Br·(K·L)² operations, those of a banded solve. MMSE methods tend to win, so they get most.
+_MOST_WORK = {"mmse": 4e8, "banded": 6e7, "dense": 1e7}
+_WORK_IN_A_TRIAL = 2e8
 
 Setting = dict[str, Any]
 """The fields in CHOSEN."""
@@ -77,7 +77,10 @@ class _Search:
             raise BadInput(self._refused.get(_PLAIN) or next(iter(self._refused.values())))
         best = max(links.values(), key=lambda link: (link.draws, _merit(link)))
         if self._moves:
-            best = self._when_moving(_setting(best), _DRAWS, _WORK_IN_THE_ANSWER) or best
+            frames = self._frames(10 * _WORK_IN_A_TRIAL, EXACT_FRAMES)
+            best = self._predict(self._model, _setting(best), _DRAWS, frames) or best
+        if not best.is_decodable:
+            raise BadInput(f"no user would have an SINR above {best.sinr_db[0].max():.0f} dB")
         refused = {method: why for method, why in self._refused.items() if method not in links}
         return Choice(best.config.method, links | {best.config.method: best}, refused)
 
@@ -125,10 +128,10 @@ class _Search:
             start = self._when_still(_setting(start) | {"frame_len": frame_len}) or start
             setting = _setting(self._climb(start, ranges | {"frame_len": ()}, self._when_still))
             if leader and start.mean < _OUTCLASSED * most:
-                link = self._when_moving(setting, work=0)
+                link = self._predict(self._model, setting, 1, _FEW_FRAMES)
             elif (link := self._when_moving(setting)) and _leads(link, leader):
                 link = thoroughly(setting)
-                if link and _leads(link, leader):
+                if link and link.is_decodable and _leads(link, leader):
                     link = leader = self._climb(link, _sturdier(ranges, link), thoroughly)
             if link:
                 links[method] = link
@@ -171,14 +174,13 @@ class _Search:
     def _when_still(self, setting: Setting) -> Prediction | None:
         return self._predict(self._still, setting, 1, EXACT_FRAMES)
 
-    def _when_moving(
-        self, setting: Setting, draws: int = 1, work: float = _WORK_IN_A_TRIAL
-    ) -> Prediction | None:
-        # One count for all block lengths, so that they meet the same fading.
-        frames = int(work / self._work(_FIRST_BLOCK_LEN))
-        return self._predict(
-            self._model, setting, draws, min(max(frames, _FEW_FRAMES), EXACT_FRAMES)
-        )
+    def _when_moving(self, setting: Setting, draws: int = 1) -> Prediction | None:
+        frames = self._frames(_WORK_IN_A_TRIAL, _TRIAL_FRAMES)
+        return self._predict(self._model, setting, draws, frames)
+
+    def _frames(self, work: float, most: int) -> int:
+        """To follow: one count for all block lengths, so that they meet the same fading."""
+        return min(max(int(work / self._work(_FIRST_BLOCK_LEN)), _FEW_FRAMES), most)
 
     def _predict(
         self, model: Model, setting: Setting, draws: int, frames: int
@@ -197,7 +199,9 @@ class _Search:
         return users * (sent_len + taps) * (users * taps) ** 2
 
     def _is_affordable(self, setting: Setting) -> bool:
-        most = _MOST_WORK["dense" if _is_dense(setting["method"]) else "banded"]
+        method = setting["method"]
+        kind = "mmse" if METHODS[method].depends_on_snr else "banded"
+        most = _MOST_WORK["dense" if _is_dense(method) else kind]
         return self._work(setting["block_len"] + setting["redundancy"]) <= most
 
 

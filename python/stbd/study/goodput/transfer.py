@@ -119,7 +119,7 @@ def deliver(
 
 def _strides(exact: int) -> Iterator[float]:
     """How many frames each modelled one stands for, so that a long transfer takes few."""
-    return ((1 + 8 / exact) ** max(step - exact, 0) for step in range(2 * exact))
+    return ((1 + 16 / exact) ** max(step - exact, 0) for step in range(3 * exact // 2))
 
 
 @lru_cache(maxsize=1024)
