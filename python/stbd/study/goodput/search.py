@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from ...errors import BadInput, MethodFailed
@@ -17,6 +18,7 @@ CHOSEN = ("method", "block_len", "redundancy", "frame_len", "head")
 _BLOCK_LENS = (16, 32, 64, 128, 256, 512, 1024)
 _FRAME_LENS = (4096, 6144, 8192, 12288, 16384, 24576, 32768, 49152, 65536)
 _FIRST_BLOCK_LEN = 128
+_USUAL_FRAME_CYCLES = 0.016  # of the Doppler shift; where the search starts under motion
 # The work of a design with a null space grows as B³, and under motion it is done over and over.
 _LONGEST_DENSE_BLOCK = {"still": 256, "moving": 128}
 _PLAIN = "stmmse"  # serves every size on every waveform, at little cost
@@ -27,8 +29,8 @@ _WELL_HEARD, _BARELY_HEARD = 0.99, 0.1  # shares of frames
 _DRAWS = 2  # of the fading, so that a choice does not rest on one draw's luck
 _OUTCLASSED = 0.6  # of the best goodput; such a method is followed through few frames
 _FEW_FRAMES, _TRIAL_FRAMES = 12, 96
-# In K·Br·(K·L)² operations, those of a banded solve. MMSE methods tend to win, so they get most.
-_MOST_WORK = {"mmse": 4e8, "banded": 6e7, "dense": 1e7}
+# In K·Br·(K·L)² operations, those of a banded solve.
+_MOST_WORK = {"banded": 6e7, "dense": 1e7}
 _WORK_IN_A_TRIAL = 2e8
 
 Setting = dict[str, Any]
@@ -69,7 +71,8 @@ class _Search:
     def run(self, methods: Sequence[str]) -> Choice:
         links = {}
         for method in ticking(methods, " methods"):
-            if link := self._first_link(method, must=len(methods) == 1 or method == _PLAIN):
+            must = len(methods) == 1 or METHODS[method].depends_on_snr  # those tend to win
+            if link := self._first_link(method, must):
                 links[method] = self._climb(link, self._ranges(method), self._when_still)
         if links and self._moves:
             links = self._in_motion(links)
@@ -104,12 +107,11 @@ class _Search:
         ranges = self._ranges(method)
         setting = {"method": method, "frame_len": self._base.frame_len, "head": self._heads[-1]}
         block_lens = sorted(ranges["block_len"], key=lambda size: abs(size - _FIRST_BLOCK_LEN))
-        for redundancy in ranges["redundancy"]:
-            settings = [setting | {"block_len": b, "redundancy": redundancy} for b in block_lens]
-            first = next(filter(self._is_affordable, settings), settings[0] if must else None)
-            if first is None:
+        for block_len, redundancy in product(block_lens, ranges["redundancy"]):
+            setting |= {"block_len": block_len, "redundancy": redundancy}
+            if not (must or self._is_affordable(setting)):
                 self._refused.setdefault(method, "a channel this large takes too long to model")
-            elif link := self._when_still(first):
+            elif link := self._when_still(setting):
                 return link
         return None
 
@@ -119,23 +121,27 @@ class _Search:
         leader, most = None, max(link.mean for link in still.values())
         thoroughly = partial(self._when_moving, draws=_DRAWS)
         for start in ticking(sorted(still.values(), key=_merit, reverse=True), " methods"):
-            method, frame_len = (
-                start.config.method,
-                (leader.config if leader else self._base).frame_len,
-            )
+            method = start.config.method
             ranges = self._ranges(method)
+            frame_len = leader.config.frame_len if leader else self._first_frame(ranges)
             # A short frame has no room for the pilots of a long block.
             start = self._when_still(_setting(start) | {"frame_len": frame_len}) or start
             setting = _setting(self._climb(start, ranges | {"frame_len": ()}, self._when_still))
-            if leader and start.mean < _OUTCLASSED * most:
+            if leader and (start.mean < _OUTCLASSED * most or not leader.is_decodable):
                 link = self._predict(self._model, setting, 1, _FEW_FRAMES)
             elif (link := self._when_moving(setting)) and _leads(link, leader):
                 link = thoroughly(setting)
-                if link and link.is_decodable and _leads(link, leader):
-                    link = leader = self._climb(link, _sturdier(ranges, link), thoroughly)
+                if link and _leads(link, leader):
+                    ranges = _sturdier(ranges, link) if link.is_decodable else {}
+                    link = leader = self._climb(link, ranges, thoroughly)
             if link:
                 links[method] = link
         return {method: links[method] for method in still if method in links}
+
+    def _first_frame(self, ranges: Ranges) -> int:
+        brief = _USUAL_FRAME_CYCLES / self._model.scene.doppler * self._base.symbol_rate
+        longest = min(brief, self._base.frame_len)
+        return int(min(ranges["frame_len"], key=lambda size: abs(size - longest)))
 
     def _ranges(self, method: str) -> dict[str, Sequence[Any]]:
         taps = self._base.taps
@@ -160,7 +166,7 @@ class _Search:
             if not 0 <= place < len(values):
                 return None
             setting[name] = values[place]
-            return predict(setting) if self._is_affordable(setting) else None
+            return predict(setting) if name == "frame_len" or self._is_affordable(setting) else None
 
         start = None
         while best is not start:
@@ -199,9 +205,7 @@ class _Search:
         return users * (sent_len + taps) * (users * taps) ** 2
 
     def _is_affordable(self, setting: Setting) -> bool:
-        method = setting["method"]
-        kind = "mmse" if METHODS[method].depends_on_snr else "banded"
-        most = _MOST_WORK["dense" if _is_dense(method) else kind]
+        most = _MOST_WORK["dense" if _is_dense(setting["method"]) else "banded"]
         return self._work(setting["block_len"] + setting["redundancy"]) <= most
 
 
@@ -219,7 +223,7 @@ def _leads(link: Prediction, leader: Prediction | None) -> bool:
     )
 
 
-def _sturdier(ranges: Ranges, link: Prediction) -> Ranges:
+def _sturdier(ranges: Ranges, link: Prediction) -> dict[str, Sequence[Any]]:
     """Motion seldom calls for a longer block or less redundancy than a still channel does."""
     config = link.config
     return {
