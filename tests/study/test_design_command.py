@@ -53,7 +53,7 @@ def test_the_measured_office_channel(design, measured):
 
 def test_noise_isi_and_iui_add_up_to_the_sinr(design, taps):
     methods = design(taps, "--power", "equal", "--json")["methods"]
-    assert len(methods) == 6
+    assert len(methods) == 7
     for user in (user for method in methods.values() for user in method["users"]):
         parts = [user[f"{cause}_db"] for cause in ("noise", "isi", "iui")]
         total = sum(10 ** (part / 10) for part in parts if part is not None)
@@ -64,6 +64,8 @@ def test_noise_isi_and_iui_add_up_to_the_sinr(design, taps):
 
 def test_snr_is_per_symbol_period_for_every_method(design):
     report = design(np.ones((1, 1, 1)), "--snr", 12, "--json")
+    # The error that stthp counts is the MMSE one, and a trial measures its energy.
+    assert sinrs(report["methods"].pop("stthp")) == pytest.approx([12.27], abs=0.05)
     for method in report["methods"].values():
         assert sinrs(method) == pytest.approx([12], abs=1e-3)
 
@@ -89,7 +91,7 @@ def test_the_recommendation_is_near_the_best_and_can_be_run(design, taps):
     report = design(taps, "--json")
     chosen = report["recommended"]
     assert chosen["one_gain_sum_rate"] >= 0.89 * report["best"]["one_gain_sum_rate"]
-    assert chosen["method"] in ("jpbd", "stzf", "stmmse")
+    assert chosen["method"] in ("jpbd", "stzf", "stmmse", "stthp")
     flags = [f"--{name}={chosen[name.replace('-', '_')]}" for name in SIZES]
     assert design(taps, *flags, "--json")["users"] == chosen["users"]
 
@@ -99,7 +101,7 @@ def test_the_search_adds_redundancy_only_while_it_helps(taps):
     for outcome in advice.search(taps, 30, "equal"):
         size = (outcome.setting.method, outcome.setting.block_len)
         runs.setdefault(size, []).append(outcome.one_gain_sum_rate)
-    assert len(runs) == 6 * 2
+    assert len(runs) == 7 * 2
     assert all(rates[:-1] == sorted(rates[:-1]) for rates in runs.values())
     first, second = runs["stmmse", 16]  # A third redundancy was there to try.
     assert second < first

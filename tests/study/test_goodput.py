@@ -41,6 +41,7 @@ def predicted(scene=None, **link):
     [
         "--method jpbd --block-len 32 --waveform 1 --sps 1 --snr 18 --save-link 'my link.toml'",
         "--method stmmse --block-len 128 --frame-len 8192 --doppler 8 --feedback-delay 3 --snr 25",
+        "--method stthp --block-len 128 --frame-len 12288 --antennas 2 --snr 22",
     ],
 )
 def test_the_printed_command_delivers_what_was_predicted(stbd, flags):
@@ -74,9 +75,12 @@ def test_each_burden_lowers_the_goodput():
 
 
 def test_the_link_file_holds_the_choice_and_what_was_fixed(stbd):
-    text = stbd("design paper --antennas 2 --frame-len 5000 --carrier 915M --save-link link.toml")
+    fixed = "--frame-len 5000 --carrier 915M --redundancy 2"
+    text = stbd(f"design paper --antennas 2 {fixed} --save-link link.toml")
     link = load_link("link.toml")
     assert (link.antennas, link.taps, link.frame_len, link.carrier) == (2, 16, 5000, 915e6)
+    assert link.redundancy == 2
+    assert link.block_len > 64
     assert f"Recommended: --method {link.method} --block-len {link.block_len} " in text
     assert "Run it with: stbd loopback --link link.toml --channel paper --snr 30\n" in text
 
@@ -93,13 +97,19 @@ def test_frames_shorten_for_fast_users_and_heads_lengthen_for_weak_ones(stbd):
     assert "too little signal" in hopeless["notes"][0]
 
 
+def test_the_modulo_is_advised_only_where_it_pays(stbd):
+    sizes = "--block-len 128 --redundancy 1 --frame-len 12288"
+    report = stbd(f"design paper --antennas 2 {sizes} --json")
+    assert (report["link"]["method"], report["notes"]) == ("stthp", [])
+    assert "stthp would lose to stmmse" in stbd(f"design paper --snr 8 --method stthp {sizes}")
+    report = stbd(f"design paper --antennas 2 --waveform 1 {sizes} --json")
+    assert report["link"]["method"] == "stmmse"
+    assert "waveform 2" in report["no_link"]["stthp"]
+
+
 def test_a_refusal_names_a_method_that_works():
     with pytest.raises(BadInput) as refusal:
         LinkConfig(antennas=2, users=2)
     method = re.search(r"works with method (\w+)", str(refusal.value))[1]
-    assert predicted_for_two(method) > 5
-
-
-def predicted_for_two(method):
-    scene = air.Scene(open_channel("paper", 2, 2), 25)
-    return Model(scene).predict(LinkConfig(antennas=2, users=2, method=method)).mean
+    model = Model(air.Scene(open_channel("paper", 2, 2), 25))
+    assert model.predict(LinkConfig(antennas=2, users=2, method=method)).mean > 5

@@ -5,6 +5,7 @@ import dataclasses
 import math
 import shlex
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +101,24 @@ def _choose(args: argparse.Namespace, channel: Channel) -> tuple[Choice, list[st
     choice = choose(scene, base, [args.method] if args.method else list(METHODS), fixed)
     if choice.best.mean < _LEAST_GOODPUT:
         raise BadInput("hardly a packet would arrive")
-    return choice, []
+    linear = None if choice.method == "stthp" else choice.links.get("stmmse")
+    if args.method == "stthp":
+        with suppress(BadInput):
+            linear = choose(scene, base, ["stmmse"], fixed).best
+    return choice, _modulo_notes(choice.links.get("stthp"), linear)
+
+
+def _modulo_notes(folded: Prediction | None, linear: Prediction | None) -> list[str]:
+    if not folded or not linear:
+        return []
+    own, other = (link.goodput[0].sum() for link in (folded, linear))
+    if own >= other:
+        return []
+    gain_db = folded.sinr_db[0].mean() - linear.sinr_db[0].mean()
+    cause = "it has no more SINR"
+    if gain_db > 0:
+        cause = f"its {gain_db:.1f} dB more SINR does not pay for the modulo"
+    return [f"stthp would lose to stmmse here, by {own:.2f} to {other:.2f} bit/symbol: {cause}."]
 
 
 def _describe(link: Prediction) -> dict[str, Any]:

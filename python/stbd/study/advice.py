@@ -1,4 +1,4 @@
-"""What to run on one channel, and why it does no better."""
+"""What each method achieves on the paper's model of one channel, and why it does no better."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import BadInput
 from ..long_work import interruptibly, ticking
-from ..precoding import METHODS, Design, design, redundancy_for
+from ..precoding import METHODS, Design, design, modulo_rate, redundancy_for
 from .baselines import frequency_response
 
 TOO_ALIKE_DB = 6.0
@@ -42,11 +42,8 @@ class Outcome:
     isi: np.ndarray
     iui: np.ndarray
     rates: np.ndarray
-
-    @property
-    def one_gain_sum_rate(self) -> float:
-        """What our receivers can reach, which have one gain for a whole block."""
-        return self.setting.block_len / self.block_period * np.log2(1 + self.one_gain_sinr).sum()
+    one_gain_sum_rate: float
+    """What our receivers can reach, which have one gain for a whole block."""
 
 
 def make_design(taps: np.ndarray, setting: Setting, snr_db: float, power: str) -> Design:
@@ -62,6 +59,8 @@ def assess(made: Design) -> Outcome:
     """Split each SINR into its three causes. They are NaN for a user who is switched off."""
     gains, powers = made.gains, made.powers
     signal = np.where(powers * gains.desired > 0, powers * gains.desired, np.nan)
+    sinr = made.one_gain_sinr
+    bits = np.log2(1 + sinr) if made.modulo is None else modulo_rate(sinr, made.modulo)
     return Outcome(
         Setting(made.method, made.block_len, made.redundancy),
         made.block_period,
@@ -72,6 +71,7 @@ def assess(made: Design) -> Outcome:
         isi=powers * gains.isi / signal,
         iui=gains.iui @ powers / signal,
         rates=made.rates,
+        one_gain_sum_rate=made.block_len / made.block_period * bits.sum(),
     )
 
 

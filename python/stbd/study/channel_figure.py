@@ -12,14 +12,14 @@ from . import style
 from .waveforms import effective_channel
 
 _RANGE_DB = 50
-_COLUMNS = 3
+_COLUMNS = 4
 
 
 def draw_channel(taps: np.ndarray, designs: Sequence[Design], file_format: str) -> bytes:
     """Each user's taps, above each design's effective channel. The format is pdf, png or svg."""
     rows = -(-len(designs) // _COLUMNS)
     with rc_context(style.RC_PARAMS):
-        figure = Figure(figsize=(8.4, 2.2 + 2.6 * rows), constrained_layout=True)
+        figure = Figure(figsize=(9.6, 2.2 + 2.3 * rows), constrained_layout=True)
         grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[0.75] + [1] * rows)
         _draw_taps(figure, grid[0, :], taps)
         for place, made in enumerate(designs, _COLUMNS):
@@ -47,7 +47,10 @@ def _draw_taps(figure: Figure, place: SubplotSpec, taps: np.ndarray) -> None:
 
 
 def _draw_effective(figure: Figure, place: SubplotSpec, made: Design, taps: np.ndarray) -> None:
-    """Desired signal lies on the diagonal, ISI in the squares along it, and IUI in the others."""
+    """Desired signal lies on the diagonal, ISI in the squares along it, and IUI in the others.
+
+    Under a modulo it shows the linear part, whose interference is subtracted beforehand.
+    """
     users = len(taps)
     power = np.abs(effective_channel(made, taps)) ** 2 * made.powers[:, None]
     levels = _decibels(power).reshape(users * made.block_len, -1)
@@ -56,7 +59,8 @@ def _draw_effective(figure: Figure, place: SubplotSpec, made: Design, taps: np.n
     extent = (*edges, *edges[::-1])
     scale = {"cmap": "Blues", "vmin": -_RANGE_DB, "vmax": 0}
     axes.imshow(levels - levels.max(), extent=extent, interpolation="hanning", **scale)
-    axes.set(title=style.name(made.method), xlabel="Sent to user", ylabel="Heard by user")
+    title = style.name(made.method) + ("" if made.modulo is None else ", linear part")
+    axes.set(title=title, xlabel="Sent to user", ylabel="Heard by user")
     axes.locator_params(integer=True)
     axes.grid(False)
     axes.spines[:].set_visible(True)

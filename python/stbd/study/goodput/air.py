@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 
 from ...channels import Channel
-from ...channels.fading import Fading
+from ...channels.fading import Fading, complex_normal
 from ...phy.config import LinkConfig
 from ...phy.fitting import likeness, timing_errors
+from ...phy.head_sync import _leak_weights
 from ...phy.layout import PULSE_REACH
 from ...phy.pulse import root_raised_cosine
 
 _PHASES = 8  # timings that a user tries in each symbol
-_CENTRING = 1e-4  # settles ties between windows
 _SOUNDINGS_A_LOOK, _MISPLACED, _SAME_CHANNEL = 4, 1.3, 0.5
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
 _FADING_STREAM = (1, 1)  # of those that channels.Air spawns from its seed
@@ -54,14 +54,18 @@ class Air:
 class Window:
     """One user's L taps, timed as its receiver times them. Path gains are (M, P).
 
-    A receiver starts where least falls outside the window. From then on it keeps each sounding
-    like the last, so under fading its timing wanders. It starts anew once a shift would gain 1 dB.
+    A receiver starts where least of a noisy sounding falls outside the window, which may leave the
+    channel at an edge. From then on it keeps each sounding like the last, so under fading its
+    timing wanders. It starts anew once a shift would gain 1 dB.
     """
 
-    def __init__(self, scene: Scene, config: LinkConfig, gains: np.ndarray) -> None:
+    def __init__(
+        self, scene: Scene, config: LinkConfig, gains: np.ndarray, rng: np.random.Generator
+    ) -> None:
         self._channel, self._taps, self._sps = scene.channel, config.taps, config.sps
-        self._noise = config.antennas * scene.noise_power
-        self._span = int(np.ceil(self._channel.delays.max())) + 1 + 2 * PULSE_REACH
+        self._rng, shift = rng, config.layout.sounding_shift
+        self._noise, self._lead = scene.noise_power / shift, (shift - config.taps) // 2
+        self._leaks = _leak_weights(config.taps + 2 * self._lead, config.taps)
         self._start, self._soundings = self._best_start(gains), 0
         self._reference = self._read(gains, self._start)
         self.epoch = 0
@@ -71,10 +75,7 @@ class Window:
         self._soundings += 1
         self._start = self._aligned(gains, self._reference)
         taps = self._read(gains, self._start)
-        is_lost = (
-            likeness(*(t.astype(np.complex64).reshape(1, -1) for t in (taps, self._reference)))
-            < _SAME_CHANNEL
-        )
+        is_lost = likeness(_as_row(taps), _as_row(self._reference)) < _SAME_CHANNEL
         if is_lost or (not self._soundings % _SOUNDINGS_A_LOOK and self._is_misplaced(gains)):
             self._start, self.epoch = self._best_start(gains), self.epoch + 1
             taps = self._read(gains, self._start)
@@ -87,8 +88,8 @@ class Window:
         With them comes the interference from echoes outside the window, for unit transmit power.
         """
         start = self._aligned(gains, designed)
-        wide = self._read(gains, start, PULSE_REACH + max(self._span - self._taps, 0))
-        margin = (wide.shape[1] - self._taps) // 2
+        margin = PULSE_REACH + max(int(self._channel.delays.max()) - self._taps, 0)
+        wide = self._read(gains, start, margin)
         taps = wide[:, margin:-margin]
         return taps, float(np.vdot(wide, wide).real - np.vdot(taps, taps).real) / len(taps)
 
@@ -103,29 +104,30 @@ class Window:
     def _aligned(self, gains: np.ndarray, reference: np.ndarray) -> float:
         start = self._start
         for _ in range(_ALIGNING_STEPS if self._sps > 1 else 0):
-            taps, later = (self._read(gains, start + shift).reshape(1, -1) for shift in (0, _NUDGE))
-            rows = taps, (later - taps) / _NUDGE, reference.reshape(1, -1)
-            (error,), _ = timing_errors(*(row.astype(np.complex64) for row in rows))
+            taps, later = (_as_row(self._read(gains, start + shift)) for shift in (0, _NUDGE))
+            (error,), _ = timing_errors(taps, (later - taps) / _NUDGE, _as_row(reference))
             start += min(max(error, -0.5), 0.5)
             if abs(error) < _NUDGE:
                 break
         return start
 
-    def _shares_outside(self, gains: np.ndarray, start: float) -> np.ndarray:
-        """Of all that is heard, with the window moved by each of −span to span whole symbols."""
-        profile = np.sum(np.abs(self._read(gains, start, self._span)) ** 2, axis=0)
-        weights = 1 - _CENTRING * (np.arange(self._taps) / self._taps - 1 / 3) ** 2
-        return 1 - np.correlate(profile, weights) / (profile.sum() + self._noise)
-
     def _best_start(self, gains: np.ndarray) -> float:
         phases = np.arange(_PHASES if self._sps > 1 else 1) / _PHASES
-        shares = np.array([self._shares_outside(gains, phase) for phase in phases])
-        phase, shift = np.unravel_index(np.argmin(shares), shares.shape)
-        return float(phases[phase] + shift - self._span)
+        heard = np.array([self._read(gains, phase, self._lead) for phase in phases])
+        heard += complex_normal(self._rng, heard.shape[1:]) * self._noise**0.5
+        profiles = np.sum(np.abs(heard) ** 2, axis=1)
+        shares = profiles @ self._leaks.T / profiles.sum(axis=1, keepdims=True)
+        phase, place = np.unravel_index(np.argmin(shares), shares.shape)
+        return float(phases[phase] + place - self._lead)
 
     def _is_misplaced(self, gains: np.ndarray) -> bool:
-        shares = self._shares_outside(gains, self._start)
-        return bool(shares[self._span] > _MISPLACED * shares.min())
+        powers = np.abs(self._read(gains, self._start, self._lead)) ** 2 + self._noise
+        leaks = self._leaks @ powers.sum(axis=0)
+        return bool(leaks[self._lead] > _MISPLACED * leaks.min())
+
+
+def _as_row(taps: np.ndarray) -> np.ndarray:
+    return taps.astype(np.complex64).reshape(1, -1)
 
 
 @cache

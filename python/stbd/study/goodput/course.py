@@ -16,12 +16,21 @@ from ...phy.combining import combiner_for
 from ...phy.config import LinkConfig
 from ...phy.header import Announcement, Grant
 from ...phy.mcs import Mcs
-from ...precoding import Precoder
+from ...precoding import DENSE_MODULO, Design, fold
+from ...precoding.forms import Successive
+from ...precoding.tracking import TrackedDesign
 from .air import Air, Scene, Window
 
 _PROBE_SYMBOLS = 1024  # for each user; they measure interference to 0.14 dB
 _IN_A_PAYLOAD = 0.5 + np.array([-1, 1]) * 12**-0.5  # Gauss's two points
 _FRAMES_TO_SETTLE = 10  # on a still channel
+
+
+class Draw(NamedTuple):
+    """Numbers the random parts. The fading is as `Air` takes it."""
+
+    fading: int
+    noise: int
 
 
 class Served(NamedTuple):
@@ -42,83 +51,85 @@ def announcement_of(plan: Plan, choices: list[Mcs]) -> Announcement:
     return Announcement(plan.design, grants, plan.taps)
 
 
-def follow(scene: Scene, config: LinkConfig, draw: int) -> Iterator[Served]:
+def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
     """Every frame from the first with data, which is designed on two reports.
 
     A user's first report is a frame late, as it has had to search for the preamble.
     BadInput says why, if there is no first design.
     """
-    layout, noise = config.layout, scene.noise_power
-    planner, rng = Planner(config, scene.prediction), np.random.default_rng([draw, 2])
-    period = layout.frame_len(1, config.block_period)
+    users, planner = _Users(scene, config, draw), Planner(config, scene.prediction)
     lag = report_lag(config, scene.feedback_delay) if scene.doppler else 1
-    sounding = layout.header_start - layout.sounding_len / 2
-    instants = layout.payload_start(1) + _IN_A_PAYLOAD * layout.payload_blocks * config.block_period
-    shape = config.users, -(-_PROBE_SYMBOLS // config.block_len) * config.block_len
-    probes = np.exp(2j * np.pi * rng.random(shape)).astype(np.complex64)
-    precoder, served = None, None
-
-    air = Air(scene, draw)
-    windows = [Window(scene, config, gains) for gains in air.gains(0.0)]
-
-    def gains_at(frame: int, symbol: float) -> np.ndarray:
-        return air.gains((frame * period + symbol) / config.symbol_rate)
-
-    def sound(frame: int) -> None:
-        for user, (window, gains) in enumerate(
-            zip(windows, gains_at(frame, sounding), strict=True)
-        ):
-            taps = window.sound(gains)
-            taps = taps + complex_normal(rng, taps.shape) * (noise / layout.sounding_shift) ** 0.5
-            planner.take(ChannelReport(user, 0, frame, window.epoch, 0, taps, noise))
-
+    design, sinr_db = None, []
     for frame in count():
-        planner.timeline.note(frame, frame * period)
-        if frame > lag:
-            for earlier in (0, 1) if frame == lag + 1 else (frame - lag,):
-                sound(earlier)
-        plan, design = planner.plan(0, frame, range(config.users))
+        planner.timeline.note(frame, frame * users.period)
         if frame <= lag:
+            planner.plan(0, frame, ())
             continue
-        precoder = design.precoder if design else precoder
-        if precoder is None:
+        for sounded in (0, 1) if frame == lag + 1 else (frame - lag,):
+            for report in users.reports(sounded):
+                planner.take(report)
+        plan, fresh = planner.plan(0, frame, range(config.users))
+        if (design := fresh or design) is None:
             raise BadInput(planner.problem)
-        if not plan.users:
-            served = Served(plan, [])
-        elif design or scene.doppler:
-            met = [
-                [window.meet(gains[k], planner.csi[k].taps) for k, window in enumerate(windows)]
-                for gains in (gains_at(frame, at) for at in (instants if scene.doppler else [0]))
-            ]
-            channels = [np.array([taps for taps, _ in each]) for each in met]
-            leaks = np.mean([[leak for _, leak in each] for each in met], axis=0)
-            served = Served(plan, _sinr_db(config, plan, precoder, probes, channels, noise + leaks))
-        assert served is not None
+        if plan.users and (fresh or scene.doppler):
+            sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
+        served = Served(plan, sinr_db if plan.users else [])
         yield served
         if not scene.doppler and frame >= lag + _FRAMES_TO_SETTLE:
             yield from repeat(served)
         planner.look_ahead()
 
 
-def _sinr_db(
-    config: LinkConfig,
-    plan: Plan,
-    precoder: Precoder,
-    probes: np.ndarray,
-    channels: list[np.ndarray],
-    noise: np.ndarray,
-) -> list[float]:
-    """Send `probes` (K, n·B) through each of `channels`, and count `noise` (K,) on top."""
-    sent = precoder(probes)
-    sent = np.concatenate([np.zeros((len(sent), config.taps - 1), np.complex64), sent], axis=1)
-    heard = np.array([dsp.mimo_fir(sent, taps) for taps in channels])
-    announcement = announcement_of(plan, [Mcs(1, 1)] * config.users)
-    sinr_db = []
-    for user, known in enumerate(probes):
-        combine = combiner_for(config, plan.method, announcement, user)
-        symbols = combine(heard[:, user].ravel()).reshape(len(channels), -1)
-        gains = symbols @ known.conj() / len(known)
-        errors = np.mean(np.abs(symbols - gains[:, None] * known) ** 2, axis=1)
-        errors = errors + noise[user] * np.mean(1 / combine.reliabilities)
-        sinr_db.append(-10 * math.log10(np.mean(errors / (np.abs(gains) ** 2 + 1e-10 * errors))))
-    return sinr_db
+class _Users:
+    """What the users would report and measure, in frames that are `period` symbols apart."""
+
+    def __init__(self, scene: Scene, config: LinkConfig, draw: Draw) -> None:
+        self._config, self._noise, layout = config, scene.noise_power, config.layout
+        self._air, self._rng = Air(scene, draw.fading), np.random.default_rng(draw)
+        self._windows = [Window(scene, config, gains, self._rng) for gains in scene.channel.gains]
+        self.period = layout.frame_len(1, config.block_period)
+        shares = _IN_A_PAYLOAD if scene.doppler else np.zeros(1)
+        self._instants = (
+            layout.payload_start(1) + shares * layout.payload_blocks * config.block_period
+        )
+        # They have unit power, and fill a modulo's period as a link's symbols do.
+        length = -(-_PROBE_SYMBOLS // config.block_len) * config.block_len
+        parts = self._rng.random((config.users, 2 * length), np.float32) - np.float32(0.5)
+        self._probes = (parts * np.float32(DENSE_MODULO)).view(np.complex64)
+
+    def reports(self, frame: int) -> Iterator[ChannelReport]:
+        layout = self._config.layout
+        gains = self._gains(frame, layout.header_start - layout.sounding_len / 2)
+        error = math.sqrt(self._noise / layout.sounding_shift)
+        for user, window in enumerate(self._windows):
+            taps = window.sound(gains[user])
+            taps = taps + error * complex_normal(self._rng, taps.shape)
+            yield ChannelReport(user, 0, frame, window.epoch, 0, taps, self._noise)
+
+    def sinr_db(
+        self, frame: int, plan: Plan, design: Design | TrackedDesign, designed: list[np.ndarray]
+    ) -> list[float]:
+        """Send probes through the precoder, which was made for the taps `designed`."""
+        config = self._config
+        sent = design.precoder(self._probes)
+        sent = np.hstack([np.zeros((config.antennas, config.taps - 1), np.complex64), sent])
+        gains = [self._gains(frame, instant) for instant in self._instants]
+        announcement = announcement_of(plan, [Mcs(1, 1)] * config.users)
+        sinr_db = []
+        for user, (window, meant) in enumerate(zip(self._windows, self._probes, strict=True)):
+            combine = combiner_for(config, plan.method, announcement, user)
+            if isinstance(design, TrackedDesign) and isinstance(form := design.form, Successive):
+                ideal = combine(dsp.mimo_fir(sent, form.taps[[user]])[0]) / form.gains[user]
+                meant = ideal - fold(ideal - meant, form.modulo[user])
+            taps, leaks = zip(
+                *(window.meet(each[user], designed[user]) for each in gains), strict=True
+            )
+            heard = combine(dsp.mimo_fir(sent, np.array(taps)).ravel()).reshape(len(taps), -1)
+            fitted = heard @ meant.conj() / np.vdot(meant, meant).real
+            errors = np.mean(np.abs(heard - fitted[:, None] * meant) ** 2, axis=1)
+            errors = errors + (self._noise + np.array(leaks)) * np.mean(1 / combine.reliabilities)
+            sinr_db.append(-10 * math.log10(np.mean(errors / (abs(fitted) ** 2 + 1e-10 * errors))))
+        return sinr_db
+
+    def _gains(self, frame: int, symbol: float) -> np.ndarray:
+        return self._air.gains((frame * self.period + symbol) / self._config.symbol_rate)

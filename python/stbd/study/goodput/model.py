@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import tee
+from itertools import chain, tee
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ...phy.config import LinkConfig
 from ...phy.header import header_format
 from ...phy.mcs import CONVOLUTIONAL, ladder
 from .air import Scene, Window
-from .course import Served, follow
-from .transfer import Delivery, deliver, loss
+from .course import Draw, Served, follow
+from .transfer import Delivery, deliver, loss, rates_of
 
 EXACT_FRAMES = 160
 """Enough for the default file in the shortest frames, at a usual SNR."""
@@ -37,7 +37,7 @@ class Prediction:
     @property
     def is_decodable(self) -> bool:
         """Whether any user's SINR reaches the lowest that the link has a code for."""
-        thresholds_db, _ = ladder(self.config.wave.rates, self.config.layout.data_len)
+        thresholds_db, _ = ladder(rates_of(self.config), self.config.layout.data_len)
         return bool(self.sinr_db[0].max() >= thresholds_db[0])
 
     @property
@@ -55,37 +55,52 @@ class Model:
         self._heads: dict[str, tuple[Broadcast, list[float]]] = {}
         self._deliveries: dict[tuple, Delivery] = {}
 
-    def predict(self, config: LinkConfig, draws: int = 1, frames: int = EXACT_FRAMES) -> Prediction:
-        """Follow up to `frames` one by one. BadInput if the method cannot serve this channel."""
-        keys = [(config, draw, frames) for draw in range(draws if self.scene.doppler else 1)]
-        for key in keys:
-            if key not in self._deliveries:
-                course, head = self._course(config, key[1]), self._head(config)
-                self._deliveries[key] = deliver(self.scene, config, course, *head, frames)
-        goodput, sinr_db, needed = zip(*(self._deliveries[key] for key in keys), strict=True)
-        rough = bool(self.scene.doppler) and needed[0] > 2 * frames
-        return Prediction(config, np.array(goodput), np.array(sinr_db), rough)
+    def predict(
+        self, config: LinkConfig, draws: int = 1, frames: int = EXACT_FRAMES, repeats: int = 1
+    ) -> Prediction:
+        """Follow up to `frames` one by one. BadInput if the method cannot serve this channel.
+
+        The first draw of the fading is the mean of `repeats`, each with other noise.
+        """
+        first = [self._deliver(config, Draw(0, noise), frames) for noise in range(repeats)]
+        goodput, sinr_db, needed = (np.mean(each, axis=0) for each in zip(*first, strict=True))
+        more = range(1, draws if self.scene.doppler else 1)
+        others = [self._deliver(config, Draw(fading, 0), frames) for fading in more]
+        return Prediction(
+            config,
+            np.array([goodput, *(other.goodput for other in others)]),
+            np.array([sinr_db, *(other.sinr_db for other in others)]),
+            rough=bool(self.scene.doppler and needed > 2 * frames),
+        )
 
     def heard(self, config: LinkConfig) -> list[float]:
         """The share of frames whose head each user decodes."""
         return self._head(config)[1]
 
-    def _course(self, config: LinkConfig, draw: int) -> Iterable[Served]:
+    def _deliver(self, config: LinkConfig, draw: Draw, frames: int) -> Delivery:
+        if (key := (config, draw, frames)) not in self._deliveries:
+            course = self._course(config, draw)
+            self._deliveries[key] = deliver(self.scene, config, course, *self._head(config), frames)
+        return self._deliveries[key]
+
+    def _course(self, config: LinkConfig, draw: Draw) -> Iterable[Served]:
         course = follow(self.scene, config, draw)
         if self.scene.doppler:
             return course
-        key = config.method, config.block_len, config.redundancy, config.head
-        self._still_courses[key], copy = tee(self._still_courses.get(key, course))
+        key = config.method, config.block_len, config.redundancy, config.head, draw
+        if key not in self._still_courses:  # Only a course that starts is kept.
+            self._still_courses[key] = chain([next(course)], course)
+        self._still_courses[key], copy = tee(self._still_courses[key])
         return copy
 
     def _head(self, config: LinkConfig) -> tuple[Broadcast, list[float]]:
         if config.head not in self._heads:
             broadcast, (size, count, bits) = Broadcast(config.layout), header_format(config.layout)
             code_rate = 8 * size / (count * config.layout.subcarriers * bits)
-            channel = [
-                Window(self.scene, config, own).sound(own) for own in self.scene.channel.gains
+            rng, paths = np.random.default_rng(0), self.scene.channel.gains
+            gains = [
+                broadcast.gains(Window(self.scene, config, own, rng).sound(own)) for own in paths
             ]
-            gains = [broadcast.gains(taps) for taps in channel]
             capacities = np.log1p(np.abs(gains) ** 2 / self.scene.noise_power).mean(axis=1)
             snr_db = 10 * np.log10(np.expm1(capacities) + 1e-30)
             spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate) - _HEADER_MARGIN_DB

@@ -27,6 +27,7 @@ _LATENCY_HANDICAP = 0.007  # a frame or a block twice as long must gain 0.5%
 _WELL_HEARD, _BARELY_HEARD = 0.99, 0.1  # shares of frames
 
 _DRAWS = 2  # of the fading, so that a choice does not rest on one draw's luck
+_REPEATS = 4  # of the noise for the final figure, since it decides where users put their windows
 _OUTCLASSED = 0.6  # of the best goodput; such a method is followed through few frames
 _FEW_FRAMES, _TRIAL_FRAMES = 12, 96
 # In K·Br·(K·L)² operations, those of a banded solve.
@@ -79,9 +80,9 @@ class _Search:
         if not links:
             raise BadInput(self._refused.get(_PLAIN) or next(iter(self._refused.values())))
         best = max(links.values(), key=lambda link: (link.draws, _merit(link)))
-        if self._moves:
-            frames = self._frames(10 * _WORK_IN_A_TRIAL, EXACT_FRAMES)
-            best = self._predict(self._model, _setting(best), _DRAWS, frames) or best
+        frames = self._frames(10 * _WORK_IN_A_TRIAL, EXACT_FRAMES) if self._moves else EXACT_FRAMES
+        repeats = _REPEATS if self._is_affordable(_setting(best)) else 1
+        best = self._predict(self._model, _setting(best), _DRAWS, frames, repeats) or best
         if not best.is_decodable:
             raise BadInput(f"no user would have an SINR above {best.sinr_db[0].max():.0f} dB")
         refused = {method: why for method, why in self._refused.items() if method not in links}
@@ -189,11 +190,11 @@ class _Search:
         return min(max(int(work / self._work(_FIRST_BLOCK_LEN)), _FEW_FRAMES), most)
 
     def _predict(
-        self, model: Model, setting: Setting, draws: int, frames: int
+        self, model: Model, setting: Setting, draws: int, frames: int, repeats: int = 1
     ) -> Prediction | None:
         try:
             config = replace(self._base, **setting)
-            return interruptibly(lambda: model.predict(config, draws, frames))
+            return interruptibly(lambda: model.predict(config, draws, frames, repeats))
         except MethodFailed:
             raise
         except BadInput as error:

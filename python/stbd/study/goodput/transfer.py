@@ -14,12 +14,13 @@ from ...phy.announcing import Announcer
 from ...phy.broadcast import Broadcast
 from ...phy.config import LinkConfig
 from ...phy.header import BARE, Header
-from ...phy.mcs import CONVOLUTIONAL, LDPC, Mcs, Rates
+from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates
+from ...precoding import METHODS
 from .air import Scene
 from .course import Served, announcement_of, report_lag
 
 # For each code: the share of packets lost at its table's SNR, and the log odds for each dB less.
-_WATERFALLS = {LDPC: (0.01, 12.0), CONVOLUTIONAL: (0.03, 2.2)}
+_WATERFALLS = {LDPC: (0.01, 12.0), FOLDED_LDPC: (0.01, 12.0), CONVOLUTIONAL: (0.03, 2.2)}
 
 
 def loss(rates: Rates, spare_db: float) -> float:
@@ -36,24 +37,59 @@ class Delivery(NamedTuple):
     frames: float
 
 
+def rates_of(config: LinkConfig) -> Rates:
+    return config.wave.carrying(METHODS[config.method].folds).rates
+
+
 class _User:
-    def __init__(self, config: LinkConfig, file_bytes: int, heard: float, in_flight: int) -> None:
-        self._rates, self._data_len = config.wave.rates, config.layout.data_len
-        self._most_packets, self._heard = _link.WINDOW / in_flight, heard
-        self.control = RateControl(config, 0.0)
+    """One user's file and rate control. `sent` counts the frames of data so far."""
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        file_bytes: int,
+        heard: float,
+        ack_lag: int,
+        rng: np.random.Generator,
+    ) -> None:
+        layout, self._rates = config.layout, rates_of(config)
+        self._data_len, self._folds = layout.data_len, METHODS[config.method].folds
+        self._heard, self._ack_lag = heard, ack_lag
+        self._fixed = (
+            None if config.mcs == "auto" else self._rates.parse(config.mcs, layout.data_len)
+        )
+        self._control = RateControl(config, 0.0)
+        self._lessons: deque[tuple[float, float, float, float]] = deque()
+        # The pilots of a frame measure its SINR this well, and those of a run its gain.
+        self._scatter_db = 10 / math.log(10) / math.sqrt(layout.payload_len - layout.data_len)
+        self._gain_cost_db = 10 * math.log10(1 + 1 / layout.run_len)
+        self._rng = rng
+        self._mcs, self._promised_db = Mcs(1, 0), 0.0
+        self._frames = self._error = 0.0
         self.owed = float(file_bytes)
-        self.end = self.frames = self.error = 0.0
 
-    def loss(self, mcs: Mcs, sinr_db: float) -> float:
-        return loss(self._rates, sinr_db - _threshold_db(self._rates, mcs, self._data_len))
+    @property
+    def sinr_db(self) -> float:
+        return 10 * math.log10(self._frames / self._error)
 
-    def take(self, packets: float, sinr_db: float, frames: float) -> float:
-        """Take up to `frames` that each bring `packets`, and return how many were needed."""
-        gained = min(packets, self._most_packets) * self._heard * _link.CAPACITY
-        needed = min(self.owed / (gained + 1e-30), frames)
-        self.owed -= needed * gained
-        self.frames += needed
-        self.error += needed * 10 ** (-sinr_db / 10)
+    def choose(self, promised: float, sent: float) -> Mcs:
+        while self._lessons and self._lessons[0][0] + self._ack_lag <= sent:
+            self._control.learn(*self._lessons.popleft()[1:])
+        self._promised_db = 10 * math.log10(promised + 1e-30)
+        self._mcs = self._fixed or self._control.choose(self._promised_db, self._folds)
+        return self._mcs
+
+    def receive(self, sinr_db: float, sent: float, frames: float) -> float:
+        """Take `frames` like the one just chosen for, and return how many of them were needed."""
+        sinr_db -= self._gain_cost_db
+        lost = loss(self._rates, sinr_db - _threshold_db(self._rates, self._mcs, self._data_len))
+        measured_db = self._rng.normal(sinr_db, self._scatter_db)
+        self._lessons.append((sent, self._promised_db, measured_db, lost))
+        packets = min(self._mcs.packets * (1 - lost), _link.WINDOW / self._ack_lag) * self._heard
+        needed = min(self.owed / (packets * _link.CAPACITY + 1e-30), frames)
+        self.owed = 0.0 if needed < frames else self.owed - needed * packets * _link.CAPACITY
+        self._frames += needed
+        self._error += needed * 10 ** (-sinr_db / 10) / self._mcs.power(self._folds)
         return needed
 
 
@@ -66,55 +102,31 @@ def deliver(
     exact_frames: int,
 ) -> Delivery:
     """Send each user a file. `heard` is the share of frames whose head each user decodes."""
-    layout = config.layout
     ack_lag = report_lag(config, scene.feedback_delay) + 1
-    users = [_User(config, scene.file_bytes, share, ack_lag) for share in heard]
-    fixed = None if config.mcs == "auto" else config.wave.rates.parse(config.mcs, layout.data_len)
-    announcer, rng = Announcer(config.wave.serials), np.random.default_rng(0)
-    # The pilots of a frame measure its SINR this well, and those of a run its gain.
-    scatter_db = 10 / math.log(10) / math.sqrt(layout.payload_len - layout.data_len)
-    gain_cost_db = 10 * math.log10(1 + 1 / layout.run_len)
-
-    time, sent = float(ack_lag * layout.frame_len(0, config.block_period)), 0.0
-    lessons: deque[tuple[float, _User, tuple[float, float, float]]] = deque()
-    for step, (stride, (plan, sinrs_db)) in enumerate(
-        zip(_strides(exact_frames), course, strict=False)
-    ):
-        while lessons and lessons[0][0] <= sent:
-            _, user, lesson = lessons.popleft()
-            user.control.learn(*lesson)
-        served = [users[user] for user in plan.users]
-        promised_db = [10 * math.log10(sinr + 1e-30) for sinr in plan.sinr]
-        choices = [fixed or u.control.choose(db) for u, db in zip(served, promised_db, strict=True)]
-        _, told = announcer.shorten(
-            announcement_of(plan, choices), plan.method, step, step - ack_lag
-        )
-        count = broadcast.symbols_for(plan.level, told.size) if told else 0
-        header = Header(0, 0, plan.method, False, 0 if told else BARE, count, 0, config.waveform)
+    rng = np.random.default_rng(0)
+    users = [_User(config, scene.file_bytes, share, ack_lag, rng) for share in heard]
+    announcer = Announcer(config.wave.serials)
+    ends: dict[int, float] = {}
+    time, sent = float(ack_lag * config.layout.frame_len(0, config.block_period)), 0.0
+    steps = zip(_strides(exact_frames), course, strict=False)
+    for step, (stride, (plan, sinr_db)) in enumerate(steps):
+        promises = zip(plan.users, plan.sinr, strict=True)
+        whole = announcement_of(plan, [users[k].choose(sinr, sent) for k, sinr in promises])
+        _, told = announcer.shorten(whole, plan.method, step, step - ack_lag)
+        header = Header(0, step, plan.method, level=BARE, waveform=config.waveform)
+        if told:
+            count = broadcast.symbols_for(plan.level, told.size)
+            header = header._replace(level=plan.level, announcement_symbols=count)
         length = header.frame_len(config)
-
-        for user, mcs, promised, sinr_db in zip(
-            served, choices, promised_db, sinrs_db, strict=True
-        ):
-            sinr_db -= gain_cost_db
-            lost = user.loss(mcs, sinr_db)
-            lessons.append(
-                (sent + ack_lag, user, (promised, rng.normal(sinr_db, scatter_db), lost))
-            )
-            if (
-                not user.end
-                and (needed := user.take(mcs.packets * (1 - lost), sinr_db, stride)) < stride
-            ):
-                # On average, half of the last frame is spare.
-                user.end = time + max(needed + 0.5, 1 - sent) * length
+        for k, own_db in zip(plan.users, sinr_db, strict=True):
+            needed = users[k].receive(own_db, sent, stride)
+            if not users[k].owed:  # On average, half of the last frame is spare.
+                ends.setdefault(k, time + max(needed + 0.5, 1 - sent) * length)
         time, sent = time + stride * length, sent + stride
-        if all(user.end for user in users):
+        if len(ends) == len(users):
             break
-    return Delivery(
-        np.array([8 * (scene.file_bytes - user.owed) / (user.end or time) for user in users]),
-        np.array([10 * math.log10(user.frames / user.error) for user in users]),
-        sent,
-    )
+    goodput = [8 * (scene.file_bytes - u.owed) / ends.get(k, time) for k, u in enumerate(users)]
+    return Delivery(np.array(goodput), np.array([user.sinr_db for user in users]), sent)
 
 
 def _strides(exact: int) -> Iterator[float]:
