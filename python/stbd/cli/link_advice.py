@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the link, as in loopback; what is given stays fixed"
     ).add_argument
     add("--frame-len", type=int, metavar="N", help="data symbols for each user in a frame")
-    add("--head", choices=list(HEADS), help="(default: the shortest that every user hears)")
+    add("--head", choices=list(HEADS), help="long reaches weak users (default: the better)")
     add("--taps", type=int, metavar="L", help="to design for (default: the channel's own)")
     add("--sps", type=int, metavar="N", help=f"samples per symbol (default: {_DEFAULT.sps})")
     add("--mcs", help="auto (default), or a modulation and code rate such as 16qam-3/4")
