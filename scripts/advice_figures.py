@@ -1,6 +1,6 @@
 """Holds `stbd design` to `stbd loopback` on ten channels, and prints the table of docs/advice.md.
 
-Run it as `.venv/bin/python scripts/advice_figures.py [ROW...]`. It takes about ten minutes, and
+Run it as `.venv/bin/python scripts/advice_figures.py [ROW...]`. It takes about twelve minutes, and
 exits with 1 if a channel misses a bound. Each run is kept in build/advice-figures, so an
 interrupted check resumes; remove that folder after changing the link or the model.
 """
@@ -103,7 +103,7 @@ def check(row: int) -> bool:
             setting = Setting(*(other[name] for name in Setting._fields))
             tried[setting] = goodput(f"loopback --channel {channel} {setting.flags}")
             errors[method] = other["goodput"] / tried[setting] - 1
-    worst = max(errors, key=lambda method: abs(errors[method]))
+    worst = max(errors, key=lambda method: abs(errors[method]), default=None)
     best = max(tried, key=tried.__getitem__)
     error, share = link["goodput"] / measured - 1, measured / tried[best]
     cells = [
@@ -114,7 +114,7 @@ def check(row: int) -> bool:
         f"{error:+.1%}",
         f"{tried[best]:.2f} ({', '.join(map(str, best))})",
         f"{share:.1%}",
-        f"{errors[worst]:+.0%} ({worst})",
+        f"{errors[worst]:+.0%} ({worst})" if worst else "None but rough ones",
     ]
     print(f"| {' | '.join(cells)} |".replace("| -", "| \N{MINUS SIGN}"), flush=True)
     others = ", ".join(f"{method} {each:+.1%}" for method, each in errors.items())

@@ -48,9 +48,10 @@ def test_the_printed_command_delivers_what_was_predicted(stbd, flags):
     link = stbd(f"design paper --seed 21 --bytes 200k --redundancy 1 {flags} --json")["link"]
     ran = stbd(f"{link['command']} --json")
     assert (ran["method"], ran["block_period"]) == (link["method"], link["block_period"])
-    for field, tolerance in ("goodput", {"rel": 0.1}), ("sinr_db", {"abs": 1.5}):
-        measured = [user[field] for user in ran["users"]]
-        assert [user[field] for user in link["users"]] == pytest.approx(measured, **tolerance)
+    # Under the modulo, noise decides which user goes first, and so how the sum is shared.
+    assert link["goodput"] == pytest.approx(sum(user["goodput"] for user in ran["users"]), rel=0.1)
+    sinrs_db = [np.mean([user["sinr_db"] for user in each["users"]]) for each in (link, ran)]
+    assert sinrs_db[0] == pytest.approx(sinrs_db[1], abs=1)
 
 
 def test_the_fading_is_that_of_the_simulated_air():
