@@ -68,15 +68,17 @@ class Window:
         self._leaks = _leak_weights(config.taps + 2 * self._lead, config.taps)
         self._start, self._soundings = self._best_start(gains), 0
         self._reference = self._read(gains, self._start)
+        self._earlier_starts: list[float] = []
         self.epoch = 0
 
     def sound(self, gains: np.ndarray) -> np.ndarray:
         """The taps (M, L) that a sounding shows, but for its noise."""
         self._soundings += 1
-        self._start = self._aligned(gains, self._reference)
+        self._start = self._aligned(gains, self._reference, self._start)
         taps = self._read(gains, self._start)
         is_lost = likeness(_as_row(taps), _as_row(self._reference)) < _SAME_CHANNEL
         if is_lost or (not self._soundings % _SOUNDINGS_A_LOOK and self._is_misplaced(gains)):
+            self._earlier_starts = [*self._earlier_starts[-1:], self._start]
             self._start, self.epoch = self._best_start(gains), self.epoch + 1
             taps = self._read(gains, self._start)
         self._reference = taps
@@ -87,7 +89,14 @@ class Window:
 
         With them comes the interference from echoes outside the window, for unit transmit power.
         """
-        start = self._aligned(gains, designed)
+        start = self._start
+        if self._earlier_starts:  # A design may still rest on the reports of an earlier epoch.
+            start = max(
+                start,
+                *self._earlier_starts,
+                key=lambda at: likeness(_as_row(self._read(gains, at)), _as_row(designed)),
+            )
+        start = self._aligned(gains, designed, start)
         margin = PULSE_REACH + max(int(self._channel.delays.max()) - self._taps, 0)
         wide = self._read(gains, start, margin)
         taps = wide[:, margin:-margin]
@@ -101,8 +110,7 @@ class Window:
         taps = gains @ self._channel.path_taps
         return taps @ np.equal.outer(np.arange(taps.shape[1]), times)
 
-    def _aligned(self, gains: np.ndarray, reference: np.ndarray) -> float:
-        start = self._start
+    def _aligned(self, gains: np.ndarray, reference: np.ndarray, start: float) -> float:
         for _ in range(_ALIGNING_STEPS if self._sps > 1 else 0):
             taps, later = (_as_row(self._read(gains, start + shift)) for shift in (0, _NUDGE))
             (error,), _ = timing_errors(taps, (later - taps) / _NUDGE, _as_row(reference))
