@@ -19,6 +19,7 @@ from .config import LinkConfig
 from .fitting import likeness, timing_errors
 from .header import BARE, Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
+from .placement import Placement
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
@@ -51,7 +52,7 @@ class HeadSync:
         self._start = self._layout.sounding_start + self._layout.cyclic_prefix
         self._reference: np.ndarray | None = None
         self._profile = np.zeros(self._layout.sounding_shift)
-        self._leaks = _leak_weights(self._layout.sounding_shift, self._layout.taps)
+        self._placement = Placement(self._layout.sounding_shift, self._layout.taps)
         self.reach = self._layout.announcement_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
         self._adopted = 0
@@ -85,7 +86,7 @@ class HeadSync:
         def leak(trial: Clock) -> float:
             heard = self._history.symbols(trial, [self._start], self._layout.sounding_len)
             profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
-            return float((self._leaks @ profile).min() / (profile.sum() + 1e-300))
+            return float(self._placement.leaks(profile).min())
 
         trials = (
             clock._replace(frequency=sign * clock.frequency + alias, inverted=sign < 0)
@@ -111,9 +112,7 @@ class HeadSync:
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
         self._profile = memory * self._profile + (1 - memory) * profile
-        # A leak includes the noise, so this asks whether moving the window would gain over 1 dB.
-        leaks = self._leaks @ self._profile
-        if leaks[self._sounding.lead] > 1.3 * leaks.min():
+        if self._placement.is_poor(self._profile, self._sounding.lead):
             self._reference = None
         return head
 
@@ -125,8 +124,7 @@ class HeadSync:
         offsets = np.arange(phases) / phases if self._config.sps > 1 else np.zeros(1)
         heard = self._history.symbols(clock, (self._start + offsets).tolist(), layout.sounding_len)
         responses = self._sounding.responses(heard.reshape(len(offsets), -1)).astype(complex)
-        powers = np.sum(np.abs(responses) ** 2, axis=1)
-        costs = powers @ self._leaks.T / (powers.sum(axis=1, keepdims=True) + 1e-300)
+        costs = self._placement.costs(np.sum(np.abs(responses) ** 2, axis=1))
         if reference is not None:
             windows = np.lib.stride_tricks.sliding_window_view(responses, layout.taps, axis=2)
             matches = np.abs(np.einsum("pmdl,ml->pd", windows, reference.conj())) ** 2
@@ -193,14 +191,3 @@ class HeadSync:
         if reference is not None and not likeness(responses[window], reference) > _SAME_CHANNEL:
             return None
         return clock, symbols, responses
-
-
-def _leak_weights(delays: int, taps: int) -> np.ndarray:
-    """(places, delays): what the power at each delay costs, with the window at each place.
-
-    Outside the window it is all interference. The slight cost inside settles ties: it puts a short
-    channel a third of the way in, clear of the pulse's tails on both sides.
-    """
-    positions = np.arange(delays) - np.arange(delays - taps + 1)[:, None]
-    inside = (positions >= 0) & (positions < taps)
-    return np.where(inside, 1e-4 * ((positions - taps // 3) / taps) ** 2, 1.0)

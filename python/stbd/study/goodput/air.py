@@ -9,12 +9,12 @@ from ...channels import Channel
 from ...channels.fading import Fading, complex_normal
 from ...phy.config import LinkConfig
 from ...phy.fitting import likeness, timing_errors
-from ...phy.head_sync import _leak_weights
 from ...phy.layout import PULSE_REACH
+from ...phy.placement import Placement
 from ...phy.pulse import root_raised_cosine
 
 _PHASES = 8  # timings that a user tries in each symbol
-_SOUNDINGS_A_LOOK, _MISPLACED, _SAME_CHANNEL = 4, 1.3, 0.5
+_SOUNDINGS_A_LOOK, _SAME_CHANNEL = 4, 0.5
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
 _FADING_STREAM = (1, 1)  # of those that channels.Air spawns from its seed
 
@@ -54,9 +54,9 @@ class Air:
 class Window:
     """One user's L taps, timed as its receiver times them. Path gains are (M, P).
 
-    A receiver starts where least of a noisy sounding falls outside the window, which may leave the
-    channel at an edge. From then on it keeps each sounding like the last, so under fading its
-    timing wanders. It starts anew once a shift would gain 1 dB.
+    A receiver starts where least of a noisy sounding falls outside the window. From then on it
+    keeps each sounding like the last, so under fading its timing wanders. It starts anew once a
+    shift would gain 1 dB.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Window:
         self._channel, self._taps, self._sps = scene.channel, config.taps, config.sps
         self._rng, shift = rng, config.layout.sounding_shift
         self._noise, self._lead = scene.noise_power / shift, (shift - config.taps) // 2
-        self._leaks = _leak_weights(config.taps + 2 * self._lead, config.taps)
+        self._placement = Placement(config.taps + 2 * self._lead, config.taps)
         self._start, self._soundings = self._best_start(gains), 0
         self._reference = self._read(gains, self._start)
         self._earlier_starts: list[float] = []
@@ -123,15 +123,13 @@ class Window:
         phases = np.arange(_PHASES if self._sps > 1 else 1) / _PHASES
         heard = np.array([self._read(gains, phase, self._lead) for phase in phases])
         heard += complex_normal(self._rng, heard.shape[1:]) * self._noise**0.5
-        profiles = np.sum(np.abs(heard) ** 2, axis=1)
-        shares = profiles @ self._leaks.T / profiles.sum(axis=1, keepdims=True)
-        phase, place = np.unravel_index(np.argmin(shares), shares.shape)
+        costs = self._placement.costs(np.sum(np.abs(heard) ** 2, axis=1))
+        phase, place = np.unravel_index(np.argmin(costs), costs.shape)
         return float(phases[phase] + place - self._lead)
 
     def _is_misplaced(self, gains: np.ndarray) -> bool:
         powers = np.abs(self._read(gains, self._start, self._lead)) ** 2 + self._noise
-        leaks = self._leaks @ powers.sum(axis=0)
-        return bool(leaks[self._lead] > _MISPLACED * leaks.min())
+        return self._placement.is_poor(powers.sum(axis=0), self._lead)
 
 
 def _as_row(taps: np.ndarray) -> np.ndarray:

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from gnuradio.stbd.phy.placement import Placement
+
+DELAYS, TAPS, FIRST = 128, 16, 60
+
+
+def profiles(powers, snr_db):
+    """Of 200 soundings on four antennas."""
+    rng, taps = np.random.default_rng(0), np.zeros(DELAYS)
+    taps[FIRST : FIRST + len(powers)] = np.sqrt(powers / np.sum(powers))
+    noise = rng.standard_normal((200, 4, DELAYS, 2)).view(complex)[..., 0]
+    return np.sum(np.abs(taps + noise * np.sqrt(10 ** (-snr_db / 10) / DELAYS / 2)) ** 2, axis=1)
+
+
+@pytest.mark.parametrize("snr_db", [5, 25, 45])
+def test_noise_does_not_push_a_short_channel_to_the_windows_edge(snr_db):
+    places = Placement(DELAYS, TAPS).costs(profiles(0.5 ** np.arange(5), snr_db)).argmin(axis=1)
+    assert (FIRST - places).min() >= 2 and (FIRST - places).max() <= 7
+
+
+@pytest.mark.parametrize("snr_db", [15, 45])
+def test_a_channel_that_fills_the_window_loses_no_echo_and_stays_put(snr_db):
+    placement, heard = Placement(DELAYS, TAPS), profiles(0.8 ** np.arange(TAPS), snr_db)
+    assert (placement.costs(heard).argmin(axis=1) == FIRST).all()
+    assert not any(placement.is_poor(profile, FIRST) for profile in heard)
+    assert all(placement.is_poor(profile, FIRST + 1) for profile in heard)
