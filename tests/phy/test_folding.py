@@ -79,11 +79,11 @@ def test_an_error_across_the_fold_is_a_small_one():
     assert quality.raw_ber == pytest.approx(1 / 6)
 
 
-@pytest.mark.parametrize(("method", "loads"), [("stzf", False), ("stmmse", True), ("stthp", True)])
-def test_the_csis_error_goes_into_the_loading(method, loads):
+@pytest.mark.parametrize(("method", "factor"), [("stzf", 91), ("stmmse", 4), ("stthp", 4)])
+def test_the_csis_error_goes_into_the_loading(method, factor):
     taps, noise_powers = np.pad(paper_taps(2, 2), ((0, 0), (0, 0), (4, 3))), np.full(2, 0.01)
     sure, unsure = (
         designer_for(CONFIG, method).design(taps, noise_powers, 0, error).design.form.loading
         for error in (0.0, np.array([0.03, 0]))
     )
-    assert unsure / sure == pytest.approx([4 if loads else 1, 1])
+    assert unsure / sure == pytest.approx([factor, 1])

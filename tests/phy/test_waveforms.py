@@ -203,7 +203,7 @@ def test_iq_images_are_removed_at_both_ends(ppm):
 def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
     def sinr_db(degrees):
         config = LinkConfig(method=method, mcs="256qam-5/6")
-        return Link(config, 35, 10, Impairments(phase_noise_deg=degrees)).sinr_db()
+        return Link(config, 35, 24, Impairments(phase_noise_deg=degrees)).sinr_db(last=20)
 
     tracked = sinr_db(1.5), sinr_db(0)
     monkeypatch.setattr("gnuradio.stbd.phy.equalising._PASSES", 0)

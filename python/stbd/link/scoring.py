@@ -34,7 +34,9 @@ class Score:
 
     def note_heard(self, event: PayloadEvent, symbols: np.ndarray) -> None:
         with self._lock:
-            sent = self._sent.pop(unwrap(event.header.number, self._latest), None)
+            number = unwrap(event.header.number, self._latest)
+            sent = self._sent.get(number)
+            self._sent = {frame: kept for frame, kept in self._sent.items() if frame > number}
         grant = event.announcement.grant_for(self._user)
         if sent is not None and grant is not None:
             self.quality.compare(symbols, sent, grant.mcs.bits_per_symbol, event.combine.folds)

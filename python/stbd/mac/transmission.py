@@ -97,7 +97,8 @@ class UserLink:
         if earlier > self._last_acknowledged and earlier in self._sent:
             self._missed_at = now
         self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
-        predicted_db, frame_end = self._sent.pop(ack.frame)
+        predicted_db, frame_end = self._sent[ack.frame]
+        self._sent = {frame: sent for frame, sent in self._sent.items() if frame > ack.frame}
         self._rate.learn(predicted_db, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
         if self.sender.acknowledge(ack, frame_end):
             self.progress_at = now
