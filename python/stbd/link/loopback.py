@@ -113,7 +113,7 @@ class Loopback(top_block):
         if problem := self.transmitter.problem(user):
             return problem
         if not heard["frames_served"]:
-            causes = "too little signal, interference or Doppler"
+            causes = "too little signal, or too much interference, Doppler or clock error"
             return f"it decoded no announcement: {causes}{self._weak_signal_advice}"
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
 

@@ -169,11 +169,13 @@ class _Search:
             setting[name] = values[place]
             return predict(setting) if name == "frame_len" or self._is_affordable(setting) else None
 
+        # Steps of rate and whole frames leave dips, which are cheap to cross on a still channel.
+        strides = (-1, 1, -2, 2) if predict == self._when_still else (-1, 1)
         start = None
         while best is not start:
             start = best
             for name in ranges:
-                for direction in (-1, 1):
+                for direction in strides:
                     while (link := step(name, direction)) and _merit(link) > _merit(best):
                         best = link
         return best
