@@ -304,7 +304,8 @@ void Predictor::factor_levels()
 {
     const MatrixXd shared = correlations(model_);
     levels_.clear();
-    for (double top = powers_.maxCoeff(); top >= powers_.minCoeff(); top /= kLevelStep) {
+    double top = powers_.maxCoeff();
+    while (top >= powers_.minCoeff()) {
         std::vector<Index> delays;
         for (Index delay = 0; delay < powers_.size(); ++delay)
             if (powers_[delay] <= top && powers_[delay] > top / kLevelStep)
@@ -313,6 +314,7 @@ void Predictor::factor_levels()
             const double power = powers_(delays).mean();
             levels_.push_back({power, std::move(delays), factor(shared, power)});
         }
+        top /= kLevelStep;
     }
 }
 
