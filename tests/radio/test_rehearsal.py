@@ -66,7 +66,7 @@ def test_the_link_recovers_from_each_fault_of_a_device(send):
 
 def test_files_arrive_through_the_faults_of_the_loopback(send):
     flags = "--report-loss", 0.3, "--gaps", 2, "--nan-bursts", 5, "--carrier-offset", "20k"
-    for user in send("rehearse", (200_000,) * 2, *flags)["users"]:
+    for user in send("rehearse", (800_000,) * 2, *flags)["users"]:
         assert user["packets_sent"] > user["packets_ok"]
 
 

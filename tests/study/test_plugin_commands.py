@@ -68,7 +68,9 @@ def test_one_ctrl_c_stops_a_call_that_python_cannot_interrupt(tmp_path, files, c
     endless = "open('begun', 'w'); __import__('hashlib').pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)"
     (tmp_path / "mine.py").write_text(EXAMPLE.replace("windows = system.peak_windows", endless))
     arguments = [sys.executable, "-m", "gnuradio.stbd", *command, "--plugin", "mine.py"]
-    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background jobs, such as this run may be, pass on that Ctrl-C is ignored.
+    options = {"text": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, **options) as process:
         try:
             wait_until((tmp_path / "begun").exists)
             process.send_signal(signal.SIGINT)
