@@ -61,3 +61,13 @@ def resampled(samples, ppm, delay):
 
 def turned(samples, cycles_a_sample):
     return samples * np.exp(2j * np.pi * cycles_a_sample * np.arange(len(samples)))
+
+
+def encoded(codec, data, symbols):
+    out = np.empty((1, symbols), np.complex64)
+    codec.encode(data.tobytes(), out)
+    return out[0]
+
+
+def decoded(codec, heard, reliabilities=(1,)):
+    return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)

@@ -9,19 +9,9 @@ from gnuradio.stbd.phy.mcs import (
     MODULATIONS,
     PACKET_BYTES,
 )
-from phy.reference import POLYNOMIALS, convolve, literal_symbols
+from phy.reference import POLYNOMIALS, convolve, decoded, encoded, literal_symbols
 
 SYMBOLS = 12288
-
-
-def encoded(codec, data, symbols):
-    out = np.empty((1, symbols), np.complex64)
-    codec.encode(data.tobytes(), out)
-    return out[0]
-
-
-def decoded(codec, heard, reliabilities=(1,)):
-    return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)
 
 
 def packets_lost(mcs, snr_db, frames=1):

@@ -6,6 +6,7 @@ from gnuradio.stbd import _ldpc
 from gnuradio.stbd.phy.coding import ldpc_codec
 from gnuradio.stbd.phy.mcs import LDPC, ladder
 from gnuradio.stbd.phy.sequences import random_bytes
+from phy.reference import decoded, encoded
 
 SYMBOLS = 4096
 
@@ -18,16 +19,6 @@ def packets(count):
 
 def codec_and_data(bits, count, symbols=SYMBOLS):
     return ldpc_codec(256 * count, symbols, bits, "test"), packets(count)
-
-
-def encoded(codec, data, symbols=SYMBOLS):
-    out = np.empty((1, symbols), np.complex64)
-    codec.encode(data.tobytes(), out)
-    return out[0]
-
-
-def decoded(codec, heard, reliabilities=(1,)):
-    return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)
 
 
 def noise(count, snr_db, seed=1):
@@ -61,7 +52,7 @@ def test_every_instruction_set_sends_the_stored_symbols_and_decodes_at_the_cliff
     bits, count, snr_db, digest
 ):
     codec, data = codec_and_data(bits, count)
-    sent = encoded(codec, data)
+    sent = encoded(codec, data, SYMBOLS)
     levels = np.rint(sent.view(np.float32) / np.abs(sent.real).min()).astype(np.int8)
     assert zlib.crc32(levels) == digest
     np.testing.assert_array_equal(decoded(codec, sent + noise(SYMBOLS, snr_db)), data)
@@ -94,7 +85,7 @@ def test_every_count_of_packets_that_fits_comes_back(bits, symbols):
 def test_reliabilities_save_a_frame_with_weak_slots():
     codec, data = codec_and_data(6, 8)
     sinr = np.where(np.arange(64) % 8, 100.0, 1.0)
-    heard = encoded(codec, data) + noise(SYMBOLS, 0) / np.sqrt(np.resize(sinr, SYMBOLS))
+    heard = encoded(codec, data, SYMBOLS) + noise(SYMBOLS, 0) / np.sqrt(np.resize(sinr, SYMBOLS))
     assert all(intact(decoded(codec, heard, sinr)))
     assert not any(intact(decoded(codec, heard)))
 
@@ -111,7 +102,7 @@ def test_sizes_that_do_not_fit_are_refused():
     for wrong in (
         lambda: codec_and_data(2, 5),
         lambda: codec_and_data(3, 1),
-        lambda: encoded(codec, data[:256]),
+        lambda: encoded(codec, data[:256], SYMBOLS),
         lambda: decoded(codec, np.zeros(SYMBOLS - 1)),
         lambda: decoded(codec, np.zeros(SYMBOLS), np.ones(3)),
     ):
