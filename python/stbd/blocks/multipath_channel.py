@@ -11,6 +11,9 @@ from ..limits import real_number
 from ..phy.config import LinkConfig
 from .base import Block
 
+# Samples in one step. Its temporary arrays then fit the cache, and do not fragment the heap.
+_PIECE = 1 << 14
+
 
 def noise_power_at(snr: float) -> float:
     return float(10 ** (-real_number("snr", snr, -50, 200) / 10))
@@ -78,11 +81,12 @@ class multipath_channel(Block):
         self._air.set_doppler(doppler)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        tags = self.get_tags_in_window(0, 0, len(inputs[0]))
-        for user, heard in enumerate(self._air.process(inputs)):
+        count = min(len(inputs[0]), _PIECE)
+        tags = self.get_tags_in_window(0, 0, count)
+        for user, heard in enumerate(self._air.process([row[:count] for row in inputs])):
             for tag in tags:
                 self.add_item_tag(
                     user, self._air.output_index(user, tag.offset), tag.key, tag.value
                 )
             self.emit(user, heard)
-        self.consume_each(len(inputs[0]))
+        self.consume_each(count)

@@ -61,7 +61,7 @@ class Loopback(top_block):
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
         is_weak = config.head == "short" and conditions.snr < _SHORT_HEAD_SNR_DB
         self._weak_signal_advice = " (--head long reaches weaker users)" * is_weak
-        self._scores = [Score(config, user) for user in range(config.users)]
+        self._scores = [Score(config, user, delay) for user in range(config.users)]
 
         for antenna in range(config.antennas):
             self.connect((self.transmitter, antenna), (air, antenna))
