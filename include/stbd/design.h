@@ -74,8 +74,8 @@ public:
 
     const Index users, size, band;
 
-    // U, for row <= column < row + band.
-    cdouble at(Index row, Index column) const { return factor_[row][column - row]; }
+    // U, for row <= column. Zeros follow the band and the last row, for kRowGrain more of each.
+    const cdouble& at(Index row, Index column) const { return factor_[row][column - row]; }
     double inverse_pivot(Index row) const { return inverse_pivots_[row]; }
     const std::vector<double>& inverse_pivots() const { return inverse_pivots_; }
 

@@ -15,9 +15,12 @@ namespace stbd::dsp::HWY_NAMESPACE
 namespace hn = hwy::HWY_NAMESPACE;
 
 using Floats = hn::CappedTag<float, kTapMultiple>;
+using Vector = hn::Vec<Floats>;
+constexpr std::size_t kLanes = hn::MaxLanes(Floats());
 
 // Work is done in whole tiles on the stack, so the last samples take the same path as the rest.
 constexpr std::size_t kTile = 256;
+constexpr std::size_t kShortTaps = 16; // in each phase of the link's pulse
 
 const float* floats(const cfloat* samples)
 {
@@ -28,47 +31,91 @@ float* floats(cfloat* samples)
     return reinterpret_cast<float*>(samples);
 }
 
+#if HWY_TARGET == HWY_SCALAR // One lane cannot hold a sample.
+void Rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
+{
+    for (std::size_t i = 0; i < count; ++i) {
+        const double phase = by.phase + by.frequency * static_cast<double>(i);
+        out[i] = (in[i] - by.offset) * cfloat(by.gain * std::polar(1.0, phase));
+    }
+}
+#else
+// Complex factors, in the form that multiplies interleaved samples with a single shuffle.
+struct Factors {
+    static HWY_INLINE Factors of(Vector values)
+    {
+        return {DupEven(values), OddEven(values, Neg(DupOdd(values)))};
+    }
+    static HWY_INLINE Factors of(cfloat value)
+    {
+        const Floats d;
+        return {Set(d, value.real()), OddEven(Set(d, value.imag()), Set(d, -value.imag()))};
+    }
+    HWY_INLINE Vector times(Vector samples) const
+    {
+        return MulAdd(Reverse2(Floats(), samples), across, Mul(samples, along));
+    }
+    Vector along, across;
+};
+
 void Rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
 {
     const Floats d;
-    const auto offset_re = Set(d, by.offset.real());
-    const auto offset_im = Set(d, by.offset.imag());
-    HWY_ALIGN float ramp_re[kTile];
-    HWY_ALIGN float ramp_im[kTile];
-    const std::complex<double> step = std::polar(1.0, by.frequency);
-    std::complex<double> turn = by.gain;
-    for (std::size_t i = 0; i < kTile; ++i, turn *= step) {
-        ramp_re[i] = static_cast<float>(turn.real());
-        ramp_im[i] = static_cast<float>(turn.imag());
+    // The turns within a tile, of which each pass doubles the number.
+    HWY_ALIGN cfloat ramp[kTile] = {static_cast<float>(by.gain)};
+    std::complex<double> turn = std::polar(1.0, by.frequency);
+    for (std::size_t known = 1; known < kTile; known *= 2, turn *= turn) {
+        const auto further = Factors::of(cfloat(turn));
+        for (std::size_t i = 0; i < 2 * known; i += kLanes)
+            StoreU(further.times(Load(d, floats(ramp) + i)), d, floats(ramp + known) + i);
     }
+    Factors turns[2 * kTile / kLanes];
+    for (std::size_t i = 0; i < std::size(turns); ++i)
+        turns[i] = Factors::of(Load(d, floats(ramp) + i * kLanes));
 
-    cfloat last_tile[kTile] = {};
+    const auto offset = OddEven(Set(d, by.offset.imag()), Set(d, by.offset.real()));
     for (std::size_t done = 0; done < count; done += kTile) {
         const std::size_t length = std::min(kTile, count - done);
         const bool whole = length == kTile;
         if (!whole)
-            std::copy_n(in + done, length, last_tile);
-        const float* source = floats(whole ? in + done : last_tile);
-        float* target = floats(whole ? out + done : last_tile);
+            std::copy_n(in + done, length, ramp);
+        const float* source = floats(whole ? in + done : ramp);
+        float* target = floats(whole ? out + done : ramp);
 
-        const cfloat first(std::polar(1.0, by.phase + by.frequency * static_cast<double>(done)));
-        const auto first_re = Set(d, first.real());
-        const auto first_im = Set(d, first.imag());
-        for (std::size_t i = 0; i < kTile; i += Lanes(d)) {
-            const auto by_re = Load(d, ramp_re + i);
-            const auto by_im = Load(d, ramp_im + i);
-            const auto cos = NegMulAdd(by_im, first_im, Mul(by_re, first_re));
-            const auto sin = MulAdd(by_im, first_re, Mul(by_re, first_im));
-            hn::Vec<Floats> re;
-            hn::Vec<Floats> im;
-            LoadInterleaved2(d, source + 2 * i, re, im);
-            re = Sub(re, offset_re);
-            im = Sub(im, offset_im);
-            StoreInterleaved2(NegMulAdd(im, sin, Mul(re, cos)), MulAdd(im, cos, Mul(re, sin)), d,
-                              target + 2 * i);
+        const double phase = by.phase + by.frequency * static_cast<double>(done);
+        const auto first = Factors::of(cfloat(std::polar(1.0, phase)));
+        for (std::size_t i = 0; i < 2 * length; i += kLanes) {
+            const auto samples = Sub(LoadU(d, source + i), offset);
+            StoreU(first.times(turns[i / kLanes].times(samples)), d, target + i);
         }
         if (!whole)
-            std::copy_n(last_tile, length, out + done);
+            std::copy_n(ramp, length, out + done);
+    }
+}
+#endif
+
+// For each of `kFilters` real filters of 16 taps, adds the outputs for the `kWide` vectors of
+// interleaved samples at `in`. Taps a whole vector apart meet the same vectors, which are so loaded
+// once. Loads that straddle cache lines would otherwise take longer than the products.
+template <std::size_t kTapStride, std::size_t kFilters, std::size_t kWide>
+HWY_INLINE void AddFiltered(const float* in, const float* filters, Vector (&sums)[kFilters][kWide])
+{
+    const Floats d;
+    constexpr std::size_t kSpan = 2 * kShortTaps, kHop = std::max<std::size_t>(kLanes, 2);
+    constexpr std::size_t kMet = kWide + (kSpan - kHop) / kLanes;
+    for (std::size_t first = 0; first < kHop; first += 2) {
+        Vector x[kMet];
+        HWY_UNROLL(40)
+        for (std::size_t i = 0; i < kMet; ++i)
+            x[i] = LoadU(d, in + first + i * kLanes);
+        HWY_UNROLL(16)
+        for (std::size_t at = 0; at < kSpan; at += kHop) {
+            for (std::size_t f = 0; f < kFilters; ++f) {
+                const auto tap = Set(d, filters[(f * kShortTaps + (first + at) / 2) * kTapStride]);
+                for (std::size_t n = 0; n < kWide; ++n)
+                    sums[f][n] = MulAdd(tap, x[at / kLanes + n], sums[f][n]);
+            }
+        }
     }
 }
 
@@ -125,10 +172,10 @@ void Halve(const cfloat* in, const float* bank, std::size_t phases, double start
 {
     const Floats d;
     const hn::CappedTag<std::uint64_t, kTapMultiple / 2> whole_samples;
-    const std::size_t lanes = Lanes(d);
-    constexpr std::size_t kTaps = 32, kRun = kTapMultiple, kRow = kTile + kTaps;
+    constexpr std::size_t kTaps = 2 * kShortTaps, kRun = kTapMultiple, kRow = kTile + kTaps;
     HWY_ALIGN std::uint64_t parities[2][kRow] = {}; // the even samples, and the odd
-    HWY_ALIGN float sums[2 * kRun];
+    float last_run[2 * kRun];
+    const auto rows = static_cast<double>(phases);
     for (std::size_t done = 0; done < count; done += kTile) {
         const std::size_t length = std::min(kTile, count - done);
         const auto position = [&](std::size_t i) {
@@ -149,79 +196,68 @@ void Halve(const cfloat* in, const float* bank, std::size_t phases, double start
             const double place = std::max(
                 position(run) + (step - 2) * (kRun - 1) / 2 - static_cast<double>(first), 0.0);
             const auto whole = static_cast<std::size_t>(place);
-            const float* filter = bank + 2 * kTaps *
-                                             std::lround((place - static_cast<double>(whole)) *
-                                                         static_cast<double>(phases));
+            const double half_rows = 2 * (place - static_cast<double>(whole)) * rows;
+            const float* filter = bank + 2 * kTaps * ((static_cast<int>(half_rows) + 1) >> 1);
             const auto* first_row = reinterpret_cast<const float*>(parities[whole % 2] + whole / 2);
             const auto* second_row =
                 reinterpret_cast<const float*>(parities[1 - whole % 2] + (whole + 1) / 2);
-            for (std::size_t i = 0; i < 2 * kRun; i += 2 * lanes) {
-                auto a0 = Zero(d), a1 = Zero(d), b0 = Zero(d), b1 = Zero(d);
-                HWY_UNROLL(16)
-                for (std::size_t t = 0; t < kTaps; t += 2) {
-                    const auto a = Set(d, filter[2 * t]), b = Set(d, filter[2 * t + 2]);
-                    a0 = MulAdd(a, LoadU(d, first_row + t + i), a0);
-                    a1 = MulAdd(a, LoadU(d, first_row + t + i + lanes), a1);
-                    b0 = MulAdd(b, LoadU(d, second_row + t + i), b0);
-                    b1 = MulAdd(b, LoadU(d, second_row + t + i + lanes), b1);
-                }
-                Store(Add(a0, b0), d, sums + i);
-                Store(Add(a1, b1), d, sums + i + lanes);
+            const bool is_whole = length - run >= kRun;
+            float* target = is_whole ? floats(out + done + run) : last_run;
+            constexpr std::size_t kWide = std::min<std::size_t>(2 * kRun / kLanes, 4);
+            for (std::size_t i = 0; i < 2 * kRun; i += kWide * kLanes) {
+                Vector even[1][kWide], odd[1][kWide];
+                for (std::size_t n = 0; n < kWide; ++n)
+                    even[0][n] = odd[0][n] = Zero(d);
+                AddFiltered<4>(first_row + i, filter, even);
+                AddFiltered<4>(second_row + i, filter + 2, odd);
+                for (std::size_t n = 0; n < kWide; ++n)
+                    StoreU(Add(even[0][n], odd[0][n]), d, target + i + n * kLanes);
             }
-            if (length - run >= kRun)
-                std::copy_n(sums, 2 * kRun, floats(out + done + run));
-            else
-                std::copy_n(sums, 2 * (length - run), floats(out + done + run));
+            if (!is_whole)
+                std::copy_n(last_run, 2 * (length - run), floats(out + done + run));
         }
     }
 }
 
 #if HWY_TARGET != HWY_SCALAR
-// The usual factor. Both phases share each load, and leave interleaved. Returns the count done.
-std::size_t InterpolateByTwo(const cfloat* in, const float* bank, std::size_t taps, cfloat* out,
-                             std::size_t count)
+// The link's pulse. Both phases share each load, and leave interleaved.
+void InterpolateByTwo(const cfloat* in, const float* bank, cfloat* out, std::size_t count)
 {
     const Floats d;
     const hn::Repartition<std::uint64_t, Floats> whole_samples;
-    const std::size_t lanes = Lanes(d);
-    std::size_t done = 0;
-    for (; done + 2 * lanes <= count; done += 2 * lanes) {
-        auto even0 = Zero(d), even1 = Zero(d), even2 = Zero(d), even3 = Zero(d);
-        auto odd0 = Zero(d), odd1 = Zero(d), odd2 = Zero(d), odd3 = Zero(d);
-        for (std::size_t t = 0; t < taps; ++t) {
-            const auto even = Set(d, bank[t]), odd = Set(d, bank[taps + t]);
-            const float* source = floats(in + done + t);
-            const auto x0 = LoadU(d, source), x1 = LoadU(d, source + lanes);
-            const auto x2 = LoadU(d, source + 2 * lanes), x3 = LoadU(d, source + 3 * lanes);
-            even0 = MulAdd(even, x0, even0), odd0 = MulAdd(odd, x0, odd0);
-            even1 = MulAdd(even, x1, even1), odd1 = MulAdd(odd, x1, odd1);
-            even2 = MulAdd(even, x2, even2), odd2 = MulAdd(odd, x2, odd2);
-            even3 = MulAdd(even, x3, even3), odd3 = MulAdd(odd, x3, odd3);
-        }
-        const auto store = [&](std::size_t place, auto even, auto odd) {
-            StoreInterleaved2(BitCast(whole_samples, even), BitCast(whole_samples, odd),
-                              whole_samples,
-                              reinterpret_cast<std::uint64_t*>(out + 2 * done + place * lanes));
-        };
-        store(0, even0, odd0), store(1, even1, odd1), store(2, even2, odd2), store(3, even3, odd3);
+    constexpr std::size_t kWide = 4, kRun = kWide * kLanes / 2;
+    cfloat last_in[kRun + kShortTaps] = {}, last_out[2 * kRun];
+    for (std::size_t done = 0; done < count; done += kRun) {
+        const bool is_whole = done + kRun <= count;
+        if (!is_whole)
+            std::copy_n(in + done, count - done + kShortTaps - 1, last_in);
+        Vector sums[2][kWide];
+        for (std::size_t n = 0; n < kWide; ++n)
+            sums[0][n] = sums[1][n] = Zero(d);
+        AddFiltered<1>(floats(is_whole ? in + done : last_in), bank, sums);
+        auto* target = reinterpret_cast<std::uint64_t*>(is_whole ? out + 2 * done : last_out);
+        for (std::size_t n = 0; n < kWide; ++n)
+            StoreInterleaved2(BitCast(whole_samples, sums[0][n]),
+                              BitCast(whole_samples, sums[1][n]), whole_samples,
+                              target + n * kLanes);
+        if (!is_whole)
+            std::copy_n(last_out, 2 * (count - done), out + 2 * done);
     }
-    return done;
 }
 #endif
 
 void Interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
                  cfloat* out, std::size_t count)
 {
+#if HWY_TARGET != HWY_SCALAR
+    if (factor == 2 && taps == kShortTaps)
+        return InterpolateByTwo(in, bank, out, count);
+#endif
     const Floats d;
     const std::size_t lanes = Lanes(d);
     cfloat window[kTile + kMaxFirTaps] = {};
     cfloat tile[kTile];
-    std::size_t done = 0;
-#if HWY_TARGET != HWY_SCALAR
-    if (factor == 2)
-        done = InterpolateByTwo(in, bank, taps, out, count);
-#endif
-    for (; done < count; done += kTile) {
+    for (std::size_t done = 0; done < count; done += kTile) {
         const std::size_t length = std::min(kTile, count - done);
         std::copy_n(in + done, length + taps - 1, window);
         for (std::size_t phase = 0; phase < factor; ++phase) {

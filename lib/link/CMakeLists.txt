@@ -4,8 +4,4 @@ pybind11_add_module(_link NO_EXTRAS
 target_include_directories(_link PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(_link PRIVATE
     stbd_dsp Eigen3::Eigen ZLIB::ZLIB ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
-target_compile_options(_link PRIVATE -fno-math-errno)
-# The decoder needs its number of lanes when compiling. NEON serves there.
-target_compile_definitions(_link PRIVATE
-    "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 stbd_place_module(_link .)

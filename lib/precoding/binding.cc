@@ -134,10 +134,18 @@ KeptCombiner keep_combiner(const Matrix& combiner)
     return KeptCombiner(combiner);
 }
 
-// Returns what the users are to hear (K, Br, B), and each one's probe_costs.
-auto follow_combiners(const BandedCholesky& factor, const std::vector<const KeptCombiner*>& kept,
-                      Index probes)
+Matrix trimmed(Matrix& matrix, double energy)
 {
+    matrix.trim(energy);
+    return std::move(matrix);
+}
+
+// Returns what the users are to hear (K, Br, B), and each one's probe_costs. The first is trimmed
+// by the user's tolerance times what it costs to send.
+auto follow_combiners(const BandedCholesky& factor, const std::vector<const KeptCombiner*>& kept,
+                      const std::vector<double>& tolerances, Index probes)
+{
+    check(tolerances.size() == kept.size());
     check(static_cast<Index>(kept.size()) == factor.users && probes > 0 && kept[0] != nullptr);
     const Index period = factor.size / factor.users, block_len = kept[0]->right_inverse.columns();
     for (const KeptCombiner* each : kept)
@@ -149,8 +157,9 @@ auto follow_combiners(const BandedCholesky& factor, const std::vector<const Kept
     {
         const py::gil_scoped_release release;
         for (Index user = 0; user < factor.users; ++user) {
-            const Matrix heard = cheapest_to_hear(factor, user, *kept[user]);
+            Matrix heard = cheapest_to_hear(factor, user, *kept[user]);
             costs.push_back(probe_costs(factor, user, heard, probes));
+            heard.trim(tolerances[user] * costs.back()[0]);
             for (Index time = 0; time < period; ++time)
                 target = std::copy_n(heard[time], block_len, target);
         }
@@ -244,6 +253,7 @@ PYBIND11_MODULE(_native, module)
         .def_property_readonly("channel", &NullSpace::channel)
         .def("expand", &expand, Unlocked());
     py::class_<KeptCombiner>(module, "KeptCombiner").def(py::init(&keep_combiner));
+    module.def("trimmed", &trimmed);
     module.def("follow_combiners", &follow_combiners);
     module.def("follow_windows", &follow_windows, Unlocked());
     module.def("follow_successively", &follow_successively, Unlocked());

@@ -67,17 +67,30 @@ Correlation::Correlation(const Channel& channel)
 {
     // One sent sample adds the products of every pair of taps, summed over the antennas.
     const Matrix products = gram(channel.matched_filters());
-    for (Index time = 0; time < heard_len; ++time) {
-        if (time > 0 && slot(time) == slot(time - 1))
-            continue;
-        const Index first_delay = std::max<Index>(time + 1 - channel.sent_len, 0);
-        for (Index delay = first_delay; delay < std::min(time + 1, taps_len); ++delay) {
-            for (Index user = 0; user < users; ++user) {
-                cdouble* sum = table_[slot(time) * users + user] + (taps_len - 1 - delay) * users;
-                const cdouble* term = products[delay * users + user];
-                std::transform(term, term + products.columns(), sum, sum, std::plus<>());
-            }
+    const auto add = [&](Index time, Index delay) {
+        for (Index user = 0; user < users; ++user) {
+            cdouble* sum = table_[slot(time) * users + user] + (taps_len - 1 - delay) * users;
+            const cdouble* term = products[delay * users + user];
+            std::transform(term, term + products.columns(), sum, sum, std::plus<>());
         }
+    };
+    const auto start_from = [&](Index time, Index neighbour) {
+        std::copy_n(table_[slot(neighbour) * users], users * table_.stride(),
+                    table_[slot(time) * users]);
+    };
+    // From both edges inwards, each time hears one more tap. Taking taps off would lose digits.
+    for (Index time = 0; time < std::min(taps_len, channel.sent_len); ++time) {
+        if (time > 0)
+            start_from(time, time - 1);
+        add(time, time);
+    }
+    for (Index time = heard_len - 1; time >= channel.sent_len; --time) {
+        const Index first = time + 1 - channel.sent_len;
+        const bool adds_one = time >= taps_len - 1 && time + 1 < heard_len;
+        if (adds_one)
+            start_from(time, time + 1);
+        for (Index delay = first; delay <= (adds_one ? first : std::min(time, taps_len - 1)); ++delay)
+            add(time, delay);
     }
 }
 

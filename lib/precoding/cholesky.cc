@@ -12,22 +12,22 @@ constexpr double kDependent = 1e-13;
 // Stepping one less than the stride then walks down a column.
 BandedCholesky::BandedCholesky(const Correlation& correlation, const std::vector<Window>& windows)
     : users(static_cast<Index>(windows.size())), size(users * correlation.heard_len),
-      band(users * correlation.taps_len), factor_(size + 1, band + kStrip), inverse_pivots_(size)
+      band(users * correlation.taps_len), factor_(size + kRowGrain, band + kStrip), inverse_pivots_(size)
 {
-    const auto inside = [&](Index time, Index j) {
-        return time >= windows[j].first && time < windows[j].first + windows[j].count;
-    };
     // Copies a row of R, and returns its energy.
     const auto begin_row = [&](Index row) {
         const Index time = row / users, own = row % users;
-        if (row == size || !inside(time, own))
+        if (row == size || time < windows[own].first ||
+            time >= windows[own].first + windows[own].count)
             return 0.0;
         cdouble* u = factor_[row];
         const cdouble* r = correlation.row(time, windows[own].user);
-        for (Index lag = 0; lag < correlation.taps_len; ++lag)
-            for (Index j = lag == 0 ? own : 0; j < users; ++j)
-                if (inside(time + lag, j))
-                    u[lag * users + j - own] = r[lag * correlation.users + windows[j].user];
+        for (Index j = 0; j < users; ++j) {
+            const Window& window = windows[j];
+            const Index end = std::min(window.first + window.count - time, correlation.taps_len);
+            for (Index lag = std::max<Index>(window.first - time, j < own); lag < end; ++lag)
+                u[lag * users + j - own] = r[lag * correlation.users + window.user];
+        }
         return (u[0] += windows[own].loading).real();
     };
     const auto end_row = [&](Index row, double energy) {

@@ -1,7 +1,10 @@
 // Lays out the steps and weights for each form of a precoder.
 #include "stbd/kernel.h"
 
+#include <Eigen/Core>
+
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace stbd::precoding
@@ -21,20 +24,40 @@ Index add_rows(Program& program, Index count)
     return first;
 }
 
-// Appends up to kPanel rows of weights, column by column, and returns where they start.
-template <typename T>
-Index add_weights(Program& program, Strided<const T> matrix, Index rows, Index columns)
+// One weight for each row of a panel.
+struct Column {
+    using Parts = Eigen::Array<float, kPanel, 1>;
+
+    template <typename T>
+    static Column of(Strided<const std::complex<T>> values, Index rows = kPanel)
+    {
+        const auto at = [&](Index row) {
+            return row < rows ? cfloat(values.data[row * values.stride]) : 0;
+        };
+        const cfloat a = at(0), b = at(1), c = at(2), d = at(3);
+        return {{a.real(), b.real(), c.real(), d.real()}, {a.imag(), b.imag(), c.imag(), d.imag()}};
+    }
+    void subtract(const Column& other, cfloat weight)
+    {
+        real -= other.real * weight.real() - other.imag * weight.imag();
+        imag -= other.real * weight.imag() + other.imag * weight.real();
+    }
+
+    Parts real = Parts::Zero(), imag = Parts::Zero();
+};
+
+// Appends the weights column_at(first) up to column_at(end - 1), and returns where they start.
+template <typename ColumnAt>
+Index add_weights(Program& program, Index first, Index end, ColumnAt column_at)
 {
     const auto start = static_cast<Index>(program.weights.size());
-    program.weights.resize(start + columns * kParts * kPanel);
-    for (Index row = 0; row < rows; ++row) {
-        float* parts = program.weights.data() + start + row;
-        for (Index column = 0; column < columns; ++column, parts += kParts * kPanel) {
-            const cfloat weight(matrix.data[row * matrix.stride + column]);
-            parts[0] = weight.real();
-            parts[kPanel] = -weight.real() - weight.imag();
-            parts[2 * kPanel] = weight.imag() - weight.real();
-        }
+    program.weights.resize(start + (end - first) * kParts * kPanel);
+    float* parts = program.weights.data() + start;
+    for (Index column = first; column < end; ++column, parts += kParts * kPanel) {
+        const auto [real, imag] = column_at(column);
+        Column::Parts::Map(parts) = real;
+        Column::Parts::Map(parts + kPanel) = -real - imag;
+        Column::Parts::Map(parts + 2 * kPanel) = imag - real;
     }
     return start;
 }
@@ -79,8 +102,9 @@ void add_product(Program& program, FloatMatrix matrix, Index source, Index targe
                                                    (pass + 1) * matrix.columns / passes);
             if (start == end && (started[row] || pass + 1 < passes))
                 continue;
-            const Index weights = add_weights<cfloat>(program, {panel.data + start, panel.columns},
-                                                      panel.rows, end - start);
+            const Index weights = add_weights(program, start, end, [&](Index column) {
+                return Column::of<float>({panel.data + column, panel.columns}, panel.rows);
+            });
             program.steps.emplace_back(Multiply{source + start, end - start, target + row * stride,
                                                 stride, weights, started[row]});
             started[row] = true;
@@ -104,8 +128,9 @@ void add_filters(Program& program, const Channel& channel, Index source)
     const Index tiles = add_rows(program, kPanel * kTile);
     for (Index antenna = 0; antenna < channel.antennas; antenna += kPanel) {
         const Index antennas = std::min(kPanel, channel.antennas - antenna);
-        const Index weights =
-            add_weights(program, filters.from(antenna, 0), antennas, filters.columns());
+        const Index weights = add_weights(program, 0, filters.columns(), [&](Index column) {
+            return Column::of(filters.from(antenna, column), antennas);
+        });
         for (Index offset = 0; offset < channel.sent_len; offset += kTile) {
             for (Index time = offset; time < std::min(offset + kTile, channel.sent_len); ++time)
                 program.steps.emplace_back(Multiply{source + time * channel.users,
@@ -117,10 +142,27 @@ void add_filters(Program& program, const Channel& channel, Index source)
     }
 }
 
+// The columns of the inverse of U's block on the diagonal at `panel`, or of its adjoint.
+std::array<Column, kPanel> panel_inverse(const BandedCholesky& factor, Index panel, bool adjoint)
+{
+    Eigen::Matrix<cdouble, kPanel, kPanel> inverse = decltype(inverse)::Identity();
+    for (Index i = kPanel - 1; i >= 0; --i) {
+        for (Index known = i + 1; known < kPanel; ++known)
+            inverse.row(i) -= factor.at(panel + i, panel + known) * inverse.row(known);
+        inverse.row(i) *= panel + i < factor.size ? factor.inverse_pivot(panel + i) : 0;
+    }
+    if (adjoint)
+        inverse.adjointInPlace();
+    std::array<Column, kPanel> columns;
+    for (Index i = 0; i < kPanel; ++i)
+        columns[i] = Column::of<double>({&inverse(0, i), 1});
+    return columns;
+}
+
 // Solves for one panel of rows in place: with U^H from the rows above it, or with U from those
 // below. The substitution within the panel is done here, on the weights.
-void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, bool upper,
-               Index spare)
+template <bool upper>
+void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, Index spare)
 {
     const Index rows = std::min(kPanel, factor.size - panel);
     Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
@@ -131,25 +173,16 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
     while (end > panel + rows && factor.inverse_pivot(end - 1) == 0)
         --end;
 
-    Matrix weights(rows, end - first);
-    for (Index i = 0; i < rows; ++i) {
-        const Index row = upper ? panel + rows - 1 - i : panel + i;
-        const double inverse = factor.inverse_pivot(row);
-        cdouble* out = weights[row - panel];
-        out[row - first] = inverse;
-        for (Index gap = 1; gap < factor.band; ++gap) {
-            const Index known = upper ? row + gap : row - gap;
-            if (known < first || known >= end)
-                break;
-            const cdouble weight =
-                inverse * (upper ? factor.at(row, known) : conj(factor.at(known, row)));
-            if (gap > i)
-                out[known - first] -= weight;
-            else
-                subtract_rows(out, end - first, {&weight}, weights.from(known - panel, 0), 1, 1);
-        }
-    }
-    const Index start = add_weights<cdouble>(program, weights.from(0, 0), rows, end - first);
+    const auto inverse = panel_inverse(factor, panel, !upper);
+    const Index start = add_weights(program, first, end, [&](Index known) {
+        if (known >= panel && known < panel + kPanel)
+            return inverse[known - panel];
+        Column weights;
+        for (Index i = 0; i < kPanel; ++i)
+            weights.subtract(inverse[i], cfloat(upper ? factor.at(panel + i, known)
+                                                      : conj(factor.at(known, panel + i))));
+        return weights;
+    });
     program.steps.emplace_back(Multiply{base + first, end - first, spare, 1, start});
     program.steps.emplace_back(Copy{spare, base + panel});
 }
@@ -158,25 +191,21 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
 void add_folded_solve(Program& program, const BandedCholesky& factor, Index panel,
                       const std::vector<FoldedInput>& inputs)
 {
-    const auto lower = [&](Index row, Index known) {
-        return row < factor.size && row - known < factor.band ? conj(factor.at(known, row)) : 0;
-    };
     Index first = std::max<Index>(panel + 1 - factor.band, 0);
     while (first < panel && factor.inverse_pivot(first) == 0)
         ++first;
-    if (const Index count = panel - first; count > 0) {
-        Matrix weights(kPanel, count);
-        for (Index i = 0; i < kPanel; ++i)
-            for (Index known = first; known < panel; ++known)
-                weights[i][known - first] = -lower(panel + i, known);
-        const Index start = add_weights<cdouble>(program, weights.from(0, 0), kPanel, count);
-        program.steps.emplace_back(Multiply{first, count, panel, 1, start, true});
+    if (first < panel) {
+        const Index start = add_weights(program, first, panel, [&](Index known) {
+            const auto [real, imag] = Column::of<double>({&factor.at(known, panel), 1});
+            return Column{-real, imag};
+        });
+        program.steps.emplace_back(Multiply{first, panel - first, panel, 1, start, true});
     }
 
     program.steps.emplace_back(Fold{panel, static_cast<Index>(program.weights.size())});
     for (Index row = panel; row < panel + kPanel; ++row) {
         for (Index known = panel; known < row; ++known) {
-            const cfloat weight(lower(row, known));
+            const cfloat weight(conj(factor.at(known, row)));
             program.weights.insert(program.weights.end(), {weight.real(), weight.imag()});
         }
         // A user with no power has a period of zero, which folds everything to zero.
@@ -188,18 +217,23 @@ void add_folded_solve(Program& program, const BandedCholesky& factor, Index pane
     }
 }
 
-// Makes room for the weights of both substitutions, and returns a spare panel for them.
+// At most, in both substitutions and the filters that follow them.
+Index weights_to_solve(const BandedCholesky& factor)
+{
+    return (2 * factor.size + 16 * kPanel) * (factor.band + kPanel);
+}
+
+// Makes room for both substitutions, and returns a spare panel for them.
 Index begin_solves(Program& program, const BandedCholesky& factor)
 {
-    program.weights.reserve(program.weights.size() +
-                            (2 * factor.size + 16 * kPanel) * (factor.band + kPanel) * kParts);
+    program.weights.reserve(program.weights.size() + weights_to_solve(factor) * kParts);
     return add_rows(program, kPanel);
 }
 
 void add_back_substitution(Program& program, const BandedCholesky& factor, Index base, Index spare)
 {
     for (Index panel = round_up(factor.size, kPanel) - kPanel; panel >= 0; panel -= kPanel)
-        add_solve(program, factor, base, panel, true, spare);
+        add_solve<true>(program, factor, base, panel, spare);
 }
 
 // Multiplies the rows from `base` by (R + loading)^-1, in place.
@@ -207,7 +241,7 @@ void add_inverse(Program& program, const BandedCholesky& factor, Index base)
 {
     const Index spare = begin_solves(program, factor);
     for (Index panel = 0; panel < factor.size; panel += kPanel)
-        add_solve(program, factor, base, panel, false, spare);
+        add_solve<false>(program, factor, base, panel, spare);
     add_back_substitution(program, factor, base, spare);
 }
 
@@ -254,8 +288,8 @@ Program inverse_program(const Channel& channel, FloatMatrix responses, const Ban
                         const float* gains)
 {
     const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
-    Program program =
-        start_with_inputs(shape_of(channel, block_len), gains, responses.rows * block_len);
+    Program program = start_with_inputs(shape_of(channel, block_len), gains,
+                                        responses.rows * block_len + weights_to_solve(factor));
     const Index heard = add_rows(program, users * round_up(len, kPanel));
     for (Index user = 0; user < users; ++user)
         add_product(program, responses.part(user * len, len), user * block_len, heard + user,

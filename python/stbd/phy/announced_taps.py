@@ -19,9 +19,14 @@ def largest_size(users: int, antennas: int, taps: int) -> int:
     return (users * taps * (4 + 2 * antennas * _WIDEST) + 7) // 8
 
 
+def most_noise(taps_len: int) -> float:
+    """The noise power in the units of `quantise`. It is less only where the taps fill 15 bits."""
+    return taps_len / (6 * _ROUNDING_NOISE)
+
+
 def quantise(taps: np.ndarray, noise_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return whole-numbered taps (K, M, L), and the noise powers (K,) in their units."""
-    steps = np.sqrt(6 * _ROUNDING_NOISE * noise_power / taps.shape[2])
+    steps = np.sqrt(noise_power / most_noise(taps.shape[2]))
     steps = np.maximum(steps, np.abs(taps).max(axis=(1, 2)) / (2 ** (_WIDEST - 1) - 1))
     return np.round(taps / steps[:, None, None]), noise_power / steps**2
 

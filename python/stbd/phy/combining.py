@@ -6,9 +6,12 @@ import numpy as np
 
 from ..errors import BadInput
 from ..precoding import METHODS, Combiner, joint_combiner
+from ..precoding.kernels import trimmed
 from . import announced_taps
 from .config import LinkConfig
 from .header import Announcement
+
+_TRIMMING_ISI = 0.01  # of the noise, at the best SINR that the taps allow
 
 
 class SampleDrop:
@@ -87,4 +90,6 @@ def announced_combiner(
     config: LinkConfig, method: str, packed: bytes, users: int, place: int
 ) -> JointCombiner:
     taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
-    return JointCombiner(joint_combiner(taps, method, place, config.block_len, config.redundancy))
+    matrix = joint_combiner(taps, method, place, config.block_len, config.redundancy)
+    best_sinr = np.vdot(taps[place], taps[place]).real / (users * announced_taps.most_noise(config.taps))
+    return JointCombiner(trimmed(matrix, _TRIMMING_ISI * config.block_len / max(best_sinr, 1)))

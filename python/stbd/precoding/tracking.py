@@ -26,6 +26,7 @@ PowerRule = tuple[str, float]
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise
 _CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
+_TRIMMING_ISI = 0.005  # of the noise, at most: 0.02 dB for about half of the first product
 _LOADING_RANGE = (1e-8, 1e6)
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
@@ -70,7 +71,8 @@ def for_combiners(
     """JPBD's precoder for given combiners."""
     firsts, loading = [0] * system.users, _loading(system, mmse=False)
     factor = _native.BandedCholesky(system.channel, firsts, system.period, loading)
-    responses, costs = _native.follow_combiners(factor, combiners, _probes(system))
+    tolerances = _TRIMMING_ISI * system.users * system.period * system.noise
+    responses, costs = _native.follow_combiners(factor, combiners, tolerances, _probes(system))
     form = Inverse(np.ones(system.users), system.taps, responses, loading)
     return _powered(system, form, factor, costs, firsts, power)
 
