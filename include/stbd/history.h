@@ -76,6 +76,7 @@ public:
     };
     SampleHistory(Bank pulse, Bank slope);
 
+    bool has_pulse() const { return pulse_.taps > 0; }
     std::int64_t end() const { return start_ + static_cast<std::int64_t>(size_); }
     // Appends samples until end() is `until`, and returns how many that took. They can be read once
     // it is. NaN, infinities and absurd values become zero.

@@ -85,6 +85,7 @@ struct Constellation {
 void demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
            std::int8_t* soft);
 constexpr std::size_t kSpareSymbols = 16;
+constexpr int kMostBits = 12; // in a symbol
 
 // A packet ends in the CRC-32 of its body. On the air, those of one codeword share a single CRC.
 constexpr std::size_t kPacketBytes = 256;
@@ -130,6 +131,7 @@ private:
     std::vector<std::uint8_t> scrambler_;
     std::size_t symbol_count_;
     std::size_t hop_ = 1, hop_back_ = 1; // the codewords' symbol i is the frame's i * hop_
+    std::vector<cfloat> points_;         // by the in-phase label, then the quadrature one
     std::vector<Codeword> words_;
     std::vector<Code> codes_;
 };

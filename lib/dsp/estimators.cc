@@ -52,6 +52,12 @@ GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count)
     return {gain, residual};
 }
 
+double likeness(const cfloat* heard, const cfloat* known, std::size_t count)
+{
+    const double energy = inner(heard, heard, count).real();
+    return 1 - (fit_gain(heard, known, count).residual + kTiny) / (energy + kTiny);
+}
+
 void equalise(const cfloat* payload, const cdouble* gains, std::size_t segments,
               std::size_t run_len, std::size_t segment_len, cfloat* data)
 {

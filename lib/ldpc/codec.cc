@@ -45,17 +45,54 @@ bool is_sealed(const Byte* data, std::size_t size)
     return crc32(0, data, size) == 0x2144DF1C; // the CRC of anything that ends in its own CRC
 }
 
-// The lowest bit comes first.
-void unpack(Byte byte, Byte* bits)
-{
-    constexpr std::uint64_t kOnes = 0x0101010101010101;
-    const std::uint64_t spread = ((byte * kOnes & 0x8040201008040201) + 127 * kOnes) >> 7U & kOnes;
-    std::memcpy(bits, &spread, 8);
-}
+// Each byte's bits in a byte of their own, the lowest first.
+constexpr auto kUnpacked = [] {
+    std::array<std::array<Byte, 8>, 256> table{};
+    for (unsigned byte = 0; byte < table.size(); ++byte)
+        for (unsigned bit = 0; bit < 8; ++bit)
+            table[byte][bit] = byte >> bit & 1U;
+    return table;
+}();
 
 std::size_t add_modulo(std::size_t a, std::size_t b, std::size_t modulus)
 {
     return std::min(a + b, a + b - modulus); // below zero wraps to huge
+}
+
+// Calls visit(i, (first + i) * hop % modulus) for each i < count. In short runs, no place has to
+// wait for the one before it.
+template <typename Visit>
+void hop_along(std::size_t first, std::size_t count, std::size_t hop, std::size_t modulus,
+               Visit visit)
+{
+    constexpr std::size_t kRun = 8;
+    std::size_t offsets[kRun], at = first * hop % modulus, i = 0;
+    for (std::size_t n = 0; n < kRun; ++n)
+        offsets[n] = n * hop % modulus;
+    for (const std::size_t leap = kRun * hop % modulus; i + kRun <= count; i += kRun) {
+        for (std::size_t n = 0; n < kRun; ++n)
+            visit(i + n, add_modulo(at, offsets[n], modulus));
+        at = add_modulo(at, leap, modulus);
+    }
+    for (std::size_t n = 0; i + n < count; ++n)
+        visit(i + n, add_modulo(at, offsets[n], modulus));
+}
+
+// A first bit of 0 is positive, and each later 0 is the half nearer the last boundary.
+std::vector<cfloat> points_of(const Constellation& qam)
+{
+    std::vector<float> levels;
+    for (unsigned label = 0; label < 1U << qam.depth; ++label) {
+        float level = 0;
+        for (unsigned bit = 0; bit < qam.depth; ++bit)
+            level = (static_cast<float>(1U << bit) - level) * (label >> bit & 1U ? -1.0F : 1.0F);
+        levels.push_back(qam.spacing * level);
+    }
+    std::vector<cfloat> points;
+    for (const float in_phase : levels)
+        for (const float quadrature : levels)
+            points.emplace_back(in_phase, qam.axes == 2 ? quadrature : 0);
+    return points;
 }
 
 void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restrict labels)
@@ -67,7 +104,8 @@ void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restric
 } // namespace
 
 Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds)
-    : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count)
+    : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count),
+      points_(points_of(qam_))
 {
     const std::size_t packets = byte_count() / kPacketBytes,
                       places = symbol_count * bits_per_symbol;
@@ -137,14 +175,14 @@ void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) con
     seal(data, size - kCrcBytes);
     const Byte* scrambler = &scrambler_[first];
     for (std::size_t i = 0; i < size; ++i)
-        unpack(data[i] ^ scrambler[i], bits + 8 * i);
+        std::memcpy(bits + 8 * i, &kUnpacked[data[i] ^ scrambler[i]], 8);
     codes_[word.code].encode(bits, sent);
 }
 
 void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::size_t stride) const
 {
     thread_local std::vector<Byte> sent_store, label_store;
-    const std::size_t count = symbol_count_, hop = hop_back_;
+    const std::size_t count = symbol_count_;
     Byte* labels = room_in(label_store, 2 * count);
     std::fill_n(labels, 2 * count, 0);
     for (const Codeword& word : words_) {
@@ -156,18 +194,17 @@ void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::s
                             labels + axis * count + word.first_symbol);
     }
 
-    // A first bit of 0 is positive, and each later 0 is the half nearer the last boundary.
-    std::array<float, 64> in_phase{}, quadrature{};
-    for (unsigned label = 0; label < 1U << qam_.depth; ++label) {
-        float level = 0;
-        for (unsigned bit = 0; bit < qam_.depth; ++bit)
-            level = (static_cast<float>(1U << bit) - level) * (label >> bit & 1U ? -1.0F : 1.0F);
-        in_phase[label] = qam_.spacing * level;
-        quadrature[label] = qam_.axes == 2 ? in_phase[label] : 0;
-    }
-    for (std::size_t done = 0, at = 0; done < count; done += row_len, out += stride)
-        for (std::size_t i = 0; i < row_len; ++i, at = add_modulo(at, hop, count))
-            out[i] = {in_phase[labels[at]], quadrature[labels[count + at]]};
+    thread_local std::vector<std::uint16_t> number_store;
+    std::uint16_t* numbers = room_in(number_store, count);
+    std::transform(labels, labels + count, labels + count, numbers,
+                   [levels = static_cast<std::uint16_t>(1U << qam_.depth)](Byte in_phase, Byte quadrature) {
+                       return in_phase * levels + quadrature;
+                   });
+    const cfloat* points = points_.data();
+    for (std::size_t done = 0; done < count; done += row_len, out += stride)
+        hop_along(done, row_len, hop_back_, count, [=](std::size_t i, std::size_t at) {
+            std::memcpy(out + i, points + numbers[at], sizeof(cfloat));
+        });
 }
 
 void Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packets) const
@@ -207,7 +244,7 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
 {
     if (symbol_count_ % period != 0)
         throw std::invalid_argument("the reliabilities must divide the symbols");
-    const std::size_t count = symbol_count_, hop = hop_back_;
+    const std::size_t count = symbol_count_;
     const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
                         static_cast<double>(period);
     const auto scale = static_cast<float>(clean_soft_bit() / mean);
@@ -217,8 +254,12 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
     thread_local std::vector<cfloat> symbol_store;
     cfloat* in_order = room_in(symbol_store, count + kSpareSymbols);
     float* weights = room_in(weight_store, count + kSpareSymbols);
-    for (std::size_t i = 0, at = 0; i < count; ++i, at = add_modulo(at, hop, count))
-        in_order[at] = symbols[i];
+    if (hop_ == 1)
+        std::copy_n(symbols, count, in_order);
+    else
+        hop_along(0, count, hop_, count, [=](std::size_t i, std::size_t at) {
+            std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
+        });
     for (std::size_t i = 0; i < period; ++i)
         weights[i] = scale * reliabilities[i * hop_ % period];
     for (std::size_t done = period; done < count; done *= 2)

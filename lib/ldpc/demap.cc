@@ -16,71 +16,62 @@ namespace stbd::ldpc::HWY_NAMESPACE
 {
 namespace hn = hwy::HWY_NAMESPACE;
 
-constexpr std::size_t kTile = 256;
+using Floats = hn::CappedTag<float, kSpareSymbols>;
+using Vector = hn::Vec<Floats>;
+constexpr Floats d;
 
-// Turns `distances` from one bit's boundary into those from the next bit's, and gives the first's
-// soft bits. In a Gray code, folding the axis about a boundary exposes the next.
-void peel(float* distances, const float* weights, std::size_t count, float next_boundary,
-          std::int8_t* soft)
+// Stores the soft bits for `distances` from a boundary.
+HWY_INLINE void StoreSoftBits(Vector distances, Vector weights, bool steepens, std::int8_t* soft)
 {
-    const hn::CappedTag<float, 16> d;
-    const hn::Rebind<std::int8_t, decltype(d)> bytes;
-    const auto most = Set(d, kLargestSoftBit), boundary = Set(d, next_boundary), two = Set(d, 2);
+    const hn::Rebind<std::uint8_t, Floats> bytes;
+    const auto two = Set(d, 2), size = Abs(distances);
     // Past the second level from a boundary, the likelihood ratio grows twice as fast.
-    const auto steeper = next_boundary > 1 ? two : Zero(d);
-    for (std::size_t i = 0; i < count; i += Lanes(d)) {
-        const auto distance = Load(d, distances + i), size = Abs(distance);
-        const auto evidence = Mul(Max(size, MulSub(steeper, size, two)), Load(d, weights + i));
-        const auto bounded = CopySignToAbs(Min(evidence, most), distance);
-        StoreU(DemoteTo(bytes, NearestInt(bounded)), bytes, soft + i);
-        Store(Sub(boundary, size), d, distances + i);
+    const auto evidence = Mul(steepens ? Max(size, MulSub(two, size, two)) : size, weights);
+    const auto bounded = CopySignToAbs(Min(evidence, Set(d, kLargestSoftBit)), distances);
+    // This sum has the nearest integer in its lowest bits.
+    const auto rounded = BitCast(hn::RebindToUnsigned<Floats>(), Add(bounded, Set(d, 0x1.8p23F)));
+    StoreU(TruncateTo(bytes, rounded), bytes, reinterpret_cast<std::uint8_t*>(soft));
+}
+
+// One vector of symbols. Each place's soft bits start `stride` after the last one's.
+HWY_INLINE void DemapVector(const Constellation qam, const cfloat* symbols, const float* weights,
+                            std::int8_t* soft, std::size_t stride)
+{
+    Vector axes[2];
+    LoadInterleaved2(d, reinterpret_cast<const float*>(symbols), axes[0], axes[1]);
+    auto weight = Abs(LoadU(d, weights));
+    const auto usable = Lt(Add(Add(Abs(axes[0]), Abs(axes[1])), weight), Set(d, 1e15F)); // nor NaN
+    weight = IfThenElseZero(usable, weight);
+    for (std::size_t axis = 0; axis < qam.axes; ++axis) {
+        auto distances = IfThenElseZero(usable, Mul(axes[axis], Set(d, 1 / qam.spacing)));
+        auto next = Set(d, static_cast<float>(1U << (qam.depth - 1)));
+        for (std::size_t bit = 0; bit < qam.depth; ++bit, next = Mul(next, Set(d, 0.5F))) {
+            const auto size = Abs(distances);
+            // Under a modulo the sign changes at the fold too. The other bits are the same on both
+            // sides of the fold, and of the place halfway to it.
+            if (qam.folds && bit == 0)
+                distances = CopySign(Min(size, Sub(Add(next, next), size)), distances);
+            StoreSoftBits(distances, weight, bit + 1 < qam.depth,
+                          soft + (bit * qam.axes + axis) * stride);
+            // In a Gray code, folding the axis about a boundary exposes the next.
+            distances = Sub(next, size);
+        }
     }
 }
 
-// Under a modulo the sign changes at the fold too, `edge` from zero. The other bits are the same on
-// both sides of the fold, and of the place halfway to it.
-void wrap(const float* distances, std::size_t count, float edge, float* wrapped)
+void Demap(const Constellation& shared, const cfloat* symbols, const float* weights,
+           std::size_t count, std::int8_t* soft)
 {
-    const hn::CappedTag<float, 16> d;
-    for (std::size_t i = 0; i < count; i += Lanes(d)) {
-        const auto distance = Load(d, distances + i), size = Abs(distance);
-        Store(CopySign(Min(size, Sub(Set(d, edge), size)), distance), d, wrapped + i);
-    }
-}
-
-void Demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
-           std::int8_t* soft)
-{
-    const hn::CappedTag<float, 16> d;
-    const auto per_spacing = Set(d, 1 / qam.spacing), huge = Set(d, 1e15F);
-    HWY_ALIGN float distances[2][kTile];
-    HWY_ALIGN float usable_weights[kTile];
-    HWY_ALIGN float wrapped[kTile];
-    HWY_ALIGN std::int8_t bits[kTile];
-    for (std::size_t done = 0; done < count; done += kTile) {
-        const std::size_t length = std::min(kTile, count - done);
-        for (std::size_t i = 0; i < length; i += Lanes(d)) {
-            hn::Vec<decltype(d)> real, imaginary;
-            LoadInterleaved2(d, reinterpret_cast<const float*>(symbols + done + i), real,
-                             imaginary);
-            const auto weight = Abs(LoadU(d, weights + done + i));
-            const auto usable = Lt(Add(Add(Abs(real), Abs(imaginary)), weight), huge); // nor NaN
-            Store(IfThenElseZero(usable, Mul(real, per_spacing)), d, distances[0] + i);
-            Store(IfThenElseZero(usable, Mul(imaginary, per_spacing)), d, distances[1] + i);
-            Store(IfThenElseZero(usable, weight), d, usable_weights + i);
-        }
-        for (std::size_t place = 0; place < qam.axes * qam.depth; ++place) {
-            const auto boundary = static_cast<float>(1U << (qam.depth - 1 - place / qam.axes));
-            float* axis = distances[place % qam.axes];
-            if (qam.folds && place < qam.axes) {
-                wrap(axis, length, 2 * boundary, wrapped);
-                peel(axis, usable_weights, length, boundary, bits);
-                axis = wrapped;
-            }
-            peel(axis, usable_weights, length, boundary, bits);
-            std::copy_n(bits, length, soft + place * count + done);
-        }
-    }
+    const Constellation qam = shared; // which no store can be taken to change
+    std::size_t done = 0;
+    for (; done + Lanes(d) <= count; done += Lanes(d))
+        DemapVector(qam, symbols + done, weights + done, soft + done, count);
+    if (done == count)
+        return;
+    std::int8_t last[kMostBits][kSpareSymbols];
+    DemapVector(qam, symbols + done, weights + done, &last[0][0], kSpareSymbols);
+    for (std::size_t place = 0; place < qam.axes * qam.depth; ++place)
+        std::copy_n(last[place], count - done, soft + place * count + done);
 }
 
 } // namespace stbd::ldpc::HWY_NAMESPACE
@@ -100,7 +91,7 @@ void demap(const Constellation& qam, const cfloat* symbols, const float* weights
 Constellation::Constellation(int bits_per_symbol, bool folds)
     : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes), folds(folds)
 {
-    if (bits_per_symbol < 1 || bits_per_symbol > 12 || bits_per_symbol % axes != 0)
+    if (bits_per_symbol < 1 || bits_per_symbol > kMostBits || bits_per_symbol % axes != 0)
         throw std::invalid_argument("bits per symbol must be 1, or even up to 12");
     spacing = folds ? link::folded_spacing(depth)
                     : static_cast<float>(

@@ -1,4 +1,4 @@
-// Python's view of the coding, the head and the sample history.
+// Python's view of the coding and of the head.
 #include "codec_binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
@@ -175,6 +175,24 @@ auto demodulate_ofdm(Ofdm& ofdm, const AnySamples& heard, const AnySamples& gain
     return std::tuple(data, powers, pilots);
 }
 
+// The phase by which OFDM symbols are turned, from their pilots and the `sent` data together.
+double phase_of(const AnySamples& data, const Converted<float>& powers,
+                const Converted<std::complex<double>>& pilots, const AnySamples& sent)
+{
+    require(items(data) == items(sent) && items(data) == items(powers) * items(pilots),
+            "the sizes do not match");
+    std::complex<double> total;
+    for (std::size_t symbol = 0, i = 0; symbol < items(pilots); ++symbol) {
+        std::complex<double> agreement;
+        for (std::size_t bin = 0; bin < items(powers); ++bin, ++i)
+            agreement += powers.data()[bin] * times(data.data()[i], conj(sent.data()[i]));
+        // The data were turned back by their pilots' phase.
+        const std::complex<double> sum = pilots.data()[symbol];
+        total += sum + sum / (abs(sum) + 1e-300) * agreement;
+    }
+    return arg(total);
+}
+
 std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& symbols,
                                                               std::size_t half, double threshold)
 {
@@ -183,51 +201,6 @@ std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& 
             detect_preamble(symbols.data(), items(symbols) - 4 * half, half, threshold))
         return {{found->start, found->frequency, found->metric}};
     return std::nullopt;
-}
-
-SampleHistory::Bank bank_of(const Converted<float>& rows)
-{
-    if (items(rows) == 0)
-        return {{}, 0};
-    require(rows.ndim() == 2 && rows.shape(0) >= 2 && rows.shape(1) <= 1024 &&
-                rows.shape(1) % (2 * dsp::kTapMultiple) == 0,
-            "a bank needs two or more rows of a multiple of 16 taps, up to 512");
-    return {copy_of(rows), static_cast<std::size_t>(rows.shape(1)) / 2};
-}
-
-SampleHistory make_history(const Converted<float>& pulse, const Converted<float>& slope)
-{
-    auto values = bank_of(pulse), slopes = bank_of(slope);
-    require(values.taps == slopes.taps, "the banks differ in length");
-    return {std::move(values), std::move(slopes)};
-}
-
-std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t skipped,
-                 std::int64_t until)
-{
-    require(skipped <= items(samples), "there are not that many samples");
-    const Unlocked unlocked(std::min<std::size_t>(items(samples) - skipped, until - history.end()));
-    return history.fill(samples.data() + skipped, items(samples) - skipped, until);
-}
-
-// `out` has one row for the symbols from all `starts`, and may have a second for their slopes.
-void read(const SampleHistory& history, const std::tuple<double, double, double, bool>& fields,
-          const std::vector<double>& starts, double drift, SampleArray& out)
-{
-    const auto [origin, step, frequency, inverted] = fields;
-    const bool with_slopes = out.ndim() == 2 && out.shape(0) == 2;
-    const std::size_t total = items(out) / (with_slopes ? 2 : 1);
-    require(!starts.empty() && total % starts.size() == 0, "the output has the wrong length");
-    require(step > 0.5 && step < 32 && std::abs(drift) < 0.5, "the clock is out of range");
-    for (const double start : starts)
-        require(std::abs(origin + start * step) < 1e15, "the time is out of range");
-    cfloat* target = out.mutable_data();
-    const Unlocked unlocked(total);
-    for (const double start : starts) {
-        history.read({origin, step, frequency, inverted}, start, drift, total / starts.size(),
-                     target, with_slopes ? target + total : nullptr);
-        target += total / starts.size();
-    }
 }
 
 } // namespace
@@ -260,17 +233,8 @@ void bind_phy(py::module_& module)
         .def("modulate", &modulate_ofdm, "data"_a, out)
         .def("gains", &subcarrier_gains, "taps"_a)
         .def("demodulate", &demodulate_ofdm, "heard"_a, "gains"_a);
+    module.def("ofdm_phase", &phase_of, "data"_a, "powers"_a, "pilots"_a, "sent"_a);
     module.def("detect_preamble", &detect, "symbols"_a, "half"_a, "threshold"_a);
-
-    py::class_<SampleHistory>(module, "SampleHistory")
-        .def(py::init(&make_history))
-        .def_property_readonly("end", &SampleHistory::end)
-        .def_property_readonly("carriers", &SampleHistory::carriers)
-        .def_readwrite("learns_spurs", &SampleHistory::learns_spurs)
-        .def_readwrite("image", &SampleHistory::image)
-        .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
-        .def("forget_before", &SampleHistory::forget_before, "sample"_a)
-        .def("read", &read, "clock"_a, "starts"_a, "drift"_a, out);
 }
 
 } // namespace stbd::link

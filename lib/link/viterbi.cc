@@ -168,9 +168,33 @@ namespace stbd::link
 {
 HWY_EXPORT(Viterbi);
 
+namespace
+{
+
+// If the soft bits' signs are those of a codeword, that is the likeliest, and no search is needed.
+bool read_signs(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count)
+{
+    unsigned history = 0;
+    for (std::size_t step = 0; step < 8 * byte_count + kTailBits; ++step, soft += 2) {
+        history <<= 1U;
+        // What each of the two coded bits says of the new one. A punctured one says nothing.
+        const int first = __builtin_parity(history & kPolynomials[0]) ? -soft[0] : soft[0];
+        const int second = __builtin_parity(history & kPolynomials[1]) ? -soft[1] : soft[1];
+        const bool is_one = first + second > 0;
+        if (first * second < 0 || first + second == 0 || (is_one && step >= 8 * byte_count))
+            return false;
+        history |= is_one;
+        if (step % 8 == 7)
+            bytes[step / 8] = static_cast<std::uint8_t>(history);
+    }
+    return true;
+}
+
+} // namespace
+
 void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count)
 {
-    if (byte_count > 0)
+    if (byte_count > 0 && !read_signs(soft, bytes, byte_count))
         HWY_DYNAMIC_DISPATCH(Viterbi)(soft, bytes, static_cast<std::ptrdiff_t>(byte_count));
 }
 

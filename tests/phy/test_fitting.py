@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.stbd.phy.fitting import fit_gains, fit_line, likeness, timing_errors
+from gnuradio.stbd.phy.fitting import fit_gains, fit_timing, likeness, timing_errors
 
 
 def noise(*shape, seed=0):
@@ -36,5 +36,16 @@ def test_likeness():
     assert likeness(np.zeros(2), np.ones(2)) == 0
 
 
-def test_a_line_follows_the_weighted_points():
-    assert fit_line([0, 1, 2, 3], [1, 3, 5, -40], [1, 2, 1, 0]) == pytest.approx((1, 2), abs=1e-5)
+def test_a_line_follows_the_runs_by_their_weight():
+    known, times = noise(4, 400), [10.0, 20.0, 30.0, 40.0]
+    slopes = noise(4, 400, seed=1) * np.array([1, 2, 1, 0])[:, None]
+    late = np.array([0.01, 0.03, 0.05, -0.4])
+    both = np.stack([known - late[:, None] * slopes, slopes])
+    assert fit_timing(both, known, times) == pytest.approx((-0.01, 0.002), abs=1e-5)
+
+
+def test_one_run_or_none_gives_no_slope():
+    known, slopes = noise(2, 50), noise(2, 50, seed=1) * np.array([[1], [0]])
+    both = np.stack([known - 0.1 * slopes, slopes])
+    assert fit_timing(both, known, [40.0, 2000.0]) == pytest.approx((0.1, 0), abs=1e-5)
+    assert fit_timing(0 * both, known, [40.0, 2000.0]) == (0, 0)

@@ -21,7 +21,6 @@ CHANNEL, ACKNOWLEDGEMENT = 1, 2
 _COMMON = struct.Struct("<BBBHH")
 _CHANNEL = struct.Struct("<HBff")
 _ACKNOWLEDGEMENT = struct.Struct("<IHhHH")
-_FULL_SCALE = 32767
 
 
 class ChannelReport(NamedTuple):
@@ -39,11 +38,9 @@ class ChannelReport(NamedTuple):
     """The antennas' IQ images, if the user sees any; see phy.images."""
 
     def pack(self, config: LinkConfig) -> bytes:
-        peak = max(float(np.abs(self.taps).max()), 1e-30)
-        values = np.ascontiguousarray(self.taps, complex).view(float) * (_FULL_SCALE / peak)
+        peak, taps = _link.pack_taps(self.taps)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
-        taps = np.rint(values).astype("<i2").tobytes()
         return _wrap(CHANNEL, self, fields + taps + self.images, config)
 
 
@@ -118,10 +115,10 @@ def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -
     if mirrored:
         images.unpack(mirrored, config.antennas)
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
-    values = np.frombuffer(fields, "<i2", offset=_CHANNEL.size)
-    if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and values.any()):
+    values = fields[_CHANNEL.size :]
+    if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and any(values)):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
-    taps = (values * (peak / _FULL_SCALE)).view(complex).reshape(config.antennas, config.taps)
+    taps = _link.unpack_taps(values, peak, config.antennas)
     user, session, frame = common
     return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2, mirrored)
 

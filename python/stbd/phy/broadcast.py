@@ -4,7 +4,6 @@ Each antenna turns each subcarrier by a pseudo-random phase. So no user lies in 
 and one that is cabled to a single antenna hears every subcarrier.
 """
 
-import cmath
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -100,10 +99,7 @@ class Broadcast:
 
     def phase(self, heard: Heard, data: bytes, form: Format) -> float:
         """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""
-        sent = self._encode(data, form)
-        agreements = (heard.data.reshape(sent.shape) * sent.conj() * heard.powers).sum(axis=1)
-        turns = heard.pilots / (abs(heard.pilots) + 1e-300)
-        return cmath.phase((heard.pilots + turns * agreements).sum())
+        return _link.ofdm_phase(*heard, self._encode(data, form))
 
     def _encode(self, data: bytes, form: Format) -> np.ndarray:
         coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)

@@ -76,7 +76,7 @@ class Deframer:
         self._clock = Clock(0.0, self._step, 0.0)
         self.frames = self.foreign_frames = self.missed_announcements = 0
         self._reader = self._read_frames()
-        self._next = next(self._reader)
+        self._next: int | Event | None = None
 
     @property
     def carrier_offset(self) -> float:
@@ -99,14 +99,15 @@ class Deframer:
     def feed(self, samples: np.ndarray) -> Iterator[Event]:
         samples, taken = np.asarray(samples, np.complex64), 0
         while True:
-            if isinstance(self._next, int):
-                taken += self._history.fill(samples, taken, self._next)
-                if self._history.end < self._next:
-                    return
-            else:
-                yield self._next
             with np.errstate(all="ignore"):
-                self._next = next(self._reader)
+                self._next = next(self._reader) if self._next is None else self._next
+                while isinstance(self._next, int):
+                    taken += self._history.fill(samples, taken, self._next)
+                    if self._history.end < self._next:
+                        return
+                    self._next = next(self._reader)
+            event, self._next = self._next, None
+            yield event
 
     # The generators below yield events, or how many samples the stream must have before they go on.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp
+from .. import _dsp, _link
 
 
 def timing_errors(
@@ -23,15 +23,12 @@ def fit_gains(heard: np.ndarray, known: np.ndarray) -> tuple[list[complex], list
 
 def likeness(a: np.ndarray, b: np.ndarray) -> float:
     """From 0 to 1: the share of `a`'s energy that a multiple of `b` explains."""
-    (residual,) = fit_gains(a, b.reshape(1, -1))[1]
-    return 1 - (residual + 1e-300) / (float(np.vdot(a, a).real) + 1e-300)
+    return _dsp.likeness(a, b)
 
 
-def fit_line(x: list[float], y: list[float], weights: list[float]) -> tuple[float, float]:
-    """Weighted least squares. Returns the value at x = 0 and the slope."""
-    total = sum(weights) + 1e-300
-    points = [(w / total + 1e-9, a, b) for w, a, b in zip(weights, x, y, strict=True)]
-    centre = sum([w * a for w, a, _ in points])
-    spread = sum([w * (a - centre) ** 2 for w, a, _ in points])
-    slope = sum([w * (a - centre) * b for w, a, b in points]) / spread
-    return sum([w * b for w, _, b in points]) - slope * centre, slope
+def fit_timing(both: np.ndarray, known: np.ndarray, times: list[float]) -> tuple[float, float]:
+    """A weighted line through the rows' timing errors: its value at time 0, and its slope.
+
+    `both` is `heard` and then `slopes`, and the rows are centred at `times`.
+    """
+    return _link.fit_timing(both, known, times)

@@ -16,7 +16,6 @@ from ..errors import BadInput
 from .broadcast import Broadcast
 from .checks import CRC_BYTES
 from .config import LinkConfig
-from .fitting import likeness, timing_errors
 from .header import BARE, Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
@@ -24,7 +23,6 @@ from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
 _SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
-_LINEAR_RANGE = 0.015  # symbols over which a slope stands in for sampling again
 _PHASES = 8
 _PROFILE_PERIOD = 4  # soundings
 _PROFILE_MEMORY = 0.7
@@ -39,6 +37,8 @@ class Head(NamedTuple):
     sounding: np.ndarray
     responses: np.ndarray
     """Each antenna's impulse response, as `Sounding.responses` gives them."""
+    taps: np.ndarray
+    """(M, L): their window."""
     gains: np.ndarray
     """Of the subcarriers."""
     new_epoch: bool
@@ -49,6 +49,7 @@ class HeadSync:
         self._config, self._layout = config, config.layout
         self._history, self._broadcast = history, broadcast
         self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
+        self._reader = self._sounding.reader()
         self._start = self._layout.sounding_start + self._layout.cyclic_prefix
         self._reference: np.ndarray | None = None
         self._profile = np.zeros(self._layout.sounding_shift)
@@ -105,7 +106,7 @@ class HeadSync:
         return head and self._adopt(head)
 
     def _adopt(self, head: Head) -> Head:
-        self._reference = head.responses[self._sounding.window].copy()
+        self._reference = head.taps
         self._adopted += 1
         if not head.new_epoch and self._adopted % _PROFILE_PERIOD:
             return head
@@ -138,11 +139,10 @@ class HeadSync:
 
     def _read(self, clock: Clock, reference: np.ndarray | None) -> Head | None:
         layout = self._layout
-        aligned = self._align(clock, reference)
-        if aligned is None:
+        shift, likeness, symbols, responses, taps = self._reader.read(self._history, clock, reference)
+        if not likeness > _SAME_CHANNEL:
             return None
-        clock, symbols, responses = aligned
-        gains = self._broadcast.gains(responses[self._sounding.window])
+        gains = self._broadcast.gains(taps)
         header_len = layout.announcement_start - layout.header_start
         heard = self._broadcast.demodulate(symbols[-header_len:], gains)
         data = self._broadcast.decode(heard, self._form)
@@ -158,9 +158,9 @@ class HeadSync:
             len(symbols)
             - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
         )
-        clock = clock._replace(frequency=clock.frequency + turn / lag)
+        clock = Clock(clock.sample_at(shift), clock.step, clock.frequency + turn / lag, clock.inverted)
         sounding = symbols[: layout.sounding_len]
-        return Head(clock, header, sounding, responses, gains, reference is None)
+        return Head(clock, header, sounding, responses, taps, gains, reference is None)
 
     def _note_misfit(self, header: bytes) -> None:
         """Under another fingerprint, different headers all miss their CRC by the same amount."""
@@ -168,26 +168,3 @@ class HeadSync:
         miss = zlib.crc32(body) ^ check
         self.hears_another_link |= any(old != body and by == miss for old, by in self._misfits)
         self._misfits.append((body, miss))
-
-    def _align(
-        self, clock: Clock, reference: np.ndarray | None
-    ) -> tuple[Clock, np.ndarray, np.ndarray] | None:
-        """The symbols of the sounding and the header, and the responses, timed to `reference`."""
-        length, window = self._layout.sounding_len, self._sounding.window
-        count = self._layout.announcement_start - self._start
-        for _ in range(6):
-            if reference is None or self._config.sps == 1:
-                symbols = self._history.symbols(clock, [self._start], count)
-                responses = self._sounding.responses(symbols[:length])
-                break
-            heard = self._history.with_slopes(clock, [self._start], count)
-            both = self._sounding.responses(heard[:, :length])
-            taps, change = both[window]
-            (error,), _ = timing_errors(taps, change, reference.reshape(1, -1))
-            clock = clock.moved(error)
-            symbols, responses = heard[0] + error * heard[1], both[0] + error * both[1]
-            if abs(error) < _LINEAR_RANGE:
-                break
-        if reference is not None and not likeness(responses[window], reference) > _SAME_CHANNEL:
-            return None
-        return clock, symbols, responses

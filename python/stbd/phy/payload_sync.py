@@ -10,7 +10,7 @@ import numpy as np
 
 from .combining import BlockCombiner
 from .config import LinkConfig
-from .fitting import fit_line, timing_errors
+from .fitting import fit_timing
 from .folded_pilots import FAR, NEAR, SURE, FoldedPilots
 from .pilots import Pilots
 from .samples import Clock, SampleHistory
@@ -69,12 +69,12 @@ class PayloadSync:
             if not self._fractional:
                 heard = combine(self._history.symbols(clock, times, length))
                 break
-            both = self._history.with_slopes(clock, times, length, drift)
-            heard, slopes = combine(both.ravel()).reshape(2, -1)
+            both = combine(self._history.with_slopes(clock, times, length, drift).ravel())
+            heard = both[: known.size]
             if combine.folds:
                 unfolded = self._folded_pilots.unfold(heard)
                 known = unfolded.moved
-            shift, tilt = fit_line(centres, *timing_errors(heard, slopes, known))
+            shift, tilt = fit_timing(both, known, centres)
             last = offset + shift + (drift + tilt) * end
             if not max(abs(offset + shift), abs(last)) < self.slack:
                 break

@@ -19,8 +19,8 @@ class Sounding:
         """How many delays of a response come before its window of L taps."""
         self.window = np.s_[..., self.lead : self.lead + taps]
         delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
-        inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
-        self._correlate = _link.CircularFilter(inverse)
+        self._inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
+        self._correlate = _link.CircularFilter(self._inverse)
         self.quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
 
     def symbols(self) -> np.ndarray:
@@ -32,6 +32,13 @@ class Sounding:
     def responses(self, heard: np.ndarray) -> np.ndarray:
         """Map received symbols (..., N) to each antenna's impulse response (..., M, N/M)."""
         return self._correlate(heard).reshape(*heard.shape[:-1], self._layout.antennas, -1)
+
+    def reader(self) -> _link.SoundingReader:
+        """Reads a frame from its sounding to the end of its header; see include/stbd/sync.h."""
+        layout = self._layout
+        start = layout.sounding_start + layout.cyclic_prefix
+        span = start, layout.announcement_start - start
+        return _link.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
 
     def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
         """Map `responses` (M, N/M) to the taps (M, L), and the noise in the delays with no echo."""
