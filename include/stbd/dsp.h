@@ -41,6 +41,11 @@ void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::s
 void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
                      std::size_t count);
 
+// Copies I and Q, with zero for NaN and for any whose size is `loudest` or more.
+void copy_sane(const cfloat* in, std::size_t count, float loudest, cfloat* out);
+
+cfloat sum(const cfloat* samples, std::size_t count);
+
 // Limits I and Q to ±1, and returns how many values that changed.
 std::size_t clip(cfloat* samples, std::size_t count);
 

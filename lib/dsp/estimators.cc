@@ -1,5 +1,4 @@
-// Sums over a few hundred symbols. They are here to save NumPy's cost for each call, and are too
-// short to gain from SIMD.
+// Sums over a few hundred symbols. They are here to save NumPy's cost for each call.
 #include "stbd/dsp.h"
 
 #include <algorithm>

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "filters.cc"
@@ -323,14 +324,40 @@ void AddConvolution(const cfloat* in, const cfloat* filter, std::size_t taps, cf
     }
 }
 
+void CopySane(const cfloat* in, std::size_t count, float loudest, cfloat* out)
+{
+    const Floats d;
+    std::size_t i = 0;
+    for (; i + kLanes <= 2 * count; i += kLanes) {
+        const auto values = LoadU(d, floats(in) + i);
+        StoreU(IfThenElseZero(Lt(Abs(values), Set(d, loudest)), values), d, floats(out) + i);
+    }
+    for (; i < 2 * count; ++i)
+        floats(out)[i] = std::isless(std::abs(floats(in)[i]), loudest) ? floats(in)[i] : 0;
+}
+
+cfloat Sum(const cfloat* samples, std::size_t count)
+{
+    const Floats d;
+    Vector sums[4] = {Zero(d), Zero(d), Zero(d), Zero(d)};
+    std::size_t done = 0;
+    for (; done + 2 * kLanes <= count; done += 2 * kLanes)
+        for (std::size_t n = 0; n < 4; ++n)
+            sums[n] = Add(sums[n], LoadU(d, floats(samples + done) + n * kLanes));
+    return std::accumulate(samples + done, samples + count,
+                           SumOfSamples(Add(sums[0], sums[2]), Add(sums[1], sums[3])));
+}
+
 std::size_t Clip(cfloat* samples, std::size_t count)
 {
     const Floats d;
     float* values = floats(samples);
     std::size_t clipped = 0;
-    for (std::size_t i = 0; i < 2 * count; i += Lanes(d)) {
-        const std::size_t end = std::min(i + Lanes(d), 2 * count);
-        if (end == i + Lanes(d) && AllFalse(d, Gt(Abs(LoadU(d, values + i)), Set(d, 1.0F))))
+    for (std::size_t i = 0; i < 2 * count; i += 4 * kLanes) {
+        const std::size_t end = std::min(i + 4 * kLanes, 2 * count);
+        const auto size = [&](std::size_t n) HWY_ATTR { return Abs(LoadU(d, values + i + n * kLanes)); };
+        if (end == i + 4 * kLanes &&
+            AllFalse(d, Gt(Max(Max(size(0), size(1)), Max(size(2), size(3))), Set(d, 1.0F))))
             continue;
         for (std::size_t at = i; at < end; ++at) {
             clipped += std::abs(values[at]) > 1;
@@ -351,6 +378,8 @@ HWY_EXPORT(Resample);
 HWY_EXPORT(Halve);
 HWY_EXPORT(Interpolate);
 HWY_EXPORT(AddConvolution);
+HWY_EXPORT(CopySane);
+HWY_EXPORT(Sum);
 HWY_EXPORT(Clip);
 
 void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
@@ -380,6 +409,16 @@ void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, c
                      std::size_t count)
 {
     HWY_DYNAMIC_DISPATCH(AddConvolution)(in, filter, taps, out, count);
+}
+
+void copy_sane(const cfloat* in, std::size_t count, float loudest, cfloat* out)
+{
+    HWY_DYNAMIC_DISPATCH(CopySane)(in, count, loudest, out);
+}
+
+cfloat sum(const cfloat* samples, std::size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(Sum)(samples, count);
 }
 
 std::size_t clip(cfloat* samples, std::size_t count)

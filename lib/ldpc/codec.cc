@@ -138,10 +138,15 @@ Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per
 void Codec::send_uncoded(const Byte* packets, Byte* sent) const
 {
     const std::size_t width = qam_.axes * qam_.depth, bits = 8 * byte_count();
-    for (std::size_t symbol = 0, i = 0; symbol < symbol_count_; ++symbol)
-        for (std::size_t place = 0; place < width; ++place, i = add_modulo(i, 1, bits))
-            sent[place * symbol_count_ + symbol] =
-                (packets[i / 8] ^ scrambler_[i / 8]) >> i % 8 & 1;
+    const std::size_t count = symbol_count_;
+    thread_local std::vector<Byte> bit_store;
+    Byte* in_order = room_in(bit_store, count * width);
+    for (std::size_t i = 0; i < byte_count(); ++i)
+        std::memcpy(in_order + 8 * i, &kUnpacked[packets[i] ^ scrambler_[i]], 8);
+    std::copy_n(in_order, count * width - bits, in_order + bits);
+    for (std::size_t place = 0; place < width; ++place)
+        for (std::size_t symbol = 0; symbol < count; ++symbol)
+            sent[place * count + symbol] = in_order[symbol * width + place];
 }
 
 void Codec::read_uncoded(const std::int8_t* soft, Byte* packets) const
@@ -252,22 +257,25 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
     thread_local std::vector<float> weight_store;
     thread_local std::vector<std::int8_t> soft_store;
     thread_local std::vector<cfloat> symbol_store;
-    cfloat* in_order = room_in(symbol_store, count + kSpareSymbols);
-    float* weights = room_in(weight_store, count + kSpareSymbols);
-    if (hop_ == 1)
-        std::copy_n(symbols, count, in_order);
-    else
-        hop_along(0, count, hop_, count, [=](std::size_t i, std::size_t at) {
-            std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
-        });
+    const std::size_t longest = std::max_element(words_.begin(), words_.end(), [](auto& a, auto& b) {
+                                    return a.symbols < b.symbols;
+                                })->symbols;
+    cfloat* in_order = room_in(symbol_store, longest + kSpareSymbols);
+    float* weights = room_in(weight_store, period + longest + kSpareSymbols);
     for (std::size_t i = 0; i < period; ++i)
         weights[i] = scale * reliabilities[i * hop_ % period];
-    for (std::size_t done = period; done < count; done *= 2)
-        std::copy_n(weights, std::min(done, count - done), weights + done);
+    for (std::size_t done = period; done < period + longest; done *= 2)
+        std::copy_n(weights, std::min(done, period + longest - done), weights + done);
 
     for (const Codeword& word : words_) {
+        if (hop_ == 1)
+            std::copy_n(symbols + word.first_symbol, word.symbols, in_order);
+        else
+            hop_along(word.first_symbol, word.symbols, hop_, count, [=](std::size_t i, std::size_t at) {
+                std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
+            });
         std::int8_t* soft = room_in(soft_store, word.symbols * qam_.axes * qam_.depth);
-        demap(qam_, in_order + word.first_symbol, weights + word.first_symbol, word.symbols, soft);
+        demap(qam_, in_order, weights + word.first_symbol % period, word.symbols, soft);
         if (codes_.empty())
             read_uncoded(soft, packets);
         else

@@ -11,12 +11,6 @@ namespace
 constexpr float kLoudest = 1e12F;    // squares and sums of anything louder would overflow
 constexpr std::int64_t kTile = 2048; // samples that are turned at a time, and filtered while cached
 
-void copy_sane(const float* __restrict from, std::size_t count, float* __restrict to)
-{
-    for (std::size_t i = 0; i < count; ++i)
-        to[i] = std::isless(std::abs(from[i]), kLoudest) ? from[i] : 0;
-}
-
 void conjugate(cfloat* values, std::size_t count)
 {
     std::transform(values, values + count, values, [](cfloat value) { return conj(value); });
@@ -45,8 +39,7 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
         size_ -= dropped;
         buffer_.resize(std::max(buffer_.size(), 3 * (size_ + count) / 2));
     }
-    copy_sane(reinterpret_cast<const float*>(samples), 2 * count,
-              reinterpret_cast<float*>(buffer_.data() + size_));
+    dsp::copy_sane(samples, count, kLoudest, buffer_.data() + size_);
     size_ += count;
     // Cleaning waits for `until`, so that the result does not depend on how the stream was cut.
     if (end() >= until) {

@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <functional>
-#include <numeric>
 
 namespace stbd::link
 {
@@ -22,26 +21,12 @@ constexpr double kJump = 16, kCreep = 10;
 constexpr double kBiasMemory = 0.85, kWanderMemory = 0.98;
 constexpr int kMostDoubts = 24;
 
-// A prime, so that the pieces looked at do not keep step with the frames.
-constexpr std::size_t kPiecesPerSpectrum = 7;
+// Pieces for each spectrum, until their mean has settled and after. They are primes, so that the
+// pieces looked at do not keep step with the frames.
+constexpr std::size_t kFirstSpacing = 7, kLaterSpacing = 17;
 constexpr std::size_t kSpectraAveraged = 16;
 constexpr std::size_t kSkirt = 3, kNeighbours = 8; // bins to each side of a peak
 constexpr double kBin = 2 * M_PI / kPiece;
-
-cdouble sum_of(const cfloat* samples, std::size_t count)
-{
-    constexpr std::size_t kWide = 16; // separate sums, which the compiler can put in vectors
-    const auto* values = reinterpret_cast<const float*>(samples);
-    float sums[kWide] = {};
-    std::size_t i = 0;
-    for (; i + kWide <= 2 * count; i += kWide)
-        for (std::size_t lane = 0; lane < kWide; ++lane)
-            sums[lane] += values[i + lane];
-    cdouble total = std::accumulate(samples + i / 2, samples + count, cfloat{});
-    for (std::size_t lane = 0; lane < kWide; lane += 2)
-        total += cdouble(sums[lane], sums[lane + 1]);
-    return total;
-}
 
 double middle_of(std::size_t count)
 {
@@ -131,7 +116,8 @@ void SpurCanceller::clean(cfloat* piece, std::size_t count, bool learns)
     if (!learns || count < kParts * kShortestPart)
         return;
     follow(spurs_[0], piece, count, removed[0]);
-    if (count == kPiece && whole_pieces_++ % kPiecesPerSpectrum == 0)
+    const std::size_t spacing = spectra_ < kSpectraAveraged ? kFirstSpacing : kLaterSpacing;
+    if (count == kPiece && whole_pieces_++ % spacing == 0)
         look_for_carriers(piece);
     for (std::size_t i = 1; i < spurs_.size(); ++i)
         follow(spurs_[i], piece, count, removed[i]);
@@ -142,10 +128,11 @@ void SpurCanceller::clean(cfloat* piece, std::size_t count, bool learns)
 // `level` is that at the middle of the piece.
 void SpurCanceller::subtract(cfloat* piece, std::size_t count, double frequency, cdouble level)
 {
+    if (frequency == 0)
+        return dsp::rotate(piece, count, {0, 0, 1, cfloat(level)}, piece);
     std::fill_n(turned_.begin(), count, level);
-    if (frequency != 0)
-        dsp::rotate(turned_.data(), count, {-frequency * middle_of(count), frequency, 1, 0},
-                    turned_.data());
+    dsp::rotate(turned_.data(), count, {-frequency * middle_of(count), frequency, 1, 0},
+                turned_.data());
     std::transform(piece, piece + count, turned_.begin(), piece, std::minus<>());
 }
 
@@ -162,7 +149,7 @@ void SpurCanceller::follow(Spur& spur, cfloat* piece, std::size_t count, cdouble
     cdouble sum, last;
     double spread = 0;
     for (std::size_t part = 0; part < kParts; ++part) {
-        const cdouble next = sum_of(steady + part * length, length);
+        const cdouble next = dsp::sum(steady + part * length, length);
         spread += part > 0 ? std::norm(next - last) : 0;
         sum += last = next;
     }

@@ -181,6 +181,8 @@ class Planner:
     def _design(self, method: str, users: Sequence[int]) -> Designed | None:
         key, known = (method, *users), [self.csi[user] for user in users]
         if key not in self._groups:
+            if any(other[0] != method for other in self._groups):
+                self._groups.clear()
             self._groups[key] = _Group(designer_for(self._config, method))
             if len(self._groups) > (_GROUPS_KEPT if self._config.schedule == "fair" else 1):
                 self._groups.popitem(last=False)

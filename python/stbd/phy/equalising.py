@@ -8,7 +8,8 @@ from .folded_pilots import FoldedPilots
 from .layout import Layout
 from .pilots import Pilots
 
-_PROBE_PERIOD = 16  # frames between looks for phase noise, once there seems to be none
+_PATIENCE = 16  # frames without phase noise, after which there seems to be none
+_PROBE_PERIOD = 48  # frames between looks for it from then on
 _LEAST_SINR = 50.0  # below this, a synthesiser's noise is lost in the rest
 _PASSES = 2  # the second has surer decisions
 _LEAST_SLOPE = 0.04
@@ -25,7 +26,7 @@ class Equaliser:
         self._combined = np.empty(layout.payload_len, np.complex64)
         self._data, self._errors = np.empty((2, layout.data_len), np.complex64)
         self._samples = np.empty((3, 0), np.complex64)
-        self._quiet_frames = _PROBE_PERIOD - 4
+        self._quiet_frames = _PATIENCE - 4
 
     def __call__(
         self, received: np.ndarray, combine: BlockCombiner, bits_per_symbol: int
@@ -40,7 +41,7 @@ class Equaliser:
         if combine.folds:
             _link.fold(self._data)
         self._quiet_frames += 1
-        looks = self._quiet_frames <= _PROBE_PERIOD or self._quiet_frames % _PROBE_PERIOD == 0
+        looks = self._quiet_frames <= _PATIENCE or self._quiet_frames % _PROBE_PERIOD == 0
         if looks and sinr > _LEAST_SINR and bits_per_symbol > 1:
             share = sinr * self._remove_phase_noise(received, gains, combine, bits_per_symbol)
             if share > _WORTHWHILE:

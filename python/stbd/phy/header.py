@@ -144,7 +144,10 @@ class Announcement:
         return _ANNOUNCEMENT.size + len(self.grants) * _GRANT.size + len(self.taps) + CRC_BYTES
 
     def grant_for(self, user: int) -> Grant | None:
-        return next((g for g in self.grants if g.user == user and g.mcs.packets), None)
+        for grant in self.grants:
+            if grant.user == user and grant.mcs.packets:
+                return grant
+        return None
 
     def bits_for(self, user: int) -> int:
         """In each of `user`'s symbols, or 0 if it has none."""

@@ -37,10 +37,12 @@ class Pilots:
         """Compare the combined pilots of the first runs, or of all, with those that were sent."""
         count = self._layout.run_len
         gains, residuals = fit_gains(heard, self.runs[: heard.size // count])
-        if not all(0 < abs(gain) < math.inf for gain in gains):
-            return PilotFit([1 + 0j] * len(gains), 0.0)
-        errors = [rest / abs(gain) ** 2 for gain, rest in zip(gains, residuals, strict=True)]
-        return PilotFit(gains, self.sinr_of(sum(errors), heard.size))
+        error = 0.0
+        for gain, residual in zip(gains, residuals, strict=True):
+            if not 0 < (size := abs(gain)) < math.inf:
+                return PilotFit([1 + 0j] * len(gains), 0.0)
+            error += residual / (size * size)
+        return PilotFit(gains, self.sinr_of(error, heard.size))
 
     def sinr_of(self, error: float, symbols: int) -> float:
         """The data's SINR, if this many pilots have the energy `error` left at unit gain."""
