@@ -8,6 +8,7 @@
 #define HWY_TARGET_INCLUDE "filters.cc"
 #include <hwy/foreach_target.h>
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -30,6 +31,14 @@ const float* floats(const cfloat* samples)
 float* floats(cfloat* samples)
 {
     return reinterpret_cast<float*>(samples);
+}
+
+// Asks for the samples that lie a page ahead of these. The CPU does not look past a page's end.
+HWY_INLINE void PrefetchAhead(const cfloat* samples, std::size_t count)
+{
+    constexpr std::size_t kLine = 64, kPage = 4096;
+    for (std::size_t at = 0; at < count * sizeof(cfloat); at += kLine)
+        hwy::Prefetch(reinterpret_cast<const char*>(samples) + kPage + at);
 }
 
 #if HWY_TARGET == HWY_SCALAR // One lane cannot hold a sample.
@@ -84,7 +93,9 @@ void Rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out
         float* target = floats(whole ? out + done : ramp);
 
         const double phase = by.phase + by.frequency * static_cast<double>(done);
-        const auto first = Factors::of(cfloat(std::polar(1.0, phase)));
+        // Within one turn, single precision will do, and is much faster.
+        const double within = phase - 2 * M_PI * std::rint(phase * (0.5 / M_PI));
+        const auto first = Factors::of(std::polar(1.0F, static_cast<float>(within)));
         for (std::size_t i = 0; i < 2 * length; i += kLanes) {
             const auto samples = Sub(LoadU(d, source + i), offset);
             StoreU(first.times(turns[i / kLanes].times(samples)), d, target + i);
@@ -232,6 +243,8 @@ void InterpolateByTwo(const cfloat* in, const float* bank, cfloat* out, std::siz
         const bool is_whole = done + kRun <= count;
         if (!is_whole)
             std::copy_n(in + done, count - done + kShortTaps - 1, last_in);
+        PrefetchAhead(in + done, kRun);
+        PrefetchAhead(out + 2 * done, 2 * kRun);
         Vector sums[2][kWide];
         for (std::size_t n = 0; n < kWide; ++n)
             sums[0][n] = sums[1][n] = Zero(d);
@@ -328,9 +341,13 @@ void CopySane(const cfloat* in, std::size_t count, float loudest, cfloat* out)
 {
     const Floats d;
     std::size_t i = 0;
-    for (; i + kLanes <= 2 * count; i += kLanes) {
-        const auto values = LoadU(d, floats(in) + i);
-        StoreU(IfThenElseZero(Lt(Abs(values), Set(d, loudest)), values), d, floats(out) + i);
+    for (constexpr std::size_t kRun = 32; i + 2 * kRun <= 2 * count;) {
+        PrefetchAhead(in + i / 2, kRun);
+        PrefetchAhead(out + i / 2, kRun);
+        for (const std::size_t end = i + 2 * kRun; i < end; i += kLanes) {
+            const auto values = LoadU(d, floats(in) + i);
+            StoreU(IfThenElseZero(Lt(Abs(values), Set(d, loudest)), values), d, floats(out) + i);
+        }
     }
     for (; i < 2 * count; ++i)
         floats(out)[i] = std::isless(std::abs(floats(in)[i]), loudest) ? floats(in)[i] : 0;

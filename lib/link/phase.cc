@@ -5,31 +5,70 @@
 #include <algorithm>
 #include <cmath>
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "phase.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace stbd::link::HWY_NAMESPACE
+{
+namespace hn = hwy::HWY_NAMESPACE;
+
+// One weight for each value. Returns the sum of the shares by which the errors are faded.
+template <typename Tag>
+HWY_INLINE float FadedErrors(Tag d, const Qam& qam, const float* values, const float* weights,
+                             std::size_t count, float* errors)
+{
+    const auto highest = static_cast<float>((1 << qam.depth) - 1);
+    const auto top = Set(d, highest), edge = Set(d, highest + 0.999F), half = Set(d, 0.5F);
+    const auto inner = Set(d, qam.folds ? highest + 1 : highest); // a folded one has no outer points
+    const auto per_spacing = Set(d, 1 / qam.spacing);
+    auto fades = Zero(d);
+    for (std::size_t i = 0; i < count; i += Lanes(d)) {
+        const auto scaled = Mul(LoadU(d, values + i), per_spacing);
+        const auto value = IfThenElse(Gt(scaled, Neg(edge)), Min(scaled, edge), Neg(edge)); // or NaN
+        const auto place = Add(value, top), step = Round(Mul(half, place));
+        const auto error = Sub(place, Add(step, step));
+        const auto fade = IfThenElseZero(Lt(Abs(value), inner), Mul(error, error));
+        StoreU(Mul(LoadU(d, weights + i), NegMulAdd(error, fade, error)), d, errors + i);
+        fades = Add(fades, fade);
+    }
+    return GetLane(SumOfLanes(d, fades));
+}
+
+float Errors(const Qam& qam, const float* values, const float* weights, std::size_t count,
+             float* errors)
+{
+    const hn::ScalableTag<float> d;
+    const std::size_t whole = count / Lanes(d) * Lanes(d);
+    return FadedErrors(d, qam, values, weights, whole, errors) +
+           FadedErrors(hn::CappedTag<float, 1>(), qam, values + whole, weights + whole,
+                       count - whole, errors + whole);
+}
+
+} // namespace stbd::link::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace stbd::link
 {
+HWY_EXPORT(Errors);
 
 double decision_errors(const Qam& qam, const cfloat* symbols, const float* weights,
                        std::size_t period, std::size_t count, cfloat* errors)
 {
-    const auto top = static_cast<float>((1 << qam.depth) - 1);
-    const float per_spacing = 1 / qam.spacing;
-    const float inner = qam.folds ? top + 1 : top; // a folded constellation has no outer points
-    const auto* in = reinterpret_cast<const float*>(symbols);
-    auto* out = reinterpret_cast<float*>(errors);
-    double slopes = 0;
-    for (std::size_t i = 0, slot = 0; i < count; ++i, slot = slot + 1 < period ? slot + 1 : 0) {
-        for (std::size_t at = 2 * i; at < 2 * i + 2; ++at) {
-            // In this order, NaN becomes the lowest value.
-            const float value =
-                std::min(std::max(-top - 0.999F, in[at] * per_spacing), top + 0.999F);
-            const auto step = static_cast<int>((value + top + 1) / 2);
-            const float error = value + top - static_cast<float>(2 * step);
-            const float fade = std::abs(value) < inner ? error * error : 0;
-            out[at] = weights[slot] * qam.spacing * error * (1 - fade);
-            slopes += 1 - 3 * fade;
-        }
-    }
-    return slopes / static_cast<double>(2 * count);
+    const std::size_t run = period * (1 + 256 / period);
+    std::vector<float> scales(2 * run);
+    for (std::size_t i = 0; i < scales.size(); ++i)
+        scales[i] = qam.spacing * weights[i / 2 % period];
+    double fades = 0;
+    for (std::size_t done = 0; done < count; done += run)
+        fades += HWY_DYNAMIC_DISPATCH(Errors)(qam, reinterpret_cast<const float*>(symbols + done),
+                                              scales.data(), 2 * std::min(run, count - done),
+                                              reinterpret_cast<float*>(errors + done));
+    return 1 - 3 * fades / static_cast<double>(2 * count);
 }
 
 double phase_changes(const cfloat* received, const cfloat* errors, std::size_t count, double slope,
@@ -68,3 +107,4 @@ double phase_changes(const cfloat* received, const cfloat* errors, std::size_t c
 }
 
 } // namespace stbd::link
+#endif
