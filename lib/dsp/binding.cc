@@ -49,26 +49,48 @@ void resample(const Samples& in, const Array<float>& bank, const std::vector<dou
     }
 }
 
-std::size_t outputs_of_filter(const Samples& in, std::size_t taps)
+std::size_t outputs_of_filter(std::size_t inputs, std::size_t taps)
 {
     require(taps >= 1 && taps <= dsp::kMaxFirTaps, "a filter needs from 1 to 4096 taps");
-    require(items(in) + 1 >= taps, "the input is shorter than the filter's memory");
-    return items(in) + 1 - taps;
+    require(inputs + 1 >= taps, "the input is shorter than the filter's memory");
+    return inputs + 1 - taps;
 }
 
-void interpolate(const Samples& in, const Array<float>& bank, Samples& out)
+// From each row of `in` to the start of each of `out`. Returns how many values were clipped.
+std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& bank,
+                             const py::sequence& out, bool clips)
 {
+    require(in.ndim() == 2 && in.strides(1) == sizeof(dsp::cfloat) &&
+                static_cast<std::size_t>(in.shape(0)) == out.size(),
+            "the input must be one row of adjacent samples for each output");
     require(bank.ndim() == 2, "the bank needs one row for each output phase");
-    const std::size_t count = outputs_of_filter(in, bank.shape(1));
-    require(items(out) == count * bank.shape(0), "the output has the wrong length");
-    dsp::cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    dsp::interpolate(in.data(), bank.data(), bank.shape(0), bank.shape(1), target, count);
+    const std::size_t factor = bank.shape(0), taps = bank.shape(1);
+    const std::size_t count = outputs_of_filter(in.shape(1), taps);
+    std::vector<Samples> owners;
+    std::vector<std::pair<const dsp::cfloat*, dsp::cfloat*>> rows;
+    for (py::ssize_t i = 0; i < in.shape(0) && count > 0; ++i) {
+        require(Samples::check_(out[i]), "an output must be a contiguous complex64 array");
+        Samples& target = owners.emplace_back(out[i]);
+        require(items(target) >= factor * count, "an output is too short");
+        rows.emplace_back(in.data(i, 0), target.mutable_data());
+    }
+
+    constexpr std::size_t kCached = 1024; // inputs whose outputs are clipped together
+    const Unlocked unlocked(items(in));
+    std::size_t clipped = 0;
+    for (const auto& [source, target] : rows) {
+        for (std::size_t done = 0; done < count; done += kCached) {
+            const std::size_t length = std::min(kCached, count - done);
+            dsp::interpolate(source + done, bank.data(), factor, taps, target + factor * done, length);
+            clipped += clips ? dsp::clip(target + factor * done, factor * length) : 0;
+        }
+    }
+    return clipped;
 }
 
 void add_convolution(const Samples& in, const Samples& filter, Samples& out)
 {
-    require(items(out) == outputs_of_filter(in, items(filter)), "the output has the wrong length");
+    require(items(out) == outputs_of_filter(items(in), items(filter)), "the output has the wrong length");
     dsp::cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     dsp::add_convolution(in.data(), filter.data(), items(filter), target, items(out));
@@ -147,7 +169,7 @@ PYBIND11_MODULE(_dsp, module)
     const auto out = "out"_a.noconvert();
     module.def("rotate", &rotate, "samples"_a, "phase"_a, "frequency"_a, "gain"_a, "offset"_a, out);
     module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
-    module.def("interpolate", &interpolate, "samples"_a, "bank"_a, out);
+    module.def("interpolate", &interpolate, "rows"_a, "bank"_a, "out"_a, "clips"_a);
     module.def("add_convolution", &add_convolution, "samples"_a, "filter"_a, out);
     module.def("clip", &clip, "samples"_a.noconvert());
     module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);

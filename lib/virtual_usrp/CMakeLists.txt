@@ -6,9 +6,10 @@ if(NOT (UHD_INCLUDE_DIR AND UHD_LIBRARY AND UHD_BOOST_INCLUDE_DIR AND CMAKE_SYST
     return()
 endif()
 
-add_library(stbd_virtual_usrp MODULE connection.cc device.cc streamers.cc)
+add_library(stbd_virtual_usrp MODULE connection.cc device.cc streamers.cc wire.cc)
 target_include_directories(stbd_virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIR} ${UHD_BOOST_INCLUDE_DIR})
-target_link_libraries(stbd_virtual_usrp PRIVATE ${UHD_LIBRARY})
+target_include_directories(stbd_virtual_usrp PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(stbd_virtual_usrp PRIVATE hwy::hwy ${UHD_LIBRARY})
 
 # UHD loads every file in a module folder, so this one holds nothing else.
 stbd_place_module(stbd_virtual_usrp link/uhd_modules)

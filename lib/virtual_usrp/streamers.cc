@@ -1,13 +1,13 @@
 #include "streamers.h"
 
+#include "wire.h"
+
 #include <uhd/exception.hpp>
 #include <uhd/types/metadata.hpp>
 #include <uhd/version.hpp>
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <cstring>
 #include <string>
 #include <utility>
 
@@ -16,22 +16,7 @@ namespace stbd::virtual_usrp
 namespace
 {
 
-constexpr float full_scale = 32767.0F;
-
 using Packet = std::array<int16_t, 2 * max_packet_samples>;
-
-// I and Q saturate silently, as they do on the way to a real converter. Only integers are
-// compared, since compilers will not vectorise a choice between floats.
-int16_t to_wire(float value)
-{
-    constexpr uint32_t sign = 1U << 31, one = 0x3F800000, infinity = 0x7F800000;
-    uint32_t bits = 0;
-    std::memcpy(&bits, &value, sizeof(bits));
-    const auto size = static_cast<int32_t>(bits & ~sign);
-    bits = (bits & sign) | (size > int32_t{infinity} ? 0 : std::min(size, int32_t{one}));
-    std::memcpy(&value, &bits, sizeof(bits));
-    return static_cast<int16_t>(value * full_scale + std::copysign(0.5F, value));
-}
 
 uhd::time_spec_t duration_of(size_t samples, double sample_rate)
 {
@@ -135,8 +120,7 @@ private:
         for (size_t channel = 0; channel < channels_.size(); ++channel) {
             if (length > 0) {
                 const float* values = static_cast<const float*>(buffers[channel]) + 2 * first;
-                std::transform(values, values + 2 * length, packet_.begin(),
-                               [](float value) { return to_wire(value); });
+                to_wire(values, 2 * length, packet_.data());
             }
             if (!channels_[channel]->send(header, packet_.data(), length)) {
                 return false;

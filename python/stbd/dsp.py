@@ -74,8 +74,17 @@ class Interpolator:
         """Map `memory` past samples followed by n new ones to factor·n samples."""
         if out is None:
             out = np.empty(self.factor * (len(samples) - self.memory), np.complex64)
-        _dsp.interpolate(samples, self._bank, out)
+        if len(out) != self.factor * (len(samples) - self.memory):
+            raise ValueError("the output has the wrong length")
+        self.rows(np.ascontiguousarray(samples)[None], [out])
         return out
+
+    def rows(self, samples: np.ndarray, out: Sequence[np.ndarray], clips: bool = False) -> int:
+        """The same from each row to the start of each of `out`, in one call.
+
+        With `clips` the result is limited as by `clip`, whose count is returned.
+        """
+        return _dsp.interpolate(samples, self._bank, out, clips)
 
 
 def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np.ndarray:

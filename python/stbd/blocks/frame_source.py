@@ -59,7 +59,7 @@ class FrameSource(Block):
             session = 0 if lockstep else secrets.randbits(16)
         whole_number("session", session, 0, 0xFFFF)
         self.check_files(config, files)
-        self._config, self._lockstep = config, lockstep
+        self._config, self.lockstep = config, lockstep
         self._sets_patience = patience == "auto" and lockstep
         self._transmission = Transmission(config, session, repeats)
         if patience not in (None, "auto"):
@@ -155,7 +155,7 @@ class FrameSource(Block):
         if self._due is not None and self._due < number:
             return 0
         self._request()
-        waits_for_plan = self._lockstep or (self._due is not None and self._overdue < number)
+        waits_for_plan = self.lockstep or (self._due is not None and self._overdue < number)
         if waits_for_plan and self._planned < number:
             return self._wait()
         if not self.may_send(number):
@@ -230,7 +230,7 @@ class FrameSource(Block):
     def _wait(self) -> int:
         # GNU Radio calls a waiting source four times a second.
         waited = time.monotonic() - self._waiting_since
-        if not self._lockstep or waited < 0.1:
+        if not self.lockstep or waited < 0.1:
             return 0
         if self._stillness.seconds() > _STUCK_SECONDS:
             raise LinkFailure(

@@ -4,6 +4,8 @@ They do what the packet encoder, precoder, framer and CSI estimator do, with the
 frame stays in one thread's cache from its bytes to its samples, and is precoded as it leaves.
 """
 
+import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from .framer import emit_frame, tag_frame
 from .messages import pack, symbol
 
 _ANNOUNCEMENT_ROOM = 1.2  # of a frame without one
+_DESIGNER_NICENESS = 8
 
 
 class transmitting(FrameSource):
@@ -94,6 +97,11 @@ class designing(csi_estimator):
         self._source = source
         self._precode: Precoder | None = None
         super().__init__(config, prediction, csi, snr)
+
+    def begin(self) -> None:
+        # A late design costs a little SINR, and a late frame ends the burst.
+        if not self._source.lockstep and sys.platform == "linux":  # where it affects one thread
+            os.nice(_DESIGNER_NICENESS)
 
     def _acknowledge(self, report: bytes) -> None:
         self._source.acknowledge(report)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _link, dsp
+from .. import _link
 from ..limits import real_number
 from .broadcast import Broadcast
 from .config import LinkConfig
@@ -67,10 +67,7 @@ class FrameBuilder:
         memory, length = self._shape.memory, header.frame_len(config)
         rows = self._padded[:, header.skipped(layout) :][:, : memory + length]
         before, rows[:, :memory] = rows[:, :memory].copy(), 0
-        for row, target in zip(rows, out, strict=True):
-            samples = self._shape(row, target[: config.sps * length])
-            if self._clips:
-                self.clipped += dsp.clip(samples)
+        self.clipped += self._shape.rows(rows, out, self._clips)
         rows[:, :memory] = before
 
     def built(self, header: Header, announcement: bytes) -> np.ndarray:
