@@ -16,6 +16,7 @@ from ..errors import BadInput, LinkFailure, MethodFailed
 from .exit_status import fail_at_exit
 from .lifetime import CONNECTED, RUNNING
 from .messages import FRAME, Pmt, pack, symbol, unpack
+from .thread_state import keep_thread_state, let_thread_state_go
 
 WORK_DONE = -1
 _CALLED_PRODUCE = -2
@@ -166,6 +167,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         RUNNING.add(self)
+        keep_thread_state()
         try:
             if self._has_run:
                 self._restart()
@@ -185,6 +187,7 @@ class Block(gr.basic_block):
             self.set_max_output_buffer(port, -1)
         RUNNING.discard(self)
         CONNECTED.discard(self)
+        let_thread_state_go()
         return True
 
     def _restart(self) -> None:
