@@ -77,6 +77,7 @@ public:
     // U, for row <= column. Zeros follow the band and the last row, for kRowGrain more of each.
     const cdouble& at(Index row, Index column) const { return factor_[row][column - row]; }
     double inverse_pivot(Index row) const { return inverse_pivots_[row]; }
+    bool is_used(Index row) const { return row < size && inverse_pivots_[row] != 0; }
     const std::vector<double>& inverse_pivots() const { return inverse_pivots_; }
 
     // An x with fewer than `size` rows stands for the last ones, below zeros.

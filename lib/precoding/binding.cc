@@ -210,6 +210,12 @@ Matrix expand(const NullSpace& space, const Matrix& coordinates)
     return space.expand(coordinates);
 }
 
+Matrix product(const Matrix& a, const Matrix& b)
+{
+    check(a.columns() == b.rows());
+    return a * b;
+}
+
 auto eigh(Matrix& a)
 {
     const Index size = a.rows();
@@ -258,6 +264,7 @@ PYBIND11_MODULE(_native, module)
     module.def("follow_windows", &follow_windows, Unlocked());
     module.def("follow_successively", &follow_successively, Unlocked());
     module.def("probe_symbols", &probe_symbols);
+    module.def("product", &product, Unlocked());
     module.def("eigh", &eigh, Unlocked());
 
     bind_kernels(module);

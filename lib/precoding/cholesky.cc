@@ -66,7 +66,7 @@ void BandedCholesky::solve_lower(Matrix& x) const
     for (Index strip = 0; strip < x.columns(); strip += kStrip) {
         const Index first = x.first_used_row(strip);
         for (Index row = first; row < x.rows(); ++row) {
-            const Index count = std::min(row - first, band - 1);
+            const Index count = is_used(skipped + row) ? std::min(row - first, band - 1) : 0;
             subtract_rows(x[row] + strip, std::min(kStrip, x.columns() - strip),
                           {factor_[skipped + row - count] + count, factor_.stride() - 1, true},
                           x.from(row - count, strip), count, inverse_pivots_[skipped + row]);
@@ -79,7 +79,7 @@ void BandedCholesky::solve_upper(Matrix& x) const
     const Index skipped = size - x.rows();
     for (Index row = x.rows() - 1; row >= 0; --row) {
         // The newest row comes last, so that the sum can start before it is ready.
-        const Index count = std::min(x.rows() - 1 - row, band - 1);
+        const Index count = is_used(skipped + row) ? std::min(x.rows() - 1 - row, band - 1) : 0;
         subtract_rows(x[row], x.columns(), {factor_[skipped + row] + count, -1},
                       {x[row + count], -x.stride()}, count, inverse_pivots_[skipped + row]);
     }

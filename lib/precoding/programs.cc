@@ -149,7 +149,7 @@ std::array<Column, kPanel> panel_inverse(const BandedCholesky& factor, Index pan
     for (Index i = kPanel - 1; i >= 0; --i) {
         for (Index known = i + 1; known < kPanel; ++known)
             inverse.row(i) -= factor.at(panel + i, panel + known) * inverse.row(known);
-        inverse.row(i) *= panel + i < factor.size ? factor.inverse_pivot(panel + i) : 0;
+        inverse.row(i) *= factor.is_used(panel + i) ? factor.inverse_pivot(panel + i) : 0;
     }
     if (adjoint)
         inverse.adjointInPlace();
@@ -167,10 +167,13 @@ void add_solve(Program& program, const BandedCholesky& factor, Index base, Index
     const Index rows = std::min(kPanel, factor.size - panel);
     Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
     Index end = std::min(panel + rows + (upper ? factor.band - 1 : 0), factor.size);
-    // Rows that are left out solve to zero, so they need not be read.
-    while (first < panel && factor.inverse_pivot(first) == 0)
+    // Rows that are left out solve to zero, so they read nothing and need not be read.
+    bool is_used = false;
+    for (Index row = panel; row < panel + rows; ++row)
+        is_used |= factor.is_used(row);
+    while (first < panel && !(is_used && factor.is_used(first)))
         ++first;
-    while (end > panel + rows && factor.inverse_pivot(end - 1) == 0)
+    while (end > panel + rows && !(is_used && factor.is_used(end - 1)))
         --end;
 
     const auto inverse = panel_inverse(factor, panel, !upper);
@@ -192,7 +195,7 @@ void add_folded_solve(Program& program, const BandedCholesky& factor, Index pane
                       const std::vector<FoldedInput>& inputs)
 {
     Index first = std::max<Index>(panel + 1 - factor.band, 0);
-    while (first < panel && factor.inverse_pivot(first) == 0)
+    while (first < panel && !factor.is_used(first))
         ++first;
     if (first < panel) {
         const Index start = add_weights(program, first, panel, [&](Index known) {

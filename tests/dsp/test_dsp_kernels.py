@@ -82,3 +82,30 @@ def test_clip():
         expected = x.view(np.float32).copy()
         assert dsp.clip(x) == np.count_nonzero(abs(expected) > 1)
         assert np.array_equal(x.view(np.float32), expected.clip(-1, 1))
+
+
+@pytest.mark.parametrize("factor, clips", [(2, True), (2, False), (3, True)])
+def test_rows_are_interpolated_and_clipped_in_one_call(factor, clips):
+    interpolator = dsp.Interpolator(noise(16 * factor).real / 8, factor)
+    for count in [*AWKWARD, 2500]:
+        rows = noise(3, count + interpolator.memory + 5)[:, 5:]
+        out = np.full((3, factor * count + 2), 9, np.complex64)
+        clipped = interpolator.rows(rows, list(out), clips)
+        expected = np.array([interpolator(row) for row in rows]).view(np.float32)
+        assert clipped == clips * np.sum(abs(expected) > 1)
+        limit = 1 if clips else np.inf
+        assert np.array_equal(out[:, :-2], expected.clip(-limit, limit).view(np.complex64))
+        assert (out[:, -2:] == 9).all()
+
+
+@pytest.mark.parametrize(
+    "out, cause",
+    [
+        ([np.empty(169, np.complex64)], "too short"),
+        ([np.empty(170, complex)], "contiguous complex64"),
+        ([], "for each output"),
+    ],
+)
+def test_interpolated_rows_must_fit_their_outputs(out, cause):
+    with pytest.raises(ValueError, match=cause):
+        dsp.Interpolator(np.ones(32), 2).rows(noise(1, 100), out)

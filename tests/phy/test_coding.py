@@ -104,3 +104,33 @@ def test_reliabilities_rescue_a_frame_with_bad_slots():
 def test_a_fixed_choice_that_cannot_work_is_refused(name, symbols, cause):
     with pytest.raises(BadInput, match=cause):
         CONVOLUTIONAL.parse(name, symbols)
+
+
+@pytest.mark.parametrize("damage", ["none", "punctured", "erased step", "flipped", "flipped tail"])
+def test_clean_signs_are_read_at_once_and_any_damage_is_still_corrected(damage):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        bits = rng.integers(0, 2, 88, np.uint8)
+        soft = (2.0 * convolve(bits) - 1) * rng.integers(20, 128, 188)
+        step = rng.integers(88)
+        if damage == "punctured":
+            soft[1::6] = soft[2::6] = 0
+        elif damage == "erased step":
+            soft[2 * step : 2 * step + 2] = 0
+        elif damage != "none":  # With both of a step's bits, the fault shows only later.
+            step = 93 if damage == "flipped tail" else step
+            soft[2 * step : 2 * step + 2] *= -0.5
+        assert _link.viterbi(soft) == np.packbits(bits).tobytes()
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("count, period", [(1, 1), (1031, 1), (1031, 30), (700, 300)])
+def test_decision_errors_fade_towards_the_boundaries(count, period):
+    rng, spacing = np.random.default_rng(0), 10**-0.5
+    points, errors = rng.choice([-3, -1, 1, 3], 2 * count), rng.uniform(-0.99, 0.99, 2 * count)
+    weights, out = rng.uniform(0.5, 2, period), np.empty(count, np.complex64)
+    slope = _link.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
+    fades = np.where(abs(points + errors) < 3, errors**2, 0)
+    expected = (spacing * errors * (1 - fades)).view(complex) * np.resize(weights, count)
+    np.testing.assert_allclose(out, expected, atol=1e-5)
+    assert slope == pytest.approx(np.mean(1 - 3 * fades), abs=1e-5)

@@ -30,6 +30,12 @@ def against_lapack(session: Session) -> Iterator[Ratio]:
         error = check_agreement("eigenvalues", np.array(ours()[0][::-1]), theirs()[0])
         return race(f"eigensystem of {size} rows", "zheevd", ours, theirs, error)
 
+    def product(size: int) -> Ratio:
+        left, right = _noise(rng, 2, size, size)
+        ours, theirs = lambda: _native.product(left, right), lambda: left @ right
+        error = check_agreement("products", ours(), theirs())
+        return race(f"product of {size} rows", "zgemm", ours, theirs, error)
+
     def banded_solve(antennas: int, users: int) -> Ratio:
         system = System(_noise(rng, users, antennas, _TAPS), _BLOCK_LEN, 1)
         rows = system.matrix.swapaxes(0, 1).reshape(users * system.period, -1)
@@ -49,5 +55,6 @@ def against_lapack(session: Session) -> Iterator[Ratio]:
 
     rng = np.random.default_rng(session.seed)
     yield from map(eigensystem, (38, 79, 143))
+    yield from map(product, (16, 64))
     yield banded_solve(4, 2)
     yield banded_solve(8, 6)

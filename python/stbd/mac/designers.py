@@ -13,7 +13,7 @@ import numpy as np
 
 from ..phy import announced_taps
 from ..phy.config import LinkConfig
-from ..phy.fitting import fit_gains
+from ..phy.fitting import likeness
 from ..precoding import METHODS, Design, design, joint_combiner, tracking
 from ..precoding.methods import stthp
 from ..precoding.methods.windows import choose_windows
@@ -324,8 +324,4 @@ def _mean_db(made: Design | TrackedDesign) -> float:
 
 def _distance(taps: np.ndarray, others: np.ndarray) -> float:
     """From 0 to 1: the mean share of a user's taps that no multiple of its others explains."""
-    rows = taps.reshape(len(taps), -1)
-    residuals = fit_gains(rows, others.reshape(rows.shape))[1]
-    return sum(
-        rest / np.vdot(row, row).real for rest, row in zip(residuals, rows, strict=True)
-    ) / len(rows)
+    return 1 - sum(map(likeness, taps, others)) / len(taps)

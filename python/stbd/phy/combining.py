@@ -42,7 +42,7 @@ class JointCombiner:
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._kernel = Combiner(matrix)
-        self.block_period = matrix.shape[1]
+        self.matrix, self.block_period = self._kernel.matrix, matrix.shape[1]
         self.reliabilities = 1 / np.sum(matrix.real**2 + matrix.imag**2, axis=1)
         """Proportional to the SINR in each of a block's B slots."""
 
@@ -60,7 +60,7 @@ class JointCombiner:
     def _adjoint(self) -> Combiner:
         """Made square, since a combiner gives no more than it takes."""
         spare = self.block_period - self._kernel.block_len
-        return Combiner(np.pad(self._kernel.matrix.conj().T, ((0, 0), (0, spare))))
+        return Combiner(np.pad(self.matrix.conj().T, ((0, 0), (0, spare))))
 
 
 def _place(symbols: np.ndarray, columns: slice, blocks: np.ndarray) -> None:
@@ -91,5 +91,7 @@ def announced_combiner(
 ) -> JointCombiner:
     taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
     matrix = joint_combiner(taps, method, place, config.block_len, config.redundancy)
-    best_sinr = np.vdot(taps[place], taps[place]).real / (users * announced_taps.most_noise(config.taps))
+    best_sinr = np.vdot(taps[place], taps[place]).real / (
+        users * announced_taps.most_noise(config.taps)
+    )
     return JointCombiner(trimmed(matrix, _TRIMMING_ISI * config.block_len / max(best_sinr, 1)))

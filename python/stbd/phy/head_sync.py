@@ -139,7 +139,9 @@ class HeadSync:
 
     def _read(self, clock: Clock, reference: np.ndarray | None) -> Head | None:
         layout = self._layout
-        shift, likeness, symbols, responses, taps = self._reader.read(self._history, clock, reference)
+        shift, likeness, symbols, responses, taps = self._reader.read(
+            self._history, clock, reference
+        )
         if not likeness > _SAME_CHANNEL:
             return None
         gains = self._broadcast.gains(taps)
@@ -158,7 +160,9 @@ class HeadSync:
             len(symbols)
             - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
         )
-        clock = Clock(clock.sample_at(shift), clock.step, clock.frequency + turn / lag, clock.inverted)
+        clock = Clock(
+            clock.sample_at(shift), clock.step, clock.frequency + turn / lag, clock.inverted
+        )
         sounding = symbols[: layout.sounding_len]
         return Head(clock, header, sounding, responses, taps, gains, reference is None)
 
