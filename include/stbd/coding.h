@@ -17,7 +17,7 @@ constexpr std::size_t kTailBits = 6;
 
 // The likeliest `byte_count` bytes, from the 2 * (8 * byte_count + 6) soft bits of a terminated
 // codeword. A positive soft bit speaks for a one, and a clean one should be near kSoftScale.
-void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count);
+void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count, bool punctured);
 constexpr float kSoftScale = 48;
 
 // Gray-coded BPSK or square QAM, of unit mean energy. A label holds one axis's bits, sign first.

@@ -24,8 +24,9 @@ public:
         double shift;    // by which the clock was moved
         double likeness; // the share of the taps' energy that a multiple of the reference explains
     };
-    // Fills `symbols` (count), `responses` (length) and `taps` (antennas by taps). Given `reference`
-    // taps and a history with a pulse, it reads at the nearby timing that matches them best.
+    // Fills `symbols` (count), `responses` (length) and `taps` (antennas by taps). Given
+    // `reference` taps and a history with a pulse, it reads at the nearby timing that matches them
+    // best.
     Reading read(const SampleHistory& history, Clock clock, const cfloat* reference,
                  cfloat* symbols, cfloat* responses, cfloat* taps);
 

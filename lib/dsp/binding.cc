@@ -58,7 +58,7 @@ std::size_t outputs_of_filter(std::size_t inputs, std::size_t taps)
 
 // From each row of `in` to the start of each of `out`. Returns how many values were clipped.
 std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& bank,
-                             const py::sequence& out, bool clips)
+                        const py::sequence& out, bool clips)
 {
     require(in.ndim() == 2 && in.strides(1) == sizeof(dsp::cfloat) &&
                 static_cast<std::size_t>(in.shape(0)) == out.size(),
@@ -81,7 +81,8 @@ std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& 
     for (const auto& [source, target] : rows) {
         for (std::size_t done = 0; done < count; done += kCached) {
             const std::size_t length = std::min(kCached, count - done);
-            dsp::interpolate(source + done, bank.data(), factor, taps, target + factor * done, length);
+            dsp::interpolate(source + done, bank.data(), factor, taps, target + factor * done,
+                             length);
             clipped += clips ? dsp::clip(target + factor * done, factor * length) : 0;
         }
     }
@@ -90,7 +91,8 @@ std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& 
 
 void add_convolution(const Samples& in, const Samples& filter, Samples& out)
 {
-    require(items(out) == outputs_of_filter(items(in), items(filter)), "the output has the wrong length");
+    require(items(out) == outputs_of_filter(items(in), items(filter)),
+            "the output has the wrong length");
     dsp::cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     dsp::add_convolution(in.data(), filter.data(), items(filter), target, items(out));

@@ -372,7 +372,8 @@ std::size_t Clip(cfloat* samples, std::size_t count)
     std::size_t clipped = 0;
     for (std::size_t i = 0; i < 2 * count; i += 4 * kLanes) {
         const std::size_t end = std::min(i + 4 * kLanes, 2 * count);
-        const auto size = [&](std::size_t n) HWY_ATTR { return Abs(LoadU(d, values + i + n * kLanes)); };
+        const auto size = [&](std::size_t n)
+                              HWY_ATTR { return Abs(LoadU(d, values + i + n * kLanes)); };
         if (end == i + 4 * kLanes &&
             AllFalse(d, Gt(Max(Max(size(0), size(1)), Max(size(2), size(3))), Set(d, 1.0F))))
             continue;

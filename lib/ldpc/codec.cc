@@ -202,9 +202,8 @@ void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::s
     thread_local std::vector<std::uint16_t> number_store;
     std::uint16_t* numbers = room_in(number_store, count);
     std::transform(labels, labels + count, labels + count, numbers,
-                   [levels = static_cast<std::uint16_t>(1U << qam_.depth)](Byte in_phase, Byte quadrature) {
-                       return in_phase * levels + quadrature;
-                   });
+                   [levels = static_cast<std::uint16_t>(1U << qam_.depth)](
+                       Byte in_phase, Byte quadrature) { return in_phase * levels + quadrature; });
     const cfloat* points = points_.data();
     for (std::size_t done = 0; done < count; done += row_len, out += stride)
         hop_along(done, row_len, hop_back_, count, [=](std::size_t i, std::size_t at) {
@@ -257,9 +256,10 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
     thread_local std::vector<float> weight_store;
     thread_local std::vector<std::int8_t> soft_store;
     thread_local std::vector<cfloat> symbol_store;
-    const std::size_t longest = std::max_element(words_.begin(), words_.end(), [](auto& a, auto& b) {
-                                    return a.symbols < b.symbols;
-                                })->symbols;
+    const std::size_t longest =
+        std::max_element(words_.begin(), words_.end(), [](auto& a, auto& b) {
+            return a.symbols < b.symbols;
+        })->symbols;
     cfloat* in_order = room_in(symbol_store, longest + kSpareSymbols);
     float* weights = room_in(weight_store, period + longest + kSpareSymbols);
     for (std::size_t i = 0; i < period; ++i)
@@ -271,9 +271,10 @@ void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_
         if (hop_ == 1)
             std::copy_n(symbols + word.first_symbol, word.symbols, in_order);
         else
-            hop_along(word.first_symbol, word.symbols, hop_, count, [=](std::size_t i, std::size_t at) {
-                std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
-            });
+            hop_along(word.first_symbol, word.symbols, hop_, count,
+                      [=](std::size_t i, std::size_t at) {
+                          std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
+                      });
         std::int8_t* soft = room_in(soft_store, word.symbols * qam_.axes * qam_.depth);
         demap(qam_, in_order, weights + word.first_symbol % period, word.symbols, soft);
         if (codes_.empty())

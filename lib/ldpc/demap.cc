@@ -34,6 +34,7 @@ HWY_INLINE void StoreSoftBits(Vector distances, Vector weights, bool steepens, s
 }
 
 // One vector of symbols. Each place's soft bits start `stride` after the last one's.
+template <std::size_t kDepth>
 HWY_INLINE void DemapVector(const Constellation qam, const cfloat* symbols, const float* weights,
                             std::int8_t* soft, std::size_t stride)
 {
@@ -42,36 +43,47 @@ HWY_INLINE void DemapVector(const Constellation qam, const cfloat* symbols, cons
     auto weight = Abs(LoadU(d, weights));
     const auto usable = Lt(Add(Add(Abs(axes[0]), Abs(axes[1])), weight), Set(d, 1e15F)); // nor NaN
     weight = IfThenElseZero(usable, weight);
-    for (std::size_t axis = 0; axis < qam.axes; ++axis) {
+    const std::size_t used_axes = kDepth > 1 ? 2 : qam.axes;
+    HWY_UNROLL(2)
+    for (std::size_t axis = 0; axis < used_axes; ++axis) {
         auto distances = IfThenElseZero(usable, Mul(axes[axis], Set(d, 1 / qam.spacing)));
-        auto next = Set(d, static_cast<float>(1U << (qam.depth - 1)));
-        for (std::size_t bit = 0; bit < qam.depth; ++bit, next = Mul(next, Set(d, 0.5F))) {
+        HWY_UNROLL(6)
+        for (std::size_t bit = 0; bit < kDepth; ++bit) {
+            const auto next = Set(d, static_cast<float>(1U << (kDepth - 1 - bit)));
             const auto size = Abs(distances);
             // Under a modulo the sign changes at the fold too. The other bits are the same on both
             // sides of the fold, and of the place halfway to it.
             if (qam.folds && bit == 0)
                 distances = CopySign(Min(size, Sub(Add(next, next), size)), distances);
-            StoreSoftBits(distances, weight, bit + 1 < qam.depth,
-                          soft + (bit * qam.axes + axis) * stride);
+            StoreSoftBits(distances, weight, bit + 1 < kDepth,
+                          soft + (bit * used_axes + axis) * stride);
             // In a Gray code, folding the axis about a boundary exposes the next.
             distances = Sub(next, size);
         }
     }
 }
 
-void Demap(const Constellation& shared, const cfloat* symbols, const float* weights,
-           std::size_t count, std::int8_t* soft)
+template <std::size_t kDepth>
+void DemapAll(const Constellation qam, const cfloat* symbols, const float* weights,
+              std::size_t count, std::int8_t* soft)
 {
-    const Constellation qam = shared; // which no store can be taken to change
     std::size_t done = 0;
     for (; done + Lanes(d) <= count; done += Lanes(d))
-        DemapVector(qam, symbols + done, weights + done, soft + done, count);
+        DemapVector<kDepth>(qam, symbols + done, weights + done, soft + done, count);
     if (done == count)
         return;
     std::int8_t last[kMostBits][kSpareSymbols];
-    DemapVector(qam, symbols + done, weights + done, &last[0][0], kSpareSymbols);
+    DemapVector<kDepth>(qam, symbols + done, weights + done, &last[0][0], kSpareSymbols);
     for (std::size_t place = 0; place < qam.axes * qam.depth; ++place)
         std::copy_n(last[place], count - done, soft + place * count + done);
+}
+
+void Demap(const Constellation& qam, const cfloat* symbols, const float* weights, std::size_t count,
+           std::int8_t* soft)
+{
+    constexpr std::array kByDepth{DemapAll<1>, DemapAll<2>, DemapAll<3>,
+                                  DemapAll<4>, DemapAll<5>, DemapAll<6>};
+    kByDepth[qam.depth - 1](qam, symbols, weights, count, soft);
 }
 
 } // namespace stbd::ldpc::HWY_NAMESPACE

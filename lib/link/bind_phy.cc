@@ -27,7 +27,7 @@ py::bytes decode_soft_bits(const Converted<std::int8_t>& soft)
     require(items(soft) > 2 * kTailBits && items(soft) % 16 == 2 * kTailBits,
             "the soft bits must be those of whole bytes and the tail");
     std::string data(items(soft) / 16, 0);
-    viterbi(soft.data(), reinterpret_cast<std::uint8_t*>(data.data()), data.size());
+    viterbi(soft.data(), reinterpret_cast<std::uint8_t*>(data.data()), data.size(), false);
     return data;
 }
 

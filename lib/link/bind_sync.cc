@@ -80,9 +80,10 @@ auto read_sounding(SoundingReader& reader, const SampleHistory& history, const C
     require(!reference || items(*reference) == antennas * delays, "the reference does not fit");
     SampleArray symbols(static_cast<py::ssize_t>(count)), taps({antennas, delays});
     SampleArray responses({antennas, reader.length() / antennas});
-    const auto [shift, likeness] = reader.read(
-        history, checked(clock, static_cast<double>(start)), reference ? reference->data() : nullptr,
-        symbols.mutable_data(), responses.mutable_data(), taps.mutable_data());
+    const auto [shift, likeness] =
+        reader.read(history, checked(clock, static_cast<double>(start)),
+                    reference ? reference->data() : nullptr, symbols.mutable_data(),
+                    responses.mutable_data(), taps.mutable_data());
     return std::tuple(shift, likeness, symbols, responses, taps);
 }
 

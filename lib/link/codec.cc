@@ -187,7 +187,7 @@ void Codec::read_places(const std::int8_t* sent, Byte* data) const
     } else {
         depuncture(periods_, reinterpret_cast<const Byte*>(sent), reinterpret_cast<Byte*>(coded));
     }
-    viterbi(coded, data, byte_count());
+    viterbi(coded, data, byte_count(), !periods_.empty());
 }
 
 void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,

@@ -23,12 +23,14 @@ HWY_INLINE float FadedErrors(Tag d, const Qam& qam, const float* values, const f
 {
     const auto highest = static_cast<float>((1 << qam.depth) - 1);
     const auto top = Set(d, highest), edge = Set(d, highest + 0.999F), half = Set(d, 0.5F);
-    const auto inner = Set(d, qam.folds ? highest + 1 : highest); // a folded one has no outer points
+    const auto inner =
+        Set(d, qam.folds ? highest + 1 : highest); // a folded one has no outer points
     const auto per_spacing = Set(d, 1 / qam.spacing);
     auto fades = Zero(d);
     for (std::size_t i = 0; i < count; i += Lanes(d)) {
         const auto scaled = Mul(LoadU(d, values + i), per_spacing);
-        const auto value = IfThenElse(Gt(scaled, Neg(edge)), Min(scaled, edge), Neg(edge)); // or NaN
+        const auto value =
+            IfThenElse(Gt(scaled, Neg(edge)), Min(scaled, edge), Neg(edge)); // or NaN
         const auto place = Add(value, top), step = Round(Mul(half, place));
         const auto error = Sub(place, Add(step, step));
         const auto fade = IfThenElseZero(Lt(Abs(value), inner), Mul(error, error));

@@ -114,19 +114,29 @@ void decide(const Qam& qam, const cfloat* symbols, std::uint8_t* bits, std::size
 
 Comparison compare(const Qam& qam, const cfloat* heard, const cfloat* sent, std::size_t count)
 {
-    const auto wrong_bits = [&](float got, float meant) {
-        return std::abs(got - meant) < qam.spacing
-                   ? 0
-                   : __builtin_popcount(qam.nearest_label(got) ^ qam.nearest_label(meant));
-    };
     Comparison total{};
+    const auto *got = reinterpret_cast<const float*>(heard),
+               *meant = reinterpret_cast<const float*>(sent);
+    // Wrong decisions come at random, so they are first listed without a branch.
+    constexpr std::size_t kRun = 512;
+    std::uint16_t suspects[kRun + 1];
+    for (std::size_t done = 0; done < 2 * count; done += kRun, got += kRun, meant += kRun) {
+        const std::size_t length = std::min(kRun, 2 * count - done);
+        std::size_t found = 0;
+        for (std::size_t i = 0; i < length; i += qam.axes == 2 ? 1 : 2) {
+            suspects[found] = static_cast<std::uint16_t>(i);
+            found += !(std::abs(got[i] - meant[i]) < qam.spacing);
+        }
+        for (std::size_t n = 0; n < found; ++n) {
+            const std::size_t i = suspects[n];
+            total.wrong_bits +=
+                __builtin_popcount(qam.nearest_label(got[i]) ^ qam.nearest_label(meant[i]));
+        }
+    }
     for (std::size_t i = 0; i < count; ++i) {
         total.signal += std::norm(sent[i]);
         const cfloat error = heard[i] - sent[i];
         total.error += std::norm(std::complex<double>(qam.folds ? fold(error) : error));
-        total.wrong_bits += wrong_bits(heard[i].real(), sent[i].real());
-        if (qam.axes == 2)
-            total.wrong_bits += wrong_bits(heard[i].imag(), sent[i].imag());
     }
     return total;
 }

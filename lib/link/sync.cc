@@ -13,8 +13,9 @@ constexpr int kMostSteps = 6;
 
 void add_scaled(const Samples& slopes, double by, cfloat* values)
 {
-    std::transform(slopes.begin(), slopes.end(), values, values,
-                   [by = static_cast<float>(by)](cfloat slope, cfloat x) { return x + by * slope; });
+    std::transform(
+        slopes.begin(), slopes.end(), values, values,
+        [by = static_cast<float>(by)](cfloat slope, cfloat x) { return x + by * slope; });
 }
 
 } // namespace
@@ -38,7 +39,8 @@ SoundingReader::Reading SoundingReader::read(const SampleHistory& history, Clock
     const bool aligns = reference != nullptr && history.has_pulse();
     const std::size_t size = tap_slopes_.size();
     double shift = 0, error = 0;
-    for (int step = 0; step == 0 || (std::abs(error) >= kLinearRange && step < kMostSteps); ++step) {
+    for (int step = 0; step == 0 || (std::abs(error) >= kLinearRange && step < kMostSteps);
+         ++step) {
         history.read(clock, static_cast<double>(layout_.start) + shift, 0, layout_.count, symbols,
                      aligns ? slopes_.data() : nullptr);
         correlate_(symbols, responses);

@@ -26,7 +26,8 @@ using Vector = hn::Vec<Bytes>;
 constexpr Bytes d;
 constexpr std::ptrdiff_t kLanes = hn::MaxLanes(d);
 constexpr std::ptrdiff_t kStates = 64;
-constexpr std::ptrdiff_t kOverlap = 96; // steps; enough at rate 7/8
+// Steps: enough at rate 7/8, and where nothing is punctured.
+constexpr std::ptrdiff_t kLongOverlap = 96, kShortOverlap = 48;
 constexpr std::ptrdiff_t kLongestStretch = 2048;
 constexpr std::ptrdiff_t kStepsPerRescale = 8;
 
@@ -38,15 +39,15 @@ constexpr unsigned CodedPair(unsigned history)
 
 // Rows of one pair of soft bits for each lane. Outside the codeword the encoder rests at zero.
 void Deal(const std::int8_t* soft, std::ptrdiff_t steps, std::ptrdiff_t first,
-          std::ptrdiff_t stretch, std::uint16_t* rows)
+          std::ptrdiff_t stretch, std::ptrdiff_t overlap, std::uint16_t* rows)
 {
     constexpr std::uint16_t kCertainZeros = 0x8181;
-    const std::ptrdiff_t count = stretch + 2 * kOverlap;
+    const std::ptrdiff_t count = stretch + 2 * overlap;
     constexpr std::ptrdiff_t kCachedRows = 128;
     for (std::ptrdiff_t row = 0; row < count; row += kCachedRows) {
         const std::ptrdiff_t end = std::min(row + kCachedRows, count);
         for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
-            const std::ptrdiff_t start = first + lane * stretch - kOverlap;
+            const std::ptrdiff_t start = first + lane * stretch - overlap;
             const std::ptrdiff_t from = std::clamp(-start, row, end);
             const std::ptrdiff_t to = std::clamp(steps - start, from, end);
             for (std::ptrdiff_t t = row; t < from; ++t)
@@ -103,7 +104,7 @@ HWY_INLINE void Rescale(std::uint8_t* metrics)
 
 // Follows each lane's best path back, and writes the bytes of its stretch that lie before `room`.
 void TraceBack(const std::uint8_t* metrics, const std::uint32_t* decisions, std::ptrdiff_t stretch,
-               std::uint8_t* bytes, std::ptrdiff_t room)
+               std::ptrdiff_t overlap, std::uint8_t* bytes, std::ptrdiff_t room)
 {
     // A state is the last six bits, so each step back uncovers an older one above them.
     HWY_ALIGN std::uint32_t bits[kLanes] = {};
@@ -115,9 +116,9 @@ void TraceBack(const std::uint8_t* metrics, const std::uint32_t* decisions, std:
     }
     const hn::CappedTag<std::uint32_t, kLanes> words;
     const hn::RebindToSigned<decltype(words)> indices;
-    for (std::ptrdiff_t byte = (stretch + kOverlap) / 8 - 1; byte >= 0; --byte) {
+    for (std::ptrdiff_t byte = (stretch + overlap) / 8 - 1; byte >= 0; --byte) {
         for (int back = 0; back < 8; ++back) {
-            const std::uint32_t* row = decisions + (kOverlap + 8 * byte + 7 - back) * kStates;
+            const std::uint32_t* row = decisions + (overlap + 8 * byte + 7 - back) * kStates;
             for (std::ptrdiff_t line = 0; line < kStates; line += 16)
                 hwy::Prefetch(row - 16 * kStates + line);
             for (std::size_t lane = 0; lane < kLanes; lane += Lanes(words)) {
@@ -137,26 +138,29 @@ void TraceBack(const std::uint8_t* metrics, const std::uint32_t* decisions, std:
     }
 }
 
-void Viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::ptrdiff_t byte_count)
+void Viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::ptrdiff_t byte_count,
+             bool punctured)
 {
+    const std::ptrdiff_t overlap = punctured ? kLongOverlap : kShortOverlap;
     const auto divide_up = [](std::ptrdiff_t a, std::ptrdiff_t b) { return (a + b - 1) / b; };
     const std::ptrdiff_t bits = 8 * byte_count, passes = divide_up(bits, kLanes * kLongestStretch);
     const std::ptrdiff_t stretch = 8 * divide_up(byte_count, kLanes * passes);
-    const std::ptrdiff_t steps = stretch + 2 * kOverlap;
+    const std::ptrdiff_t steps = stretch + 2 * overlap;
     thread_local std::vector<std::uint16_t> pair_store;
     thread_local std::vector<std::uint32_t> decision_store;
     std::uint16_t* pairs = room_in(pair_store, steps * kLanes);
     std::uint32_t* decisions = room_in(decision_store, steps * kStates + 2);
 
     for (std::ptrdiff_t first = 0; first < bits; first += kLanes * stretch) {
-        Deal(soft, bits + static_cast<std::ptrdiff_t>(kTailBits), first, stretch, pairs);
+        Deal(soft, bits + static_cast<std::ptrdiff_t>(kTailBits), first, stretch, overlap, pairs);
         HWY_ALIGN std::uint8_t metrics[2][kStates * kLanes] = {};
         for (std::ptrdiff_t t = 0; t < steps; ++t) {
             Step(pairs + t * kLanes, metrics[t % 2], metrics[1 - t % 2], decisions + t * kStates);
             if (t % kStepsPerRescale == kStepsPerRescale - 1)
                 Rescale(metrics[0]);
         }
-        TraceBack(metrics[0], decisions, stretch, bytes + first / 8, byte_count - first / 8);
+        TraceBack(metrics[0], decisions, stretch, overlap, bytes + first / 8,
+                  byte_count - first / 8);
     }
 }
 
@@ -192,10 +196,11 @@ bool read_signs(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_c
 
 } // namespace
 
-void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count)
+void viterbi(const std::int8_t* soft, std::uint8_t* bytes, std::size_t byte_count, bool punctured)
 {
     if (byte_count > 0 && !read_signs(soft, bytes, byte_count))
-        HWY_DYNAMIC_DISPATCH(Viterbi)(soft, bytes, static_cast<std::ptrdiff_t>(byte_count));
+        HWY_DYNAMIC_DISPATCH(Viterbi)
+        (soft, bytes, static_cast<std::ptrdiff_t>(byte_count), punctured);
 }
 
 } // namespace stbd::link

@@ -89,7 +89,8 @@ Correlation::Correlation(const Channel& channel)
         const bool adds_one = time >= taps_len - 1 && time + 1 < heard_len;
         if (adds_one)
             start_from(time, time + 1);
-        for (Index delay = first; delay <= (adds_one ? first : std::min(time, taps_len - 1)); ++delay)
+        for (Index delay = first; delay <= (adds_one ? first : std::min(time, taps_len - 1));
+             ++delay)
             add(time, delay);
     }
 }

@@ -12,7 +12,8 @@ constexpr double kDependent = 1e-13;
 // Stepping one less than the stride then walks down a column.
 BandedCholesky::BandedCholesky(const Correlation& correlation, const std::vector<Window>& windows)
     : users(static_cast<Index>(windows.size())), size(users * correlation.heard_len),
-      band(users * correlation.taps_len), factor_(size + kRowGrain, band + kStrip), inverse_pivots_(size)
+      band(users * correlation.taps_len), factor_(size + kRowGrain, band + kStrip),
+      inverse_pivots_(size)
 {
     // Copies a row of R, and returns its energy.
     const auto begin_row = [&](Index row) {

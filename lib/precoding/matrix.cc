@@ -56,7 +56,8 @@ void Matrix::trim(double most)
     const auto add_energy = [](double sum, cdouble value) { return sum + norm(value); };
     for (Index row = 0; row < rows_; ++row) {
         cdouble *first = (*this)[row], *last = first + columns_ - 1;
-        for (double left = share * std::accumulate(first, last + 1, 0.0, add_energy); first < last;) {
+        for (double left = share * std::accumulate(first, last + 1, 0.0, add_energy);
+             first < last;) {
             cdouble& weaker = norm(*first) < norm(*last) ? *first++ : *last--;
             if (!((left -= norm(weaker)) > 0))
                 break;
