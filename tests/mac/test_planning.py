@@ -5,6 +5,7 @@ from gnuradio.stbd._link import Predictor
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
+from gnuradio.stbd.mac.scheduling import FairScheduler
 from gnuradio.stbd.mac.timeline import Timeline
 from gnuradio.stbd.phy.fitting import likeness
 
@@ -216,6 +217,17 @@ def test_the_fair_schedule_keeps_twins_apart_and_serves_the_weak():
     assert not any({0, 1} <= group for group in groups)
     assert np.mean([len(group) for group in groups]) > 1.5
     assert min(sum(user in group for group in groups) for user in range(6)) >= 120 / 6
+
+
+@pytest.mark.parametrize("three_db, size", [(19.4, 2), (21, 3)])
+def test_a_further_user_must_clearly_raise_the_sum(three_db, size):
+    """Two users at 26.2 dB carry 14.3 bits, and three at 19.4 dB only 0.5 more."""
+    sinr_db = {1: 29.2, 2: 26.2, 3: three_db}
+    channels = dict(enumerate(draw_taps("paper", 3, 4, np.random.default_rng(0))))
+    group = FairScheduler(3, 3).choose(
+        channels, lambda group: np.full(len(group), 10 ** (sinr_db[len(group)] / 10))
+    )
+    assert len(group) == size
 
 
 def test_reports_of_version_1_still_read():

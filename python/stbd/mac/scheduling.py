@@ -8,6 +8,8 @@ _MEMORY_FRAMES = 50
 _BINS = 32
 _GAP = 3.0  # the modem's distance from capacity, about 5 dB
 _MOST_BITS = 8.0
+# Of a member's mean share: what a further user must add, since it costs the others several dB.
+_WORTHWHILE = 0.08
 
 
 def _bits_per_symbol(sinr: np.ndarray) -> np.ndarray:
@@ -57,7 +59,7 @@ class FairScheduler:
                 break
             trial_rates = _bits_per_symbol(sinr)
             trial_merit = float(np.sum(trial_rates / self._mean_rates[trial]))
-            if trial_merit <= merit:
+            if trial_merit <= merit * (1 + _WORTHWHILE / max(len(group), 1)):
                 break
             group, rates, merit = trial, trial_rates, trial_merit
 
