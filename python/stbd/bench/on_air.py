@@ -65,8 +65,8 @@ def share_on_air(seconds: float = 30.0, seed: int = 0, rate: float = _RATE) -> d
                 process.kill()
         if process.returncode:
             log.seek(0)
-            words = log.read().splitlines() or [f"it ended with status {process.returncode}"]
-            raise LinkFailure(f"the transmitter failed: {words[-1]}")
+            said = "".join(f", after: {line}" for line in log.read().splitlines()[-1:])
+            raise LinkFailure(f"the transmitter ended with status {process.returncode}{said}")
         result = json.loads(Path(folder, "result.json").read_text())
     share = world.seconds_on_air / (world.seconds_in_use + world.pace.slipped or 1)
     return {"share": share, **result}

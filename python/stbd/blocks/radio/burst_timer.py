@@ -85,6 +85,7 @@ class burst_timer(Block):
         deadline = time.monotonic() + timeout
         while (left := self._clock.until(self._end)) and time.monotonic() < deadline:
             _sleep(left)
+        self._events.expect_the_last_in(0)
 
     def stats(self) -> dict[str, float]:
         return self._upkeep.counts | {
@@ -93,6 +94,9 @@ class burst_timer(Block):
             "lead": self.lead,
             "on_air": self._on_air / (self._on_air + self._idle or 1),
         }
+
+    def finish(self) -> None:
+        self._events.expect_the_last_in(self.lead + self._duration)
 
     def resume(self) -> None:
         # The sink ended the burst as it stopped, and what the buffers held is lost.

@@ -17,6 +17,7 @@ LARGEST_CAUTION = 2**_MOST_DOUBLINGS
 
 _FAULT_MEMORY_SECONDS = 10.0
 _PROBE_SECONDS = 0.1
+_EVENT_DELAY_SECONDS = 0.2  # gr-uhd sleeps for 0.1 s between looks for one
 _COUNTERS = {  # By gr-uhd's name for the event.
     "underflow": "underflows",
     "underflow_in_packet": "underflows",
@@ -24,6 +25,20 @@ _COUNTERS = {  # By gr-uhd's name for the event.
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+
+
+class _Subscription:
+    def __init__(self, sink: Any, port: Pmt, inbox: Any) -> None:
+        # The sink aborts if its reader has gone, so the inbox is held until it has been told.
+        self._sink, self._inbox = sink, inbox
+        self._edge = port, pmt.cons(inbox.alias_pmt(), port)
+        self.quiet_at = 0.0
+        sink.message_port_sub(*self._edge)
+
+    def end(self) -> None:
+        """Also runs at exit, where the sink's thread would crash on an event that came later."""
+        time.sleep(max(self.quiet_at - time.monotonic(), 0))
+        self._sink.message_port_unsub(*self._edge)
 
 
 class SinkEvents:
@@ -37,12 +52,12 @@ class SinkEvents:
         self._port = symbol("async_msgs")
         self._inbox = gr.basic_block("sink_events", None, None)
         self._inbox.message_port_register_in(self._port)
-        target = pmt.cons(self._inbox.alias_pmt(), self._port)
-        sink.message_port_sub(self._port, target)
-        # The sink aborts if its reader has gone, so the inbox is held until it has been told.
-        weakref.finalize(
-            self, lambda port, _: sink.message_port_unsub(port, target), self._port, self._inbox
-        )
+        self._subscription = _Subscription(sink, self._port, self._inbox)
+        weakref.finalize(self, self._subscription.end)
+
+    def expect_the_last_in(self, seconds: float) -> None:
+        """The device will have sent all that it was given by then."""
+        self._subscription.quiet_at = time.monotonic() + seconds + _EVENT_DELAY_SECONDS
 
     def __iter__(self) -> Iterator[Pmt]:
         while (message := self._inbox.delete_head_nowait(self._port)) is not None:
