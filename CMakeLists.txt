@@ -38,8 +38,7 @@ include(cmake/Highway.cmake)
 
 # The kernels keep arrays of vectors, which need a size known when compiling. NEON serves there.
 add_compile_definitions("HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
-# Without these, each root is a call and each complex product a test for infinities.
-add_compile_options(-fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+add_compile_options(-fno-math-errno) # or else each square root is a call
 
 include(cmake/Install.cmake)
 add_subdirectory(lib/dsp)
