@@ -1,4 +1,4 @@
-add_library(stbd_dsp STATIC estimators.cc filters.cc)
+add_library(stbd_dsp STATIC estimators.cc filters.cc samples.cc)
 set_target_properties(stbd_dsp PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_include_directories(stbd_dsp PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(stbd_dsp PUBLIC hwy::hwy)

@@ -75,7 +75,7 @@ std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& 
         rows.emplace_back(in.data(i, 0), target.mutable_data());
     }
 
-    constexpr std::size_t kCached = 1024; // inputs whose outputs are clipped together
+    constexpr std::size_t kCached = 4096; // inputs whose outputs are clipped together
     const Unlocked unlocked(items(in));
     std::size_t clipped = 0;
     for (const auto& [source, target] : rows) {

@@ -87,7 +87,7 @@ def test_clip():
 @pytest.mark.parametrize("factor, clips", [(2, True), (2, False), (3, True)])
 def test_rows_are_interpolated_and_clipped_in_one_call(factor, clips):
     interpolator = dsp.Interpolator(noise(16 * factor).real / 8, factor)
-    for count in [*AWKWARD, 2500]:
+    for count in [*AWKWARD, 9000]:
         rows = noise(3, count + interpolator.memory + 5)[:, 5:]
         out = np.full((3, factor * count + 2), 9, np.complex64)
         clipped = interpolator.rows(rows, list(out), clips)
