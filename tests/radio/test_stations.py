@@ -69,11 +69,9 @@ from gnuradio.stbd.blocks.radio.burst_timer import burst_timer as timer
 from gnuradio.stbd.cli.main import main
 
 # The air waits for a slow host, so this one is told that its next frame is never ready.
-must_end_burst = timer._must_end_burst
-
 def never_ready(self):
-    self._starved_bursts += self._asked
-    return self._asked or must_end_burst(self)
+    self._starved_bursts += 1
+    return True
 
 timer._must_end_burst = never_ready
 sys.exit(main())

@@ -9,6 +9,7 @@ from radio.support import Faucet, running
 from support import wait_until
 
 RATE = 10e6
+READERS = []  # A sink aborts on an event whose reader has gone, and events may follow a stop.
 
 
 def open_usrp(make, args, channels=1):
@@ -38,6 +39,7 @@ def send_burst(sink, source, samples, lead=0.01, ends=True, ticks=None, until="b
         graph.connect(burst, (sink, channel))
     graph.connect(source, heard)
     graph.msg_connect(sink, "async_msgs", events, "store")
+    READERS.append(events)
 
     def seen():
         return " ".join(str(events.get_message(n)) for n in range(events.num_messages()))
@@ -150,6 +152,7 @@ def test_in_real_time_a_burst_runs_dry_and_an_unread_receiver_overflows(start_ai
     for channel in range(2):
         graph.connect(burst, (sink, channel))
     graph.msg_connect(sink, "async_msgs", events, "store")
+    READERS.append(events)
     graph.connect(source, blocks.throttle(8, RATE / 20), tags)
     with running(graph):
         wait_until(lambda: tags.num_tags() > 1 and events.num_messages())
