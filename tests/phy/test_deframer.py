@@ -28,7 +28,7 @@ class Air:
         for _ in range(FRAMES):
             header, announcement, _, symbols = transmission.next_frame(plan)
             design.precoder(symbols, builder.payload(header))
-            frames.append(builder.built(header, announcement))
+            frames.append(builder.built(header, announcement).copy())
             self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
         antennas = np.hstack(frames)
         spaced = np.kron(taps[0], np.eye(config.sps)[0])

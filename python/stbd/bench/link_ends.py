@@ -1,5 +1,6 @@
 """The whole receiver and the whole transmitter, each alone."""
 
+import gc
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +14,6 @@ from ..blocks.flowgraph import top_block
 from ..channels import Impairments, open_channel
 from ..errors import LinkFailure
 from ..link.loopback import Conditions, Loopback
-from ..phy.combining import announced_combiner
 from ..phy.config import LinkConfig
 from .moving_users import MovingUsers
 from .race import Figure, Ratio, Session, Timer
@@ -65,7 +65,7 @@ def _record_user(config: LinkConfig, conditions: Conditions, size: int, folder: 
 
 
 def _receive(config: LinkConfig, heard: Path, clock: Callable[[], float]) -> tuple[float, dict]:
-    announced_combiner.cache_clear()
+    gc.collect()  # An earlier round's receiver would lend this one its combiner.
     graph, end = top_block(), receiver(config, 0)
     graph.connect(_file_source(heard), end)
     return _seconds_to_run(graph, clock), end.stats()

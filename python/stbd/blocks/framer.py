@@ -22,7 +22,7 @@ def tag_frame(block: Block, config: LinkConfig, header: Header) -> int:
 
 
 def emit_frame(block: Block, builder: FrameBuilder, header: Header, announcement: bytes) -> None:
-    """Queue a frame for which the output has no room just now."""
+    """Queue a frame for which the output has no room. It must leave before the next is built."""
     samples = builder.built(header, announcement)
     for antenna, row in enumerate(samples):
         block.emit(antenna, row)

@@ -1,6 +1,8 @@
 """A user's first step with each block: JPBD's combiner, or the plain sample drop."""
 
-from functools import cached_property, lru_cache
+from collections import OrderedDict
+from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from .config import LinkConfig
 from .header import Announcement
 
 _TRIMMING_ISI = 0.01  # of the noise, at the best SINR that the taps allow
+_GROUPS_KEPT = 32
 
 
 class SampleDrop:
@@ -84,14 +87,40 @@ def combiner_for(
     return SampleDrop(window, config.block_len, config.period_of(method), METHODS[method].folds)
 
 
-# A transmitter repeats its taps for as long as they serve, and a fair schedule comes back to them.
-@lru_cache(maxsize=32)
+class Combiners:
+    """Gives one user's `combiner_for`, and keeps the latest of each group that the user is in.
+
+    A transmitter repeats a group's taps for as long as they serve, and a fair schedule comes back
+    to the group. Taps that have been replaced never return.
+    """
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._config, self._user = config, user
+        self._latest: OrderedDict[tuple[int, ...], BlockCombiner] = OrderedDict()
+
+    def __call__(self, method: str, announcement: Announcement) -> BlockCombiner:
+        combine = combiner_for(self._config, method, announcement, self._user)
+        group = tuple(grant.user for grant in announcement.grants)
+        self._latest[group] = combine
+        self._latest.move_to_end(group)
+        if len(self._latest) > _GROUPS_KEPT:
+            self._latest.popitem(last=False)
+        return combine
+
+
+_IN_USE: WeakValueDictionary[tuple, JointCombiner] = WeakValueDictionary()
+
+
 def announced_combiner(
     config: LinkConfig, method: str, packed: bytes, users: int, place: int
 ) -> JointCombiner:
-    taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
-    matrix = joint_combiner(taps, method, place, config.block_len, config.redundancy)
-    best_sinr = np.vdot(taps[place], taps[place]).real / (
-        users * announced_taps.most_noise(config.taps)
-    )
-    return JointCombiner(trimmed(matrix, _TRIMMING_ISI * config.block_len / max(best_sinr, 1)))
+    """It is designed only if nobody holds it already."""
+    key = config, method, packed, users, place
+    if (combine := _IN_USE.get(key)) is None:
+        taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
+        matrix = joint_combiner(taps, method, place, config.block_len, config.redundancy)
+        noise = users * announced_taps.most_noise(config.taps)
+        best_sinr = max(np.vdot(taps[place], taps[place]).real / noise, 1)
+        matrix = trimmed(matrix, _TRIMMING_ISI * config.block_len / best_sinr)
+        combine = _IN_USE[key] = JointCombiner(matrix)
+    return combine

@@ -12,7 +12,7 @@ from ..errors import BadInput
 from ..limits import whole_number
 from .announcing import Recollection
 from .broadcast import Broadcast
-from .combining import BlockCombiner, combiner_for
+from .combining import BlockCombiner, Combiners
 from .config import LinkConfig
 from .head_sync import Head, HeadSync
 from .header import BARE, Announcement, Header
@@ -66,7 +66,7 @@ class Deframer:
         self._heads = HeadSync(config, self._history, self._broadcast)
         self._payloads = PayloadSync(config, user, self._history)
         self._images = ImageEstimator(self._layout, self._history)
-        self._recollection = Recollection()
+        self._recollection, self._combiners = Recollection(), Combiners(config, self._user)
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
@@ -197,7 +197,7 @@ class Deframer:
             announcement = self._recollection.complete(header, heard)
             if announcement is None or (grant := announcement.grant_for(self._user)) is None:
                 return
-            combine = combiner_for(config, header.method, announcement, self._user)
+            combine = self._combiners(header.method, announcement)
         except BadInput:
             self.missed_announcements += 1
             return

@@ -13,6 +13,9 @@ from .preamble import preamble
 from .pulse import shaping_filter
 from .sounding import Sounding
 
+# Frames vary with their announcements. A buffer that grew by each record would fragment the heap.
+_GROWTH = 2
+
 
 class FrameBuilder:
     """Adds the head and the silence, and shapes the pulses. Fill `payload`, then call `build`.
@@ -35,6 +38,7 @@ class FrameBuilder:
         memory = np.zeros((config.antennas, self._shape.memory))
         # The filter's memory and a frame's symbols, of which the opening never changes.
         self._padded = np.hstack([memory, preamble(self._layout), sounding]).astype(np.complex64)
+        self._built = np.empty(0, np.complex64)
         self.clipped = 0
         """Values of I or Q that passed full scale."""
 
@@ -71,14 +75,17 @@ class FrameBuilder:
         rows[:, :memory] = before
 
     def built(self, header: Header, announcement: bytes) -> np.ndarray:
-        """The frame's samples in an array of their own, complex64 (M, n)."""
-        config = self._config
-        samples = np.empty((config.antennas, config.sps * header.frame_len(config)), np.complex64)
+        """The frame's samples, complex64 (M, n), which the next call overwrites."""
+        antennas = self._config.antennas
+        size = antennas * self._config.sps * header.frame_len(self._config)
+        if size > len(self._built):
+            self._built = np.empty(_GROWTH * size, np.complex64)
+        samples = self._built[:size].reshape(antennas, -1)
         self.build(header, announcement, list(samples))
         return samples
 
     def _symbols(self, header: Header) -> np.ndarray:
         end = self._shape.memory + header.skipped(self._layout) + header.frame_len(self._config)
-        if end > self._padded.shape[1]:
-            self._padded = np.pad(self._padded, ((0, 0), (0, end - self._padded.shape[1])))
+        if end > (held := self._padded.shape[1]):
+            self._padded = np.pad(self._padded, ((0, 0), (0, _GROWTH * end - held)))
         return self._padded[:, self._shape.memory : end]
