@@ -74,6 +74,9 @@ public:
     // value's |gain|^2 goes to `powers`. Returns the sum of the pilots, which has that phase.
     std::complex<double> demodulate(const cfloat* heard, const cfloat* gains, cfloat* data,
                                     float* powers);
+    // The phase by which demodulated `symbols` are turned, from their pilots and the `sent` data.
+    double phase(const cfloat* data, const float* powers, const std::complex<double>* pilots,
+                 const cfloat* sent, std::size_t symbols) const;
 
 private:
     Fft fft_;

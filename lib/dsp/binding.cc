@@ -60,7 +60,7 @@ std::size_t outputs_of_filter(std::size_t inputs, std::size_t taps)
 std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& bank,
                         const py::sequence& out, bool clips)
 {
-    require(in.ndim() == 2 && in.strides(1) == sizeof(dsp::cfloat) &&
+    require(in.ndim() == 2 && (in.shape(1) < 2 || in.strides(1) == sizeof(dsp::cfloat)) &&
                 static_cast<std::size_t>(in.shape(0)) == out.size(),
             "the input must be one row of adjacent samples for each output");
     require(bank.ndim() == 2, "the bank needs one row for each output phase");
@@ -96,13 +96,6 @@ void add_convolution(const Samples& in, const Samples& filter, Samples& out)
     dsp::cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     dsp::add_convolution(in.data(), filter.data(), items(filter), target, items(out));
-}
-
-std::size_t clip(Samples& samples)
-{
-    dsp::cfloat* target = samples.mutable_data();
-    const Unlocked unlocked(items(samples));
-    return dsp::clip(target, items(samples));
 }
 
 std::size_t row_length(const AnySamples& known, const AnySamples& heard)
@@ -173,7 +166,6 @@ PYBIND11_MODULE(_dsp, module)
     module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
     module.def("interpolate", &interpolate, "rows"_a, "bank"_a, "out"_a, "clips"_a);
     module.def("add_convolution", &add_convolution, "samples"_a, "filter"_a, out);
-    module.def("clip", &clip, "samples"_a.noconvert());
     module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);
     module.def("fit_gains", &fit_gains, "heard"_a, "known"_a);
     module.def("likeness", &likeness, "heard"_a, "known"_a);

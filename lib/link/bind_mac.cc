@@ -2,8 +2,7 @@
 #include "binding.h"
 #include "stbd/packets.h"
 #include "stbd/predictor.h"
-
-#include <cstring>
+#include "stbd/reports.h"
 
 namespace stbd::link
 {
@@ -16,8 +15,6 @@ using namespace binding;
 using namespace py::literals;
 using RowMajorTaps =
     Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-constexpr double kFullScale = 32767;
 
 py::bytes fill(SendWindow& window, std::size_t count, std::int64_t frame, std::int64_t frame_end)
 {
@@ -37,31 +34,19 @@ py::tuple take(Reassembly& reassembly, const py::bytes& frame, std::uint16_t old
     return py::make_tuple(pdus, outcome.intact, outcome.fresh);
 }
 
-// Returns the largest size among the taps, and them as 16-bit pairs at which that is full scale.
-py::tuple pack_taps(const Converted<std::complex<double>>& taps)
+py::tuple packed(const Converted<std::complex<double>>& taps)
 {
-    double power = 1e-60;
-    for (std::size_t i = 0; i < items(taps); ++i)
-        power = std::max(power, norm(taps.data()[i]));
-    const double peak = std::sqrt(power), scale = kFullScale / peak;
-    const auto* parts = reinterpret_cast<const double*>(taps.data());
-    std::vector<std::int16_t> values(2 * items(taps));
-    for (std::size_t i = 0; i < values.size(); ++i)
-        values[i] = static_cast<std::int16_t>(std::lrint(scale * parts[i]));
-    return py::make_tuple(
-        peak, py::bytes(reinterpret_cast<const char*>(values.data()), 2 * values.size()));
+    const auto [peak, data] = pack_taps(taps.data(), items(taps));
+    return py::make_tuple(peak, py::bytes(data));
 }
 
-Array<std::complex<double>> unpack_taps(std::string_view data, double peak, std::size_t antennas)
+Array<std::complex<double>> unpacked(std::string_view data, double peak, std::size_t antennas)
 {
-    require(antennas > 0 && data.size() % (4 * antennas) == 0, "the bytes are not whole rows");
-    Array<std::complex<double>> taps({antennas, data.size() / (4 * antennas)});
-    auto* parts = reinterpret_cast<double*>(taps.mutable_data());
-    for (std::size_t i = 0; i < data.size() / 2; ++i) {
-        std::int16_t value = 0;
-        std::memcpy(&value, &data[2 * i], sizeof(value));
-        parts[i] = value * (peak / kFullScale);
-    }
+    const std::size_t count = data.size() / kPackedTapBytes;
+    require(antennas > 0 && data.size() % (kPackedTapBytes * antennas) == 0,
+            "the bytes are not whole rows");
+    Array<std::complex<double>> taps({antennas, count / antennas});
+    unpack_taps(data, peak, taps.mutable_data());
     return taps;
 }
 
@@ -120,8 +105,8 @@ PYBIND11_MODULE(_link, module)
         .def_property_readonly("next_packet", &Reassembly::next_packet)
         .def("later_packets",
              [](const Reassembly& self) { return py::bytes(self.later_packets()); });
-    module.def("pack_taps", &pack_taps, "taps"_a);
-    module.def("unpack_taps", &unpack_taps, "data"_a, "peak"_a, "antennas"_a);
+    module.def("pack_taps", &packed, "taps"_a);
+    module.def("unpack_taps", &unpacked, "data"_a, "peak"_a, "antennas"_a);
     py::class_<Predictor>(module, "Predictor")
         .def(py::init<>())
         .def("add", &add, "time"_a, "taps"_a, "noise"_a)

@@ -175,22 +175,13 @@ auto demodulate_ofdm(Ofdm& ofdm, const AnySamples& heard, const AnySamples& gain
     return std::tuple(data, powers, pilots);
 }
 
-// The phase by which OFDM symbols are turned, from their pilots and the `sent` data together.
-double phase_of(const AnySamples& data, const Converted<float>& powers,
+double phase_of(const Ofdm& ofdm, const AnySamples& data, const Converted<float>& powers,
                 const Converted<std::complex<double>>& pilots, const AnySamples& sent)
 {
-    require(items(data) == items(sent) && items(data) == items(powers) * items(pilots),
+    require(items(powers) == ofdm.data_len() && items(data) == items(sent) &&
+                items(data) == items(powers) * items(pilots),
             "the sizes do not match");
-    std::complex<double> total;
-    for (std::size_t symbol = 0, i = 0; symbol < items(pilots); ++symbol) {
-        std::complex<double> agreement;
-        for (std::size_t bin = 0; bin < items(powers); ++bin, ++i)
-            agreement += powers.data()[bin] * times(data.data()[i], conj(sent.data()[i]));
-        // The data were turned back by their pilots' phase.
-        const std::complex<double> sum = pilots.data()[symbol];
-        total += sum + sum / (abs(sum) + 1e-300) * agreement;
-    }
-    return arg(total);
+    return ofdm.phase(data.data(), powers.data(), pilots.data(), sent.data(), items(pilots));
 }
 
 std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& symbols,
@@ -232,8 +223,8 @@ void bind_phy(py::module_& module)
         .def(py::init(&make_ofdm))
         .def("modulate", &modulate_ofdm, "data"_a, out)
         .def("gains", &subcarrier_gains, "taps"_a)
-        .def("demodulate", &demodulate_ofdm, "heard"_a, "gains"_a);
-    module.def("ofdm_phase", &phase_of, "data"_a, "powers"_a, "pilots"_a, "sent"_a);
+        .def("demodulate", &demodulate_ofdm, "heard"_a, "gains"_a)
+        .def("phase", &phase_of, "data"_a, "powers"_a, "pilots"_a, "sent"_a);
     module.def("detect_preamble", &detect, "symbols"_a, "half"_a, "threshold"_a);
 }
 

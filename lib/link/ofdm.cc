@@ -72,4 +72,19 @@ std::complex<double> Ofdm::demodulate(const cfloat* heard, const cfloat* gains, 
     return pilots * scale;
 }
 
+double Ofdm::phase(const cfloat* data, const float* powers, const std::complex<double>* pilots,
+                   const cfloat* sent, std::size_t symbols) const
+{
+    std::complex<double> total;
+    for (std::size_t symbol = 0; symbol < symbols; ++symbol) {
+        std::complex<double> agreement;
+        for (std::size_t bin = 0; bin < data_len(); ++bin)
+            agreement += powers[bin] * times(*data++, conj(*sent++));
+        // The data were turned back by their pilots' phase.
+        const std::complex<double> sum = pilots[symbol];
+        total += sum + sum / (abs(sum) + 1e-300) * agreement;
+    }
+    return arg(total);
+}
+
 } // namespace stbd::link

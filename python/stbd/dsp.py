@@ -22,11 +22,6 @@ def rotate(
     return out
 
 
-def clip(samples: np.ndarray) -> int:
-    """Limit I and Q to ±1 in place, and return how many values that changed."""
-    return _dsp.clip(samples)
-
-
 class Resampler:
     """Applies a continuous-time filter to samples, and reads the result between them.
 
@@ -82,7 +77,7 @@ class Interpolator:
     def rows(self, samples: np.ndarray, out: Sequence[np.ndarray], clips: bool = False) -> int:
         """The same from each row to the start of each of `out`, in one call.
 
-        With `clips` the result is limited as by `clip`, whose count is returned.
+        With `clips`, I and Q are limited to ±1. Returns how many values that changed.
         """
         return _dsp.interpolate(samples, self._bank, out, clips)
 

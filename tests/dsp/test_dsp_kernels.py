@@ -77,11 +77,12 @@ def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bi
 
 
 def test_clip():
+    unchanged = dsp.Interpolator(np.ones(1), 1)
     for count in AWKWARD:
-        x = noise(count)
-        expected = x.view(np.float32).copy()
-        assert dsp.clip(x) == np.count_nonzero(abs(expected) > 1)
-        assert np.array_equal(x.view(np.float32), expected.clip(-1, 1))
+        x, out = noise(1, count), np.empty(count, np.complex64)
+        parts = x[0].view(np.float32)
+        assert unchanged.rows(x, [out], clips=True) == np.count_nonzero(abs(parts) > 1)
+        assert np.array_equal(out.view(np.float32), parts.clip(-1, 1))
 
 
 @pytest.mark.parametrize("factor, clips", [(2, True), (2, False), (3, True)])

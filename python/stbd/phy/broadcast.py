@@ -99,7 +99,7 @@ class Broadcast:
 
     def phase(self, heard: Heard, data: bytes, form: Format) -> float:
         """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""
-        return _link.ofdm_phase(*heard, self._encode(data, form))
+        return self._ofdm.phase(*heard, self._encode(data, form))
 
     def _encode(self, data: bytes, form: Format) -> np.ndarray:
         coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)

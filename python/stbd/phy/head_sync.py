@@ -50,7 +50,7 @@ class HeadSync:
         self._history, self._broadcast = history, broadcast
         self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
         self._reader = self._sounding.reader()
-        self._start = self._layout.sounding_start + self._layout.cyclic_prefix
+        self._start = self._layout.sequence_start
         self._reference: np.ndarray | None = None
         self._profile = np.zeros(self._layout.sounding_shift)
         self._placement = Placement(self._layout.sounding_shift, self._layout.taps)

@@ -27,10 +27,7 @@ class ImageEstimator:
 
     def __init__(self, layout: Layout, history: SampleHistory) -> None:
         self._history, self._sounding = history, Sounding(layout)
-        self._start, self._length = (
-            layout.sounding_start + layout.cyclic_prefix,
-            layout.sounding_len,
-        )
+        self._start, self._length = layout.sequence_start, layout.sounding_len
         self._mirrors = np.fft.fft(self._sounding.symbols().conj())
         self._gram = np.zeros((layout.antennas + 1,) * 2, complex)
         self._match = np.zeros(layout.antennas + 1, complex)

@@ -69,6 +69,8 @@ class Layout:
         )
         self.sounding_len = antennas * self.sounding_shift
         self.sounding_start = 2 * self.preamble_half
+        self.sequence_start = self.sounding_start + self.cyclic_prefix
+        """Of the sounding, past its prefix."""
         self.subcarriers = max(256, 1 << (4 * taps - 1).bit_length())
         self.ofdm_period = self.subcarriers + overhang
         self.header_start = self.sounding_start + self.sounding_len + overhang

@@ -36,8 +36,7 @@ class Sounding:
     def reader(self) -> _link.SoundingReader:
         """Reads a frame from its sounding to the end of its header; see include/stbd/sync.h."""
         layout = self._layout
-        start = layout.sounding_start + layout.cyclic_prefix
-        span = start, layout.announcement_start - start
+        span = layout.sequence_start, layout.announcement_start - layout.sequence_start
         return _link.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
 
     def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
