@@ -1,8 +1,5 @@
 """What the transmitter knows of each user's channel. Times are in frames of the nominal length."""
 
-from collections import deque
-from statistics import median
-
 import numpy as np
 
 from .. import _link
@@ -10,12 +7,15 @@ from ..channels import Channel
 from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
+from .noise_floor import NoiseFloor
 from .reports import ChannelReport
 
 _SILENT_FRAMES = 16
 _REPORTS_TO_PREDICT = 3
 _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
 _SPREAD_IN_A_FRAME = 12**-0.5  # the RMS time from its middle
+_MARGIN_RISE_DB, _MARGIN_FALL_DB = 2.0, 0.02  # so 1% of announcements are missed
+_MOST_MARGIN_DB = 29.0
 
 
 class Csi:
@@ -67,18 +67,18 @@ class ReportedCsi(Csi):
         if isinstance(earlier, ReportedCsi) and earlier._goes_on_as(first):
             self._serving = earlier._serving
         self._gain = 1.0
-        self._noise_powers: deque[float] = deque(maxlen=7)
+        self._noise = NoiseFloor()
         self.last = first
         self.add(first, time, now)
 
     def add(self, report: ChannelReport, time: float, now: int) -> None:
-        missed = report.missed_announcements != self.last.missed_announcements
-        self.margin_db = min(self.margin_db + 2, 30) if missed else max(self.margin_db - 0.02, 0)
+        self._steer_margin(report.missed_announcements != self.last.missed_announcements)
         self._gain *= self._predictor.add(
             time, report.taps, report.noise_power / self._sounding_gain
         )
-        # Kept without the receiver's gain, which may step. Their median passes over a burst.
-        self._noise_powers.append(report.noise_power / self._gain**2)
+        # Kept without the receiver's gain, which may step.
+        signal_power = float(np.vdot(report.taps, report.taps).real)
+        self._noise.add(report.noise_power / self._gain**2, signal_power / self._gain**2)
         self._reports += 1
         if self._reports >= _REPORTS_TO_PREDICT:
             self._serving = self._predictor
@@ -89,7 +89,7 @@ class ReportedCsi(Csi):
         if frame - self._heard_at > _SILENT_FRAMES:
             return False
         taps, error = self._serving.predict(time) if predict else self._predictor.latest(time)
-        noise = median(self._noise_powers) * self._gain**2
+        noise = self._noise.power * self._gain**2
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
         error += self._serving.change(_SPREAD_IN_A_FRAME)
@@ -102,6 +102,14 @@ class ReportedCsi(Csi):
 
     def forecast(self, time: float, predict: bool) -> np.ndarray:
         return self._serving.predict(time)[0] if predict else self.taps
+
+    def _steer_margin(self, missed: bool) -> None:
+        if not missed:
+            self.margin_db = max(self.margin_db - _MARGIN_FALL_DB, 0)
+        elif self.margin_db < _MOST_MARGIN_DB:
+            self.margin_db += _MARGIN_RISE_DB
+        else:  # It has not helped, and the longer frames may no longer fit between bursts.
+            self.margin_db = 0
 
     def _goes_on_as(self, report: ChannelReport) -> bool:
         """The antennas' correlations do not depend on the user's timing or phase."""

@@ -1,5 +1,6 @@
 """Chooses each frame's modulation and code rate for one user."""
 
+import math
 from collections import deque
 from statistics import fmean, median
 
@@ -13,19 +14,26 @@ _LOSS_FOR_EACH_DB, _MOST_LOSS = 0.03, 0.04
 _RECENT, _STEADY = 5, 24  # frames
 _STEADY_DB = 0.7
 _HYSTERESIS_DB = 0.1  # each change has to be announced
+_JUMP_DB = 3.0  # from one frame to the next, as when a burst of interference starts or ends
+_JUMPS, _JUMPS_WITHIN = 3, 48  # this many in so many frames come too fast to follow
+_LONGEST_SPELL = 16  # frames; a level that lasts longer is followed again
+_CODE_GAP_DB = 3.0
 
 
 class RateControl:
     """Starts from the design's predicted SINR, which moves with the channel and the group.
 
     To that it adds how far the measured SINR has lately been from the predicted, and subtracts a
-    margin that packet losses steer.
+    margin that packet losses steer. Following bursts of interference would always be too late, so
+    among them it holds the one level that would have carried most.
     """
 
     def __init__(self, config: LinkConfig, margin_db: float) -> None:
         self._wave, self._data_len = config.wave, config.layout.data_len
         self._margin_db = margin_db
-        self._surprises_db: deque[float] = deque(maxlen=_STEADY)
+        self._surprises_db: deque[float] = deque(maxlen=_JUMPS_WITHIN)
+        self._frames = 0
+        self._jumps = deque([-math.inf] * _JUMPS, maxlen=_JUMPS)
         self._surprise_db = -1.0
         self._chosen = Mcs(1, 0)
 
@@ -40,12 +48,38 @@ class RateControl:
         return self._chosen
 
     def learn(self, predicted_db: float, measured_db: float, loss: float) -> None:
-        self._surprises_db.append(measured_db - predicted_db)
-        recent_db = median(list(self._surprises_db)[-_RECENT:])
-        # Pilots measure to a few tenths of a dB, so all that agree with the latest are averaged.
-        alike = [each for each in self._surprises_db if abs(each - recent_db) < _STEADY_DB]
-        self._surprise_db = fmean(alike or [recent_db])
+        surprise_db = measured_db - predicted_db
+        self._note(surprise_db)
+        steady_db = list(self._surprises_db)[-_STEADY:]
+        level_db = (
+            self._best_level(predicted_db) if self._in_bursts else median(steady_db[-_RECENT:])
+        )
+        # Pilots measure to a few tenths of a dB, so all that agree with that are averaged.
+        alike = [each for each in steady_db if abs(each - level_db) < _STEADY_DB]
+        self._surprise_db = fmean(alike or [level_db])
+        if self._in_bursts and surprise_db < self._surprise_db - _JUMP_DB:
+            return  # This loss was bargained for.
         target = self._wave.target_loss + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
         # A whole frame lost says more about a fault than about the margin.
         margin_db = self._margin_db + _MARGIN_STEP_DB * (min(loss, 0.25) - min(target, _MOST_LOSS))
         self._margin_db = min(max(margin_db, _MARGIN_RANGE_DB[0]), _MARGIN_RANGE_DB[1])
+
+    def _note(self, surprise_db: float) -> None:
+        self._frames += 1
+        if self._surprises_db and abs(surprise_db - self._surprises_db[-1]) > _JUMP_DB:
+            self._jumps.append(self._frames)
+        self._surprises_db.append(surprise_db)
+
+    @property
+    def _in_bursts(self) -> bool:
+        first, last = self._jumps[0], self._jumps[-1]
+        return self._frames - first < _JUMPS_WITHIN and self._frames - last < _LONGEST_SPELL
+
+    def _best_level(self, predicted_db: float) -> float:
+        """The recent surprise with the most rate, times the frames that reached it."""
+
+        def carried(ranked: tuple[int, float]) -> float:
+            frames, level_db = ranked
+            return frames * math.log1p(10 ** ((predicted_db + level_db - _CODE_GAP_DB) / 10))
+
+        return max(enumerate(sorted(self._surprises_db, reverse=True), 1), key=carried)[1]

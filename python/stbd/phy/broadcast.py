@@ -19,6 +19,7 @@ from .sequences import random_bytes, random_qpsk
 
 _FADING_MARGIN_DB = 3.5
 _PILOT_SPACING = 17
+_HIT = 1.7  # times the usual power
 
 
 class Format(NamedTuple):
@@ -96,6 +97,11 @@ class Broadcast:
     def decode(self, heard: Heard, form: Format) -> bytes:
         """The likeliest bytes."""
         return self._codec(form).decode(heard.data, heard.powers)
+
+    def was_hit(self, symbols: np.ndarray, usual: np.ndarray) -> bool:
+        """Whether whole periods of `symbols` hold a burst about as strong as the `usual` ones."""
+        powers = np.mean(np.abs(symbols.reshape(-1, self._period)) ** 2, axis=1)
+        return bool(powers.max() > _HIT * np.mean(np.abs(usual) ** 2))
 
     def phase(self, heard: Heard, data: bytes, form: Format) -> float:
         """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""

@@ -31,6 +31,7 @@ class SoundingEvent(NamedTuple):
     head: Head
     epoch: int
     missed_announcements: int
+    """Those that a safer level might have saved."""
     images: bytes
     """The antennas' IQ images, packed for a report."""
 
@@ -71,7 +72,7 @@ class Deframer:
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
         self._payload_offset = 0.0
-        self._epoch, self._bare_at = first_epoch, 0
+        self._epoch, self._bare_at, self._avoidable_misses = first_epoch, 0, 0
         self._first_origin: float | None = None
         self._clock = Clock(0.0, self._step, 0.0)
         self.frames = self.foreign_frames = self.missed_announcements = 0
@@ -182,7 +183,7 @@ class Deframer:
         self._images.watch(head.clock)
         reported = head.header.link(self._config).wave.reports_images
         images = self._images.antennas if reported else b""
-        return SoundingEvent(head, self._epoch, self.missed_announcements, images)
+        return SoundingEvent(head, self._epoch, self._avoidable_misses, images)
 
     def _read_payload(self, head: Head) -> Generator[int | Event, None, None]:
         config, header, clock = self._config, head.header, head.clock
@@ -226,9 +227,13 @@ class Deframer:
         start = head.clock.moved(self._layout.announcement_start)
         length = form.ofdm_symbols * self._layout.ofdm_period
         yield self._history.needed_for(start, length)
-        heard = self._broadcast.demodulate(self._history.symbols(start, [0], length), head.gains)
-        data = self._broadcast.decode(heard, form)
-        return Announcement.parse(data, head.header.link(self._config))
+        symbols = self._history.symbols(start, [0], length)
+        data = self._broadcast.decode(self._broadcast.demodulate(symbols, head.gains), form)
+        try:
+            return Announcement.parse(data, head.header.link(self._config))
+        except BadInput:
+            self._avoidable_misses += not self._broadcast.was_hit(symbols, head.sounding)
+            raise
 
     def _note_step(self, step: float) -> None:
         """The sample clock is measured, since it need not follow the carrier."""
