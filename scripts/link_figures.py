@@ -36,10 +36,12 @@ DISTURBANCES = [
     "--carrier-offset 1.2M",
     "--tone 731k",
     "--tone 731k 1.9M 40k --tone-level 10",
+    "--tone 731k 732k",
     "--dc-steps 0",
     "--gain-steps 6",
     "--gain-wander 3",
     "--noise-bursts 10",
+    "--noise-bursts -10",
 ]
 
 

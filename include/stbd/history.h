@@ -1,58 +1,10 @@
 // A receiver's recent samples: cleared of DC and carriers, and read as symbols at any timing.
 #pragma once
 
-#include "stbd/head.h"
+#include "stbd/spurs.h"
 
 namespace stbd::link
 {
-
-// One narrow line in the spectrum, followed by a Kalman filter on its level and that level's slope.
-// While it is steady the filter's memory grows, so it takes next to nothing of the signal with it.
-// A level that stops fitting shortens the memory, so nothing learned can block its own correction.
-struct Spur {
-    using cdouble = std::complex<double>;
-
-    // Moves the estimate `samples` on.
-    void advance(double samples);
-    // Takes the `mean` of what is left of it in `samples` samples, over noise of spectral
-    // `density`.
-    void learn(cdouble mean, double density, double samples);
-    bool is_real() const { return std::norm(level) > 9 * level_variance; }
-
-    double frequency = 0; // radians per sample
-    bool is_dc = false;
-    cdouble level{}, slope{};
-    double level_variance = 1e30, covariance = 0, slope_variance = 0;
-    double wander = 0; // what each sample adds to slope_variance; it grows if a carrier drifts
-    double usual_density = 0;
-    cdouble bias{}; // a leaky sum of the errors
-    double bias_variance = 0;
-    int doubts = 0; // pieces since it last stood out
-};
-
-// Finds and removes DC and up to kMaxCarriers steady carriers. It needs no frame to do so.
-class SpurCanceller
-{
-public:
-    static constexpr std::size_t kMaxCarriers = 12;
-
-    SpurCanceller();
-    // Cleans the next samples of the stream in place. Unless it `learns`, it only carries on.
-    void operator()(cfloat* samples, std::size_t count, bool learns);
-    std::size_t carriers() const;
-
-private:
-    void clean(cfloat* piece, std::size_t count, bool learns);
-    void subtract(cfloat* piece, std::size_t count, double frequency, Spur::cdouble level);
-    void follow(Spur& spur, cfloat* piece, std::size_t count, Spur::cdouble removed);
-    void look_for_carriers(const cfloat* piece);
-
-    std::vector<Spur> spurs_;
-    Samples turned_;
-    Fft fft_;
-    std::vector<float> window_, spectrum_;
-    std::size_t last_count_ = 0, whole_pieces_ = 0, spectra_ = 0;
-};
 
 // out = in - image * conj(in), which undoes IQ imbalance. `out` may be `in`.
 void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out);

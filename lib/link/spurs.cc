@@ -1,7 +1,6 @@
-#include "stbd/history.h"
+#include "stbd/spurs.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <functional>
 
@@ -20,12 +19,16 @@ constexpr double kMemory = 1 << 19; // samples; a spur then takes about -55 dB o
 constexpr double kJump = 16, kCreep = 10;
 constexpr double kBiasMemory = 0.85, kWanderMemory = 0.98;
 constexpr int kMostDoubts = 24;
+// Noise gives an unrest of ±0.06, and one jump less than 0.2.
+constexpr double kUnrestMemory = 0.8, kRestless = 0.25;
+constexpr double kRestlessTurning = 1.0 / 4;
 
 // Pieces for each spectrum, until their mean has settled and after. They are primes, so that the
 // pieces looked at do not keep step with the frames.
 constexpr std::size_t kFirstSpacing = 7, kLaterSpacing = 17;
 constexpr std::size_t kSpectraAveraged = 16;
-constexpr std::size_t kSkirt = 3, kNeighbours = 8; // bins to each side of a peak
+constexpr std::size_t kSkirt = 3, kClose = 8, kNeighbours = 64; // bins to each side of a peak
+constexpr std::size_t kFloorRank = 45; // among them; a little above the mean, in noise
 constexpr double kBin = 2 * M_PI / kPiece;
 
 double middle_of(std::size_t count)
@@ -76,12 +79,19 @@ void Spur::learn(cdouble mean, double density, double samples)
     covariance *= noise / total;
     level_variance *= noise / total;
 
-    doubts = is_real() ? 0 : std::min(doubts + 1, kMostDoubts);
+    doubts = is_real() || is_restless ? 0 : std::min(doubts + 1, kMostDoubts);
     if (!is_dc && is_real()) { // A slope that turns the level is an error in the frequency.
-        const double turning = std::clamp((slope / level).imag(), -kBin / 4, kBin / 4);
+        const double turning = std::clamp((slope / level).imag(), -kBin / 4, kBin / 4) *
+                               (is_restless ? kRestlessTurning : 1);
         frequency += turning;
         slope -= cdouble(0, turning) * level;
     }
+}
+
+void Spur::note_unrest(double correlation)
+{
+    unrest += (1 - kUnrestMemory) * (correlation - unrest);
+    is_restless = std::min(unrest, correlation) > kRestless;
 }
 
 SpurCanceller::SpurCanceller()
@@ -106,15 +116,26 @@ void SpurCanceller::clean(cfloat* piece, std::size_t count, bool learns)
 {
     // All are removed as foreseen before any is measured, so that none leaks into another's
     // measure.
-    std::array<cdouble, kMaxCarriers + 1> removed{};
+    Levels removed{};
     for (std::size_t i = 0; i < spurs_.size(); ++i) {
         spurs_[i].advance(static_cast<double>(last_count_ + count) / 2);
         if (spurs_[i].is_real())
             subtract(piece, count, spurs_[i].frequency, removed[i] = spurs_[i].level);
     }
     last_count_ = count;
-    if (!learns || count < kParts * kShortestPart)
-        return;
+    if (learns && count >= kParts * kShortestPart)
+        measure(piece, count, removed);
+    for (const Spur& spur : spurs_) {
+        if (spur.is_restless) {
+            dsp::rotate(piece, count, {0, -spur.frequency, 1, 0}, piece);
+            notch(piece, count);
+            dsp::rotate(piece, count, {0, spur.frequency, 1, 0}, piece);
+        }
+    }
+}
+
+void SpurCanceller::measure(cfloat* piece, std::size_t count, const Levels& removed)
+{
     follow(spurs_[0], piece, count, removed[0]);
     const std::size_t spacing = spectra_ < kSpectraAveraged ? kFirstSpacing : kLaterSpacing;
     if (count == kPiece && whole_pieces_++ % spacing == 0)
@@ -147,12 +168,14 @@ void SpurCanceller::follow(Spur& spur, cfloat* piece, std::size_t count, cdouble
     // Differences between neighbours leave out most of what the spur itself does.
     const std::size_t length = count / kParts;
     cdouble sum, last;
-    double spread = 0;
+    double spread = 0, energy = 0;
     for (std::size_t part = 0; part < kParts; ++part) {
         const cdouble next = dsp::sum(steady + part * length, length);
         spread += part > 0 ? std::norm(next - last) : 0;
+        energy += std::norm(next);
         sum += last = next;
     }
+    spur.note_unrest(energy > 0 ? 1 - spread * kParts / (2 * (kParts - 1) * energy) : 0);
     const auto samples = static_cast<double>(kParts * length);
     const double density = spread / (2.0 * (kParts - 1) * static_cast<double>(length));
     spur.learn(sum / samples + removed - spur.level, density, samples);
@@ -160,6 +183,20 @@ void SpurCanceller::follow(Spur& spur, cfloat* piece, std::size_t count, cdouble
     const cdouble change = (spur.is_real() ? spur.level : 0) - removed;
     if (std::norm(change) > density / (16 * samples))
         subtract(piece, count, frequency, change);
+}
+
+// By rank, so that other carriers nearby do not hide one. The higher side's, for a band's edge.
+float SpurCanceller::floor_around(std::size_t bin) const
+{
+    float floor = 0;
+    for (const std::size_t first : {bin + kPiece - kSkirt - kNeighbours + 1, bin + kSkirt}) {
+        std::array<float, kNeighbours> side{};
+        for (std::size_t i = 0; i < kNeighbours; ++i)
+            side[i] = spectrum_[(first + i) % kPiece];
+        std::nth_element(side.begin(), side.begin() + kFloorRank, side.end());
+        floor = std::max(floor, side[kFloorRank]);
+    }
+    return floor;
 }
 
 // A carrier is a bin that stands above its neighbours on both sides, in the mean spectrum.
@@ -181,15 +218,21 @@ void SpurCanceller::look_for_carriers(const cfloat* piece)
     const float threshold = 2.5F + 20 * share, faintest = 1e-6F;
     for (std::size_t bin = kPiece; bin < 2 * kPiece && spurs_.size() <= kMaxCarriers; ++bin) {
         const float peak = at(bin);
-        const float near = std::max(at(bin - kSkirt), at(bin + kSkirt));
+        const float near = std::min(at(bin - kSkirt), at(bin + kSkirt));
         if (peak < 2 * near + faintest || peak < std::max(at(bin - 1), at(bin + 1)))
             continue;
+        // One spectrum may outweigh the rest, so the peak must show in the latest too.
+        const float height = std::min(peak, 2 * std::norm(bins[bin % kPiece]) / energy);
+        // A carrier falls off at once, on one side at least. A preamble's lines do not.
         float below = 0, above = 0;
-        for (std::size_t gap = kSkirt; gap < kSkirt + kNeighbours; ++gap) {
+        for (std::size_t gap = kSkirt; gap < kSkirt + kClose; ++gap) {
             below += at(bin - gap);
             above += at(bin + gap);
         }
-        if (peak * kNeighbours < threshold * std::max(below, above))
+        if (height * kClose < threshold * std::min(below, above))
+            continue;
+        const float floor = floor_around(bin);
+        if (height < threshold * floor)
             continue;
         // Under a Hann window, the neighbours' heights give the line's place between the bins.
         const double left = std::sqrt(at(bin - 1)), right = std::sqrt(at(bin + 1));
@@ -205,7 +248,7 @@ void SpurCanceller::look_for_carriers(const cfloat* piece)
             spur.slope_variance = std::norm(bins[bin % kPiece]) * kBin * kBin / 16;
         }
         for (std::size_t near_bin = bin - 2; near_bin <= bin + 2; ++near_bin)
-            spectrum_[near_bin % kPiece] = (below + above) / (2 * kNeighbours);
+            spectrum_[near_bin % kPiece] = floor;
     }
 }
 

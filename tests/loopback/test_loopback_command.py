@@ -95,6 +95,9 @@ def test_files_arrive(loopback, flags, users):
     "flags, share",
     [
         ("--noise-bursts 10 --disturb 0", 0.15),
+        ("--noise-bursts -10 --impair noise_burst_period=50ms", 0.2),
+        ("--noise-bursts 10 --impair noise_burst_period=5ms --impair noise_burst_duty=0.2", 0.05),
+        ("--tone 731k 741k", 0.7),
         ("--tone 731k --tone-level 3", 0.7),
         ("--tone 731k -1.9M 40k --tone-level -10", 0.7),
         ("--dc-steps 0 --gain-steps 6 --gain-wander 3", 0.5),

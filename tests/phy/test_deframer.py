@@ -110,6 +110,37 @@ def test_dc_and_carriers_are_removed_whenever_they_change(air, spurs, lost):
     assert len(air.good_frames(Deframer(CONFIG, 0).feed(samples), within_db=3)) >= FRAMES - lost
 
 
+def carriers(*hertz, level=1):
+    return lambda t: level * sum(np.exp(2j * np.pi * (each * t + each / 7e3)) for each in hertz)
+
+
+NARROW_INTERFERERS = {
+    **{f"two {gap} Hz apart": carriers(731e3, 731e3 + gap) for gap in (100, 1200, 5e3, 7e3, 1e4)},
+    "two loud ones": carriers(-1e6, -0.985e6, level=3),
+    "beside dc": carriers(0, 800),
+    "a comb": carriers(*range(500_000, 550_000, 10_000), level=0.5),
+    "am": lambda t: carriers(731e3)(t) * (1 + 0.8 * np.cos(2e3 * np.pi * t)),
+    "fm": lambda t: carriers(731e3)(t) * np.exp(2.5j * np.sin(2e3 * np.pi * t)),
+}
+
+
+@pytest.mark.parametrize("name", NARROW_INTERFERERS)
+def test_carriers_that_beat_or_are_modulated_leave_17_db(air, name):
+    samples = air.noisy(np.pad(air.samples, (150_000, 0)))
+    samples += NARROW_INTERFERERS[name](np.arange(len(samples)) / CONFIG.sample_rate)
+    events = Deframer(CONFIG, 0).feed(samples)
+    assert air.good_frames(events, within_db=air.predicted_db - 17) == EVERY_FRAME
+
+
+@pytest.mark.parametrize("strength, counted", [(0.7, 1), (3, 0)])
+def test_an_announcement_that_a_strong_burst_took_is_not_reported(air, strength, counted):
+    samples, deframer = air.noisy(), Deframer(CONFIG, 0)
+    first = 2 * air.frame_len + CONFIG.sps * CONFIG.layout.announcement_start + 60
+    samples[first : first + 1000] = strength * np.std(samples) * noise(1000)
+    soundings = [each for each in deframer.feed(samples) if not isinstance(each, PayloadEvent)]
+    assert (deframer.missed_announcements, soundings[-1].missed_announcements) == (1, counted)
+
+
 def test_events_do_not_depend_on_the_cuts(air):
     def events(pieces):
         deframer = Deframer(CONFIG, 0)
