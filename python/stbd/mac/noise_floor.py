@@ -16,7 +16,8 @@ class NoiseFloor:
     """
 
     def __init__(self) -> None:
-        self.power, self._share = math.inf, 0.0  # the second, over the signal
+        self.power = math.inf
+        self._share = 0.0  # the latest noise that was no burst, over its signal
         self._recent: deque[float] = deque(maxlen=_AVERAGED)
         self._burst_reports = 0
 
@@ -29,4 +30,4 @@ class NoiseFloor:
         if not self._burst_reports:
             self._recent.append(noise_power)
             self.power = median(self._recent)
-            self._share = self.power / (signal_power or math.inf)
+            self._share = noise_power / (signal_power or math.inf)

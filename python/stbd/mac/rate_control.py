@@ -34,12 +34,14 @@ class RateControl:
         self._surprises_db: deque[float] = deque(maxlen=_JUMPS_WITHIN)
         self._frames = 0
         self._jumps = deque([-math.inf] * _JUMPS, maxlen=_JUMPS)
-        self._surprise_db = -1.0
+        self._surprise_db, self._measured_db = -1.0, -math.inf
         self._chosen = Mcs(1, 0)
 
     def choose(self, predicted_db: float, folds: bool = False) -> Mcs:
         """`folds` says whether the symbols will pass through a modulo."""
-        usable_db = predicted_db + self._surprise_db - self._margin_db
+        # A prediction that was far too low may have been put right since.
+        most_db = max(predicted_db + _JUMP_DB / 2, self._measured_db)
+        usable_db = min(predicted_db + self._surprise_db, most_db) - self._margin_db
         rates = self._wave.carrying(folds).rates
         best = rates.best(usable_db, self._data_len)
         bolder = rates.best(usable_db + _HYSTERESIS_DB, self._data_len)
@@ -48,7 +50,7 @@ class RateControl:
         return self._chosen
 
     def learn(self, predicted_db: float, measured_db: float, loss: float) -> None:
-        surprise_db = measured_db - predicted_db
+        surprise_db, self._measured_db = measured_db - predicted_db, measured_db
         self._note(surprise_db)
         steady_db = list(self._surprises_db)[-_STEADY:]
         level_db = (

@@ -1,0 +1,76 @@
+"""What the transmitter learns of a user must not swing with bursts of interference."""
+
+import numpy as np
+import pytest
+from gnuradio.stbd import LinkConfig
+from gnuradio.stbd.mac.csi import ReportedCsi
+from gnuradio.stbd.mac.noise_floor import NoiseFloor
+from gnuradio.stbd.mac.rate_control import RateControl
+from gnuradio.stbd.mac.reports import ChannelReport
+
+CONFIG = LinkConfig()
+PREDICTED_DB, LAG = 25, 3
+
+
+def packets_at(sinr_db):
+    return CONFIG.wave.rates.best(sinr_db, CONFIG.layout.data_len).packets
+
+
+def delivered(sinrs_db):
+    """The packets that each frame delivers, when acknowledgements take LAG frames."""
+    control, packets = RateControl(CONFIG, 0.0), []
+    for frame, sinr_db in enumerate(sinrs_db):
+        if frame >= LAG:
+            control.learn(PREDICTED_DB, sinrs_db[frame - LAG], loss=not packets[frame - LAG])
+        sent = control.choose(PREDICTED_DB).packets
+        packets.append(sent * (sent <= packets_at(sinr_db)))
+    return np.array(packets)
+
+
+@pytest.mark.parametrize("hit_db", [-5, 8, 18])
+@pytest.mark.parametrize("clean, hit", [(1, 1), (1, 4), (2, 3), (5, 8), (9, 2)])
+def test_among_bursts_the_rate_is_as_good_as_the_best_fixed_one(clean, hit, hit_db):
+    sinrs_db = np.resize([PREDICTED_DB] * clean + [hit_db] * hit, 400)
+    best = max(packets_at(hit_db), packets_at(PREDICTED_DB) * clean / (clean + hit))
+    assert delivered(sinrs_db)[100:].mean() > 0.8 * best
+
+
+def test_a_fall_that_lasts_is_followed_even_after_bursts():
+    assert delivered([25] * 50 + [10] * 50)[50 + LAG + 3 :].all()
+    assert delivered([25, 25, -5] * 20 + [10] * 50)[60 + LAG + 17 :].all()
+
+
+def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
+    control = RateControl(CONFIG, 0.0)
+    control.learn(12, 24, 0)
+    assert control.choose(12).packets == packets_at(24)
+    assert control.choose(22.5).packets == packets_at(24)
+
+
+def floors(noise_powers, signal_powers=1):
+    floor, result = NoiseFloor(), []
+    for powers in np.broadcast(noise_powers, signal_powers):
+        floor.add(*powers)
+        result.append(floor.power)
+    return np.array(result)
+
+
+def test_the_noise_floor_is_that_between_bursts():
+    assert set(floors(np.resize([30] * 9 + [1] * 2, 200))[9:]) == {1}
+
+
+def test_the_noise_floor_follows_a_lasting_change_and_a_receivers_gain():
+    assert floors([1] * 10 + [30] * 40 + [0.1])[[41, 42, 50]].tolist() == [1, 30, 0.1]
+    gains = 1.3 ** np.arange(20)
+    assert floors(gains, gains)[-1] == gains[-4]
+
+
+def test_a_margin_that_saves_no_announcement_is_given_up():
+    def report(frame):
+        return ChannelReport(0, 0, frame, 0, frame, np.ones((4, CONFIG.taps), complex), 0.01)
+
+    csi, margins_db = ReportedCsi(report(0), 0, 0, CONFIG), []
+    for frame in range(1, 20):
+        csi.add(report(frame), frame, frame)
+        margins_db.append(csi.margin_db)
+    assert margins_db == [*range(2, 31, 2), 0, 2, 4, 6]
