@@ -10,6 +10,7 @@ namespace
 
 constexpr float kLoudest = 1e12F;    // squares and sums of anything louder would overflow
 constexpr std::int64_t kTile = 2048; // samples that are turned at a time, and filtered while cached
+constexpr std::size_t kLeastRoom = 1 << 18; // samples; several frames of the default length
 
 void conjugate(cfloat* values, std::size_t count)
 {
@@ -37,7 +38,11 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
             std::copy(buffer_.data() + dropped, buffer_.data() + size_, buffer_.data());
         start_ = oldest_;
         size_ -= dropped;
-        buffer_.resize(std::max(buffer_.size(), 3 * (size_ + count) / 2));
+        const std::size_t wanted = 3 * (size_ + count) / 2;
+        // Room that is only reserved costs nothing, and a later move would leave a hole in the
+        // heap.
+        buffer_.reserve(wanted > buffer_.capacity() ? std::max(2 * wanted, kLeastRoom) : 0);
+        buffer_.resize(std::max(buffer_.size(), wanted));
     }
     dsp::copy_sane(samples, count, kLoudest, buffer_.data() + size_);
     size_ += count;

@@ -1,8 +1,11 @@
 """When frames are on the air. They differ in length, and a radio leaves gaps between bursts."""
 
+from array import array
+
 from ..phy.config import LinkConfig
 
 _FRAMES_KEPT = 4096
+_NONE = -(1 << 62)
 
 
 class Timeline:
@@ -14,7 +17,8 @@ class Timeline:
         self._nominal = self._length = layout.frame_len(0, config.block_period)
         self._sounding = layout.header_start - layout.sounding_len / 2
         self._before_end = layout.silence + layout.payload_blocks * config.block_period / 2
-        self._starts: dict[int, float] = {}
+        self._frames = array("q", [_NONE]) * _FRAMES_KEPT  # a ring, like the starts
+        self._starts = array("d", [0]) * _FRAMES_KEPT
         self._last = (0, 0)
 
     @property
@@ -29,10 +33,10 @@ class Timeline:
         """
         gaps, (last, last_symbols) = idle * self._symbol_rate, self._last
         if frame == last + 1:
-            self._starts[last], self._length = last_symbols + gaps, symbols - last_symbols
-        self._starts[frame], self._last = symbols + gaps, (frame, symbols)
-        while len(self._starts) > _FRAMES_KEPT:
-            del self._starts[next(iter(self._starts))]
+            self._set_start(last, last_symbols + gaps)
+            self._length = symbols - last_symbols
+        self._set_start(frame, symbols + gaps)
+        self._last = frame, symbols
 
     def sounding(self, frame: int) -> float:
         return (self._start(frame) + self._sounding) / self._nominal
@@ -41,8 +45,9 @@ class Timeline:
         """Its middle, if the frame is as long as the last."""
         return (self._start(frame) + self._length - self._before_end) / self._nominal
 
+    def _set_start(self, frame: int, start: float) -> None:
+        self._frames[frame % _FRAMES_KEPT], self._starts[frame % _FRAMES_KEPT] = frame, start
+
     def _start(self, frame: int) -> float:
-        if frame in self._starts:
-            return self._starts[frame]
-        last = self._last[0]
-        return self._starts.get(last, 0) + (frame - last) * self._length
+        known = frame if self._frames[frame % _FRAMES_KEPT] == frame else self._last[0]
+        return self._starts[known % _FRAMES_KEPT] + (frame - known) * self._length

@@ -11,6 +11,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import BadInput
 from .broadcast import Broadcast
@@ -125,11 +126,12 @@ class HeadSync:
         offsets = np.arange(phases) / phases if self._config.sps > 1 else np.zeros(1)
         heard = self._history.symbols(clock, (self._start + offsets).tolist(), layout.sounding_len)
         responses = self._sounding.responses(heard.reshape(len(offsets), -1)).astype(complex)
-        costs = self._placement.costs(np.sum(np.abs(responses) ** 2, axis=1))
+        profiles = np.sum(np.abs(responses) ** 2, axis=1)
+        costs = self._placement.costs(profiles)
         if reference is not None:
-            windows = np.lib.stride_tricks.sliding_window_view(responses, layout.taps, axis=2)
+            windows = sliding_window_view(responses, layout.taps, axis=2)
             matches = np.abs(np.einsum("pmdl,ml->pd", windows, reference.conj())) ** 2
-            matches /= np.sum(np.abs(windows) ** 2, axis=(1, 3)).max() + 1e-300
+            matches /= sliding_window_view(profiles, layout.taps, axis=1).sum(axis=2).max() + 1e-300
             if matches.max() > _SAME_CHANNEL * np.vdot(reference, reference).real:
                 costs = -matches
             else:

@@ -89,9 +89,10 @@ class PayloadSync:
     def _search(self, clock: Clock, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""
         offsets, combined = self._trials(clock, combine, 2, 4)
-        combined, runs = combined.astype(complex), self._pilots.runs[:2]
-        matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj())) ** 2
-        scores = matched.sum(axis=1) / (np.sum(np.abs(combined) ** 2, axis=(1, 3)) + 1e-300)
+        runs, parts = self._pilots.runs[:2], combined.view(np.float32)
+        matched = np.abs(np.einsum("prdn,rn->prd", combined, runs.conj(), dtype=complex)) ** 2
+        energies = np.einsum("prdn,prdn->pd", parts, parts, dtype=float)
+        scores = matched.sum(axis=1) / (energies + 1e-300)
         return float(offsets.flat[np.argmax(scores)])
 
     def _search_folded(self, clock: Clock, combine: BlockCombiner) -> float:
@@ -118,5 +119,8 @@ class PayloadSync:
         spans = self._history.symbols(clock, starts, length + 2 * reach)
         spans = spans.reshape(len(phases), runs, -1)
         trials = np.lib.stride_tricks.sliding_window_view(spans, length, axis=2)
-        combined = combine(trials.ravel()).reshape(*trials.shape[:3], -1)
+        combined = np.empty((*trials.shape[:3], self._layout.run_len), np.complex64)
+        # All phases at once would take four times the memory.
+        for trial, out in zip(trials, combined, strict=True):
+            combine(trial.ravel(), out.ravel())
         return np.add.outer(phases, np.arange(-reach, reach + 1)), combined
