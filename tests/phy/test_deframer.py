@@ -110,6 +110,14 @@ def test_dc_and_carriers_are_removed_whenever_they_change(air, spurs, lost):
     assert len(air.good_frames(Deframer(CONFIG, 0).feed(samples), within_db=3)) >= FRAMES - lost
 
 
+@pytest.mark.parametrize("sps", [1, 2, 3, 16])
+def test_a_carrier_that_hides_every_preamble_is_found_by_the_search(sps):
+    air = Air(LinkConfig(sps=sps, frame_len=4096))
+    samples = air.noisy(np.pad(air.samples, (50_000, 0)))
+    samples += 3 * np.exp(0.9j / sps * np.arange(len(samples)))
+    assert air.good_frames(Deframer(air.config, 0).feed(samples), within_db=3) == EVERY_FRAME
+
+
 def carriers(*hertz, level=1):
     return lambda t: level * sum(np.exp(2j * np.pi * (each * t + each / 7e3)) for each in hertz)
 

@@ -21,7 +21,9 @@ from .payload_sync import PayloadSync
 from .preamble import detect
 from .samples import Clock, SampleHistory
 
-_SEARCH_SPAN = 2048  # symbols; shorter than any frame, so that a last frame is always searched
+# A search's step is shorter than any frame, so that a last frame is always searched. Carriers are
+# found only in steps of 4,096 samples or more.
+_SEARCH_SYMBOLS, _SEARCH_SAMPLES = 2048, 4096
 _CLEAR_PREAMBLE = 0.7
 _LARGEST_CLOCK_ERROR = 250e-6
 _BARE_MEMORY = 8  # frames after a bare one for which another is tried first
@@ -160,14 +162,15 @@ class Deframer:
 
     def _search(self, sample: float) -> Generator[int, None, Head]:
         half, sps = self._layout.preamble_half, self._config.sps
-        span = _SEARCH_SPAN + 4 * half
+        step = max(_SEARCH_SYMBOLS, _SEARCH_SAMPLES // sps)
+        span = step + 4 * half
         clock = Clock(round(sample), sps, 0.0)
         while True:
             self._history.move_on_to(clock)
             yield self._history.needed_for(clock, span)
             found = detect(self._history.symbols(clock, [0], span), self._layout)
             if found is None:
-                clock = clock.moved(_SEARCH_SPAN)
+                clock = clock.moved(step)
                 continue
             start = Clock(clock.sample_at(found.start), self._step, found.frequency)
             yield self._history.needed_for(start, self._heads.reach)
