@@ -149,6 +149,19 @@ def test_an_announcement_that_a_strong_burst_took_is_not_reported(air, strength,
     assert (deframer.missed_announcements, soundings[-1].missed_announcements) == (1, counted)
 
 
+def test_the_timing_does_not_wander_on_a_still_channel():
+    config = LinkConfig(frame_len=4096)
+    air = Air(config)
+    frame = air.samples[air.frame_len : 2 * air.frame_len]
+    deframer, origins, level = Deframer(config, 1), [], np.std(frame)
+    for seed in range(600):
+        events = deframer.feed(frame + level * noise(len(frame), seed))
+        origins += [each.head.clock.origin for each in events if not isinstance(each, PayloadEvent)]
+    errors = (np.array(origins) - origins[0] + len(frame) / 2) % len(frame) / config.sps
+    assert len(errors) > 550
+    assert np.ptp([part.mean() for part in np.array_split(errors, 4)]) < 0.02
+
+
 def test_events_do_not_depend_on_the_cuts(air):
     def events(pieces):
         deframer = Deframer(CONFIG, 0)

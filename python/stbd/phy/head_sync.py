@@ -1,6 +1,6 @@
 """Locks to a frame's head: its timing, its carrier, the channel and the header.
 
-The timing is always that at which the channel best matches the one measured before. So successive
+The timing is always that at which the channel best matches those measured before. So successive
 reports describe one slowly changing channel, whatever the two sample clocks do. Each time that
 reference has to be chosen anew, a new epoch starts.
 """
@@ -22,6 +22,7 @@ from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
+from .timing_reference import TimingReference
 
 _SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
 _PHASES = 8
@@ -43,6 +44,8 @@ class Head(NamedTuple):
     gains: np.ndarray
     """Of the subcarriers."""
     new_epoch: bool
+    likeness: float
+    """Of the taps to the timing reference."""
 
 
 class HeadSync:
@@ -52,12 +55,12 @@ class HeadSync:
         self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
         self._reader = self._sounding.reader()
         self._start = self._layout.sequence_start
-        self._reference: np.ndarray | None = None
+        self._reference: TimingReference | None = None
         self._profile = np.zeros(self._layout.sounding_shift)
         self._placement = Placement(self._layout.sounding_shift, self._layout.taps)
         self.reach = self._layout.announcement_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
-        self._adopted = 0
+        self._adopted, self._noise_share = 0, 0.0
         self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
         self.hears_another_link = False
 
@@ -65,7 +68,7 @@ class HeadSync:
         """Read a frame that is expected within 0.4 symbol of `clock`."""
         if self._reference is None:
             return self.acquire(clock)
-        head = self._read(clock, self._reference)
+        head = self._read(clock, self._reference.taps)
         return head and self._adopt(head)
 
     def follow_bare(self, clock: Clock, last: Head) -> Head | None:
@@ -100,20 +103,27 @@ class HeadSync:
     def acquire(self, clock: Clock) -> Head | None:
         """Read a frame whose preamble was detected at `clock`."""
         clock, _ = self._scan(clock, phases=1, reference=None)
-        clock, reference = self._scan(clock, _PHASES, self._reference)
+        clock, reference = self._scan(
+            clock, _PHASES, self._reference.taps if self._reference else None
+        )
         head = self._read(clock, reference)
         # The header has refined the carrier offset, which blurred the first sounding.
         head = head and self._read(head.clock, reference)
         return head and self._adopt(head)
 
     def _adopt(self, head: Head) -> Head:
-        self._reference = head.taps
+        if self._reference is None or head.new_epoch:
+            self._reference = TimingReference(head.taps)
+        else:
+            self._reference.add(head.taps, head.likeness, self._noise_share)
         self._adopted += 1
         if not head.new_epoch and self._adopted % _PROFILE_PERIOD:
             return head
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
         self._profile = memory * self._profile + (1 - memory) * profile
+        quiet, window = profile[self._sounding.quiet], profile[self._sounding.window]
+        self._noise_share = float(quiet.sum() * len(window) / (window.sum() * len(quiet)))
         if self._placement.is_poor(self._profile, self._sounding.lead):
             self._reference = None
         return head
@@ -166,7 +176,7 @@ class HeadSync:
             clock.sample_at(shift), clock.step, clock.frequency + turn / lag, clock.inverted
         )
         sounding = symbols[: layout.sounding_len]
-        return Head(clock, header, sounding, responses, taps, gains, reference is None)
+        return Head(clock, header, sounding, responses, taps, gains, reference is None, likeness)
 
     def _note_misfit(self, header: bytes) -> None:
         """Under another fingerprint, different headers all miss their CRC by the same amount."""
