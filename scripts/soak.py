@@ -89,7 +89,7 @@ def main(seconds: float, folder: Path) -> None:
     print(
         f"{link.transmitter.encoder.frames} frames, {files} files, {total / 1e6:.0f} MB, all whole"
     )
-    print("memory in MB, in each thirtieth of the run:", *(f"{mb:.0f}" for mb in parts))
+    print("memory in MB, in each thirtieth of the run:", *(f"{mb:.1f}" for mb in parts))
     assert max(parts[5:]) < MOST_GROWTH * parts[5], "the memory grows"
 
 
