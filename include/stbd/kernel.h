@@ -84,12 +84,18 @@ Program factored_program(const Channel& channel, FloatMatrix weights, const floa
 // out = H^H * R^-1 * heard, where each user is to hear its own Br x B block of `responses` times
 // gains * in: K small matrices, a banded solve with R's `factor`, then short filters.
 Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
-                        const float* gains);
+                        const float* gains, Index period);
 
 // out = H^H * R^-1 * (gains * in), with each input placed in its user's window. Without a `factor`
-// of R on those windows, the inverse is left out.
+// of R on those windows, the inverse is left out. Here and above, `period` is the length of an
+// output block. It is less than the channel's heard_len when H includes the users' own filters.
 Program banded_program(const Channel& channel, const std::vector<Window>& windows,
-                       const BandedCholesky* factor, const float* gains);
+                       const BandedCholesky* factor, const float* gains, Index period);
+
+// One stream's FIR filter within each block: out[i] = sum over j of taps[j] * in[first + i + j],
+// with zeros outside the block.
+Program fir_program(Index input_len, Index output_len, const std::vector<cfloat>& taps,
+                    Index first);
 
 // One user's input to successive precoding. Its symbols are moved by whole multiples of `modulo`.
 struct FoldedInput {

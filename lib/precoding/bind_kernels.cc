@@ -97,23 +97,35 @@ void check_fits(const BandedCholesky& factor, const Channel& channel)
 }
 
 auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
-                    const BandedCholesky& factor, const Array<float>& gains)
+                    const BandedCholesky& factor, const Array<float>& gains, Index period)
 {
     const FloatMatrix view = as_matrix(responses, 3);
+    check(period >= channel.sent_len);
     check(responses.shape(0) == channel.users && responses.shape(1) == channel.heard_len);
     check_fits(factor, channel);
     const py::gil_scoped_release release;
-    return make_kernel(inverse_program(channel, view, factor, one_each(gains, channel.users)));
+    return make_kernel(
+        inverse_program(channel, view, factor, one_each(gains, channel.users), period));
 }
 
 auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
-                   const BandedCholesky* factor, const Array<float>& gains)
+                   const BandedCholesky* factor, const Array<float>& gains, Index period)
 {
+    check(period >= channel.sent_len);
     const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));
     if (factor != nullptr)
         check_fits(*factor, channel);
     const py::gil_scoped_release release;
-    return make_kernel(banded_program(channel, windows, factor, one_each(gains, channel.users)));
+    return make_kernel(
+        banded_program(channel, windows, factor, one_each(gains, channel.users), period));
+}
+
+auto fir_kernel(Index input_len, Index output_len, const Array<cfloat>& taps, Index first)
+{
+    check(input_len > 0 && output_len > 0 && taps.ndim() == 1 && taps.size() > 0);
+    check(std::abs(first) <= input_len + output_len + taps.size());
+    return make_kernel(
+        fir_program(input_len, output_len, {taps.data(), taps.data() + taps.size()}, first));
 }
 
 // `channel`, `firsts` and `factor` are in the order of precoding, and the rest by stream.
@@ -143,6 +155,7 @@ void bind_kernels(py::module_& module)
     module.def("factored_kernel", &factored_kernel);
     module.def("inverse_kernel", &inverse_kernel);
     module.def("banded_kernel", &banded_kernel);
+    module.def("fir_kernel", &fir_kernel);
     module.def("successive_kernel", &successive_kernel);
 }
 

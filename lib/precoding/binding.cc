@@ -184,6 +184,14 @@ auto follow_windows(const BandedCholesky& factor, const std::vector<Index>& firs
     return costs;
 }
 
+// Returns one user's probe_costs, when it is to hear `heard`.
+auto follow_target(const BandedCholesky& factor, Index user, const Matrix& heard, Index probes)
+{
+    check(user >= 0 && user < factor.users && probes > 0 && heard.columns() > 0);
+    check(heard.rows() == factor.size / factor.users);
+    return probe_costs(factor, user, heard, probes);
+}
+
 // Returns each user's successive_costs.
 auto follow_successively(const BandedCholesky& factor, const std::vector<Index>& firsts,
                          Index block_len, Index probes)
@@ -262,6 +270,7 @@ PYBIND11_MODULE(_native, module)
     module.def("trimmed", &trimmed);
     module.def("follow_combiners", &follow_combiners);
     module.def("follow_windows", &follow_windows, Unlocked());
+    module.def("follow_target", &follow_target, Unlocked());
     module.def("follow_successively", &follow_successively, Unlocked());
     module.def("probe_symbols", &probe_symbols);
     module.def("product", &product, Unlocked());

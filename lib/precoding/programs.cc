@@ -259,9 +259,9 @@ void add_window(Program& program, const Channel& channel, const Window& window, 
             program.steps.emplace_back(Clear{time * users + window.user});
 }
 
-Shape shape_of(const Channel& channel, Index block_len)
+Shape shape_of(const Channel& channel, Index block_len, Index period)
 {
-    return {channel.users, block_len, channel.antennas, channel.sent_len, channel.heard_len};
+    return {channel.users, block_len, channel.antennas, channel.sent_len, period};
 }
 
 } // namespace
@@ -279,7 +279,7 @@ Program dense_program(Shape shape, FloatMatrix matrix, const float* gains)
 
 Program factored_program(const Channel& channel, FloatMatrix weights, const float* gains)
 {
-    const Shape shape = shape_of(channel, weights.columns / channel.users);
+    const Shape shape = shape_of(channel, weights.columns / channel.users, channel.heard_len);
     Program program = start_with_inputs(shape, gains, weights.rows * weights.columns);
     const Index weighted = add_rows(program, weights.rows);
     add_product(program, weights, 0, weighted);
@@ -288,10 +288,10 @@ Program factored_program(const Channel& channel, FloatMatrix weights, const floa
 }
 
 Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
-                        const float* gains)
+                        const float* gains, Index period)
 {
     const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
-    Program program = start_with_inputs(shape_of(channel, block_len), gains,
+    Program program = start_with_inputs(shape_of(channel, block_len, period), gains,
                                         responses.rows * block_len + weights_to_solve(factor));
     const Index heard = add_rows(program, users * round_up(len, kPanel));
     for (Index user = 0; user < users; ++user)
@@ -303,9 +303,9 @@ Program inverse_program(const Channel& channel, FloatMatrix responses, const Ban
 }
 
 Program banded_program(const Channel& channel, const std::vector<Window>& windows,
-                       const BandedCholesky* factor, const float* gains)
+                       const BandedCholesky* factor, const float* gains, Index period)
 {
-    Program program{shape_of(channel, windows[0].count)};
+    Program program{shape_of(channel, windows[0].count, period)};
     add_rows(program, channel.users * channel.heard_len);
     for (const Window& window : windows)
         add_window(program, channel, window, window.user, gains[window.user]);
@@ -315,10 +315,35 @@ Program banded_program(const Channel& channel, const std::vector<Window>& window
     return program;
 }
 
+Program fir_program(Index input_len, Index output_len, const std::vector<cfloat>& taps, Index first)
+{
+    Program program{{1, input_len, 1, output_len, output_len}};
+    const auto count = static_cast<Index>(taps.size());
+    const Index lead = std::max<Index>(-first, 0), start = lead + first;
+    add_rows(program, std::max(lead + input_len, start + round_up(output_len, kPanel) + count));
+    for (Index row = 0; row < program.rows; ++row)
+        if (row < lead || row >= lead + input_len)
+            program.steps.emplace_back(Clear{row});
+    program.steps.emplace_back(Load{0, lead, 1, 1});
+
+    // Every panel of outputs has the same Toeplitz weights.
+    const Index span = count + kPanel - 1;
+    std::vector<cfloat> padded(span + kPanel - 1);
+    std::copy(taps.begin(), taps.end(), padded.begin() + kPanel - 1);
+    const Index weights = add_weights(program, 0, span, [&](Index column) {
+        return Column::of<float>({&padded[column + kPanel - 1], -1});
+    });
+    const Index filtered = add_rows(program, output_len);
+    for (Index row = 0; row < output_len; row += kPanel)
+        program.steps.emplace_back(Multiply{start + row, span, filtered + row, 1, weights});
+    program.steps.emplace_back(Store{0, filtered, output_len, 0, output_len});
+    return program;
+}
+
 Program successive_program(const Channel& channel, const std::vector<Window>& windows,
                            const BandedCholesky& factor, const std::vector<FoldedInput>& inputs)
 {
-    Program program{shape_of(channel, windows[0].count)};
+    Program program{shape_of(channel, windows[0].count, channel.heard_len)};
     add_rows(program, factor.size);
     for (Index row = factor.size; row < program.rows; ++row)
         program.steps.emplace_back(Clear{row});

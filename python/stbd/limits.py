@@ -11,6 +11,7 @@ MAX_USERS = 64
 MAX_TAPS = 256
 MAX_BLOCK_LEN = 2048
 MAX_REDUNDANCY = 256
+MAX_FILTER_LEN = 17  # of a user's receive filter
 MAX_HEARD_SAMPLES = 4608  # K·Br, the rows of the channel matrix
 MAX_DENSE_ENTRIES = 1 << 25  # in any matrix that is built in full
 MAX_FADING_PATHS = 1 << 17

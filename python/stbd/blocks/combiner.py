@@ -34,7 +34,7 @@ class combiner(FrameBlock):
         self, config: LinkConfig, user: int, design: Design | None = None, *, delay: int = 0
     ) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._equalise, self._combiners = Equaliser(config.layout, user), Combiners(config, user)
+        self._equalise, self._combiners = Equaliser(config.layout, user), Combiners(user)
         first = None if design is None else Combiner(_matrix_in(design, config, self._user))
         self._stream = BlockStream(first, lambda matrix, _: Combiner(matrix), self._user, delay)
         self._framed = False
@@ -70,8 +70,9 @@ class combiner(FrameBlock):
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         header = Header.parse(tag["header"], self._config)
-        announcement = Announcement.parse(tag["announcement"], header.link(self._config))
-        combine = self._combiners(header.method, announcement)
+        link = header.link(self._config)
+        announcement = Announcement.parse(tag["announcement"], link)
+        combine = self._combiners(link, header.method, announcement)
         frame = combine, announcement.bits_for(self._user), tag
         return frame, self._config.layout.payload_blocks * combine.block_period
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import BadInput
 from ..mac.planning import Plan
-from ..phy.announced_taps import largest_size
 from ..phy.config import LinkConfig
+from ..phy.header import room_for_taps
 from ..precoding import METHODS, Design, Precoder
 from .messages import Pmt, pack, unpack
 
@@ -134,8 +134,7 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]
         and all(0 <= window <= last_window for window in windows.tolist())
     ):
         raise BadInput("it lacks a usable SINR and window for each user")
-    room = largest_size(len(users), config.antennas, config.taps) * METHODS[method].joint
-    if len(fields["taps"]) > room:
+    if len(fields["taps"]) > room_for_taps(config, method, len(users)):
         raise BadInput("it has more taps than its method announces")
     images = fields.setdefault("images", b"")
     if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):

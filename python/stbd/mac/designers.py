@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..phy import announced_taps
+from ..phy import announced_filters, announced_taps
 from ..phy.config import LinkConfig
 from ..phy.fitting import likeness
-from ..precoding import METHODS, Design, design, joint_combiner, tracking
+from ..precoding import METHODS, Design, design, joint_combiner, receive_filters, tracking
 from ..precoding.methods import stthp
 from ..precoding.methods.windows import choose_windows
 from ..precoding.system import System
@@ -36,6 +36,9 @@ _SHORTEST_LIFE = 3  # frames, unless the loss is urgent: a renewal costs as much
 _LONGEST_LOOK_AHEAD = 10.0  # frames
 _RENEWALS_A_MEASURE = 4
 
+_FILTER_LOSS_DB = 0.1  # just before new filters are announced
+_SPAN_GAIN_DB = 0.1  # the least that each wider span must gain
+
 _WINDOW_LOSS_DB = 0.3  # just before a search
 _FADE_DB = 2.0  # a fall that calls for a search at once
 _SEARCH_PERIODS = (2, 128)  # frames for each user, since a search tries moves for each
@@ -53,7 +56,7 @@ class Designed(NamedTuple):
 
 def designer_for(config: LinkConfig, method: str) -> "Designer":
     keepers = {
-        "jpbd": CombinerKeeper,
+        "jpbd": FilterKeeper if config.wave.regularised else CombinerKeeper,
         "stzf": WindowKeeper,
         "stmmse": WindowKeeper,
         "stthp": OrderKeeper,
@@ -102,6 +105,7 @@ class Designer:
             earlier_windows=self._windows,
             follow_channel=True,
             least_share=_LEAST_SHARE,
+            regularise=config.wave.regularised,
         )
         self._windows = made.windows.tolist()
         return _with_shares(made, noise_power / scale**2)
@@ -164,13 +168,17 @@ class Keeper(Designer):
         """A design for the receivers as they are."""
         raise NotImplementedError
 
+    def _is_comparable(self, last: Designed, new: Designed) -> bool:
+        """Whether their SINRs differ by the channel's drift alone."""
+        return True
+
     def _still_serves(self) -> bool:
         ratios = (self._noise / self._kept_noise).tolist()
         return self._time - self._kept_time < self._life / 2 and all(0.8 < r < 1.25 for r in ratios)
 
     def _keep(self, taps: np.ndarray, time: float) -> Designed:
         last, kept = self._kept, self._track(taps)
-        if last is not None and last.announced == kept.announced and time > self._kept_time:
+        if last is not None and self._is_comparable(last, kept) and time > self._kept_time:
             ratios = kept.design.one_gain_sinr / last.design.one_gain_sinr
             change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
@@ -193,7 +201,7 @@ class WindowKeeper(Keeper):
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
-        self._mmse = METHODS[method].depends_on_snr
+        self._mmse, self._span = METHODS[method].depends_on_snr, config.block_len
         self._periods = [config.largest_group * period for period in _SEARCH_PERIODS]
         self._searched_at, self._search_period = 0.0, 4.0 * self._periods[0]
 
@@ -222,7 +230,7 @@ class WindowKeeper(Keeper):
     def _search(self, taps: np.ndarray) -> None:
         assert self._windows is not None
         windows = tracking.better_windows(
-            self._system(taps), self._windows, self._mmse, METHODS[self._method].folds
+            self._system(taps), self._windows, self._mmse, METHODS[self._method].folds, self._span
         )
         gain_db = 0.0
         if windows != self._windows:
@@ -256,8 +264,52 @@ class OrderKeeper(WindowKeeper):
         self._order = stthp.choose_order(self._system(taps), self._windows)
 
 
+class FilterKeeper(WindowKeeper):
+    """For regularised JPBD. It announces new receive filters when the old ones have a cost."""
+
+    def __init__(self, config: LinkConfig, method: str) -> None:
+        super().__init__(config, method)
+        self._mmse, self._announced = True, b""
+        self._filters = self._scaled_filters = np.zeros((0, 1))
+        self._modes: np.ndarray | None = None
+
+    def _start(self, taps: np.ndarray) -> None:
+        """Try each span with windows of its own. A wider one costs more work, so it must gain."""
+        system, trials = self._system(taps), []
+        block_len, loading = system.block_len, tracking.loading_for(system, mmse=True)
+        widest = system.sent_len if system.sent_len <= receive_filters.WIDEST_SPAN else block_len
+        for span in sorted({block_len, (block_len + widest) // 2, widest}):
+            self._span, self._announced = span, b""
+            self._windows = choose_windows(System(taps, span, system.sent_len - span + 1), loading)
+            merit_db = _mean_db(self._track(taps).design) - _SPAN_GAIN_DB * len(trials)
+            trials.append((merit_db, self._span, self._windows))
+        _, self._span, self._windows = max(trials)
+        self._announced = b""
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        system = self._system(taps)
+        ideal = receive_filters.jpbd_filters(system, tracking.loading_for(system, mmse=True))
+        if not self._announced or receive_filters.loss_db(self._filters, ideal) > _FILTER_LOSS_DB:
+            self._announce(ideal)
+        made = tracking.for_filters(
+            system, self._windows, self._scaled_filters, self._modes, self._power
+        )
+        return _with_shares(made, made.noise, self._announced)
+
+    def _announce(self, ideal: np.ndarray) -> None:
+        self._announced = announced_filters.pack(ideal, self._span)
+        self._filters, _ = announced_filters.unpack(self._announced, len(ideal))
+        self._scaled_filters, self._modes = self._filters, None
+        if self._span > self._config.block_len:
+            sizes = self._span, self._config.block_len
+            kept = [receive_filters.kept_modes(each, *sizes) for each in self._filters]
+            self._modes = np.array([modes for modes, _ in kept])
+            self._scaled_filters = self._filters / np.sqrt([[gain] for _, gain in kept])
+
+
 class CombinerKeeper(Keeper):
-    """Goes on announcing the taps that made the users' combiners, so that they need not design.
+    """For exact JPBD. It goes on announcing the taps that made the users' combiners.
 
     The loss grows with the channel's distance from those taps, at a rate that renewals measure.
     They are a forecast for the middle of the combiners' life, which doubles it.
@@ -286,6 +338,9 @@ class CombinerKeeper(Keeper):
     def _track(self, taps: np.ndarray) -> Designed:
         made = tracking.for_combiners(self._system(taps), self._combiners, self._power)
         return _with_shares(made, made.noise, self._announced)
+
+    def _is_comparable(self, last: Designed, new: Designed) -> bool:
+        return last.announced == new.announced
 
     def _loss_db(self, taps: np.ndarray) -> float:
         return self._loss_rate * _distance(taps, self._announced_taps)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import BadInput
 from ..precoding import METHODS, Combiner, joint_combiner
-from ..precoding.kernels import trimmed
-from . import announced_taps
+from ..precoding.kernels import BlockFir, trimmed
+from ..precoding.receive_filters import WIDEST_SPAN, filter_matrix, kept_modes
+from . import announced_filters, announced_taps
 from .config import LinkConfig
 from .header import Announcement
 
@@ -22,8 +23,7 @@ class SampleDrop:
 
     def __init__(self, window: int, block_len: int, block_period: int, folds: bool = False) -> None:
         """With `folds`, the symbols that it keeps have been moved by whole periods."""
-        if window + block_len > block_period:
-            raise BadInput(f"a window at {window} ends outside a block of {block_period}")
+        _check_window(window, block_len, block_period)
         self._kept = slice(window, window + block_len)
         self.block_period, self.folds = block_period, folds
 
@@ -38,6 +38,30 @@ class SampleDrop:
     def spread(self, symbols: np.ndarray, out: np.ndarray) -> None:
         """The adjoint: map complex64 (n·B,) to `out` (n·Br,)."""
         _place(symbols, self._kept, out.reshape(-1, self.block_period))
+
+
+class FilterCombiner:
+    """A centred FIR filter `taps` of unit norm, and then a sample drop."""
+
+    folds, reliabilities = False, np.ones(1)
+
+    def __init__(self, taps: np.ndarray, window: int, block_len: int, block_period: int) -> None:
+        self._taps, self._window, self._block_len = taps, window, block_len
+        self._kernel = BlockFir(taps[::-1], window - len(taps) // 2, block_period, block_len)
+        self.block_period = block_period
+
+    def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Map complex64 (n·Br,) to (n·B,)."""
+        return self._kernel(received, out)
+
+    def spread(self, symbols: np.ndarray, out: np.ndarray) -> None:
+        """The adjoint: map complex64 (n·B,) to `out` (n·Br,)."""
+        self._adjoint(symbols, out)
+
+    @cached_property
+    def _adjoint(self) -> BlockFir:
+        first = -self._window - len(self._taps) // 2
+        return BlockFir(self._taps.conj(), first, self._block_len, self.block_period)
 
 
 class JointCombiner:
@@ -71,20 +95,29 @@ def _place(symbols: np.ndarray, columns: slice, blocks: np.ndarray) -> None:
     blocks[:, columns] = symbols.reshape(len(blocks), -1)
 
 
-BlockCombiner = SampleDrop | JointCombiner
+def _check_window(window: int, span: int, block_period: int) -> None:
+    if window + span > block_period:
+        raise BadInput(f"a window at {window} ends outside a block of {block_period}")
+
+
+BlockCombiner = SampleDrop | FilterCombiner | JointCombiner
 
 
 def combiner_for(
     config: LinkConfig, method: str, announcement: Announcement, user: int
 ) -> BlockCombiner:
-    """The combiner that `announcement` implies for `user`, to whom it grants packets."""
+    """The combiner that `announcement` implies for `user`, to whom it grants packets.
+
+    `config` is the link in the frame's waveform.
+    """
     place = [grant.user for grant in announcement.grants].index(user)
-    if METHODS[method].joint:
-        return announced_combiner(
-            config, method, announcement.taps, len(announcement.grants), place
-        )
-    window = announcement.grants[place].window
-    return SampleDrop(window, config.block_len, config.period_of(method), METHODS[method].folds)
+    window, period = announcement.grants[place].window, config.period_of(method)
+    if not METHODS[method].joint:
+        return SampleDrop(window, config.block_len, period, METHODS[method].folds)
+    told = announcement.taps, len(announcement.grants), place
+    if config.wave.regularised:
+        return _filter_combiner(*told, window, config.block_len, period)
+    return announced_combiner(config, method, *told)
 
 
 class Combiners:
@@ -94,12 +127,14 @@ class Combiners:
     to the group. Taps that have been replaced never return.
     """
 
-    def __init__(self, config: LinkConfig, user: int) -> None:
-        self._config, self._user = config, user
+    def __init__(self, user: int) -> None:
+        self._user = user
         self._latest: OrderedDict[tuple[int, ...], BlockCombiner] = OrderedDict()
 
-    def __call__(self, method: str, announcement: Announcement) -> BlockCombiner:
-        combine = combiner_for(self._config, method, announcement, self._user)
+    def __call__(
+        self, config: LinkConfig, method: str, announcement: Announcement
+    ) -> BlockCombiner:
+        combine = combiner_for(config, method, announcement, self._user)
         group = tuple(grant.user for grant in announcement.grants)
         self._latest[group] = combine
         self._latest.move_to_end(group)
@@ -109,6 +144,26 @@ class Combiners:
 
 
 _IN_USE: WeakValueDictionary[tuple, JointCombiner] = WeakValueDictionary()
+_FILTERS_IN_USE: WeakValueDictionary[tuple, BlockCombiner] = WeakValueDictionary()
+
+
+def _filter_combiner(
+    packed: bytes, users: int, place: int, window: int, block_len: int, period: int
+) -> BlockCombiner:
+    key = packed, users, place, window, block_len, period
+    if (combine := _FILTERS_IN_USE.get(key)) is None:
+        filters, span = announced_filters.unpack(packed, users)
+        if not block_len <= span <= max(block_len, WIDEST_SPAN):
+            raise BadInput(f"a span of {span} does not suit blocks of {block_len}")
+        _check_window(window, span, period)
+        if span > block_len:
+            modes, noise_gain = kept_modes(filters[place], span, block_len)
+            matrix = modes.conj().T @ filter_matrix(filters[place], window, span, period)
+            combine = JointCombiner(matrix / noise_gain**0.5)
+        else:
+            combine = FilterCombiner(filters[place], window, block_len, period)
+        _FILTERS_IN_USE[key] = combine
+    return combine
 
 
 def announced_combiner(

@@ -37,7 +37,7 @@ class LinkConfig:
     symbol_rate, carrier: Hz.
     frame_len: data symbols for each user in a frame, rounded up to whole blocks.
     mcs: "auto", or a fixed modulation and code rate such as "16qam-3/4".
-    waveform: the version of the frame that is sent. A receiver takes either.
+    waveform: the version of the frame that is sent. A receiver takes any.
     head: "long" reaches users down to -8 dB of SNR, and "short" down to about 0 dB.
     """
 
@@ -100,12 +100,13 @@ class LinkConfig:
                 f"{self.antennas}; the fair schedule serves them in turn"
             )
         together = self.users if self.schedule == "all" else 1
-        check_feasible(method, together, self.antennas, self.taps, self.block_len, self.redundancy)
+        sizes = self.antennas, self.taps, self.block_len, self.redundancy
+        check_feasible(method, together, *sizes, regularise=self.wave.regularised)
         announced = self.largest_group * self.antennas * self.taps
-        if joint and announced > limits.MAX_ANNOUNCED_TAPS:
+        if joint and not self.wave.regularised and announced > limits.MAX_ANNOUNCED_TAPS:
             raise BadInput(
                 f"{method} would announce {announced} taps in each frame, and the limit is "
-                f"{limits.MAX_ANNOUNCED_TAPS}; stmmse announces none"
+                f"{limits.MAX_ANNOUNCED_TAPS}; waveform {NEWEST} and stmmse announce none"
             )
         samples = self.antennas * self.sps * self.layout.payload_blocks * self.period_of(method)
         if samples > limits.MAX_FRAME_SAMPLES:

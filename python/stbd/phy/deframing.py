@@ -69,7 +69,7 @@ class Deframer:
         self._heads = HeadSync(config, self._history, self._broadcast)
         self._payloads = PayloadSync(config, user, self._history)
         self._images = ImageEstimator(self._layout, self._history)
-        self._recollection, self._combiners = Recollection(), Combiners(config, self._user)
+        self._recollection, self._combiners = Recollection(), Combiners(self._user)
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
@@ -201,7 +201,7 @@ class Deframer:
             announcement = self._recollection.complete(header, heard)
             if announcement is None or (grant := announcement.grant_for(self._user)) is None:
                 return
-            combine = self._combiners(header.method, announcement)
+            combine = self._combiners(header.link(config), header.method, announcement)
         except BadInput:
             self.missed_announcements += 1
             return

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _dsp, _link
-from .combining import BlockCombiner
+from .combining import BlockCombiner, SampleDrop
 from .folded_pilots import FoldedPilots
 from .layout import Layout
 from .pilots import Pilots
@@ -14,6 +14,7 @@ _LEAST_SINR = 50.0  # below this, a synthesiser's noise is lost in the rest
 _PASSES = 2  # the second has surer decisions
 _LEAST_SLOPE = 0.04
 _SIGNIFICANT = 4.0  # standard deviations
+_FALSE_EVIDENCE_MARGIN = 1.25  # since that figure is as noisy as the one that it corrects
 _WORTHWHILE = 0.02  # of the error
 
 
@@ -54,8 +55,8 @@ class Equaliser:
         self, received: np.ndarray, gains: list[complex], combine: BlockCombiner, bits: int
     ) -> float:
         """Returns the power removed. It works on the samples, since a combiner mixes them."""
-        layout, errors = self._layout, self._errors
-        count = layout.data_len // layout.block_len * combine.block_period
+        layout, errors, period = self._layout, self._errors, combine.block_period
+        count = layout.data_len // layout.block_len * period
         if self._samples.shape[1] != count:
             self._samples = np.empty((3, count), np.complex64)
         samples, spread, changes = self._samples
@@ -67,9 +68,17 @@ class Equaliser:
             if slope < _LEAST_SLOPE:
                 break
             if not done:
-                _dsp.equalise(received, gains, layout.run_blocks * combine.block_period, samples)
+                _dsp.equalise(received, gains, layout.run_blocks * period, samples)
             combine.spread(errors, spread)
-            if not _link.phase_changes(samples, spread, slope, changes) > _SIGNIFICANT:
+            evidence = _link.phase_changes(samples, spread, slope, changes)
+            if evidence > _SIGNIFICANT and not isinstance(combine, SampleDrop):
+                # A combiner correlates neighbouring errors, which looks like phase noise too. The
+                # errors of another block show how much, since they share no phase with this one.
+                foreign = np.roll(spread, len(spread) // 2 // period * period)
+                false = max(_link.phase_changes(samples, foreign, slope, spread), 0)
+                changes *= np.float32(1 - false / evidence)
+                evidence -= _FALSE_EVIDENCE_MARGIN * false
+            if not evidence > _SIGNIFICANT:
                 break
             self._data += combine(changes, errors)
             if combine.folds:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..errors import BadInput
 from ..precoding.methods import BUILT_IN, METHODS, folds, name_on_air
-from .announced_taps import largest_size
+from . import announced_filters, announced_taps
 from .broadcast import Broadcast, Format
 from .checks import CRC_BYTES, is_sealed, seal, unseal
 from .config import LinkConfig
@@ -34,6 +34,15 @@ def header_format(layout: Layout) -> Format:
 def longest_announcement(config: LinkConfig) -> int:
     """In OFDM symbols. Their count shares 16 bits with the serial, which is above it."""
     return (1 << 16 - config.wave.serials.bit_length()) - 1
+
+
+def room_for_taps(config: LinkConfig, method: str, users: int) -> int:
+    """The most bytes that `Announcement.taps` can hold."""
+    if not METHODS[method].joint:
+        return 0
+    if config.wave.regularised:
+        return announced_filters.largest_size(users)
+    return announced_taps.largest_size(users, config.antennas, config.taps)
 
 
 def taps_check(taps: bytes) -> int:
@@ -108,8 +117,7 @@ class Header(NamedTuple):
 
     def announcement_format(self, config: LinkConfig, broadcast: Broadcast) -> Format:
         group = config.largest_group
-        joint = METHODS[name_on_air(self.method)].joint
-        taps = largest_size(group, config.antennas, config.taps) * joint
+        taps = room_for_taps(self.link(config), name_on_air(self.method), group)
         largest = _ANNOUNCEMENT.size + group * _GRANT.size + taps + CRC_BYTES
         if self.announcement_symbols > broadcast.symbols_for(self.level, largest):
             raise BadInput("the header gives an announcement longer than this link can have")
@@ -123,7 +131,7 @@ class Grant(NamedTuple):
     mcs: Mcs
     """No packets, for a user that the power allocation switched off."""
     window: int
-    """The first of the B samples that a sample-drop receiver keeps."""
+    """The first sample that the user keeps, after its filter if it has one."""
     oldest_packet: int
     """Nothing older will be sent again."""
     predicted_sinr_db: float
@@ -135,7 +143,7 @@ class Announcement:
     grants: tuple[Grant, ...]
     """In the order of the design's users."""
     taps: bytes = b""
-    """What a joint design was made from; see announced_taps."""
+    """What JPBD's users make their combiners from: `announced_filters` or `announced_taps`."""
     earlier_taps: int | None = None
     """In place of `taps`, the `taps_check` of those that an earlier frame announced."""
 

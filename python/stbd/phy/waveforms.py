@@ -1,4 +1,4 @@
-"""All that differs between the versions of the frame. docs/formats.md describes both."""
+"""All that differs between the versions of the frame. docs/formats.md describes each."""
 
 from collections.abc import Callable
 from functools import partial
@@ -28,6 +28,9 @@ class Waveform(NamedTuple):
     """The settings of a link that this version neither stores nor counts in its fingerprint."""
     folded: tuple[Callable[[int, int, int, str], Codec], Rates] | None = None
     """The codec and the rates for symbols that pass through a modulo, if it carries those."""
+    regularised: bool = False
+    """Whether block diagonalization nulls only down to the noise. JPBD then announces each user's
+    receive filter in place of the taps, and users that are too alike take turns."""
 
     def carrying(self, folds: bool) -> "Waveform":
         """With the codec and the rates for a method that folds, or for one that does not."""
@@ -63,4 +66,5 @@ WAVEFORMS = {
         folded=(partial(ldpc_codec, folds=True), FOLDED_LDPC),
     ),
 }
+WAVEFORMS[3] = WAVEFORMS[2]._replace(regularised=True)
 NEWEST = max(WAVEFORMS)

@@ -39,7 +39,10 @@ class Design:
         rates: (K,) bit/s/Hz from `sinr`, with the guard counted. For `stthp`, also the losses of
             the modulo and of having no shaping.
         modulo: (K,) each user's period for `stthp`, and None for a linear method.
+        regularised: Whether it is the regularised form of `trbd`, `ebd` or `jpbd`.
     """
+
+    regularised = False
 
     def __init__(
         self,
@@ -184,6 +187,7 @@ def design(
     least_share: float = 0.0,
     modulo: ArrayLike | None = None,
     csi_error: ArrayLike = 0.0,
+    regularise: bool = False,
 ) -> Design:
     """Design precoders and combiners for the channel `taps`, complex (K, M, L).
 
@@ -203,8 +207,10 @@ def design(
             for each user. `modulo_for` gives a constellation's. The default is 16-QAM's, which
             serves every denser QAM too.
         csi_error: The variance of the error in each of `taps`: one number, or one for each user.
-            Its interference counts as noise, in the SINRs, the powers, and the loading of `stmmse`
-            and `stthp`.
+            Its interference counts as noise, in the SINRs, the powers, and the loading of `stmmse`,
+            `stthp` and the regularised designs.
+        regularise: Have `trbd`, `ebd` and `jpbd` null only down to the noise and the CSI's error.
+            That serves K = M, and suits sounded taps. The other methods are the same either way.
 
     Raises:
         BadInput: A ValueError that names the cause, and the nearest setting that works.
@@ -212,7 +218,9 @@ def design(
     taps = checked_taps(taps)
     block_energy, noise = _checked_powers(block_energy, noise_power, power, len(taps))
     variances = _each_user("csi_error", csi_error, len(taps), (0, 1e30))
-    system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy)
+    if not isinstance(regularise, bool | np.bool_):
+        raise BadInput(f"regularise must be True or False, not {regularise!r:.40}")
+    system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy, regularise)
     # Every sent sample reaches a user through L wrong taps.
     csi_noise = variances * system.taps_len / system.sent_len
     system.csi_noise, noise = csi_noise / system.norms**2, noise + csi_noise * block_energy
@@ -225,8 +233,11 @@ def design(
     if earlier_windows is not None:
         system.earlier_windows = checked_windows(earlier_windows, system, "earlier_windows")
         system.keeps_windows = keep_windows
-    solution = METHODS[method].solve(system)
-    return Design(method, system, solution, block_energy, noise, power, least_share)
+    regularised = METHODS[method].regularised if regularise else None
+    solution = (regularised or METHODS[method].solve)(system)
+    made = Design(method, system, solution, block_energy, noise, power, least_share)
+    made.regularised = regularised is not None
+    return made
 
 
 def joint_combiner(
@@ -234,7 +245,7 @@ def joint_combiner(
 ) -> np.ndarray:
     """One user's combiner, (B, Br), from every user's taps, with a squared norm of B.
 
-    It is `design(...).combiners[user]` times a positive number, whatever the noise and powers.
+    It is the exact design's `combiners[user]` times a positive number, whatever noise and powers.
     """
     system = _feasible_system(checked_taps(taps), method, block_len, redundancy)
     combiner = METHODS[method].combiner
@@ -244,12 +255,17 @@ def joint_combiner(
 
 
 def _feasible_system(
-    taps: np.ndarray, method: str, block_len: int, redundancy: int, noise: np.ndarray | float = 0.0
+    taps: np.ndarray,
+    method: str,
+    block_len: int,
+    redundancy: int,
+    noise: np.ndarray | float = 0.0,
+    regularise: bool = False,
 ) -> System:
-    users, antennas, taps_len = taps.shape
+    users, _, taps_len = taps.shape
     shortfall = None
     try:
-        check_feasible(method, users, antennas, taps_len, block_len, redundancy)
+        check_feasible(method, *taps.shape, block_len, redundancy, regularise=regularise)
     except TooFewDimensions as error:
         if taps.all():
             raise

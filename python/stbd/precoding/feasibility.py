@@ -21,6 +21,7 @@ class _Setting(NamedTuple):
     taps_len: int
     block_len: int
     redundancy: int
+    regularise: bool
 
     @property
     def period(self) -> int:
@@ -38,9 +39,8 @@ class _Setting(NamedTuple):
 
     @property
     def works(self) -> bool:
-        roomy = (
-            not method_named(self.method).needs_null_space or self.null_dimensions >= self.block_len
-        )
+        exact = method_named(self.method).needs_null_space and not self.regularise
+        roomy = not exact or self.null_dimensions >= self.block_len
         return self.users <= self.antennas and self.fits and roomy
 
 
@@ -50,14 +50,22 @@ def redundancy_for(method: str, taps_len: int, redundancy: int) -> int:
 
 
 def check_feasible(
-    method: str, users: int, antennas: int, taps_len: int, block_len: int, redundancy: int = 1
+    method: str,
+    users: int,
+    antennas: int,
+    taps_len: int,
+    block_len: int,
+    redundancy: int = 1,
+    *,
+    regularise: bool = False,
 ) -> None:
     """Raise BadInput, naming the nearest settings that work, unless `method` can serve these."""
     method_named(method)
     check_channel_size(users, antennas, taps_len)
     block_len = limits.whole_number("block_len", block_len, 1, limits.MAX_BLOCK_LEN)
     redundancy = limits.whole_number("redundancy", redundancy, 1, limits.MAX_REDUNDANCY)
-    setting = _Setting(method, int(users), int(antennas), int(taps_len), block_len, redundancy)
+    sizes = int(users), int(antennas), int(taps_len), block_len, redundancy
+    setting = _Setting(method, *sizes, regularise)
     if setting.works:
         return
     cures = _cures(setting)
@@ -84,6 +92,8 @@ def _cures(setting: _Setting) -> str:
         "users": ("at most {} of the users", setting.users),
     }
     cures = [f"method {_FALLBACK}"] if setting._replace(method=_FALLBACK).works else []
+    if setting._replace(regularise=True).works:
+        cures.append("regularised nulls (regularise=True, or waveform 3)")
     for name, (phrase, largest) in choices.items():
         now = getattr(setting, name)
         by_distance = sorted(range(1, largest + 1), key=lambda value, now=now: abs(value - now))  # type: ignore[misc]

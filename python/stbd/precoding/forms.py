@@ -1,4 +1,4 @@
-"""The five ways to write a precoder down, each with a kernel that applies it.
+"""The six ways to write a precoder down, each with a kernel that applies it.
 
 Every form maps symbols (K, B, n), each user's times its entry in `gains`, to samples (M, Bt, n).
 In the linear ones, `apply` does so in double precision, and `cost` counts the kernel's complex
@@ -139,8 +139,8 @@ class Inverse(NamedTuple):
         return _factor(self, np.zeros(len(self.gains), int), self.sizes.period)
 
     def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
-        factor = factor or self.factor()
-        return _native.inverse_kernel(_channel(self), self.responses, factor, self.gains)
+        factor, period = factor or self.factor(), self.sizes.period
+        return _native.inverse_kernel(_channel(self), self.responses, factor, self.gains, period)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -179,8 +179,67 @@ class Banded(NamedTuple):
         return _factor(self, self.windows, self.sizes.block_len) if len(self.loading) else None
 
     def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
-        factor, block_len = factor or self.factor(), self.sizes.block_len
-        return _native.banded_kernel(_channel(self), self.windows, block_len, factor, self.gains)
+        solve = self.windows, self.sizes.block_len, factor or self.factor()
+        return _native.banded_kernel(_channel(self), *solve, self.gains, self.sizes.period)
+
+    def dense(self) -> Dense:
+        return _dense_by_applying(self)
+
+
+class Shaped(NamedTuple):
+    """Banded, on the channel as each user hears it through a short FIR filter of its own.
+
+    In a window of W filtered samples, a user is to hear its `targets` times its symbols. With
+    empty `targets` it is to hear the symbols themselves, and W = B.
+    """
+
+    gains: np.ndarray  # (K,)
+    taps: np.ndarray  # (K, M, L)
+    windows: np.ndarray  # (K,) counted from where the filter's middle tap meets the first sample
+    loading: np.ndarray  # (K,)
+    lengths: np.ndarray  # (2,) B and Bt
+    filters: np.ndarray  # (K, F) with F odd
+    targets: np.ndarray  # (K, W, B) or (K, 0, B)
+
+    @property
+    def sizes(self) -> Sizes:
+        return Banded(*self[:5]).sizes
+
+    @property
+    def cost(self) -> int:
+        return self.targets.size + self.filtered.cost
+
+    @property
+    def filtered(self) -> Banded:
+        """The solve that follows the targets: on the filtered taps, with blocks of W."""
+        users, _, taps_len = self.taps.shape
+        filter_len = self.filters.shape[1]
+        toeplitz = np.zeros((users, taps_len, taps_len + filter_len), complex)
+        toeplitz[:, :, :filter_len] = self.filters[:, None]
+        # Rows that are read one entry short start one place later each.
+        shifted = toeplitz.reshape(users, -1)[:, :-taps_len].reshape(users, taps_len, -1)
+        lengths = np.array([self.targets.shape[1] or self.lengths[0], self.lengths[1]])
+        windows = self.windows + filter_len // 2
+        return Banded(self.gains, self.taps @ shifted, windows, self.loading, lengths)
+
+    def responses(self, filtered: Banded) -> np.ndarray:
+        """The targets in their windows, (K, Br + F − 1, B)."""
+        users, span, block_len = self.targets.shape
+        placed = np.zeros((users, filtered.sizes.period, block_len), self.targets.dtype)
+        for user, first in enumerate(filtered.windows):
+            placed[user, first : first + span] = self.targets[user]
+        return placed
+
+    def apply(self, symbols: np.ndarray) -> np.ndarray:
+        return self.filtered.apply(self.targets @ symbols if self.targets.size else symbols)
+
+    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
+        """`factor` is that of `filtered`."""
+        filtered, sizes = self.filtered, self.sizes
+        channel, rest = _channel(filtered), (factor or filtered.factor(), self.gains, sizes.period)
+        if self.targets.size:
+            return _native.inverse_kernel(channel, self.responses(filtered), *rest)
+        return _native.banded_kernel(channel, filtered.windows, sizes.block_len, *rest)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -228,7 +287,8 @@ class Successive(NamedTuple):
         return _dense(self.gains, _radiate(linear, weights), sizes)
 
 
-Filtered = Factored | Inverse | Banded
+Solving = Inverse | Banded | Shaped | Successive
+Filtered = Factored | Inverse | Banded | Shaped
 Linear = Dense | Filtered
 Form = Linear | Successive
 

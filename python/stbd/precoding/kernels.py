@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from . import _native
-from .forms import Banded, Form, Inverse, Linear, Successive, probe_symbols, shortcuts
+from .forms import Form, Linear, Shaped, Solving, Successive, probe_symbols, shortcuts
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]
@@ -33,6 +33,8 @@ _FIELDS = {  # type and dimensions
     "lengths": (np.int64, 1),
     "order": (np.int64, 1),
     "modulo": (np.float32, 1),
+    "filters": (np.complex64, 2),
+    "targets": (np.complex64, 3),
 }
 
 
@@ -60,7 +62,7 @@ class Precoder:
         """`factor` saves time, if the form has one and it is already at hand."""
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        solves = isinstance(self._form, Banded | Inverse | Successive)
+        solves = isinstance(self._form, Solving)
         self._kernel = self._form.kernel(*[factor] * solves)
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
@@ -77,7 +79,7 @@ class Precoder:
 
     @property
     def form(self) -> str:
-        """The kernel in use: "dense", "factored", "inverse", "banded" or "successive"."""
+        """The kernel in use: dense, factored, inverse, banded, shaped or successive."""
         return type(self._form).__name__.lower()
 
     def __call__(self, symbols: Streams, out: Streams | None = None) -> np.ndarray:
@@ -145,16 +147,31 @@ def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
     limits.whole_number("the block length", block_len, 1, limits.MAX_BLOCK_LEN)
     limits.whole_number("the redundancy", sent_len - block_len + 1, 1, limits.MAX_REDUNDANCY)
     limits.whole_number("K·Br", users * period, 1, limits.MAX_HEARD_SAMPLES)
-    if isinstance(form, Banded | Inverse | Successive) and (form.loading < 0).any():
+    if isinstance(form, Solving) and (form.loading < 0).any():
         raise BadInput("loading must not be negative")
     if isinstance(form, Successive):
         if sorted(form.order.tolist()) != list(range(users)):
             raise BadInput("order must name each user once")
-        if any(len(each) != users for each in (form.gains, form.windows, form.loading)):
-            raise BadInput("its sizes do not fit together")
         if (form.modulo <= 0).any():
             raise BadInput("modulo must be positive")
+    if isinstance(form, Shaped | Successive) and not _sizes_agree(form):
+        raise BadInput("its sizes do not fit together")
     return form
+
+
+def _sizes_agree(form: Shaped | Successive) -> bool:
+    users, _, block_len, _, period = form.sizes
+    if any(len(each) != users for each in (form.gains, form.windows, form.loading)):
+        return False
+    if isinstance(form, Successive):
+        return True
+    span, filter_len = form.targets.shape[1], form.filters.shape[1]
+    return (
+        form.targets.shape == (users, span, block_len)
+        and form.filters.shape == (users, filter_len)
+        and filter_len in range(1, limits.MAX_FILTER_LEN + 1, 2)
+        and 0 <= form.windows.min() <= form.windows.max() <= period - (span or block_len)
+    )
 
 
 def trimmed(matrix: np.ndarray, energy: float) -> np.ndarray:
@@ -187,3 +204,18 @@ class Combiner:
 
     def __reduce__(self) -> tuple:
         return Combiner, (self.matrix,)
+
+
+class BlockFir:
+    """Filters each block alone: out[i] = Σ_j taps[j]·block[first + i + j], with zeros outside."""
+
+    def __init__(self, taps: np.ndarray, first: int, input_len: int, output_len: int) -> None:
+        self._lengths = input_len, output_len
+        self._kernel = _native.fir_kernel(input_len, output_len, taps, first)
+
+    def __call__(self, blocks: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Map complex64 (n·input_len,) to (n·output_len,). Returns `out`."""
+        if out is None:
+            out = np.empty(len(blocks) // self._lengths[0] * self._lengths[1], np.complex64)
+        _run(self._kernel, (blocks,), (out,))
+        return out

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _native
-from .forms import Banded, Inverse, Successive
+from .forms import Banded, Inverse, Shaped, Solving, Successive
 from .gains import Gains
 from .kernels import Precoder
 from .methods import stthp
@@ -36,7 +36,7 @@ _FEWEST_PROBES = 8
 class TrackedDesign:
     """The attributes of a Design that a link needs. A block has the energy Br."""
 
-    form: Inverse | Banded | Successive
+    form: Solving
     gains: Gains
     noise: np.ndarray
     powers: np.ndarray
@@ -69,7 +69,7 @@ def for_combiners(
     system: System, combiners: Sequence[_native.KeptCombiner], power: PowerRule
 ) -> TrackedDesign:
     """JPBD's precoder for given combiners."""
-    firsts, loading = [0] * system.users, _loading(system, mmse=False)
+    firsts, loading = [0] * system.users, loading_for(system, mmse=False)
     factor = _native.BandedCholesky(system.channel, firsts, system.period, loading)
     tolerances = _TRIMMING_ISI * system.users * system.period * system.noise
     responses, costs = _native.follow_combiners(factor, combiners, tolerances, _probes(system))
@@ -81,10 +81,35 @@ def for_windows(
     system: System, windows: Sequence[int], mmse: bool, power: PowerRule
 ) -> TrackedDesign:
     """The precoder of `stzf`, or of `stmmse`, for given windows."""
-    loading, lengths = _loading(system, mmse), np.array([system.block_len, system.sent_len])
+    loading, lengths = loading_for(system, mmse), np.array([system.block_len, system.sent_len])
     factor = _native.BandedCholesky(system.channel, windows, system.block_len, loading)
     costs = _native.follow_windows(factor, windows, system.block_len, _probes(system))
     form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
+    return _powered(system, form, factor, costs, windows, power)
+
+
+def for_filters(
+    system: System,
+    windows: Sequence[int],
+    filters: np.ndarray,
+    modes: np.ndarray | None,
+    power: PowerRule,
+) -> TrackedDesign:
+    """Regularised JPBD's precoder for given `receive_filters`, which leave the noise at its power.
+
+    `filters` are (K, F). `modes` (K, W, B) are those that the users keep, if W > B.
+    """
+    users, block_len, probes = system.users, system.block_len, _probes(system)
+    targets = np.empty((users, 0, block_len)) if modes is None else modes
+    sizes = np.array(windows), loading_for(system, True), np.array([block_len, system.sent_len])
+    form = Shaped(np.ones(users), system.taps, *sizes, filters, targets)
+    filtered = form.filtered
+    factor = filtered.factor()
+    if modes is None:
+        costs = _native.follow_windows(factor, filtered.windows, block_len, probes)
+    else:
+        responses = enumerate(form.responses(filtered))
+        costs = [_native.follow_target(factor, user, heard, probes) for user, heard in responses]
     return _powered(system, form, factor, costs, windows, power)
 
 
@@ -103,18 +128,20 @@ def for_order(
 
 
 def better_windows(
-    system: System, windows: Sequence[int], mmse: bool, successive: bool = False
+    system: System, windows: Sequence[int], mmse: bool, successive: bool = False, span: int = 0
 ) -> list[int]:
-    """Climb from `windows`. A block twice as long as its guard shows which way is up."""
-    block_len = min(system.block_len, 2 * (system.period - system.block_len + 1))
-    short = System(system.taps, block_len, system.redundancy)
+    """Climb from `windows`, which hold `span` samples or else B."""
+    span = span or system.block_len
+    # A block twice as long as its guard shows which way is up.
+    block_len = min(span, 2 * (system.period - span + 1))
+    short = System(system.taps, block_len, system.sent_len - span + 1)
     short.earlier_windows = list(windows)
-    return choose_windows(short, _loading(system, mmse), successive)
+    return choose_windows(short, loading_for(system, mmse), successive)
 
 
 def _powered(
     system: System,
-    form: Inverse | Banded,
+    form: Inverse | Banded | Shaped,
     factor: _native.BandedCholesky,
     costs: list[list[float]],
     windows: Sequence[int],
@@ -143,7 +170,7 @@ def _noise_and_powers(
     return noise, allocate_power(alone, system.period, noise, rule, least_share=least_share)
 
 
-def _loading(system: System, mmse: bool) -> np.ndarray:
+def loading_for(system: System, mmse: bool) -> np.ndarray:
     tolerated = _ZERO_FORCING_LOADING * system.noise + _CSI_ERROR_LOADING * system.csi_noise
     loading = system.mmse_loading if mmse else system.period * tolerated
     return np.minimum(np.maximum(loading, _LOADING_RANGE[0]), _LOADING_RANGE[1])

@@ -53,10 +53,7 @@ def kept_response(system: System, user: int, space: NullSpace, window: int) -> n
         raise IllConditioned("the response is lost in rounding")
     if strength < NO_CHANNEL**2:
         if not system.matrix[user, kept].any():
-            raise BadInput(
-                f"the taps of user {user} all miss its window, which starts at sample {window}; "
-                "trim their leading or trailing zeros, or use longer blocks"
-            )
+            refuse_missed_window(user, window)
         refuse_inseparable(user, "nothing reaches its window")
     return response
 
@@ -73,6 +70,13 @@ def sample_drop_beam(
     np.fill_diagonal(effective, 0)
     isi = np.vdot(effective, effective).real
     return Beam(space.precoder(own), norm, window, diagonal, isi)
+
+
+def refuse_missed_window(user: int, window: int) -> NoReturn:
+    raise BadInput(
+        f"the taps of user {user} all miss its window, which starts at sample {window}; "
+        "trim their leading or trailing zeros, or use longer blocks"
+    )
 
 
 def refuse_inseparable(user: int, symptom: str) -> NoReturn:

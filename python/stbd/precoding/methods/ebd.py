@@ -6,6 +6,9 @@ from .. import _native
 from ..null_spaces import NullSpace
 from ..system import System
 from .block_diagonal import Beam, block_diagonal_method, kept_response, sample_drop_beam
+from .method import Solution
+from .regularised import for_sample_drop, loading_for
+from .windows import choose_windows
 
 _RANK_TOLERANCE = 1e-13
 _TIE = 1e-9  # so that rounding cannot choose between equal windows
@@ -55,4 +58,19 @@ def _window(system: System, user: int, space: NullSpace) -> int:
     return int(np.argmax(energies >= energies.max() - _TIE))
 
 
-METHOD = block_diagonal_method(beam)
+def regularised(system: System) -> Solution:
+    """It also equalises only down to the noise: μ is at least the loading."""
+    loading = loading_for(system)
+
+    def mixer(user: int, values: np.ndarray) -> np.ndarray:
+        power = system.norms[user] ** 2
+        mu = multiplier(values[values > _RANK_TOLERANCE * values[0]] * power) / power
+        mu = max(mu, loading[user])
+        return (values[0] + mu) / (values + mu)
+
+    centred = [system.centred_window] * system.users
+    windows = choose_windows(system, loading) if system.follows_channel else centred
+    return for_sample_drop(system, windows, mixer)
+
+
+METHOD = block_diagonal_method(beam, regularised=regularised)

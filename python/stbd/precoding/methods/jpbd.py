@@ -10,9 +10,14 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from .. import _native
+from ..forms import Factored
+from ..gains import Gains
 from ..null_spaces import Basis, NormalEquations, NullSpace, in_null_space
 from ..system import System
 from .block_diagonal import NO_CHANNEL, Beam, block_diagonal_method, refuse_inseparable
+from .method import Solution
+from .regularised import loading_for, modes_of, own_columns
 
 _TIE = 1e-9  # singular values this close, relatively, count as equal
 
@@ -38,6 +43,37 @@ def combiner(system: System, user: int) -> np.ndarray:
     matrix = in_null_space(system, user, partial(beam, system, user, with_precoder=False)).combiner
     assert matrix is not None
     return matrix
+
+
+def regularised(system: System) -> Solution:
+    """Combiners from the modes of each S_k, and then the MMSE precoder for those combiners.
+
+    With E the stacked G_k H_k and Y = (E·Eᴴ + Λ)⁻¹, the precoder is Eᴴ·Y and the users hear I − ΛY.
+    """
+    users, block_len, period = system.users, system.block_len, system.period
+    loading = loading_for(system)
+    factor = _native.BandedCholesky(system.channel, [0] * users, period, loading)
+    windows, combiners = [], np.empty((users, block_len, period), complex)
+    adjoints = np.zeros((period, users, users, block_len), complex)
+    for user in range(users):
+        powers, modes = modes_of(own_columns(system, factor, user, 0, period)[:, user])
+        windows.append(_window_of(modes[:, :block_len]))
+        left = modes[:, :block_len] * powers[:block_len] ** -0.25
+        matrix = scipy.linalg.polar(left[windows[-1] :][:block_len])[0] @ left.conj().T
+        combiners[user] = matrix * (np.sqrt(block_len) / np.linalg.norm(matrix))
+        adjoints[:, user, user] = combiners[user].conj().T
+
+    size, diagonal = users * block_len, np.repeat(loading, block_len)
+    heard = system.channel.hear(system.channel.radiate(adjoints.reshape(-1, size)))
+    gram = (combiners @ heard.reshape(period, users, size).swapaxes(0, 1)).reshape(size, size)
+    inverse = np.linalg.inv(gram + np.diag(diagonal))
+    effective = gram @ inverse
+    energies = np.einsum("ij,ij->j", inverse.conj(), effective).real.reshape(users, -1).sum(axis=1)
+    scales = 1 / np.sqrt(energies)
+    weights = combiners.conj().swapaxes(1, 2) @ inverse.reshape(users, block_len, size)
+    form = Factored(scales, system.taps, weights.swapaxes(0, 1).reshape(adjoints.shape))
+    gains = Gains.of(effective.reshape((users, block_len) * 2) * scales[:, None])
+    return Solution(form, gains, windows, list(combiners))
 
 
 def _window_of(modes: np.ndarray) -> int:
@@ -70,4 +106,4 @@ def _strongest_modes(
     return left[:, :block_len], values[:block_len], right[:, :block_len]
 
 
-METHOD = block_diagonal_method(beam, combiner=combiner)
+METHOD = block_diagonal_method(beam, combiner=combiner, regularised=regularised)

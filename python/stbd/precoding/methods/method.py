@@ -54,6 +54,7 @@ class Method:
     solve: Callable[[System], Solution]
     literal: Callable[[System], Solution]  # the same from dense matrices, as a reference
     combiner: Callable[[System, int], np.ndarray] | None = None  # one user's, if it has a matrix
+    regularised: Callable[[System], Solution] | None = None  # with nulls only down to the noise
     reverses_time: bool = False  # L_p is always L
     needs_null_space: bool = False  # of all that the other users hear
     depends_on_snr: bool = False

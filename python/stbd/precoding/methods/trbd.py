@@ -5,6 +5,8 @@ import numpy as np
 from ..null_spaces import NullSpace
 from ..system import System
 from .block_diagonal import Beam, block_diagonal_method, kept_response, sample_drop_beam
+from .method import Solution
+from .regularised import for_sample_drop
 
 
 def beam(system: System, user: int, space: NullSpace) -> Beam:
@@ -14,4 +16,9 @@ def beam(system: System, user: int, space: NullSpace) -> Beam:
     return sample_drop_beam(system, space, window, response, np.eye(system.block_len))
 
 
-METHOD = block_diagonal_method(beam, reverses_time=True)
+def regularised(system: System) -> Solution:
+    windows = [system.centred_window] * system.users
+    return for_sample_drop(system, windows, lambda _, values: np.ones(len(values)))
+
+
+METHOD = block_diagonal_method(beam, regularised=regularised, reverses_time=True)

@@ -87,7 +87,7 @@ class _Users:
         self._config, self._noise, layout = config, scene.noise_power, config.layout
         self._air, self._rng = Air(scene, draw.fading), np.random.default_rng(draw)
         self._windows = [Window(scene, config, gains, self._rng) for gains in scene.channel.gains]
-        self._combiners = [Combiners(config, user) for user in range(config.users)]
+        self._combiners = [Combiners(user) for user in range(config.users)]
         self.period = layout.frame_len(1, config.block_period)
         shares = _IN_A_PAYLOAD if scene.doppler else np.zeros(1)
         self._instants = (
@@ -118,7 +118,7 @@ class _Users:
         announcement = announcement_of(plan, [Mcs(1, 1)] * config.users)
         sinr_db = []
         for user, (window, meant) in enumerate(zip(self._windows, self._probes, strict=True)):
-            combine = self._combiners[user](plan.method, announcement)
+            combine = self._combiners[user](config, plan.method, announcement)
             if isinstance(design, TrackedDesign) and isinstance(form := design.form, Successive):
                 ideal = combine(dsp.mimo_fir(sent, form.taps[[user]])[0]) / form.gains[user]
                 meant = ideal - fold(ideal - meant, form.modulo[user])
