@@ -37,7 +37,7 @@ def parse(data: bytes) -> None:
             heard = Announcement.parse(seal(frame[SPLIT:]), config)
         announcement = recollection.complete(header, heard)
         if announcement and announcement.grant_for(0):
-            combine = combiner_for(config, header.method, announcement, 0)
+            combine = combiner_for(header.link(config), header.method, announcement, 0)
             assert np.isfinite(combine(np.ones(combine.block_period, np.complex64))).all()
 
 

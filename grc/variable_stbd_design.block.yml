@@ -44,17 +44,25 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if method == 'stthp' else 'part' }
+-   id: regularise
+    label: Nulls
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Exact, Regularised]
 
 value: |-
     ${ stbd.design_for(config, stbd.channel_taps(config, channel, seed, normalise,
-    delay_spread if channel.lower().startswith('tdl-') else None), snr, method, modulo) }
+    delay_spread if channel.lower().startswith('tdl-') else None), snr, method, modulo,
+    regularise) }
 
 templates:
     imports: from gnuradio import stbd
     var_make: |-
         self.${id} = ${id} = stbd.design_for(${config}, stbd.channel_taps(
             ${config}, ${channel}, ${seed}, ${normalise},
-            ${delay_spread} if ${channel}.lower().startswith('tdl-') else None), ${snr}, ${method}, ${modulo})
+            ${delay_spread} if ${channel}.lower().startswith('tdl-') else None), ${snr}, ${method}, ${modulo},
+            ${regularise})
 
 documentation: |-
     Precoders and combiners for one channel, made once as the flowgraph starts. Give its ID to the Space-Time Precoder and to each Combiner.
@@ -64,6 +72,7 @@ documentation: |-
     Model or File: paper, tgn-a to tgn-f, tdl-a to tdl-e, or a file of taps [user, antenna, tap]. The link's Taps must cover it.
     SNR: for an energy of 1 in each symbol period. It decides the users' powers.
     Modulo: for ST-THP, the period for symbols of unit power, such as stbd.modulo_for(6) for 64-QAM. None is 16-QAM's. Put a Modulo block after each Combiner.
+    Nulls: for TRBD, EBD and JPBD. Exact is the paper's design. Regularised nulls only down to the noise, which suits measured taps and serves as many users as there are antennas.
 
     For a design that changes while the flowgraph runs, use the CSI Estimator's csi port.
 

@@ -15,6 +15,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from gnuradio.stbd.cli.main import main as stbd
+from gnuradio.stbd.precoding import BUILT_IN
 from joblib import Memory
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -100,6 +101,17 @@ def squares() -> None:
                 Runs(flags, 500_000).show(f"{size}×{size} {method} {air}")
 
 
+def sizes() -> None:
+    for antennas, users in (2, 2), (3, 2), (4, 2), (4, 3), (4, 4), (8, 6), (16, 12), (32, 8):
+        row = []
+        for method in BUILT_IN:
+            flags = f"--antennas {antennas} --users {users} --power equal --method {method}"
+            # The first three are slow, so a fifth of the file takes them about as many frames.
+            runs = Runs(flags, 100_000 if method in ("tr", "trbd", "ebd") else 500_000, seeds=3)
+            row.append(f"{runs['goodput'].sum(axis=1).mean():.1f}")
+        print(f"| {antennas} × {users} |", " | ".join(row), "|", flush=True)
+
+
 def long_head() -> None:
     for snr in -8, -6, -3, 0:
         flags = f"--antennas 16 --method stmmse --power equal --head long --snr {snr}"
@@ -113,7 +125,7 @@ def impairments() -> None:
 
 def goodput() -> None:
     for snr in range(5, 40, 5):
-        for waveform in 1, 2:
+        for waveform in 1, 3:
             Runs(f"--snr {snr} --waveform {waveform}", 40_000 * snr).show(f"{snr} dB, {waveform}")
 
 
@@ -155,7 +167,7 @@ def limits() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part
-    for part in (conditions, interference, impairments, goodput, squares, long_head, limits)
+    for part in (conditions, interference, impairments, goodput, sizes, squares, long_head, limits)
 }
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ public:
               cfloat* slopes) const;
     std::size_t carriers() const { return canceller_.carriers(); }
 
+    void relearn_spurs() { canceller_.relearn(); }
     bool learns_spurs = true;
     cfloat image{}; // of the receiver's IQ imbalance, removed from all that is read
 

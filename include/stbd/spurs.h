@@ -51,6 +51,8 @@ public:
     // Cleans the next samples of the stream in place. Unless it `learns`, it only carries on.
     void operator()(cfloat* samples, std::size_t count, bool learns);
     std::size_t carriers() const;
+    // Every spur's level is measured afresh, from the next piece that is learned from.
+    void relearn() { relearns_ = true; }
 
 private:
     using Levels = std::array<Spur::cdouble, kMaxCarriers + 1>;
@@ -67,6 +69,7 @@ private:
     Fft fft_;
     std::vector<float> window_, spectrum_;
     std::size_t last_count_ = 0, whole_pieces_ = 0, spectra_ = 0;
+    bool relearns_ = false;
 };
 
 } // namespace stbd::link

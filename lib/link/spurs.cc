@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <utility>
 
 namespace stbd::link
 {
@@ -136,6 +137,15 @@ void SpurCanceller::clean(cfloat* piece, std::size_t count, bool learns)
 
 void SpurCanceller::measure(cfloat* piece, std::size_t count, const Levels& removed)
 {
+    if (std::exchange(relearns_, false)) {
+        for (Spur& spur : spurs_) {
+            const double turning = spur.is_dc ? 0 : std::norm(spur.level) * kBin * kBin / 16;
+            spur = {spur.frequency, spur.is_dc};
+            spur.slope_variance = turning;
+        }
+        std::fill(spectrum_.begin(), spectrum_.end(), 0.0F);
+        spectra_ = whole_pieces_ = 0;
+    }
     follow(spurs_[0], piece, count, removed[0]);
     const std::size_t spacing = spectra_ < kSpectraAveraged ? kFirstSpacing : kLaterSpacing;
     if (count == kPiece && whole_pieces_++ % spacing == 0)

@@ -47,7 +47,13 @@ def test_the_main_job_on_a_measured_channel(loopback, measured):
 
 
 @pytest.mark.parametrize(
-    "method, sinr_db", [("tr", [2.4, 2.3]), ("trbd", [7.0, 6.6]), ("ebd", [4.2, 4.0])]
+    "method, sinr_db",
+    [
+        ("tr", [2.4, 2.3]),
+        ("trbd", [7.0, 6.6]),
+        ("ebd --waveform 2", [4.2, 4.0]),
+        ("ebd", [7.4, 7.1]),
+    ],
 )
 def test_the_other_methods_on_a_measured_channel(loopback, measured, method, sinr_db):
     flags = f"--method {method} --power equal --sps 1 --snr 30 --channel"
@@ -157,7 +163,7 @@ def test_a_link_that_cannot_deliver_says_why(loopback, flags, cause):
     "flags, cause",
     [
         ("--users 5", "fair schedule"),
-        ("--antennas 2", "it works with"),
+        ("--antennas 2 --waveform 2", "it works with"),
         ("--channel nan.npy", "NaN"),
         ("--channel flat.npy", "shape"),
         ("--snr nan", "finite"),
@@ -200,7 +206,14 @@ def test_an_interruption_leaves_no_partial_file(tmp_path, number):
 
 
 def test_a_long_design_shows_that_it_is_alive_and_stops_when_asked(tmp_path):
-    command = [sys.executable, "-m", "gnuradio.stbd", "loopback", "--block-len", "2048"]
+    command = [
+        sys.executable,
+        "-m",
+        "gnuradio.stbd",
+        "loopback",
+        "--block-len=2048",
+        "--waveform=2",
+    ]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert "for its design" in process.stderr.readline()
         process.send_signal(signal.SIGINT)

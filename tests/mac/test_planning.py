@@ -174,8 +174,8 @@ def test_a_report_from_another_link_or_version_is_refused():
     packed = report(0, 0, paper_taps()[0]).pack(CONFIG)
     with pytest.raises(BadInput, match="other settings"):
         parse_report(packed, LinkConfig(taps=9, sps=1))
-    with pytest.raises(BadInput, match="version 3"):
-        parse_report(b"\3" + packed[1:], CONFIG)
+    with pytest.raises(BadInput, match="version 4"):
+        parse_report(b"\4" + packed[1:], CONFIG)
 
 
 def test_late_repeated_early_and_foreign_reports_change_nothing():

@@ -11,7 +11,7 @@ from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.header import Announcement, Grant, Header
 from gnuradio.stbd.phy.mcs import Mcs
 
-CONFIG = LinkConfig(users=3, schedule="fair")
+CONFIG = LinkConfig(users=3, schedule="fair", waveform=2)
 
 
 def announcement(users, seed):
@@ -23,16 +23,18 @@ def announcement(users, seed):
 
 
 def test_a_user_keeps_one_combiner_for_each_of_its_groups():
-    combiners, groups = Combiners(CONFIG, 0), [(0, 1), (0, 2), (0, 1, 2)]
-    made = [weakref.ref(combiners("jpbd", announcement(groups[n % 3], n))) for n in range(9)]
+    combiners, groups = Combiners(0), [(0, 1), (0, 2), (0, 1, 2)]
+    made = [
+        weakref.ref(combiners(CONFIG, "jpbd", announcement(groups[n % 3], n))) for n in range(9)
+    ]
     assert [each() is not None for each in made] == [False] * 6 + [True] * 3
     for n in 6, 7, 8:
-        assert combiners("jpbd", announcement(groups[n % 3], n)) is made[n]()
+        assert combiners(CONFIG, "jpbd", announcement(groups[n % 3], n)) is made[n]()
 
 
 def test_two_blocks_of_one_user_share_a_design_and_take_it_with_them():
-    ends = [Combiners(CONFIG, 1), Combiners(CONFIG, 1)]
-    first, second = (weakref.ref(end("jpbd", announcement((0, 1), 0))) for end in ends)
+    ends = [Combiners(1), Combiners(1)]
+    first, second = (weakref.ref(end(CONFIG, "jpbd", announcement((0, 1), 0))) for end in ends)
     assert first() is second() is not None
     ends.clear()
     assert first() is None

@@ -1,4 +1,4 @@
-"""What version 2 of the frame adds, and that both versions stay readable. No flowgraph runs."""
+"""What later versions of the frame add, and that every version stays readable. No flowgraph runs."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -117,14 +117,14 @@ def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
     assert all(header.announcement_symbols for header in link.headers[-6:])
 
 
-@pytest.mark.parametrize(("sent", "expected"), [(1, 2), (2, 1)])
+@pytest.mark.parametrize(("sent", "expected"), [(1, 3), (2, 3), (3, 1), (3, 2)])
 def test_a_receiver_takes_the_other_waveform_and_answers_in_it(sent, expected):
     config = LinkConfig(frame_len=4096, waveform=sent)
     link = Link(config, 25, 12, users_config=replace(config, waveform=expected))
     assert {header.waveform for header in link.users[0].headers.values()} == {sent}
     assert len(link.users[0].headers) >= 10
     assert link.users[0].reception.stats()["packets_failed"] < 10
-    assert any(header.serial for header in link.headers) == (sent == 2)
+    assert any(header.serial for header in link.headers) == (sent > 1)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +138,16 @@ def test_stored_frames_still_decode(name, head, frames):
     assert user.pdus == [bytes(range(256)) * 8]
     assert len(user.headers) == frames
     assert user.reception.stats()["packets_failed"] == 0
+
+
+@pytest.mark.parametrize("redundancy", [1, 16])
+def test_stored_frames_of_version_3_still_decode(redundancy):
+    """With redundancy, the user derives its modes from the filter that is announced."""
+    user = User(replace(SMALL, redundancy=redundancy), 0)
+    samples = np.fromfile(SAMPLES / f"frames-v3-{redundancy}.ci8", np.int8).astype(np.float32)
+    list(user.hear(samples.view(np.complex64)))
+    assert user.pdus == [bytes(range(256)) * 8]
+    assert {header.waveform for header in user.headers.values()} == {3}
 
 
 def test_stored_frames_that_fold_still_decode():
@@ -168,7 +178,7 @@ def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
 
 
 def test_reports_of_version_2_still_read():
-    config = LinkConfig(antennas=2, users=1, taps=1, sps=1)
+    config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=2)
     packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
     report = parse_report(bytes.fromhex(packed), config)
     np.testing.assert_equal(report[:-1], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
@@ -214,11 +224,11 @@ def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"waveform": 3}, "waveform must be"),
+        ({"waveform": 4}, "waveform must be"),
         ({"head": "huge"}, "head must be one of short, long"),
         ({"waveform": 1, "head": "long"}, "waveform 1 has no long head"),
         ({"waveform": 1, "mcs": "1024qam-3/4"}, "256qam and"),
-        ({"waveform": 1, "method": "stthp"}, "cannot carry stthp; use waveform 2"),
+        ({"waveform": 1, "method": "stthp"}, "cannot carry stthp; use waveform 3"),
     ],
 )
 def test_settings_that_a_waveform_lacks_are_refused(settings, cause):

@@ -27,6 +27,10 @@ def test_a_version_2_file_opens():
     assert load_link(SAMPLE.with_name("link-v2.toml")) == LinkConfig(waveform=2, head="long")
 
 
+def test_a_version_3_file_opens():
+    assert load_link(SAMPLE.with_name("link-v3.toml")) == LinkConfig(users=4, waveform=3)
+
+
 def test_a_link_of_waveform_1_is_saved_as_its_receivers_read_it(tmp_path):
     save_link(LinkConfig(waveform=1), tmp_path / "link.toml")
     assert (tmp_path / "link.toml").read_text() == TEXT
@@ -53,7 +57,7 @@ def test_a_file_from_any_editor_reads_the_same(encoding, line_end):
         ("symbol_rate", "Symbol-Rate", "did you mean 'symbol_rate'"),
         ("version", "verison", "did you mean 'version'"),
         ("sps", "xyzzy", "keys are version, antennas"),
-        ("version = 1", "version = 3\nnew_key = 1", "has version 3"),
+        ("version = 1", "version = 4\nnew_key = 1", "has version 4"),
         ("version = 1", "version = true", "version must be a whole number"),
         ("version = 1", 'version = "1"', "without quotes"),
         ("version = 1", "[link]\nversion = 1", "table"),

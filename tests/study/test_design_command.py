@@ -161,7 +161,11 @@ def test_the_plot_is_written(design, taps, tmp_path):
     [
         ((3, 2, 4), [], "antennas"),
         ((2, 4, 3, 2), [], "shape"),
-        ((2, 2, 9), ["--method", "jpbd"], "works with method stmmse"),
+        (
+            (2, 2, 9),
+            ["--method", "jpbd", "--waveform", 2, "--save-link", "l.toml"],
+            "works with method stmmse",
+        ),
         ((2, 4, 4), ["--snr", "nan"], "--snr"),
         ((2, 4, 4), ["--block-len", 0], "block"),
         ((2, 4, 4), ["--frame-len", 100], "frame_len"),

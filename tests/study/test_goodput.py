@@ -105,12 +105,12 @@ def test_the_modulo_is_advised_only_where_it_pays(stbd):
     assert "stthp would lose to stmmse" in stbd(f"design paper --snr 8 --method stthp {sizes}")
     report = stbd(f"design paper --antennas 2 --waveform 1 {sizes} --json")
     assert report["link"]["method"] == "stmmse"
-    assert "waveform 2" in report["no_link"]["stthp"]
+    assert "waveform 3" in report["no_link"]["stthp"]
 
 
 def test_a_refusal_names_a_method_that_works():
     with pytest.raises(BadInput) as refusal:
-        LinkConfig(antennas=2, users=2)
+        LinkConfig(antennas=2, users=2, waveform=2)
     method = re.search(r"works with method (\w+)", str(refusal.value))[1]
     model = Model(air.Scene(open_channel("paper", 2, 2), 25))
     assert model.predict(LinkConfig(antennas=2, users=2, method=method)).mean > 5

@@ -128,8 +128,9 @@ class Block(gr.basic_block):
         while (message := self.delete_head_nowait(symbol(port))) is not None:
             self._handle(port, message)
 
-    def warn(self, text: str) -> None:
-        if time.monotonic() - self._warned_at >= _WARNING_PERIOD:
+    def warn(self, text: str, always: bool = False) -> None:
+        """Log one line. Unless `always`, it is dropped if another came just before."""
+        if always or time.monotonic() - self._warned_at >= _WARNING_PERIOD:
             self._warned_at = time.monotonic()
             _LOG.warning("%s: %s", self.name(), text)
 

@@ -104,6 +104,8 @@ class csi_estimator(Block):
                 self.warn(f"no design: {planner.problem}")
             self._answer(frame, plan._replace(delay=request.get("delay", 0.0)), design)
             planner.look_ahead()
+            while planner.warnings:
+                self.warn(planner.warnings.pop(0), always=True)
 
     def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
         # In this order, the precoder holds a design before any frame can name it.

@@ -10,6 +10,7 @@ from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import LinkConfig
 from ..precoding import METHODS, Design, design
+from ..precoding.feasibility import TooFewDimensions
 from ..precoding.system import checked_taps
 from .base import Block
 from .design_messages import precoder_message
@@ -44,10 +45,11 @@ def design_for(
     snr: float = DEFAULT_SNR,
     method: str | None = None,
     modulo: ArrayLike | None = None,
+    regularise: bool = False,
 ) -> Design:
     """The design for `taps` at the link's sizes, with an energy of 1 in each symbol period.
 
-    `modulo` is for `stthp`, and other methods do without it.
+    `modulo` is for `stthp`, and other methods do without it. `regularise` is as in `design`.
     """
     method = method or config.method
     config.check_method(method)
@@ -60,6 +62,7 @@ def design_for(
         noise_power=noise_power_at(snr),
         power=config.power,
         modulo=modulo if METHODS[method].folds else None,
+        regularise=regularise,
     )
 
 
@@ -139,7 +142,11 @@ class CsiPort:
         self._outdated = False
         if self._latest:
             taps, snr, draw = self._latest
-            made = design_for(self._config, taps, self._snr if snr is None else snr, self._method)
+            given = self._config, taps, self._snr if snr is None else snr, self._method
+            try:
+                made = design_for(*given)
+            except TooFewDimensions:  # Only a link that regularises can have such sizes.
+                made = design_for(*given, regularise=True)
             self._number += 1
             message = precoder_message(made, self._number, at_once=True, draw=draw)
             self._block.publish("precoder", message)

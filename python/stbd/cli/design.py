@@ -100,7 +100,8 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             from ..study.channel_figure import draw_channel  # Matplotlib is slow to load.
 
-            plot = interruptibly(lambda: draw_channel(taps, designs, args.plot.suffix[1:].lower()))
+            drawn = [made for made in designs if not made.regularised] or designs
+            plot = interruptibly(lambda: draw_channel(taps, drawn, args.plot.suffix[1:].lower()))
             with atomic_write(args.plot) as file:
                 file.write(plot)
         outcomes = [advice.assess(made) for made in designs]
@@ -118,17 +119,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
-    designs, infeasible = [], {}
-    methods = [args.method] if args.method else list(METHODS)
+    designs: list[Design] = []
+    infeasible: dict[str, str] = {}
     sizes = _TABLE_SIZES | link_advice.given(args, _TABLE_SIZES)
-    for method in ticking(methods, " methods"):
-        setting = advice.Setting(method, **sizes)
+    settings = [
+        advice.Setting(method, sizes["block_len"], sizes["redundancy"], regularised)
+        for method in ([args.method] if args.method else METHODS)
+        for regularised in ((False, True) if METHODS[method].regularised else (False,))
+    ]
+    for setting in ticking(settings, " methods"):
         try:
             designs.append(advice.make_design(taps, setting, args.snr, args.power))
         except MethodFailed:
             raise
         except BadInput as error:
-            infeasible[method] = str(error)
+            infeasible.setdefault(setting.method, str(error))
     if not designs:
         raise BadInput(next(iter(infeasible.values())))
     return designs, infeasible
@@ -141,7 +146,11 @@ def _report(
     args: argparse.Namespace,
 ) -> dict[str, Any]:
     everyone = range(len(taps))
-    shown = max(outcomes, key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate))
+    plain = [outcome for outcome in outcomes if not outcome.setting.regularised]
+    regularised = [outcome for outcome in outcomes if outcome.setting.regularised]
+    shown = max(
+        plain or regularised, key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate)
+    )
     return {
         "version": FORMAT_VERSION,
         "channel": dict(zip(("users", "antennas", "taps_len"), taps.shape, strict=True)),
@@ -149,7 +158,8 @@ def _report(
         "snr_db": args.snr,
         "power": args.power,
         **_describe(shown),
-        "methods": {outcome.setting.method: _describe(outcome) for outcome in outcomes},
+        "methods": {outcome.setting.method: _describe(outcome) for outcome in plain},
+        "regularised_methods": {each.setting.method: _describe(each) for each in regularised},
         "infeasible": infeasible,
         "nulling_loss_db": [
             advice.nulling_loss_db(taps, k, [j for j in everyone if j != k]) for k in everyone
@@ -162,7 +172,8 @@ def _best_rates(
     taps: np.ndarray, outcomes: list[advice.Outcome], args: argparse.Namespace
 ) -> dict[str, Any]:
     """The search on the paper's model, which has no overhead but the guard."""
-    tried = [*outcomes, *advice.search(taps, args.snr, args.power)]
+    plain = [outcome for outcome in outcomes if not outcome.setting.regularised]
+    tried = [*plain, *advice.search(taps, args.snr, args.power)] or outcomes
     return {
         "settings_tried": len({outcome.setting for outcome in tried}),
         "recommended": _describe(advice.recommend(tried)),
@@ -196,9 +207,13 @@ def _print(report: dict[str, Any]) -> None:
         + "B = {block_len}, SNR {snr_db:g} dB, {power} powers\n".format(**report)
     )
     headings = ["method", "user", "energy", "SINR", "one gain", *_CAUSES.values(), "limit"]
-    rows = [_row(method, user) for method in report["methods"].values() for user in method["users"]]
+    methods = [*report["methods"].values(), *report["regularised_methods"].values()]
+    methods.sort(key=lambda method: list(METHODS).index(method["method"]))
+    rows = [_row(method, user) for method in methods for user in method["users"]]
     print_table([*headings, "rate", "sum"], rows)
     print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
+    if report["regularised_methods"]:
+        print("A method marked -reg nulls only down to the noise, as waveform 3 does.")
     if note := gain_note(report["link_gain_db"], report["snr_db"], "--normalise"):
         print(f"Note that {note}.")
     for method, reason in report["infeasible"].items():
@@ -211,7 +226,7 @@ def _row(method: dict[str, Any], user: dict[str, Any]) -> list[object]:
     sinrs = [user["predicted_sinr_db"], user["one_gain_sinr_db"]]
     causes = [user[f"{cause}_db"] for cause in _CAUSES]
     return [
-        method["method"] if first else "",
+        method["method"] + "-reg" * method["regularised"] if first else "",
         user["user"],
         f"{user['energy_share']:.0%}",
         *(cell(level, ".1f") for level in sinrs),
@@ -235,6 +250,6 @@ def _print_likeness(report: dict[str, Any]) -> None:
     if len(report["alike"]) > _PAIRS_SHOWN:
         print(f"So are {len(report['alike']) - _PAIRS_SHOWN} more pairs, which --json lists.")
     if report["alike"]:
-        print("Move them apart, or let them take turns with --schedule fair.")
+        print("Move them apart, or let --schedule fair choose who shares a frame.")
     else:
         print("No two users are too alike.")

@@ -53,7 +53,7 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     add("carrier", "carrier frequency, such as 915MHz", metavar="HZ", type=CARRIER)
     add("frame_len", "data symbols for each user in a frame", metavar="N")
     add("mcs", "auto, or a fixed modulation and code rate such as 16qam-3/4")
-    add("waveform", "the frame's version; 1 serves old receivers", choices=list(WAVEFORMS))
+    add("waveform", "the frame's version; 1 and 2 serve old receivers", choices=list(WAVEFORMS))
     add("head", "long reaches users down to -8 dB of SNR", choices=list(HEADS))
     group.add_argument("--link", metavar="FILE", help="read these settings from a link file")
     group.add_argument("--save-link", metavar="FILE", help="write them to a link file")

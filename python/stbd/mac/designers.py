@@ -275,7 +275,8 @@ class FilterKeeper(WindowKeeper):
 
     def _start(self, taps: np.ndarray) -> None:
         """Try each span with windows of its own. A wider one costs more work, so it must gain."""
-        system, trials = self._system(taps), []
+        system = self._system(taps)
+        trials: list[tuple[float, int, Sequence[int]]] = []
         block_len, loading = system.block_len, tracking.loading_for(system, mmse=True)
         widest = system.sent_len if system.sent_len <= receive_filters.WIDEST_SPAN else block_len
         for span in sorted({block_len, (block_len + widest) // 2, widest}):

@@ -13,16 +13,19 @@ from ..phy import images
 from ..phy.broadcast import Broadcast
 from ..phy.config import LinkConfig
 from ..phy.header import unwrap
-from ..precoding import Design
+from ..phy.waveforms import NEWEST
+from ..precoding import METHODS, Design
 from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
 from .designers import Designed, Designer, designer_for
 from .reports import ChannelReport
 from .scheduling import FairScheduler
 from .timeline import Timeline
+from .turns import Turns
 
 _BLIND_MARGIN_DB = 5.0
 _GROUPS_KEPT = 64
+_NULLS_WARNING_DB = 3.0
 _LEVEL_LIFE = 4  # frames; its margin covers far more fading than that
 
 
@@ -76,6 +79,8 @@ class Planner:
         self._config, self.prediction = config, prediction
         self._broadcast = Broadcast(config.layout)
         self._scheduler = FairScheduler(config.users, config.largest_group)
+        self._turns = Turns()
+        self._told: set[object] = set()
         self._groups: OrderedDict[tuple, _Group] = OrderedDict()
         self._in_use: Designed | None = None
         self._served: tuple[str, list[int]] | None = None
@@ -89,7 +94,10 @@ class Planner:
         self.method = config.method
         self.problem = ""
         """Why the latest design could not be made, if it could not."""
-        if self._blind and config.schedule == "all" and not self._design(self.method, [*self.csi]):
+        self.warnings: list[str] = []
+        """What the operator should know, each said once. Whoever shows one removes it."""
+        everyone = [*self.csi] if config.schedule == "all" else []
+        if everyone and not self._design(self.method, self._group_in_turn(everyone, ())):
             raise BadInput(self.problem)
 
     def forget(self) -> None:
@@ -121,6 +129,8 @@ class Planner:
         users = [k for k in heard if self.csi[k].advance(frame, self._time, self.prediction)]
         if self._config.schedule == "fair":
             users = self._fair_group([user for user in users if user in busy] or users, method)
+        elif users:
+            users = self._group_in_turn(users, busy)
         designed = self._design(method, users) if users else None
         self._served = (method, users) if designed else None
         if designed is None:
@@ -159,6 +169,45 @@ class Planner:
 
         with suppress(BadInput):  # What there is goes on serving.
             self._groups[(method, *users)].designer.look_ahead(forecast)
+            if METHODS[method].needs_null_space and not self._config.wave.regularised:
+                self._check_exact_nulls(method, users)
+
+    def _check_exact_nulls(self, method: str, users: list[int]) -> None:
+        """Compare with the regularised design, at ever rarer designs since that takes time."""
+        number, config = self._number, self._config
+        if number & (number - 1) or {"exact nulls", number} & self._told:
+            return
+        self._told.add(number)
+        known, exact = [self.csi[user] for user in users], self._groups[(method, *users)].designed
+        assert exact is not None
+        taps, noise = np.array([c.taps for c in known]), np.array([c.noise_power for c in known])
+        better = designer_for(config.versions[NEWEST], method).design(taps, noise, self._time)
+        losses_db = 10 * np.log10(better.design.one_gain_sinr / exact.design.one_gain_sinr)
+        if losses_db.max() > _NULLS_WARNING_DB:
+            self._warn(
+                "exact nulls",
+                f"waveform {config.waveform}'s exact nulls cost user {users[losses_db.argmax()]} "
+                f"{losses_db.max():.0f} dB with {method}; waveform {NEWEST} regularises them",
+            )
+
+    def _warn(self, subject: object, text: str) -> None:
+        if subject not in self._told:
+            self._told.add(subject)
+            self.warnings.append(text)
+
+    def _group_in_turn(self, users: list[int], busy: Sequence[int]) -> list[int]:
+        if not self._config.wave.regularised:
+            return users
+        turns = self._turns
+        if turns.is_due(users, self._frame):
+            turns.regroup(self._channels(users), self._frame)
+            if turns.alike:
+                names = f"{', '.join(map(str, turns.alike[:-1]))} and {turns.alike[-1]}"
+                self._warn(names, f"users {names} are too alike to separate, so they take turns")
+        return turns.next_group(busy)
+
+    def _channels(self, users: list[int]) -> dict[int, np.ndarray]:
+        return {user: self.csi[user].taps / self.csi[user].noise_power ** 0.5 for user in users}
 
     def _level_for(self, known: list[Csi]) -> int:
         margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
@@ -175,8 +224,7 @@ class Planner:
             designed = self._design(method, group)
             return designed.design.one_gain_sinr if designed else None
 
-        channels = {user: self.csi[user].taps / self.csi[user].noise_power ** 0.5 for user in users}
-        return self._scheduler.choose(channels, sinr_of)
+        return self._scheduler.choose(self._channels(users), sinr_of)
 
     def _design(self, method: str, users: Sequence[int]) -> Designed | None:
         key, known = (method, *users), [self.csi[user] for user in users]
@@ -184,7 +232,8 @@ class Planner:
             if any(other[0] != method for other in self._groups):
                 self._groups.clear()
             self._groups[key] = _Group(designer_for(self._config, method))
-            if len(self._groups) > (_GROUPS_KEPT if self._config.schedule == "fair" else 1):
+            alternates = self._config.schedule == "fair" or self._turns.alike
+            while len(self._groups) > (_GROUPS_KEPT if alternates else 1):
                 self._groups.popitem(last=False)
         self._groups.move_to_end(key)
         group, versions = self._groups[key], [csi.version for csi in known]

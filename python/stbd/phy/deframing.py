@@ -12,6 +12,7 @@ from ..errors import BadInput
 from ..limits import whole_number
 from .announcing import Recollection
 from .broadcast import Broadcast
+from .cfo import CfoTracker, may_slip
 from .combining import BlockCombiner, Combiners
 from .config import LinkConfig
 from .head_sync import Head, HeadSync
@@ -68,6 +69,7 @@ class Deframer:
         self._broadcast = Broadcast(self._layout)
         self._heads = HeadSync(config, self._history, self._broadcast)
         self._payloads = PayloadSync(config, user, self._history)
+        self._cfo = CfoTracker(self._layout)
         self._images = ImageEstimator(self._layout, self._history)
         self._recollection, self._combiners = Recollection(), Combiners(self._user)
         self._payload = np.empty(0, np.complex64)
@@ -132,6 +134,8 @@ class Deframer:
 
     def _follow(self, last: Head, expected: Clock) -> Generator[int, None, Head]:
         """The next frame's head. The likelier kind is tried first, since a miss takes time."""
+        if self._layout.head.like_carriers:
+            yield self._wait_for(expected, 0)
         kinds = [self._try_whole, self._try_bare]
         if self.frames - self._bare_at < _BARE_MEMORY:
             kinds.reverse()
@@ -145,20 +149,17 @@ class Deframer:
         if not last.header.serial:
             return None
         clock = expected.moved(-self._layout.header_start)
-        yield from self._pass_preamble(clock, self._layout.announcement_start)
+        yield self._wait_for(clock, self._layout.announcement_start, in_head=True)
         return self._heads.follow_bare(clock, last)
 
     def _try_whole(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
-        if self._layout.head.like_carriers:
-            yield from self._pass_preamble(expected, self._layout.sounding_start)
-        yield self._history.needed_for(expected, self._heads.reach)
+        yield self._wait_for(expected, self._heads.reach, in_head=True)
         return self._heads.follow(expected)
 
-    def _pass_preamble(self, clock: Clock, stop: int) -> Generator[int, None, None]:
-        """Wait for symbols that may be a preamble's, without taking its tones for spurs."""
-        self._history.learns_spurs = not self._layout.head.like_carriers
-        yield self._history.needed_for(clock, stop)
-        self._history.learns_spurs = True
+    def _wait_for(self, clock: Clock, stop: float, in_head: bool = False) -> int:
+        """The samples needed up to symbol `stop`. A long head's repeats must not pass for spurs."""
+        self._history.learns_spurs = not (in_head and self._layout.head.like_carriers)
+        return self._history.needed_for(clock, stop)
 
     def _search(self, sample: float) -> Generator[int, None, Head]:
         half, sps = self._layout.preamble_half, self._config.sps
@@ -167,14 +168,19 @@ class Deframer:
         clock = Clock(round(sample), sps, 0.0)
         while True:
             self._history.move_on_to(clock)
-            yield self._history.needed_for(clock, span)
+            yield self._wait_for(clock, span)
             found = detect(self._history.symbols(clock, [0], span), self._layout)
             if found is None:
                 clock = clock.moved(step)
                 continue
             start = Clock(clock.sample_at(found.start), self._step, found.frequency)
-            yield self._history.needed_for(start, self._heads.reach)
+            yield self._wait_for(start, self._heads.reach)
             if head := self._heads.acquire(self._heads.resolve_carrier(start)):
+                if self._layout.head.like_carriers:
+                    # The search took this head's tones for spurs, which has spoilt its sounding.
+                    self._history.relearn_spurs()
+                    if head.new_epoch:
+                        self._heads.forget_reference()
                 return head
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
@@ -208,13 +214,16 @@ class Deframer:
 
         start = clock.moved(self._layout.payload_start(header.announcement_symbols))
         length = self._layout.payload_blocks * combine.block_period
-        yield self._history.needed_for(start, length + self._payloads.slack + 1)
+        yield self._wait_for(start, length + self._payloads.slack + 1)
         expected_sinr = 10 ** (grant.predicted_sinr_db / 10)
         timing = self._payloads.align(start, combine, self._payload_offset, expected_sinr)
         if timing.sinr > min(1, expected_sinr / 2):
             self._payload_offset = timing.offset
         if timing.sinr > expected_sinr / 4:
             self._note_step(clock.step * (1 + timing.drift))
+        if may_slip(self._layout, combine.block_period):
+            measured = clock.frequency, self._heads.snr_of(head), timing.turn, timing.sinr
+            start = start._replace(frequency=self._cfo.update(*measured, combine.block_period))
         if len(self._payload) != length:
             self._payload = np.empty(length, np.complex64)
         self._history.read(start, [timing.offset], timing.drift, self._payload)
@@ -229,7 +238,7 @@ class Deframer:
         form = head.header.announcement_format(self._config, self._broadcast)
         start = head.clock.moved(self._layout.announcement_start)
         length = form.ofdm_symbols * self._layout.ofdm_period
-        yield self._history.needed_for(start, length)
+        yield self._wait_for(start, length, in_head=True)
         symbols = self._history.symbols(start, [0], length)
         data = self._broadcast.decode(self._broadcast.demodulate(symbols, head.gains), form)
         try:

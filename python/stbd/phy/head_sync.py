@@ -111,6 +111,15 @@ class HeadSync:
         head = head and self._read(head.clock, reference)
         return head and self._adopt(head)
 
+    def forget_reference(self) -> None:
+        """Place the window of taps anew at the next sounding, which starts an epoch."""
+        self._reference = None
+
+    def snr_of(self, head: Head) -> float:
+        """Linear, without beamforming."""
+        taps, noise = self._sounding.measure(head.responses)
+        return float(np.vdot(taps, taps).real) / (len(taps) * noise + 1e-300)
+
     def _adopt(self, head: Head) -> Head:
         if self._reference is None or head.new_epoch:
             self._reference = TimingReference(head.taps)
@@ -125,7 +134,7 @@ class HeadSync:
         quiet, window = profile[self._sounding.quiet], profile[self._sounding.window]
         self._noise_share = float(quiet.sum() * len(window) / (window.sum() * len(quiet)))
         if self._placement.is_poor(self._profile, self._sounding.lead):
-            self._reference = None
+            self.forget_reference()
         return head
 
     def _scan(

@@ -23,7 +23,7 @@ class HeadShape(NamedTuple):
     preamble_periods: int
     """In each half, at least."""
     like_carriers: bool
-    """Whether the preamble lasts long enough for its tones to pass for interference."""
+    """Whether the preamble and the header repeat for long enough to pass for carriers or DC."""
     threshold: float
     """Of the preamble's metric: about four times what noise gives."""
     sounding_repeats: int

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .cfo import may_slip, turn_within_runs
 from .combining import BlockCombiner
 from .config import LinkConfig
 from .fitting import fit_timing
@@ -27,6 +28,8 @@ class Timing(NamedTuple):
     sinr: float = 0.0
     locked: bool = False
     """Whether pilots that passed through a modulo matched, as they do at no other timing."""
+    turn: float = 0.0
+    """The pilots' `turn_within_runs`, where a cycle slip is possible."""
 
 
 class PayloadSync:
@@ -82,9 +85,13 @@ class PayloadSync:
             if max(abs(shift), abs(shift + tilt * end)) < _SETTLED:
                 break
         if combine.folds:
-            _, fit, locked = unfolded or self._folded_pilots.unfold(heard)
-            return Timing(offset, drift, fit.sinr, locked)
-        return Timing(offset, drift, self._pilots.fit(heard).sinr)
+            known, fit, locked = unfolded or self._folded_pilots.unfold(heard)
+        else:
+            fit, locked = self._pilots.fit(heard), False
+        slips = may_slip(self._layout, combine.block_period)
+        return Timing(
+            offset, drift, fit.sinr, locked, turn_within_runs(heard, known) if slips else 0
+        )
 
     def _search(self, clock: Clock, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""

@@ -201,7 +201,8 @@ def design(
         earlier_windows: `windows` of a design for much the same channel. A method that searches
             for windows starts there, which is quicker, and keeps them unless others are better.
         keep_windows: Take `earlier_windows` without a search, which is most of a design's time.
-        follow_channel: Put `ebd`'s windows where the channel is. The paper centres them.
+        follow_channel: Put the windows of `ebd`, and of regularised `trbd`, where the channel is.
+            The paper centres them.
         least_share: Each user gets at least this fraction of an equal share of the energy.
         modulo: For `stthp`, the period on each axis, for symbols of unit power: one number, or one
             for each user. `modulo_for` gives a constellation's. The default is 16-QAM's, which
@@ -262,10 +263,11 @@ def _feasible_system(
     noise: np.ndarray | float = 0.0,
     regularise: bool = False,
 ) -> System:
-    users, _, taps_len = taps.shape
+    users, antennas, taps_len = taps.shape
+    sizes = users, antennas, taps_len, block_len, redundancy
     shortfall = None
     try:
-        check_feasible(method, *taps.shape, block_len, redundancy, regularise=regularise)
+        check_feasible(method, *sizes, regularise=regularise)
     except TooFewDimensions as error:
         if taps.all():
             raise

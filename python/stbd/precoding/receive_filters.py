@@ -39,7 +39,7 @@ def jpbd_filters(system: System, loading: np.ndarray) -> np.ndarray:
 
 
 def loss_db(filters: np.ndarray, ideal: np.ndarray) -> float:
-    """About how much mean SINR `filters` lose against the `ideal` ones. Their lengths may differ."""
+    """About how much mean SINR `filters` lose against the `ideal` ones. Lengths may differ."""
     shorter, longer = sorted((filters, ideal), key=np.size)
     middle = longer[:, (longer.shape[1] - shorter.shape[1]) // 2 :][:, : shorter.shape[1]]
     return 2 * _LOSS_DB_PER_ERROR * (1 - np.vdot(shorter, middle).real / len(ideal))

@@ -27,6 +27,7 @@ class Setting:
     method: str
     block_len: int
     redundancy: int
+    regularised: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ def make_design(taps: np.ndarray, setting: Setting, snr_db: float, power: str) -
     length = taps.shape[-1]
     period = setting.block_len + redundancy_for(setting.method, length, setting.redundancy)
     energy = (period + length - 2) * 10 ** (snr_db / 10)
-    sizes = (setting.block_len, setting.redundancy)
-    return interruptibly(lambda: design(taps, setting.method, *sizes, energy, 1.0, power))
+    given = taps, setting.method, setting.block_len, setting.redundancy, energy, 1.0, power
+    return interruptibly(lambda: design(*given, regularise=setting.regularised))
 
 
 def assess(made: Design) -> Outcome:
@@ -62,7 +63,7 @@ def assess(made: Design) -> Outcome:
     sinr = made.one_gain_sinr
     bits = np.log2(1 + sinr) if made.modulo is None else modulo_rate(sinr, made.modulo)
     return Outcome(
-        Setting(made.method, made.block_len, made.redundancy),
+        Setting(made.method, made.block_len, made.redundancy, made.regularised),
         made.block_period,
         powers / powers.sum(),
         made.sinr,

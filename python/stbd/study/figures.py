@@ -221,6 +221,24 @@ def dirty_paper(figure: Figure, results: Results) -> None:
     by_users.locator_params(axis="x", integer=True)
 
 
+def regularised(figure: Figure, results: Results) -> None:
+    """Mean SINR with equal powers at 25 dB for each sample. Designs see the taps as a link sounds
+    them, in a longer window and with noise. An exact design's curve ends where it is infeasible."""
+    panels = zip(figure.subplots(1, 2), [("jpbd", "stmmse"), ("trbd", "ebd")], strict=True)
+    for axes, schemes in panels:
+        for scheme in schemes:
+            sweep = results.select("regularised", scheme=scheme)
+            if exact := [series for series in sweep if "sinr_db" in series.samples]:
+                _across(axes, exact, "users", "sinr_db", **style.line(exact[0].point))
+            if sweep and "sinr_regularised_db" in sweep[0].samples:
+                line = _variant(sweep[0], "regularised") | {"marker": "+", "ms": 9, "zorder": 3}
+                _across(axes, sweep, "users", "sinr_regularised_db", **line)
+        title = style.size(results.select("regularised")[0].point, without="users")
+        axes.set(xlabel="Users $K$", ylabel="SINR (dB)", title=title)
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], -10))
+        axes.locator_params(axis="x", integer=True)
+
+
 FIGURES: dict[str, tuple[str, Callable[[Figure, Results], None]]] = {
     "region": ("Rate regions", region),
     "sum-rate": ("Sum rate and multiplexing gain", sum_rate),
@@ -232,4 +250,5 @@ FIGURES: dict[str, tuple[str, Callable[[Figure, Results], None]]] = {
     "block-len": ("Block length", block_len),
     "papr": ("Peak-to-average power", papr),
     "dirty-paper": ("Share of the dirty-paper capacity", dirty_paper),
+    "regularised": ("Exact and regularised nulls", regularised),
 }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput
+from ..phy.config import taps_for
 from ..precoding import BUILT_IN, METHODS
 from .points import Point, distinct
 from .settings import ANTENNAS, EXPERIMENTS, Settings
@@ -61,7 +62,7 @@ class _Planner:
         sizes = (self._antennas, self._few_users, self._taps_len, self._block_len, redundancy)
         point = replace(Point(experiment, scheme, *sizes, trials=self._settings.trials), **fields)
         # TR and TRBD ignore the redundancy asked for, so record the one that they use.
-        return replace(point, redundancy=self._taps_len) if scheme in ("tr", "trbd") else point
+        return replace(point, redundancy=point.taps_len) if scheme in ("tr", "trbd") else point
 
     def _with_bits(self, point: Point) -> Point:
         return replace(point, bits=math.ceil(self._settings.bits / point.trials))
@@ -173,3 +174,16 @@ class _Planner:
             x = sweep if users == crowd else (WORKING_SNR_DB,)
             for scheme in "stmmse", "stthp":
                 yield self._point("dirty-paper", scheme, users=users, x=x, **fields)
+
+    def regularised(self) -> Iterator[Point]:
+        """On sounded taps, as a link has them, from one user to as many as there are antennas."""
+        settings, antennas = self._settings, self._antennas
+        fields = {
+            "block_len": settings.block_len or 64,
+            "taps_len": taps_for(self._taps_len, sps=2),
+            "trials": min(settings.trials, 2 if settings.quick else 20),
+        }
+        step = math.ceil(antennas / (2 if settings.quick else 8))
+        for users in sorted({*range(1, antennas, step), antennas}):
+            for scheme in *PAPER_METHODS[1:], "stmmse":
+                yield self._point("regularised", scheme, users=users, **fields)

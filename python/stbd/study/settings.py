@@ -18,6 +18,7 @@ EXPERIMENTS = (
     "block-len",
     "papr",
     "dirty-paper",
+    "regularised",
 )
 
 

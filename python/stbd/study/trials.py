@@ -8,6 +8,8 @@ import numpy as np
 
 from ..channels.fading import complex_normal
 from ..errors import BadInput, MethodFailed
+from ..phy.config import PULSE_TAPS_BEFORE
+from ..phy.layout import HEADS
 from ..precoding import (
     DENSE_MODULO,
     Design,
@@ -20,11 +22,12 @@ from ..precoding import (
     singular_values,
     tracking,
 )
+from ..precoding.feasibility import TooFewDimensions
 from ..precoding.methods.windows import choose_windows
 from ..precoding.system import System
 from . import baselines, waveforms
 from .error_rates import count_ber, formula_ber, uniform_rate
-from .plan import BASELINES, OFDM
+from .plan import BASELINES, OFDM, WORKING_SNR_DB
 from .points import Point
 from .statistics import decibels
 
@@ -32,6 +35,7 @@ Row = dict[str, Any]
 
 QAM_ORDERS = (4, 16, 64, 256)
 _MAX_BITS_PER_SYMBOL = 16
+_COLLAPSED_DB = -200.0  # the SINR at the weakest mode that a design accepts
 _RATES = {"sum_rate": "sum-rate", "sum_rate_equal": "equal"}
 
 
@@ -212,6 +216,29 @@ def _probed_stmmse_sinr(point: Point, taps: np.ndarray, energy: float) -> np.nda
     return tracking.for_windows(system, windows, True, ("sum-rate", 0.0)).one_gain_sinr
 
 
+def regularised(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
+    """Designs see the taps as a link's sounding gives them, and are scored on the true ones."""
+    spare, snr = point.taps_len - taps.shape[2], float(_linear(WORKING_SNR_DB))
+    taps = np.pad(taps, ((0, 0), (0, 0), (PULSE_TAPS_BEFORE, spare - PULSE_TAPS_BEFORE)))
+    variance = 1 / (snr * HEADS["short"].sounding_repeats * point.taps_len)
+    sounded = taps + np.sqrt(variance) * complex_normal(rng, taps.shape)
+
+    def sinr_db(regularise: bool) -> float:
+        more = {"csi_error": variance, "follow_channel": True, "regularise": regularise}
+        made = _design(point, sounded, snr * point.block_period, "equal", **more)
+        gains = Gains.of(waveforms.effective_channel(made, taps))
+        return float(np.mean(decibels(gains.one_gain_sinr(made.powers, 1.0))))
+
+    row = {"sinr_regularised_db": sinr_db(True)} if method_named(point.scheme).regularised else {}
+    try:
+        row["sinr_db"] = sinr_db(False)
+    except TooFewDimensions:
+        pass
+    except BadInput:  # The sizes are feasible, but a user's weakest mode is lost in rounding.
+        row["sinr_db"] = _COLLAPSED_DB
+    return row
+
+
 def papr(point: Point, taps: np.ndarray, rng: np.random.Generator) -> Row:
     energy = _linear(point.energy_db)
     symbols = waveforms.random_blocks(point.users, point.block_len, rng)
@@ -239,5 +266,6 @@ TRIALS: dict[str, Callable[[Point, np.ndarray, np.random.Generator], Row]] = {
         block_len,
         papr,
         dirty_paper,
+        regularised,
     )
 }

@@ -115,7 +115,7 @@ class feedback_sink(_SocketBlock):
         self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
         self._lock = threading.Lock()
         settings = asdict(config.on_air)
-        del settings["waveform"]  # A receiver takes either.
+        del settings["waveform"]  # A receiver takes any.
         open_end = partial(ReportSender, address, settings, secret)
         super().__init__(open_end, handlers={"reports": self._on_report})
 

@@ -17,7 +17,9 @@ def beam(system: System, user: int, space: NullSpace) -> Beam:
 
 
 def regularised(system: System) -> Solution:
-    windows = [system.centred_window] * system.users
+    """At the channel's peaks, all users' blocks leave together and meet the same nulls."""
+    centred = [system.centred_window] * system.users
+    windows = system.peak_windows if system.follows_channel else centred
     return for_sample_drop(system, windows, lambda _, values: np.ones(len(values)))
 
 

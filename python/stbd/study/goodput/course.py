@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count, repeat
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
     users, planner = _Users(scene, config, draw), Planner(config, scene.prediction)
     lag = report_lag(config, scene.feedback_delay) if scene.doppler else 1
     design, sinr_db = None, []
+    latest: dict[tuple[int, ...], Served] = {}  # for each group, where users take turns
     for frame in count():
         planner.timeline.note(frame, frame * users.period)
         if frame <= lag:
@@ -75,8 +76,10 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
             sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
         served = Served(plan, sinr_db if plan.users else [])
         yield served
+        if frame > lag + _FRAMES_TO_SETTLE // 2:
+            latest[tuple(plan.users)] = served
         if not scene.doppler and frame >= lag + _FRAMES_TO_SETTLE:
-            yield from repeat(served)
+            yield from cycle(latest.values())
         planner.look_ahead()
 
 
@@ -112,18 +115,20 @@ class _Users:
     ) -> list[float]:
         """Send probes through the precoder, which was made for the taps `designed`."""
         config = self._config
-        sent = design.precoder(self._probes)
+        probes = self._probes[list(plan.users)]
+        sent = design.precoder(probes)
         sent = np.hstack([np.zeros((config.antennas, config.taps - 1), np.complex64), sent])
         gains = [self._gains(frame, instant) for instant in self._instants]
-        announcement = announcement_of(plan, [Mcs(1, 1)] * config.users)
+        announcement = announcement_of(plan, [Mcs(1, 1)] * len(probes))
         sinr_db = []
-        for user, (window, meant) in enumerate(zip(self._windows, self._probes, strict=True)):
+        for place, (user, meant) in enumerate(zip(plan.users, probes, strict=True)):
+            window = self._windows[user]
             combine = self._combiners[user](config, plan.method, announcement)
             if isinstance(design, TrackedDesign) and isinstance(form := design.form, Successive):
-                ideal = combine(dsp.mimo_fir(sent, form.taps[[user]])[0]) / form.gains[user]
-                meant = ideal - fold(ideal - meant, form.modulo[user])
+                ideal = combine(dsp.mimo_fir(sent, form.taps[[place]])[0]) / form.gains[place]
+                meant = ideal - fold(ideal - meant, form.modulo[place])
             taps, leaks = zip(
-                *(window.meet(each[user], designed[user]) for each in gains), strict=True
+                *(window.meet(each[user], designed[place]) for each in gains), strict=True
             )
             heard = combine(dsp.mimo_fir(sent, np.array(taps)).ravel()).reshape(len(taps), -1)
             fitted = heard @ meant.conj() / np.vdot(meant, meant).real

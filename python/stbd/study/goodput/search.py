@@ -145,12 +145,12 @@ class _Search:
         return int(min(ranges["frame_len"], key=lambda size: abs(size - longest)))
 
     def _ranges(self, method: str) -> dict[str, Sequence[Any]]:
-        taps = self._base.taps
+        taps, dense = self._base.taps, self._is_dense(method)
         longest = _LONGEST_DENSE_BLOCK["moving" if self._moves else "still"]
         redundancies = (1, (taps + 3) // 4, (taps + 1) // 2, taps, 2 * taps)
         ranges: dict[str, Sequence[Any]] = {
             "frame_len": sorted({self._base.frame_len, *_FRAME_LENS}),
-            "block_len": [size for size in _BLOCK_LENS if size <= longest or not _is_dense(method)],
+            "block_len": [size for size in _BLOCK_LENS if size <= longest or not dense],
             "redundancy": sorted({redundancy_for(method, taps, each) for each in redundancies}),
             "head": self._heads,
         }
@@ -207,14 +207,21 @@ class _Search:
         users, taps = self._base.users, self._base.taps
         return users * (sent_len + taps) * (users * taps) ** 2
 
+    def _is_dense(self, method: str) -> bool:
+        """Whether its design holds matrices as large as a block, and not just a band."""
+        if METHODS[method].joint and self._base.wave.regularised:
+            return False
+        return METHODS[method].needs_null_space or method not in BUILT_IN
+
     def _is_affordable(self, setting: Setting) -> bool:
-        most = _MOST_WORK["dense" if _is_dense(setting["method"]) else "banded"]
+        most = _MOST_WORK["dense" if self._is_dense(setting["method"]) else "banded"]
         return self._work(setting["block_len"] + setting["redundancy"]) <= most
 
 
 def _merit(link: Prediction) -> float:
     config = link.config
-    handicap = _JOINT_HANDICAP if METHODS[config.method].joint else _HANDICAP
+    is_repeated = METHODS[config.method].joint and not config.wave.regularised
+    handicap = _JOINT_HANDICAP if is_repeated else _HANDICAP
     handicap = 1.0 if config.method == _PLAIN else handicap
     return link.mean * handicap * (config.frame_len * config.block_len) ** -_LATENCY_HANDICAP
 
@@ -234,11 +241,6 @@ def _sturdier(ranges: Ranges, link: Prediction) -> dict[str, Sequence[Any]]:
         "block_len": [size for size in ranges["block_len"] if size <= config.block_len],
         "redundancy": [size for size in ranges["redundancy"] if size >= config.redundancy],
     }
-
-
-def _is_dense(method: str) -> bool:
-    """Whether its design holds matrices as large as a block, and not just a band."""
-    return METHODS[method].needs_null_space or method not in BUILT_IN
 
 
 def _setting(link: Prediction) -> Setting:

@@ -70,7 +70,7 @@ class _User:
 
     @property
     def sinr_db(self) -> float:
-        return 10 * math.log10(self._frames / self._error)
+        return 10 * math.log10(self._frames / self._error) if self._frames else -math.inf
 
     def choose(self, promised: float, sent: float) -> Mcs:
         while self._lessons and self._lessons[0][0] + self._ack_lag <= sent:
