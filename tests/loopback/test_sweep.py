@@ -1,4 +1,4 @@
-"""Every method, at sizes and on channels other than the defaults, gives what its design promises."""
+"""Every method, at many sizes and on many channels, gives what its design promises."""
 
 import json
 import random

@@ -1,4 +1,4 @@
-"""What later versions of the frame add, and that every version stays readable. No flowgraph runs."""
+"""What later versions of the frame add, and that each stays readable. No flowgraph runs."""
 
 from dataclasses import replace
 from pathlib import Path
