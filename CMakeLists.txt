@@ -43,7 +43,7 @@ add_compile_options(-fno-math-errno) # or else each square root is a call
 include(cmake/Install.cmake)
 add_subdirectory(lib/dsp)
 add_subdirectory(lib/ldpc)
-add_subdirectory(lib/link)
+add_subdirectory(lib/modem)
 add_subdirectory(lib/precoding)
 add_subdirectory(lib/virtual_usrp)
 

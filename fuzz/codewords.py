@@ -1,4 +1,4 @@
-"""A payload's symbols, through the LDPC decoder, at any grant that an announcement may give.
+"""A payload's symbols, through the LDPC decoder, at any grant that a control message may give.
 
 The input is the grant, then the float32 values of symbols and reliabilities, which are repeated.
 """

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gnuradio.stbd.link.link_file import format_link, parse_link
+from gnuradio.stbd.io.link_file import format_link, parse_link
 from gnuradio.stbd.phy.config import LinkConfig
 
 

@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnuradio.stbd._link import Reassembly, SendWindow
+from gnuradio.stbd._modem import Reassembly, SendWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
-from gnuradio.stbd.phy.checks import CRC_BYTES, seal
+from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.mcs import PACKET_BYTES
 
 PIECE = 64
@@ -20,7 +20,7 @@ CONTENT = b"the file"
 
 def parse(data: bytes) -> None:
     bodies = [data[start : start + PIECE] for start in range(0, len(data), PIECE)]
-    frame = b"".join(seal(body.ljust(PACKET_BYTES - CRC_BYTES, b"\0")) for body in bodies)
+    frame = b"".join(append_crc(body.ljust(PACKET_BYTES - CRC_BYTES, b"\0")) for body in bodies)
     pdus, _, _ = Reassembly(0, MAX_PDU_BYTES).take(frame + data, 0)
     with tempfile.TemporaryDirectory() as folder:
         file = FileAssembler(Path(folder, "got"))

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gnuradio.stbd.cli.main import main as stbd
-from gnuradio.stbd.link.link_file import load_link
+from gnuradio.stbd.io.link_file import load_link
 from joblib import Memory
 
 ROOT = Path(__file__).resolve().parents[1]

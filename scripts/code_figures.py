@@ -1,4 +1,4 @@
-"""Measures where each step of rate control stops working, and draws docs/images/code-gap.png.
+"""Measures where each step of link adaptation stops working, and draws docs/images/code-gap.png.
 
 Run it as `.venv/bin/python scripts/code_figures.py`. It takes a few minutes.
 """
@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd.phy.checks import CRC_BYTES, seal
+from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder
 from gnuradio.stbd.phy.waveforms import WAVEFORMS, Waveform
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
@@ -24,7 +24,7 @@ NOISE = RNG.standard_normal(1 << 22, np.float32).view(np.complex64) / np.float32
 def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float, folds: bool = False) -> float:
     """The SNR at which LOSS of the packets are lost, to 0.04 dB."""
     codec = wave.codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "figures")
-    data = b"".join(seal(RNG.bytes(BODY_BYTES)) for _ in range(mcs.packets))
+    data = b"".join(append_crc(RNG.bytes(BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, SYMBOLS), np.complex64)
     codec.encode(data, sent)
     starts = RNG.integers(len(NOISE) - SYMBOLS, size=min(PACKETS // mcs.packets, 1000))

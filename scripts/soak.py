@@ -15,7 +15,7 @@ import pmt
 from gnuradio import stbd
 from gnuradio.stbd.blocks.messages import pdu
 from gnuradio.stbd.channels import open_channel
-from gnuradio.stbd.link.loopback import Conditions, Loopback
+from gnuradio.stbd.sim.loopback import Conditions, Loopback
 
 METHODS = ["jpbd", "jpbd", "stmmse", "stthp", "stzf", "trbd", "ebd"]
 STALL_SECONDS = 120

@@ -6,7 +6,7 @@
 #include <array>
 #include <vector>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 using dsp::cfloat;
@@ -92,4 +92,4 @@ private:
     std::vector<std::uint8_t> periods_; // empty unless the code is punctured
 };
 
-} // namespace stbd::link
+} // namespace stbd::modem

@@ -65,7 +65,7 @@ struct GainFit {
 GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count);
 
 // From 0 to 1: the share of `heard`'s energy that a multiple of `known` explains.
-double likeness(const cfloat* heard, const cfloat* known, std::size_t count);
+double squared_correlation(const cfloat* heard, const cfloat* known, std::size_t count);
 
 // Brings the `segments` of data that lie between runs of pilots to unit gain, given each run's. The
 // phase is interpolated, so it may turn by up to ±π from one run to the next.

@@ -9,7 +9,7 @@
 
 struct fftwf_plan_s;
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 using dsp::cfloat;
@@ -95,4 +95,4 @@ struct Detection {
 std::optional<Detection> detect_preamble(const cfloat* symbols, std::size_t starts,
                                          std::size_t half, double threshold);
 
-} // namespace stbd::link
+} // namespace stbd::modem

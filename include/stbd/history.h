@@ -3,7 +3,7 @@
 
 #include "stbd/spurs.h"
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // out = in - image * conj(in), which undoes IQ imbalance. `out` may be `in`.
@@ -54,4 +54,4 @@ private:
     std::int64_t start_ = 0, oldest_ = 0, clean_end_ = 0;
 };
 
-} // namespace stbd::link
+} // namespace stbd::modem

@@ -72,7 +72,7 @@ public:
 };
 
 // Gray-coded BPSK or square QAM, of unit mean energy. One that `folds` is shrunk to tile the plane
-// with the period link::kModulo, and its symbols must arrive folded.
+// with the period modem::kModulo, and its symbols must arrive folded.
 struct Constellation {
     Constellation(int bits_per_symbol, bool folds);
 

@@ -5,7 +5,7 @@
 #include <complex>
 #include <cstddef>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // A frame's period on each axis, the root of 6: symbols that fill it evenly have unit power.
@@ -43,4 +43,4 @@ Lock refine_lock(const std::complex<float>* heard, const std::complex<float>* kn
 std::complex<float> search_scale(const std::complex<float>* heard, const std::complex<float>* known,
                                  std::size_t count, int reach);
 
-} // namespace stbd::link
+} // namespace stbd::modem

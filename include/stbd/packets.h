@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 constexpr std::size_t kPacketBytes = 256;
@@ -87,4 +87,4 @@ private:
     std::optional<std::string> partial_;
 };
 
-} // namespace stbd::link
+} // namespace stbd::modem

@@ -3,7 +3,7 @@
 
 #include "stbd/coding.h"
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // Each symbol's distance from its nearest point, faded to zero at the decision boundaries, and
@@ -20,4 +20,4 @@ double decision_errors(const Qam& qam, const cfloat* symbols, const float* weigh
 double phase_changes(const cfloat* received, const cfloat* errors, std::size_t count, double slope,
                      cfloat* changes);
 
-} // namespace stbd::link
+} // namespace stbd::modem

@@ -13,7 +13,7 @@
 #include <optional>
 #include <vector>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // Times are in frames, and need not be whole or evenly spaced.
@@ -80,4 +80,4 @@ private:
     int count_ = 0; // since the last new channel
 };
 
-} // namespace stbd::link
+} // namespace stbd::modem

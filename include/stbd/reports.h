@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 constexpr std::size_t kPackedTapBytes = 4;
@@ -18,4 +18,4 @@ struct PackedTaps {
 PackedTaps pack_taps(const std::complex<double>* taps, std::size_t count);
 void unpack_taps(std::string_view data, double peak, std::complex<double>* out);
 
-} // namespace stbd::link
+} // namespace stbd::modem

@@ -5,7 +5,7 @@
 
 #include <array>
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // Removes all that lies within about two cycles a piece of DC, as a polynomial in time. Each order
@@ -72,4 +72,4 @@ private:
     bool relearns_ = false;
 };
 
-} // namespace stbd::link
+} // namespace stbd::modem

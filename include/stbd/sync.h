@@ -3,7 +3,7 @@
 
 #include "stbd/history.h"
 
-namespace stbd::link
+namespace stbd::modem
 {
 
 // Reads a head's sounding and what follows it, and gives each antenna's impulse response.
@@ -21,8 +21,9 @@ public:
     std::size_t length() const { return correlate_.size(); }
 
     struct Reading {
-        double shift;    // by which the clock was moved
-        double likeness; // the share of the taps' energy that a multiple of the reference explains
+        double shift;               // by which the clock was moved
+        double squared_correlation; // the share of the taps' energy that a multiple of the
+                                    // reference explains
     };
     // Fills `symbols` (count), `responses` (length) and `taps` (antennas by taps). Given
     // `reference` taps and a history with a pulse, it reads at the nearby timing that matches them
@@ -46,4 +47,4 @@ struct TimingLine {
 TimingLine fit_timing(const cfloat* heard, const cfloat* slopes, const cfloat* known,
                       std::size_t length, const std::vector<double>& times);
 
-} // namespace stbd::link
+} // namespace stbd::modem

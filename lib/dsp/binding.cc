@@ -130,10 +130,10 @@ auto fit_gains(const AnySamples& heard, const AnySamples& known)
     return result;
 }
 
-double likeness(const AnySamples& heard, const AnySamples& known)
+double squared_correlation(const AnySamples& heard, const AnySamples& known)
 {
     require(items(heard) == items(known), "the rows do not match");
-    return dsp::likeness(heard.data(), known.data(), items(known));
+    return dsp::squared_correlation(heard.data(), known.data(), items(known));
 }
 
 void equalise(const Samples& payload, const std::vector<std::complex<double>>& gains,
@@ -168,7 +168,7 @@ PYBIND11_MODULE(_dsp, module)
     module.def("add_convolution", &add_convolution, "samples"_a, "filter"_a, out);
     module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);
     module.def("fit_gains", &fit_gains, "heard"_a, "known"_a);
-    module.def("likeness", &likeness, "heard"_a, "known"_a);
+    module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
     module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 
     module.def("instruction_sets", &instruction_sets);

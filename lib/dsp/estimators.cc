@@ -51,7 +51,7 @@ GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count)
     return {gain, residual};
 }
 
-double likeness(const cfloat* heard, const cfloat* known, std::size_t count)
+double squared_correlation(const cfloat* heard, const cfloat* known, std::size_t count)
 {
     const double energy = inner(heard, heard, count).real();
     return 1 - (fit_gain(heard, known, count).residual + kTiny) / (energy + kTiny);

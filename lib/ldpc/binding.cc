@@ -1,5 +1,5 @@
 // Python's view of stbd/ldpc.h.
-#include "../link/codec_binding.h"
+#include "../modem/codec_binding.h"
 #include "stbd/ldpc.h"
 
 using namespace stbd::binding;

@@ -2,7 +2,7 @@
 //
 // As in NR, a codeword's first bits take the symbols' strongest places. Its symbols then hop
 // through the frame by the golden section, so every codeword meets each slot and each moment alike.
-#include "../link/scratch.h"
+#include "../modem/scratch.h"
 #include "stbd/ldpc.h"
 
 #include <zlib.h>
@@ -21,7 +21,7 @@ namespace
 {
 
 using Byte = std::uint8_t;
-using link::room_in;
+using modem::room_in;
 
 constexpr std::size_t kCrcBytes = kPacketBytes - kBodyBytes;
 constexpr std::size_t kMostPackets = 4; // in a codeword

@@ -105,7 +105,7 @@ Constellation::Constellation(int bits_per_symbol, bool folds)
 {
     if (bits_per_symbol < 1 || bits_per_symbol > kMostBits || bits_per_symbol % axes != 0)
         throw std::invalid_argument("bits per symbol must be 1, or even up to 12");
-    spacing = folds ? link::folded_spacing(depth)
+    spacing = folds ? modem::folded_spacing(depth)
                     : static_cast<float>(
                           std::sqrt(3.0 / static_cast<double>(axes * ((1U << 2 * depth) - 1))));
 }

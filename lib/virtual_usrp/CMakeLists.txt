@@ -12,4 +12,4 @@ target_include_directories(stbd_virtual_usrp PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
 target_link_libraries(stbd_virtual_usrp PRIVATE hwy::hwy ${UHD_LIBRARY})
 
 # UHD loads every file in a module folder, so this one holds nothing else.
-stbd_place_module(stbd_virtual_usrp link/uhd_modules)
+stbd_place_module(stbd_virtual_usrp sim/uhd_modules)

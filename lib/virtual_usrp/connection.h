@@ -1,4 +1,4 @@
-// One connection to the process that simulates the air. python/stbd/link/virtual/protocol.py is
+// One connection to the process that simulates the air. python/stbd/sim/virtual/protocol.py is
 // the other end, and describes the messages.
 #pragma once
 

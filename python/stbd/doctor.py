@@ -274,7 +274,7 @@ def _uhd() -> Finding:
         return Finding("UHD", "warning", detail, "sudo apt install --reinstall gnuradio")
     try:
         _probe(
-            "from gnuradio.stbd.link.virtual import module; module.module_environment()\n"
+            "from gnuradio.stbd.sim.virtual import module; module.module_environment()\n"
             "import ctypes; ctypes.CDLL(str(next(module.MODULE_FOLDER.glob('*.so')))); result = 0"
         )
     except _ProbeFailed as error:

@@ -8,8 +8,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, stbd
-from gnuradio.stbd.blocks.base import Block
 from gnuradio.stbd.blocks.messages import pack, pdu, pdu_bytes, unpack
+from gnuradio.stbd.blocks.runtime.base import Block
 from gnuradio.stbd.channels import draw_taps
 from support import wait_until
 

@@ -2,8 +2,8 @@
 
 import pytest
 from gnuradio import stbd
+from gnuradio.stbd.blocks.gui.status import Status
 from gnuradio.stbd.blocks.messages import pdu
-from gnuradio.stbd.blocks.status import Status
 from gnuradio.stbd.mac.files import file_pdus
 
 LINK = stbd.LinkConfig()

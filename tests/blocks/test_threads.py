@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from gnuradio import blocks, gr, stbd
-from gnuradio.stbd.blocks.base import Block
+from gnuradio.stbd.blocks.runtime.base import Block
 from support import wait_until
 
 

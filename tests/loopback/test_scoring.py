@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd.channels import open_channel
-from gnuradio.stbd.link.loopback import Conditions, Loopback
+from gnuradio.stbd.sim.loopback import Conditions, Loopback
 
 
 @pytest.mark.parametrize("delay, frame_len", [(0, 4096), (0.004, 12288), (0.1, 4096)])

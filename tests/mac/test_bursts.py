@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.mac.csi import ReportedCsi
+from gnuradio.stbd.mac.link_adaptation import LinkAdaptation
 from gnuradio.stbd.mac.noise_floor import NoiseFloor
-from gnuradio.stbd.mac.rate_control import RateControl
 from gnuradio.stbd.mac.reports import ChannelReport
 
 CONFIG = LinkConfig()
@@ -18,7 +18,7 @@ def packets_at(sinr_db):
 
 def delivered(sinrs_db):
     """The packets that each frame delivers, when acknowledgements take LAG frames."""
-    control, packets = RateControl(CONFIG, 0.0), []
+    control, packets = LinkAdaptation(CONFIG, 0.0), []
     for frame, sinr_db in enumerate(sinrs_db):
         if frame >= LAG:
             control.learn(PREDICTED_DB, sinrs_db[frame - LAG], loss=not packets[frame - LAG])
@@ -41,7 +41,7 @@ def test_a_fall_that_lasts_is_followed_even_after_bursts():
 
 
 def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
-    control = RateControl(CONFIG, 0.0)
+    control = LinkAdaptation(CONFIG, 0.0)
     control.learn(12, 24, 0)
     assert control.choose(12).packets == packets_at(24)
     assert control.choose(22.5).packets == packets_at(24)
@@ -49,7 +49,7 @@ def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
 
 def floors(noise_powers, signal_powers=1):
     floor, result = NoiseFloor(), []
-    for powers in np.broadcast(noise_powers, signal_powers):
+    for powers in np.control_channel(noise_powers, signal_powers):
         floor.add(*powers)
         result.append(floor.power)
     return np.array(result)

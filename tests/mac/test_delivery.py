@@ -5,12 +5,12 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput
-from gnuradio.stbd._link import Reassembly
+from gnuradio.stbd._modem import Reassembly
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from gnuradio.stbd.mac.arq import ArqSender
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
 from gnuradio.stbd.mac.reports import Acknowledgement
-from gnuradio.stbd.mac.sender import Sender
-from gnuradio.stbd.phy.checks import seal
+from gnuradio.stbd.phy.crc import append_crc
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,7 +42,7 @@ def carry(
 
 
 def queued(pdus, **options):
-    sender = Sender(**options)
+    sender = ArqSender(**options)
     for pdu in pdus:
         sender.add_pdu(pdu)
     return sender
@@ -79,7 +79,7 @@ def test_room_in_a_frame_carries_what_is_unacknowledged_and_is_not_counted():
 
 def test_packets_of_version_1():
     body = b"\0\0\3\2hi".ljust(252, b"\0")
-    assert queued([b"hi"], repeats=False).take(2, 0, 0) == seal(body) + seal(bytes(252))
+    assert queued([b"hi"], repeats=False).take(2, 0, 0) == append_crc(body) + append_crc(bytes(252))
 
 
 def test_packet_numbers_wrap():
@@ -111,7 +111,7 @@ def sent(tmp_path):
 
 
 def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
-    sender, file = Sender(), FileAssembler(tmp_path / "got")
+    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
     sender.add_file(sent)
     assert list(carry(sender, frames=range(20)))
     assert any(file.take(pdu) for pdu in carry(sender, receiver=2, frames=range(20, 500)))

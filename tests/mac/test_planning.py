@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
-from gnuradio.stbd._link import Predictor
+from gnuradio.stbd._modem import Predictor
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.scheduling import FairScheduler
 from gnuradio.stbd.mac.timeline import Timeline
-from gnuradio.stbd.phy.fitting import likeness
+from gnuradio.stbd.phy.fitting import squared_correlation
 
 CONFIG = LinkConfig(taps=9, block_len=30, sps=1)
 TAP_NOISE = 1e-5
@@ -102,7 +102,7 @@ def test_a_new_channel_is_taken_up_at_once():
     for frame in range(60):
         taps = channels[frame // 40]
         predictor.add(frame, taps + noise(rng, 4, 9) * TAP_NOISE**0.5, TAP_NOISE)
-        assert likeness(predictor.predict(frame + 1)[0], taps) > 0.999
+        assert squared_correlation(predictor.predict(frame + 1)[0], taps) > 0.999
 
 
 def moving_plans(config, frames=120):
@@ -246,6 +246,6 @@ def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_sa
     for frame in range(10):
         planner.plan(0, frame, [])
         if frame > 6:
-            follows_new.append(likeness(planner.csi[0].taps, new) > 0.99)
+            follows_new.append(squared_correlation(planner.csi[0].taps, new) > 0.99)
         planner.take(report(0, frame, new if frame >= 6 else old)._replace(epoch=frame // 6))
     assert follows_new == [not is_same_channel] * 2 + [True]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import fec
-from gnuradio.stbd import BadInput, _dsp, _link
+from gnuradio.stbd import BadInput, _dsp, _modem
 from gnuradio.stbd.phy.coding import convolutional_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
@@ -47,7 +47,7 @@ def test_the_decoder_makes_no_more_errors_than_gnu_radios(byte_count):
     bits = rng.integers(0, 2, 8 * byte_count, np.uint8)
     coded = 2.0 * convolve(bits) - 1
     soft = np.rint(48 * (coded + 0.75 * rng.standard_normal(len(coded)))).clip(-127, 127)
-    ours = np.unpackbits(np.frombuffer(_link.viterbi(soft), np.uint8))
+    ours = np.unpackbits(np.frombuffer(_modem.viterbi(soft), np.uint8))
 
     theirs, biased = np.empty_like(bits), (soft + 128).astype(np.uint8)
     decoder = fec.cc_decoder.make(len(bits), 7, 2, POLYNOMIALS, 0, 0, fec.CC_TERMINATED, False)
@@ -120,7 +120,7 @@ def test_clean_signs_are_read_at_once_and_any_damage_is_still_corrected(damage):
         elif damage != "none":  # With both of a step's bits, the fault shows only later.
             step = 93 if damage == "flipped tail" else step
             soft[2 * step : 2 * step + 2] *= -0.5
-        assert _link.viterbi(soft) == np.packbits(bits).tobytes()
+        assert _modem.viterbi(soft) == np.packbits(bits).tobytes()
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -129,7 +129,7 @@ def test_decision_errors_fade_towards_the_boundaries(count, period):
     rng, spacing = np.random.default_rng(0), 10**-0.5
     points, errors = rng.choice([-3, -1, 1, 3], 2 * count), rng.uniform(-0.99, 0.99, 2 * count)
     weights, out = rng.uniform(0.5, 2, period), np.empty(count, np.complex64)
-    slope = _link.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
+    slope = _modem.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
     fades = np.where(abs(points + errors) < 3, errors**2, 0)
     expected = (spacing * errors * (1 - fades)).view(complex) * np.resize(weights, count)
     np.testing.assert_allclose(out, expected, atol=1e-5)

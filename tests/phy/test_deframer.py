@@ -5,7 +5,7 @@ import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
-from gnuradio.stbd.mac.transmission import Transmission
+from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
@@ -23,12 +23,12 @@ class Air:
     def __init__(self, config):
         taps = draw_taps("paper", config.users, config.antennas, np.random.default_rng(1))
         plan, design = Planner(config, csi=taps, snr=SNR).plan(0, 0, [])
-        transmission, builder = Transmission(config, session=0), FrameBuilder(config)
+        mac, builder = MacTx(config, session=0), FrameBuilder(config)
         frames, self.sent = [], []
         for _ in range(FRAMES):
-            header, announcement, _, symbols = transmission.next_frame(plan)
+            header, control, _, symbols = mac.next_frame(plan)
             design.precoder(symbols, builder.payload(header))
-            frames.append(builder.built(header, announcement).copy())
+            frames.append(builder.built(header, control).copy())
             self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
         antennas = np.hstack(frames)
         spaced = np.kron(taps[0], np.eye(config.sps)[0])
@@ -45,7 +45,7 @@ class Air:
         good = []
         for event in events:
             if isinstance(event, PayloadEvent):
-                bits = event.announcement.bits_for(0)
+                bits = event.control.bits_for(0)
                 data, _ = Equaliser(self.config.layout, 0)(event.symbols, event.combine, bits)
                 error = np.mean(abs(data - self.sent[event.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
@@ -143,7 +143,7 @@ def test_carriers_that_beat_or_are_modulated_leave_17_db(air, name):
 @pytest.mark.parametrize("strength, counted", [(0.7, 1), (3, 0)])
 def test_an_announcement_that_a_strong_burst_took_is_not_reported(air, strength, counted):
     samples, deframer = air.noisy(), Deframer(CONFIG, 0)
-    first = 2 * air.frame_len + CONFIG.sps * CONFIG.layout.announcement_start + 60
+    first = 2 * air.frame_len + CONFIG.sps * CONFIG.layout.control_start + 60
     samples[first : first + 1000] = strength * np.std(samples) * noise(1000)
     soundings = [each for each in deframer.feed(samples) if not isinstance(each, PayloadEvent)]
     assert (deframer.missed_announcements, soundings[-1].missed_announcements) == (1, counted)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.stbd.phy.fitting import fit_gains, fit_timing, likeness, timing_errors
+from gnuradio.stbd.phy.fitting import fit_gains, fit_timing, squared_correlation, timing_errors
 
 
 def noise(*shape, seed=0):
@@ -32,8 +32,8 @@ def test_rows_that_do_not_match_are_refused():
 
 
 def test_likeness():
-    assert likeness(np.array([3j, 4]), np.array([1, 0])) == pytest.approx(9 / 25)
-    assert likeness(np.zeros(2), np.ones(2)) == 0
+    assert squared_correlation(np.array([3j, 4]), np.array([1, 0])) == pytest.approx(9 / 25)
+    assert squared_correlation(np.zeros(2), np.ones(2)) == 0
 
 
 def test_a_line_follows_the_runs_by_their_weight():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.mac.designers import designer_for
-from gnuradio.stbd.phy.checks import seal
+from gnuradio.stbd.phy.crc import append_crc
 from gnuradio.stbd.phy.folded_pilots import FoldedPilots
 from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, PACKET_BYTES
 from gnuradio.stbd.phy.quality import Quality
@@ -55,7 +55,7 @@ def test_each_rate_works_through_the_modulo_and_not_much_below_its_threshold(snr
     mcs = FOLDED_LDPC.best(snr_db, SYMBOLS)
     bits, rng = mcs.bits_per_symbol, np.random.default_rng(0)
     codec = CONFIG.wave.carrying(folds=True).codec(mcs.packets * PACKET_BYTES, SYMBOLS, bits, "x")
-    data = b"".join(seal(rng.bytes(PACKET_BYTES - 4)) for _ in range(mcs.packets))
+    data = b"".join(append_crc(rng.bytes(PACKET_BYTES - 4)) for _ in range(mcs.packets))
     sent = np.empty((1, SYMBOLS), np.complex64)
     codec.encode(data, sent)
     assert np.mean(abs(sent) ** 2) == pytest.approx(mcs.power(folds=True), rel=0.03)

@@ -58,8 +58,8 @@ def test_a_sounding_is_read_at_the_timing_of_its_reference(late):
     layout = LinkConfig().layout
     taps = np.pad(draw_taps("paper", 1, 4, np.random.default_rng(0))[0], ((0, 0), (4, 3)))
     reader, history, clock = Sounding(layout).reader(), sounded(layout, taps, late), Clock(0, 2, 0)
-    shift, likeness, _, responses, measured = reader.read(history, clock, 1j * taps)
-    assert (shift, likeness) == pytest.approx((late, 1), abs=2e-3)
+    shift, squared_correlation, _, responses, measured = reader.read(history, clock, 1j * taps)
+    assert (shift, squared_correlation) == pytest.approx((late, 1), abs=2e-3)
     np.testing.assert_allclose(measured, taps, atol=5e-3)
     assert np.array_equal(measured, responses[Sounding(layout).window])
     assert reader.read(history, clock, None)[:2] == (0, 1)

@@ -9,11 +9,11 @@ from gnuradio.stbd import BadInput, LinkConfig
 from gnuradio.stbd.channels import Channel, Impairments, draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.mac.planning import Planner
-from gnuradio.stbd.mac.reception import Reception
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
-from gnuradio.stbd.mac.transmission import Transmission
-from gnuradio.stbd.phy import images
-from gnuradio.stbd.phy.announcing import REFRESH_PERIOD
+from gnuradio.stbd.mac.rx import MacRx
+from gnuradio.stbd.mac.tx import MacTx
+from gnuradio.stbd.phy import iq_imbalance
+from gnuradio.stbd.phy.control_cache import REFRESH_PERIOD
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
@@ -29,7 +29,7 @@ SMALL = LinkConfig(antennas=2, users=1, taps=3, block_len=32, sps=1, frame_len=4
 class User:
     def __init__(self, config, user):
         self.config, self.user = config, user
-        self.deframer, self.reception = Deframer(config, user), Reception(config, user)
+        self.deframer, self.mac = Deframer(config, user), MacRx(config, user)
         self.equalise, self.sounding = Equaliser(config.layout, user), Sounding(config.layout)
         self.headers, self.data, self.pdus = {}, {}, []
         self.intact_packets = 0
@@ -38,11 +38,11 @@ class User:
         """Yields packed reports."""
         for event in self.deframer.feed(samples):
             if isinstance(event, PayloadEvent):
-                header, grant = event.header, event.announcement.grant_for(self.user)
+                header, grant = event.header, event.control.grant_for(self.user)
                 data, sinr = self.equalise(event.symbols, event.combine, grant.mcs.bits_per_symbol)
                 self.headers[header.number], self.data[header.number] = header, data.copy()
                 weights = event.combine.reliabilities
-                pdus, report = self.reception.decode(header, grant, data, weights, sinr, event.end)
+                pdus, report = self.mac.decode(header, grant, data, weights, sinr, event.end)
                 self.pdus += pdus
                 self.intact_packets += report.packets_ok
             else:
@@ -60,18 +60,18 @@ class Link:
         settings = {"noise_power": 10 ** (-snr / 10), "impairments": impairments or Impairments()}
         air = Air(Channel.from_taps(taps), sps=config.sps, **settings)
         planner, builder = Planner(config), FrameBuilder(config)
-        transmission = Transmission(config, session=0)
+        mac = MacTx(config, session=0)
         self.users = [User(users_config or config, user) for user in range(config.users)]
         self.headers, self.sent, self.heard = [], [], []
         for number in range(frames):
             self.plan, design = planner.plan(0, number, [])
             if design:
                 precode = design.precoder
-            header, announcement, _, symbols = transmission.next_frame(self.plan)
+            header, control, _, symbols = mac.next_frame(self.plan)
             payload = builder.payload(header)
             payload[:] = precode(symbols[self.plan.users]) if header.has_payload else 0
             builder.remove_images(header, self.plan.images)
-            heard = air.process(builder.built(header, announcement))
+            heard = air.process(builder.built(header, control))
             self.headers.append(header)
             self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
             self.heard.append(heard[0])
@@ -79,7 +79,7 @@ class Link:
                 for packed in user.hear(samples * (number not in lost)):
                     report = parse_report(packed, config)
                     is_channel = isinstance(report, ChannelReport)
-                    (planner.take if is_channel else transmission.acknowledge)(report)
+                    (planner.take if is_channel else mac.acknowledge)(report)
 
     def sinr_db(self, last=6):
         data = list(self.users[0].data.items())[-last:]
@@ -97,9 +97,9 @@ def still():
 def test_a_still_channel_is_sounded_and_announced_only_now_and_then(still):
     late = still.headers[-16:]
     assert 8 <= sum(header.level == BARE for header in late) <= 12
-    assert sum(header.announcement_symbols for header in late) < 20
+    assert sum(header.control_symbols for header in late) < 20
     assert list(still.users[0].headers) == list(range(1, 31))
-    assert still.users[0].reception.stats()["packets_failed"] == 0
+    assert still.users[0].mac.stats()["packets_failed"] == 0
     assert still.sinr_db() == pytest.approx(10 * np.log10(still.plan.sinr[0]), abs=0.7)
 
 
@@ -114,7 +114,7 @@ def test_a_late_listener_waits_no_more_than_a_few_frames(still, first):
 def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
     link = Link(LinkConfig(frame_len=4096), 25, lost + 12, lost=[lost])
     assert set(link.users[0].headers) >= set(range(lost + REFRESH_PERIOD, lost + 11))
-    assert all(header.announcement_symbols for header in link.headers[-6:])
+    assert all(header.control_symbols for header in link.headers[-6:])
 
 
 @pytest.mark.parametrize(("sent", "expected"), [(1, 3), (2, 3), (3, 1), (3, 2)])
@@ -123,7 +123,7 @@ def test_a_receiver_takes_the_other_waveform_and_answers_in_it(sent, expected):
     link = Link(config, 25, 12, users_config=replace(config, waveform=expected))
     assert {header.waveform for header in link.users[0].headers.values()} == {sent}
     assert len(link.users[0].headers) >= 10
-    assert link.users[0].reception.stats()["packets_failed"] < 10
+    assert link.users[0].mac.stats()["packets_failed"] < 10
     assert any(header.serial for header in link.headers) == (sent > 1)
 
 
@@ -137,7 +137,7 @@ def test_stored_frames_still_decode(name, head, frames):
     list(user.hear(samples.view(np.complex64)))
     assert user.pdus == [bytes(range(256)) * 8]
     assert len(user.headers) == frames
-    assert user.reception.stats()["packets_failed"] == 0
+    assert user.mac.stats()["packets_failed"] == 0
 
 
 @pytest.mark.parametrize("redundancy", [1, 16])
@@ -155,7 +155,7 @@ def test_stored_frames_that_fold_still_decode():
     samples = np.fromfile(SAMPLES / "frames-v2-stthp.ci8", np.int8).astype(np.float32)
     list(user.hear(samples.view(np.complex64)))
     assert user.pdus == [bytes(range(256)) * 8]
-    assert user.reception.stats()["packets_failed"] == 0
+    assert user.mac.stats()["packets_failed"] == 0
 
 
 def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
@@ -173,7 +173,7 @@ def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
         sum(user.intact_packets for user in link.users) for link in (linear, successive)
     )
     assert after > 1.2 * before
-    own_measure = successive.users[0].reception.stats()["sinr_db"]
+    own_measure = successive.users[0].mac.stats()["sinr_db"]
     assert own_measure == pytest.approx(successive.sinr_db(), abs=0.3)
 
 
@@ -182,7 +182,7 @@ def test_reports_of_version_2_still_read():
     packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
     report = parse_report(bytes.fromhex(packed), config)
     np.testing.assert_equal(report[:-1], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
-    np.testing.assert_equal(images.unpack(report.images, 2), ([1 / 64, -1j / 32], 1 / 1024))
+    np.testing.assert_equal(iq_imbalance.unpack(report.images, 2), ([1 / 64, -1j / 32], 1 / 1024))
 
 
 def test_a_long_head_reaches_users_below_the_noise():

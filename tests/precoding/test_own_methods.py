@@ -10,7 +10,7 @@ from gnuradio import stbd
 from gnuradio.stbd import BadInput, Design, LinkConfig
 from gnuradio.stbd.channels import open_channel
 from gnuradio.stbd.errors import MethodFailed
-from gnuradio.stbd.link.link_file import format_link, parse_link
+from gnuradio.stbd.io.link_file import format_link, parse_link
 from gnuradio.stbd.phy.header import Header
 from gnuradio.stbd.precoding import METHODS, methods
 

@@ -9,7 +9,7 @@ from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.designers import designer_for
 from gnuradio.stbd.phy import announced_filters
 from gnuradio.stbd.phy.combining import FilterCombiner, combiner_for
-from gnuradio.stbd.phy.header import Announcement, Grant
+from gnuradio.stbd.phy.header import ControlInfo, Grant
 from gnuradio.stbd.phy.mcs import Mcs
 from gnuradio.stbd.precoding import Gains, Precoder, channel_matrix, receive_filters
 from gnuradio.stbd.study.waveforms import effective_channel
@@ -129,7 +129,7 @@ def test_a_links_users_get_what_its_tracked_design_promises(size, block_len, red
     assert np.mean(abs(sent) ** 2) * size[0] == pytest.approx(1, rel=0.05)
     for user, heard in enumerate(through(taps, sent)):
         heard += rng.normal(0, (2 * SNR) ** -0.5, 2 * len(heard)).view(complex)
-        got = combiner_for(config, "jpbd", Announcement(0, grants, announced), user)(heard)
+        got = combiner_for(config, "jpbd", ControlInfo(0, grants, announced), user)(heard)
         sinr.append(1 / np.var(got / np.mean(got * symbols[user].conj()) - symbols[user]))
     assert mean_db(sinr) == pytest.approx(mean_db(design.one_gain_sinr), abs=0.4)
     energy = SNR * config.block_period
@@ -173,6 +173,6 @@ def test_both_ends_find_the_same_modes_whatever_their_rounding(taps):
     "announced", [b"", b"\x40\0\1\0", b"\x40\0\x09" + bytes(18), b"\1\0\0", b"\xff\xff\0"]
 )
 def test_malformed_filters_are_refused(announced):
-    announcement = Announcement(0, (Grant(0, Mcs(2, 1), 0, 0, 0),), announced)
+    control = ControlInfo(0, (Grant(0, Mcs(2, 1), 0, 0, 0),), announced)
     with pytest.raises(stbd.BadInput):
-        combiner_for(stbd.LinkConfig(), "jpbd", announcement, 0)
+        combiner_for(stbd.LinkConfig(), "jpbd", control, 0)

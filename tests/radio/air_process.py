@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 from gnuradio.stbd.channels import Air, Channel
-from gnuradio.stbd.link.virtual import MODELS, AirServer, World
+from gnuradio.stbd.sim.virtual import MODELS, AirServer, World
 
 path, antennas, options = json.loads(sys.argv[1])
 options["model"] = MODELS[options.get("model", "generic")]

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, stbd
 from gnuradio.stbd.blocks.messages import pack, unpack
-from gnuradio.stbd.link.virtual import NOMINAL_GAIN
+from gnuradio.stbd.sim.virtual import NOMINAL_GAIN
 from radio.support import Faucet
 from support import wait_until
 

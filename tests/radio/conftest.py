@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from gnuradio.stbd.link.virtual.module import MODULE_FOLDER
+from gnuradio.stbd.sim.virtual.module import MODULE_FOLDER
 from radio.lab import Lab
 
 

@@ -9,8 +9,8 @@ from contextlib import ExitStack
 
 from gnuradio.stbd import LinkConfig, save_link
 from gnuradio.stbd.channels import Air, open_channel
-from gnuradio.stbd.link.rehearsal import virtual_world
-from gnuradio.stbd.link.virtual import NOMINAL_GAIN, AirServer, module_environment
+from gnuradio.stbd.sim.rehearsal import virtual_world
+from gnuradio.stbd.sim.virtual import NOMINAL_GAIN, AirServer, module_environment
 
 STBD = (sys.executable, "-m", "gnuradio.stbd")
 

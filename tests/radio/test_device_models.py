@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd import BadInput
-from gnuradio.stbd.blocks.radio.gain import gain_within
-from gnuradio.stbd.blocks.radio.models import model_named, rates_above
+from gnuradio.stbd.radio.gain import gain_within
+from gnuradio.stbd.radio.uhd.models import model_named, rates_above
 from radio.bench import CONFIG, FRAME_LEN, Bench, Frames, assert_whole_frames
 from radio.support import running
 from support import wait_until

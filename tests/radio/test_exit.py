@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from gnuradio.stbd.link.virtual import module_environment
+from gnuradio.stbd.sim.virtual import module_environment
 
 # The C library's handlers run last one first, so this process lingers once GNU Radio's globals have
 # been destroyed. An event that the sink's thread takes then is fatal.

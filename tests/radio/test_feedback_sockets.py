@@ -10,8 +10,8 @@ import zmq
 from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu
-from gnuradio.stbd.blocks.radio import sockets
-from gnuradio.stbd.blocks.radio.keys import Key, load_key, make_keys
+from gnuradio.stbd.io import sockets
+from gnuradio.stbd.io.keys import Key, load_key, make_keys
 from radio.support import running
 from support import wait_until
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 from gnuradio.stbd import BadInput
-from gnuradio.stbd.link.link_file import format_link, load_link, parse_link, save_link
+from gnuradio.stbd.io.link_file import format_link, load_link, parse_link, save_link
 from gnuradio.stbd.phy.config import LinkConfig
 from hypothesis import given, settings
 from hypothesis import strategies as st

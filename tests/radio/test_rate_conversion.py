@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput
-from gnuradio.stbd.blocks.radio.rate_conversion import RateConverter
+from gnuradio.stbd.radio.resampler import RateConverter
 
 
 def tone(hertz, rate, count):

@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkConfig
 from gnuradio.stbd.blocks.radio.recording import replay
-from gnuradio.stbd.blocks.radio.sigmf_files import open_recording
+from gnuradio.stbd.io.sigmf_files import open_recording
 from scipy.io import wavfile
 
 RATE, LINK = 10e6, LinkConfig()

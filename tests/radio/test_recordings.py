@@ -13,7 +13,7 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
-from gnuradio.stbd.blocks.radio.sigmf_files import RecordingWriter, open_recording
+from gnuradio.stbd.io.sigmf_files import RecordingWriter, open_recording
 from radio.lab import STBD
 from radio.support import assert_one_line, finish, limit, printed_json, write_files
 from support import wait_until

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from gnuradio.stbd.link.virtual import FAULTS
+from gnuradio.stbd.sim.virtual import FAULTS
 from radio.lab import STBD, free_address
 from radio.support import (
     assert_delivered,

@@ -15,8 +15,8 @@ import termios
 import numpy as np
 import pytest
 from gnuradio.stbd import load_channel
-from gnuradio.stbd.blocks.radio.keys import make_keys
-from gnuradio.stbd.link.virtual import protocol, streams
+from gnuradio.stbd.io.keys import make_keys
+from gnuradio.stbd.sim.virtual import protocol, streams
 from radio.lab import STBD
 from radio.support import (
     assert_delivered,

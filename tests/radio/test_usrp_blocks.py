@@ -9,10 +9,10 @@ from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu_bytes
 from gnuradio.stbd.blocks.radio import burst_timer
-from gnuradio.stbd.blocks.radio.device import RadioSettings
-from gnuradio.stbd.blocks.radio.device_clock import DeviceClock
-from gnuradio.stbd.blocks.radio.upkeep import Upkeep
-from gnuradio.stbd.link.virtual import NOMINAL_GAIN
+from gnuradio.stbd.radio.device_clock import DeviceClock
+from gnuradio.stbd.radio.health import TxHealthMonitor
+from gnuradio.stbd.radio.uhd.device import RadioSettings
+from gnuradio.stbd.sim.virtual import NOMINAL_GAIN
 from radio.bench import CONFIG, FRAME_LEN, LEAD, Bench, Frames, assert_whole_frames
 from radio.support import running
 from support import wait_until
@@ -174,7 +174,7 @@ def test_slow_answers_earn_a_device_no_trust():
 
 
 def test_late_frames_raise_the_lead_only_if_the_host_could_keep_up():
-    upkeep, cautions = Upkeep(radio=None), []
+    upkeep, cautions = TxHealthMonitor(radio=None), []
     for took in [0.03] * 3 + [0.012] * 5:
         upkeep.note_late_frame(took, duration=0.02)
         cautions.append(upkeep.caution)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from gnuradio.stbd import resources
-from gnuradio.stbd.link.virtual import NOMINAL_GAIN
+from gnuradio.stbd.sim.virtual import NOMINAL_GAIN
 from grc.companion import grcc
 from radio.support import assert_delivered, finish, write_files
 from support import wait_until

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, uhd
-from gnuradio.stbd.link.virtual import NOMINAL_GAIN
+from gnuradio.stbd.sim.virtual import NOMINAL_GAIN
 from radio.support import Faucet, running
 from support import wait_until
 

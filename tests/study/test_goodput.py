@@ -9,9 +9,9 @@ import pytest
 from gnuradio.stbd import BadInput, LinkConfig
 from gnuradio.stbd.channels import Air, Impairments, open_channel
 from gnuradio.stbd.cli.main import main
-from gnuradio.stbd.link.link_file import load_link
+from gnuradio.stbd.io.link_file import load_link
 from gnuradio.stbd.study import advice
-from gnuradio.stbd.study.goodput import air
+from gnuradio.stbd.study.goodput import phy_abstraction
 from gnuradio.stbd.study.goodput.model import Model
 
 CHANNEL = open_channel("paper", seed=20)
@@ -32,7 +32,7 @@ def stbd(capsys, monkeypatch, tmp_path):
 
 
 def predicted(scene=None, **link):
-    model = Model(air.Scene(CHANNEL, 25, file_bytes=200_000, **scene or {}))
+    model = Model(phy_abstraction.Scene(CHANNEL, 25, file_bytes=200_000, **scene or {}))
     return model.predict(LinkConfig(**PLAIN | link)).mean
 
 
@@ -60,7 +60,10 @@ def test_the_fading_is_that_of_the_simulated_air():
     impulse = np.zeros((4, 4000), np.complex64)
     impulse[0, 3000] = 1
     heard = np.array(simulated.process(impulse))[:, 3000:3009]
-    first, second = (air.Air(air.Scene(CHANNEL, 25, 5, seed=9), draw).gains(0.3) for draw in (0, 1))
+    first, second = (
+        phy_abstraction.Air(phy_abstraction.Scene(CHANNEL, 25, 5, seed=9), draw).gains(0.3)
+        for draw in (0, 1)
+    )
     assert heard == pytest.approx(first[:, 0], abs=0.02)
     assert heard != pytest.approx(second[:, 0], abs=0.2)
 
@@ -112,5 +115,5 @@ def test_a_refusal_names_a_method_that_works():
     with pytest.raises(BadInput) as refusal:
         LinkConfig(antennas=2, users=2, waveform=2)
     method = re.search(r"works with method (\w+)", str(refusal.value))[1]
-    model = Model(air.Scene(open_channel("paper", 2, 2), 25))
+    model = Model(phy_abstraction.Scene(open_channel("paper", 2, 2), 25))
     assert model.predict(LinkConfig(antennas=2, users=2, method=method)).mean > 5

@@ -8,9 +8,9 @@ from gnuradio import fec
 
 from .. import _dsp
 from ..errors import LinkFailure
-from ..phy.checks import seal
 from ..phy.coding import ldpc_codec
 from ..phy.config import LinkConfig
+from ..phy.crc import append_crc
 from ..phy.mcs import LDPC, PACKET_BYTES, ladder
 from .race import Figure, Ratio, Session, Timer, cpu_timer, one_core
 
@@ -23,7 +23,7 @@ _CODE = 7, 2, [109, 79], 0
 def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     """Ours goes from symbols to checked packets, and the peer only from soft bits to bits.
 
-    The working point is the middle of the SINRs for which rate control picks the default link's
+    The working point is the middle of the SINRs for which link adaptation picks the default link's
     rate. The cliff is the least of them, where 1% of codewords fail. The peer's time is constant.
     """
     rng, symbols = np.random.default_rng(session.seed), LinkConfig().layout.data_len
@@ -31,7 +31,7 @@ def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     step = steps.index(mcs := LDPC.best(_SNR_DB, symbols))
     cliff_db, working_db = thresholds_db[step], sum(thresholds_db[step : step + 2]) / 2
     codec = ldpc_codec(mcs.packets * PACKET_BYTES, symbols, mcs.bits_per_symbol, "bench")
-    data = b"".join(seal(rng.bytes(_BODY_BYTES)) for _ in range(mcs.packets))
+    data = b"".join(append_crc(rng.bytes(_BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, symbols), np.complex64)
     codec.encode(data, sent)
     noise = rng.standard_normal((_FRAMES, 2 * symbols), np.float32).view(np.complex64)

@@ -56,12 +56,12 @@ def with_64_antennas(session: Session) -> Iterator[Figure]:
     for method in "jpbd", "stmmse":
         precoder = _transmitter(taps, method)
         with one_core():
-            designing, precoding = session.alternate(
+            precoder_update, precoding = session.alternate(
                 cpu_timer(partial(_transmitter, taps, method)),
                 cpu_timer(partial(precoder, symbols, precoder(symbols))),
             )
         name, work = f"{method}_64x8x64", f"{method} (64, 8, 64), L = 16"
-        milliseconds = [seconds * 1e3 for seconds in designing]
+        milliseconds = [seconds * 1e3 for seconds in precoder_update]
         yield Figure(f"design_{name}", f"design and kernel, {work}", "ms", milliseconds)
         each = [seconds * 1e9 / (blocks * precoder.block_period) for seconds in precoding]
         yield Figure(f"precode_{name}", f"precode, {work}", "ns/period", each)

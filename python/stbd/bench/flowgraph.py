@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.flowgraph import top_block
-from ..blocks.precoder import precoder
+from ..blocks.runtime.flowgraph import top_block
+from ..blocks.tx.precoder import precoder
 from ..phy.config import LinkConfig
 from .race import Ratio, Session, Timer, check_agreement, cpu_timer
 from .workloads import as_columns, equal_power_design, paper_taps, random_symbols

@@ -10,11 +10,11 @@ import numpy as np
 from gnuradio import blocks, digital, gr
 
 from ..blocks.ends import receiver, transmitter
-from ..blocks.flowgraph import top_block
+from ..blocks.runtime.flowgraph import top_block
 from ..channels import Impairments, open_channel
 from ..errors import LinkFailure
-from ..link.loopback import Conditions, Loopback
 from ..phy.config import LinkConfig
+from ..sim.loopback import Conditions, Loopback
 from .moving_users import MovingUsers
 from .race import Figure, Ratio, Session, Timer
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from ..blocks.base import Block
 from ..blocks.ends import transmitter
 from ..blocks.messages import Pmt, pdu, unpack
+from ..blocks.runtime.base import Block
 from ..channels import draw_taps
 from ..mac.reports import Acknowledgement, ChannelReport
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig

@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks.ends import transmitter
-from ..blocks.flowgraph import top_block
+from ..blocks.runtime.flowgraph import top_block
 from ..errors import LinkFailure
-from ..link.virtual import NOMINAL_GAIN, AirServer, World, module_environment
-from ..link.virtual.module import MODULE_FOLDER
 from ..phy.config import LinkConfig
+from ..sim.virtual import NOMINAL_GAIN, AirServer, World, module_environment
+from ..sim.virtual.module import MODULE_FOLDER
 from .moving_users import MovingUsers
 from .race import Figure, Session
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..errors import BadInput
 from ..phy.config import LinkConfig
-from .frame_source import Patience, data_ports
-from .hier import HierBlock
-from .receiving import receiving
-from .transmitting import designing, transmitting
+from .runtime.hier import HierBlock
+from .rx.rx_chain import rx_chain
+from .tx.frame_source import Patience, data_ports
+from .tx.tx_chain import precoder_update, tx_chain
 
 
 class transmitter(HierBlock):
@@ -43,11 +43,11 @@ class transmitter(HierBlock):
         if blind != (snr is not None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
         # Given CSI, nothing is gained by sending a frame before its design is ready.
-        self.encoder = transmitting(
+        self.encoder = tx_chain(
             config, lockstep or blind, not blind, patience, session, files, backoff_db
         )
         self.encoder.must_deliver |= must_deliver
-        self.estimator = designing(config, self.encoder, prediction, csi, snr)
+        self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
         self.send_pdu, self.user_stats = self.encoder.send_pdu, self.encoder.user_stats
@@ -83,7 +83,7 @@ class receiver(HierBlock):
 
     def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
         super().__init__(1, int(symbols))
-        self.decoder = receiving(config, user, symbols)
+        self.decoder = rx_chain(config, user, symbols)
         self.closed, self.sinr_db = self.decoder.closed, self.decoder.delivery.sinr_db
 
         self.connect(self, self.decoder)

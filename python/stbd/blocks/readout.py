@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
-from .status import Status
+from .gui.status import Status
 
 _PERIOD = 250  # ms
 _LINE_LENGTH = 90

@@ -9,8 +9,8 @@ from typing import Any
 from ..channels import MODEL_NAMES, Channel, open_channel
 from ..channels.channel import gain_note
 from ..errors import BadInput
+from ..io.link_file import load_link, marked_method
 from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
-from ..link.link_file import load_link, marked_method
 from ..phy.config import SCHEDULES, LinkConfig, taps_for
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS

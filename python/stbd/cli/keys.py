@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..blocks.radio.keys import make_keys
+from ..io.keys import make_keys
 from .output import print_json
 
 

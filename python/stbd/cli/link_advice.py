@@ -12,14 +12,14 @@ from typing import Any
 from ..channels import Channel
 from ..channels.impairments import RANGES
 from ..errors import BadInput, MethodFailed
+from ..io.link_file import save_link
 from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
-from ..link.link_file import save_link
 from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS
 from ..precoding import METHODS
-from ..study.goodput.air import Scene
 from ..study.goodput.model import Prediction
+from ..study.goodput.phy_abstraction import Scene
 from ..study.goodput.search import CHOSEN, Choice, choose
 from . import flags
 from .output import cell, print_table

@@ -5,10 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ..link.link_file import save_link
-from ..link.loopback import Conditions, Loopback
+from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..mac.files import check_sendable
+from ..sim.loopback import Conditions, Loopback
 from . import flags
 from .data import (
     add_fault_flags,

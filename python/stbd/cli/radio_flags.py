@@ -8,10 +8,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..blocks.radio.gain import parse_gain
-from ..blocks.radio.sockets import DEFAULT_ADDRESS
 from ..errors import BadInput
+from ..io.sockets import DEFAULT_ADDRESS
 from ..phy.config import LinkConfig
+from ..radio.gain import parse_gain
 from .output import cell
 from .units import add_quantity
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..blocks.multipath_channel import noise_power_at
-from ..blocks.packet_encoder import packet_encoder
+from ..blocks.sim.multipath_channel import noise_power_at
+from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import MODEL_NAMES, Air, Channel
+from ..io.link_file import save_link
 from ..limits import whole_number
-from ..link.link_file import save_link
-from ..link.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
-from ..link.virtual import MODELS, AirServer, World, module_environment
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
+from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
+from ..sim.virtual import MODELS, AirServer, World, module_environment
 from . import flags, radio_flags
 from .data import (
     add_fault_flags,

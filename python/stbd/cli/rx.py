@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..blocks.dropouts import dropouts
 from ..blocks.radio.feedback import feedback_sink
+from ..blocks.sim.dropouts import dropouts
 from ..errors import BadInput
+from ..io.link_file import save_link
 from ..limits import whole_number
-from ..link.link_file import save_link
-from ..link.stations import RxStation
 from ..phy.config import LinkConfig
+from ..stations import RxStation
 from . import flags, radio_flags
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..blocks.ends import transmitter
-from ..blocks.packet_encoder import packet_encoder
 from ..blocks.radio.feedback import feedback_source
+from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel, save_channel
 from ..errors import BadInput
-from ..link.link_file import save_link
-from ..link.stations import TxStation
+from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
+from ..stations import TxStation
 from . import flags, radio_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from ..channels import Channel
 from ..errors import BadInput
 from ..limits import real_number
@@ -14,7 +14,7 @@ _SILENT_FRAMES = 16
 _REPORTS_TO_PREDICT = 3
 _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
 _SPREAD_IN_A_FRAME = 12**-0.5  # the RMS time from its middle
-_MARGIN_RISE_DB, _MARGIN_FALL_DB = 2.0, 0.02  # so 1% of announcements are missed
+_MARGIN_RISE_DB, _MARGIN_FALL_DB = 2.0, 0.02  # so 1% of control messages are missed
 _MOST_MARGIN_DB = 29.0
 
 
@@ -25,7 +25,7 @@ class Csi:
         self.taps, self.noise_power = taps, noise_power
         self.version = object()
         self.margin_db = 0.0
-        """Extra protection for the announcement."""
+        """Extra protection for the control message."""
         self.sounded = 0
         """The latest frame that it rests on."""
         self.images = b""
@@ -62,7 +62,7 @@ class ReportedCsi(Csi):
     ) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        self._predictor = self._serving = _link.Predictor()
+        self._predictor = self._serving = _modem.Predictor()
         self._reports = 0
         if isinstance(earlier, ReportedCsi) and earlier._goes_on_as(first):
             self._serving = earlier._serving

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..phy import announced_filters, announced_taps
 from ..phy.config import LinkConfig
-from ..phy.fitting import likeness
+from ..phy.fitting import squared_correlation
 from ..precoding import METHODS, Design, design, joint_combiner, receive_filters, tracking
 from ..precoding.methods import stthp
 from ..precoding.methods.windows import choose_windows
@@ -56,10 +56,10 @@ class Designed(NamedTuple):
 
 def designer_for(config: LinkConfig, method: str) -> "Designer":
     keepers = {
-        "jpbd": FilterKeeper if config.wave.regularised else CombinerKeeper,
-        "stzf": WindowKeeper,
-        "stmmse": WindowKeeper,
-        "stthp": OrderKeeper,
+        "jpbd": FilterTracker if config.wave.regularised else CombinerTracker,
+        "stzf": WindowTracker,
+        "stmmse": WindowTracker,
+        "stthp": OrderTracker,
     }
     return keepers.get(method, Designer)(config, method)
 
@@ -82,7 +82,7 @@ class Designer:
         """For `taps` (K, M, L) and noise powers (K,) at `time`, in frames.
 
         `interference` (K,) is the power that the taps' error is expected to add. It goes into a
-        tracked design's loading, but into no SINR, since rate control measures it.
+        tracked design's loading, but into no SINR, since link adaptation measures it.
         """
         return self._whole(taps, noise)
 
@@ -111,7 +111,7 @@ class Designer:
         return _with_shares(made, noise_power / scale**2)
 
 
-class Keeper(Designer):
+class PrecoderTracker(Designer):
     """Sets the powers for the middle of their life, and in between only follows the nulls."""
 
     def __init__(self, config: LinkConfig, method: str) -> None:
@@ -196,7 +196,7 @@ class Keeper(Designer):
         return System(taps, config.block_len, config.redundancy, noise, csi_noise)
 
 
-class WindowKeeper(Keeper):
+class WindowTracker(PrecoderTracker):
     """Searches for windows the more often, the more the last search gained."""
 
     def __init__(self, config: LinkConfig, method: str) -> None:
@@ -243,7 +243,7 @@ class WindowKeeper(Keeper):
         self._searched_at, self._best_db = self._time, -math.inf
 
 
-class OrderKeeper(WindowKeeper):
+class OrderTracker(WindowTracker):
     """For `stthp`, whose order of users is chosen whenever its windows are."""
 
     _order: np.ndarray
@@ -264,7 +264,7 @@ class OrderKeeper(WindowKeeper):
         self._order = stthp.choose_order(self._system(taps), self._windows)
 
 
-class FilterKeeper(WindowKeeper):
+class FilterTracker(WindowTracker):
     """For regularised JPBD. It announces new receive filters when the old ones have a cost."""
 
     def __init__(self, config: LinkConfig, method: str) -> None:
@@ -309,7 +309,7 @@ class FilterKeeper(WindowKeeper):
             self._scaled_filters = self._filters / np.sqrt([[gain] for _, gain in kept])
 
 
-class CombinerKeeper(Keeper):
+class CombinerTracker(PrecoderTracker):
     """For exact JPBD. It goes on announcing the taps that made the users' combiners.
 
     The loss grows with the channel's distance from those taps, at a rate that renewals measure.
@@ -380,4 +380,4 @@ def _mean_db(made: Design | TrackedDesign) -> float:
 
 def _distance(taps: np.ndarray, others: np.ndarray) -> float:
     """From 0 to 1: the mean share of a user's taps that no multiple of its others explains."""
-    return 1 - sum(map(likeness, taps, others)) / len(taps)
+    return 1 - sum(map(squared_correlation, taps, others)) / len(taps)

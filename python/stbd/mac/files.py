@@ -5,13 +5,13 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import _link
+from .. import _modem
 from ..atomic import AtomicFile
 from ..errors import BadInput
 
 _TAG = struct.Struct("<4sQ")
 _START, _PIECE, _END = b"stF1", b"stFp", b"stFe"
-_PIECE_BYTES = 64 * _link.CAPACITY - _TAG.size  # fills its packets exactly
+_PIECE_BYTES = 64 * _modem.CAPACITY - _TAG.size  # fills its packets exactly
 
 
 def check_sendable(path: str | Path) -> int:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import BadInput, MethodFailed
-from ..phy import images
-from ..phy.broadcast import Broadcast
+from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
+from ..phy.control_channel import ControlChannel
 from ..phy.header import unwrap
 from ..phy.waveforms import NEWEST
 from ..precoding import METHODS, Design
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     windows: Sequence[int] = ()
     taps: bytes = b""
     level: int = 0
-    """Of the announcement."""
+    """Of the control message."""
     sounded: int = 0
     """The frame of the oldest among the users' latest reports."""
     age_costs_db: Sequence[float] = ()
@@ -77,7 +77,7 @@ class Planner:
         if (csi is None) != (snr is None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
         self._config, self.prediction = config, prediction
-        self._broadcast = Broadcast(config.layout)
+        self._control_channel = ControlChannel(config.layout)
         self._scheduler = FairScheduler(config.users, config.largest_group)
         self._turns = Turns()
         self._told: set[object] = set()
@@ -153,7 +153,9 @@ class Planner:
             min(csi.sounded for csi in known),
             [10 * math.log10(1 + csi.age_cost) for csi in known],
             bytes(heard),
-            images=images.likeliest(tuple(csi.images for csi in known), self._config.antennas),
+            images=iq_imbalance.likeliest(
+                tuple(csi.images for csi in known), self._config.antennas
+            ),
         )
         return plan, made if is_new else None
 
@@ -216,7 +218,7 @@ class Planner:
             users = [
                 (csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)
             ]
-            self._level, self._level_key = self._broadcast.level_for(users), key
+            self._level, self._level_key = self._control_channel.level_for(users), key
         return self._level
 
     def _fair_group(self, users: list[int], method: str) -> list[int]:

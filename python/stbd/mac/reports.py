@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from ..errors import BadInput
-from ..phy import images
-from ..phy.checks import CRC_BYTES, seal, unseal
+from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
+from ..phy.crc import CRC_BYTES, append_crc, check_crc
 from ..phy.header import COUNTER_MODULUS
 from ..phy.waveforms import NEWEST, WAVEFORMS
 
@@ -38,7 +38,7 @@ class ChannelReport(NamedTuple):
     """The antennas' IQ images, if the user sees any; see phy.images."""
 
     def pack(self, config: LinkConfig) -> bytes:
-        peak, taps = _link.pack_taps(self.taps)
+        peak, taps = _modem.pack_taps(self.taps)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
         return _wrap(CHANNEL, self, fields + taps + self.images, config)
@@ -77,7 +77,7 @@ Report = ChannelReport | Acknowledgement
 def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
     frame = report.frame % COUNTER_MODULUS
     common = _COMMON.pack(config.waveform, kind, report.user, report.session, frame)
-    return seal(common + fields, config.fingerprint)
+    return append_crc(common + fields, config.fingerprint)
 
 
 def kind_and_user(data: bytes) -> tuple[int, int]:
@@ -96,7 +96,7 @@ def frame_of(data: bytes) -> int:
 
 def parse_report(data: bytes, config: LinkConfig) -> Report:
     kind, user = kind_and_user(data)
-    body = unseal(data, "a report", config.fingerprint)
+    body = check_crc(data, "a report", config.fingerprint)
     if user >= config.users:
         raise BadInput(f"a report is from user {user}, and the link has {config.users} users")
     common, fields = _COMMON.unpack_from(body)[2:], body[_COMMON.size :]
@@ -113,18 +113,18 @@ def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -
     if len(fields) != size or (mirrored and not config.wave.reports_images):
         raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
     if mirrored:
-        images.unpack(mirrored, config.antennas)
+        iq_imbalance.unpack(mirrored, config.antennas)
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
     values = fields[_CHANNEL.size :]
     if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and any(values)):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
-    taps = _link.unpack_taps(values, peak, config.antennas)
+    taps = _modem.unpack_taps(values, peak, config.antennas)
     user, session, frame = common
     return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2, mirrored)
 
 
 def _parse_acknowledgement(common: tuple[int, ...], fields: bytes) -> Acknowledgement:
-    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= _link.WINDOW // 8:
+    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= _modem.WINDOW // 8:
         raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
     receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)
     if not packets or good > packets:

@@ -43,7 +43,7 @@ class CfoTracker:
         """The CFO for a frame whose pilots, read at `head_cfo`, showed `turn_within_runs`."""
         layout = self._layout
         self._variance += (_DRIFT / pilot_spacing(layout, block_period)) ** 2
-        header_len = layout.announcement_start - layout.header_start
+        header_len = layout.control_start - layout.header_start
         noise = (1 / header_len + 1 / layout.sounding_len) / (2 * head_snr + 1e-9)
         self._measure(head_cfo, noise, (layout.sounding_len + header_len) / 2)
         lag = (layout.run_blocks * block_period if layout.run_blocks > 1 else layout.run_len) / 2

@@ -1,6 +1,6 @@
 """Bytes to symbols and back: scrambling, coding, interleaving and QAM.
 
-The work is in lib/link/codec.cc and lib/ldpc. This chooses their pseudo-random sequences.
+The work is in lib/modem/codec.cc and lib/ldpc. This chooses their pseudo-random sequences.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import _ldpc, _link
+from .. import _ldpc, _modem
 from .sequences import permutation, random_bytes
 
 
@@ -42,7 +42,7 @@ def convolutional_codec(
 ) -> Codec:
     places = symbol_count * bits_per_symbol
     periods = max(min(places - 8 * byte_count, places // 2), 1)
-    return _link.Codec(
+    return _modem.Codec(
         random_bytes(f"scrambler {scrambler}", byte_count),
         symbol_count,
         bits_per_symbol,

@@ -12,7 +12,7 @@ from ..precoding.kernels import BlockFir, trimmed
 from ..precoding.receive_filters import WIDEST_SPAN, filter_matrix, kept_modes
 from . import announced_filters, announced_taps
 from .config import LinkConfig
-from .header import Announcement
+from .header import ControlInfo
 
 _TRIMMING_ISI = 0.01  # of the noise, at the best SINR that the taps allow
 _GROUPS_KEPT = 32
@@ -103,18 +103,16 @@ def _check_window(window: int, span: int, block_period: int) -> None:
 BlockCombiner = SampleDrop | FilterCombiner | JointCombiner
 
 
-def combiner_for(
-    config: LinkConfig, method: str, announcement: Announcement, user: int
-) -> BlockCombiner:
+def combiner_for(config: LinkConfig, method: str, control: ControlInfo, user: int) -> BlockCombiner:
     """The combiner that `announcement` implies for `user`, to whom it grants packets.
 
     `config` is the link in the frame's waveform.
     """
-    place = [grant.user for grant in announcement.grants].index(user)
-    window, period = announcement.grants[place].window, config.period_of(method)
+    place = [grant.user for grant in control.grants].index(user)
+    window, period = control.grants[place].window, config.period_of(method)
     if not METHODS[method].joint:
         return SampleDrop(window, config.block_len, period, METHODS[method].folds)
-    told = announcement.taps, len(announcement.grants), place
+    told = control.taps, len(control.grants), place
     if config.wave.regularised:
         return _filter_combiner(*told, window, config.block_len, period)
     return announced_combiner(config, method, *told)
@@ -131,11 +129,9 @@ class Combiners:
         self._user = user
         self._latest: OrderedDict[tuple[int, ...], BlockCombiner] = OrderedDict()
 
-    def __call__(
-        self, config: LinkConfig, method: str, announcement: Announcement
-    ) -> BlockCombiner:
-        combine = combiner_for(config, method, announcement, self._user)
-        group = tuple(grant.user for grant in announcement.grants)
+    def __call__(self, config: LinkConfig, method: str, control: ControlInfo) -> BlockCombiner:
+        combine = combiner_for(config, method, control, self._user)
+        group = tuple(grant.user for grant in control.grants)
         self._latest[group] = combine
         self._latest.move_to_end(group)
         if len(self._latest) > _GROUPS_KEPT:

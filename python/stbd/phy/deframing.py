@@ -10,14 +10,14 @@ import numpy as np
 
 from ..errors import BadInput
 from ..limits import whole_number
-from .announcing import Recollection
-from .broadcast import Broadcast
 from .cfo import CfoTracker, may_slip
 from .combining import BlockCombiner, Combiners
 from .config import LinkConfig
-from .head_sync import Head, HeadSync
-from .header import BARE, Announcement, Header
-from .images import ImageEstimator
+from .control_cache import ControlInfoCache
+from .control_channel import ControlChannel
+from .frame_sync import FrameSync, Head
+from .header import BARE, ControlInfo, Header
+from .iq_imbalance import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import detect
 from .samples import Clock, SampleHistory
@@ -41,7 +41,7 @@ class SoundingEvent(NamedTuple):
 
 class PayloadEvent(NamedTuple):
     header: Header
-    announcement: Announcement
+    control: ControlInfo
     """Whole, whatever the frame left out."""
     combine: BlockCombiner
     symbols: np.ndarray
@@ -66,12 +66,12 @@ class Deframer:
         self._config, self._layout = config, config.layout
         self._user = whole_number("user", user, 0, config.users - 1)
         self._history = SampleHistory(config.sps, look_back=2 * self._layout.checkpoint)
-        self._broadcast = Broadcast(self._layout)
-        self._heads = HeadSync(config, self._history, self._broadcast)
+        self._control_channel = ControlChannel(self._layout)
+        self._sync = FrameSync(config, self._history, self._control_channel)
         self._payloads = PayloadSync(config, user, self._history)
         self._cfo = CfoTracker(self._layout)
         self._images = ImageEstimator(self._layout, self._history)
-        self._recollection, self._combiners = Recollection(), Combiners(self._user)
+        self._control_cache, self._combiners = ControlInfoCache(), Combiners(self._user)
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
@@ -86,7 +86,7 @@ class Deframer:
     @property
     def carrier_offset(self) -> float:
         """Hz."""
-        return self._clock.frequency * self._config.symbol_rate / (2 * math.pi)
+        return self._clock.cfo * self._config.symbol_rate / (2 * math.pi)
 
     @property
     def clock_ppm(self) -> float:
@@ -96,7 +96,7 @@ class Deframer:
     def stats(self) -> dict[str, Any]:
         names = "frames", "foreign_frames", "missed_announcements", "carrier_offset", "clock_ppm"
         return {name: getattr(self, name) for name in names} | {
-            "other_link": self._heads.hears_another_link and not self.frames,
+            "other_link": self._sync.hears_another_link and not self.frames,
             "inverted_spectrum": self._clock.inverted,
             "carriers_removed": self._history.carriers,
         }
@@ -143,18 +143,18 @@ class Deframer:
             if head := (yield from kind(last, expected)):
                 return head
         # Lost samples bring the next frame forward, so a search starts inside the last one.
-        return (yield from self._search(last.clock.sample_at(self._layout.announcement_start)))
+        return (yield from self._search(last.clock.sample_at(self._layout.control_start)))
 
     def _try_bare(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
         if not last.header.serial:
             return None
         clock = expected.moved(-self._layout.header_start)
-        yield self._wait_for(clock, self._layout.announcement_start, in_head=True)
-        return self._heads.follow_bare(clock, last)
+        yield self._wait_for(clock, self._layout.control_start, in_head=True)
+        return self._sync.follow_bare(clock, last)
 
     def _try_whole(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
-        yield self._wait_for(expected, self._heads.reach, in_head=True)
-        return self._heads.follow(expected)
+        yield self._wait_for(expected, self._sync.reach, in_head=True)
+        return self._sync.follow(expected)
 
     def _wait_for(self, clock: Clock, stop: float, in_head: bool = False) -> int:
         """The samples needed up to symbol `stop`. A long head's repeats must not pass for spurs."""
@@ -173,14 +173,14 @@ class Deframer:
             if found is None:
                 clock = clock.moved(step)
                 continue
-            start = Clock(clock.sample_at(found.start), self._step, found.frequency)
-            yield self._wait_for(start, self._heads.reach)
-            if head := self._heads.acquire(self._heads.resolve_carrier(start)):
+            start = Clock(clock.sample_at(found.start), self._step, found.cfo)
+            yield self._wait_for(start, self._sync.reach)
+            if head := self._sync.acquire(self._sync.resolve_carrier(start)):
                 if self._layout.head.like_carriers:
                     # The search took this head's tones for spurs, which has spoilt its sounding.
                     self._history.relearn_spurs()
                     if head.new_epoch:
-                        self._heads.forget_reference()
+                        self._sync.forget_reference()
                 return head
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
@@ -203,16 +203,16 @@ class Deframer:
             return
 
         try:
-            heard = yield from self._read_announcement(head)
-            announcement = self._recollection.complete(header, heard)
-            if announcement is None or (grant := announcement.grant_for(self._user)) is None:
+            heard = yield from self._read_control(head)
+            control = self._control_cache.complete(header, heard)
+            if control is None or (grant := control.grant_for(self._user)) is None:
                 return
-            combine = self._combiners(header.link(config), header.method, announcement)
+            combine = self._combiners(header.link(config), header.method, control)
         except BadInput:
             self.missed_announcements += 1
             return
 
-        start = clock.moved(self._layout.payload_start(header.announcement_symbols))
+        start = clock.moved(self._layout.payload_start(header.control_symbols))
         length = self._layout.payload_blocks * combine.block_period
         yield self._wait_for(start, length + self._payloads.slack + 1)
         expected_sinr = 10 ** (grant.predicted_sinr_db / 10)
@@ -222,29 +222,31 @@ class Deframer:
         if timing.sinr > expected_sinr / 4:
             self._note_step(clock.step * (1 + timing.drift))
         if may_slip(self._layout, combine.block_period):
-            measured = clock.frequency, self._heads.snr_of(head), timing.turn, timing.sinr
-            start = start._replace(frequency=self._cfo.update(*measured, combine.block_period))
+            measured = clock.cfo, self._sync.snr_of(head), timing.turn, timing.sinr
+            start = start._replace(cfo=self._cfo.update(*measured, combine.block_period))
         if len(self._payload) != length:
             self._payload = np.empty(length, np.complex64)
         self._history.read(start, [timing.offset], timing.drift, self._payload)
         end = (clock.origin - self._first_origin) / clock.step
         end += header.skipped(self._layout) + header.frame_len(config)
         offsets = self.carrier_offset, self.clock_ppm
-        yield PayloadEvent(header, announcement, combine, self._payload, end, *offsets)
+        yield PayloadEvent(header, control, combine, self._payload, end, *offsets)
 
-    def _read_announcement(self, head: Head) -> Generator[int, None, Announcement | None]:
-        if not head.header.announcement_symbols:
+    def _read_control(self, head: Head) -> Generator[int, None, ControlInfo | None]:
+        if not head.header.control_symbols:
             return None
-        form = head.header.announcement_format(self._config, self._broadcast)
-        start = head.clock.moved(self._layout.announcement_start)
+        form = head.header.control_format(self._config, self._control_channel)
+        start = head.clock.moved(self._layout.control_start)
         length = form.ofdm_symbols * self._layout.ofdm_period
         yield self._wait_for(start, length, in_head=True)
         symbols = self._history.symbols(start, [0], length)
-        data = self._broadcast.decode(self._broadcast.demodulate(symbols, head.gains), form)
+        data = self._control_channel.decode(
+            self._control_channel.demodulate(symbols, head.gains), form
+        )
         try:
-            return Announcement.parse(data, head.header.link(self._config))
+            return ControlInfo.parse(data, head.header.link(self._config))
         except BadInput:
-            self._avoidable_misses += not self._broadcast.was_hit(symbols, head.sounding)
+            self._avoidable_misses += not self._control_channel.was_hit(symbols, head.sounding)
             raise
 
     def _note_step(self, step: float) -> None:

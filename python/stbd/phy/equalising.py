@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp, _link
+from .. import _dsp, _modem
 from .combining import BlockCombiner, SampleDrop
 from .folded_pilots import FoldedPilots
 from .layout import Layout
@@ -40,7 +40,7 @@ class Equaliser:
         gains, sinr = pilots.fit_payload(combine(received, self._combined))
         _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
         if combine.folds:
-            _link.fold(self._data)
+            _modem.fold(self._data)
         self._quiet_frames += 1
         looks = self._quiet_frames <= _PATIENCE or self._quiet_frames % _PROBE_PERIOD == 0
         if looks and sinr > _LEAST_SINR and bits_per_symbol > 1:
@@ -62,7 +62,7 @@ class Equaliser:
         samples, spread, changes = self._samples
         removed = 0.0
         for done in range(_PASSES):
-            slope = _link.decision_errors(
+            slope = _modem.decision_errors(
                 self._data, combine.reliabilities, bits, errors, combine.folds
             )
             if slope < _LEAST_SLOPE:
@@ -70,18 +70,18 @@ class Equaliser:
             if not done:
                 _dsp.equalise(received, gains, layout.run_blocks * period, samples)
             combine.spread(errors, spread)
-            evidence = _link.phase_changes(samples, spread, slope, changes)
+            evidence = _modem.phase_changes(samples, spread, slope, changes)
             if evidence > _SIGNIFICANT and not isinstance(combine, SampleDrop):
                 # A combiner correlates neighbouring errors, which looks like phase noise too. The
                 # errors of another block show how much, since they share no phase with this one.
                 foreign = np.roll(spread, len(spread) // 2 // period * period)
-                false = max(_link.phase_changes(samples, foreign, slope, spread), 0)
+                false = max(_modem.phase_changes(samples, foreign, slope, spread), 0)
                 changes *= np.float32(1 - false / evidence)
                 evidence -= _FALSE_EVIDENCE_MARGIN * false
             if not evidence > _SIGNIFICANT:
                 break
             self._data += combine(changes, errors)
             if combine.folds:
-                _link.fold(self._data)
+                _modem.fold(self._data)
             removed += float(np.vdot(errors, errors).real) / len(errors)
         return removed

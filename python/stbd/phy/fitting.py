@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp, _link
+from .. import _dsp, _modem
 
 
 def timing_errors(
@@ -21,9 +21,9 @@ def fit_gains(heard: np.ndarray, known: np.ndarray) -> tuple[list[complex], list
     return _dsp.fit_gains(heard, known)
 
 
-def likeness(a: np.ndarray, b: np.ndarray) -> float:
+def squared_correlation(a: np.ndarray, b: np.ndarray) -> float:
     """From 0 to 1: the share of `a`'s energy that a multiple of `b` explains."""
-    return _dsp.likeness(a, b)
+    return _dsp.squared_correlation(a, b)
 
 
 def fit_timing(both: np.ndarray, known: np.ndarray, times: list[float]) -> tuple[float, float]:
@@ -31,4 +31,4 @@ def fit_timing(both: np.ndarray, known: np.ndarray, times: list[float]) -> tuple
 
     `both` is `heard` and then `slopes`, and the rows are centred at `times`.
     """
-    return _link.fit_timing(both, known, times)
+    return _modem.fit_timing(both, known, times)

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from ..limits import real_number
-from .broadcast import Broadcast
 from .config import LinkConfig
+from .control_channel import ControlChannel
 from .header import Header, header_format
 from .preamble import preamble
 from .pulse import shaping_filter
 from .sounding import Sounding
 
-# Frames vary with their announcements. A buffer that grew by each record would fragment the heap.
+# Frames vary in length. A buffer that grew to fit each longer one would fragment the heap.
 _GROWTH = 2
 
 
@@ -27,7 +27,7 @@ class FrameBuilder:
 
     def __init__(self, config: LinkConfig, backoff_db: float | None = None) -> None:
         self._config, self._layout = config, config.layout
-        self._broadcast = Broadcast(self._layout)
+        self._control_channel = ControlChannel(self._layout)
         self._clips = backoff_db is not None
         gain = 1.0
         if backoff_db is not None:
@@ -44,7 +44,7 @@ class FrameBuilder:
 
     def payload(self, header: Header) -> np.ndarray:
         """Where the frame's precoded blocks go: complex64 (M, blocks·Br)."""
-        start = self._layout.payload_start(header.announcement_symbols)
+        start = self._layout.payload_start(header.control_symbols)
         return self._symbols(header)[:, start : -self._layout.silence]
 
     def remove_images(self, header: Header, images: bytes) -> None:
@@ -53,19 +53,19 @@ class FrameBuilder:
         The head keeps them, so that users go on measuring them whole.
         """
         if images:
-            _link.remove_images(np.frombuffer(images, np.complex64), self.payload(header))
+            _modem.remove_images(np.frombuffer(images, np.complex64), self.payload(header))
 
-    def build(self, header: Header, announcement: bytes, out: Sequence[np.ndarray]) -> None:
+    def build(self, header: Header, control: bytes, out: Sequence[np.ndarray]) -> None:
         """Write the frame's samples to the start of the M rows `out`."""
-        config, layout, broadcast = self._config, self._layout, self._broadcast
+        config, layout, control_channel = self._config, self._layout, self._control_channel
         symbols = self._symbols(header)
-        broadcast.modulate(
+        control_channel.modulate(
             header.pack(config), header_format(layout), symbols[:, layout.header_start :]
         )
-        if announcement:
-            form = header.announcement_format(config, broadcast)
-            broadcast.modulate(announcement, form, symbols[:, layout.announcement_start :])
-        start = layout.payload_start(header.announcement_symbols)
+        if control:
+            form = header.control_format(config, control_channel)
+            control_channel.modulate(control, form, symbols[:, layout.control_start :])
+        start = layout.payload_start(header.control_symbols)
         symbols[:, start - layout.guard : start] = symbols[:, -layout.silence :] = 0
 
         memory, length = self._shape.memory, header.frame_len(config)
@@ -74,14 +74,14 @@ class FrameBuilder:
         self.clipped += self._shape.rows(rows, out, self._clips)
         rows[:, :memory] = before
 
-    def built(self, header: Header, announcement: bytes) -> np.ndarray:
+    def built(self, header: Header, control: bytes) -> np.ndarray:
         """The frame's samples, complex64 (M, n), which the next call overwrites."""
         antennas = self._config.antennas
         size = antennas * self._config.sps * header.frame_len(self._config)
         if size > len(self._built):
             self._built = np.empty(_GROWTH * size, np.complex64)
         samples = self._built[:size].reshape(antennas, -1)
-        self.build(header, announcement, list(samples))
+        self.build(header, control, list(samples))
         return samples
 
     def _symbols(self, header: Header) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The header, which gives a frame's length, and the announcement, which says how to decode it."""
+"""The header, which gives a frame's length, and the control message, with each user's MCS."""
 
 import struct
 import zlib
@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ..errors import BadInput
 from ..precoding.methods import BUILT_IN, METHODS, folds, name_on_air
 from . import announced_filters, announced_taps
-from .broadcast import Broadcast, Format
-from .checks import CRC_BYTES, is_sealed, seal, unseal
 from .config import LinkConfig
+from .control_channel import ControlChannel, Format
+from .crc import CRC_BYTES, append_crc, check_crc, crc_matches
 from .layout import Layout
 from .mcs import Mcs
 from .waveforms import NEWEST
@@ -20,10 +20,10 @@ COUNTER_MODULUS = 1 << 16
 
 _HEADER = struct.Struct("<HHBH")
 HEADER_BYTES = _HEADER.size + CRC_BYTES
-_ANNOUNCEMENT = struct.Struct("<HBI")
+_CONTROL = struct.Struct("<HBI")
 _GRANT = struct.Struct("<BBHHHh")
 BARE = 7
-"""The level of a frame with no preamble, sounding or announcement."""
+"""The level of a frame with no preamble, sounding or control message."""
 _EARLIER = 1 << 31  # in place of the taps' size, with their check below it
 
 
@@ -31,13 +31,13 @@ def header_format(layout: Layout) -> Format:
     return Format(HEADER_BYTES, layout.head.header_symbols, bits_per_symbol=2)
 
 
-def longest_announcement(config: LinkConfig) -> int:
+def longest_control(config: LinkConfig) -> int:
     """In OFDM symbols. Their count shares 16 bits with the serial, which is above it."""
     return (1 << 16 - config.wave.serials.bit_length()) - 1
 
 
 def room_for_taps(config: LinkConfig, method: str, users: int) -> int:
-    """The most bytes that `Announcement.taps` can hold."""
+    """The most bytes that `ControlInfo.taps` can hold."""
     if not METHODS[method].joint:
         return 0
     if config.wave.regularised:
@@ -62,17 +62,17 @@ class Header(NamedTuple):
     """A plug-in's is packed as its stand-in, and so parsed."""
     closing: bool = False
     level: int = 0
-    """The announcement's place among the head's levels, or BARE."""
-    announcement_symbols: int = 0
+    """The control message's place among the head's levels, or BARE."""
+    control_symbols: int = 0
     serial: int = 0
-    """Names the announcement, so that a later frame can do without it. 0 names none."""
+    """Names the control message, so that a later frame can do without it. 0 names none."""
     waveform: int = NEWEST
     """Is not sent, but shows in the CRC."""
 
     @property
     def has_payload(self) -> bool:
         """Otherwise the frame only sounds."""
-        return bool(self.announcement_symbols or self.serial)
+        return bool(self.control_symbols or self.serial)
 
     def skipped(self, layout: Layout) -> int:
         """The symbols that this frame leaves out at its start."""
@@ -85,9 +85,9 @@ class Header(NamedTuple):
     def pack(self, config: LinkConfig) -> bytes:
         link = self.link(config)
         flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
-        counts = self.announcement_symbols + self.serial * (longest_announcement(link) + 1)
+        counts = self.control_symbols + self.serial * (longest_control(link) + 1)
         body = _HEADER.pack(self.session, self.number % COUNTER_MODULUS, flags, counts)
-        return seal(body, link.fingerprint)
+        return append_crc(body, link.fingerprint)
 
     @classmethod
     def parse(cls, data: bytes, config: LinkConfig) -> "Header":
@@ -95,12 +95,12 @@ class Header(NamedTuple):
         if len(data) != HEADER_BYTES:
             raise BadInput(f"a header has {HEADER_BYTES} bytes, not {len(data)}")
         links = config.versions.values()
-        link = next((each for each in links if is_sealed(data, each.fingerprint)), config)
+        link = next((each for each in links if crc_matches(data, each.fingerprint)), config)
         session, number, flags, counts = _HEADER.unpack(
-            unseal(data, "the header", link.fingerprint)
+            check_crc(data, "the header", link.fingerprint)
         )
         method, level = flags & 15, flags >> 4 & 7
-        serial, symbols = divmod(counts, longest_announcement(link) + 1)
+        serial, symbols = divmod(counts, longest_control(link) + 1)
         known = method < len(BUILT_IN) and (link.wave.folded or not folds(BUILT_IN[method]))
         if not known or (level == BARE and (symbols or not serial)):
             raise BadInput("the header names a method or a level that this version lacks")
@@ -112,16 +112,16 @@ class Header(NamedTuple):
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
         layout = self.link(config).layout
-        whole = layout.frame_len(self.announcement_symbols, config.period_of(self.method))
+        whole = layout.frame_len(self.control_symbols, config.period_of(self.method))
         return whole - self.skipped(layout)
 
-    def announcement_format(self, config: LinkConfig, broadcast: Broadcast) -> Format:
+    def control_format(self, config: LinkConfig, control_channel: ControlChannel) -> Format:
         group = config.largest_group
         taps = room_for_taps(self.link(config), name_on_air(self.method), group)
-        largest = _ANNOUNCEMENT.size + group * _GRANT.size + taps + CRC_BYTES
-        if self.announcement_symbols > broadcast.symbols_for(self.level, largest):
-            raise BadInput("the header gives an announcement longer than this link can have")
-        return broadcast.format(self.level, self.announcement_symbols)
+        largest = _CONTROL.size + group * _GRANT.size + taps + CRC_BYTES
+        if self.control_symbols > control_channel.symbols_for(self.level, largest):
+            raise BadInput("the header gives a control message longer than this link can have")
+        return control_channel.format(self.level, self.control_symbols)
 
 
 class Grant(NamedTuple):
@@ -138,7 +138,7 @@ class Grant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Announcement:
+class ControlInfo:
     design: int
     grants: tuple[Grant, ...]
     """In the order of the design's users."""
@@ -149,7 +149,7 @@ class Announcement:
 
     @property
     def size(self) -> int:
-        return _ANNOUNCEMENT.size + len(self.grants) * _GRANT.size + len(self.taps) + CRC_BYTES
+        return _CONTROL.size + len(self.grants) * _GRANT.size + len(self.taps) + CRC_BYTES
 
     def grant_for(self, user: int) -> Grant | None:
         for grant in self.grants:
@@ -165,31 +165,31 @@ class Announcement:
     def pack(self, byte_count: int) -> bytes:
         """Padded to `byte_count`, which is at least `size`."""
         taps = len(self.taps) if self.earlier_taps is None else _EARLIER + self.earlier_taps
-        body = _ANNOUNCEMENT.pack(self.design % COUNTER_MODULUS, len(self.grants), taps)
+        body = _CONTROL.pack(self.design % COUNTER_MODULUS, len(self.grants), taps)
         for user, mcs, window, oldest, sinr_db in self.grants:
             hundredths = round(100 * min(max(sinr_db, -300), 300))
             body += _GRANT.pack(user, *mcs, window, oldest % COUNTER_MODULUS, hundredths)
-        return seal((body + self.taps).ljust(byte_count - CRC_BYTES, b"\0"))
+        return append_crc((body + self.taps).ljust(byte_count - CRC_BYTES, b"\0"))
 
     @classmethod
-    def parse(cls, data: bytes, config: LinkConfig) -> "Announcement":
-        body = unseal(data, "the announcement")
-        if len(body) < _ANNOUNCEMENT.size:
-            raise BadInput("the announcement is cut short")
-        design, count, taps_size = _ANNOUNCEMENT.unpack_from(body)
+    def parse(cls, data: bytes, config: LinkConfig) -> "ControlInfo":
+        body = check_crc(data, "the control message")
+        if len(body) < _CONTROL.size:
+            raise BadInput("the control message is cut short")
+        design, count, taps_size = _CONTROL.unpack_from(body)
         earlier = None
         if taps_size >= _EARLIER and config.wave.serials:
             taps_size, earlier = 0, taps_size - _EARLIER
-        taps_start = _ANNOUNCEMENT.size + count * _GRANT.size
+        taps_start = _CONTROL.size + count * _GRANT.size
         if count > config.largest_group or taps_start + taps_size > len(body):
-            raise BadInput("the announcement claims more than it holds")
+            raise BadInput("the control message claims more than it holds")
         grants = tuple(
             Grant(user, Mcs(bits, packets), window, oldest, hundredths / 100)
             for user, bits, packets, window, oldest, hundredths in _GRANT.iter_unpack(
-                body[_ANNOUNCEMENT.size : taps_start]
+                body[_CONTROL.size : taps_start]
             )
         )
         rates, symbols = config.wave.rates, config.layout.data_len
         if any(g.mcs.packets and not rates.fits(g.mcs, symbols) for g in grants):
-            raise BadInput("the announcement grants packets that do not fit a frame")
+            raise BadInput("the control message grants packets that do not fit a frame")
         return cls(design, grants, body[taps_start : taps_start + taps_size], earlier)

@@ -1,6 +1,6 @@
 """Where each part of a frame lies. All lengths are in symbols.
 
-    | preamble | sounding | header | announcement | guard | payload | silence |
+    | preamble | sounding | header | control message | guard | payload | silence |
 
 Everything before the guard is the head, which goes to all users without precoding. The payload is
 whole blocks of B_r symbols: a run of pilots, then segments of data that each end in another run.
@@ -32,7 +32,7 @@ class HeadShape(NamedTuple):
     pilot_reach: int
     """An OFDM symbol takes its phase from the pilots of this many on each side, and its own."""
     levels: tuple[tuple[int, float], ...]
-    """The announcement's bits per symbol and code rates. Subcarriers fade, so none is above 1/2."""
+    """The control channel's bits per symbol and code rates: at most 1/2, as subcarriers fade."""
 
 
 _COMMON_LEVELS = (1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (4, 1 / 2)
@@ -74,12 +74,12 @@ class Layout:
         self.subcarriers = max(256, 1 << (4 * taps - 1).bit_length())
         self.ofdm_period = self.subcarriers + overhang
         self.header_start = self.sounding_start + self.sounding_len + overhang
-        self.announcement_start = self.header_start + shape.header_symbols * self.ofdm_period
+        self.control_start = self.header_start + shape.header_symbols * self.ofdm_period
         self.guard = taps + CYCLIC_MARGIN
         read_ahead = 4 * PULSE_REACH + 3 * taps + 16  # the most that a receiver needs past a part
         self.silence = read_ahead if long_silence else 2 * PULSE_REACH  # or just the pulse's tail
         # By here a receiver has reported on this frame's sounding and the last frame's packets.
-        self.checkpoint = self.announcement_start + self.sounding_shift + read_ahead
+        self.checkpoint = self.control_start + self.sounding_shift + read_ahead
 
         self.segments = max(1, round(frame_len / max(_SEGMENT_LEN, 16 * block_len)))
         self.segment_blocks = _divide_up(frame_len, self.segments * block_len)
@@ -92,12 +92,12 @@ class Layout:
         """Each user's pilots and data, before precoding."""
         self.data_len = self.segments * self.segment_blocks * block_len
 
-    def payload_start(self, announcement_symbols: int) -> int:
-        return self.announcement_start + announcement_symbols * self.ofdm_period + self.guard
+    def payload_start(self, control_symbols: int) -> int:
+        return self.control_start + control_symbols * self.ofdm_period + self.guard
 
-    def frame_len(self, announcement_symbols: int, block_period: int) -> int:
+    def frame_len(self, control_symbols: int, block_period: int) -> int:
         payload = self.payload_blocks * block_period
-        return self.payload_start(announcement_symbols) + payload + self.silence
+        return self.payload_start(control_symbols) + payload + self.silence
 
     def extend(self, symbols: np.ndarray) -> np.ndarray:
         """Add a cyclic prefix and suffix along the last axis."""

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from .layout import PREAMBLE_PERIOD, Layout
 
 
 class Detection(NamedTuple):
     start: int
     """In symbols, to within about 16."""
-    frequency: float
+    cfo: float
     """Radians per symbol."""
     metric: float
     """SNR/(1 + SNR) on a preamble, and about 0.07 on noise or data."""
@@ -36,5 +36,5 @@ def preamble(layout: Layout) -> np.ndarray:
 
 def detect(symbols: np.ndarray, layout: Layout) -> Detection | None:
     """Find the first preamble that begins before the last two preambles' lengths of `symbols`."""
-    found = _link.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
+    found = _modem.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
     return found and Detection(*found)

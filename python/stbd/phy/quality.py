@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 
 
 def decibels(ratio: float) -> float:
@@ -20,7 +20,7 @@ class Quality:
     def compare(
         self, heard: np.ndarray, sent: np.ndarray, bits_per_symbol: int, folds: bool = False
     ) -> None:
-        signal, error, wrong_bits = _link.compare(heard, sent, bits_per_symbol, folds)
+        signal, error, wrong_bits = _modem.compare(heard, sent, bits_per_symbol, folds)
         self._signal += signal
         self._error += error
         self._bits += sent.size * bits_per_symbol

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from .layout import PULSE_REACH
 from .pulse import matched_filters
 
@@ -17,7 +17,7 @@ class Clock(NamedTuple):
     """The sample at symbol 0."""
     step: float
     """Samples per symbol."""
-    frequency: float
+    cfo: float
     """Carrier offset, in radians per symbol."""
     inverted: bool = False
     """The spectrum is mirrored, as when I and Q are swapped."""
@@ -29,7 +29,7 @@ class Clock(NamedTuple):
         return Clock(self.origin + symbols * self.step, *self[1:])
 
 
-class SampleHistory(_link.SampleHistory):
+class SampleHistory(_modem.SampleHistory):
     """Holds samples by their index in the stream, cleared of DC and of steady carriers.
 
     `fill(samples, skipped, until)` appends from samples[skipped:] until `end` is `until`, and

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _link
+from .. import _modem
 from .layout import Layout
 from .sequences import random_bytes
 
@@ -20,7 +20,7 @@ class Sounding:
         self.window = np.s_[..., self.lead : self.lead + taps]
         delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
         self._inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
-        self._correlate = _link.CircularFilter(self._inverse)
+        self._correlate = _modem.CircularFilter(self._inverse)
         self.quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
 
     def symbols(self) -> np.ndarray:
@@ -33,11 +33,11 @@ class Sounding:
         """Map received symbols (..., N) to each antenna's impulse response (..., M, N/M)."""
         return self._correlate(heard).reshape(*heard.shape[:-1], self._layout.antennas, -1)
 
-    def reader(self) -> _link.SoundingReader:
+    def reader(self) -> _modem.SoundingReader:
         """Reads a frame from its sounding to the end of its header; see include/stbd/sync.h."""
         layout = self._layout
-        span = layout.sequence_start, layout.announcement_start - layout.sequence_start
-        return _link.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
+        span = layout.sequence_start, layout.control_start - layout.sequence_start
+        return _modem.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
 
     def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
         """Map `responses` (M, N/M) to the taps (M, L), and the noise in the delays with no echo."""

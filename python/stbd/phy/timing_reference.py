@@ -18,10 +18,12 @@ class TimingReference:
         """(M, L), complex64."""
         self._count = 1.0
 
-    def add(self, taps: np.ndarray, likeness: float, noise_share: float) -> None:
+    def add(self, taps: np.ndarray, squared_correlation: float, noise_share: float) -> None:
         """`likeness` is that of `taps` to the reference, and `noise_share` is of their energy."""
         explained = noise_share + min(noise_share, _MOST_TOLERANCE) + _LEAST_TOLERANCE
-        memory = min(explained / max(1 - likeness, 1e-9), self._count / (self._count + 1))
+        memory = min(
+            explained / max(1 - squared_correlation, 1e-9), self._count / (self._count + 1)
+        )
         if memory > _LEAST_MEMORY:
             gain = np.vdot(self.taps, taps) / np.vdot(self.taps, self.taps).real
             self.taps = (memory * gain * self.taps + (1 - memory) * taps).astype(np.complex64)

@@ -14,14 +14,14 @@ class Waveform(NamedTuple):
     """Of the payload. The head's code is always the convolutional one."""
     rates: Rates
     target_loss: float
-    """The share of packets that rate control aims to lose, where the SINR is steady."""
+    """The share of packets that link adaptation aims to lose, where the SINR is steady."""
     trusted_share: float
     """Of a frame's packets that must pass, for its decoded bytes to stand for those sent."""
     heads: tuple[str, ...]
     long_silence: bool
     """Whether the silence lasts as long as a receiver reads ahead."""
     serials: int
-    """How many numbers the header has for announcements. A frame that names an earlier one needs
+    """How many numbers the header has for control messages. A frame that names an earlier one needs
     none of its own, and may be bare. With no serials, every frame is whole."""
     reports_images: bool
     lacks: tuple[str, ...]

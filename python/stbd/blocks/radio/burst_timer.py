@@ -10,12 +10,12 @@ import pmt
 from ...errors import BadInput
 from ...limits import real_number
 from ...phy.config import LinkConfig
-from ..base import Block
+from ...radio.device_clock import DeviceClock
+from ...radio.health import LARGEST_CAUTION, SinkEvents, TxHealthMonitor
+from ...radio.resampler import RateConverter
+from ...radio.uhd.device import Radio
 from ..messages import FRAME, pack, symbol, unpack
-from .device import Radio
-from .device_clock import DeviceClock
-from .rate_conversion import RateConverter
-from .upkeep import LARGEST_CAUTION, SinkEvents, Upkeep
+from ..runtime.base import Block
 
 DEFAULT_LEAD = 0.01
 MAX_LEAD_SAMPLES = 1 << 24
@@ -48,7 +48,7 @@ class burst_timer(Block):
 
     def __init__(self, config: LinkConfig, radio: Radio, lead: float = DEFAULT_LEAD) -> None:
         self._radio, self._rate = radio, config.sample_rate
-        self._clock, self._upkeep = DeviceClock(radio.now), Upkeep(radio)
+        self._clock, self._health = DeviceClock(radio.now), TxHealthMonitor(radio)
         self._events = SinkEvents(radio.block)
         self._least_lead = real_number("the lead in seconds", lead, 1e-3, 1.0)
         self._longest_lead = min(LARGEST_CAUTION * lead, MAX_LEAD_SAMPLES / self._rate)
@@ -70,7 +70,7 @@ class burst_timer(Block):
         super().__init__(ports, ports, message_outputs=["due", "retuned"])
         self._growth = radio.actual["sample_rate"] / self._rate
         frame = config.sps * config.layout.frame_len(0, config.block_period)
-        room = round(1.2 * frame * self._growth)  # With its announcement.
+        room = round(1.2 * frame * self._growth)  # With its control message.
         self.buffer_at_least(self._longest_lead * radio.actual["sample_rate"] + 4 * room)
         # While input lacks, GNU Radio calls the forecast for every halving of the output.
         self.set_output_multiple(room)
@@ -78,7 +78,7 @@ class burst_timer(Block):
 
     def retune(self, gain: float | str) -> None:
         """Tune again at `gain`, after the present frame. May be called from any thread."""
-        self._upkeep.new_gain = gain
+        self._health.new_gain = gain
 
     def drain(self, timeout: float) -> None:
         """Once the flowgraph has ended, wait for the device to send what it still holds."""
@@ -88,7 +88,7 @@ class burst_timer(Block):
         self._events.expect_the_last_in(0)
 
     def stats(self) -> dict[str, float]:
-        return self._upkeep.counts | {
+        return self._health.counts | {
             "bursts": self._bursts,
             "starved_bursts": self._starved_bursts,
             "lead": self.lead,
@@ -139,11 +139,11 @@ class burst_timer(Block):
         return written
 
     def _wanted_lead(self) -> float:
-        return min(self._least_lead * self._upkeep.caution, self._longest_lead)
+        return min(self._least_lead * self._health.caution, self._longest_lead)
 
     @property
     def _wants_frame(self) -> bool:
-        return self._asked and (self._in_burst or not self._upkeep.needs_tuning)
+        return self._asked and (self._in_burst or not self._health.needs_tuning)
 
     @property
     def _hurried(self) -> bool:
@@ -152,14 +152,14 @@ class burst_timer(Block):
     def _attend(self) -> float:
         """Between frames, do what the time calls for. Returns the seconds until more may be due."""
         for event in self._events:
-            self._upkeep.note(event)
+            self._health.note(event)
         if self._in_burst:
             self._closing = self._closing or self._must_end_burst()
             if self._closing:
                 return 0.0
         else:
             self.lead = self._wanted_lead()
-            if self._upkeep.needs_tuning:
+            if self._health.needs_tuning:
                 return self._clock.until(self._end) or self._tune()
         if not self._asked:
             if left := self._clock.until(self._end - self.lead):
@@ -200,8 +200,8 @@ class burst_timer(Block):
 
     def _must_end_burst(self) -> bool:
         if not self._asked:
-            self._upkeep.probe()
-            return self._upkeep.burst_is_spoilt or self._wanted_lead() < self.lead
+            self._health.probe()
+            return self._health.burst_is_spoilt or self._wanted_lead() < self.lead
         last_chance = self._end - _LAST_CHANCE * self.lead
         starved = not self._clock.until(last_chance) and self._clock.read() >= last_chance
         self._starved_bursts += starved
@@ -230,7 +230,7 @@ class burst_timer(Block):
 
     def _note_miss(self) -> None:
         now = time.monotonic()
-        self._upkeep.note_late_frame(now - self._asked_at, self._duration)
+        self._health.note_late_frame(now - self._asked_at, self._duration)
         if now - self._missed_at < _OFTEN_SECONDS:
             self._hurried_until = now + _HURRY_SECONDS
         self._missed_at = now
@@ -240,7 +240,7 @@ class burst_timer(Block):
 
     def _begin_burst(self) -> None:
         self.lead, now = self._wanted_lead(), self._clock.read()
-        self._upkeep.open_burst(now)
+        self._health.open_burst(now)
         seconds, fraction = self._radio.burst_time(self._next_start(now))
         self._idle += seconds + fraction - self._end if self._bursts else 0
         self._end = seconds + fraction
@@ -261,7 +261,7 @@ class burst_timer(Block):
 
     def _tune(self) -> float:
         wall, before = time.monotonic(), self._clock.read()
-        tuned = self._upkeep.tune()
+        tuned = self._health.tune()
         if (after := self._clock.read()) < before:  # The device's time has started again.
             self._end += after - before - (time.monotonic() - wall)
         if tuned:

@@ -10,12 +10,12 @@ from typing import Any
 
 import pmt
 
+from ...io.keys import load_key
+from ...io.sockets import DEFAULT_ADDRESS, QUEUE_REPORTS, ReportCollector, ReportSender
 from ...limits import real_number
 from ...phy.config import LinkConfig
-from ..base import Block
 from ..messages import Pmt, pdu, pdu_bytes
-from .keys import load_key
-from .sockets import DEFAULT_ADDRESS, QUEUE_REPORTS, ReportCollector, ReportSender
+from ..runtime.base import Block
 
 _POLL_SECONDS = 0.05
 _FLOOD_PAUSE_SECONDS = 0.01

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Block
 from ..messages import symbol
+from ..runtime.base import Block
 
 _WINDOW_SECONDS = 0.02
 _FULL_SCALE = 0.99

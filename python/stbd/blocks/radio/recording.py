@@ -7,14 +7,14 @@ import numpy as np
 
 from ... import dsp
 from ...errors import BadInput
+from ...io.archives import READ_ERRORS
+from ...io.captures import Recording
+from ...io.sigmf_files import RecordingWriter, open_recording
 from ...limits import real_number
 from ...phy.config import LinkConfig
 from ...phy.pulse import ROLLOFF
-from ..base import WORK_DONE, Block
-from .archives import READ_ERRORS
-from .captures import Recording
-from .rate_conversion import RateConverter
-from .sigmf_files import RecordingWriter, open_recording
+from ...radio.resampler import RateConverter
+from ..runtime.base import WORK_DONE, Block
 
 _PIECE = 1 << 16
 _RATE_TOLERANCE = 1e-4  # The receiver tracks what is left as a clock offset.

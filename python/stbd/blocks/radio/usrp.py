@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ...phy.config import LinkConfig
-from ..base import Block
-from ..hier import HierBlock
+from ...radio.resampler import RateConverter
+from ...radio.uhd.device import Radio, RadioSettings
+from ..runtime.base import Block
+from ..runtime.hier import HierBlock
 from .burst_timer import DEFAULT_LEAD, burst_timer
-from .device import Radio, RadioSettings
 from .input_meter import input_meter
-from .rate_conversion import RateConverter
 
 _CALLS_A_FRAME = 3
 _RECEIVE_BUFFER_SAMPLES = 1 << 17

@@ -6,12 +6,12 @@ from itertools import chain, tee
 
 import numpy as np
 
-from ...phy.broadcast import Broadcast
 from ...phy.config import LinkConfig
+from ...phy.control_channel import ControlChannel
 from ...phy.header import header_format
 from ...phy.mcs import CONVOLUTIONAL, ladder
-from .air import Scene, Window
-from .course import Draw, Served, follow
+from .phy_abstraction import Scene, Window
+from .sinr_trace import Draw, Served, follow
 from .transfer import Delivery, deliver, loss, rates_of
 
 EXACT_FRAMES = 160
@@ -52,7 +52,7 @@ class Model:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self._still_courses: dict[tuple, Iterable[Served]] = {}
-        self._heads: dict[str, tuple[Broadcast, list[float]]] = {}
+        self._heads: dict[str, tuple[ControlChannel, list[float]]] = {}
         self._deliveries: dict[tuple, Delivery] = {}
 
     def predict(
@@ -93,16 +93,23 @@ class Model:
         self._still_courses[key], copy = tee(self._still_courses[key])
         return copy
 
-    def _head(self, config: LinkConfig) -> tuple[Broadcast, list[float]]:
+    def _head(self, config: LinkConfig) -> tuple[ControlChannel, list[float]]:
         if config.head not in self._heads:
-            broadcast, (size, count, bits) = Broadcast(config.layout), header_format(config.layout)
+            control_channel, (size, count, bits) = (
+                ControlChannel(config.layout),
+                header_format(config.layout),
+            )
             code_rate = 8 * size / (count * config.layout.subcarriers * bits)
             rng, paths = np.random.default_rng(0), self.scene.channel.gains
             gains = [
-                broadcast.gains(Window(self.scene, config, own, rng).sound(own)) for own in paths
+                control_channel.gains(Window(self.scene, config, own, rng).sound(own))
+                for own in paths
             ]
             capacities = np.log1p(np.abs(gains) ** 2 / self.scene.noise_power).mean(axis=1)
             snr_db = 10 * np.log10(np.expm1(capacities) + 1e-30)
             spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate) - _HEADER_MARGIN_DB
-            self._heads[config.head] = broadcast, [1 - loss(CONVOLUTIONAL, db) for db in spare_db]
+            self._heads[config.head] = (
+                control_channel,
+                [1 - loss(CONVOLUTIONAL, db) for db in spare_db],
+            )
         return self._heads[config.head]

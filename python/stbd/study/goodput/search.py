@@ -10,8 +10,8 @@ from ...errors import BadInput, MethodFailed
 from ...long_work import interruptibly, ticking
 from ...phy.config import LinkConfig
 from ...precoding import BUILT_IN, METHODS, redundancy_for
-from .air import Scene
 from .model import EXACT_FRAMES, Model, Prediction
+from .phy_abstraction import Scene
 
 CHOSEN = ("method", "block_len", "redundancy", "frame_len", "head")
 

@@ -1,4 +1,4 @@
-"""The frames that a file takes, under the link's own rate control and announcements."""
+"""The frames that a file takes, under the link's own link adaptation and control messages."""
 
 import math
 from collections import deque
@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _link
-from ...mac.rate_control import RateControl
-from ...phy.announcing import Announcer
-from ...phy.broadcast import Broadcast
+from ... import _modem
+from ...mac.link_adaptation import LinkAdaptation
 from ...phy.config import LinkConfig
+from ...phy.control_cache import ControlInfoReducer
+from ...phy.control_channel import ControlChannel
 from ...phy.header import BARE, Header
 from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates
 from ...precoding import METHODS
-from .air import Scene
-from .course import Served, announcement_of, report_lag
+from .phy_abstraction import Scene
+from .sinr_trace import Served, control_of, report_lag
 
 # For each code: the share of packets lost at its table's SNR, and the log odds for each dB less.
 _WATERFALLS = {LDPC: (0.01, 12.0), FOLDED_LDPC: (0.01, 12.0), CONVOLUTIONAL: (0.03, 2.2)}
@@ -42,7 +42,7 @@ def rates_of(config: LinkConfig) -> Rates:
 
 
 class _User:
-    """One user's file and rate control. `sent` counts the frames of data so far."""
+    """One user's file and link adaptation. `sent` counts the frames of data so far."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class _User:
         self._fixed = (
             None if config.mcs == "auto" else self._rates.parse(config.mcs, layout.data_len)
         )
-        self._control = RateControl(config, 0.0)
+        self._adaptation = LinkAdaptation(config, 0.0)
         self._lessons: deque[tuple[float, float, float, float]] = deque()
         # The pilots of a frame measure its SINR this well, and those of a run its gain.
         self._scatter_db = 10 / math.log(10) / math.sqrt(layout.payload_len - layout.data_len)
@@ -74,9 +74,9 @@ class _User:
 
     def choose(self, promised: float, sent: float) -> Mcs:
         while self._lessons and self._lessons[0][0] + self._ack_lag <= sent:
-            self._control.learn(*self._lessons.popleft()[1:])
+            self._adaptation.learn(*self._lessons.popleft()[1:])
         self._promised_db = 10 * math.log10(promised + 1e-30)
-        self._mcs = self._fixed or self._control.choose(self._promised_db, self._folds)
+        self._mcs = self._fixed or self._adaptation.choose(self._promised_db, self._folds)
         return self._mcs
 
     def receive(self, sinr_db: float, sent: float, frames: float) -> float:
@@ -85,9 +85,9 @@ class _User:
         lost = loss(self._rates, sinr_db - _threshold_db(self._rates, self._mcs, self._data_len))
         measured_db = self._rng.normal(sinr_db, self._scatter_db)
         self._lessons.append((sent, self._promised_db, measured_db, lost))
-        packets = min(self._mcs.packets * (1 - lost), _link.WINDOW / self._ack_lag) * self._heard
-        needed = min(self.owed / (packets * _link.CAPACITY + 1e-30), frames)
-        self.owed = 0.0 if needed < frames else self.owed - needed * packets * _link.CAPACITY
+        packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
+        needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
+        self.owed = 0.0 if needed < frames else self.owed - needed * packets * _modem.CAPACITY
         self._frames += needed
         self._error += needed * 10 ** (-sinr_db / 10) / self._mcs.power(self._folds)
         return needed
@@ -97,7 +97,7 @@ def deliver(
     scene: Scene,
     config: LinkConfig,
     course: Iterable[Served],
-    broadcast: Broadcast,
+    control_channel: ControlChannel,
     heard: list[float],
     exact_frames: int,
 ) -> Delivery:
@@ -105,18 +105,18 @@ def deliver(
     ack_lag = report_lag(config, scene.feedback_delay) + 1
     rng = np.random.default_rng(0)
     users = [_User(config, scene.file_bytes, share, ack_lag, rng) for share in heard]
-    announcer = Announcer(config.wave.serials)
+    reducer = ControlInfoReducer(config.wave.serials)
     ends: dict[int, float] = {}
     time, sent = float(ack_lag * config.layout.frame_len(0, config.block_period)), 0.0
     steps = zip(_strides(exact_frames), course, strict=False)
     for step, (stride, (plan, sinr_db)) in enumerate(steps):
         promises = zip(plan.users, plan.sinr, strict=True)
-        whole = announcement_of(plan, [users[k].choose(sinr, sent) for k, sinr in promises])
-        _, told = announcer.shorten(whole, plan.method, step, step - ack_lag)
+        whole = control_of(plan, [users[k].choose(sinr, sent) for k, sinr in promises])
+        _, told = reducer.shorten(whole, plan.method, step, step - ack_lag)
         header = Header(0, step, plan.method, level=BARE, waveform=config.waveform)
         if told:
-            count = broadcast.symbols_for(plan.level, told.size)
-            header = header._replace(level=plan.level, announcement_symbols=count)
+            count = control_channel.symbols_for(plan.level, told.size)
+            header = header._replace(level=plan.level, control_symbols=count)
         length = header.frame_len(config)
         for k, own_db in zip(plan.users, sinr_db, strict=True):
             needed = users[k].receive(own_db, sent, stride)

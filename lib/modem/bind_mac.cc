@@ -1,0 +1,120 @@
+// Python's view of the packets, the reports' taps and the predictor, and the module itself.
+#include "binding.h"
+#include "stbd/packets.h"
+#include "stbd/predictor.h"
+#include "stbd/reports.h"
+
+namespace stbd::modem
+{
+void bind_phy(pybind11::module_& module);
+void bind_sync(pybind11::module_& module);
+
+namespace
+{
+using namespace binding;
+using namespace py::literals;
+using RowMajorTaps =
+    Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+py::bytes fill(SendWindow& window, std::size_t count, std::int64_t frame, std::int64_t frame_end)
+{
+    require(count <= kWindow, "a frame cannot hold that many packets");
+    py::bytes packets(nullptr, count * kPacketBytes);
+    window.fill(reinterpret_cast<std::uint8_t*>(PyBytes_AS_STRING(packets.ptr())), count, frame,
+                frame_end);
+    return packets;
+}
+
+py::tuple take(Reassembly& reassembly, const py::bytes& frame, std::uint16_t oldest)
+{
+    const auto outcome = reassembly.take(frame, oldest);
+    py::list pdus;
+    for (const std::string& pdu : outcome.pdus)
+        pdus.append(py::bytes(pdu));
+    return py::make_tuple(pdus, outcome.intact, outcome.fresh);
+}
+
+py::tuple packed(const Converted<std::complex<double>>& taps)
+{
+    const auto [peak, data] = pack_taps(taps.data(), items(taps));
+    return py::make_tuple(peak, py::bytes(data));
+}
+
+Array<std::complex<double>> unpacked(std::string_view data, double peak, std::size_t antennas)
+{
+    const std::size_t count = data.size() / kPackedTapBytes;
+    require(antennas > 0 && data.size() % (kPackedTapBytes * antennas) == 0,
+            "the bytes are not whole rows");
+    Array<std::complex<double>> taps({antennas, count / antennas});
+    unpack_taps(data, peak, taps.mutable_data());
+    return taps;
+}
+
+double add(Predictor& predictor, double time, const Converted<std::complex<double>>& taps,
+           double noise)
+{
+    require(taps.ndim() == 2, "the taps must be antennas by delays");
+    const Predictor::Taps values = RowMajorTaps::Map(taps.data(), taps.shape(0), taps.shape(1));
+    require(predictor.empty() || (values.rows() == predictor.newest().rows() &&
+                                  values.cols() == predictor.newest().cols()),
+            "the taps have changed their shape");
+    require(std::isnormal(values.squaredNorm()) && std::isfinite(time) && std::isnormal(noise) &&
+                noise > 0,
+            "the taps and the noise must be finite, and not zero");
+    const py::gil_scoped_release release;
+    return predictor.add(time, values, noise);
+}
+
+const Predictor& started(const Predictor& predictor)
+{
+    require(!predictor.empty(), "there is no report yet");
+    return predictor;
+}
+
+template <auto method>
+py::tuple forecast(const Predictor& predictor, double time)
+{
+    const auto [taps, error] = (started(predictor).*method)(time);
+    Array<std::complex<double>> array({taps.rows(), taps.cols()});
+    RowMajorTaps::Map(array.mutable_data(), taps.rows(), taps.cols()) = taps;
+    return py::make_tuple(array, error);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_modem, module)
+{
+    module.attr("CAPACITY") = kCapacity;
+    module.attr("WINDOW") = kWindow;
+    py::class_<SendWindow>(module, "SendWindow")
+        .def(py::init<bool>(), "repeats"_a)
+        .def("add", &SendWindow::add, "pdu"_a)
+        .def("clear", &SendWindow::clear)
+        .def("fill", &fill, "count"_a, "frame"_a, "frame_end"_a)
+        .def("acknowledge", &SendWindow::acknowledge, "next"_a, "later"_a, "frame"_a, "frame_end"_a)
+        .def_property_readonly("oldest", &SendWindow::oldest)
+        .def_property_readonly("end", &SendWindow::end)
+        .def_property_readonly("unsent", &SendWindow::unsent)
+        .def_readonly("packets_sent", &SendWindow::packets_sent)
+        .def_readonly("packets_ok", &SendWindow::packets_ok)
+        .def_readonly("bytes_delivered", &SendWindow::bytes_delivered)
+        .def_readonly("delivered_at", &SendWindow::delivered_at);
+    py::class_<Reassembly>(module, "Reassembly")
+        .def(py::init<std::int64_t, std::size_t>(), "first_packet"_a, "longest_pdu"_a)
+        .def("take", &take, "frame"_a, "oldest"_a)
+        .def_property_readonly("next_packet", &Reassembly::next_packet)
+        .def("later_packets",
+             [](const Reassembly& self) { return py::bytes(self.later_packets()); });
+    module.def("pack_taps", &packed, "taps"_a);
+    module.def("unpack_taps", &unpacked, "data"_a, "peak"_a, "antennas"_a);
+    py::class_<Predictor>(module, "Predictor")
+        .def(py::init<>())
+        .def("add", &add, "time"_a, "taps"_a, "noise"_a)
+        .def("predict", &forecast<&Predictor::predict>, "time"_a)
+        .def("latest", &forecast<&Predictor::latest>, "time"_a)
+        .def("change", [](const Predictor& self, double lag) { return started(self).change(lag); });
+    bind_phy(module);
+    bind_sync(module);
+}
+
+} // namespace stbd::modem

@@ -1,0 +1,119 @@
+#include "stbd/history.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace stbd::modem
+{
+namespace
+{
+
+constexpr float kLoudest = 1e12F;    // squares and sums of anything louder would overflow
+constexpr std::int64_t kTile = 2048; // samples that are turned at a time, and filtered while cached
+constexpr std::size_t kLeastRoom = 1 << 18; // samples; several frames of the default length
+
+void conjugate(cfloat* values, std::size_t count)
+{
+    std::transform(values, values + count, values, [](cfloat value) { return conj(value); });
+}
+
+} // namespace
+
+void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out)
+{
+    std::transform(in, in + count, out, [image](cfloat x) { return x - times(image, conj(x)); });
+}
+
+SampleHistory::SampleHistory(Bank pulse, Bank slope)
+    : pulse_(std::move(pulse)), slope_(std::move(slope))
+{
+}
+
+std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::int64_t until)
+{
+    count = std::min<std::size_t>(count, std::max<std::int64_t>(until - end(), 0));
+    if (size_ + count > buffer_.size()) {
+        const std::size_t dropped = oldest_ - start_;
+        if (dropped > 0)
+            std::copy(buffer_.data() + dropped, buffer_.data() + size_, buffer_.data());
+        start_ = oldest_;
+        size_ -= dropped;
+        const std::size_t wanted = 3 * (size_ + count) / 2;
+        // Room that is only reserved costs nothing, and a later move would leave a hole in the
+        // heap.
+        buffer_.reserve(wanted > buffer_.capacity() ? std::max(2 * wanted, kLeastRoom) : 0);
+        buffer_.resize(std::max(buffer_.size(), wanted));
+    }
+    dsp::copy_sane(samples, count, kLoudest, buffer_.data() + size_);
+    size_ += count;
+    // Cleaning waits for `until`, so that the result does not depend on how the stream was cut.
+    if (end() >= until) {
+        canceller_(buffer_.data() + (clean_end_ - start_), end() - clean_end_, learns_spurs);
+        clean_end_ = end();
+    }
+    return count;
+}
+
+void SampleHistory::forget_before(std::int64_t sample)
+{
+    oldest_ = std::clamp(sample, oldest_, clean_end_);
+}
+
+void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int64_t count,
+                                cfloat* out) const
+{
+    const std::int64_t from = std::clamp(oldest_, first, first + count);
+    const std::int64_t to = std::clamp(clean_end_, from, first + count);
+    std::fill(out, out + (from - first), 0);
+    std::fill(out + (to - first), out + count, 0);
+    const double turn = (clock.inverted ? 1 : -1) * clock.frequency / clock.step;
+    if (from >= to)
+        return;
+    const cfloat* samples = buffer_.data() + (from - start_);
+    out += from - first;
+    if (image != cfloat{}) {
+        remove_image(samples, to - from, image, out);
+        samples = out;
+    }
+    dsp::rotate(samples, to - from, {turn * (static_cast<double>(from) - clock.origin), turn, 1, 0},
+                out);
+}
+
+void SampleHistory::read(const Clock& clock, double start, double drift, std::size_t count,
+                         cfloat* out, cfloat* slopes) const
+{
+    const double first = clock.origin + start * clock.step, step = clock.step * (1 + drift);
+    const auto taps = static_cast<std::int64_t>(pulse_.taps), reach = taps / 2;
+    if (taps == 0)
+        read_turned(clock, std::llround(first), static_cast<std::int64_t>(count), out);
+
+    alignas(64) float tile[2 * kTile];
+    auto* turned = reinterpret_cast<cfloat*>(tile);
+    const std::int64_t spare = taps + 2 * static_cast<std::int64_t>(dsp::kTapMultiple) + 2;
+    const auto most = static_cast<std::size_t>(static_cast<double>(kTile - spare) / step);
+    for (std::size_t done = 0; taps > 0 && done < count; done += most) {
+        const std::size_t length = std::min(most, count - done);
+        // The tile starts one sample early.
+        const double position = first + step * static_cast<double>(done),
+                     whole = std::floor(position) - 1;
+        read_turned(clock, static_cast<std::int64_t>(whole) + 1 - reach,
+                    static_cast<std::int64_t>(step * static_cast<double>(length)) + spare, turned);
+        const auto filter = [&](const Bank& bank, cfloat* target) {
+            const std::size_t phases = bank.weights.size() / (2 * bank.taps) - 1;
+            if (taps == 32 && std::abs(step - 2) < 2e-4)
+                dsp::halve(turned, bank.weights.data(), phases, position - whole, step, target,
+                           length);
+            else
+                dsp::resample(turned, bank.weights.data(), phases, bank.taps, position - whole,
+                              step, target, length);
+        };
+        filter(pulse_, out + done);
+        if (slopes != nullptr)
+            filter(slope_, slopes + done);
+    }
+    for (cfloat* target : {out, slopes})
+        if (clock.inverted && target != nullptr)
+            conjugate(target, count);
+}
+
+} // namespace stbd::modem

@@ -1,0 +1,360 @@
+#include "stbd/predictor.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace stbd::modem
+{
+namespace
+{
+
+using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
+
+constexpr std::size_t kMemory = 24;     // reports, some of them merged
+constexpr std::size_t kNeverMerged = 8; // the newest
+constexpr double kLongestMerge = 12;    // frames
+// Radians. Above this, what a longer memory gains is lost to the timing of the older reports.
+constexpr double kLargestMergedTurn = 0.1;
+constexpr double kJump = 10;      // an error this many times the usual is not motion
+constexpr double kLevelStep = 10; // between the powers of two levels
+
+// The models' three scales.
+constexpr std::array<int, 3> kSteps{58, 4, 5};
+double doppler_of(int step) // radians a frame, up to 2.5
+{
+    return step == 0 ? 0 : 0.004 * std::pow(1.122, step - 1);
+}
+constexpr std::array<double, 4> kMoving{1, 0.2, 0.03, 0.003};
+constexpr std::array<double, 5> kUnexplained{1e-5, 5e-5, 3e-4, 2e-3, 2e-2};
+
+constexpr int kEarlyReports = 10; // until then every Doppler is tried, and later only neighbours
+constexpr Index kDelaysJudged = 4, kAntennasJudged = 4;
+
+// J0 by cubic interpolation, to 1e-7. The library's takes ten times as long.
+double bessel(double x)
+{
+    constexpr int kPerUnit = 16, kCount = 128 * kPerUnit;
+    static const auto table = [] {
+        std::vector<std::array<double, 2>> rows;
+        for (int i = 0; i <= kCount; ++i)
+            rows.push_back({j0(1.0 * i / kPerUnit), -j1(1.0 * i / kPerUnit) / kPerUnit});
+        return rows;
+    }();
+    const double place = std::abs(x) * kPerUnit;
+    if (!(place < kCount))
+        return j0(x);
+    const auto row = static_cast<std::size_t>(place);
+    const auto [a, da] = table[row];
+    const auto [b, db] = table[row + 1];
+    const double t = place - static_cast<double>(row), rise = b - a;
+    return a + t * (da + t * (3 * rise - 2 * da - db + t * (da + db - 2 * rise)));
+}
+
+std::complex<double> overlap(const Predictor::Taps& a, const Predictor::Taps& b)
+{
+    return a.reshaped().dot(b.reshaped());
+}
+
+// Twice the rows, with real and imaginary parts in turn.
+auto as_reals(const Predictor::Taps& taps)
+{
+    return MatrixXd::Map(reinterpret_cast<const double*>(taps.data()), 2 * taps.rows(),
+                         taps.cols());
+}
+auto as_reals(Predictor::Taps& taps)
+{
+    return MatrixXd::Map(reinterpret_cast<double*>(taps.data()), 2 * taps.rows(), taps.cols());
+}
+
+auto correlation_of(const std::array<int, 3>& model)
+{
+    return [doppler = doppler_of(model[0]), moving = kMoving[model[1]]](double lag) {
+        return 1 - moving + moving * bessel(doppler * lag);
+    };
+}
+
+// Times this on the right, taps become their change for each symbol of timing.
+MatrixXd timing_slope(Index delays)
+{
+    constexpr double kRolloff = 0.2;
+    const auto pulse = [](double t) {
+        return std::sin(M_PI * t) / (M_PI * t) * std::cos(M_PI * kRolloff * t) /
+               (1 - std::pow(2 * kRolloff * t, 2));
+    };
+    return MatrixXd::NullaryExpr(delays, delays, [&](Index from, Index to) {
+        const auto lag = static_cast<double>(to - from);
+        return (pulse(lag + 1e-3) - pulse(lag - 1e-3)) / 2e-3;
+    });
+}
+
+} // namespace
+
+double Predictor::add(double time, const Taps& taps, double noise)
+{
+    Report report{time, time, time, noise, taps};
+    double growth = 1;
+    if (reports_.empty()) {
+        timing_slope_ = timing_slope(taps.cols());
+    } else {
+        const bool had_suspect = suspect_.has_value();
+        growth = taps.norm() / newest().norm();
+        const auto [gain, is_surprise] = judge(report);
+        if (is_surprise && !had_suspect) {
+            suspect_ = std::move(report);
+            return growth;
+        }
+        if (is_surprise) { // Twice in a row: the channel is a new one.
+            reports_ = {*suspect_};
+            count_ = 1;
+        }
+        suspect_.reset();
+        for (auto old = reports_.begin(); gain != 1 && !is_surprise && old != reports_.end();
+             ++old) {
+            old->taps *= gain;
+            old->noise *= gain * gain;
+        }
+        growth = had_suspect ? growth : gain;
+        report.taps *= std::polar(1.0, -arg(overlap(reports_.back().taps, taps)));
+    }
+    make_room();
+    reports_.push_back(std::move(report));
+    ++count_;
+    measure_powers();
+    realign();
+    choose_model();
+    factor_levels();
+    return growth;
+}
+
+// A gain counts only if the forecast's error cannot explain it, and the last report agrees.
+Predictor::Verdict Predictor::judge(const Report& report)
+{
+    const auto [expected, error] = wiener(report.time);
+    const double energy = expected.squaredNorm() + 1e-300, own = report.taps.squaredNorm();
+    const double noise = report.noise * static_cast<double>(expected.size());
+    const double along = abs(overlap(expected, report.taps)), doubt = error / energy + noise / own;
+    const double step = std::log(report.taps.norm() / reports_.back().taps.norm());
+    const double fitted =
+        doubt < 0.1 && along * along > 0.5 * energy * own ? std::log(along / energy) : step;
+    const bool has_stepped = fitted * fitted > 2 * std::min(doubt, 0.1) && step / fitted > 0.5;
+    const double gain = has_stepped ? std::exp(fitted) : 1;
+
+    const double surprise = (own - along * along / energy) / (gain * gain * error + noise);
+    if (count_ >= 4 && surprise > kJump * usual_surprise_)
+        return {gain, true};
+    usual_surprise_ = count_ < 4 ? 1 : std::max({surprise, 0.9 * usual_surprise_, 1.0});
+    return {gain, false};
+}
+
+// A receiver cannot tell its own phase and timing from the channel's, so it holds each report to
+// the one before. That takes a little of the motion out, and blurs the Doppler spectrum: the longer
+// the memory, the worse. This finds the phases and timings under which the reports are likeliest,
+// by one Gauss-Newton step, which serves two new reports. The newest stays as it is.
+void Predictor::realign()
+{
+    const auto count = static_cast<Index>(reports_.size());
+    const bool rests = count_ > 2 * kEarlyReports && count_ % 2 != 0;
+    if (count_ <= kEarlyReports / 2 || rests || model_[0] == 0)
+        return;
+    // Weak delays tell as much as strong ones, until the noise takes over.
+    const double power = powers_.maxCoeff() / 4;
+    const VectorXd whitening = powers_.array().max(power).rsqrt();
+    const Index antennas = std::min(newest().rows(), kAntennasJudged),
+                width = 2 * antennas * powers_.size();
+    std::vector<Taps> slopes;
+    MatrixXd values(width, count), changes(width, 2 * count); // with each phase, then each timing
+    for (Index i = 0; i < count; ++i) {
+        const auto store = [&](auto column, const auto& taps) {
+            Taps::Map(reinterpret_cast<std::complex<double>*>(column.data()), antennas,
+                      powers_.size()) = taps.topRows(antennas) * whitening.asDiagonal();
+        };
+        const Taps& taps = reports_[i].taps;
+        as_reals(slopes.emplace_back(taps.rows(), taps.cols())).noalias() =
+            as_reals(taps) * timing_slope_;
+        store(values.col(i), taps);
+        store(changes.col(i), taps * std::complex<double>(0, 1));
+        store(changes.col(count + i), slopes.back());
+    }
+    const MatrixXd precision =
+        factor(correlations(model_), power).solve(MatrixXd::Identity(count, count));
+    const MatrixXd misfit = values * precision;
+    Eigen::MatrixXf overlaps = Eigen::MatrixXf::Zero(2 * count, 2 * count);
+    overlaps.selfadjointView<Eigen::Lower>().rankUpdate(changes.transpose().cast<float>());
+    MatrixXd curvature = overlaps.cast<double>().cwiseProduct(precision.replicate(2, 2));
+    curvature.diagonal().array() += 25; // No step is likely to be above 0.2.
+    for (const Index newest : {count - 1, 2 * count - 1})
+        curvature(newest, newest) = 1e30;
+    VectorXd gradient(2 * count);
+    for (Index i = 0; i < 2 * count; ++i)
+        gradient[i] = changes.col(i).dot(misfit.col(i % count));
+
+    const VectorXd steps = curvature.llt().solve(-gradient).cwiseMin(0.1).cwiseMax(-0.1);
+    for (Index i = 0; i + 1 < count && steps.allFinite(); ++i)
+        reports_[i].taps =
+            (reports_[i].taps + steps[count + i] * slopes[i]) * std::polar(1.0, steps[i]);
+}
+
+// Merges the closest two of the older reports, if the channel barely moves between them, and else
+// drops the oldest. So the memory is longest where it is of most use.
+void Predictor::make_room()
+{
+    if (reports_.size() < kMemory)
+        return;
+    double shortest = std::min(kLargestMergedTurn / (doppler_of(model_[0]) + 1e-9), kLongestMerge);
+    auto dropped = reports_.begin();
+    bool merges = false;
+    for (auto each = reports_.begin(); each + kNeverMerged + 1 < reports_.end(); ++each) {
+        if (const double span = each[1].last - each->first; span < shortest) {
+            shortest = 0.8 * span; // an older pair wins a near tie
+            dropped = each;
+            merges = true;
+        }
+    }
+    if (merges) {
+        Report &older = dropped[0], &newer = dropped[1];
+        const double share = newer.noise / (older.noise + newer.noise);
+        newer.time += share * (older.time - newer.time);
+        newer.taps += share * (older.taps - newer.taps);
+        newer.noise *= 1 - share;
+        newer.first = older.first;
+    }
+    reports_.erase(dropped);
+}
+
+void Predictor::measure_powers()
+{
+    const auto antennas = static_cast<double>(newest().rows());
+    double weights = 0;
+    powers_.setZero(newest().cols());
+    for (const Report& report : reports_) {
+        powers_ += report.taps.colwise().squaredNorm().transpose() / (antennas * report.noise);
+        weights += 1 / report.noise;
+    }
+    // Each report's noise adds 1 to the sum.
+    powers_ = (powers_.array() - static_cast<double>(reports_.size())).max(1.0) / weights;
+}
+
+MatrixXd Predictor::correlations(const Model& model) const
+{
+    const auto count = static_cast<Index>(reports_.size());
+    const auto correlation = correlation_of(model);
+    MatrixXd lower = MatrixXd::Identity(count, count) * (1 + kUnexplained[model[2]]);
+    for (Index column = 0; column < count; ++column)
+        for (Index row = column + 1; row < count; ++row)
+            lower(row, column) = correlation(reports_[row].time - reports_[column].time);
+    return lower;
+}
+
+Eigen::LLT<MatrixXd> Predictor::factor(MatrixXd correlations, double power) const
+{
+    for (Index i = 0; i < correlations.rows(); ++i)
+        correlations(i, i) += reports_[i].noise / power;
+    return correlations.llt();
+}
+
+void Predictor::choose_model()
+{
+    const bool is_early = count_ <= kEarlyReports;
+    if (count_ == 1 || (count_ > 4 * kEarlyReports && count_ % 3 != 0))
+        return;
+    std::vector<Index> delays(powers_.size());
+    std::iota(delays.begin(), delays.end(), 0);
+    std::stable_sort(delays.begin(), delays.end(),
+                     [&](Index a, Index b) { return powers_[a] > powers_[b]; });
+    delays.resize(std::min(kDelaysJudged, powers_.size()));
+    const double power = powers_(delays).mean();
+
+    const Index width = 2 * std::min(newest().rows(), kAntennasJudged);
+    MatrixXd values(reports_.size(), width * static_cast<Index>(delays.size()));
+    for (Index i = 0; i < values.rows(); ++i)
+        values.row(i) = as_reals(reports_[i].taps)(Eigen::seqN(0, width), delays).reshaped();
+    const auto unlikelihood = [&](const Model& model) {
+        const auto llt = factor(correlations(model), power);
+        return static_cast<double>(values.cols()) * llt.matrixLLT().diagonal().array().log().sum() +
+               llt.matrixL().solve(values).squaredNorm() / power;
+    };
+
+    double best = unlikelihood(model_);
+    const auto improves = [&](const Model& model) {
+        for (std::size_t scale = 0; scale < model.size(); ++scale)
+            if (model[scale] < 0 || model[scale] >= kSteps[scale])
+                return false;
+        const double cost = unlikelihood(model);
+        if (!(cost < best))
+            return false;
+        best = cost;
+        model_ = model;
+        return true;
+    };
+    for (int step = 0; is_early && step < kSteps[0]; step += 2)
+        for (const int share : {0, 2})
+            improves({step, share, 0});
+    // One of these moves is tried each time. The longer ones get out of a poor local best.
+    constexpr std::array<Model, 7> kMoves{
+        {{1, 0, 0}, {0, 0, 1}, {0, 1, 0}, {1, 0, 0}, {7, 1, 0}, {3, 0, -1}, {20, 2, 0}}};
+    const Model& move = kMoves[count_ % kMoves.size()];
+    for (const int sign : {1, -1})
+        while (improves(
+            {model_[0] + sign * move[0], model_[1] + sign * move[1], model_[2] + sign * move[2]})) {
+        }
+}
+
+void Predictor::factor_levels()
+{
+    const MatrixXd shared = correlations(model_);
+    levels_.clear();
+    double top = powers_.maxCoeff();
+    while (top >= powers_.minCoeff()) {
+        std::vector<Index> delays;
+        for (Index delay = 0; delay < powers_.size(); ++delay)
+            if (powers_[delay] <= top && powers_[delay] > top / kLevelStep)
+                delays.push_back(delay);
+        if (!delays.empty()) {
+            const double power = powers_(delays).mean();
+            levels_.push_back({power, std::move(delays), factor(shared, power)});
+        }
+        top /= kLevelStep;
+    }
+}
+
+Predictor::Forecast Predictor::predict(double time) const
+{
+    return suspect_ || count_ == 1 ? latest(time) : wiener(time);
+}
+
+Predictor::Forecast Predictor::wiener(double time) const
+{
+    const auto correlation = correlation_of(model_);
+    VectorXd ahead(reports_.size());
+    for (Index i = 0; i < ahead.size(); ++i)
+        ahead[i] = correlation(time - reports_[i].time);
+
+    Forecast forecast{Taps::Zero(newest().rows(), newest().cols()), 0};
+    MatrixXd weights(powers_.size(), ahead.size());
+    for (const Level& level : levels_) {
+        const VectorXd solved = level.factor.solve(ahead);
+        for (const Index delay : level.delays)
+            weights.row(delay) = solved;
+        const double share = 1 + kUnexplained[model_[2]] - solved.dot(ahead);
+        forecast.error +=
+            share * level.power * static_cast<double>(level.delays.size() * newest().rows());
+    }
+    for (Index i = 0; i < ahead.size(); ++i)
+        forecast.taps += reports_[i].taps * weights.col(i).asDiagonal();
+    return forecast;
+}
+
+Predictor::Forecast Predictor::latest(double time) const
+{
+    const Report& report = suspect_ ? *suspect_ : reports_.back();
+    return {report.taps,
+            change(time - report.time) + report.noise * static_cast<double>(report.taps.size())};
+}
+
+double Predictor::change(double lag) const
+{
+    return 2 * (1 - correlation_of(model_)(lag)) * newest().squaredNorm();
+}
+
+} // namespace stbd::modem

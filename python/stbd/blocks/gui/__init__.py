@@ -1,0 +1,1 @@
+"""What GNU Radio Companion and its windows call."""

@@ -1,0 +1,74 @@
+"""A top block whose `wait` raises what a block raised."""
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from gnuradio import gr
+
+from ...precoding.threads import single_threaded_blas
+from .base import Block
+from .lifetime import held_by_caller
+
+
+class top_block(gr.top_block):
+    """Use it in place of gr.top_block.
+
+    An exception in one of our blocks ends any flowgraph. This one also stops its unconnected
+    parts, and raises the exception from `wait` and `run` rather than logging it.
+    """
+
+    def __init__(self, name: str = "stbd") -> None:
+        super().__init__(name)
+        self._connected: list[Any] = []
+        self._blocks: list[Block] = []
+
+    def connect(self, *endpoints: Any) -> None:
+        self._connected.extend(endpoints)
+        with held_by_caller():
+            super().connect(*endpoints)
+
+    def msg_connect(self, *endpoints: Any) -> None:
+        self._connected.extend(endpoints)
+        with held_by_caller():
+            super().msg_connect(*endpoints)
+
+    def start(self, max_noutput_items: int = 10_000_000) -> None:
+        single_threaded_blas()
+        self._watch_blocks()
+        super().start(max_noutput_items)
+
+    def unlock(self) -> None:
+        self._watch_blocks()
+        super().unlock()
+
+    def wait(self) -> None:
+        super().wait()
+        for block in self._blocks:
+            if block.error:
+                raise block.error
+
+    def _watch_blocks(self) -> None:
+        self._blocks = list(blocks_in(self._connected))
+        for block in self._blocks:
+            block.on_error = self._stop_soon
+
+    def _stop_soon(self) -> None:
+        # `stop` takes a lock that `start` holds until every block's thread is running.
+        threading.Thread(target=self.stop, daemon=True).start()
+
+
+def blocks_in(item: Any, seen: set[int] | None = None) -> Iterator[Block]:
+    """Our blocks in a block, a hier block or a list of them."""
+    seen = set() if seen is None else seen
+    if id(item) in seen:
+        return
+    if isinstance(item, Block):
+        seen.add(id(item))
+        yield item
+    elif isinstance(item, gr.hier_block2):
+        seen.add(id(item))
+        yield from blocks_in(list(vars(item).values()), seen)
+    elif isinstance(item, list | tuple):
+        for part in item:
+            yield from blocks_in(part, seen)

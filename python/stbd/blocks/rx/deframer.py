@@ -1,0 +1,89 @@
+"""The block that finds frames and locks to them."""
+
+import secrets
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ...phy.config import LinkConfig
+from ...phy.deframing import Deframer, PayloadEvent, SoundingEvent
+from ..messages import CHECKPOINT, pack
+from ..runtime.base import Block
+
+
+class FrameFinder(Block):
+    """Runs a Deframer on its input. A subclass says what to do with each sounding and payload."""
+
+    def __init__(
+        self, config: LinkConfig, user: int, outputs: int, message_outputs: Sequence[str] = ()
+    ) -> None:
+        self._config, self._user = config, user
+        # A random first epoch keeps a restarted receiver's reports apart from the old one's.
+        self._deframer = Deframer(config, user, first_epoch=secrets.randbits(16))
+        self._soundings = self._payloads = 0
+        self._checkpoint = -1
+        self.closed = threading.Event()
+        """Set once the transmitter has said that it is done."""
+        super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
+
+    def take_sounding(self, event: SoundingEvent) -> None:
+        raise NotImplementedError
+
+    def take_payload(self, event: PayloadEvent) -> None:
+        raise NotImplementedError
+
+    def stats(self) -> dict[str, Any]:
+        return self._deframer.stats()
+
+    def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
+        tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
+        header = event.header.pack(self._config)
+        control = event.control.pack(event.control.size)
+        return tag | {"header": header, "announcement": control}
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        samples = inputs[0]
+        checkpoints = self.get_tags_in_window(0, 0, len(samples), CHECKPOINT)
+        if checkpoints:
+            samples = samples[: checkpoints[0].offset - self.nitems_read(0) + 1]
+        for event in self._deframer.feed(samples):
+            if isinstance(event, PayloadEvent):
+                self._payloads += 1
+                self.take_payload(event)
+                continue
+            self._soundings += 1
+            self.take_sounding(event)
+            if event.head.header.closing:
+                self.closed.set()
+        passed = [pmt.to_long(t.value) for t in checkpoints if t.offset == checkpoints[0].offset]
+        if passed and max(passed) > self._checkpoint:  # Each path through an adder brings a tag.
+            self._checkpoint = max(passed)
+            counts = {"soundings": self._soundings, "payloads": self._payloads}
+            self.publish("progress", pack({"user": self._user, "frame": self._checkpoint} | counts))
+        self.consume_each(len(samples))
+
+
+class deframer(FrameFinder):
+    """Finds frames in one user's samples, and removes spurs and carrier, clock and timing offsets.
+
+    Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
+    has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
+    Output 1: each sounding. Its tag has `header`, `epoch`, `missed` and `images`.
+    Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
+    channel uses it, and the tag plays no part in decoding.
+    """
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        super().__init__(config, user, outputs=2)
+        self.buffer_frames(config.layout.payload_blocks * config.block_period)
+
+    def take_sounding(self, event: SoundingEvent) -> None:
+        header = event.head.header.pack(self._config)
+        tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
+        self.emit(1, event.head.sounding, tag | {"images": event.images})
+
+    def take_payload(self, event: PayloadEvent) -> None:
+        self.emit(0, event.symbols.copy(), self.payload_tag(event))

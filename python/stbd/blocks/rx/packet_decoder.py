@@ -1,0 +1,86 @@
+"""The block that turns a user's data symbols into PDUs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import BadInput
+from ...limits import whole_number
+from ...mac.rx import MacRx
+from ...phy.config import LinkConfig
+from ...phy.header import ControlInfo, Header
+from ..messages import pack, pdu
+from ..runtime.base import Block, FrameBlock
+
+
+class Delivery:
+    """Decodes one user's frames, and publishes what comes of them."""
+
+    PORTS = ("data", "reports", "stats")
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
+        self._mac = MacRx(config, user)
+        self._sinr_db = math.nan
+
+    def stats(self) -> dict[str, Any]:
+        """Figures over all frames so far."""
+        return self._mac.stats()
+
+    def sinr_db(self) -> float:
+        """Of the latest frame."""
+        return self._sinr_db
+
+    def deliver(
+        self,
+        block: Block,
+        header: Header,
+        control: ControlInfo,
+        symbols: np.ndarray,
+        tag: Mapping[str, Any],
+    ) -> None:
+        """`tag` has the fields of the combiner's, and `block` has the PORTS."""
+        grant = control.grant_for(self._user)
+        if grant is None:
+            raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
+        pdus, ack = self._mac.decode(
+            header, grant, symbols, tag["reliabilities"], tag["sinr"], tag["end"]
+        )
+        self._sinr_db = ack.sinr_db
+        for data in pdus:
+            block.publish("data", pdu(data))
+        block.publish("reports", pdu(ack.pack(header.link(self._config))))
+        if block.listened_to("stats"):
+            stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
+            for key in "user", "frame", "sinr_db", "packets", "packets_ok":
+                stats[key] = getattr(ack, key)
+            stats |= {"design": control.design, "mcs": grant.mcs.name(len(symbols))}
+            block.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
+
+
+class packet_decoder(FrameBlock):
+    """Decodes each frame, checks its packets and puts them back in order.
+
+    Input: the combiner's output.
+    Messages out: `data`, the PDUs, whole and in order; `reports`, an acknowledgement for the packet
+    encoder; `stats`, a dictionary for each frame with `user`, `frame`, `design`, `mcs`,
+    `carrier_offset` (Hz), `clock_ppm`, `sinr_db`, `predicted_sinr_db`, `packets` and `packets_ok`.
+    """
+
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._config, self._delivery = config, Delivery(config, user)
+        self.stats, self.sinr_db = self._delivery.stats, self._delivery.sinr_db
+        super().__init__(1, message_outputs=Delivery.PORTS)
+
+    def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
+        header = Header.parse(tag["header"], self._config)
+        control = ControlInfo.parse(tag["announcement"], header.link(self._config))
+        return (header, control, tag), self._config.layout.data_len
+
+    def process_frame(
+        self, frame: tuple[Header, ControlInfo, dict[str, Any]], rows: Sequence[np.ndarray]
+    ) -> None:
+        header, control, tag = frame
+        self._delivery.deliver(self, header, control, rows[0], tag)

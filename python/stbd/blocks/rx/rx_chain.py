@@ -1,0 +1,54 @@
+"""The block inside `receiver`.
+
+It does what the deframer, sounder, combiner and packet decoder do, with the same classes. But each
+frame's head is parsed once, and its symbols stay in one thread's cache.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...mac.reports import ChannelReport
+from ...phy.config import LinkConfig
+from ...phy.deframing import PayloadEvent, SoundingEvent
+from ...phy.equalising import Equaliser
+from ...phy.sounding import Sounding
+from ..messages import pdu
+from .deframer import FrameFinder
+from .packet_decoder import Delivery
+
+
+class rx_chain(FrameFinder):
+    """One user's samples in, and the packet decoder's messages out.
+
+    With `symbols`, it also has the combiner's output.
+    """
+
+    def __init__(self, config: LinkConfig, user: int, symbols: bool) -> None:
+        super().__init__(config, user, int(symbols), Delivery.PORTS)
+        self.buffer_frames(config.layout.data_len)
+        self._emits = symbols
+        self._sounding, self._equalise = Sounding(config.layout), Equaliser(config.layout, user)
+        self.delivery = Delivery(config, user)
+        self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
+        """Is shown each payload's data symbols, on the block's thread."""
+
+    def stats(self) -> dict[str, Any]:
+        return self.delivery.stats() | super().stats()
+
+    def take_sounding(self, event: SoundingEvent) -> None:
+        header, responses = event.head.header, event.head.responses
+        frame = header.session, header.number, event.epoch, event.missed_announcements
+        report = ChannelReport(self._user, *frame, *self._sounding.measure(responses), event.images)
+        self.publish("reports", pdu(report.pack(header.link(self._config))))
+
+    def take_payload(self, event: PayloadEvent) -> None:
+        bits = event.control.bits_for(self._user)
+        data, sinr = self._equalise(event.symbols, event.combine, bits)
+        fields = {"sinr": sinr, "reliabilities": event.combine.reliabilities}
+        self.delivery.deliver(self, event.header, event.control, data, event._asdict() | fields)
+        if self.on_symbols:
+            self.on_symbols(event, data)
+        if self._emits:
+            self.emit(0, data.copy(), self.payload_tag(event) | fields)

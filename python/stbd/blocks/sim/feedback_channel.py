@@ -1,0 +1,112 @@
+"""The simulated feedback path as a block."""
+
+import threading
+from collections import deque
+from collections.abc import Container, Mapping
+
+import numpy as np
+import pmt
+
+from ...limits import MAX_FEEDBACK_DELAY, real_number, whole_number
+from ...mac.feedback_delay import FeedbackDelay
+from ...phy.config import LinkConfig
+from ..messages import Pmt, is_pdu, pdu, pdu_bytes, symbol, unpack
+from ..runtime.base import Block
+from ..runtime.stall_watchdog import StallWatchdog
+
+_TICK_SECONDS = 0.1
+# How long nothing may move before a user is passed over. If all are late, the samples may only be
+# waiting in a slow block, such as a throttle.
+_STILL_SECONDS_FOR_SOME, _STILL_SECONDS_FOR_ALL = 0.5, 2.0
+_ABSENT_FRAMES_TO_MENTION = 12
+
+
+class feedback_channel(Block):
+    """Delays and loses reports in sample time, for a transmitter in lockstep.
+
+    Messages in: `request`, from the transmitter; `reports`, from every receiver (or from each
+    deframer's `progress`, sounder and packet decoder).
+    Messages out: `reports`; `release`, each request again once all reports due by then are out.
+
+    It waits for every user, so that a seed gives one result. If the flowgraph then comes to a
+    stand, it goes on without the users that it lacks, until they are heard from again.
+
+    delay: seconds. loss: the share of reports that is lost.
+    silent: for some users, the frames in which they report nothing.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        delay: float = 0.0,
+        loss: float = 0.0,
+        seed: int = 0,
+        silent: Mapping[int, Container[int]] | None = None,
+    ) -> None:
+        symbols = real_number("feedback delay", delay, 0, MAX_FEEDBACK_DELAY) * config.symbol_rate
+        self._loss = real_number("report loss", loss, 0, 1)
+        self._rng = np.random.default_rng([whole_number("seed", seed, 0, 2**64 - 1), 3])
+        self._silent = dict(silent or {})
+        for user in self._silent:
+            whole_number("a silent user", user, 0, config.users - 1)
+        self._path = FeedbackDelay(config.users, symbols, config.layout.checkpoint, self._passes)
+        self._requests: deque[tuple[int, Pmt]] = deque()
+        self._users, self._delay = config.users, pmt.from_double(delay)
+        self._watchdog, self._stopped = StallWatchdog(), threading.Event()
+        handlers = {"request": self._on_request, "reports": self._on_report, "tick": self._on_tick}
+        super().__init__(handlers=handlers, message_outputs=["reports", "release"])
+
+    def begin(self) -> None:
+        self._stopped.clear()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+        self._ticker.start()
+
+    def finish(self) -> None:
+        self._stopped.set()
+        self._ticker.join()
+
+    def _tick(self) -> None:
+        while not self._stopped.wait(_TICK_SECONDS):
+            self._post(symbol("tick"), pmt.PMT_T)
+
+    def _on_tick(self, _: Pmt) -> None:
+        still = self._watchdog.seconds()
+        awaited = self._path.awaited() if self._requests else []
+        if still > (
+            _STILL_SECONDS_FOR_SOME if len(awaited) < self._users else _STILL_SECONDS_FOR_ALL
+        ):
+            for user in awaited:
+                self._path.go_on_without(user)
+            self._release()
+
+    def _passes(self, user: int, frame: int) -> bool:
+        return self._rng.random() >= self._loss and frame not in self._silent.get(user, ())
+
+    def _on_request(self, message: Pmt) -> None:
+        request = unpack(message, frame=int, time=int)
+        self._path.add_frame(request["frame"], request["time"], request.get("after_bare", False))
+        self._requests.append((request["time"], pmt.acons(symbol("delay"), self._delay, message)))
+        if absent := self._path.absent_for(_ABSENT_FRAMES_TO_MENTION):
+            self.warn(
+                f"no reports come from user {', '.join(map(str, absent))}; check that a receiver "
+                "has that number, that it gets samples, and that its reports are wired here"
+            )
+        self._release()
+
+    def _on_report(self, message: Pmt) -> None:
+        if is_pdu(message):
+            self._path.add_report(pdu_bytes(message))
+        else:
+            names = ("user", "frame", "soundings", "payloads")
+            progress = unpack(message, **dict.fromkeys(names, int))
+            self._path.add_progress(*(progress[name] for name in names))
+        self._release()
+
+    def _release(self) -> None:
+        while self._requests:
+            reports, complete = self._path.deliver(self._requests[0][0])
+            for report in reports:
+                self.publish("reports", pdu(report))
+            if not complete:
+                return
+            self.publish("release", self._requests.popleft()[1])

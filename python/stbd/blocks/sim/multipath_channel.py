@@ -1,0 +1,92 @@
+"""The simulated air as a block."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...channels import FRONT_ENDS, MODEL_NAMES, Air, Channel, Impairments, open_channel
+from ...channels.channel import gain_note
+from ...errors import BadInput
+from ...limits import real_number
+from ...phy.config import LinkConfig
+from ..runtime.base import Block
+
+# Samples in one step. Its temporary arrays then fit the cache, and do not fragment the heap.
+_PIECE = 1 << 14
+
+
+def noise_power_at(snr: float) -> float:
+    return float(10 ** (-real_number("snr", snr, -50, 200) / 10))
+
+
+class multipath_channel(Block):
+    """M antennas in, K users out: multipath, fading, each user's oscillator, noise, front ends.
+
+    Tags on input 0 go to every user, at the sample that it takes as they leave. Delays that fall
+    between samples and clock offsets hold back up to 300 samples, which an ending stream loses.
+
+    channel: a model's name, a file, symbol-spaced taps (K, M, L), or a Channel.
+    snr: dB, for the framer's unit energy in each symbol period.
+    normalise: scale the channel to a mean gain of 0 dB, so that `snr` is what the users get.
+    delay_spread: of the tdl models, in seconds.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        channel: str | Path | np.ndarray | Channel = "paper",
+        snr: float = 25.0,
+        impairments: Impairments = FRONT_ENDS["ideal"],
+        seed: int = 0,
+        normalise: bool = False,
+        delay_spread: float | None = None,
+    ) -> None:
+        is_model = isinstance(channel, str) and channel.lower() in MODEL_NAMES
+        measured = not is_model and not isinstance(channel, Channel)
+        if isinstance(channel, str | Path):
+            channel = open_channel(
+                channel,
+                config.users,
+                config.antennas,
+                seed=seed,
+                symbol_rate=config.symbol_rate,
+                delay_spread=delay_spread,
+            )
+        elif not isinstance(channel, Channel):
+            channel = Channel.from_taps(channel)
+        if (channel.users, channel.antennas) != (config.users, config.antennas):
+            raise BadInput(
+                f"the channel has {channel.users} users and {channel.antennas} antennas, and the "
+                f"link {config.users} and {config.antennas}"
+            )
+        self.channel = channel.normalised() if normalise else channel
+        self._air = Air(
+            self.channel,
+            sps=config.sps,
+            symbol_rate=config.symbol_rate,
+            carrier=config.carrier,
+            noise_power=noise_power_at(snr),
+            impairments=impairments,
+            seed=seed,
+        )
+        super().__init__(config.antennas, config.users)
+        self.buffer_at_least(2 * config.sps * config.layout.frame_len(0, config.block_period))
+        if measured and (note := gain_note(self.channel.gain_db, snr, "normalise=True")):
+            self.warn(note)
+
+    def set_snr(self, snr: float) -> None:
+        self._air.noise_power = noise_power_at(snr)
+
+    def set_doppler(self, doppler: float) -> None:
+        self._air.set_doppler(doppler)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        count = min(len(inputs[0]), _PIECE)
+        tags = self.get_tags_in_window(0, 0, count)
+        for user, heard in enumerate(self._air.process([row[:count] for row in inputs])):
+            for tag in tags:
+                self.add_item_tag(
+                    user, self._air.output_index(user, tag.offset), tag.key, tag.value
+                )
+            self.emit(user, heard)
+        self.consume_each(count)

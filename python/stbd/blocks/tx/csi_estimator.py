@@ -1,0 +1,114 @@
+"""The block that turns users' reports into designs, on a thread of its own."""
+
+import numpy as np
+import pmt
+
+from ...mac.planning import Plan, Planner
+from ...mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
+from ...phy.config import LinkConfig
+from ...precoding.threads import single_threaded_blas
+from ..messages import Pmt, pdu_bytes, symbol, unpack
+from ..runtime.base import Block
+from ..runtime.design_messages import HasPrecoder, combiner_message, precoder_message
+from .csi_port import CsiPort
+
+
+class csi_estimator(Block):
+    """Predicts each user's channel from its reports, picks the group, and designs the precoder.
+
+    Messages in: `reports` from the sounders; `request` from the packet encoder, once a frame;
+    `retuned` (any message), after which all earlier CSI is forgotten.
+    Messages out: `precoder`, for the precoder block, when the design changes; `combiner`, for the
+    packet encoder, in answer to each request. One that falls behind answers only the latest.
+
+    It also works alone: taps on `csi` (see `csi_message`) give a design on `precoder` at once.
+
+    prediction: off designs on each user's latest report as it stands.
+    csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports. Without
+        `csi`, the SNR is that of the `csi` port's taps.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        prediction: bool = True,
+        csi: np.ndarray | None = None,
+        snr: float | None = None,
+    ) -> None:
+        self._config = config
+        self._planner = Planner(config, prediction, csi, None if csi is None else snr)
+        self._csi_port = CsiPort(self, config, snr)
+        self.set_snr = self._csi_port.set_snr
+        handlers = {
+            "csi": self._csi_port.on_message,
+            "reports": self._on_report,
+            "request": self._on_request,
+            "retuned": lambda _: self._planner.forget(),
+        }
+        super().__init__(handlers=handlers, message_outputs=["precoder", "combiner"])
+        single_threaded_blas()
+
+    def set_method(self, method: str | None) -> None:
+        """Use `method` from the next design on, or the link's own. The frames tell the users."""
+        method = method or self._config.method
+        self._config.check_method(method)
+        self._planner.method = method
+        self._csi_port.set_method(method)
+
+    def set_prediction(self, prediction: bool) -> None:
+        self._planner.prediction = prediction
+
+    @property
+    def problem(self) -> str:
+        """Why the latest design could not be made, or nothing."""
+        return self._planner.problem
+
+    def heard_users(self) -> list[int]:
+        return sorted(self._planner.csi)
+
+    def latest_csi(self) -> np.ndarray:
+        """The latest taps (K, M, L), over each user's noise amplitude. Zero if never heard."""
+        config = self._config
+        taps = np.zeros((config.users, config.antennas, config.taps), complex)
+        for user, csi in self._planner.csi.items():
+            taps[user] = csi.taps / csi.noise_power**0.5
+        return taps
+
+    def finish(self) -> None:
+        self.publish("combiner", pmt.get_PMT_EOF())
+
+    def _on_report(self, message: Pmt) -> None:
+        data = pdu_bytes(message)
+        kind, _ = kind_and_user(data)
+        if kind == ACKNOWLEDGEMENT:
+            self._acknowledge(data)
+        elif kind == CHANNEL:
+            report = parse_report(data, self._config)
+            assert isinstance(report, ChannelReport)
+            self._planner.take(report)
+
+    def _acknowledge(self, report: bytes) -> None:
+        """They are for the packet encoder."""
+
+    def _on_request(self, message: Pmt) -> None:
+        request = unpack(message, session=int, frame=int, busy=bytes)
+        planner, frame = self._planner, request["frame"]
+        if "time" in request:
+            planner.timeline.note(frame, request["time"], request.get("idle", 0.0))
+        if self.nmsgs(symbol("request")):
+            return
+        with self.at_work():
+            self.handle_waiting("reports")
+            plan, design = planner.plan(request["session"], frame, request["busy"])
+            if planner.problem and not plan.users:
+                self.warn(f"no design: {planner.problem}")
+            self._answer(frame, plan._replace(delay=request.get("delay", 0.0)), design)
+            planner.look_ahead()
+            while planner.warnings:
+                self.warn(planner.warnings.pop(0), always=True)
+
+    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
+        # In this order, the precoder holds a design before any frame can name it.
+        if design is not None:
+            self.publish("precoder", precoder_message(design, plan.design, list(plan.users)))
+        self.publish("combiner", combiner_message(frame, plan))

@@ -1,0 +1,270 @@
+"""What the blocks that start a transmitter's frames share: the users' queues, and when to send."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pmt
+
+from ...errors import BadInput, LinkFailure
+from ...limits import whole_number
+from ...mac.planning import Plan
+from ...mac.reports import ACKNOWLEDGEMENT, Acknowledgement, kind_and_user, parse_report
+from ...mac.tx import Frame, MacTx
+from ...phy.config import LinkConfig
+from ..messages import Pmt, pack, pdu_bytes, unpack
+from ..runtime.base import WORK_DONE, Block
+from ..runtime.design_messages import parse_combiner_message
+from ..runtime.stall_watchdog import StallWatchdog
+
+Patience = int | Literal["auto"] | None
+
+_PATIENCE_FRAMES = 100
+_STUCK_SECONDS = 3.5  # longer than a feedback channel waits for a user
+_SLOW_SECONDS = 4.0
+_SLOW_SINR_DB = 10.0
+_FRAMES_A_LOOK = 16
+
+
+def data_ports(config: LinkConfig) -> dict[str, int]:
+    """Each data port's user. GRC drops the number from a port that stands alone."""
+    ports = {f"data{user}": user for user in range(config.users)}
+    return ports | {"data": 0} if config.users == 1 else ports
+
+
+class FrameSource(Block):
+    """Asks for each frame's plan, and fills the frame once it may. A subclass gives `send`.
+
+    packet_encoder's docstring explains the arguments and the ports.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        outputs: int,
+        lockstep: bool,
+        repeats: bool,
+        patience: Patience,
+        session: int | None,
+        files: Sequence[str | Path],
+        handlers: Mapping[str, Callable[[Pmt], None]],
+        message_outputs: Sequence[str] = (),
+    ) -> None:
+        if session is None:
+            session = 0 if lockstep else secrets.randbits(16)
+        whole_number("session", session, 0, 0xFFFF)
+        self.check_files(config, files)
+        self._config, self.lockstep = config, lockstep
+        self._sets_patience = patience == "auto" and lockstep
+        self._mac = MacTx(config, session, repeats)
+        if patience not in (None, "auto"):
+            self._mac.patience = whole_number("patience", patience, 1, 1 << 40)
+        self._lock = threading.Lock()
+        self._plan, self._planned = Plan(config.method), -1
+        self._requested = -1
+        self._due: int | None = None
+        self._overdue, self._idle, self._hurried = -1, 0.0, False
+        self._watchdog, self._waiting_since = StallWatchdog(), 0.0
+        self._orphaned = False
+        self.must_deliver = self._sets_patience
+        """Whether giving a user up is an error."""
+        self.finished = threading.Event()
+        self.on_frame: Callable[[Frame], None] | None = None
+        """Is shown each frame, on the block's thread."""
+        for user, path in enumerate(files):
+            self.send_file(user, path)
+            self.close()
+
+        ports = {port: partial(self._on_data, user) for port, user in data_ports(config).items()}
+        own = {"reports": self._on_report, "combiner": self._on_plan, "due": self._on_due}
+        super().__init__(
+            0, outputs, {**ports, **own, **handlers}, ["request", "stats", *message_outputs]
+        )
+        self.set_msg_handler(pmt.intern("system"), self._on_system)
+
+    @staticmethod
+    def check_files(config: LinkConfig, files: Sequence[str | Path]) -> None:
+        if len(files) > config.users:
+            raise BadInput(f"there are {len(files)} files for {config.users} users")
+
+    @staticmethod
+    def patience_for(config: LinkConfig, delay: float = 0.0) -> int:
+        """Frames without progress that show a user to be lost, if reports take `delay` seconds."""
+        delay_frames = int(delay * config.symbol_rate / config.layout.data_len)
+        return _PATIENCE_FRAMES + 4 * (config.users + delay_frames)
+
+    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
+        """Put `frame` on the outputs. Returns what `process` should."""
+        raise NotImplementedError
+
+    def may_send(self, number: int) -> bool:
+        """Whether the blocks that follow are ready for frame `number`."""
+        return True
+
+    def send_file(self, user: int, path: str | Path) -> None:
+        """Send a file, which a file_sink at the user writes out."""
+        whole_number("user", user, 0, self._config.users - 1)
+        with self._lock:
+            self._mac.users[user].arq.add_file(path)
+
+    def send_pdu(self, user: int, data: bytes) -> None:
+        """Queue `data`, as a message to the user's data port would."""
+        whole_number("user", user, 0, self._config.users - 1)
+        with self._lock:
+            self._mac.users[user].arq.add_pdu(bytes(data))
+
+    def close(self) -> None:
+        """End the stream once all data is delivered, or given up."""
+        self._mac.closed = True
+
+    def acknowledge(self, data: bytes) -> None:
+        """Take a packed acknowledgement. May be called from any thread."""
+        report = parse_report(data, self._config)
+        assert isinstance(report, Acknowledgement)
+        with self._lock:
+            self._mac.acknowledge(report)
+
+    @property
+    def frames(self) -> int:
+        return self._mac.frames
+
+    @property
+    def symbols(self) -> int:
+        """Symbol periods in all frames so far."""
+        return self._mac.time
+
+    def user_stats(self) -> list[dict[str, Any]]:
+        with self._lock:
+            age = {"csi_age": self._mac.mean_csi_age}
+            return [link.stats() | age for link in self._mac.users]
+
+    def problem(self, user: int) -> str | None:
+        """Why `user` still lacks data, where the transmitter can establish that."""
+        with self._lock:
+            return self._mac.problem(user, self._plan)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
+        link, number = self._mac, self._mac.frames
+        if link.ended or self._orphaned:
+            return self._end()
+        if self._due is not None and self._due < number:
+            return 0
+        self._request()
+        waits_for_plan = self.lockstep or (self._due is not None and self._overdue < number)
+        if waits_for_plan and self._planned < number:
+            return self._wait()
+        if not self.may_send(number):
+            return 0
+
+        self.handle_waiting("reports")
+        if link.closed:
+            for port in data_ports(self._config):
+                self.handle_waiting(port)
+        plan = self.take_plan()
+        if self._sets_patience:
+            link.patience = self.patience_for(self._config, plan.delay)
+        with self._lock:
+            frame = link.next_frame(plan, self._idle)
+        if self.on_frame:
+            self.on_frame(frame)
+        if self._due is None or self._hurried:  # The next design is then made meanwhile.
+            self._request()
+        written = self.send(frame, outputs)
+        if self.listened_to("stats"):
+            for stats in self.user_stats():
+                self.publish("stats", pack(stats | {"frame": number, "csi_age": link.csi_age}))
+        if self.must_deliver and link.closed and not number % _FRAMES_A_LOOK:
+            self._mention_slow_users(plan.method)
+        return written
+
+    def take_plan(self) -> Plan:
+        return self._plan
+
+    def begin(self) -> None:
+        self._began_at = time.monotonic()
+
+    def resume(self) -> None:
+        # The estimator said that it had stopped, and a radio may no longer be there.
+        self.handle_waiting("combiner")
+        self._orphaned, self._due = False, None
+        self.finished.clear()
+
+    def finish(self) -> None:
+        self.finished.set()
+
+    def _end(self) -> int:
+        link = self._mac
+        if link.ended and self.must_deliver and link.busy_users:
+            guess = "its packets or its reports stopped getting through"
+            lost = (
+                f"user {k} lacks its data, as {self.problem(k) or guess}" for k in link.busy_users
+            )
+            self.fail_once_ended(LinkFailure("; ".join(lost)))
+        return WORK_DONE
+
+    def _mention_slow_users(self, method: str) -> None:
+        slow = [
+            f"user {user['user']} has {user['bytes_delivered'] // 1000} kB so far, at only "
+            f"{user['reported_sinr_db']:.1f} dB of SINR"
+            for user in self.user_stats()
+            if user["pending"] and user["reported_sinr_db"] < _SLOW_SINR_DB
+        ]
+        if slow and time.monotonic() - self._began_at > _SLOW_SECONDS / 2:
+            self.warn(f"still sending with {method}: {'; '.join(slow)}")
+
+    def _request(self) -> None:
+        link = self._mac
+        if self._requested < link.frames:
+            self._requested, self._waiting_since = link.frames, time.monotonic()
+            with self._lock:
+                busy = bytes(link.busy_users)
+            fields = {"session": link.session, "frame": link.frames, "time": link.time}
+            state = {"idle": self._idle, "busy": busy, "after_bare": link.bare}
+            self.publish("request", pack(fields | state))
+
+    def _wait(self) -> int:
+        # GNU Radio calls a waiting source four times a second.
+        waited = time.monotonic() - self._waiting_since
+        if not self.lockstep or waited < 0.1:
+            return 0
+        if self._watchdog.seconds() > _STUCK_SECONDS:
+            raise LinkFailure(
+                f"no design came for frame {self.frames}, and no block is at work; in lockstep, "
+                "wire `request` to a feedback channel, and its `release` back"
+            )
+        if waited > _SLOW_SECONDS:
+            self.warn(f"frame {self.frames} has waited {waited:.0f} s for its design, or its users")
+        return 0
+
+    def _on_data(self, user: int, message: Pmt) -> None:
+        self.send_pdu(user, pdu_bytes(message))
+
+    def _on_report(self, message: Pmt) -> None:
+        data = pdu_bytes(message)
+        if kind_and_user(data)[0] == ACKNOWLEDGEMENT:
+            self.acknowledge(data)
+
+    def _on_plan(self, message: Pmt) -> None:
+        if pmt.is_eof_object(message):
+            self._orphaned = True
+            return
+        frame, plan = parse_combiner_message(message, self._config)
+        if frame > self._requested:
+            raise BadInput(f"it plans frame {frame}, which was not asked for")
+        self._planned, self._plan = frame, plan
+
+    def _on_due(self, message: Pmt) -> None:
+        due = unpack(message, frame=int, idle=float, urgent=bool)
+        if self._due is None or due["frame"] > self._due:
+            self._hurried = due["urgent"]
+        self._due, self._idle = max(due["frame"], self._due or 0), due["idle"]
+        if due["urgent"]:
+            self._overdue = due["frame"]
+
+    def _on_system(self, message: Pmt) -> None:
+        """One user's data source coming to an end must not end the link for all."""

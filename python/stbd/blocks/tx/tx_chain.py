@@ -1,0 +1,110 @@
+"""The two blocks inside `transmitter`: one makes the samples, and one designs beside it.
+
+They do what the packet encoder, precoder, framer and CSI estimator do, with the same classes. But a
+frame stays in one thread's cache from its bytes to its samples, and is precoded as it leaves.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pmt
+
+from ...mac.planning import Plan
+from ...mac.tx import Frame
+from ...phy.config import LinkConfig
+from ...phy.framing import FrameBuilder
+from ...precoding import Precoder
+from ..messages import pack, symbol
+from ..runtime.design_messages import HasPrecoder
+from .csi_estimator import csi_estimator
+from .frame_source import FrameSource, Patience
+from .framer import emit_frame, tag_frame
+
+_CONTROL_ROOM = 1.2  # of a frame without one
+_DESIGNER_NICENESS = 8
+
+
+class tx_chain(FrameSource):
+    """PDUs in, and the M antennas' samples out, with the framer's tags and its `sent`."""
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        lockstep: bool,
+        repeats: bool,
+        patience: Patience,
+        session: int | None,
+        files: Sequence[str | Path],
+        backoff_db: float | None,
+    ) -> None:
+        self._builder = FrameBuilder(config, backoff_db)
+        self._offer: tuple[Plan, Precoder | None] = (Plan(config.method), None)
+        self._precode: Precoder | None = None
+        arguments = lockstep, repeats, patience, session, files
+        super().__init__(config, config.antennas, *arguments, {"wake": lambda _: None}, ["sent"])
+        room = int(_CONTROL_ROOM * config.sps * config.layout.frame_len(0, config.block_period))
+        self.buffer_at_least(2 * room)
+        self.set_min_noutput_items(room)
+
+    @property
+    def clipped(self) -> int:
+        """Values of I or Q that were clipped at full scale."""
+        return self._builder.clipped
+
+    def offer(self, frame: int, plan: Plan, precode: Precoder | None) -> None:
+        """Hand over the plan for `frame`, from any thread."""
+        self._offer, self._planned = (plan, precode), frame
+        self._post(symbol("wake"), pmt.PMT_T)
+
+    def take_plan(self) -> Plan:
+        self._plan, self._precode = self._offer
+        return self._plan
+
+    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
+        header, payload = frame.header, self._builder.payload(frame.header)
+        if frame.design < 0 or self._precode is None:
+            payload[:] = 0
+        else:
+            self._precode([frame.symbols[user] for user in self._plan.users], payload)
+            self._builder.remove_images(header, self._plan.images)
+        length = tag_frame(self, self._config, header)
+        fits = length <= len(outputs[0])
+        if fits:
+            self._builder.build(header, frame.control, outputs)
+        else:
+            emit_frame(self, self._builder, header, frame.control)
+        if self.listened_to("sent"):
+            self.publish("sent", pack({"number": header.number}))
+        return length if fits else None
+
+
+class precoder_update(csi_estimator):
+    """Takes all reports, and hands acknowledgements and designs to `source` as they are."""
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        source: tx_chain,
+        prediction: bool,
+        csi: np.ndarray | None,
+        snr: float | None,
+    ) -> None:
+        self._source = source
+        self._precode: Precoder | None = None
+        super().__init__(config, prediction, csi, snr)
+
+    def begin(self) -> None:
+        # A late design costs a little SINR, and a late frame ends the burst.
+        if not self._source.lockstep and sys.platform == "linux":  # where it affects one thread
+            os.nice(_DESIGNER_NICENESS)
+
+    def _acknowledge(self, report: bytes) -> None:
+        self._source.acknowledge(report)
+
+    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
+        if design is not None:
+            self._precode = design.precoder
+        self._source.offer(frame, plan, self._precode)

@@ -1,0 +1,1 @@
+"""Files and sockets: recordings, link files, keys, and the feedback transport."""

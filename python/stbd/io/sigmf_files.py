@@ -1,0 +1,239 @@
+"""SigMF recordings, written whole or not at all, and read from any tool."""
+
+import json
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeVar
+
+import numpy as np
+from sigmf import SigMFFile, sigmffile
+
+from .. import __version__
+from ..atomic import AtomicFile, atomic_write
+from ..errors import BadInput, LinkFailure
+from ..limits import MAX_ANTENNAS, real_number, whole_number
+from ..phy.config import LinkConfig
+from ..text_files import decode, read_text
+from . import archives
+from .captures import Recording, open_capture, part_type
+
+Fields = dict[str, Any]
+AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
+
+EXTENSION = {"name": "stbd", "version": "1.1.0", "optional": True}
+_MAX_METADATA_BYTES = 16 << 20
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+_DATATYPES = "complex samples, such as cf32, ci16, ci8 and cu8"
+
+
+class RecordingWriter:
+    """Writes NAME.sigmf-data and NAME.sigmf-meta, which appear when its `with` block ends well."""
+
+    def __init__(self, path: str | Path, config: LinkConfig, channels: int) -> None:
+        self.channels = channels
+        self.samples = 0
+        self._config = config
+        try:
+            names = sigmffile.get_sigmf_filenames(path)
+            self._data = AtomicFile(names["data_fn"])
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise BadInput(f"cannot record to {path}: {reason}") from None
+        self.path = names["meta_fn"]
+
+    def write(self, rows: Sequence[np.ndarray]) -> None:
+        """Append one row of samples for each channel."""
+        try:
+            self._data.file.write(np.stack(rows, axis=1).astype("<c8", copy=False).data)
+        except OSError as error:
+            raise self._failure(error) from None
+        self.samples += len(rows[0])
+
+    def __enter__(self) -> "RecordingWriter":
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        if failure or not self.samples:
+            self._data.discard()
+            return
+        try:
+            with atomic_write(self.path) as file:
+                file.write(self._metadata().dumps().encode() + b"\n")
+                # A full disk must show itself while an older recording is still whole.
+                file.flush()
+                self._data.file.flush()
+                self.path.unlink(missing_ok=True)  # Old metadata must not describe new samples.
+                self._data.commit()
+        except OSError as error:
+            raise self._failure(error) from None
+        finally:
+            self._data.discard()
+
+    def _failure(self, error: OSError) -> LinkFailure:
+        return LinkFailure(f"cannot record to {self._data.path}: {error.strerror}")
+
+    def _metadata(self) -> SigMFFile:
+        metadata = SigMFFile(
+            global_info={
+                "core:datatype": "cf32_le",
+                "core:num_channels": self.channels,
+                "core:sample_rate": self._config.sample_rate,
+                "core:recorder": f"gr-stbd {__version__}",
+                "core:extensions": [EXTENSION],
+                "stbd:link": asdict(self._config),
+            }
+        )
+        metadata.add_capture(0, {"core:frequency": self._config.carrier})
+        return metadata
+
+
+def open_recording(
+    path: str | Path, sample_rate: float, datatype: str | None = None, channel: int | None = None
+) -> Recording:
+    """One channel of a SigMF recording or of a capture, or BadInput saying why there is none.
+
+    `sample_rate` and `datatype` serve where the file does not give its own.
+    """
+    path, part = Path(path), part_type(datatype)
+    if datatype is not None and part is None:
+        raise BadInput(f"--replay-format takes {_DATATYPES}, not {datatype!r:.40}")
+    try:
+        with ExitStack() as files:
+            recording = _open(path, part, files)
+            if part is not None and part != recording.part:
+                raise BadInput(f"it gives its own datatype, which is not {datatype}")
+            if channel is None and recording.channels > 1:
+                raise BadInput(
+                    f"it has {recording.channels} channels, and a user hears one; "
+                    "--replay-channel chooses it"
+                )
+            last = recording.channels - 1
+            recording.channel = whole_number("--replay-channel", channel or 0, 0, last)
+            if not recording.sample_count:
+                raise BadInput("it holds no samples")
+            recording.keep_open(files)
+    except archives.READ_ERRORS as error:
+        raise BadInput(
+            f"cannot replay {path}: {getattr(error, 'strerror', None) or error}"
+        ) from None
+    if recording.sample_rate is None:
+        recording.sample_rate = sample_rate
+        recording.assumptions.append(
+            f"its rate was taken as {sample_rate:.10g} S/s (--replay-rate)"
+        )
+    return recording
+
+
+def _open(path: Path, part: np.dtype | None, files: ExitStack) -> Recording:
+    if path.name.lower().endswith(archives.SUFFIXES) and path.is_file():
+        return _open_archive(path, files)
+    stem = path.with_suffix("") if path.suffix.lower() in (_META, _DATA) else path
+    if path.suffix.lower() == _META:
+        return _open_pair(path, files)
+    for meta in Path(f"{stem}{_META}"), Path(f"{stem}{_META.upper()}"):
+        if meta.is_file():
+            return _open_pair(meta, files)
+    if path.is_dir():
+        found = [each for each in path.glob(f"*{_META}") if not each.name.startswith("._")]
+        return _open_pair(_only(found, "name one"), files)
+    if not path.is_file():
+        raise BadInput("it is not a regular file" if path.exists() else "there is no such file")
+    # A capture keeps its own name when metadata that points to it is added.
+    if (meta := path.with_suffix(_META)).is_file() and path.name in _metadata_text(meta):
+        return _open_pair(meta, files)
+    return open_capture(path, part, files)
+
+
+def _open_pair(meta: Path, files: ExitStack) -> Recording:
+    fields, captures = _parse_metadata(_metadata_text(meta))
+    dataset = fields.get("core:dataset")
+    data = meta.parent / str(dataset) if dataset else _data_beside(meta)
+    if not data.is_file():
+        raise BadInput(f"its samples should be in {data}, and there is no such file")
+    return _described(files.enter_context(data.open("rb")), data.stat().st_size, fields, captures)
+
+
+def _open_archive(path: Path, files: ExitStack) -> Recording:
+    members = archives.members_of(path, files)
+    found = [name for name in members if name.suffix.lower() == _META]
+    meta = _only(found, "unpack it and name one")
+    if members[meta].size > _MAX_METADATA_BYTES:
+        raise BadInput(f"its metadata is larger than the limit of {_MAX_METADATA_BYTES:,} bytes")
+    with members[meta].open() as file:
+        fields, captures = _parse_metadata(decode(file.read()))
+    names = [meta.parent / str(fields.get("core:dataset")), _data_beside(meta)]
+    if not (data := next((members[name] for name in names if name in members), None)):
+        raise BadInput(f"its samples should be in {names[1]}, which the archive lacks")
+    return _described(files.enter_context(data.open()), data.size, fields, captures)
+
+
+def _only(metas: list[AnyPath], cure: str) -> AnyPath:
+    if not metas:
+        raise BadInput(f"it holds no {_META} file")
+    if len(metas) > 1:
+        names = ", ".join(sorted(meta.stem for meta in metas))
+        raise BadInput(f"it holds {len(metas)} recordings ({names:.100}); {cure}")
+    return metas[0]
+
+
+def _data_beside(meta: AnyPath) -> AnyPath:
+    return meta.with_suffix(_DATA.upper() if meta.suffix.isupper() else _DATA)
+
+
+def _metadata_text(path: Path) -> str:
+    return read_text(path, _MAX_METADATA_BYTES)
+
+
+def _parse_metadata(text: str) -> tuple[Fields, list[Fields]]:
+    """The global fields, and the captures."""
+    try:
+        metadata = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise BadInput(f"its metadata is not valid JSON: {error}") from None
+    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
+        raise BadInput("its metadata has no 'global' object, so it is not SigMF")
+    captures = metadata.get("captures") or []
+    # MATLAB's jsonencode writes a list of one as its item.
+    captures = captures if isinstance(captures, list) else [captures]
+    return metadata["global"], [each for each in captures if isinstance(each, dict)]
+
+
+def _described(file: IO[bytes], size: int, fields: Fields, captures: list[Fields]) -> Recording:
+    """Only what locates the samples is read, so that no other field can fail."""
+    datatype = fields.get("core:datatype")
+    if (part := part_type(datatype)) is None:
+        raise BadInput(f"its core:datatype is {datatype!r:.40}; replay takes {_DATATYPES}")
+    channels = whole_number(
+        "core:num_channels", _count(fields, "core:num_channels", 1), 1, MAX_ANTENNAS
+    )
+    end = size - _count(fields, "core:trailing_bytes", 0)
+    spans = _spans(captures, 2 * part.itemsize * channels, end)
+    rate = fields.get("core:sample_rate")
+    rate = None if rate is None else real_number("core:sample_rate", rate, 1, 1e12)
+    tuned = captures[0].get("core:frequency") if captures else None
+    steady = all(each.get("core:frequency", tuned) == tuned for each in captures)
+    frequency = tuned if steady and isinstance(tuned, int | float) else None
+    return Recording(file, part, spans, channels, rate, frequency)
+
+
+def _spans(captures: list[Fields], stride: int, end: int) -> list[tuple[int, int]]:
+    """The runs of samples, up to the byte `end`. Each capture may start with a header."""
+    spans, first = [], 0
+    start = _count(captures[0], "core:header_bytes", 0) if captures else 0
+    for capture in captures[1:]:
+        if header := _count(capture, "core:header_bytes", 0):
+            if (count := _count(capture, "core:sample_start", -1) - first) < 0:
+                raise BadInput("its captures have headers between them, but no rising sample_start")
+            spans.append((start, count * stride))
+            start, first = start + count * stride + header, first + count
+    return [(at, min(size, end - at)) for at, size in [*spans, (start, end)] if at < end]
+
+
+def _count(fields: Fields, name: str, default: int) -> int:
+    value = fields.get(name)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return default if value is None else whole_number(name, value, 0, sys.maxsize)

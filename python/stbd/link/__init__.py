@@ -1,1 +1,0 @@
-"""Whole links: flowgraphs, link files, and the virtual radios that rehearse them."""

@@ -1,0 +1,93 @@
+"""One user's outgoing PDUs and file. lib/modem/packets.cc keeps their packets until they arrive."""
+
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import _modem
+from ..errors import BadInput
+from ..limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from .files import check_sendable, file_pdus
+from .reports import Acknowledgement
+
+
+class ArqSender:
+    """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
+
+    def __init__(self, repeats: bool = True) -> None:
+        self.window = _modem.SendWindow(repeats)
+        self._pdus: deque[bytes] = deque()
+        self._queued_bytes = 0
+        self._file: Path | None = None
+        self._file_pdus: Iterator[bytes] = iter(())
+        self._file_end: int | None = None
+        self._receivers: deque[int] = deque(maxlen=8)
+        self.has_rivals = False
+        """Whether two receivers are answering as this user."""
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._file or self._pdus or self.window.end > self.window.oldest)
+
+    def add_pdu(self, pdu: bytes) -> None:
+        if len(pdu) > MAX_PDU_BYTES:
+            raise BadInput(f"a PDU has {len(pdu)} bytes, and the limit is {MAX_PDU_BYTES}")
+        if self._queued_bytes + _weight(pdu) > MAX_QUEUED_BYTES:
+            raise BadInput(f"a PDU was dropped, as {MAX_QUEUED_BYTES} bytes already wait")
+        self._pdus.append(pdu)
+        self._queued_bytes += _weight(pdu)
+
+    def add_file(self, path: str | Path) -> None:
+        if self._file:
+            raise BadInput(f"cannot send {path} while {self._file} is under way to the same user")
+        check_sendable(path)
+        self._start_file(Path(path))
+
+    def take(self, count: int, frame: int, frame_end: int) -> bytes:
+        """The `count` packets of a frame that ends at `frame_end`, in symbols."""
+        while self.window.unsent <= count and (pdu := self._next_pdu()) is not None:
+            self.window.add(pdu)
+        packets = self.window.fill(count, frame, frame_end)
+        self._check_file()
+        return packets
+
+    def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
+        """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
+        if ack.receiver not in self._receivers:
+            self._receivers.append(ack.receiver)
+            if len(self._receivers) > 1:
+                self._start_over()
+                return True
+        if ack.receiver != self._receivers[-1]:
+            self.has_rivals = True
+            return False
+        before = self.window.packets_ok
+        self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
+        self._check_file()
+        return self.window.packets_ok > before
+
+    def _start_file(self, path: Path) -> None:
+        self._file, self._file_pdus, self._file_end = path, file_pdus(path), None
+
+    def _start_over(self) -> None:
+        """A new receiver lacks what the old one had gathered."""
+        self.window.clear()
+        if self._file:
+            self._start_file(self._file)
+
+    def _next_pdu(self) -> bytes | None:
+        if self._pdus:
+            self._queued_bytes -= _weight(self._pdus[0])
+            return self._pdus.popleft()
+        pdu = next(self._file_pdus, None)
+        if pdu is None and self._file_end is None:
+            self._file_end = self.window.end
+        return pdu
+
+    def _check_file(self) -> None:
+        if self._file_end is not None and self.window.oldest >= self._file_end:
+            self._file = None
+
+
+def _weight(pdu: bytes) -> int:
+    return max(len(pdu), _modem.CAPACITY)

@@ -1,0 +1,87 @@
+"""Chooses each frame's modulation and code rate for one user."""
+
+import math
+from collections import deque
+from statistics import fmean, median
+
+from ..phy.config import LinkConfig
+from ..phy.mcs import Mcs
+
+_MARGIN_RANGE_DB = (-1.0, 8.0)
+_MARGIN_STEP_DB = 1.5
+# A wide margin shows an unsteady SINR or a past fault, and then more loss is worth risking.
+_LOSS_FOR_EACH_DB, _MOST_LOSS = 0.03, 0.04
+_RECENT, _STEADY = 5, 24  # frames
+_STEADY_DB = 0.7
+_HYSTERESIS_DB = 0.1  # each change has to be announced
+_JUMP_DB = 3.0  # from one frame to the next, as when a burst of interference starts or ends
+_JUMPS, _JUMPS_WITHIN = 3, 48  # this many in so many frames come too fast to follow
+_LONGEST_SPELL = 16  # frames; a level that lasts longer is followed again
+_CODE_GAP_DB = 3.0
+
+
+class LinkAdaptation:
+    """Starts from the design's predicted SINR, which moves with the channel and the group.
+
+    To that it adds how far the measured SINR has lately been from the predicted, and subtracts a
+    margin that packet losses steer. Following bursts of interference would always be too late, so
+    among them it holds the one level that would have carried most.
+    """
+
+    def __init__(self, config: LinkConfig, margin_db: float) -> None:
+        self._wave, self._data_len = config.wave, config.layout.data_len
+        self._margin_db = margin_db
+        self._sinr_offsets_db: deque[float] = deque(maxlen=_JUMPS_WITHIN)
+        self._frames = 0
+        self._jumps = deque([-math.inf] * _JUMPS, maxlen=_JUMPS)
+        self._sinr_offset_db, self._measured_db = -1.0, -math.inf
+        self._chosen = Mcs(1, 0)
+
+    def choose(self, predicted_db: float, folds: bool = False) -> Mcs:
+        """`folds` says whether the symbols will pass through a modulo."""
+        # A prediction that was far too low may have been put right since.
+        most_db = max(predicted_db + _JUMP_DB / 2, self._measured_db)
+        usable_db = min(predicted_db + self._sinr_offset_db, most_db) - self._margin_db
+        rates = self._wave.carrying(folds).rates
+        best = rates.best(usable_db, self._data_len)
+        bolder = rates.best(usable_db + _HYSTERESIS_DB, self._data_len)
+        if not best.packets <= self._chosen.packets <= bolder.packets:
+            self._chosen = best
+        return self._chosen
+
+    def learn(self, predicted_db: float, measured_db: float, loss: float) -> None:
+        sinr_offset_db, self._measured_db = measured_db - predicted_db, measured_db
+        self._note(sinr_offset_db)
+        steady_db = list(self._sinr_offsets_db)[-_STEADY:]
+        level_db = (
+            self._best_level(predicted_db) if self._in_bursts else median(steady_db[-_RECENT:])
+        )
+        # Pilots measure to a few tenths of a dB, so all that agree with that are averaged.
+        alike = [each for each in steady_db if abs(each - level_db) < _STEADY_DB]
+        self._sinr_offset_db = fmean(alike or [level_db])
+        if self._in_bursts and sinr_offset_db < self._sinr_offset_db - _JUMP_DB:
+            return  # This loss was bargained for.
+        target = self._wave.target_loss + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
+        # A whole frame lost says more about a fault than about the margin.
+        margin_db = self._margin_db + _MARGIN_STEP_DB * (min(loss, 0.25) - min(target, _MOST_LOSS))
+        self._margin_db = min(max(margin_db, _MARGIN_RANGE_DB[0]), _MARGIN_RANGE_DB[1])
+
+    def _note(self, sinr_offset_db: float) -> None:
+        self._frames += 1
+        if self._sinr_offsets_db and abs(sinr_offset_db - self._sinr_offsets_db[-1]) > _JUMP_DB:
+            self._jumps.append(self._frames)
+        self._sinr_offsets_db.append(sinr_offset_db)
+
+    @property
+    def _in_bursts(self) -> bool:
+        first, last = self._jumps[0], self._jumps[-1]
+        return self._frames - first < _JUMPS_WITHIN and self._frames - last < _LONGEST_SPELL
+
+    def _best_level(self, predicted_db: float) -> float:
+        """The recent surprise with the most rate, times the frames that reached it."""
+
+        def carried(ranked: tuple[int, float]) -> float:
+            frames, level_db = ranked
+            return frames * math.log1p(10 ** ((predicted_db + level_db - _CODE_GAP_DB) / 10))
+
+        return max(enumerate(sorted(self._sinr_offsets_db, reverse=True), 1), key=carried)[1]

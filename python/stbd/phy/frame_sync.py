@@ -1,0 +1,199 @@
+"""Locks to a frame's head: its timing, its carrier, the channel and the header.
+
+The timing is always that at which the channel best matches those measured before. So successive
+reports describe one slowly changing channel, whatever the two sample clocks do. Each time that
+reference has to be chosen anew, a new epoch starts.
+"""
+
+import math
+import zlib
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..errors import BadInput
+from .config import LinkConfig
+from .control_channel import ControlChannel
+from .crc import CRC_BYTES
+from .header import BARE, Header, header_format
+from .layout import PREAMBLE_PERIOD, PULSE_REACH
+from .placement import Placement
+from .samples import Clock, SampleHistory
+from .sounding import Sounding
+from .timing_reference import TimingReference
+
+_SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
+_PHASES = 8
+_PROFILE_PERIOD = 4  # soundings
+_PROFILE_MEMORY = 0.7
+# The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
+_ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
+
+
+class Head(NamedTuple):
+    clock: Clock
+    """Symbol 0 is the frame's first, through the first of the L taps."""
+    header: Header
+    sounding: np.ndarray
+    responses: np.ndarray
+    """Each antenna's impulse response, as `Sounding.responses` gives them."""
+    taps: np.ndarray
+    """(M, L): their window."""
+    gains: np.ndarray
+    """Of the subcarriers."""
+    new_epoch: bool
+    squared_correlation: float
+    """Of the taps to the timing reference."""
+
+
+class FrameSync:
+    def __init__(
+        self, config: LinkConfig, history: SampleHistory, control_channel: ControlChannel
+    ) -> None:
+        self._config, self._layout = config, config.layout
+        self._history, self._control_channel = history, control_channel
+        self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
+        self._reader = self._sounding.reader()
+        self._start = self._layout.sequence_start
+        self._reference: TimingReference | None = None
+        self._profile = np.zeros(self._layout.sounding_shift)
+        self._placement = Placement(self._layout.sounding_shift, self._layout.taps)
+        self.reach = self._layout.control_start + self._layout.sounding_shift + PULSE_REACH
+        """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
+        self._adopted, self._noise_share = 0, 0.0
+        self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
+        self.hears_another_link = False
+
+    def follow(self, clock: Clock) -> Head | None:
+        """Read a frame that is expected within 0.4 symbol of `clock`."""
+        if self._reference is None:
+            return self.acquire(clock)
+        head = self._read(clock, self._reference.taps)
+        return head and self._adopt(head)
+
+    def follow_bare(self, clock: Clock, last: Head) -> Head | None:
+        """Read a bare frame whose preamble would be at `clock`, through the channel of `last`."""
+        start = self._layout.header_start
+        symbols = self._history.symbols(clock, [start], self._layout.control_start - start)
+        data = self._control_channel.decode(
+            self._control_channel.demodulate(symbols, last.gains), self._form
+        )
+        try:
+            header = Header.parse(data, self._config)
+        except BadInput:
+            return None
+        return last._replace(clock=clock, header=header) if header.level == BARE else None
+
+    def resolve_carrier(self, clock: Clock) -> Clock:
+        """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
+
+        Under any other, the responses spread evenly over all delays.
+        """
+
+        def leak(trial: Clock) -> float:
+            heard = self._history.symbols(trial, [self._start], self._layout.sounding_len)
+            profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
+            return float(self._placement.leaks(profile).min())
+
+        trials = (
+            clock._replace(cfo=sign * clock.cfo + alias, inverted=sign < 0)
+            for sign in (1, -1)
+            for alias in _ALIASES
+        )
+        return min(trials, key=leak)
+
+    def acquire(self, clock: Clock) -> Head | None:
+        """Read a frame whose preamble was detected at `clock`."""
+        clock, _ = self._scan(clock, phases=1, reference=None)
+        clock, reference = self._scan(
+            clock, _PHASES, self._reference.taps if self._reference else None
+        )
+        head = self._read(clock, reference)
+        # The header has refined the carrier offset, which blurred the first sounding.
+        head = head and self._read(head.clock, reference)
+        return head and self._adopt(head)
+
+    def forget_reference(self) -> None:
+        """Place the window of taps anew at the next sounding, which starts an epoch."""
+        self._reference = None
+
+    def snr_of(self, head: Head) -> float:
+        """Linear, without beamforming."""
+        taps, noise = self._sounding.measure(head.responses)
+        return float(np.vdot(taps, taps).real) / (len(taps) * noise + 1e-300)
+
+    def _adopt(self, head: Head) -> Head:
+        if self._reference is None or head.new_epoch:
+            self._reference = TimingReference(head.taps)
+        else:
+            self._reference.add(head.taps, head.squared_correlation, self._noise_share)
+        self._adopted += 1
+        if not head.new_epoch and self._adopted % _PROFILE_PERIOD:
+            return head
+        profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
+        memory = 0 if head.new_epoch else _PROFILE_MEMORY
+        self._profile = memory * self._profile + (1 - memory) * profile
+        quiet, window = profile[self._sounding.quiet], profile[self._sounding.window]
+        self._noise_share = float(quiet.sum() * len(window) / (window.sum() * len(quiet)))
+        if self._placement.is_poor(self._profile, self._sounding.lead):
+            self.forget_reference()
+        return head
+
+    def _scan(
+        self, clock: Clock, phases: int, reference: np.ndarray | None
+    ) -> tuple[Clock, np.ndarray | None]:
+        """Try every delay. Returns the best, and `reference` if that is what it matches."""
+        layout = self._layout
+        offsets = np.arange(phases) / phases if self._config.sps > 1 else np.zeros(1)
+        heard = self._history.symbols(clock, (self._start + offsets).tolist(), layout.sounding_len)
+        responses = self._sounding.responses(heard.reshape(len(offsets), -1)).astype(complex)
+        profiles = np.sum(np.abs(responses) ** 2, axis=1)
+        costs = self._placement.costs(profiles)
+        if reference is not None:
+            windows = sliding_window_view(responses, layout.taps, axis=2)
+            matches = np.abs(np.einsum("pmdl,ml->pd", windows, reference.conj())) ** 2
+            matches /= sliding_window_view(profiles, layout.taps, axis=1).sum(axis=2).max() + 1e-300
+            if matches.max() > _SAME_CHANNEL * np.vdot(reference, reference).real:
+                costs = -matches
+            else:
+                reference = None
+        phase, delay = np.unravel_index(np.argmin(costs), costs.shape)
+        return clock.moved(float(offsets[phase] + delay - self._sounding.lead)), reference
+
+    def _read(self, clock: Clock, reference: np.ndarray | None) -> Head | None:
+        layout = self._layout
+        shift, squared_correlation, symbols, responses, taps = self._reader.read(
+            self._history, clock, reference
+        )
+        if not squared_correlation > _SAME_CHANNEL:
+            return None
+        gains = self._control_channel.gains(taps)
+        header_len = layout.control_start - layout.header_start
+        heard = self._control_channel.demodulate(symbols[-header_len:], gains)
+        data = self._control_channel.decode(heard, self._form)
+        try:
+            header = Header.parse(data, self._config)
+        except BadInput:
+            self._note_misfit(data)
+            return None
+        if header.level == BARE:
+            return None
+        turn = self._control_channel.phase(heard, data, self._form)
+        lag = (
+            len(symbols)
+            - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
+        )
+        clock = Clock(clock.sample_at(shift), clock.step, clock.cfo + turn / lag, clock.inverted)
+        sounding = symbols[: layout.sounding_len]
+        return Head(
+            clock, header, sounding, responses, taps, gains, reference is None, squared_correlation
+        )
+
+    def _note_misfit(self, header: bytes) -> None:
+        """Under another fingerprint, different headers all miss their CRC by the same amount."""
+        body, check = header[:-CRC_BYTES], int.from_bytes(header[-CRC_BYTES:], "little")
+        miss = zlib.crc32(body) ^ check
+        self.hears_another_link |= any(old != body and by == miss for old, by in self._misfits)
+        self._misfits.append((body, miss))

@@ -1,0 +1,1 @@
+"""Whole links with no radio: loopback, rehearsal, and the virtual air."""

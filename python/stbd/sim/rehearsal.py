@@ -1,0 +1,176 @@
+"""`stbd tx` and every `stbd rx` as processes of their own, on virtual USRPs."""
+
+import ctypes
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..channels import Air, Channel
+from ..errors import BadInput, LinkFailure
+from ..io.keys import make_keys
+from ..io.link_file import save_link
+from ..phy.config import LinkConfig
+from .virtual import FAULTS, AirServer, World, module_environment
+
+ALL_FAULTS = (*FAULTS, "restart")
+
+_RECEIVED_RMS = 0.1  # Of full scale, under a beam that brings a user the whole array gain.
+_FRAMES_BETWEEN_FAULTS = 25
+_START_SECONDS = 120.0
+_EXIT_SECONDS = 10.0
+_PR_SET_PDEATHSIG = 1
+
+
+def virtual_world(
+    config: LinkConfig, channel: Channel, air: Air, backoff_db: float, **options: Any
+) -> World:
+    """A world in which, at nominal gains, the link has the SNR that `air` was made for."""
+    powers = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)) / config.sps + air.noise_power
+    return World(
+        air,
+        sample_rate=config.sample_rate,
+        carrier=config.carrier,
+        tx_scale=10 ** (backoff_db / 20) / (config.antennas * config.sps) ** 0.5,
+        rx_scales=list(_RECEIVED_RMS / np.sqrt(powers)),
+        **options,
+    )
+
+
+class _Command:
+    """A running `stbd` command whose output goes to files in `folder`."""
+
+    def __init__(self, name: str, arguments: Sequence[object], folder: Path) -> None:
+        self.name = name
+        self._out, self._err = folder / f"{name}.json", folder / f"{name}.log"
+        prctl = ctypes.CDLL(None).prctl
+        with self._out.open("wb") as out, self._err.open("wb") as err:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "gnuradio.stbd", *map(str, arguments)],
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                env=os.environ | module_environment(),
+                start_new_session=True,
+                # It must end even if this process is killed outright.
+                preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+            )
+
+    @property
+    def running(self) -> bool:
+        return self.process.poll() is None
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def result(self) -> dict[str, Any]:
+        """What it printed. If it printed nothing, its failure is raised in its own words."""
+        try:
+            return dict(json.loads(self._out.read_text()))
+        except ValueError:
+            lines = self._err.read_text(errors="replace").splitlines()
+            words = lines[-1] if lines else f"it ended with status {self.process.returncode}"
+            failure = BadInput if self.process.returncode == 2 else LinkFailure
+            raise failure(f"{self.name} failed: {words.removeprefix('stbd: ')}") from None
+
+
+class Rehearsal:
+    """Runs both ends as a lab would: from a link file, with feedback over TCP under CURVE keys.
+
+    `faults` are injected in turn while frames are on the air, and listed in `injected`.
+    """
+
+    def __init__(
+        self, config: LinkConfig, server: AirServer, folder: Path, faults: Sequence[str] = ()
+    ) -> None:
+        self._config, self._server, self._folder = config, server, folder
+        self._faults = deque(faults)
+        self.injected: list[str] = []
+        self._commands: dict[str, _Command] = {}
+        self._arguments: dict[str, list[object]] = {}
+        save_link(config, folder / "link.toml")
+        make_keys(folder)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self._feedback = f"127.0.0.1:{probe.getsockname()[1]}"
+
+    def run(
+        self,
+        tx_flags: Sequence[object],
+        rx_flags: Sequence[Sequence[object]],
+        show: Callable[[], None],
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """Returns what `tx --json` and each `rx --json` printed. No process outlives the call."""
+        server, users = self._server, range(self._config.users)
+        try:
+            for user in users:
+                self._start(f"rx{user}", server.rx_args(user), ["--user", user, *rx_flags[user]])
+            self._serve_until(lambda: len(server.world.captures) == len(users), _START_SECONDS)
+            self._start("tx", server.tx_args(), ["--carrier", self._config.carrier, *tx_flags])
+            while self._commands["tx"].running:
+                self._serve()
+                self._inject_if_due()
+                show()
+            if self._commands["tx"].process.returncode == 0:
+                self._serve_until(self._all_ended, _EXIT_SECONDS)
+        finally:
+            self._end_all()
+        return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
+
+    def _start(self, name: str, device: str, flags: Sequence[object]) -> None:
+        end, folder = name[:2], self._folder
+        gain = self._server.world.model.nominal_gains[end == "rx"]
+        self._arguments[name] = [
+            *(end, "--link", folder / "link.toml", "--args", device, "--gain", gain),
+            *("--feedback", self._feedback, "--key", folder / f"{end}.key", "--json", *flags),
+        ]
+        self._commands[name] = _Command(name, self._arguments[name], folder)
+
+    def _serve(self) -> None:
+        self._server.serve()
+        for command in self._commands.values():
+            if not command.running and command.process.returncode:
+                command.result()  # One that failed outright ends the rehearsal.
+
+    def _serve_until(self, condition: Callable[[], bool], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while not condition() and time.monotonic() < deadline:
+            self._serve()
+
+    def _all_ended(self) -> bool:
+        return not any(command.running for command in self._commands.values())
+
+    def _end_all(self) -> None:
+        """Ask first, so that each removes its partial files. They need the air to stop well."""
+        try:
+            for command in self._commands.values():
+                command.process.terminate()
+            deadline = time.monotonic() + _EXIT_SECONDS
+            while not self._all_ended() and time.monotonic() < deadline:
+                self._server.serve()
+        finally:
+            for command in self._commands.values():
+                command.kill()
+
+    def _inject_if_due(self) -> None:
+        config, world = self._config, self._server.world
+        frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate
+        due = (len(self.injected) + 1) * _FRAMES_BETWEEN_FAULTS * frame_seconds
+        if not self._faults or world.seconds_on_air < due or not world.steady:
+            return
+        self.injected.append(fault := self._faults.popleft())
+        if fault == "restart":
+            name = f"rx{config.users - 1}"
+            self._commands[name].kill()
+            self._commands[name] = _Command(name, self._arguments[name], self._folder)
+        else:
+            world.inject(fault)
