@@ -53,9 +53,9 @@ templates:
         stbd.csi_estimator(${config}, prediction=${prediction}, snr=${snr})
         self.${id}.set_method(${method})
     callbacks:
-    - set_snr(${snr})
-    - set_method(${method})
-    - set_prediction(${prediction})
+    - stbd.set_live(self.${id}.set_snr, ${snr})
+    - stbd.set_live(self.${id}.set_method, ${method})
+    - stbd.set_live(self.${id}.set_prediction, ${prediction})
 
 documentation: |-
     Predicts each user's channel from its reports, picks the users for a frame and designs the precoder, on a thread of its own.

@@ -157,8 +157,8 @@ templates:
             disturbed_users=${disturbed_users}), ${seed}, normalise=${normalise},
             delay_spread=${delay_spread} if ${channel}.lower().startswith('tdl-') else None)
     callbacks:
-    - set_snr(${snr})
-    - set_doppler(${doppler})
+    - stbd.set_live(self.${id}.set_snr, ${snr})
+    - stbd.set_live(self.${id}.set_doppler, ${doppler})
 
 documentation: |-
     The air from M antennas to K users: multipath, fading, each user's oscillator, noise and a radio's impairments.

@@ -59,8 +59,8 @@ templates:
             normalise=${normalise},
             delay_spread=${delay_spread} if ${channel}.lower().startswith('tdl-') else None)
     callbacks:
-    - set_snr(${snr})
-    - set_lifetime(${lifetime})
+    - stbd.set_live(self.${id}.set_snr, ${snr})
+    - stbd.set_live(self.${id}.set_lifetime, ${lifetime})
 
 documentation: |-
     The paper's channel: symbol-spaced taps and white noise. It takes the precoder's output as it is, with no frames or pulses.

@@ -81,8 +81,8 @@ templates:
             backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files})
         self.${id}.set_method(${method})
     callbacks:
-    - set_method(${method})
-    - set_prediction(${prediction})
+    - stbd.set_live(self.${id}.set_method, ${method})
+    - stbd.set_live(self.${id}.set_prediction, ${prediction})
 
 documentation: |-
     The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause, and pads users that have no data.

@@ -69,7 +69,7 @@ templates:
             clock_source=${clock_source}, time_source=${time_source},
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
     callbacks:
-    - set_gain(${gain})
+    - stbd.set_live(self.${id}.set_gain, ${gain})
 
 documentation: |-
     Sends the transmitter's frames through gr-uhd's sink, in timed bursts. It sets the link's rate and carrier, checks what the device really set, resamples if the rate cannot be met, and recovers from underflows, late packets and lost locks. Give the transmitter a Back-off, such as 15 dB.

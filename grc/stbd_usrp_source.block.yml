@@ -57,7 +57,7 @@ templates:
             clock_source=${clock_source}, time_source=${time_source},
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
     callbacks:
-    - set_gain(${gain})
+    - stbd.set_live(self.${id}.set_gain, ${gain})
 
 documentation: |-
     One user's samples, from gr-uhd's source. It sets the link's rate and carrier, checks what the device really set, and resamples if the rate cannot be met. It needs no reference shared with the transmitter.

@@ -268,7 +268,7 @@ def _grc() -> Finding:
 
 def _uhd() -> Finding:
     try:
-        version = _probe("from gnuradio import uhd; result = uhd.get_version_string()")
+        version = _probe("from gnuradio.stbd.radio.uhd import version; result = version()")
     except _ProbeFailed as error:
         detail = f"{error}; needed for tx, rx and rehearse"
         return Finding("UHD", "warning", detail, "sudo apt install --reinstall gnuradio")

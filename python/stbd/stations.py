@@ -5,24 +5,24 @@ import time
 from collections.abc import Callable
 from concurrent import futures
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gnuradio import blocks, gr
 
 from .blocks.ends import receiver, transmitter
+from .blocks.radio.ends import radio_sink
 from .blocks.radio.feedback import feedback_sink, feedback_source
 from .blocks.runtime.flowgraph import top_block
 from .blocks.rx.file_sink import file_sink
+from .host import rate_to_hold
 from .limits import real_number
 from .long_work import interruptibly
 from .phy.config import LinkConfig
 
-if TYPE_CHECKING:
-    from .blocks.radio.usrp import usrp_sink
-
 _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
 _STOP_SECONDS = 3.0
+_STARVED_TO_WARN = 50  # bursts; a few end for want of a frame while the buffers are new
 
 
 class Station(top_block):
@@ -80,14 +80,14 @@ class TxStation(Station):
         self,
         config: LinkConfig,
         end: transmitter,
-        radio: "usrp_sink | None",
+        radio: radio_sink | None,
         feedback: feedback_source | None,
         recorder: gr.basic_block | None,
         timeout: float,
     ) -> None:
         super().__init__(timeout)
         self.end, self.radio, self._feedback = end, radio, feedback
-        self._symbol_rate = config.symbol_rate
+        self._symbol_rate, self._has_warned = config.symbol_rate, False
         for sink in radio, recorder:
             for antenna in range(config.antennas if sink else 0):
                 self.connect((end, antenna), (sink, antenna))
@@ -111,6 +111,11 @@ class TxStation(Station):
     def _tend(self) -> bool:
         if self._feedback and self.end.finished.is_set():
             self._feedback.close()
+        radio = self.radio.stats() if self.radio and not self._has_warned else None
+        if radio and radio["starved_bursts"] >= _STARVED_TO_WARN and radio["on_air"] < 0.9:
+            advice = rate_to_hold(self._symbol_rate, 1 / radio["on_air"])
+            self.end.encoder.warn(f"this host is too slow for the radio; {advice}", always=True)
+            self._has_warned = True
         counter = "packets_ok" if self._feedback else "packets_sent"
         return not self._stalled([user[counter] for user in self.end.user_stats()])
 

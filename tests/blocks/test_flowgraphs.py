@@ -12,6 +12,7 @@ from gnuradio.stbd.blocks.messages import pack, pdu, pdu_bytes, unpack
 from gnuradio.stbd.blocks.runtime.base import Block
 from gnuradio.stbd.channels import draw_taps
 from support import wait_until
+from threadpoolctl import threadpool_info, threadpool_limits
 
 CONFIG = stbd.LinkConfig(frame_len=4096)
 TAPS = draw_taps("paper", 2, 4, np.random.default_rng(0))
@@ -291,6 +292,34 @@ def test_a_lockstep_transmitter_that_is_never_released_says_so():
         graph.connect((tx, antenna), blocks.null_sink(gr.sizeof_gr_complex))
     with pytest.raises(stbd.LinkFailure, match="wire `request` to a feedback channel"):
         graph.run()
+
+
+@pytest.mark.parametrize("kind", [stbd.top_block, gr.top_block])
+def test_it_says_so_beside_another_flowgraph_that_runs(kind):
+    other, graph, tx = Link(), kind(), stbd.transmitter(CONFIG, lockstep=True)
+    for antenna in range(CONFIG.antennas):
+        graph.connect((tx, antenna), blocks.null_sink(gr.sizeof_gr_complex))
+    other.start()
+    graph.start()
+    try:
+        assert "wire `request`" in str(wait_until(lambda: tx.encoder.error, 60))
+    finally:
+        graph.stop()
+        gr.top_block.wait(graph)
+        other.end()
+
+
+def test_blas_keeps_to_one_thread_only_while_a_flowgraph_runs():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        link = Link()
+        assert threads() == {2}
+        link.start()
+        assert threads() == {1}
+        link.end()
+        assert threads() == {2}
 
 
 def test_the_separate_blocks_send_and_hear_what_the_two_ends_do(tmp_path):

@@ -49,7 +49,7 @@ def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
 
 def floors(noise_powers, signal_powers=1):
     floor, result = NoiseFloor(), []
-    for powers in np.control_channel(noise_powers, signal_powers):
+    for powers in np.broadcast(noise_powers, signal_powers):
         floor.add(*powers)
         result.append(floor.power)
     return np.array(result)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd.mac.designers import designer_for
+from gnuradio.stbd.mac.trackers import designer_for
 from gnuradio.stbd.phy.crc import append_crc
 from gnuradio.stbd.phy.folded_pilots import FoldedPilots
 from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, PACKET_BYTES

@@ -45,7 +45,7 @@ def sounded(layout, taps, late):
     symbols = sum(np.convolve(row, own) for row, own in zip(sent, taps, strict=True))
     times = 2 * (layout.sounding_start + late + np.arange(len(symbols)))
     pulse = root_raised_cosine(np.arange(-20, 21) - times[0] % 1, 2)
-    stuffed = np.zeros(2 * layout.checkpoint, complex)
+    stuffed = np.zeros(2 * layout.report_time, complex)
     stuffed[times.astype(int)] = symbols
     history = SampleHistory(2, look_back=0)
     history.learns_spurs = False

@@ -1,5 +1,6 @@
 """Methods and matrices that users bring: register_method, plug-in files and from_matrices."""
 
+import json
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from gnuradio import stbd
 from gnuradio.stbd import BadInput, Design, LinkConfig
 from gnuradio.stbd.channels import open_channel
+from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.errors import MethodFailed
 from gnuradio.stbd.io.link_file import format_link, parse_link
 from gnuradio.stbd.phy.header import Header
@@ -174,3 +176,22 @@ def test_a_design_is_rebuilt_from_its_matrices(method):
 def test_unusable_matrices_are_explained(change, cause):
     with pytest.raises(BadInput, match=cause):
         Design.from_matrices(TAPS, **{"precoders": np.ones((2, 48, 12))} | change)
+
+
+def test_a_method_that_tracks_its_nulls_is_called_seldom_and_loses_nothing(forgets_methods, capsys):
+    calls, sinr_db = [], []
+
+    def zero_forcing(system):
+        calls[-1] += 1
+        windows = system.peak_windows
+        kept = [h[w : w + system.block_len] for h, w in zip(system.matrix, windows, strict=True)]
+        return np.split(np.linalg.pinv(np.vstack(kept)), system.users, axis=1), windows
+
+    for tracks in False, True:
+        calls.append(0)
+        stbd.register_method("zf", zero_forcing, tracks_nulls=tracks)
+        flags = "--method zf --doppler 2 --block-len 16 --frame-len 4096 --bytes 200k --json"
+        assert main(["loopback", *flags.split()]) == 0
+        sinr_db.append([user["sinr_db"] for user in json.loads(capsys.readouterr().out)["users"]])
+    assert calls[1] < calls[0] / 2
+    assert sinr_db[1] == pytest.approx(sinr_db[0], abs=0.5)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd.channels import draw_taps
-from gnuradio.stbd.mac.designers import designer_for
+from gnuradio.stbd.mac.trackers import designer_for
 from gnuradio.stbd.phy import announced_filters
 from gnuradio.stbd.phy.combining import FilterCombiner, combiner_for
 from gnuradio.stbd.phy.header import ControlInfo, Grant

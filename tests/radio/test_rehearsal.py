@@ -179,3 +179,11 @@ def test_the_lab_guides_cable_test_as_it_is_printed(lab, run_stbd, tmp_path, mod
     assert re.search(r"load \d+% of real time\nCSI [\d.]+ ms old", transmitter.stdout)
     for each in receivers:
         assert -30 < float(re.search(r"input (\S+) dBFS, 0 values clipped", each.stdout)[1]) < -15
+
+
+def test_a_host_that_cannot_keep_up_says_so_and_names_a_rate(run_stbd):
+    flags = "--real-time --symbol-rate 200e6 --bytes 100M --timeout 5"
+    result = run_stbd("rehearse", *flags.split())
+    assert result.returncode == 1
+    advice = re.search(r"cannot keep up with 200 Msymbol/s.*--symbol-rate (\S+)\n$", result.stderr)
+    assert float(advice[1]) < 100e6

@@ -65,7 +65,7 @@ def test_users_wait_for_a_transmitter_that_is_killed_and_restarted(lab, tmp_path
 
 SLOW_HOST = """
 import sys
-from gnuradio.stbd.blocks.radio.burst_timer import burst_timer as timer
+from gnuradio.stbd.radio.bursts import BurstScheduler
 from gnuradio.stbd.cli.main import main
 
 # The air waits for a slow host, so this one is told that its next frame is never ready.
@@ -73,7 +73,7 @@ def never_ready(self):
     self._starved_bursts += 1
     return True
 
-timer._must_end_burst = never_ready
+BurstScheduler._is_spoilt = never_ready
 sys.exit(main())
 """
 

@@ -2,16 +2,15 @@
 
 import gc
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
 from gnuradio import blocks, stbd
 from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu_bytes
-from gnuradio.stbd.blocks.radio import burst_timer
 from gnuradio.stbd.radio.device_clock import DeviceClock
-from gnuradio.stbd.radio.health import TxHealthMonitor
-from gnuradio.stbd.radio.uhd.device import RadioSettings
+from gnuradio.stbd.radio.uhd.settings import RadioSettings
 from gnuradio.stbd.sim.virtual import NOMINAL_GAIN
 from radio.bench import CONFIG, FRAME_LEN, LEAD, Bench, Frames, assert_whole_frames
 from radio.support import running
@@ -82,15 +81,16 @@ def test_each_frame_is_asked_for_once_the_lead_is_left_and_urged_if_it_does_not_
     assert bench.sink.stats()["on_air"] == pytest.approx(sent / (sent + dues[3]["idle"]))
 
 
-def test_a_host_that_keeps_missing_its_bursts_is_hurried(start_air, monkeypatch):
-    monkeypatch.setattr(burst_timer, "_OFTEN_SECONDS", 1e3)
+def test_a_bad_live_gain_is_refused_and_the_link_goes_on(start_air, caplog):
     bench = Bench(start_air(patience=60))
     with running(bench.graph):
-        wait_until(bench.dues)
-        for _ in range(3):
-            bench.send_frame()
-    first_asks = {due["frame"]: due["urgent"] for due in reversed(bench.dues())}
-    assert [first_asks[frame] for frame in range(4)] == [False, False, False, True]
+        before = bench.send_frame()
+        for block, gain in product([bench.sink, bench.source], [999, "maxx"]):
+            with pytest.raises(BadInput, match="gain"):
+                block.set_gain(gain)
+            stbd.set_live(block.set_gain, gain)
+        assert np.abs(bench.send_frame() - before).max() < 1e-3
+    assert caplog.text.count("kept the old setting") == 4
 
 
 @pytest.mark.parametrize("steps", [("lock", "unlock"), ("stop", "wait", "start")], ids="-".join)
@@ -171,11 +171,3 @@ def test_slow_answers_earn_a_device_no_trust():
     device[0] = 0.02
     clock.read()
     assert clock.until(0.024) == pytest.approx(0.004)
-
-
-def test_late_frames_raise_the_lead_only_if_the_host_could_keep_up():
-    upkeep, cautions = TxHealthMonitor(radio=None), []
-    for took in [0.03] * 3 + [0.012] * 5:
-        upkeep.note_late_frame(took, duration=0.02)
-        cautions.append(upkeep.caution)
-    assert cautions == [1, 1, 1, 1, 2, 4, 8, 8]

@@ -76,7 +76,7 @@ def test_the_page_fetches_nothing_and_a_users_text_stays_text(whole):
     parser.handle_data = text.append
     parser.feed((whole / "index.html").read_text(encoding="utf-8"))
     assert HOSTILE in "".join(text)
-    assert [tag for tag, _ in tags if tag in ("img", "script", "link")] == ["img"] * 10
+    assert [tag for tag, _ in tags if tag in ("img", "script", "link")] == ["img"] * 11
     targets = [values[key] for _, values in tags for key in ("src", "href") if key in values]
     assert all(target.startswith(("data:", "#")) for target in targets)
 

@@ -8,7 +8,7 @@ from ..errors import BadInput
 from ..limits import real_number, whole_number
 from .channel import Channel
 from .disturbances import carrier_offset, disturbances
-from .front_end import Stage, add, front_end, gaussian_noise
+from .front_end import Stage, add, front_end, gaussian_noise, pooled_noise
 from .impairments import FRONT_ENDS, Impairments
 from .propagation import Multipath, Oscillator
 
@@ -23,6 +23,8 @@ class Air:
 
     The transmitter's nominal power is 1/sps a sample, summed over antennas. `noise_power` is per
     sample, which with unit-energy pulses is also per symbol. Rates are in Hz.
+    With `noise_pool`, noise is read from random places in a pool. That is several times cheaper,
+    but depends on how the input is cut.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Air:
         noise_power: float = 0.0,
         impairments: Impairments = FRONT_ENDS["ideal"],
         seed: int = 0,
+        noise_pool: bool = False,
     ) -> None:
         self.users, self.antennas = channel.users, channel.antennas
         sps = whole_number("sps", sps, 1, 64)
@@ -82,6 +85,7 @@ class Air:
             Oscillator(error, carrier / sample_rate) if error else None for error in clock_errors
         ]
         self._noise_rngs = [next(rngs) for _ in range(self.users)]
+        self._noise = pooled_noise if noise_pool else gaussian_noise
         self.noise_power = noise_power
         # A receiver's gain is set once, for a beam that brings it the whole array gain.
         beam_powers = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)) / sps
@@ -158,7 +162,7 @@ class Air:
                 samples = oscillator(samples, last)
             if samples.size:
                 if power := self._noise_power:
-                    add(samples, gaussian_noise(len(samples), power, rng))
+                    add(samples, self._noise(len(samples), power, rng))
                 for stage in receiver:
                     stage(samples[None])
             heard.append(samples)

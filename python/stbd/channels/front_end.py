@@ -6,6 +6,7 @@ not depend on how the stream is cut.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -38,6 +39,18 @@ def gaussian_noise(count: int, power: float, rng: np.random.Generator) -> np.nda
     noise.real = np.multiply(part, magnitude, out=part)
     noise.imag = np.multiply(np.sin(angle, out=part), magnitude, out=part)
     return noise
+
+
+def pooled_noise(count: int, power: float, rng: np.random.Generator) -> np.ndarray:
+    """The same, cut from a pool of 2²⁰ samples, which is too few for error rates under 10⁻⁵."""
+    pool = _noise_pool(max(1 << 20, 1 << count.bit_length()))
+    start = rng.integers(len(pool) - count)
+    return (pool[start : start + count].view(np.float32) * np.float32(power**0.5)).view(pool.dtype)
+
+
+@cache
+def _noise_pool(size: int) -> np.ndarray:
+    return gaussian_noise(size, 1.0, np.random.default_rng(0))
 
 
 def add(samples: np.ndarray, more: np.ndarray) -> None:

@@ -3,17 +3,14 @@
 import os
 import signal
 
-# GNU Radio logs to standard output, and UHD prints a banner and a letter for each fault.
-_QUIET = {
-    "GR_CONF_LOG_LOG_FILE": "stderr",
-    "GR_CONF_LOG_LOG_LEVEL": "error",
-    "UHD_LOG_CONSOLE_LEVEL": "error",
-    "UHD_LOG_FASTPATH_DISABLE": "1",
-}
+from ..radio.uhd.settings import QUIET_ENVIRONMENT
+
+# GNU Radio logs to standard output.
+_QUIET = {"GR_CONF_LOG_LOG_FILE": "stderr", "GR_CONF_LOG_LOG_LEVEL": "error", **QUIET_ENVIRONMENT}
 
 
 def prepare_process() -> None:
-    """Call before any block is made, and before UHD is imported."""
+    """Call before any block is made, and before a radio's driver is imported."""
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:

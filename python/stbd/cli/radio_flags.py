@@ -35,6 +35,7 @@ def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._Argu
     add("--port", default="", metavar="NAME", help="the connector, such as TX/RX or RX2")
     text = "moves the LO off the carrier"
     add_quantity(add, "--lo-offset", "Hz", usual=(1e4, 1e9), default=0.0, help=text)
+    add("--no-priority", action="store_true", help="do not ask for real-time scheduling")
     where = "where to listen for reports" if end == "tx" else "where the transmitter listens"
     add(
         "--feedback",

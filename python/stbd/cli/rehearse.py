@@ -32,6 +32,8 @@ from .output import print_json, warn
 from .process import prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults, print_saved_csi
 
+_SLIP_TO_MENTION = 0.05  # seconds
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation_flags(parser)
@@ -64,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             save_link(config, args.save_link)
         if args.air_only:
             return _serve_air(server, args.json)
-        rehearsal = Rehearsal(config, server, Path(scratch), args.fault)
+        rehearsal = Rehearsal(config, server, Path(scratch), args.fault, args.timeout, warn)
         files = args.send or random_files(Path(scratch), config.users, args.bytes, args.seed)
         out = output_folder(args.out or Path(scratch)).absolute()
         tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
@@ -77,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
         ]
 
-    if world.pace.slipped:
+    if world.pace.slipped >= _SLIP_TO_MENTION and not rehearsal.overload:
         warn(f"the simulated air fell {world.pace.slipped:.2f} s behind, so this was not real time")
     if args.json:
         pace = {"real_time": args.real_time, "slipped": world.pace.slipped}
@@ -89,12 +91,12 @@ def run(args: argparse.Namespace) -> int:
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
         print_saved_csi(args.save_csi, tx["csi_snr_db"])
-    raise_for_missing_data(users, flags.channel_gain_note(args, channel))
+    raise_for_missing_data(users, rehearsal.overload or flags.channel_gain_note(args, channel))
     return 0
 
 
 def _fit_defaults_to_a_b210(args: argparse.Namespace) -> None:
-    """It cannot drive the default four antennas, and with two, JPBD cannot serve two users."""
+    """It cannot drive the default four antennas. With two, exact JPBD cannot serve two users."""
     sized = args.antennas or args.link or args.channel.lower() not in MODEL_NAMES
     if args.device_model == "b210" and not sized:
         args.antennas, args.method = 2, args.method or "stmmse"
@@ -116,6 +118,7 @@ def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> Wo
         noise_power=noise_power_at(args.snr),
         impairments=flags.impairments(args),
         seed=args.seed,
+        noise_pool=args.real_time,
     )
     return virtual_world(
         config,

@@ -9,6 +9,7 @@ from typing import Any
 from ..blocks.radio.feedback import feedback_sink
 from ..blocks.sim.dropouts import dropouts
 from ..errors import BadInput
+from ..host import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
 from ..limits import whole_number
 from ..phy.config import LinkConfig
@@ -57,9 +58,11 @@ def run(args: argparse.Namespace) -> int:
         station = RxStation(
             config, args.user, source, path, feedback, recorder, args.timeout, damage
         )
-        with radio_flags.live_lines(
-            partial(_describe, station, None if args.replay else source)
-        ) as show:
+        describe = partial(_describe, station, None if args.replay else source)
+        with (
+            radio_flags.live_lines(describe) as show,
+            real_time_priority(RX_PRIORITY * (not args.replay and not args.no_priority)),
+        ):
             station.operate(show)
 
     user, radio = station.stats(), None if args.replay else source.stats()

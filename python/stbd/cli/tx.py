@@ -17,6 +17,7 @@ from ..blocks.radio.feedback import feedback_source
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel, save_channel
 from ..errors import BadInput
+from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
 from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
@@ -76,7 +77,10 @@ def run(args: argparse.Namespace) -> int:
 
     with ExitStack() as stack:
         station = _build(stack, args, config, csi)
-        with radio_flags.live_lines(partial(_describe, station)) as show:
+        with (
+            radio_flags.live_lines(partial(_describe, station)) as show,
+            real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
+        ):
             station.operate(show)
         if station.interrupted and not station.radio:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
@@ -184,7 +188,8 @@ def _report(
     if radio and _host_is_slow(radio):
         print(
             f"stbd: frames were not ready in time for {config.sample_rate:g} S/s, so it sent "
-            f"{end.encoder.frames} frames in {radio['bursts']} timed bursts",
+            f"{end.encoder.frames} frames in {radio['bursts']} timed bursts; "
+            + rate_to_hold(config.symbol_rate, 1 / radio["on_air"]),
             file=sys.stderr,
         )
     if args.json:

@@ -1,4 +1,4 @@
-"""One user's outgoing PDUs and file. lib/modem/packets.cc keeps their packets until they arrive."""
+"""Selective-repeat ARQ for one user's PDUs and file. lib/modem/packets.cc has its window."""
 
 from collections import deque
 from collections.abc import Iterator

@@ -10,10 +10,10 @@ from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from .noise_floor import NoiseFloor
 from .reports import ChannelReport
 
-_SILENT_FRAMES = 16
+_SILENT_FRAMES = 16  # without a report, after which a user leaves the design
 _REPORTS_TO_PREDICT = 3
 _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
-_SPREAD_IN_A_FRAME = 12**-0.5  # the RMS time from its middle
+_SPREAD_IN_A_FRAME = 12**-0.5  # frames: the RMS distance of a symbol from its frame's middle
 _MARGIN_RISE_DB, _MARGIN_FALL_DB = 2.0, 0.02  # so 1% of control messages are missed
 _MOST_MARGIN_DB = 29.0
 
@@ -76,7 +76,7 @@ class ReportedCsi(Csi):
         self._gain *= self._predictor.add(
             time, report.taps, report.noise_power / self._sounding_gain
         )
-        # Kept without the receiver's gain, which may step.
+        # The noise floor is kept net of the receiver's gain, which its AGC may step.
         signal_power = float(np.vdot(report.taps, report.taps).real)
         self._noise.add(report.noise_power / self._gain**2, signal_power / self._gain**2)
         self._reports += 1
@@ -108,7 +108,7 @@ class ReportedCsi(Csi):
             self.margin_db = max(self.margin_db - _MARGIN_FALL_DB, 0)
         elif self.margin_db < _MOST_MARGIN_DB:
             self.margin_db += _MARGIN_RISE_DB
-        else:  # It has not helped, and the longer frames may no longer fit between bursts.
+        else:  # More margin has not helped, and longer frames may not fit between bursts.
             self.margin_db = 0
 
     def _goes_on_as(self, report: ChannelReport) -> bool:

@@ -1,4 +1,4 @@
-"""Chooses each frame's modulation and code rate for one user."""
+"""Outer-loop link adaptation: each frame's modulation and coding scheme (MCS) for one user."""
 
 import math
 from collections import deque
@@ -8,16 +8,16 @@ from ..phy.config import LinkConfig
 from ..phy.mcs import Mcs
 
 _MARGIN_RANGE_DB = (-1.0, 8.0)
-_MARGIN_STEP_DB = 1.5
+_MARGIN_STEP_DB = 1.5  # for each unit of packet error rate above the target
 # A wide margin shows an unsteady SINR or a past fault, and then more loss is worth risking.
 _LOSS_FOR_EACH_DB, _MOST_LOSS = 0.03, 0.04
-_RECENT, _STEADY = 5, 24  # frames
-_STEADY_DB = 0.7
+_RECENT, _STEADY = 5, 24  # frames that find the level, and frames that are averaged at it
+_STEADY_DB = 0.7  # about three times the scatter of an SINR that pilots measure
 _HYSTERESIS_DB = 0.1  # each change has to be announced
 _JUMP_DB = 3.0  # from one frame to the next, as when a burst of interference starts or ends
 _JUMPS, _JUMPS_WITHIN = 3, 48  # this many in so many frames come too fast to follow
 _LONGEST_SPELL = 16  # frames; a level that lasts longer is followed again
-_CODE_GAP_DB = 3.0
+_CODE_GAP_DB = 3.0  # the LDPC code's distance from Shannon's bound, in docs/link.md
 
 
 class LinkAdaptation:
@@ -60,7 +60,7 @@ class LinkAdaptation:
         alike = [each for each in steady_db if abs(each - level_db) < _STEADY_DB]
         self._sinr_offset_db = fmean(alike or [level_db])
         if self._in_bursts and sinr_offset_db < self._sinr_offset_db - _JUMP_DB:
-            return  # This loss was bargained for.
+            return  # The rate was chosen to lose the frames that a burst hits.
         target = self._wave.target_loss + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
         # A whole frame lost says more about a fault than about the margin.
         margin_db = self._margin_db + _MARGIN_STEP_DB * (min(loss, 0.25) - min(target, _MOST_LOSS))
@@ -78,7 +78,7 @@ class LinkAdaptation:
         return self._frames - first < _JUMPS_WITHIN and self._frames - last < _LONGEST_SPELL
 
     def _best_level(self, predicted_db: float) -> float:
-        """The recent surprise with the most rate, times the frames that reached it."""
+        """The recent offset with the most rate, times the frames that reached it."""
 
         def carried(ranked: tuple[int, float]) -> float:
             frames, level_db = ranked

@@ -17,16 +17,19 @@ from ..phy.waveforms import NEWEST
 from ..precoding import METHODS, Design
 from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
-from .designers import Designed, Designer, designer_for
+from .designers import Designed, Designer
 from .reports import ChannelReport
 from .scheduling import FairScheduler
 from .timeline import Timeline
+from .trackers import designer_for
 from .turns import Turns
 
-_BLIND_MARGIN_DB = 5.0
+_BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
 _GROUPS_KEPT = 64
 _NULLS_WARNING_DB = 3.0
-_LEVEL_LIFE = 4  # frames; its margin covers far more fading than that
+_LEVEL_LIFE = (
+    4  # frames for which the control channel's level is kept; its margin covers their fading
+)
 
 
 class Plan(NamedTuple):
@@ -50,8 +53,6 @@ class Plan(NamedTuple):
     """The users that have ever reported."""
     problem: bytes = b""
     """Why there is no design, if one was tried. UTF-8, since a PMT's names are kept for ever."""
-    delay: float = 0.0
-    """Seconds for which a simulated feedback channel holds reports."""
     images: bytes = b""
     """Each antenna's IQ image as complex64, if the users see any."""
 
@@ -169,7 +170,7 @@ class Planner:
             time = self._time + frames
             return np.array([self.csi[user].forecast(time, self.prediction) for user in users])
 
-        with suppress(BadInput):  # What there is goes on serving.
+        with suppress(BadInput):  # If a renewal fails, the present design stays in use.
             self._groups[(method, *users)].designer.look_ahead(forecast)
             if METHODS[method].needs_null_space and not self._config.wave.regularised:
                 self._check_exact_nulls(method, users)

@@ -66,7 +66,7 @@ class MacRx:
 
         if self._frames % _AUDIT_PERIOD == _AUDIT_PERIOD // 2 or not self._frames:
             if self._frames == _AUDIT_PERIOD // 2:
-                self._quality = Quality()  # The first frame only stood in until now.
+                self._quality = Quality()  # It held a first frame that was not trusted.
             if intact >= WAVEFORMS[header.waveform].trusted_share * count:
                 codec.encode(data, self._coded_again)
                 self._quality.compare(symbols, self._coded_again, bits, folded)

@@ -8,7 +8,7 @@ _MEMORY_FRAMES = 50
 _BINS = 32
 _GAP = 3.0  # the modem's distance from capacity, about 5 dB
 _MOST_BITS = 8.0
-# Of a member's mean share: what a further user must add, since it costs the others several dB.
+# A further user must add this much of a member's mean merit, since it costs the others several dB.
 _WORTHWHILE = 0.08
 
 

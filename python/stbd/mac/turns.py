@@ -8,7 +8,7 @@ import numpy as np
 _BINS = 32
 _CHECK_PERIOD = 16  # frames
 # A user is alike to the others if nulling them leaves it less than this share of what an
-# independent channel would keep. Rayleigh channels with K = M seldom go below a quarter.
+# independent channel would keep. That is 13 dB less.
 _ALIKE = 0.05
 
 

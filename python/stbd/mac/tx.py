@@ -8,25 +8,26 @@ import numpy as np
 
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
-from ..phy.control_cache import ControlInfoReducer
 from ..phy.control_channel import ControlChannel
 from ..phy.folded_pilots import FoldedPilots
-from ..phy.header import BARE, ControlInfo, Grant, Header, longest_control, unwrap
+from ..phy.header import BARE, ControlInfo, Grant, Header, unwrap
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
 from ..precoding.methods import folds
 from .arq import ArqSender
 from .link_adaptation import LinkAdaptation
+from .overhead import Overhead
 from .planning import Plan
 from .reports import Acknowledgement
 from .timeline import Timeline
 
-_CLOSING_FRAMES = 3
-_LEAD_IN_FRAMES = 2  # without repeats, receivers must be locked before any data is sent
-_BLIND_MARGIN_DB = 4.0
+_CLOSING_FRAMES = 3  # repeats of the closing flag, which is not acknowledged
+_LEAD_IN_FRAMES = 2  # without ARQ, receivers must be locked before any data is sent
+_BLIND_MARGIN_DB = 4.0  # of link adaptation, when there is no ARQ
 _FRAMES_REMEMBERED = 4096
-_WARY_FRAMES = 24  # after a user has missed a frame, since it can lock again only to a whole one
-_STILL_DB = 0.25  # the most that the CSI's error may cost, where soundings are skipped
+_WARY_FRAMES = 24  # whole ones that follow a missed frame, since a user locks only to those
+# A prediction's error grows as this power of the CSI's age: measured at 2 Hz, from 30 to 80 ms.
+_AGEING_POWER = 4
 
 
 class Frame(NamedTuple):
@@ -36,6 +37,8 @@ class Frame(NamedTuple):
     design: int
     symbols: np.ndarray
     """(K, payload_len): each user's pilots and data. The next frame overwrites them."""
+    age_cost: float = 0.0
+    """The share of the goodput that each further second of CSI age would cost, as a slope."""
 
 
 class TxUser:
@@ -135,7 +138,7 @@ class MacTx:
     ) -> None:
         self._config, self._repeats, self.patience = config, repeats, patience
         self._control_channel = ControlChannel(config.layout)
-        self._reducer = ControlInfoReducer(config.wave.serials)
+        self._overhead = Overhead(config, self._control_channel)
         self._timeline = Timeline(config)
         self._symbols = np.zeros((config.users, config.layout.payload_len), np.complex64)
         self._closing_sent = self._designed_frames = 0
@@ -161,7 +164,7 @@ class MacTx:
 
     @property
     def busy_users(self) -> list[int]:
-        return [user for user, link in enumerate(self.users) if link.arq.busy]
+        return [user for user, tx_user in enumerate(self.users) if tx_user.arq.busy]
 
     def acknowledge(self, ack: Acknowledgement) -> None:
         if ack.session == self.session:
@@ -172,14 +175,14 @@ class MacTx:
         """`idle` is how long a radio has been off the air in all, in seconds."""
         config, number = self._config, self.frames
         self._timeline.note(number, self.time, idle)
-        for link in self.users:
-            if not link.arq.busy:
-                link.progress_at = number
+        for tx_user in self.users:
+            if not tx_user.arq.busy:
+                tx_user.progress_at = number
         closing = self._closing_sent > 0 or (self.closed and not any(map(self._owed, self.users)))
         header = Header(self.session, number, plan.method, closing, waveform=config.waveform)
         if closing or plan.design < 0 or (not self._repeats and number < _LEAD_IN_FRAMES):
-            for link in self.users:
-                link.fall_silent()
+            for tx_user in self.users:
+                tx_user.fall_silent()
             frame = Frame(header, b"", -1, self._symbols)
         else:
             frame = self._fill(header, plan)
@@ -201,9 +204,9 @@ class MacTx:
             return f"no design was found: {plan.problem.decode(errors='replace')}"
         return None
 
-    def _owed(self, link: TxUser) -> bool:
-        waited = self.frames - link.progress_at
-        return link.arq.busy and (self.patience is None or waited <= self.patience)
+    def _owed(self, tx_user: TxUser) -> bool:
+        waited = self.frames - tx_user.progress_at
+        return tx_user.arq.busy and (self.patience is None or waited <= self.patience)
 
     def _fill(self, header: Header, plan: Plan) -> Frame:
         grants = tuple(
@@ -212,36 +215,32 @@ class MacTx:
         )
         served = {grant.user: grant for grant in grants if grant.mcs.packets}
         acknowledged = min((self.users[user].holds(header.number) for user in served), default=-1)
-        serial, control = self._reducer.shorten(
-            ControlInfo(plan.design, grants, plan.taps), plan.method, header.number, acknowledged
-        )
-        header, packed = header._replace(serial=serial), b""
+        whole, packed = ControlInfo(plan.design, grants, plan.taps), b""
+        header, control = self._overhead.choose(header, whole, plan, acknowledged)
         if control:
-            level, count = self._level_for(control.size, plan.level)
-            header = header._replace(level=level, control_symbols=count)
-            packed = control.pack(self._control_channel.format(level, count).byte_count)
-        elif max(plan.age_costs_db, default=0) < _STILL_DB:
-            header = header._replace(level=BARE)
+            form = self._control_channel.format(header.level, header.control_symbols)
+            packed = control.pack(form.byte_count)
         end = self.time + header.frame_len(self._config)
         if self._repeats:
             self._note_age(header.number, plan.sounded)
         costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
-        for user, link in enumerate(self.users):
+        for user, tx_user in enumerate(self.users):
             if user not in served:
-                link.fall_silent()
+                tx_user.fall_silent()
                 continue
-            link.fill(served[user], costs_db.get(user, 0.0), header.number, end)
+            tx_user.fill(served[user], costs_db.get(user, 0.0), header.number, end)
             if not self._repeats:
-                link.progress_at = header.number
-        return Frame(header, packed, plan.design, self._symbols)
+                tx_user.progress_at = header.number
+        return Frame(header, packed, plan.design, self._symbols, self._age_cost(plan))
 
-    def _level_for(self, size: int, fastest: int) -> tuple[int, int]:
-        """The safest level that takes no more OFDM symbols than `fastest`, and their count."""
-        most = min(self._control_channel.symbols_for(fastest, size), longest_control(self._config))
-        level = 0
-        while (count := self._control_channel.symbols_for(level, size)) > most:
-            level += 1
-        return level, count
+    def _age_cost(self, plan: Plan) -> float:
+        if not self.csi_age > 0:
+            return 0.0
+        cost = 0.0
+        for sinr, cost_db in zip(plan.sinr, plan.age_costs_db, strict=False):
+            kept = 10 ** (-cost_db / 10)
+            cost += (1 - kept) / math.log(2 + sinr * kept)
+        return _AGEING_POWER * cost / (len(plan.sinr) * self.csi_age)
 
     def _note_age(self, frame: int, sounded: int) -> None:
         timeline = self._timeline

@@ -11,7 +11,7 @@ import numpy as np
 from .layout import Layout
 
 _SAFE_SPACING = 4000  # symbols between pilots; at 0 dB the head's error turns 0.6 rad in as many
-_PHASE_NOISE = 0.03  # rad, in any one measurement: a B210's synthesiser, with a margin
+_PHASE_NOISE = 0.03  # rad, in any one measurement: the simulated B210's 1°, with a margin
 _DRIFT = 0.1  # rad between pilots, by which an oscillator may change from frame to frame
 _OUTLIER = 16  # a squared error over its variance, which shows that the CFO has stepped
 

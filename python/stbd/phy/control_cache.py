@@ -5,9 +5,7 @@ from dataclasses import replace
 
 from .header import ControlInfo, Header, taps_check
 
-REFRESH_PERIOD = (
-    4  # frames; the longest that a user who joins late waits for a whole control message
-)
+REFRESH_PERIOD = 4  # frames; the longest that a late joiner waits for a whole control message
 _TAPS_KEPT = 32
 
 

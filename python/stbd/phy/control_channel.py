@@ -19,7 +19,7 @@ from .sequences import random_bytes, random_qpsk
 
 _FADING_MARGIN_DB = 3.5
 _PILOT_SPACING = 17
-_HIT = 1.7  # times the usual power
+_HIT = 1.7  # times the usual power, which shows a burst of interference
 
 
 class Format(NamedTuple):

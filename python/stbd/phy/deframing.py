@@ -25,9 +25,9 @@ from .samples import Clock, SampleHistory
 # A search's step is shorter than any frame, so that a last frame is always searched. Carriers are
 # found only in steps of 4,096 samples or more.
 _SEARCH_SYMBOLS, _SEARCH_SAMPLES = 2048, 4096
-_CLEAR_PREAMBLE = 0.7
+_CLEAR_PREAMBLE = 0.7  # the detection metric at 3.7 dB of SNR, where a header should decode
 _LARGEST_CLOCK_ERROR = 250e-6
-_BARE_MEMORY = 8  # frames after a bare one for which another is tried first
+_BARE_MEMORY = 8  # For this many frames after a bare one, the next is first read as bare.
 
 
 class SoundingEvent(NamedTuple):
@@ -65,7 +65,7 @@ class Deframer:
     def __init__(self, config: LinkConfig, user: int, first_epoch: int = 0) -> None:
         self._config, self._layout = config, config.layout
         self._user = whole_number("user", user, 0, config.users - 1)
-        self._history = SampleHistory(config.sps, look_back=2 * self._layout.checkpoint)
+        self._history = SampleHistory(config.sps, look_back=2 * self._layout.report_time)
         self._control_channel = ControlChannel(self._layout)
         self._sync = FrameSync(config, self._history, self._control_channel)
         self._payloads = PayloadSync(config, user, self._history)

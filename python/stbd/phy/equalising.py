@@ -10,12 +10,12 @@ from .pilots import Pilots
 
 _PATIENCE = 16  # frames without phase noise, after which there seems to be none
 _PROBE_PERIOD = 48  # frames between looks for it from then on
-_LEAST_SINR = 50.0  # below this, a synthesiser's noise is lost in the rest
+_LEAST_SINR = 50.0  # 17 dB; below it, phase noise is a negligible part of the EVM
 _PASSES = 2  # the second has surer decisions
-_LEAST_SLOPE = 0.04
+_LEAST_SLOPE = 0.04  # of decision errors against true ones; less means that decisions are guesses
 _SIGNIFICANT = 4.0  # standard deviations
 _FALSE_EVIDENCE_MARGIN = 1.25  # since that figure is as noisy as the one that it corrects
-_WORTHWHILE = 0.02  # of the error
+_WORTHWHILE = 0.02  # the share of the error that tracking must remove to go on
 
 
 class Equaliser:

@@ -24,9 +24,9 @@ from .samples import Clock, SampleHistory
 from .sounding import Sounding
 from .timing_reference import TimingReference
 
-_SAME_CHANNEL = 0.5  # likeness above which a channel is the last one, moved on
-_PHASES = 8
-_PROFILE_PERIOD = 4  # soundings
+SAME_CHANNEL = 0.5  # Above this squared correlation, a sounding shows the same channel as before.
+PHASES = 8  # timings that are tried in each symbol
+PROFILE_PERIOD = 4  # soundings between checks of where the window of taps lies
 _PROFILE_MEMORY = 0.7
 # The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
 _ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
@@ -108,7 +108,7 @@ class FrameSync:
         """Read a frame whose preamble was detected at `clock`."""
         clock, _ = self._scan(clock, phases=1, reference=None)
         clock, reference = self._scan(
-            clock, _PHASES, self._reference.taps if self._reference else None
+            clock, PHASES, self._reference.taps if self._reference else None
         )
         head = self._read(clock, reference)
         # The header has refined the carrier offset, which blurred the first sounding.
@@ -130,7 +130,7 @@ class FrameSync:
         else:
             self._reference.add(head.taps, head.squared_correlation, self._noise_share)
         self._adopted += 1
-        if not head.new_epoch and self._adopted % _PROFILE_PERIOD:
+        if not head.new_epoch and self._adopted % PROFILE_PERIOD:
             return head
         profile = np.sum(head.responses.real**2 + head.responses.imag**2, axis=0)
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
@@ -155,7 +155,7 @@ class FrameSync:
             windows = sliding_window_view(responses, layout.taps, axis=2)
             matches = np.abs(np.einsum("pmdl,ml->pd", windows, reference.conj())) ** 2
             matches /= sliding_window_view(profiles, layout.taps, axis=1).sum(axis=2).max() + 1e-300
-            if matches.max() > _SAME_CHANNEL * np.vdot(reference, reference).real:
+            if matches.max() > SAME_CHANNEL * np.vdot(reference, reference).real:
                 costs = -matches
             else:
                 reference = None
@@ -167,7 +167,7 @@ class FrameSync:
         shift, squared_correlation, symbols, responses, taps = self._reader.read(
             self._history, clock, reference
         )
-        if not squared_correlation > _SAME_CHANNEL:
+        if not squared_correlation > SAME_CHANNEL:
             return None
         gains = self._control_channel.gains(taps)
         header_len = layout.control_start - layout.header_start

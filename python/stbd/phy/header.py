@@ -24,7 +24,7 @@ _CONTROL = struct.Struct("<HBI")
 _GRANT = struct.Struct("<BBHHHh")
 BARE = 7
 """The level of a frame with no preamble, sounding or control message."""
-_EARLIER = 1 << 31  # in place of the taps' size, with their check below it
+_EARLIER = 1 << 31  # in the taps' size, it says that the lower bits are earlier taps' CRC
 
 
 def header_format(layout: Layout) -> Format:

@@ -14,8 +14,8 @@ from .layout import Layout
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 
-_FIRST, _PERIOD = 4, 32  # images change slowly, so most soundings are passed over
-_LEAST_SNR = 10.0  # below this they cost nothing
+_FIRST, _PERIOD = 4, 32  # IQ imbalance is steady: measure the first 4 soundings, then 1 in 32.
+_LEAST_SNR = 10.0  # linear; below it, images are far under the noise
 _TYPICAL = 1e-3  # |a|² before anything is measured: -30 dB
 _MEMORY = 0.9
 _SIGNIFICANT = 6.0  # |a|² over its variance, for one chain

@@ -79,7 +79,7 @@ class Layout:
         read_ahead = 4 * PULSE_REACH + 3 * taps + 16  # the most that a receiver needs past a part
         self.silence = read_ahead if long_silence else 2 * PULSE_REACH  # or just the pulse's tail
         # By here a receiver has reported on this frame's sounding and the last frame's packets.
-        self.checkpoint = self.control_start + self.sounding_shift + read_ahead
+        self.report_time = self.control_start + self.sounding_shift + read_ahead
 
         self.segments = max(1, round(frame_len / max(_SEGMENT_LEN, 16 * block_len)))
         self.segment_blocks = _divide_up(frame_len, self.segments * block_len)

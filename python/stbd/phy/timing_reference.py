@@ -19,7 +19,7 @@ class TimingReference:
         self._count = 1.0
 
     def add(self, taps: np.ndarray, squared_correlation: float, noise_share: float) -> None:
-        """`likeness` is that of `taps` to the reference, and `noise_share` is of their energy."""
+        """The correlation is of `taps` with the reference, and `noise_share` of their energy."""
         explained = noise_share + min(noise_share, _MOST_TOLERANCE) + _LEAST_TOLERANCE
         memory = min(
             explained / max(1 - squared_correlation, 1e-9), self._count / (self._count + 1)

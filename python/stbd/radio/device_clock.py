@@ -13,7 +13,7 @@ _TRUST = 0.1  # Of the time for which the device has kept pace with the host.
 class DeviceClock:
     """Carries the last reading of `read` on with the host's clock. Times are in seconds.
 
-    A reading takes a round trip, and gr-uhd holds the GIL meanwhile. So a device that has kept
+    A reading takes a round trip, and may hold the GIL meanwhile. So a device that has kept
     pace with the host is trusted for a while. A virtual one may run slow, and is then asked.
     """
 

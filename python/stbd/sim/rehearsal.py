@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import math
 import os
 import signal
 import socket
@@ -17,9 +18,11 @@ import numpy as np
 
 from ..channels import Air, Channel
 from ..errors import BadInput, LinkFailure
+from ..host import AIR_PRIORITY, real_time_priority
 from ..io.keys import make_keys
 from ..io.link_file import save_link
 from ..phy.config import LinkConfig
+from .overload import CHECK_SECONDS, OverloadWatch
 from .virtual import FAULTS, AirServer, World, module_environment
 
 ALL_FAULTS = (*FAULTS, "restart")
@@ -69,6 +72,10 @@ class _Command:
     def running(self) -> bool:
         return self.process.poll() is None
 
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")  # utime and stime
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
@@ -88,11 +95,21 @@ class Rehearsal:
     """Runs both ends as a lab would: from a link file, with feedback over TCP under CURVE keys.
 
     `faults` are injected in turn while frames are on the air, and listed in `injected`.
+    In real time, a host that cannot keep up is told to `warn`, and given up after `timeout` s.
     """
 
     def __init__(
-        self, config: LinkConfig, server: AirServer, folder: Path, faults: Sequence[str] = ()
+        self,
+        config: LinkConfig,
+        server: AirServer,
+        folder: Path,
+        faults: Sequence[str] = (),
+        timeout: float = 0.0,
+        warn: Callable[[str], None] = lambda _: None,
     ) -> None:
+        self._timeout, self._warn = timeout or math.inf, warn
+        self.overload = ""
+        """Why the host does not keep up, if it has been found not to."""
         self._config, self._server, self._folder = config, server, folder
         self._faults = deque(faults)
         self.injected: list[str] = []
@@ -116,10 +133,15 @@ class Rehearsal:
                 self._start(f"rx{user}", server.rx_args(user), ["--user", user, *rx_flags[user]])
             self._serve_until(lambda: len(server.world.captures) == len(users), _START_SECONDS)
             self._start("tx", server.tx_args(), ["--carrier", self._config.carrier, *tx_flags])
-            while self._commands["tx"].running:
-                self._serve()
-                self._inject_if_due()
-                show()
+            deadline = time.monotonic() + self._timeout
+            watch = OverloadWatch(server.world, self._config.symbol_rate, self._cpu_seconds)
+            with real_time_priority(AIR_PRIORITY * server.world.real_time):
+                while self._commands["tx"].running:
+                    self._serve()
+                    self._inject_if_due()
+                    if server.world.real_time and not self.injected:
+                        self._check_pace(watch, deadline)
+                    show()
             if self._commands["tx"].process.returncode == 0:
                 self._serve_until(self._all_ended, _EXIT_SECONDS)
         finally:
@@ -131,6 +153,7 @@ class Rehearsal:
         gain = self._server.world.model.nominal_gains[end == "rx"]
         self._arguments[name] = [
             *(end, "--link", folder / "link.toml", "--args", device, "--gain", gain),
+            *["--no-priority"] * (not self._server.world.real_time),
             *("--feedback", self._feedback, "--key", folder / f"{end}.key", "--json", *flags),
         ]
         self._commands[name] = _Command(name, self._arguments[name], folder)
@@ -160,6 +183,18 @@ class Rehearsal:
         finally:
             for command in self._commands.values():
                 command.kill()
+
+    def _check_pace(self, watch: OverloadWatch, deadline: float) -> None:
+        if cause := watch.check():
+            if time.monotonic() > deadline - CHECK_SECONDS:
+                raise LinkFailure(cause)
+            if not self.overload:
+                self._warn(cause)
+            self.overload = cause
+
+    def _cpu_seconds(self) -> dict[str, float]:
+        running = {name: each for name, each in self._commands.items() if each.running}
+        return {"air": time.process_time()} | {n: c.cpu_seconds() for n, c in running.items()}
 
     def _inject_if_due(self) -> None:
         config, world = self._config, self._server.world

@@ -26,7 +26,7 @@ class Score:
         layout = config.layout
         self._user, self._pilots = user, Pilots(layout, user)
         self._lock = threading.Lock()
-        ahead = math.ceil((delay * config.symbol_rate + layout.checkpoint) / layout.data_len)
+        ahead = math.ceil((delay * config.symbol_rate + layout.report_time) / layout.data_len)
         slots = min(3 + ahead, _BUFFERED_FRAMES + _BUFFERED_SYMBOLS // layout.data_len)
         self._sent = np.empty((slots, layout.data_len), np.complex64)
         self._latest = 0

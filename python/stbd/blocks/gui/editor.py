@@ -1,15 +1,25 @@
-"""Checks that GRC's editor runs. Each takes a block's parameters, and raises or returns a type.
+"""What GRC's editor and its generated flowgraphs call.
 
 GRC hides why an assertion failed, and shows why a parameter's type cannot be evaluated. So a block
-has a hidden parameter whose type is one of these calls.
+has a hidden parameter whose type is a check of its parameters, which raises or returns a type.
 """
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
+from ...errors import BadInput
 from ...phy.config import LinkConfig
 from ...precoding import load_plugin
+
+
+def set_live(setter: Callable[[Any], object], value: object) -> None:
+    """For a widget's callback, where PyQt would abort the program on a refusal. It is logged."""
+    try:
+        setter(value)
+    except BadInput as error:
+        logging.getLogger("gnuradio.stbd").warning("kept the old setting: %s", error)
 
 
 def check_link(parameters: Mapping[str, Any]) -> str:

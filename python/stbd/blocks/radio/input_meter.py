@@ -1,10 +1,10 @@
 """Measures what a radio hears, so that its gain can be set."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from ...radio.base import RxRadio
 from ..messages import symbol
 from ..runtime.base import Block
 
@@ -13,11 +13,12 @@ _FULL_SCALE = 0.99
 
 
 class input_meter(Block):
-    """Counts the overflows of gr-uhd's `source` and the values that clip, and gives the level."""
+    """Counts the radio's overflows and the values that clip, and gives the level."""
 
-    def __init__(self, source: Any, sample_rate: float) -> None:
-        self._source = source
-        self._window = _WINDOW_SECONDS * sample_rate
+    def __init__(self, radio: RxRadio) -> None:
+        self._source, self._port = radio.output
+        self._restart_tag = radio.restart_tag and symbol(radio.restart_tag)
+        self._window = _WINDOW_SECONDS * radio.actual["sample_rate"]
         self._energy, self._count = 0.0, 0
         self._power = self._highest = 0.0
         self._overflows = self._clipped = 0
@@ -36,15 +37,15 @@ class input_meter(Block):
 
     def finish(self) -> None:
         # As Block does for its own buffers: the source's would shrink at the next start.
-        self._source.set_max_output_buffer(0, -1)
+        self._source.set_max_output_buffer(self._port, -1)
 
     def resume(self) -> None:
         self._starting = True
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0]
-        # gr-uhd tags the first sample with `rx_time`, and the first after each overflow.
-        if tags := len(self.get_tags_in_window(0, 0, len(samples), symbol("rx_time"))):
+        key = self._restart_tag
+        if key is not None and (tags := len(self.get_tags_in_window(0, 0, len(samples), key))):
             self._overflows += tags - self._starting
             self._starting = False
         values = samples.view(np.float32)

@@ -53,6 +53,8 @@ class Block(gr.basic_block):
         self.rejected = 0
         self.turns = 0
         """Counts the starts and ends of its work, so it is odd while the block is at work."""
+        self.peers: set[Block] = set()
+        """Our running blocks in its flowgraph."""
         self._warned_at = -_WARNING_PERIOD
         self._needed = 1
         self._has_run = False
@@ -150,6 +152,8 @@ class Block(gr.basic_block):
         # This stands in for the gateway's method, whose array wrappers cost ten times as much.
         if self.error:
             return WORK_DONE
+        if self.peers is RUNNING.starting:
+            RUNNING.note_start_is_over()
         turn = bool(sources)  # A source is called even when it has nothing to do.
         self.turns += turn
         try:
@@ -167,7 +171,7 @@ class Block(gr.basic_block):
             self.turns += turn
 
     def start(self) -> bool:
-        RUNNING.add(self)
+        self.peers = RUNNING.add(self)
         keep_thread_state()
         try:
             if self._has_run:

@@ -113,13 +113,18 @@ def _pop_receivers(fields: dict[str, Any]) -> Receivers:
     return Receivers(combiners, windows, draw)
 
 
-def combiner_message(frame: int, plan: Plan) -> Pmt:
-    """For the packet encoder, which has the frame carry it to the users."""
+def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:
+    """For the packet encoder, which has the frame carry it to the users.
+
+    `delay` is the seconds for which a simulated feedback channel holds reports.
+    """
     lists = {"sinr": np.array(plan.sinr, float), "windows": np.array(plan.windows, int)}
-    return pack(plan._asdict() | lists | {"frame": frame, "users": bytes(plan.users)})
+    return pack(
+        plan._asdict() | lists | {"frame": frame, "users": bytes(plan.users), "delay": delay}
+    )
 
 
-def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]:
+def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan, float]:
     kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "taps": bytes}
     fields = unpack(message, frame=int, method=str, design=int, level=int, sounded=int, **kinds)
     method, users, sinr, windows = (fields[key] for key in ("method", "users", "sinr", "windows"))
@@ -140,7 +145,8 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan]
     if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):
         raise BadInput("it lacks an IQ image for each antenna")
     lists = {"users": list(users), "sinr": sinr.tolist(), "windows": windows.tolist()}
-    return fields["frame"], Plan(**{name: fields[name] for name in Plan._fields} | lists)
+    plan = Plan(**{name: fields[name] for name in Plan._fields} | lists)
+    return fields["frame"], plan, fields.get("delay", 0.0)
 
 
 def _check_users(users: list[int], config: LinkConfig) -> None:

@@ -6,9 +6,10 @@ from typing import Any
 
 from gnuradio import gr
 
-from ...precoding.threads import single_threaded_blas
 from .base import Block
-from .lifetime import held_by_caller
+from .lifetime import RUNNING, held_by_caller
+
+_STARTING = threading.Lock()
 
 
 class top_block(gr.top_block):
@@ -34,9 +35,11 @@ class top_block(gr.top_block):
             super().msg_connect(*endpoints)
 
     def start(self, max_noutput_items: int = 10_000_000) -> None:
-        single_threaded_blas()
         self._watch_blocks()
-        super().start(max_noutput_items)
+        with _STARTING:
+            RUNNING.note_start_is_over()
+            super().start(max_noutput_items)
+            RUNNING.note_start_is_over()
 
     def unlock(self) -> None:
         self._watch_blocks()

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ...phy.config import LinkConfig
 from ...phy.deframing import Deframer, PayloadEvent, SoundingEvent
-from ..messages import CHECKPOINT, pack
 from ..runtime.base import Block
+from ..runtime.checkpoints import Progress
 
 
 class FrameFinder(Block):
@@ -23,8 +22,7 @@ class FrameFinder(Block):
         self._config, self._user = config, user
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self._deframer = Deframer(config, user, first_epoch=secrets.randbits(16))
-        self._soundings = self._payloads = 0
-        self._checkpoint = -1
+        self._progress = Progress(user)
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
@@ -45,24 +43,17 @@ class FrameFinder(Block):
         return tag | {"header": header, "announcement": control}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        samples = inputs[0]
-        checkpoints = self.get_tags_in_window(0, 0, len(samples), CHECKPOINT)
-        if checkpoints:
-            samples = samples[: checkpoints[0].offset - self.nitems_read(0) + 1]
+        samples = inputs[0][: self._progress.reach(self, len(inputs[0]))]
         for event in self._deframer.feed(samples):
             if isinstance(event, PayloadEvent):
-                self._payloads += 1
+                self._progress.counts["payloads"] += 1
                 self.take_payload(event)
                 continue
-            self._soundings += 1
+            self._progress.counts["soundings"] += 1
             self.take_sounding(event)
             if event.head.header.closing:
                 self.closed.set()
-        passed = [pmt.to_long(t.value) for t in checkpoints if t.offset == checkpoints[0].offset]
-        if passed and max(passed) > self._checkpoint:  # Each path through an adder brings a tag.
-            self._checkpoint = max(passed)
-            counts = {"soundings": self._soundings, "payloads": self._payloads}
-            self.publish("progress", pack({"user": self._user, "frame": self._checkpoint} | counts))
+        self._progress.publish(self)
         self.consume_each(len(samples))
 
 

@@ -49,7 +49,7 @@ class feedback_channel(Block):
         self._silent = dict(silent or {})
         for user in self._silent:
             whole_number("a silent user", user, 0, config.users - 1)
-        self._path = FeedbackDelay(config.users, symbols, config.layout.checkpoint, self._passes)
+        self._path = FeedbackDelay(config.users, symbols, config.layout.report_time, self._passes)
         self._requests: deque[tuple[int, Pmt]] = deque()
         self._users, self._delay = config.users, pmt.from_double(delay)
         self._watchdog, self._stopped = StallWatchdog(), threading.Event()
@@ -70,7 +70,7 @@ class feedback_channel(Block):
             self._post(symbol("tick"), pmt.PMT_T)
 
     def _on_tick(self, _: Pmt) -> None:
-        still = self._watchdog.seconds()
+        still = self._watchdog.seconds(self.peers)
         awaited = self._path.awaited() if self._requests else []
         if still > (
             _STILL_SECONDS_FOR_SOME if len(awaited) < self._users else _STILL_SECONDS_FOR_ALL

@@ -6,7 +6,6 @@ import pmt
 from ...mac.planning import Plan, Planner
 from ...mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
 from ...phy.config import LinkConfig
-from ...precoding.threads import single_threaded_blas
 from ..messages import Pmt, pdu_bytes, symbol, unpack
 from ..runtime.base import Block
 from ..runtime.design_messages import HasPrecoder, combiner_message, precoder_message
@@ -46,7 +45,6 @@ class csi_estimator(Block):
             "retuned": lambda _: self._planner.forget(),
         }
         super().__init__(handlers=handlers, message_outputs=["precoder", "combiner"])
-        single_threaded_blas()
 
     def set_method(self, method: str | None) -> None:
         """Use `method` from the next design on, or the link's own. The frames tell the users."""
@@ -102,13 +100,13 @@ class csi_estimator(Block):
             plan, design = planner.plan(request["session"], frame, request["busy"])
             if planner.problem and not plan.users:
                 self.warn(f"no design: {planner.problem}")
-            self._answer(frame, plan._replace(delay=request.get("delay", 0.0)), design)
+            self._answer(frame, plan, design, request.get("delay", 0.0))
             planner.look_ahead()
             while planner.warnings:
                 self.warn(planner.warnings.pop(0), always=True)
 
-    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
+    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
         # In this order, the precoder holds a design before any frame can name it.
         if design is not None:
             self.publish("precoder", precoder_message(design, plan.design, list(plan.users)))
-        self.publish("combiner", combiner_message(frame, plan))
+        self.publish("combiner", combiner_message(frame, plan, delay))

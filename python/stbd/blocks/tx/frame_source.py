@@ -13,6 +13,7 @@ import pmt
 
 from ...errors import BadInput, LinkFailure
 from ...limits import whole_number
+from ...mac.pacing import Pacer, State
 from ...mac.planning import Plan
 from ...mac.reports import ACKNOWLEDGEMENT, Acknowledgement, kind_and_user, parse_report
 from ...mac.tx import Frame, MacTx
@@ -65,11 +66,8 @@ class FrameSource(Block):
         if patience not in (None, "auto"):
             self._mac.patience = whole_number("patience", patience, 1, 1 << 40)
         self._lock = threading.Lock()
-        self._plan, self._planned = Plan(config.method), -1
-        self._requested = -1
-        self._due: int | None = None
-        self._overdue, self._idle, self._hurried = -1, 0.0, False
-        self._watchdog, self._waiting_since = StallWatchdog(), 0.0
+        self._plan, self._pacer = Plan(config.method), Pacer(lockstep)
+        self._watchdog = StallWatchdog()
         self._orphaned = False
         self.must_deliver = self._sets_patience
         """Whether giving a user up is an error."""
@@ -149,41 +147,40 @@ class FrameSource(Block):
             return self._mac.problem(user, self._plan)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
-        link, number = self._mac, self._mac.frames
-        if link.ended or self._orphaned:
+        mac, pacer, number = self._mac, self._pacer, self._mac.frames
+        if mac.ended or self._orphaned:
             return self._end()
-        if self._due is not None and self._due < number:
-            return 0
         self._request()
-        waits_for_plan = self.lockstep or (self._due is not None and self._overdue < number)
-        if waits_for_plan and self._planned < number:
-            return self._wait()
-        if not self.may_send(number):
+        if pacer.state is State.DESIGNING and self.lockstep:
+            self._check_wait()
+        if pacer.state is not State.READY or not self.may_send(number):
             return 0
 
         self.handle_waiting("reports")
-        if link.closed:
+        if mac.closed:
             for port in data_ports(self._config):
                 self.handle_waiting(port)
-        plan = self.take_plan()
-        if self._sets_patience:
-            link.patience = self.patience_for(self._config, plan.delay)
         with self._lock:
-            frame = link.next_frame(plan, self._idle)
+            frame = mac.next_frame(self._plan, pacer.idle)
+        pacer.note_built()
         if self.on_frame:
             self.on_frame(frame)
-        if self._due is None or self._hurried:  # The next design is then made meanwhile.
-            self._request()
+        self._request()
         written = self.send(frame, outputs)
         if self.listened_to("stats"):
             for stats in self.user_stats():
-                self.publish("stats", pack(stats | {"frame": number, "csi_age": link.csi_age}))
-        if self.must_deliver and link.closed and not number % _FRAMES_A_LOOK:
-            self._mention_slow_users(plan.method)
+                self.publish("stats", pack(stats | {"frame": number, "csi_age": mac.csi_age}))
+        if self.must_deliver and mac.closed and not number % _FRAMES_A_LOOK:
+            self._mention_slow_users(self._plan.method)
         return written
 
-    def take_plan(self) -> Plan:
-        return self._plan
+    def take_plan(self, frame: int, plan: Plan, feedback_delay: float) -> None:
+        if frame > self._pacer.requested:
+            raise BadInput(f"it plans frame {frame}, which was not asked for")
+        self._plan = plan
+        self._pacer.note_plan(frame)
+        if self._sets_patience:
+            self._mac.patience = self.patience_for(self._config, feedback_delay)
 
     def begin(self) -> None:
         self._began_at = time.monotonic()
@@ -191,18 +188,19 @@ class FrameSource(Block):
     def resume(self) -> None:
         # The estimator said that it had stopped, and a radio may no longer be there.
         self.handle_waiting("combiner")
-        self._orphaned, self._due = False, None
+        self._orphaned = False
+        self._pacer.forget_radio()
         self.finished.clear()
 
     def finish(self) -> None:
         self.finished.set()
 
     def _end(self) -> int:
-        link = self._mac
-        if link.ended and self.must_deliver and link.busy_users:
+        mac = self._mac
+        if mac.ended and self.must_deliver and mac.busy_users:
             guess = "its packets or its reports stopped getting through"
             lost = (
-                f"user {k} lacks its data, as {self.problem(k) or guess}" for k in link.busy_users
+                f"user {k} lacks its data, as {self.problem(k) or guess}" for k in mac.busy_users
             )
             self.fail_once_ended(LinkFailure("; ".join(lost)))
         return WORK_DONE
@@ -218,28 +216,25 @@ class FrameSource(Block):
             self.warn(f"still sending with {method}: {'; '.join(slow)}")
 
     def _request(self) -> None:
-        link = self._mac
-        if self._requested < link.frames:
-            self._requested, self._waiting_since = link.frames, time.monotonic()
+        if self._pacer.take_request():
+            mac = self._mac
             with self._lock:
-                busy = bytes(link.busy_users)
-            fields = {"session": link.session, "frame": link.frames, "time": link.time}
-            state = {"idle": self._idle, "busy": busy, "after_bare": link.bare}
+                busy = bytes(mac.busy_users)
+            fields = {"session": mac.session, "frame": mac.frames, "time": mac.time}
+            state = {"idle": self._pacer.idle, "busy": busy, "after_bare": mac.bare}
             self.publish("request", pack(fields | state))
 
-    def _wait(self) -> int:
-        # GNU Radio calls a waiting source four times a second.
-        waited = time.monotonic() - self._waiting_since
-        if not self.lockstep or waited < 0.1:
-            return 0
-        if self._watchdog.seconds() > _STUCK_SECONDS:
+    def _check_wait(self) -> None:
+        """GNU Radio calls a waiting source four times a second."""
+        if (waited := self._pacer.waited) < 0.1:
+            return
+        if self._watchdog.seconds(self.peers) > _STUCK_SECONDS:
             raise LinkFailure(
                 f"no design came for frame {self.frames}, and no block is at work; in lockstep, "
                 "wire `request` to a feedback channel, and its `release` back"
             )
         if waited > _SLOW_SECONDS:
             self.warn(f"frame {self.frames} has waited {waited:.0f} s for its design, or its users")
-        return 0
 
     def _on_data(self, user: int, message: Pmt) -> None:
         self.send_pdu(user, pdu_bytes(message))
@@ -252,19 +247,12 @@ class FrameSource(Block):
     def _on_plan(self, message: Pmt) -> None:
         if pmt.is_eof_object(message):
             self._orphaned = True
-            return
-        frame, plan = parse_combiner_message(message, self._config)
-        if frame > self._requested:
-            raise BadInput(f"it plans frame {frame}, which was not asked for")
-        self._planned, self._plan = frame, plan
+        else:
+            self.take_plan(*parse_combiner_message(message, self._config))
 
     def _on_due(self, message: Pmt) -> None:
         due = unpack(message, frame=int, idle=float, urgent=bool)
-        if self._due is None or due["frame"] > self._due:
-            self._hurried = due["urgent"]
-        self._due, self._idle = max(due["frame"], self._due or 0), due["idle"]
-        if due["urgent"]:
-            self._overdue = due["frame"]
+        self._pacer.note_due(due["frame"], due["idle"], due["urgent"])
 
     def _on_system(self, message: Pmt) -> None:
         """One user's data source coming to an end must not end the link for all."""

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
 from ...phy.header import Header
-from ..messages import CHECKPOINT, FRAME, pack
+from ..messages import FRAME, pack
 from ..runtime.base import Block, FrameBlock
+from ..runtime.checkpoints import tag_checkpoint
 
 
-def tag_frame(block: Block, config: LinkConfig, header: Header) -> int:
+def tag_frame(block: Block, config: LinkConfig, header: Header, age_cost: float) -> int:
     """Tag the frame that `block` is about to put out. Returns its length in samples."""
     length = config.sps * header.frame_len(config)
-    block.tag(0, 0, FRAME, pack({"number": header.number, "length": length}))
-    block.tag(0, config.sps * config.layout.checkpoint, CHECKPOINT, pmt.from_long(header.number))
+    block.tag(0, 0, FRAME, pack({"number": header.number, "length": length, "age_cost": age_cost}))
+    tag_checkpoint(block, config, header.number)
     return length
 
 
@@ -32,7 +32,7 @@ class framer(FrameBlock):
     """Puts the preamble, sounding, header and control message before each precoded payload.
 
     Inputs and outputs: the M antennas. It reads the encoder's `frame` tag. On output 0 it writes
-    `frame`, with `number` and `length` in samples, and `checkpoint`, for a feedback channel.
+    `frame`, with `number`, `length` in samples and `age_cost`; and a simulation's `checkpoint`.
     Message out: `sent`, with the `number` of each frame that has left.
 
     backoff_db: each antenna's RMS below full scale, for a radio. None keeps unit energy in each
@@ -55,15 +55,16 @@ class framer(FrameBlock):
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         header = Header.parse(tag["header"], self._config)._replace(number=tag["number"])
         length = self._config.layout.payload_blocks * self._config.period_of(header.method)
-        return (header, tag["announcement"], tag.get("images", b"")), length
+        images, age_cost = tag.get("images", b""), tag.get("age_cost", 0.0)
+        return (header, tag["announcement"], images, age_cost), length
 
-    def process_frame(self, frame: tuple[Header, bytes, bytes], rows: Sequence[np.ndarray]) -> None:
-        header, control, images = frame
+    def process_frame(self, frame: Any, rows: Sequence[np.ndarray]) -> None:
+        header, control, images, age_cost = frame
         for payload, row in zip(self._builder.payload(header), rows, strict=True):
             payload[:] = row
         self._builder.remove_images(header, images)
         self._number = header.number
-        tag_frame(self, self._config, header)
+        tag_frame(self, self._config, header, age_cost)
         emit_frame(self, self._builder, header, control)
 
     def drained(self) -> None:

@@ -70,6 +70,7 @@ class packet_encoder(FrameSource):
             "header": frame.header.pack(self._config),
             "announcement": frame.control,
             "images": self._plan.images,
+            "age_cost": frame.age_cost,
         }
         for user, row in enumerate(frame.symbols):
             self.emit(user, row, None if user else tag)

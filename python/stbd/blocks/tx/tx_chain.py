@@ -17,7 +17,7 @@ from ...mac.tx import Frame
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
 from ...precoding import Precoder
-from ..messages import pack, symbol
+from ..messages import Pmt, pack, symbol
 from ..runtime.design_messages import HasPrecoder
 from .csi_estimator import csi_estimator
 from .frame_source import FrameSource, Patience
@@ -41,10 +41,10 @@ class tx_chain(FrameSource):
         backoff_db: float | None,
     ) -> None:
         self._builder = FrameBuilder(config, backoff_db)
-        self._offer: tuple[Plan, Precoder | None] = (Plan(config.method), None)
+        self._offer: tuple[int, Plan, float, Precoder | None] | None = None
         self._precode: Precoder | None = None
         arguments = lockstep, repeats, patience, session, files
-        super().__init__(config, config.antennas, *arguments, {"wake": lambda _: None}, ["sent"])
+        super().__init__(config, config.antennas, *arguments, {"offer": self._on_offer}, ["sent"])
         room = int(_CONTROL_ROOM * config.sps * config.layout.frame_len(0, config.block_period))
         self.buffer_at_least(2 * room)
         self.set_min_noutput_items(room)
@@ -54,14 +54,15 @@ class tx_chain(FrameSource):
         """Values of I or Q that were clipped at full scale."""
         return self._builder.clipped
 
-    def offer(self, frame: int, plan: Plan, precode: Precoder | None) -> None:
-        """Hand over the plan for `frame`, from any thread."""
-        self._offer, self._planned = (plan, precode), frame
-        self._post(symbol("wake"), pmt.PMT_T)
+    def offer(self, frame: int, plan: Plan, delay: float, precode: Precoder | None) -> None:
+        """Hand a plan over from another thread. It takes effect in this block's own."""
+        self._offer = frame, plan, delay, precode
+        self._post(symbol("offer"), pmt.PMT_T)
 
-    def take_plan(self) -> Plan:
-        self._plan, self._precode = self._offer
-        return self._plan
+    def _on_offer(self, _: Pmt) -> None:
+        if self._offer:
+            frame, plan, delay, self._precode = self._offer
+            self.take_plan(frame, plan, delay)
 
     def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
         header, payload = frame.header, self._builder.payload(frame.header)
@@ -70,7 +71,7 @@ class tx_chain(FrameSource):
         else:
             self._precode([frame.symbols[user] for user in self._plan.users], payload)
             self._builder.remove_images(header, self._plan.images)
-        length = tag_frame(self, self._config, header)
+        length = tag_frame(self, self._config, header, frame.age_cost)
         fits = length <= len(outputs[0])
         if fits:
             self._builder.build(header, frame.control, outputs)
@@ -104,7 +105,7 @@ class precoder_update(csi_estimator):
     def _acknowledge(self, report: bytes) -> None:
         self._source.acknowledge(report)
 
-    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None) -> None:
+    def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
         if design is not None:
             self._precode = design.precoder
-        self._source.offer(frame, plan, self._precode)
+        self._source.offer(frame, plan, delay, self._precode)

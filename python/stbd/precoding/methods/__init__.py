@@ -38,17 +38,18 @@ class PluginName(str):
         return super().__new__(cls, _checked_name(name))
 
 
-def register_method(name: str, solve: Solver) -> None:
+def register_method(name: str, solve: Solver, *, tracks_nulls: bool = False) -> None:
     """Add a method for sample-drop receivers, or replace one that was added before.
 
     `solve(system)` returns precoders (K, M·Bt, B) of any norm, and each user's first kept sample.
     It may raise BadInput to decline a channel.
+    With `tracks_nulls`, a link calls it only every few frames, and renews the nulls in between.
     """
     if _checked_name(name) in BUILT_IN:
         raise BadInput(f"{name} is built in; give your method another name")
     if not callable(solve):
         raise BadInput(f"method {name} needs a function of the system, not {solve!r:.40}")
-    METHODS[name] = own_method(name, solve)
+    METHODS[name] = own_method(name, solve, tracks_nulls)
 
 
 @cache

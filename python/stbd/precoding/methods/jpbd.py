@@ -106,4 +106,6 @@ def _strongest_modes(
     return left[:, :block_len], values[:block_len], right[:, :block_len]
 
 
-METHOD = block_diagonal_method(beam, combiner=combiner, regularised=regularised)
+METHOD = block_diagonal_method(
+    beam, combiner=combiner, regularised=regularised, tracking="combiners"
+)

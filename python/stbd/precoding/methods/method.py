@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from ..gains import Gains
 from ..system import System
 
 _NOTHING = 1e-30
+
+Tracking = Literal["nulls", "windows", "order", "combiners"] | None
+"""What a link may keep from one design to the next, while it follows the channel with a banded
+solve: what the users hear, their windows, those and their order, or their combiners."""
 
 
 class Solution(NamedTuple):
@@ -59,6 +63,7 @@ class Method:
     needs_null_space: bool = False  # of all that the other users hear
     depends_on_snr: bool = False
     folds: bool = False  # symbols arrive moved by whole multiples of a modulo
+    tracking: Tracking = None
 
     @property
     def joint(self) -> bool:

@@ -17,7 +17,7 @@ Solver = Callable[[System], Any]
 _PACKAGE = Path(__file__).parents[2]
 
 
-def own_method(name: str, solver: Solver) -> Method:
+def own_method(name: str, solver: Solver, tracks_nulls: bool) -> Method:
     def solve(system: System) -> Solution:
         try:
             # It gets a copy, so that work done in place cannot change what it is measured on.
@@ -34,7 +34,7 @@ def own_method(name: str, solver: Solver) -> Method:
         except BadInput as error:
             raise MethodFailed(f"method {name} gave an unusable result: {error}") from None
 
-    return Method(solve, literal=solve, depends_on_snr=True)
+    return Method(solve, solve, depends_on_snr=True, tracking="nulls" if tracks_nulls else None)
 
 
 def describe_failure(error: BaseException) -> str:

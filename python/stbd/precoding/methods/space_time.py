@@ -75,7 +75,7 @@ def _method(loading_for: Callable[[System], np.ndarray], depends_on_snr: bool) -
         loading = loading_for(system)
         return _by_svd(system, choose_windows(system, loading), loading)
 
-    return Method(solve, literal, depends_on_snr=depends_on_snr)
+    return Method(solve, literal, depends_on_snr=depends_on_snr, tracking="windows")
 
 
 ZERO_FORCING = _method(lambda system: np.zeros(system.users), depends_on_snr=False)

@@ -151,4 +151,4 @@ def _literal(system: System) -> Solution:
     return _solution(form, pivots**-2 @ by_user, by_user.T @ weights @ by_user)
 
 
-METHOD = Method(_solve, _literal, depends_on_snr=True, folds=True)
+METHOD = Method(_solve, _literal, depends_on_snr=True, folds=True, tracking="order")

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-RATE_TOLERANCE = 1e-6  # Less than oscillators differ by.
+from ..base import same
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,6 @@ _MODELS = {  # By UHD's `mboard_id`.
 def model_named(name: str) -> Model:
     known = (model for pattern, model in _MODELS.items() if re.match(pattern, name, re.I))
     return next(known, Model())
-
-
-def same(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=RATE_TOLERANCE)
 
 
 def rates_above(rate: float, clock: float) -> list[float]:

@@ -42,7 +42,7 @@ class Board:
         self.claimed = False
         self.references = References(model)
         self.stream: tuple[int, float] | None = None  # First sample to receive, and how many.
-        self._rate = Fraction(rate)
+        self._tick_ratio = (TICKS_PER_SECOND / Fraction(rate)).as_integer_ratio()
         self._second = round(rate)
         self._own_error = own_error
         self._default_clock = model.clocks[0] if model.clocks else _DEFAULT_DECIMATION * rate
@@ -68,10 +68,12 @@ class Board:
         return self._watches_pps or self._time_at_next_pps is not None or bool(self._commands)
 
     def to_ticks(self, time: int) -> int:
-        return round(time * TICKS_PER_SECOND / self._rate)
+        ticks, samples = self._tick_ratio
+        return (2 * time * ticks + samples) // (2 * samples)
 
     def from_ticks(self, ticks: int) -> int:
-        return round(ticks * self._rate / TICKS_PER_SECOND)
+        per, samples = self._tick_ratio
+        return (2 * ticks * samples + per) // (2 * per)
 
     def can_start_at(self, ticks: int) -> bool:
         """Whether the FPGA's counter ever shows the time `ticks`."""

@@ -1,18 +1,18 @@
-"""How the virtual world's time follows the wall's: waiting for the hosts, or for nobody."""
+"""How the virtual world's time follows the wall's: waiting for the hosts, or for nobody.
+
+Each pace drives the World that holds it.
+"""
 
 import math
 import time
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .world import World
+from typing import Any
 
 _STEP = 16384
 IDLE_STEP = 1024
 _IDLE_INTERVAL = 0.01
 _CRAWL = 0.005
 
-_WALL_INTERVAL = 2e-3
+_WALL_INTERVAL = 4e-3  # At half of this, the Python in a step costs as much as its filters.
 _LONGEST_LAG = 0.05
 _REFILL_SECONDS = 5e-3
 _RECEIVE_DEPTH = 1 << 18  # Samples, in a receiver and its host's driver.
@@ -29,9 +29,9 @@ class WaitingPace:
       wall clock. Receivers then get only a part of the noise, which spares the processor.
     """
 
-    slipped = 0.0
+    slipped, overflows = 0.0, 0
 
-    def __init__(self, world: "World", patience: float) -> None:
+    def __init__(self, world: Any, patience: float) -> None:
         self._world, self._patience = world, patience
         self._stepped_at = self._next_step_at = time.monotonic()
 
@@ -81,11 +81,11 @@ class WallPace:
     50 ms it gives the time up, and adds the seconds to `slipped`.
     """
 
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: Any) -> None:
         self._world, self._rate = world, world.sample_rate
         self._reached = time.monotonic()  # The wall time up to which all is simulated.
         self._least_step = min(round(_WALL_INTERVAL * self._rate), _STEP)
-        self.slipped = 0.0
+        self.slipped, self.overflows = 0.0, 0
 
     def lag(self) -> int:
         """Samples that are due, and not yet simulated."""
@@ -111,4 +111,5 @@ class WallPace:
         for capture in world.captures.values():
             if capture.backlog_samples > _RECEIVE_DEPTH:
                 capture.overflow()
+                self.overflows += 1
         return 0.0

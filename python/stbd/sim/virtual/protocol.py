@@ -52,5 +52,7 @@ def decode_samples(pairs: np.ndarray, out: np.ndarray) -> None:
 
 def encode_samples(samples: np.ndarray) -> bytes:
     """Quantise complex64 samples. I and Q saturate at ±1."""
-    values = np.clip(samples.view(np.float32), -1, 1) * np.float32(FULL_SCALE)
-    return np.rint(values).astype(np.int16).tobytes()
+    values, limit = samples.view(np.float32) * np.float32(FULL_SCALE), np.float32(FULL_SCALE)
+    if max(values.max(initial=0), -values.min(initial=0)) > limit:  # Clipping takes much longer.
+        np.clip(values, -limit, limit, out=values)
+    return np.rint(values, out=values).astype(np.int16).tobytes()

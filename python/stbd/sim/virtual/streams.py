@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...radio.base import same
 from ...radio.resampler import RateConverter
-from ...radio.uhd.models import same
 from . import protocol
 from .board import Board
 from .protocol import HEADER, MAX_PACKET_SAMPLES, SOCKET_PACKETS, Event

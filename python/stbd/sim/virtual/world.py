@@ -73,6 +73,7 @@ class World:
         self._in_transit = np.zeros((antennas, round(latency * sample_rate)), np.complex64)
         self._relock_at: float | None = None
         self.pace: WaitingPace | WallPace = WaitingPace(self, patience)
+        self.real_time = real_time
         if real_time:
             self.pace = WallPace(self)
             for board in [*self.transmitters, *self.receivers]:

@@ -9,12 +9,11 @@ from ...channels import Channel
 from ...channels.fading import Fading, complex_normal
 from ...phy.config import LinkConfig
 from ...phy.fitting import squared_correlation, timing_errors
+from ...phy.frame_sync import PHASES, PROFILE_PERIOD, SAME_CHANNEL
 from ...phy.layout import PULSE_REACH
 from ...phy.placement import Placement
 from ...phy.pulse import root_raised_cosine
 
-_PHASES = 8  # timings that a user tries in each symbol
-_SOUNDINGS_A_LOOK, _SAME_CHANNEL = 4, 0.5
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
 _FADING_STREAM = (1, 1)  # of those that channels.Air spawns from its seed
 
@@ -76,8 +75,8 @@ class Window:
         self._soundings += 1
         self._start = self._aligned(gains, self._reference, self._start)
         taps = self._read(gains, self._start)
-        is_lost = squared_correlation(_as_row(taps), _as_row(self._reference)) < _SAME_CHANNEL
-        if is_lost or (not self._soundings % _SOUNDINGS_A_LOOK and self._is_misplaced(gains)):
+        is_lost = squared_correlation(_as_row(taps), _as_row(self._reference)) < SAME_CHANNEL
+        if is_lost or (not self._soundings % PROFILE_PERIOD and self._is_misplaced(gains)):
             self._earlier_starts = [*self._earlier_starts[-1:], self._start]
             self._start, self.epoch = self._best_start(gains), self.epoch + 1
             taps = self._read(gains, self._start)
@@ -122,7 +121,7 @@ class Window:
         return start
 
     def _best_start(self, gains: np.ndarray) -> float:
-        phases = np.arange(_PHASES if self._sps > 1 else 1) / _PHASES
+        phases = np.arange(PHASES if self._sps > 1 else 1) / PHASES
         heard = np.array([self._read(gains, phase, self._lead) for phase in phases])
         heard += complex_normal(self._rng, heard.shape[1:]) * self._noise**0.5
         costs = self._placement.costs(np.sum(np.abs(heard) ** 2, axis=1))

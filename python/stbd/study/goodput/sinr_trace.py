@@ -10,6 +10,7 @@ import numpy as np
 from ... import dsp
 from ...channels.fading import complex_normal
 from ...errors import BadInput
+from ...mac.pacing import report_lag
 from ...mac.planning import Plan, Planner
 from ...mac.reports import ChannelReport
 from ...phy.combining import Combiners
@@ -37,12 +38,6 @@ class Served(NamedTuple):
     plan: Plan
     sinr_db: list[float]
     """Of each of the plan's users."""
-
-
-def report_lag(config: LinkConfig, feedback_delay: float) -> int:
-    """Frames from a sounding to the first that is designed on it."""
-    latency = config.layout.checkpoint + feedback_delay * config.symbol_rate
-    return math.ceil(latency / config.layout.frame_len(1, config.block_period))
 
 
 def control_of(plan: Plan, choices: list[Mcs]) -> ControlInfo:

@@ -10,14 +10,15 @@ import numpy as np
 
 from ... import _modem
 from ...mac.link_adaptation import LinkAdaptation
+from ...mac.overhead import Overhead
+from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
-from ...phy.control_cache import ControlInfoReducer
 from ...phy.control_channel import ControlChannel
-from ...phy.header import BARE, Header
+from ...phy.header import Header
 from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates
 from ...precoding import METHODS
 from .phy_abstraction import Scene
-from .sinr_trace import Served, control_of, report_lag
+from .sinr_trace import Served, control_of
 
 # For each code: the share of packets lost at its table's SNR, and the log odds for each dB less.
 _WATERFALLS = {LDPC: (0.01, 12.0), FOLDED_LDPC: (0.01, 12.0), CONVOLUTIONAL: (0.03, 2.2)}
@@ -105,18 +106,15 @@ def deliver(
     ack_lag = report_lag(config, scene.feedback_delay) + 1
     rng = np.random.default_rng(0)
     users = [_User(config, scene.file_bytes, share, ack_lag, rng) for share in heard]
-    reducer = ControlInfoReducer(config.wave.serials)
+    overhead = Overhead(config, control_channel)
     ends: dict[int, float] = {}
     time, sent = float(ack_lag * config.layout.frame_len(0, config.block_period)), 0.0
     steps = zip(_strides(exact_frames), course, strict=False)
     for step, (stride, (plan, sinr_db)) in enumerate(steps):
         promises = zip(plan.users, plan.sinr, strict=True)
         whole = control_of(plan, [users[k].choose(sinr, sent) for k, sinr in promises])
-        _, told = reducer.shorten(whole, plan.method, step, step - ack_lag)
-        header = Header(0, step, plan.method, level=BARE, waveform=config.waveform)
-        if told:
-            count = control_channel.symbols_for(plan.level, told.size)
-            header = header._replace(level=plan.level, control_symbols=count)
+        header = Header(0, step, plan.method, waveform=config.waveform)
+        header, _ = overhead.choose(header, whole, plan, step - ack_lag)
         length = header.frame_len(config)
         for k, own_db in zip(plan.users, sinr_db, strict=True):
             needed = users[k].receive(own_db, sent, stride)

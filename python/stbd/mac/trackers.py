@@ -1,0 +1,224 @@
+"""The precoder trackers: one for each kind of `Method.tracking`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..phy import announced_filters, announced_taps
+from ..phy.config import LinkConfig
+from ..precoding import METHODS, Design, joint_combiner, receive_filters, tracking
+from ..precoding.methods import stthp
+from ..precoding.methods.method import kept_rows
+from ..precoding.methods.windows import choose_windows
+from ..precoding.system import System
+from .designers import Designed, Designer, Forecast, PrecoderTracker, distance, mean_db, with_shares
+
+# Each renewal is set to come when the old choice costs this much SINR.
+_FILTER_LOSS_DB, _WINDOW_LOSS_DB, _COMBINER_LOSS_DB = 0.1, 0.3, 0.4
+_SPAN_GAIN_DB = 0.1  # the least that each wider span must gain
+_FADE_DB = 2.0  # SINR that falls this much brings a search for windows forward
+_SEARCH_PERIODS = (2, 128)  # frames for each user, since a search tries moves for each
+
+# Exact JPBD's combiners take as long to renew as several frames do to send.
+_SHORTEST_LIFE, _LONGEST_LOOK_AHEAD = 3, 10.0  # frames
+_URGENT_LOSS_DB = 1.5  # renews them even within their shortest life
+_COMBINER_FADE_DB = 1.0  # So does this fall of SINR, since `distance` understates a fade's cost.
+_FIRST_LOSS_RATE = 30.0  # dB for each unit of `distance`, as with few antennas to spare
+_RENEWALS_A_MEASURE = 4  # That rate is measured at one renewal in so many.
+
+
+def designer_for(config: LinkConfig, method: str) -> Designer:
+    trackers = {
+        None: Designer,
+        "nulls": NullTracker,
+        "windows": WindowTracker,
+        "order": OrderTracker,
+        "combiners": FilterTracker if config.wave.regularised else CombinerTracker,
+    }
+    return trackers[METHODS[method].tracking](config, method)
+
+
+class NullTracker(PrecoderTracker):
+    """Keeps what each user hears of a whole design, and renews only the nulls that protect it."""
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        whole, system = self._whole(taps, self._noise).design, self._system(taps)
+        assert isinstance(whole, Design)
+        rows = kept_rows(system, whole.windows.tolist()).reshape(len(taps), system.block_len, -1)
+        heard = rows @ whole.precoders
+        heard *= system.block_len / heard.trace(axis1=1, axis2=2)[:, None, None]
+        unfiltered = np.ones((len(taps), 1))
+        made = tracking.for_filters(system, whole.windows.tolist(), unfiltered, heard, self._power)
+        made.one_gain_sinr = np.minimum(made.one_gain_sinr, whole.one_gain_sinr)  # for its ISI
+        return with_shares(made, made.noise)
+
+
+class WindowTracker(PrecoderTracker):
+    """Searches for windows the more often, the more the last search gained."""
+
+    def __init__(self, config: LinkConfig, method: str) -> None:
+        super().__init__(config, method)
+        self._mmse, self._span = METHODS[method].depends_on_snr, config.block_len
+        self._periods = [config.largest_group * period for period in _SEARCH_PERIODS]
+        self._searched_at, self._search_period = 0.0, 4.0 * self._periods[0]
+
+    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
+        if is_new:
+            self._start(taps)
+            self._searched_at, self._best_db = self._time, -math.inf
+        elif self._time - self._searched_at > 2 * self._search_period:
+            self._search(taps)
+
+    def _prepare_ahead(self, forecast: Forecast) -> None:
+        faded = self._latest_db < self._best_db - _FADE_DB
+        if self._time - self._searched_at >= (self._periods[0] if faded else self._search_period):
+            self._search(forecast(1))
+
+    def _start(self, taps: np.ndarray) -> None:
+        self._windows = None
+        self._whole(taps, self._noise)
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        system = self._system(taps)
+        made = tracking.for_windows(system, self._windows, self._mmse, self._power)
+        return with_shares(made, made.noise)
+
+    def _search(self, taps: np.ndarray) -> None:
+        assert self._windows is not None
+        windows = tracking.better_windows(
+            self._system(taps), self._windows, self._mmse, METHODS[self._method].folds, self._span
+        )
+        gain_db = 0.0
+        if windows != self._windows:
+            before = self._track(taps).design
+            self._windows = windows
+            gain_db = mean_db(self._track(taps).design) - mean_db(before)
+        factor = 0.5 if gain_db > _WINDOW_LOSS_DB else 1.5
+        shortest, longest = self._periods
+        self._search_period = min(max(factor * self._search_period, shortest), longest)
+        self._searched_at, self._best_db = self._time, -math.inf
+
+
+class OrderTracker(WindowTracker):
+    """For `stthp`, whose order of users is chosen whenever its windows are."""
+
+    _order: np.ndarray
+
+    def _start(self, taps: np.ndarray) -> None:
+        system = self._system(taps)
+        self._windows = choose_windows(system, stthp.loading_for(system), successive=True)
+        self._order = stthp.choose_order(system, self._windows)
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        made = tracking.for_order(self._system(taps), self._windows, self._order, self._power)
+        return with_shares(made, made.noise)
+
+    def _search(self, taps: np.ndarray) -> None:
+        super()._search(taps)
+        assert self._windows is not None
+        self._order = stthp.choose_order(self._system(taps), self._windows)
+
+
+class FilterTracker(WindowTracker):
+    """For regularised JPBD. It announces new receive filters when the old ones have a cost."""
+
+    def __init__(self, config: LinkConfig, method: str) -> None:
+        super().__init__(config, method)
+        self._mmse, self._announced = True, b""
+        self._filters = self._scaled_filters = np.zeros((0, 1))
+        self._modes: np.ndarray | None = None
+
+    def _start(self, taps: np.ndarray) -> None:
+        """Try each span with windows of its own. A wider one costs more work, so it must gain."""
+        system = self._system(taps)
+        trials: list[tuple[float, int, Sequence[int]]] = []
+        block_len, loading = system.block_len, tracking.loading_for(system, mmse=True)
+        widest = system.sent_len if system.sent_len <= receive_filters.WIDEST_SPAN else block_len
+        for span in sorted({block_len, (block_len + widest) // 2, widest}):
+            self._span, self._announced = span, b""
+            self._windows = choose_windows(System(taps, span, system.sent_len - span + 1), loading)
+            merit_db = mean_db(self._track(taps).design) - _SPAN_GAIN_DB * len(trials)
+            trials.append((merit_db, self._span, self._windows))
+        _, self._span, self._windows = max(trials)
+        self._announced = b""
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        assert self._windows is not None
+        system = self._system(taps)
+        ideal = receive_filters.jpbd_filters(system, tracking.loading_for(system, mmse=True))
+        if not self._announced or receive_filters.loss_db(self._filters, ideal) > _FILTER_LOSS_DB:
+            self._announce(ideal)
+        made = tracking.for_filters(
+            system, self._windows, self._scaled_filters, self._modes, self._power
+        )
+        return with_shares(made, made.noise, self._announced)
+
+    def _announce(self, ideal: np.ndarray) -> None:
+        self._announced = announced_filters.pack(ideal, self._span)
+        self._filters, _ = announced_filters.unpack(self._announced, len(ideal))
+        self._scaled_filters, self._modes = self._filters, None
+        if self._span > self._config.block_len:
+            sizes = self._span, self._config.block_len
+            kept = [receive_filters.kept_modes(each, *sizes) for each in self._filters]
+            self._modes = np.array([modes for modes, _ in kept])
+            self._scaled_filters = self._filters / np.sqrt([[gain] for _, gain in kept])
+
+
+class CombinerTracker(PrecoderTracker):
+    """For exact JPBD. It goes on announcing the taps that made the users' combiners.
+
+    The loss grows with the channel's distance from those taps, at a rate that renewals measure.
+    They are a forecast for the middle of the combiners' life, which doubles it.
+    """
+
+    def __init__(self, config: LinkConfig, method: str) -> None:
+        super().__init__(config, method)
+        self._combiners: list = []
+        self._announced, self._announced_taps = b"", np.zeros(0)
+        self._loss_rate, self._renewals, self._renewed_at = _FIRST_LOSS_RATE, 0, 0.0
+
+    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
+        if is_new:
+            self._combiners = []
+        if is_new or self._loss_db(taps) > _URGENT_LOSS_DB:
+            self._renew(taps)
+
+    def _prepare_ahead(self, forecast: Forecast) -> None:
+        life = self._time - self._renewed_at
+        if life + 0.5 < _SHORTEST_LIFE:
+            return
+        faded = self._latest_db < self._best_db - _COMBINER_FADE_DB
+        if faded or self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
+            self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
+
+    def _track(self, taps: np.ndarray) -> Designed:
+        made = tracking.for_combiners(self._system(taps), self._combiners, self._power)
+        return with_shares(made, made.noise, self._announced)
+
+    def _is_comparable(self, last: Designed, new: Designed) -> bool:
+        return last.announced == new.announced
+
+    def _loss_db(self, taps: np.ndarray) -> float:
+        return self._loss_rate * distance(taps, self._announced_taps)
+
+    def _renew(self, taps: np.ndarray) -> None:
+        rounded, _ = announced_taps.quantise(taps, self._noise)
+        sizes = self._config.block_len, self._config.redundancy
+        combiners = [
+            tracking.keep_combiner(joint_combiner(rounded, self._method, user, *sizes))
+            for user in range(len(taps))
+        ]
+        is_measured = (
+            self._renewals < _RENEWALS_A_MEASURE or not self._renewals % _RENEWALS_A_MEASURE
+        )
+        old = self._track(taps) if self._combiners and is_measured else None
+        self._combiners, self._announced = combiners, announced_taps.pack(rounded)
+        if old:
+            loss_db = mean_db(self._track(taps).design) - mean_db(old.design)
+            rate = max(loss_db / (distance(taps, self._announced_taps) + 1e-9), 1.0)
+            self._loss_rate = min(self._loss_rate**0.4 * rate**0.6, 1e3)
+        self._announced_taps, self._renewed_at = rounded, self._time
+        self._renewals, self._best_db = self._renewals + 1, -math.inf
