@@ -188,3 +188,55 @@ def test_a_cut_that_changes_the_last_tap_is_told_and_a_whole_file_is_not(form, s
 def test_cut_utf_16_is_refused():
     with pytest.raises(BadInput, match="UTF-16-LE text is cut"):
         parse_channel(codecs.BOM_UTF16_LE + CLEAN.encode("utf-16-le")[:-1])
+
+
+LINKS = ["(0.5-1.25j),(2+0.001j)", "(-0.125+0j),(3.5+4j)"]
+
+
+@pytest.mark.parametrize("index", [["0", "1"], ["1", "2"], ["3", "7"], ["0,0", "0,1"]])
+def test_pandas_index_without_a_header_is_no_tap(index):
+    text, warnings = "".join(f"{i},{row}\n" for i, row in zip(index, LINKS, strict=True)), []
+    read = parse_channel(text.encode(), "antenna,tap", warnings.append)
+    np.testing.assert_array_equal(read, TAPS)
+    assert len(warnings) == 1 and "pandas' index" in warnings[0]
+
+
+def test_nor_is_it_a_user():
+    text = "".join(f"{row},{line}\n" for row, line in enumerate(BARE.splitlines()))
+    np.testing.assert_array_equal(parse_channel(text.encode()), TAPS)
+
+
+@pytest.mark.parametrize("first", [["0", "0"], ["1", "0"], ["0.0", "1.0"]])
+def test_a_first_tap_of_whole_numbers_is_kept(first):
+    text = "".join(f"{tap},{row}\n" for tap, row in zip(first, LINKS, strict=True))
+    read = parse_channel(text.encode(), "antenna,tap", pytest.fail)
+    np.testing.assert_array_equal(read, np.dstack([[[*map(float, first)]], TAPS]))
+
+
+@pytest.mark.parametrize("extra", ["rssi", "delay", "x1", "Unnamed: 0"])
+@pytest.mark.parametrize("order", [(0, 1, 2, 3, 4), (4, 3, 1, 2, 0), (2, 4, 0, 3, 1)])
+def test_a_row_for_each_link_may_have_other_columns_in_any_order(extra, order):
+    rows = [["user", "antenna", "h_1", "h_2", extra]]
+    rows += [["0", str(antenna), *row.split(","), "-40"] for antenna, row in enumerate(LINKS)]
+    text = "".join(",".join(row[place] for place in order) + "\n" for row in rows)
+    np.testing.assert_array_equal(parse_channel(text.encode(), None, pytest.fail), TAPS)
+
+
+@pytest.mark.parametrize(
+    "columns, cause",
+    [
+        ("h0,h2,note", "no column for tap 1"),
+        ("h0,h1,h1", "two columns for tap 1"),
+        ("h0,h1,h1_im", "looks like an imaginary part"),
+        ("0,1,x1", "could be the columns like '0' or like 'x1'"),
+    ],
+)
+def test_but_no_tap_may_be_in_doubt(columns, cause):
+    with pytest.raises(BadInput, match=cause):
+        parse_channel(f"user,antenna,{columns}\n0,0,1.5,2,3\n".encode())
+
+
+def test_a_first_tap_that_counts_the_rows_is_pointed_out():
+    warnings = []
+    read = parse_channel(b"0.0,0.5\n1.0,0.25\n2.0,1.5\n", "antenna,tap", warnings.append)
+    assert read.shape == (1, 3, 2) and "counts the rows" in warnings[0]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import warnings
 import zipfile
+from functools import partial
 
 import h5py
 import numpy as np
@@ -154,7 +155,7 @@ def test_nothing_is_unpickled(path, tmp_path):
     ("content", "message"),
     [
         (b"", "is empty"),
-        (saved(np.save, TAPS[None]), "[user, antenna, tap], not of shape (1, 2, 3, 9)"),
+        (saved(np.save, np.stack([TAPS] * 2)), "[user, antenna, tap], not of shape (2, 2, 3, 9)"),
         (saved(np.save, TAPS[:0]), "has 0 users"),
         (saved(np.save, 0 * TAPS), "every tap is zero"),
         (
@@ -232,3 +233,22 @@ def test_oversized_files_exit_2_with_one_line_under_a_memory_cap(path, tmp_path)
         )
         assert (result.returncode, result.stderr.count("\n")) == (2, 1)
         assert message in result.stderr
+
+
+@pytest.mark.parametrize("save", [np.save, partial(np.savez, noise=np.ones(3)), savemat])
+@pytest.mark.parametrize("spare", [(1,), (0, 2, 3, 5), (3, 4)])
+def test_axes_of_length_one_need_no_name(path, spare, save, caplog):
+    array = np.expand_dims(TAPS, spare)
+    with path.open("wb") as file:
+        save(file, {"H": array} if save is savemat else array)
+    np.testing.assert_array_equal(load_channel(path, "user,antenna,tap"), TAPS)
+    assert not caplog.text
+    np.testing.assert_array_equal(load_channel(path), TAPS)
+    assert f"read as [user, antenna, tap] of {TAPS.shape}" in caplog.text
+
+
+def test_one_user_among_axes_of_length_one_is_not_guessed(path):
+    path.write_bytes(saved(np.save, np.expand_dims(TAPS[0], (0, 1, 3))))
+    with pytest.raises(BadInput, match="name only the axes that are longer than 1"):
+        load_channel(path, "user,antenna,tap")
+    np.testing.assert_array_equal(load_channel(path, "antenna,tap"), TAPS[:1])

@@ -2,7 +2,7 @@
 
 A statement lists the array's axes between commas. Names that share an axis are joined by `*`, the
 slowest first, and all but one of them have a size: `user=2*antenna,tap`.
-A name left out has size 1.
+A name left out has size 1, and axes of length 1 need no name.
 """
 
 import math
@@ -22,9 +22,14 @@ _FACTOR = re.compile(r"\s*(user|antenna|tap)s?\s*(?:=\s*([1-9]\d{0,8})\s*)?", re
 _MOST_ENTRIES = limits.MAX_USERS * limits.MAX_ANTENNAS * limits.MAX_TAPS
 
 
+def long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
+
+
 def check_size(shape: tuple[int, ...]) -> None:
     """Raise BadInput if an array of `shape` is no channel, however its axes run."""
-    if len(shape) > 3 or not 0 < math.prod(shape) <= _MOST_ENTRIES:
+    if len(long_axes(shape)) > 3 or not 0 < math.prod(shape) <= _MOST_ENTRIES:
+        shape = long_axes(shape) if len(shape) > 3 else shape
         check_shape(shape + (1,) * (3 - len(shape)))
 
 
@@ -43,6 +48,13 @@ def parse_axes(axes: str) -> list[list[tuple[str, int]]]:
 
 def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
     """`array` as [user, antenna, tap]. With no `axes`, a matrix is a channel of one tap."""
+    if axes is None and array.ndim > 3:
+        axes = ",".join(NAMES)
+        shape = _without_spare_axes(array.shape, len(NAMES))
+        warn(
+            f"an array of shape {array.shape} is read as [user, antenna, tap] of {shape}; state "
+            "that, or another order, with --axes or axes="
+        )
     if axes is None:
         if array.ndim == 3:
             return array
@@ -57,9 +69,8 @@ def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
             )
         return matrix[..., None]
 
-    stated, shape = parse_axes(axes), array.shape
-    if len(shape) > len(stated):
-        shape = tuple(size for size in shape if size > 1)
+    stated = parse_axes(axes)
+    shape = _without_spare_axes(array.shape, len(stated))
     shape += (1,) * (len(stated) - len(shape))
     misfit = BadInput(f"the axes {axes!r} do not fit an array of shape {array.shape}")
     if len(shape) != len(stated):
@@ -74,3 +85,19 @@ def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
             raise misfit
     sizes |= {name: 1 for name in NAMES if name not in sizes}
     return array.reshape(list(sizes.values())).transpose([list(sizes).index(n) for n in NAMES])
+
+
+def _without_spare_axes(shape: tuple[int, ...], count: int) -> tuple[int, ...]:
+    """`shape` with axes of length 1 dropped until `count` are left, if there is one way to."""
+
+    def dropped(order: list[int]) -> tuple[int, ...]:
+        gone = order[: max(len(shape) - count, 0)]
+        return tuple(size for axis, size in enumerate(shape) if axis not in gone)
+
+    ones = [axis for axis, size in enumerate(shape) if size == 1]
+    if dropped(ones) != dropped(ones[::-1]):
+        raise BadInput(
+            f"an array of shape {shape} could be {dropped(ones)} or {dropped(ones[::-1])}; with "
+            "--axes or axes=, name only the axes that are longer than 1, as in 'antenna,tap'"
+        )
+    return dropped(ones)

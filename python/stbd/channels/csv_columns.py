@@ -44,6 +44,32 @@ def one_of_each(found: dict[str, list[int]], columns: list[str], line: int) -> l
     return [found[column][0] for column in columns]
 
 
+def numbered_taps(cells: list[str], line: int) -> list[int]:
+    """The places of columns such as h_0, h_1, h_2, in their numbers' order, among any others."""
+    families: dict[str, list[tuple[int, int]]] = {}
+    for place, cell in enumerate(cells):
+        if match := _NUMBERED.fullmatch(cell.strip().lower()):
+            families.setdefault(match[1], []).append((int(match[2]), place))
+    likeliest = [name for name in families if name in ("tap", "h")] or list(families)
+    if not likeliest:
+        return []
+    if len(likeliest) > 1:
+        one, other = (cells[families[name][0][1]] for name in likeliest[:2])
+        raise BadInput(f"line {line}: the taps could be the columns like {one!r} or like {other!r}")
+    for cell in cells:
+        if {"im", "imag", "imaginary", "q"} & set(map(str.lower, _WORD.findall(cell))):
+            raise BadInput(
+                f"line {line}: {cell[:30]!r} looks like an imaginary part; a table with a row for "
+                "each link needs one column of complex numbers for each tap"
+            )
+    numbers, places = zip(*sorted(families[likeliest[0]]), strict=True)
+    for expected, number in enumerate(numbers, min(numbers[0], 1)):
+        if number != expected:
+            fault = "two columns" if number < expected else "no column"
+            raise BadInput(f"line {line} has {fault} for tap {min(number, expected)}")
+    return list(places)
+
+
 def only_count(cells: list[str]) -> bool:
     """Whether `cells` merely number their columns, as 0, 1, 2 or Var1, Var2 or tap0, tap1 do."""
     matches = [_NUMBERED.fullmatch(cell.strip().lower()) for cell in cells]

@@ -5,7 +5,8 @@ A table is long, with a row for each tap; wide, with a row for each link; or a b
 
 import csv
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -34,6 +35,11 @@ class _Table:
         names = self.layout.names
         row, column = divmod(self.cells.index(cell) if index is None else index, len(names))
         return BadInput(f"line {self.lines[row]}: {names[column]} is {cell[:30]!r}, {reason}")
+
+    def without_first_column(self) -> "_Table":
+        layout, width = self.layout, len(self.layout.names)
+        cells = [cell for index, cell in enumerate(self.cells) if index % width]
+        return _Table(replace(layout, names=layout.names[1:]), self.lines, cells)
 
     def require(self, holds: np.ndarray, reason: str) -> None:
         """`holds` has an entry for each cell of the first columns."""
@@ -126,7 +132,17 @@ def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: W
     rows, columns = values.shape
     order = [axis[0][0] for axis in parse_axes(axes)] if axes else list(NAMES)
     if len(order) < 3:
-        return as_channel(values, axes, warn)
+        if labels := _label_columns(table, values):
+            warn(
+                f"its first {'column counts' if labels == 1 else 'two columns count'} the rows, as "
+                "pandas' index does, and is left out; if those are taps, write them as 0.0, 1.0"
+            )
+        elif rows > 2 and np.array_equal(values[:, 0], np.arange(rows)):
+            warn("its first column counts the rows, yet is read as taps; delete it if not")
+        return as_channel(values[:, labels:], axes, warn)
+    parts = ["value"] if values[:, -1].imag.any() else ["real", "imag"]
+    if columns == 4 + len(parts) and _label_columns(table, values) == 1:
+        table, values, columns = table.without_first_column(), values[:, 1:], columns - 1
     indices = values[:, :3]
     parts = ["real", "imag"] if columns == 5 else ["value"]
     is_long = columns == 5 or (columns == 4 and values.imag.any())
@@ -137,6 +153,18 @@ def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: W
         "them in a first line such as '# axes: user=2*antenna, tap' (a row for each link, user "
         f"0's first; a column for each tap) or with --axes, or name columns {', '.join(COLUMNS)}"
     )
+
+
+def _label_columns(table: _Table, values: np.ndarray) -> int:
+    """How many leading columns only number the rows: whole, rising, and unlike the taps."""
+    rows, columns = values.shape
+    whole = np.char.isdigit(table.cells).reshape(rows, columns).all(axis=0)
+    for count in 1, 2:
+        labels = values[:, :count].real.tolist()
+        rising = rows > 1 and all(one < other for one, other in pairwise(labels))
+        if rising and whole[:count].all() and not whole[count:].all():
+            return count
+    return 0
 
 
 def _from_rows(table: _Table, values: np.ndarray, names: list[str]) -> np.ndarray:

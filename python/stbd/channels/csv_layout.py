@@ -3,11 +3,11 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, starmap
 
 from ..errors import BadInput
 from .axes import NAMES
-from .csv_columns import COLUMNS, find_columns, one_of_each, only_count
+from .csv_columns import COLUMNS, find_columns, numbered_taps, one_of_each, only_count
 from .csv_numbers import in_one_cell, is_complex, is_number
 
 _DELIMITERS = ",;\t| "
@@ -46,7 +46,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def named_layout(lines: list[str]) -> Layout | None:
     """That of the first line that names enough columns, or None if no line comes near."""
-    missing, wide = list(COLUMNS), None
+    missing, links = list(COLUMNS), []
     for number, line in enumerate(islice(lines, TITLE_LINES), 1):
         for delimiter in _DELIMITERS:
             cells = _cells(line.lstrip("#%"), delimiter)
@@ -54,8 +54,8 @@ def named_layout(lines: list[str]) -> Layout | None:
             missing = min(missing, [name for name in COLUMNS if name not in found], key=len)
             if "user" not in found or "antenna" not in found:
                 continue
+            links.append((cells, found, number, delimiter))
             if "tap" not in found:
-                wide = wide or _wide_layout(cells, found, number, delimiter)
                 continue
             names = list(COLUMNS)
             if "real" not in found or "imag" not in found:
@@ -70,6 +70,7 @@ def named_layout(lines: list[str]) -> Layout | None:
                 names = [*NAMES, "value"]
             chosen = one_of_each(found, names, number)
             return Layout(number + 1, delimiter, len(cells), chosen, names)
+    wide = next(filter(None, starmap(_wide_layout, links)), None)
     if wide is None and len(missing) <= 2:
         nor = ", nor one of complex numbers" * (missing == ["real", "imag"])
         raise BadInput(f"the header row has no column named {' or '.join(map(repr, missing))}{nor}")
@@ -79,11 +80,10 @@ def named_layout(lines: list[str]) -> Layout | None:
 def _wide_layout(
     cells: list[str], found: dict[str, list[int]], number: int, delimiter: str
 ) -> Layout | None:
-    """That of a header whose other columns count the taps."""
-    link = found["user"][:1] + found["antenna"][:1]
-    taps = [place for place, cell in enumerate(cells) if cell and place not in link]
-    if not only_count([cells[place] for place in taps]):
+    """That of a header with a numbered column for each tap."""
+    if not (taps := numbered_taps(cells, number)):
         return None
+    link = one_of_each(found, ["user", "antenna"], number)
     names = ["user", "antenna", *(f"column {place + 1}" for place in taps)]
     return Layout(number + 1, delimiter, len(cells), link + taps, names)
 

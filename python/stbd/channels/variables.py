@@ -13,9 +13,12 @@ def choose(shapes: Shapes, *, matlab: bool) -> str:
     """
     if not shapes:
         raise BadInput("it holds no array of numbers (structs, cells and objects are not opened)")
-    fitting = [name for name, shape in shapes.items() if len(shape) == 3]
-    # A matrix is likelier than a vector, and a vector than a scalar.
     extents = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
+    fitting = [name for name, shape in shapes.items() if len(shape) == 3]
+    # Simulators keep axes of length 1 for the batch, the cell and the user's antenna.
+    padded = [name for name, shape in shapes.items() if extents[name] <= 3 < len(shape)]
+    fitting += [name for name in padded if name == "taps" or not fitting]
+    # A matrix is likelier than a vector, and a vector than a scalar.
     if max(map(len, shapes.values())) < 3:
         most = max(extents.values())
         fitting = [name for name in shapes if extents[name] == most]
