@@ -2,16 +2,19 @@
 
 import io
 import json
+import re
+import struct
 import tarfile
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import blocks, stbd
+from gnuradio import blocks, gr, stbd
 from gnuradio.stbd import BadInput, LinkConfig
 from gnuradio.stbd.blocks.radio.recording import replay
-from gnuradio.stbd.io.sigmf_files import open_recording
+from gnuradio.stbd.io.sigmf_files import RecordingWriter, open_recording
 from scipy.io import wavfile
 
 RATE, LINK = 10e6, LinkConfig()
@@ -169,3 +172,108 @@ def test_too_low_a_rate_is_explained():
     write("r.cfile", SAMPLES.tobytes())
     with pytest.raises(BadInput, match=r"2400000 S/s, and 5000000 symbols .* at least 6000000"):
         replay(LINK, "r.cfile", rate=2.4e6)
+
+
+def wav_head(length, rf64_length=None):
+    form = struct.pack("<4sIHHIIHH", b"fmt ", 16, 3, 2, 10**7, 8 * 10**7, 8, 32)
+    if rf64_length is not None:
+        form = struct.pack("<4sIQQQI", b"ds64", 28, 0, rf64_length, 0, 0) + form
+    magic = b"RIFF" if rf64_length is None else b"RF64"
+    return magic + b"\xff\xff\xff\xffWAVE" + form + struct.pack("<4sI", b"data", length)
+
+
+TRAILER = b"LIST\x0c\0\0\0INFOISFT\0\0\0\0"
+
+
+@pytest.mark.parametrize(
+    "head, trailer",
+    [
+        (wav_head(0), b""),
+        (wav_head(8000), b""),
+        (wav_head(2**32 - 1), b""),
+        (wav_head(2**32 - 1, 0), b""),
+        (wav_head(2**32 - 1, SAMPLES.nbytes), TRAILER),
+        (wav_head(SAMPLES.nbytes), TRAILER),
+    ],
+    ids=["unset", "stale", "streamed", "RF64 unset", "RF64", "with a trailer"],
+)
+def test_a_wav_file_is_read_to_its_last_sample(head, trailer):
+    write("iq.wav", head + SAMPLES.tobytes() + trailer)
+    assert_reads_the_samples("iq.wav")
+
+
+@pytest.mark.parametrize("trailer", [b"", TRAILER])
+@pytest.mark.parametrize("rf64", [False, True])
+def test_a_wav_file_past_4_gib(rf64, trailer):
+    length = 2**32 + 800
+    with Path("iq.wav").open("wb") as file:
+        file.write(wav_head(2**32 - 1, length) if rf64 else wav_head(800))
+        file.seek(length - SAMPLES.nbytes, io.SEEK_CUR)  # a hole, which takes no disk
+        file.write(SAMPLES.tobytes() + trailer)
+    recording = open_recording("iq.wav", RATE)
+    assert np.array_equal(recording.read_samples(length // 8 - len(SAMPLES)), SAMPLES)
+
+
+def meta_sink(source, size, kind, is_complex=True, detached=False):
+    graph = gr.top_block()
+    sink = blocks.file_meta_sink(
+        size, "c.dat", 8e6, 1, kind, is_complex, 450, pmt.make_dict(), detached
+    )
+    graph.connect(source, sink)
+    graph.run()
+    sink.close()
+
+
+def tagged(*tags):
+    made = [(at, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F) for at, key, value in tags]
+    return blocks.vector_source_c(SAMPLES, tags=[gr.python_to_tag(list(each)) for each in made])
+
+
+@pytest.mark.parametrize("name", ["c.dat", "detached c.dat", "detached c.dat.hdr"])
+def test_a_file_meta_sinks_capture_gives_its_rate_and_tuning(name):
+    source = tagged((0, "rx_rate", 12e6), (0, "rx_freq", 2.451e9), (1001, "note", "a tag"))
+    meta_sink(source, 8, blocks.GR_FILE_FLOAT, detached=name.startswith("detached"))
+    recording = assert_reads_the_samples(name.split()[-1])
+    assert (recording.sample_rate, recording.frequency) == (12e6, 2.451e9)
+    assert not recording.assumptions
+
+
+def test_a_file_meta_sinks_integers():
+    meta_sink(blocks.vector_source_s(SHORTS.ravel(), vlen=2), 4, blocks.GR_FILE_SHORT)
+    assert assert_reads_the_samples("c.dat").sample_rate == 8e6
+    meta_sink(blocks.vector_source_s(SHORTS.ravel()), 2, blocks.GR_FILE_SHORT, is_complex=False)
+    with pytest.raises(BadInput, match=r"real int16 .* --replay-format ci16"):
+        open_recording("c.dat", RATE)
+    assert_reads_the_samples("c.dat", datatype="ci16")
+
+
+def test_a_file_meta_sink_that_was_killed_or_changed_its_rate():
+    meta_sink(tagged(), 8, blocks.GR_FILE_FLOAT)
+    start, key, rest = Path("c.dat").read_bytes().rpartition(b"\5bytes\x0b")
+    write("c.dat", start + key + bytes(8) + rest[8:] + b"cut")
+    assert_reads_the_samples("c.dat")
+    meta_sink(tagged((2000, "rx_rate", 4e6)), 8, blocks.GR_FILE_FLOAT)
+    with pytest.raises(BadInput, match="from 4000000 to 8000000"):
+        open_recording("c.dat", RATE)
+
+
+@pytest.mark.parametrize("first", [70_000, 0], ids=["absolute", "from the file's start"])
+def test_captures_count_from_the_offset(first):
+    write("r.sigmf-data", b"abc" + SAMPLES[:1000].tobytes() + b"defgh" + SAMPLES[1000:].tobytes())
+    captures = [
+        {"core:sample_start": first, "core:header_bytes": 3},
+        {"core:sample_start": first + 1000, "core:header_bytes": 5},
+    ]
+    write("r.sigmf-meta", metadata({"core:offset": 70_000}, captures=captures))
+    assert_reads_the_samples("r")
+
+
+def test_the_extensions_specification_covers_what_is_written():
+    with RecordingWriter("r", LINK, 1) as writer:
+        writer.write([SAMPLES])
+    written = json.loads(Path("r.sigmf-meta").read_text())["global"]
+    page = (Path(__file__).parents[2] / "docs/stbd.sigmf-ext.md").read_text()
+    assert json.dumps(written["core:extensions"][0], sort_keys=True) == json.dumps(
+        json.loads(re.search(r'extensions": \[(.*)\]', page)[1]), sort_keys=True
+    )
+    assert set(re.findall(r"^\| `(\w+)` \| 1\.", page, re.M)) == set(written["stbd:link"])

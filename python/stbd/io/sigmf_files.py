@@ -18,7 +18,8 @@ from ..limits import MAX_ANTENNAS, real_number, whole_number
 from ..phy.config import LinkConfig
 from ..text_files import decode, read_text
 from . import archives
-from .captures import Recording, open_capture, part_type
+from .captures import open_capture
+from .recording import Recording, part_type
 
 Fields = dict[str, Any]
 AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
@@ -210,7 +211,7 @@ def _described(file: IO[bytes], size: int, fields: Fields, captures: list[Fields
         "core:num_channels", _count(fields, "core:num_channels", 1), 1, MAX_ANTENNAS
     )
     end = size - _count(fields, "core:trailing_bytes", 0)
-    spans = _spans(captures, 2 * part.itemsize * channels, end)
+    spans = _spans(captures, 2 * part.itemsize * channels, end, _count(fields, "core:offset", 0))
     rate = fields.get("core:sample_rate")
     rate = None if rate is None else real_number("core:sample_rate", rate, 1, 1e12)
     tuned = captures[0].get("core:frequency") if captures else None
@@ -219,9 +220,13 @@ def _described(file: IO[bytes], size: int, fields: Fields, captures: list[Fields
     return Recording(file, part, spans, channels, rate, frequency)
 
 
-def _spans(captures: list[Fields], stride: int, end: int) -> list[tuple[int, int]]:
-    """The runs of samples, up to the byte `end`. Each capture may start with a header."""
-    spans, first = [], 0
+def _spans(captures: list[Fields], stride: int, end: int, offset: int) -> list[tuple[int, int]]:
+    """The runs of samples, up to the byte `end`. Each capture may start with a header.
+
+    The file's first sample has the number `offset`, though some writers still count from 0.
+    """
+    starts_below = any(_count(each, "core:sample_start", offset) < offset for each in captures)
+    spans, first = [], 0 if starts_below else offset
     start = _count(captures[0], "core:header_bytes", 0) if captures else 0
     for capture in captures[1:]:
         if header := _count(capture, "core:header_bytes", 0):
