@@ -17,6 +17,7 @@ from ..precoding.threads import single_threaded_blas
 from ..study import advice
 from . import flags, link_advice
 from .output import cell, print_json, print_table, warn
+from .process import reserve_stdout
 from .units import add_quantity
 
 FORMAT_VERSION = 1
@@ -88,6 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    reserve_stdout()
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
     if args.plot and not args.plot.parent.is_dir():

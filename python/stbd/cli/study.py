@@ -20,6 +20,7 @@ from ..study.source import Source
 from ..study.workers import open_workers
 from . import flags
 from .output import print_json
+from .process import reserve_stdout
 from .units import Quantity
 
 _FULL = {name: getattr(Settings, name) for name in ("trials", "bits", "precision")}
@@ -110,6 +111,7 @@ def _interruptible() -> Iterator[None]:
 
 
 def run(args: argparse.Namespace) -> int:
+    reserve_stdout()
     settings = _settings(args)
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
     source = Source.open(args.channel, args.symbol_rate, spread, args.axes)
