@@ -3,6 +3,7 @@ import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
 from gnuradio.stbd._modem import Predictor
 from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.mac.forecasts import ForecastSummary
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.scheduling import FairScheduler
@@ -249,3 +250,40 @@ def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_sa
             follows_new.append(squared_correlation(planner.csi[0].taps, new) > 0.99)
         planner.take(report(0, frame, new if frame >= 6 else old)._replace(epoch=frame // 6))
     assert follows_new == [not is_same_channel] * 2 + [True]
+
+
+@pytest.mark.parametrize("waveform", [1, 2, 3])
+@pytest.mark.parametrize("weaker_db", [50, 80])
+def test_a_user_far_below_its_noise_is_designed_for_and_called_weak(waveform, weaker_db):
+    config, taps = LinkConfig(waveform=waveform), paper_taps()
+    equal = Planner(config, csi=taps, snr=20).plan(0, 0, [])[0]
+    taps[1] *= 10 ** (-weaker_db / 20)
+    plan, _ = Planner(config, csi=taps, snr=20).plan(0, 0, [])
+    change_db = 10 * np.log10(np.divide(plan.sinr, equal.sinr))
+    assert change_db == pytest.approx([2, -weaker_db - 3], abs=3)
+
+
+def test_a_fault_is_not_charged_to_the_age_twice():
+    """An antenna that loses its lock for a moment makes the design give way, and so costs less."""
+    rng, planner, taps = np.random.default_rng(0), Planner(CONFIG), paper_taps()
+    summary, worst_db = ForecastSummary(), 0
+    for frame in range(120):
+        plan, _ = planner.plan(0, frame, [])
+        if plan.users:
+            summary.add(10 * np.log10(plan.sinr[0]), plan.age_costs_db[0])
+            worst_db = max(worst_db, plan.age_costs_db[0])
+        if frame == 34:
+            planner.forget()
+        if 30 <= frame < 34:
+            taps[:, 2:] *= np.exp(2j)
+        for user in 0, 1:
+            planner.take(report(user, frame, taps[user] + noise(rng, 4, 9) * 0.007))
+    assert 1 < worst_db < 12
+    assert summary.age_cost_db < 0.3
+
+
+def test_a_steady_cost_of_age_is_averaged_in_power():
+    summary = ForecastSummary()
+    for cost_db in 0, 6:
+        summary.add(20, cost_db)
+    assert (summary.predicted_sinr_db, summary.age_cost_db) == pytest.approx((20, 3.96), abs=0.01)

@@ -34,8 +34,11 @@ class Csi:
         """Of all that disturbs the user under the present design."""
         self.interference = 0.0
         """The power that the CSI's error is expected to add to the noise."""
-        self.age_cost = 0.0
-        """That interference, over the disturbance."""
+
+    @property
+    def age_cost(self) -> float:
+        """That interference, over all else that disturbs the user under the present design."""
+        return self.interference * self.noise_share / self.noise_power
 
     def advance(self, frame: int, time: float, predict: bool) -> bool:
         """Bring the CSI to `frame`, whose payload is at `time`. False if the user is silent."""
@@ -93,7 +96,7 @@ class ReportedCsi(Csi):
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
         error += self._serving.change(_SPREAD_IN_A_FRAME)
-        self.interference, self.age_cost = error / len(taps), error / disturbance
+        self.interference = error / len(taps)
         change = taps - self.taps
         moved = np.vdot(change, change).real > _NEGLIGIBLE * disturbance
         if moved or not 0.75 < noise / self.noise_power < 1.33:

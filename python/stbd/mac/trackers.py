@@ -26,6 +26,7 @@ _URGENT_LOSS_DB = 1.5  # renews them even within their shortest life
 _COMBINER_FADE_DB = 1.0  # So does this fall of SINR, since `distance` understates a fade's cost.
 _FIRST_LOSS_RATE = 30.0  # dB for each unit of `distance`, as with few antennas to spare
 _RENEWALS_A_MEASURE = 4  # That rate is measured at one renewal in so many.
+_FAINT_USER_STEPS = 7  # to its strongest tap, which then takes four bits
 
 
 def designer_for(config: LinkConfig, method: str) -> Designer:
@@ -206,6 +207,10 @@ class CombinerTracker(PrecoderTracker):
 
     def _renew(self, taps: np.ndarray) -> None:
         rounded, _ = announced_taps.quantise(taps, self._noise)
+        # A user far below its noise would round to nothing, and its combiner still needs a shape.
+        if (lost := ~rounded.any(axis=(1, 2)) & taps.any(axis=(1, 2))).any():
+            peaks = np.abs(taps[lost]).max(axis=(1, 2), keepdims=True)
+            rounded[lost] = np.round(_FAINT_USER_STEPS * taps[lost] / peaks)
         sizes = self._config.block_len, self._config.redundancy
         combiners = [
             tracking.keep_combiner(joint_combiner(rounded, self._method, user, *sizes))

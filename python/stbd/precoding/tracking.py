@@ -28,6 +28,7 @@ _ZERO_FORCING_LOADING = 0.01  # of the noise
 _CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
 _TRIMMING_ISI = 0.005  # of the noise, at most: 0.02 dB for about half of the first product
 _LOADING_RANGE = (1e-8, 1e6)
+_MOST_COMBINER_LOADING = 3.0  # a user 25 dB under its noise; beyond it, rounding sets its SINR
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
 
@@ -69,7 +70,8 @@ def for_combiners(
     system: System, combiners: Sequence[_native.KeptCombiner], power: PowerRule
 ) -> TrackedDesign:
     """JPBD's precoder for given combiners."""
-    firsts, loading = [0] * system.users, loading_for(system, mmse=False)
+    firsts = [0] * system.users
+    loading = np.minimum(loading_for(system, mmse=False), _MOST_COMBINER_LOADING)
     factor = _native.BandedCholesky(system.channel, firsts, system.period, loading)
     tolerances = _TRIMMING_ISI * system.users * system.period * system.noise
     responses, costs = _native.follow_combiners(factor, combiners, tolerances, _probes(system))
