@@ -27,8 +27,23 @@ parameters:
     hide: ${ 'none' if normalise else 'part' }
 -   id: snr
     label: SNR (dB)
-    dtype: real
+    dtype: raw
     default: 25
+-   id: axes
+    label: Axes
+    dtype: string
+    default: ''
+    hide: ${ 'none' if axes else 'part' }
+-   id: movers
+    label: Movers
+    dtype: int
+    default: 0
+    hide: ${ 'none' if movers else 'part' }
+-   id: speed
+    label: Channel Speed
+    dtype: real
+    default: 1
+    hide: ${ 'part' if speed == 1 else 'none' }
 -   id: clock_ppm
     label: Clock Offset (ppm)
     dtype: real
@@ -36,7 +51,7 @@ parameters:
     hide: ${ 'none' if clock_ppm else 'part' }
 -   id: doppler
     label: Doppler (Hz)
-    dtype: real
+    dtype: raw
     default: 0
     hide: ${ 'none' if doppler else 'part' }
 -   id: front_end
@@ -138,7 +153,8 @@ outputs:
 
 asserts:
 - ${ config.sps > 1 or (clock_ppm == 0 and front_end == 'ideal') }
-- ${ doppler >= 0 }
+- ${ min(doppler if isinstance(doppler, (list, tuple)) else [doppler]) >= 0 }
+- ${ movers >= 0 and speed >= 0 }
 
 templates:
     imports: |-
@@ -155,7 +171,8 @@ templates:
             gain_wander_db=${gain_wander_db}, gain_wander_interval=${gain_wander_interval},
             dc_step_db=${dc_step_db}, dc_step_interval=${dc_step_interval},
             disturbed_users=${disturbed_users}), ${seed}, normalise=${normalise},
-            delay_spread=${delay_spread} if ${channel}.lower().startswith('tdl-') else None)
+            delay_spread=${delay_spread} if ${channel}.lower().startswith('tdl-') else None,
+            axes=${axes} or None, movers=${movers}, speed=${speed})
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_doppler, ${doppler})
@@ -163,12 +180,15 @@ templates:
 documentation: |-
     The air from M antennas to K users: multipath, fading, each user's oscillator, noise and a radio's impairments.
 
-    Model or File: paper, tgn-a to tgn-f, tdl-a to tdl-e, or a file of symbol-spaced taps [user, antenna, tap]. The link's Taps must cover it.
+    Model or File: paper, tgn-a to tgn-f, tdl-a to tdl-e, or a file of symbol-spaced taps [user, antenna, tap], or of taps that move. The link's Taps must cover it.
+    Axes: how a file's array runs, if not so, such as tap,user,antenna or user,antenna,time,tap.
+    Movers: people who walk through a still channel.
+    Channel Speed: plays a moving file, or the movers, this many times as fast. At its end a file plays backwards.
     Delay Spread: RMS, for the tdl models.
     Normalise: scales the channel to a mean gain of 0 dB, for a file that includes path loss.
     SNR: the transmit energy in a symbol period, over each user's noise.
     Clock Offset: the users' oscillators spread evenly from + to - this much. 0 leaves the Front End's own: 2 ppm for a B210, 0.1 for an N310.
-    SNR and Doppler can be set while it runs.
+    SNR and Doppler take a list with one for each user, and can be set while it runs.
 
     The Faults tab:
     Carrier Offset: spread evenly from + to - this much, or a tuple with one for each user. The sample clock does not follow it.

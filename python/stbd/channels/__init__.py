@@ -2,11 +2,13 @@
 
 from .air import Air
 from .channel import Channel
-from .files import load_channel, save_channel
+from .files import load_channel, load_moving_channel, save_channel, save_moving_channel
 from .impairments import FRONT_ENDS, Impairments
 from .models import draw_taps, open_channel
+from .movers import with_movers
+from .playback import MovingChannel
 from .profiles import MODEL_NAMES, exponential_profile
-from .subcarriers import fit_taps
+from .subcarriers import align_csi, fit_taps
 
 __all__ = [
     "FRONT_ENDS",
@@ -14,10 +16,15 @@ __all__ = [
     "Air",
     "Channel",
     "Impairments",
+    "MovingChannel",
+    "align_csi",
     "draw_taps",
     "exponential_profile",
     "fit_taps",
     "load_channel",
+    "load_moving_channel",
     "open_channel",
     "save_channel",
+    "save_moving_channel",
+    "with_movers",
 ]

@@ -1,15 +1,17 @@
 """Everything between the transmitter's samples and each user's."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import BadInput
 from ..limits import real_number, whole_number
 from .channel import Channel
 from .disturbances import carrier_offset, disturbances
 from .front_end import Stage, add, front_end, gaussian_noise, pooled_noise
-from .impairments import FRONT_ENDS, Impairments
+from .impairments import FRONT_ENDS, RANGES, Impairments
 from .propagation import Multipath, Oscillator
 
 
@@ -22,7 +24,8 @@ class Air:
     on how the input is cut.
 
     The transmitter's nominal power is 1/sps a sample, summed over antennas. `noise_power` is per
-    sample, which with unit-energy pulses is also per symbol. Rates are in Hz.
+    sample, which with unit-energy pulses is also per symbol: one number, or one for each user.
+    Rates are in Hz.
     With `noise_pool`, noise is read from random places in a pool. That is several times cheaper,
     but depends on how the input is cut.
     """
@@ -34,7 +37,7 @@ class Air:
         sps: int = 2,
         symbol_rate: float = 5e6,
         carrier: float = 2.45e9,
-        noise_power: float = 0.0,
+        noise_power: ArrayLike = 0.0,
         impairments: Impairments = FRONT_ENDS["ideal"],
         seed: int = 0,
         noise_pool: bool = False,
@@ -52,11 +55,11 @@ class Air:
             )
         offsets = impairments.carrier_offsets(self.users)
         self._check_shift("the clock error's shift", np.abs(clock_errors).max() * carrier)
-        self._check_shift("a Doppler shift", impairments.doppler)
         self._check_shift("a carrier offset", np.abs(offsets).max())
         self._check_shift("a tone's offset", np.abs(impairments.tones).max(initial=0))
 
-        if not 1e-12 <= (peak := np.abs(channel.gains).max()) <= 1e12:
+        peak = np.sqrt(channel.powers.max()) if channel.motion else np.abs(channel.gains).max()
+        if not 1e-12 <= peak <= 1e12:
             raise BadInput(
                 f"the strongest tap is {peak:.3g}, which single-precision samples cannot carry; "
                 "scale the channel, or normalise it"
@@ -78,9 +81,10 @@ class Air:
             sps=sps,
             antenna_gains=impairments.antenna_gains(self.antennas),
             skews=skews,
-            doppler=impairments.doppler / sample_rate,
+            sample_rate=sample_rate,
             rng=next(rngs),
         )
+        self.set_doppler(impairments.doppler)
         self._oscillators = [
             Oscillator(error, carrier / sample_rate) if error else None for error in clock_errors
         ]
@@ -92,7 +96,7 @@ class Air:
         disturbed = impairments.disturbed(self.users)
         self._receivers: list[list[Stage]] = []
         for user, own_seed in enumerate(seeds.spawn(self.users)):
-            level = float(np.sqrt(beam_powers[user] + noise_power)) or 1.0
+            level = float(np.sqrt(beam_powers[user] + self._noise_powers[user])) or 1.0
             stages = [carrier_offset(offsets[user] / sample_rate)] if offsets[user] else []
             if user in disturbed:
                 stages += disturbances(
@@ -115,18 +119,30 @@ class Air:
             )
 
     @property
-    def noise_power(self) -> float:
-        """May be set from any thread while samples flow."""
-        return self._noise_power
+    def noise_power(self) -> Any:
+        """One number, or (K,) if the users' differ. It may be set from any thread."""
+        powers = self._noise_powers
+        return powers if np.ptp(powers) else float(powers[0])
 
     @noise_power.setter
-    def noise_power(self, power: float) -> None:
-        self._noise_power = real_number("noise_power", power, 0, 1e30)
+    def noise_power(self, power: ArrayLike) -> None:
+        self._noise_powers = self._each_user("noise_power", power, 0, 1e30)
 
-    def set_doppler(self, doppler: float) -> None:
+    def set_doppler(self, doppler: ArrayLike) -> None:
         """Change the users' pace, in Hz, from where they are. Any thread may call this."""
-        self._check_shift("a Doppler shift", Impairments(doppler=doppler).doppler)
-        self._multipath.set_doppler(doppler / self._sample_rate)
+        dopplers = self._each_user("doppler", doppler, *RANGES["doppler"][:2])
+        self._check_shift("a Doppler shift", dopplers.max())
+        self._multipath.set_dopplers(dopplers)
+
+    def filters_at(self, seconds: float) -> np.ndarray:
+        """The multipath (K, M, T) at the sample rate, if the Doppler has stayed as it started."""
+        return self._multipath.taps_at(seconds * self._sample_rate)
+
+    def _each_user(self, name: str, given: ArrayLike, low: float, high: float) -> np.ndarray:
+        values = np.asarray(given, object)
+        if values.shape not in ((), (1,), (self.users,)):
+            raise BadInput(f"{name} has {values.size} values, but there are {self.users} users")
+        return np.full(self.users, [real_number(name, value, low, high) for value in values.flat])
 
     def output_index(self, user: int, input_index: int) -> int:
         """Which of `user`'s samples is taken as the input sample `input_index` leaves."""
@@ -155,13 +171,12 @@ class Air:
 
     def _receive(self, arriving: np.ndarray, last: bool) -> list[np.ndarray]:
         heard = []
-        for samples, oscillator, rng, receiver in zip(
-            arriving, self._oscillators, self._noise_rngs, self._receivers, strict=True
-        ):
+        users = self._oscillators, self._noise_powers.tolist(), self._noise_rngs, self._receivers
+        for samples, oscillator, power, rng, receiver in zip(arriving, *users, strict=True):
             if oscillator:
                 samples = oscillator(samples, last)
             if samples.size:
-                if power := self._noise_power:
+                if power:
                     add(samples, self._noise(len(samples), power, rng))
                 for stage in receiver:
                     stage(samples[None])

@@ -2,7 +2,7 @@
 
 A statement lists the array's axes between commas. Names that share an axis are joined by `*`, the
 slowest first, and all but one of them have a size: `user=2*antenna,tap`.
-A name left out has size 1, and axes of length 1 need no name.
+A name left out has size 1, and axes of length 1 need no name. A moving channel has `time` too.
 """
 
 import math
@@ -18,17 +18,29 @@ from .channel import check_shape
 NAMES = ("user", "antenna", "tap")
 Warn = Callable[[str], None]
 
-_FACTOR = re.compile(r"\s*(user|antenna|tap)s?\s*(?:=\s*([1-9]\d{0,8})\s*)?", re.ASCII)
+_FACTOR = re.compile(r"\s*(time|user|antenna|tap)s?\s*(?:=\s*([1-9]\d{0,8})\s*)?", re.ASCII)
 _MOST_ENTRIES = limits.MAX_USERS * limits.MAX_ANTENNAS * limits.MAX_TAPS
+MOST_MOVING_ENTRIES = limits.MAX_CHANNEL_FILE_BYTES // 8  # what a file holds of complex64
 
 
 def long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
-def check_size(shape: tuple[int, ...]) -> None:
+def check_size(shape: tuple[int, ...], moves: bool = False) -> None:
     """Raise BadInput if an array of `shape` is no channel, however its axes run."""
-    if len(long_axes(shape)) > 3 or not 0 < math.prod(shape) <= _MOST_ENTRIES:
+    if moves:
+        if not 0 < math.prod(shape) <= MOST_MOVING_ENTRIES:
+            raise BadInput(
+                f"a moving channel has 1 to {MOST_MOVING_ENTRIES:,} values, and this has the shape "
+                f"{shape}"
+            )
+    elif len(long_axes(shape)) == 4:
+        raise BadInput(
+            f"the taps must be an array [user, antenna, tap], not of shape {shape}; if they move, "
+            "say so, as with --axes time,user,antenna,tap"
+        )
+    elif len(long_axes(shape)) > 3 or not 0 < math.prod(shape) <= _MOST_ENTRIES:
         shape = long_axes(shape) if len(shape) > 3 else shape
         check_shape(shape + (1,) * (3 - len(shape)))
 
@@ -40,14 +52,21 @@ def parse_axes(axes: str) -> list[list[tuple[str, int]]]:
     names = [name for axis in parsed for name, _ in axis]
     if len(set(names)) != sum(map(len, found)):
         raise BadInput(
-            "axes name each of user, antenna and tap once at most, as in 'tap,user,antenna' or "
-            f"'user=2*antenna,tap', not {axes[:60]!r}"
+            "axes name each of time, user, antenna and tap once at most, as in 'tap,user,antenna' "
+            f"or 'user=2*antenna,tap', not {axes[:60]!r}"
         )
     return parsed
 
 
+def names_time(axes: str | None) -> bool:
+    return axes is not None and any(name == "time" for a in parse_axes(axes) for name, _ in a)
+
+
 def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
-    """`array` as [user, antenna, tap]. With no `axes`, a matrix is a channel of one tap."""
+    """`array` as [user, antenna, tap], after [time] if `axes` name that.
+
+    With no `axes`, a matrix is a channel of one tap.
+    """
     if axes is None and array.ndim > 3:
         axes = ",".join(NAMES)
         shape = _without_spare_axes(array.shape, len(NAMES))
@@ -84,7 +103,8 @@ def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
         if math.prod(sizes[name] for name, _ in factors) != length:
             raise misfit
     sizes |= {name: 1 for name in NAMES if name not in sizes}
-    return array.reshape(list(sizes.values())).transpose([list(sizes).index(n) for n in NAMES])
+    order = [list(sizes).index(name) for name in ("time", *NAMES) if name in sizes]
+    return array.reshape(list(sizes.values())).transpose(order)
 
 
 def _without_spare_axes(shape: tuple[int, ...], count: int) -> tuple[int, ...]:

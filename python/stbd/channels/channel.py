@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,14 +53,40 @@ def mean_gain_db(taps: np.ndarray) -> float:
     return float(20 * np.log10(peak) + 10 * np.log10(energy))
 
 
-def gain_note(gain_db: float, snr: float, cure: str) -> str | None:
+def gain_note(gain_db: float, snr: ArrayLike, cure: str) -> str | None:
     """Tells of a channel's gain if `snr` is far from what users get. `cure` normalises it."""
     if abs(gain_db) <= _USUAL_GAIN_DB:
         return None
+    best = float(np.max(snr))
     return (
-        f"the channel's mean gain of {gain_db:+.1f} dB turns an SNR of {snr:g} dB into "
-        f"{snr + gain_db:.1f} dB; {cure} scales the gain to 0 dB"
+        f"the channel's mean gain of {gain_db:+.1f} dB turns an SNR of {best:g} dB into "
+        f"{best + gain_db:.1f} dB; {cure} scales the gain to 0 dB"
     )
+
+
+class Motion(Protocol):
+    """How a channel moves by itself. Times are in seconds."""
+
+    step: float
+    """Straight lines may join gains that are this far apart."""
+    doppler: float
+    """Hz: that of Clarke's fading, if it changed the channel as fast."""
+    duration: float
+
+    def gains(self, seconds: float) -> np.ndarray:
+        """(K, M, P)."""
+
+
+class _Scaled:
+    """Another motion, `speed` times as fast and `gain` times as strong."""
+
+    def __init__(self, motion: Motion, speed: float = 1.0, gain: float = 1.0) -> None:
+        self._motion, self._speed, self._gain = motion, speed, gain
+        self.step, self.duration = motion.step / speed, motion.duration / speed
+        self.doppler = motion.doppler * speed
+
+    def gains(self, seconds: float) -> np.ndarray:
+        return self._gain * self._motion.gains(self._speed * seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +97,14 @@ class Channel:
     delays: (P,) in symbols, from 0. They need not be whole.
     powers: the mean power about which each path fades; broadcasts to (K, M, P).
     direct: indices of the line-of-sight paths, which turn in phase but do not fade.
+    motion: a recording's or the movers'. `gains` are then those at its start.
     """
 
     gains: np.ndarray
     delays: np.ndarray
     powers: np.ndarray
     direct: tuple[int, ...] = ()
+    motion: Motion | None = None
 
     @classmethod
     def from_taps(cls, taps: ArrayLike) -> "Channel":
@@ -95,7 +124,8 @@ class Channel:
     @property
     def gain_db(self) -> float:
         """The energy of a link's paths, averaged over the links. The models' is 0 dB on average."""
-        return mean_gain_db(self.gains)
+        is_recorded = self.motion and self.motion.duration < np.inf
+        return mean_gain_db(np.sqrt(self.powers) if is_recorded else self.gains)
 
     def normalised(self) -> "Channel":
         """This channel with a `gain_db` of 0. One factor scales it, so weak users stay weak."""
@@ -103,7 +133,16 @@ class Channel:
         gains, powers = self.gains * scale, self.powers * scale * scale
         if not 0 < powers.max() < np.inf:  # The taps were too large or too small to square.
             powers = np.abs(gains) ** 2
-        return replace(self, gains=gains, powers=powers)
+        motion = self.motion and _Scaled(self.motion, gain=scale)
+        return replace(self, gains=gains, powers=powers, motion=motion)
+
+    def at_speed(self, speed: float) -> "Channel":
+        """This channel, moving `speed` times as fast. At 0 it stays as it starts."""
+        if limits.real_number("the channel's speed", speed, 0, 1e4) == 1:
+            return self
+        if not self.motion:
+            raise BadInput("a channel's speed applies to a moving file or to movers; see --doppler")
+        return replace(self, motion=_Scaled(self.motion, speed) if speed else None)
 
     @cached_property
     def path_taps(self) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from ..text_files import decode
-from .axes import NAMES, Warn, as_channel, parse_axes
+from .axes import NAMES, Warn, as_channel, names_time, parse_axes
 from .channel import check_shape
 from .csv_columns import COLUMNS
 from .csv_layout import TITLE_LINES, Layout, bare_layout, named_layout, split
@@ -55,6 +55,8 @@ def read(content: bytes, axes: str | None, warn: Warn) -> np.ndarray:
         if stated := _AXES_LINE.fullmatch(line.strip()):
             lines[number] = ""
             axes = axes or stated[1].strip(", \t")
+    if names_time(axes):
+        raise BadInput("a moving channel cannot be read from CSV; use .npz or .mat")
     layout = named_layout(lines) or bare_layout(lines, axes)
     table = _read_table(lines, layout)
     values = values_of(table.cells, layout.delimiter, table.refuse).reshape(len(table.lines), -1)

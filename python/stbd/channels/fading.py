@@ -37,10 +37,13 @@ class Fading:
             self._shifts[:, :, path] = _DIRECT_SHIFT * doppler
         self._rays = rays + (channel.gains - rays.sum(axis=-1))[..., None] / _RAYS
 
-    def gains(self, time: float) -> np.ndarray:
-        """(K, M, P) path gains at `time`, whose unit is the inverse of `doppler`'s."""
+    def gains(self, time: float | np.ndarray) -> np.ndarray:
+        """(K, M, P) path gains at `time`, whose unit is the inverse of `doppler`'s.
+
+        Each user may have a time of its own, (K,).
+        """
         # Without its whole turns, a phase fits in single precision, whose sines are far faster.
-        cycles = time * self._shifts
+        cycles = np.reshape(time, (-1, 1, 1, 1)) * self._shifts
         angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * np.pi)
         turns = np.empty(angles.shape, complex)
         turns.real, turns.imag = np.cos(angles), np.sin(angles)

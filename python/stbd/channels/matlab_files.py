@@ -18,15 +18,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import BadInput
-from .axes import check_size
-from .variables import choose
+from .variables import Variables, gather
 
 _TITLE = re.compile(rb"MATLAB \d\.\d MAT-file")
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASS = re.compile(r"double|single|u?int\d+")
 _DAMAGED = "the .mat file is cut or damaged, or of a kind that cannot be read"
-_CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
+_CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve; _serve()"
 _CHILD_BYTES = 1 << 30
 _REFUSED = 2
 
@@ -35,15 +34,15 @@ def recognises(content: bytes) -> bool:
     return _has_header(content) or _is_hdf5(content)
 
 
-def read(content: bytes) -> np.ndarray:
+def read(content: bytes, moves: bool) -> Variables:
     child = subprocess.run(
-        [sys.executable, "-c", _CHILD, *map(str, sys.path)],
+        [sys.executable, "-c", _CHILD, "moves" * moves, *map(str, sys.path)],
         input=content,
         capture_output=True,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread would reserve memory.
     )
     if child.returncode == 0:
-        return np.load(io.BytesIO(child.stdout), allow_pickle=False)
+        return dict(np.load(io.BytesIO(child.stdout), allow_pickle=False))
     if child.returncode == _REFUSED:
         raise BadInput(child.stdout.decode())
     if child.returncode < 0:
@@ -54,10 +53,10 @@ def read(content: bytes) -> np.ndarray:
     raise ImportError(f"the reader of .mat files did not start ({last_line})")
 
 
-def write(file: BinaryIO, taps: np.ndarray) -> None:
+def write(file: BinaryIO, variables: Variables) -> None:
     from scipy.io import savemat
 
-    savemat(file, {"taps": taps})
+    savemat(file, variables)
 
 
 def _has_header(content: bytes) -> bool:
@@ -69,7 +68,7 @@ def _is_hdf5(content: bytes) -> bool:
 
 
 def _serve() -> None:
-    """The child: a .mat file on standard input becomes a .npy file, or a reason, on its output."""
+    """The child: a .mat file on standard input becomes a .npz file, or a reason, on its output."""
     content = sys.stdin.buffer.read()
     library, reader = ("h5py", _read_hdf5) if _is_hdf5(content) else ("scipy.io", _read_version_5)
     import_module(library)  # before the clock starts
@@ -81,7 +80,7 @@ def _serve() -> None:
     signal.setitimer(signal.ITIMER_PROF, 1 + len(content) / 20e6)
     answer = io.BytesIO()
     try:
-        np.save(answer, reader(content), allow_pickle=False)
+        np.savez(answer, **reader(content, bool(sys.argv[1])))
     except Exception as error:
         reason = str(error) if isinstance(error, BadInput) else f"{_DAMAGED} ({error!s:.80})"
         if isinstance(error, MemoryError):
@@ -91,26 +90,21 @@ def _serve() -> None:
     sys.stdout.buffer.write(answer.getvalue())
 
 
-def _chosen(shapes: dict[str, tuple[int, ...]]) -> str:
-    name = choose(shapes, matlab=True)
-    check_size(shapes[name])
-    return name
-
-
-def _read_version_5(content: bytes) -> np.ndarray:
+def _read_version_5(content: bytes, moves: bool) -> Variables:
     from scipy.io import loadmat, whosmat
 
-    name = _chosen(
-        {
-            name: shape
-            for name, shape, kind in whosmat(io.BytesIO(content))
-            if _NUMERIC_CLASS.fullmatch(kind) and not name.startswith("__")
-        }
-    )
-    return loadmat(io.BytesIO(content), variable_names=[name])[name]
+    def array(name: str) -> np.ndarray:
+        return loadmat(io.BytesIO(content), variable_names=[name])[name]
+
+    shapes = {
+        name: shape
+        for name, shape, kind in whosmat(io.BytesIO(content))
+        if _NUMERIC_CLASS.fullmatch(kind) and not name.startswith("__")
+    }
+    return gather(shapes, array, matlab=True, moves=moves)
 
 
-def _read_hdf5(content: bytes) -> np.ndarray:
+def _read_hdf5(content: bytes, moves: bool) -> Variables:
     import h5py
 
     with h5py.File(io.BytesIO(content)) as file:
@@ -127,5 +121,9 @@ def _read_hdf5(content: bytes) -> np.ndarray:
             kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
             if _NUMERIC_CLASS.fullmatch(kind) and "MATLAB_empty" not in item.attrs:
                 shapes[name] = item.shape[::-1]
-        taps = np.asarray(file[_chosen(shapes)]).T
-    return taps["real"] + 1j * taps["imag"] if taps.dtype.names else taps
+
+        def array(name: str) -> np.ndarray:
+            values = np.asarray(file[name]).T
+            return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+        return gather(shapes, array, matlab=True, moves=moves)

@@ -9,7 +9,8 @@ from .. import limits
 from ..errors import BadInput
 from .channel import LONGEST_DELAY, Channel
 from .fading import complex_normal
-from .files import load_channel
+from .files import read_channel_file
+from .playback import MovingChannel
 from .profiles import MODEL_NAMES, Profile, delay_profile
 
 
@@ -50,16 +51,18 @@ def open_channel(
     symbol_rate: float = 5e6,
     delay_spread: float | None = None,
     axes: str | None = None,
+    interval: float | None = None,
 ) -> Channel:
-    """Draw one realisation of a named model, or load a file of symbol-spaced taps.
+    """Draw one realisation of a named model, or load a file of still or moving taps.
 
     A model has 2 users and 4 antennas unless told otherwise, and a file sets its own.
     `delay_spread` is the RMS delay spread of the `tdl-` models, in seconds (default 100 ns).
-    `axes` are a file's, as `load_channel` takes them.
+    `axes` and `interval` are a file's, as `load_moving_channel` takes them.
     """
     if isinstance(name_or_path, str) and name_or_path.lower() in MODEL_NAMES:
-        if axes is not None:
-            raise BadInput(f"axes apply to a channel file, and {name_or_path} is a model")
+        if axes is not None or interval is not None:
+            what = "an interval applies" if axes is None else "axes apply"
+            raise BadInput(f"{what} to a channel file, and {name_or_path} is a model")
         rng = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**64 - 1))
         sizes = (2 if users is None else users, 4 if antennas is None else antennas)
         return _draw(delay_profile(name_or_path.lower(), symbol_rate, delay_spread), *sizes, rng)
@@ -71,7 +74,12 @@ def open_channel(
         )
     if delay_spread is not None:
         raise BadInput("a delay spread applies to the tdl- models, not to a channel file")
-    channel = Channel.from_taps(load_channel(path, axes))
+    if isinstance(taps := read_channel_file(path, axes, interval), MovingChannel):
+        channel = taps.as_channel(symbol_rate)
+    elif interval is None:
+        channel = Channel.from_taps(taps)
+    else:
+        raise BadInput(f"an interval applies to taps with a time axis, and {path} has none")
     for what, asked, held in (
         ("users", users, channel.users),
         ("antennas", antennas, channel.antennas),

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from ..errors import BadInput
 from ..limits import MAX_CHANNEL_FILE_VARIABLES
 from .axes import check_size
-from .variables import choose
+from .variables import Variables, gather
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ENTRY = b"PK\x01\x02"
@@ -22,12 +22,15 @@ def recognises(content: bytes) -> bool:
     return content.startswith((npy.MAGIC_PREFIX, *_ZIP_MAGIC))
 
 
-def read(content: bytes) -> np.ndarray:
+def read(content: bytes, moves: bool) -> Variables:
     zipped = content.startswith(_ZIP_MAGIC)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _read_npz(content) if zipped else _read_npy(io.BytesIO(content))
+            if zipped:
+                return _read_npz(content, moves)
+            check_size(_checked_shape(file := io.BytesIO(content)), moves)
+            return {"taps": npy.read_array(file, allow_pickle=False)}
     except (BadInput, MemoryError):
         raise
     except Exception as error:  # Damage makes zipfile, zlib and NumPy raise errors of every kind.
@@ -47,17 +50,16 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def _read_npy(file: IO[bytes]) -> np.ndarray:
+def _checked_shape(file: IO[bytes]) -> tuple[int, ...]:
     shape, dtype = _read_header(file)
     if dtype.hasobject:
         raise BadInput("it holds pickled objects, which are never loaded; save a numeric array")
     if dtype.kind not in "iufc":
         raise BadInput(f"the taps must be numbers, not {dtype!s:.80}")
-    check_size(shape)
-    return npy.read_array(file, allow_pickle=False)
+    return shape
 
 
-def _read_npz(content: bytes) -> np.ndarray:
+def _read_npz(content: bytes, moves: bool) -> Variables:
     if content.count(_ZIP_ENTRY) > MAX_CHANNEL_FILE_VARIABLES:
         raise BadInput(f"it holds more than the limit of {MAX_CHANNEL_FILE_VARIABLES} arrays")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -72,5 +74,9 @@ def _read_npz(content: bytes) -> np.ndarray:
                     shape, dtype = _read_header(file)
                 if dtype.kind in "iufc":
                     shapes[member.filename.removesuffix(".npy")] = shape
-        with archive.open(choose(shapes, matlab=False) + ".npy") as file:
-            return _read_npy(file)
+
+        def array(name: str) -> np.ndarray:
+            with archive.open(name + ".npy") as file:
+                return npy.read_array(file, allow_pickle=False)
+
+        return gather(shapes, array, matlab=False, moves=moves)

@@ -60,7 +60,7 @@ def path_filters(channel: Channel, sps: int, skews: np.ndarray) -> tuple[np.ndar
 
 
 class Multipath:
-    """The M × K filter. Fading taps are computed at knots and joined by straight lines."""
+    """The M × K filter. Moving taps are computed at knots and joined by straight lines."""
 
     def __init__(
         self,
@@ -69,28 +69,39 @@ class Multipath:
         sps: int,
         antenna_gains: np.ndarray,
         skews: np.ndarray,
-        doppler: float,
+        sample_rate: float,
         rng: np.random.Generator,
     ) -> None:
-        """`skews` are in samples, and `doppler` is in cycles per sample."""
+        """`skews` are in samples."""
         self._filters, lead = path_filters(channel, sps, skews)
         self._antenna_gains = antenna_gains[:, None]
         self._users = channel.users
         self.memory = self._filters.shape[2] - 1
         self._history = np.zeros((channel.antennas, self.memory - lead), np.complex64)
-        self._channel, self._rng = channel, rng
+        self._channel, self._sample_rate, self._rng = channel, sample_rate, rng
         self._fading: Fading | None = None
-        self._doppler = 0.0
+        self._dopplers = self._wanted_dopplers = np.zeros(channel.users)
         # The Doppler last changed `_sent` samples ago, when the fading had run for `_cycles`.
-        self._sent, self._cycles = 0, 0.0
-        self._still_taps = self._taps(channel.gains)
-        self.set_doppler(doppler)
+        self._sent, self._cycles = 0, np.zeros(channel.users)
+        self._restart(channel.motion.step * sample_rate if channel.motion else None)
 
-    def set_doppler(self, doppler: float) -> None:
-        """Takes effect at the next call, from the taps as they then are. Any thread may set it."""
-        if doppler and self._fading is None:
+    def set_dopplers(self, dopplers: np.ndarray) -> None:
+        """(K,) Hz, from the next call and the taps as they then are. Any thread may set them."""
+        if dopplers.any() and self._channel.motion:
+            raise BadInput("this channel moves by itself, and takes no Doppler; set its speed")
+        if dopplers.any() and self._fading is None:
             self._fading = Fading(self._channel, 1.0, self._rng)
-        self._wanted_doppler = doppler
+        self._wanted_dopplers = dopplers / self._sample_rate
+
+    def taps_at(self, sample: float) -> np.ndarray:
+        """The filters (K, M, T), this many samples after the start or the last change of pace."""
+        gains = self._channel.gains
+        if self._channel.motion:
+            gains = self._channel.motion.gains(sample / self._sample_rate)
+        elif self._fading:
+            gains = self._fading.gains(self._cycles + self._dopplers * sample)
+        taps = (gains * self._antenna_gains).swapaxes(0, 1) @ self._filters
+        return np.ascontiguousarray(taps.swapaxes(0, 1), np.complex64)
 
     def __call__(self, samples: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
         """Map M rows of n samples to (K, about n)."""
@@ -101,9 +112,9 @@ class Multipath:
             row[held:] = new
         count = max(window.shape[1] - self.memory, 0)
         self._history = window[:, count:].copy()
-        if self._wanted_doppler != self._doppler:
-            self._change_pace(self._wanted_doppler)
-        if count and not self._doppler:
+        if (self._wanted_dopplers != self._dopplers).any():
+            self._change_pace(self._wanted_dopplers)
+        if count and not self._knot_spacing:
             return dsp.mimo_fir(window, self._still_taps)
         out = np.empty((self._users, count), np.complex64)
         if count:
@@ -113,27 +124,21 @@ class Multipath:
         self._sent += count
         return out
 
-    def _change_pace(self, doppler: float) -> None:
-        self._cycles += self._doppler * self._sent
-        self._doppler, self._sent = doppler, 0
-        self._still_taps = self._faded_taps(0)
-        if doppler:
-            self._knot_spacing = int(np.clip(_TURN_PER_KNOT / (2 * np.pi * doppler), 1, _SPAN))
-            self._ramp = np.arange(self._knot_spacing, dtype=np.float32).repeat(2)
-            self._knots = (-1, self._still_taps, self._still_taps)
+    def _change_pace(self, dopplers: np.ndarray) -> None:
+        self._cycles += self._dopplers * self._sent
+        self._dopplers, self._sent = dopplers, 0
+        self._restart(_TURN_PER_KNOT / (2 * np.pi * dopplers.max()) if dopplers.any() else None)
 
-    def _faded_taps(self, sample: int) -> np.ndarray:
-        assert self._fading is not None
-        return self._taps(self._fading.gains(self._cycles + self._doppler * sample))
-
-    def _taps(self, gains: np.ndarray) -> np.ndarray:
-        taps = (gains * self._antenna_gains).swapaxes(0, 1) @ self._filters
-        return np.ascontiguousarray(taps.swapaxes(0, 1), np.complex64)
+    def _restart(self, knot_spacing: float | None) -> None:
+        self._still_taps = self.taps_at(0)
+        self._knot_spacing = 0 if knot_spacing is None else int(np.clip(knot_spacing, 1, _SPAN))
+        self._ramp = np.arange(self._knot_spacing, dtype=np.float32).repeat(2)
+        self._knots = (-1, self._still_taps, self._still_taps)
 
     def _fade(self, window: np.ndarray, start: int, out: np.ndarray) -> None:
         knot, offset = divmod(start, self._knot_spacing)
         if knot != self._knots[0]:
-            following = self._faded_taps((knot + 1) * self._knot_spacing)
+            following = self.taps_at((knot + 1) * self._knot_spacing)
             self._knots = (knot, self._knots[2], following)
         _, taps, following = self._knots
         both = dsp.mimo_fir(window, np.concatenate([taps, (following - taps) / self._knot_spacing]))

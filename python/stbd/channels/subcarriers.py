@@ -9,11 +9,14 @@ from .. import limits
 from ..errors import BadInput
 from .channel import check_shape
 
+MEAN_REPORTS = 64
+"""Of the mean that stands for a channel's still part."""
+
 
 class TapFit(NamedTuple):
-    taps: np.ndarray  # (K, M, L), at the OFDM sample rate
+    taps: np.ndarray  # (K, M, L) or (T, K, M, L), at the OFDM sample rate
     delays: np.ndarray  # (K,): of each user's tap 0, in samples
-    residual_db: np.ndarray  # (K, M): what the taps leave unexplained, relative to the response
+    residual_db: np.ndarray  # (K, M) or (T, K, M): the share that the taps leave unexplained
 
 
 def fit_taps(
@@ -28,30 +31,18 @@ def fit_taps(
     """Fit `taps` taps to each link's response by ridge regression, on the bins that were measured.
 
     csi: (K, M, N) for an N-point FFT, with DC at index N // 2. A bin is left out if it is NaN on
-        any link or zero on all.
+        any link or zero on all. Or (T, K, M, N) from `align_csi`, which gives moving taps.
     subcarriers: the only bins to use, counted from DC.
     shifts: each antenna's cyclic shift in samples, which is removed. An advance is negative.
     delays: where each user's taps begin, in samples. By default, where they explain the most.
     ridge: holds down what the missing bins leave undetermined. About 1/SNR suits.
     """
-    response = np.asarray(csi)
-    if response.ndim != 3 or response.dtype.kind not in "iufc":
-        raise BadInput(
-            f"the CSI must be numbers [user, antenna, subcarrier], not {response.dtype} of shape "
-            f"{response.shape}"
-        )
-    users, antennas, size = response.shape
+    response, bins, used = _measured(csi, (3, 4), subcarriers)
+    users, antennas, size = response.shape[-3:]
     check_shape((users, antennas, limits.whole_number("taps", taps, 1, limits.MAX_TAPS)))
-    limits.whole_number("the number of subcarriers", size, 1, limits.MAX_SUBCARRIERS)
     ridge = limits.real_number("ridge", ridge, 1e-12, 1e3)
     shifts = _each("shifts", shifts, antennas, "antennas")
 
-    bins = np.arange(size) - size // 2
-    used = np.isfinite(response).all(axis=(0, 1)) & response.any(axis=(0, 1))
-    if subcarriers is not None:
-        if not np.isin(subcarriers, bins).all():
-            raise BadInput(f"subcarriers count from DC, so they run from {bins[0]} to {bins[-1]}")
-        used &= np.isin(bins, subcarriers)
     if used.sum() < taps:
         raise BadInput(f"{used.sum()} measured subcarriers cannot determine {taps} taps")
 
@@ -62,14 +53,85 @@ def fit_taps(
     solver = np.linalg.solve(gram, basis).conj().T
     if delays is None:
         projection = solver @ basis
-        delays = [_best_delay(links, projection, bins[used], size) for links in response]
+        by_user = np.moveaxis(response, -3, 0).reshape(users, -1, len(turns))
+        delays = [_best_delay(links, projection, bins[used], size) for links in by_user]
     delays = _each("delays", delays, users, "users")
 
     response = response * np.exp(delays[:, None, None] * turns)
     fitted = response @ solver
-    error, energy = (np.sum(np.abs(x) ** 2, axis=2) for x in (response - fitted @ basis, response))
+    error, energy = (np.sum(np.abs(x) ** 2, axis=-1) for x in (response - fitted @ basis, response))
     with np.errstate(divide="ignore", invalid="ignore"):
         return TapFit(fitted, delays, 10 * np.log10(error / energy))
+
+
+def align_csi(csi: ArrayLike, *, subcarriers: ArrayLike | None = None) -> np.ndarray:
+    """Remove each capture's own phase, delay and gain, which come from the radios' clocks and AGC.
+
+    csi: (T, K, M, N), with bins as for `fit_taps`. A user's antennas share each capture's errors.
+    Returns the same shape, with NaN in the bins that are left out. A true change of a user's whole
+    phase, delay or power cannot be told from those errors, and goes with them. Nulls ignore it.
+    """
+    response, bins, used = _measured(csi, (4,), subcarriers)
+    if used.sum() < 2:
+        raise BadInput(f"{used.sum()} measured subcarriers cannot show a delay")
+    energies = np.sum(np.abs(response[..., used]) ** 2, axis=(2, 3))
+    for time, user in np.argwhere(energies == 0)[:1]:
+        raise BadInput(f"capture {time} of user {user} is all zero; leave it out")
+    scaled = response[..., used] * np.sqrt(np.median(energies, axis=0) / energies)[..., None, None]
+    for captures in scaled.swapaxes(0, 1):
+        recent = mean = captures[0].copy()
+        for count, capture in enumerate(captures, 1):
+            capture *= _turns_onto(
+                capture, alignment_reference(recent, mean), bins[used], len(bins)
+            )
+            recent = (recent + capture) / 2
+            mean = mean + (capture - mean) / min(count, MEAN_REPORTS)
+    aligned = np.full(response.shape, np.nan, complex)
+    aligned[..., used] = scaled
+    return aligned
+
+
+def alignment_reference(recent: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """What to hold a new report's phase to. Held to the last alone, a still part would drift."""
+    return recent + mean * (np.vdot(mean, mean).real / np.vdot(recent, recent).real) ** 2
+
+
+def _turns_onto(
+    capture: np.ndarray, reference: np.ndarray, bins: np.ndarray, size: int
+) -> np.ndarray:
+    """The phase and delay that bring `capture` (M, bins) nearest to `reference`, for each bin."""
+    products, padded = np.sum(reference * capture.conj(), axis=0), np.zeros(4 * size, complex)
+    padded[bins] = products
+    slope = 2 * np.pi * np.abs(np.fft.fft(padded)).argmax() / len(padded)
+    weights = np.abs(products) + 1e-300
+    offsets = bins - np.average(bins, weights=weights)
+    for _ in range(3):  # Gauss-Newton, from within an eighth of a sample
+        left = products * np.exp(-1j * slope * bins)
+        phase = np.angle(left.sum())
+        slope += offsets @ (left * np.exp(-1j * phase)).imag / (offsets**2 @ weights)
+    turns = np.exp(1j * slope * bins)
+    return turns * np.exp(1j * np.angle(products @ turns.conj()))
+
+
+def _measured(
+    csi: ArrayLike, dimensions: tuple[int, ...], subcarriers: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The response, each bin's number from DC, and whether it is to be used."""
+    response = np.asarray(csi)
+    if response.ndim not in dimensions or response.dtype.kind not in "iufc" or not response.size:
+        axes = "time, " * (3 not in dimensions) + "user, antenna, subcarrier"
+        raise BadInput(
+            f"the CSI must be numbers [{axes}], not {response.dtype} of shape {response.shape}"
+        )
+    size, links = response.shape[-1], tuple(range(response.ndim - 1))
+    limits.whole_number("the number of subcarriers", size, 1, limits.MAX_SUBCARRIERS)
+    bins = np.arange(size) - size // 2
+    used = np.isfinite(response).all(axis=links) & response.any(axis=links)
+    if subcarriers is not None:
+        if not np.isin(subcarriers, bins).all():
+            raise BadInput(f"subcarriers count from DC, so they run from {bins[0]} to {bins[-1]}")
+        used &= np.isin(bins, subcarriers)
+    return response.astype(complex), bins, used
 
 
 def _each(name: str, setting: ArrayLike, count: int, owners: str) -> np.ndarray:

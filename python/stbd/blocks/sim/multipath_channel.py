@@ -1,11 +1,16 @@
 """The simulated air as a block."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...arguments import true_or_false
 from ...channels import FRONT_ENDS, MODEL_NAMES, Air, Channel, Impairments, open_channel
 from ...channels.channel import gain_note
+from ...channels.movers import with_movers
+from ...channels.playback import MovingChannel
 from ...errors import BadInput
 from ...limits import real_number
 from ...phy.config import LinkConfig
@@ -15,7 +20,10 @@ from ..runtime.base import Block
 _PIECE = 1 << 14
 
 
-def noise_power_at(snr: float) -> float:
+def noise_power_at(snr: ArrayLike) -> Any:
+    """A number, or an array if `snr` has one for each user."""
+    if isinstance(snr, list | tuple) or np.ndim(snr):
+        return np.array([noise_power_at(each) for each in np.asarray(snr, object).flat])
     return float(10 ** (-real_number("snr", snr, -50, 200) / 10))
 
 
@@ -25,22 +33,30 @@ class multipath_channel(Block):
     Tags on input 0 go to every user, at the sample that it takes as they leave. Delays that fall
     between samples and clock offsets hold back up to 300 samples, which an ending stream loses.
 
-    channel: a model's name, a file, symbol-spaced taps (K, M, L), or a Channel.
-    snr: dB, for the framer's unit energy in each symbol period.
+    channel: a model's name, a file, symbol-spaced taps (K, M, L), a MovingChannel or a Channel.
+    snr: dB, for the framer's unit energy in each symbol period; or one for each user.
     normalise: scale the channel to a mean gain of 0 dB, so that `snr` is what the users get.
     delay_spread: of the tdl models, in seconds.
+    axes: a file's, as `load_channel` takes them.
+    movers: people who walk through a still channel. speed: plays them or a moving file faster.
     """
 
     def __init__(
         self,
         config: LinkConfig,
-        channel: str | Path | np.ndarray | Channel = "paper",
-        snr: float = 25.0,
+        channel: str | Path | np.ndarray | MovingChannel | Channel = "paper",
+        snr: ArrayLike = 25.0,
         impairments: Impairments = FRONT_ENDS["ideal"],
         seed: int = 0,
         normalise: bool = False,
         delay_spread: float | None = None,
+        *,
+        axes: str | None = None,
+        movers: int = 0,
+        speed: float = 1.0,
     ) -> None:
+        if not isinstance(impairments, Impairments):
+            raise BadInput(f"impairments must be stbd.Impairments, not {impairments!r:.40}")
         is_model = isinstance(channel, str) and channel.lower() in MODEL_NAMES
         measured = not is_model and not isinstance(channel, Channel)
         if isinstance(channel, str | Path):
@@ -51,7 +67,10 @@ class multipath_channel(Block):
                 seed=seed,
                 symbol_rate=config.symbol_rate,
                 delay_spread=delay_spread,
+                axes=axes,
             )
+        elif isinstance(channel, MovingChannel):
+            channel = MovingChannel.checked(*channel).as_channel(config.symbol_rate)
         elif not isinstance(channel, Channel):
             channel = Channel.from_taps(channel)
         if (channel.users, channel.antennas) != (config.users, config.antennas):
@@ -59,7 +78,9 @@ class multipath_channel(Block):
                 f"the channel has {channel.users} users and {channel.antennas} antennas, and the "
                 f"link {config.users} and {config.antennas}"
             )
-        self.channel = channel.normalised() if normalise else channel
+        channel = channel.normalised() if true_or_false("normalise", normalise) else channel
+        channel = with_movers(channel, movers, carrier=config.carrier, seed=seed)
+        self.channel = channel.at_speed(speed)
         self._air = Air(
             self.channel,
             sps=config.sps,
@@ -69,15 +90,16 @@ class multipath_channel(Block):
             impairments=impairments,
             seed=seed,
         )
+        self.filters_at = self._air.filters_at
         super().__init__(config.antennas, config.users)
         self.buffer_at_least(2 * config.sps * config.layout.frame_len(0, config.block_period))
         if measured and (note := gain_note(self.channel.gain_db, snr, "normalise=True")):
             self.warn(note)
 
-    def set_snr(self, snr: float) -> None:
+    def set_snr(self, snr: ArrayLike) -> None:
         self._air.noise_power = noise_power_at(snr)
 
-    def set_doppler(self, doppler: float) -> None:
+    def set_doppler(self, doppler: ArrayLike) -> None:
         self._air.set_doppler(doppler)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 
+from ...arguments import true_or_false
 from ...channels import MODEL_NAMES, Channel, open_channel
 from ...channels.channel import gain_note
 from ...limits import whole_number
@@ -146,4 +147,4 @@ def channel_taps(
         )
     else:
         opened = Channel.from_taps(channel)
-    return (opened.normalised() if normalise else opened).taps
+    return (opened.normalised() if true_or_false("normalise", normalise) else opened).taps

@@ -64,13 +64,13 @@ class Model:
         """
         first = [self._deliver(config, Draw(0, noise), frames) for noise in range(repeats)]
         goodput, sinr_db, needed = (np.mean(each, axis=0) for each in zip(*first, strict=True))
-        more = range(1, draws if self.scene.doppler else 1)
+        more = range(1, draws if self.scene.pace else 1)
         others = [self._deliver(config, Draw(fading, 0), frames) for fading in more]
         return Prediction(
             config,
             np.array([goodput, *(other.goodput for other in others)]),
             np.array([sinr_db, *(other.sinr_db for other in others)]),
-            rough=bool(self.scene.doppler and needed > 2 * frames),
+            rough=bool(self.scene.pace and needed > 2 * frames),
         )
 
     def heard(self, config: LinkConfig) -> list[float]:
@@ -85,7 +85,7 @@ class Model:
 
     def _course(self, config: LinkConfig, draw: Draw) -> Iterable[Served]:
         course = follow(self.scene, config, draw)
-        if self.scene.doppler:
+        if self.scene.pace:
             return course
         key = config.method, config.block_len, config.redundancy, config.head, draw
         if key not in self._still_courses:  # Only a course that starts is kept.

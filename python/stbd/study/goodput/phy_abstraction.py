@@ -1,7 +1,6 @@
 """The channel as a link sees it: through the pulses, in each user's window of L taps."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from ...phy.config import LinkConfig
 from ...phy.fitting import squared_correlation, timing_errors
 from ...phy.frame_sync import PHASES, PROFILE_PERIOD, SAME_CHANNEL
 from ...phy.layout import PULSE_REACH
+from ...phy.matched_pulse import matched_pulse
 from ...phy.placement import Placement
-from ...phy.pulse import root_raised_cosine
 
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
+_LATER_START = 3.0  # seconds
 _FADING_STREAM = (1, 1)  # of those that channels.Air spawns from its seed
 
 
@@ -26,9 +26,14 @@ class Scene:
     snr: float
     doppler: float = 0.0
     feedback_delay: float = 0.0
-    prediction: bool = True
+    prediction: bool | str = True
     file_bytes: int = 500_000
     seed: int = 0
+
+    @property
+    def pace(self) -> float:
+        """The Doppler in Hz, or what a moving channel has in its place. 0 if nothing moves."""
+        return self.channel.motion.doppler if self.channel.motion else self.doppler
 
     @property
     def noise_power(self) -> float:
@@ -36,10 +41,16 @@ class Scene:
 
 
 class Air:
-    """Draw n of the fading is that of a simulation whose seed is the scene's plus n."""
+    """Draw n of the fading is that of a simulation whose seed is the scene's plus n.
+
+    A channel that moves by itself starts later in each draw.
+    """
 
     def __init__(self, scene: Scene, draw: int) -> None:
         self._channel, self._fading = scene.channel, None
+        motion = scene.channel.motion
+        self._start = draw * min(motion.duration / 2, _LATER_START) if motion else 0.0
+        self.first_gains = motion.gains(self._start) if motion else scene.channel.gains
         if scene.doppler:
             seeds = np.random.SeedSequence((scene.seed + draw) % 2**64, spawn_key=_FADING_STREAM)
             rng = np.random.Generator(np.random.SFC64(seeds))
@@ -47,6 +58,8 @@ class Air:
 
     def gains(self, seconds: float) -> np.ndarray:
         """(K, M, P) of the paths, this long after the start."""
+        if self._channel.motion:
+            return self._channel.motion.gains(self._start + seconds)
         return self._fading.gains(seconds) if self._fading else self._channel.gains
 
 
@@ -107,7 +120,7 @@ class Window:
         times = start + np.arange(-margin, self._taps + margin)
         if self._sps > 1:
             lags = times - self._channel.delays[:, None]
-            return gains @ np.interp(lags, *_matched_pulse(self._sps))
+            return gains @ np.interp(lags, *matched_pulse(self._sps))
         taps = gains @ self._channel.path_taps
         return taps @ np.equal.outer(np.arange(taps.shape[1]), times)
 
@@ -135,12 +148,3 @@ class Window:
 
 def _as_row(taps: np.ndarray) -> np.ndarray:
     return taps.astype(np.complex64).reshape(1, -1)
-
-
-@cache
-def _matched_pulse(sps: int) -> tuple[np.ndarray, np.ndarray]:
-    """Lags in symbols, and the pulse through its matched filter at each."""
-    samples = np.arange(-PULSE_REACH * sps, PULSE_REACH * sps)
-    lags = np.linspace(-2 * PULSE_REACH, 2 * PULSE_REACH, 512 * PULSE_REACH + 1)
-    shifted = root_raised_cosine(samples + sps * lags[:, None], sps)
-    return lags, shifted @ root_raised_cosine(samples, sps)

@@ -63,9 +63,13 @@ def choose(
 
 class _Search:
     def __init__(self, scene: Scene, base: LinkConfig, fixed: Mapping[str, Any]) -> None:
-        self._base, self._fixed, self._moves = base, fixed, bool(scene.doppler)
+        self._base, self._fixed, self._moves = base, fixed, bool(scene.pace)
         self._model = Model(scene)
-        self._still = Model(replace(scene, doppler=0.0)) if self._moves else self._model
+        self._still = (
+            Model(replace(scene, doppler=0.0, channel=replace(scene.channel, motion=None)))
+            if self._moves
+            else self._model
+        )
         self._heads = self._useful_heads()
         self._refused: dict[str, str] = {}
 
@@ -140,7 +144,7 @@ class _Search:
         return {method: links[method] for method in still if method in links}
 
     def _first_frame(self, ranges: Ranges) -> int:
-        brief = _USUAL_FRAME_CYCLES / self._model.scene.doppler * self._base.symbol_rate
+        brief = _USUAL_FRAME_CYCLES / self._model.scene.pace * self._base.symbol_rate
         longest = min(brief, self._base.frame_len)
         return int(min(ranges["frame_len"], key=lambda size: abs(size - longest)))
 

@@ -53,7 +53,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
     BadInput says why, if there is no first design.
     """
     users, planner = _Users(scene, config, draw), Planner(config, scene.prediction)
-    lag = report_lag(config, scene.feedback_delay) if scene.doppler else 1
+    lag = report_lag(config, scene.feedback_delay) if scene.pace else 1
     design, sinr_db = None, []
     latest: dict[tuple[int, ...], Served] = {}  # for each group, where users take turns
     for frame in count():
@@ -67,13 +67,13 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
         plan, fresh = planner.plan(0, frame, range(config.users))
         if (design := fresh or design) is None:
             raise BadInput(planner.problem)
-        if plan.users and (fresh or scene.doppler):
+        if plan.users and (fresh or scene.pace):
             sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
         served = Served(plan, sinr_db if plan.users else [])
         yield served
         if frame > lag + _FRAMES_TO_SETTLE // 2:
             latest[tuple(plan.users)] = served
-        if not scene.doppler and frame >= lag + _FRAMES_TO_SETTLE:
+        if not scene.pace and frame >= lag + _FRAMES_TO_SETTLE:
             yield from cycle(latest.values())
         planner.look_ahead()
 
@@ -84,10 +84,10 @@ class _Users:
     def __init__(self, scene: Scene, config: LinkConfig, draw: Draw) -> None:
         self._config, self._noise, layout = config, scene.noise_power, config.layout
         self._air, self._rng = Air(scene, draw.fading), np.random.default_rng(draw)
-        self._windows = [Window(scene, config, gains, self._rng) for gains in scene.channel.gains]
+        self._windows = [Window(scene, config, gains, self._rng) for gains in self._air.first_gains]
         self._combiners = [Combiners(user) for user in range(config.users)]
         self.period = layout.frame_len(1, config.block_period)
-        shares = _IN_A_PAYLOAD if scene.doppler else np.zeros(1)
+        shares = _IN_A_PAYLOAD if scene.pace else np.zeros(1)
         self._instants = (
             layout.payload_start(1) + shares * layout.payload_blocks * config.block_period
         )
