@@ -37,6 +37,8 @@ public:
     // The expected energy of the taps' change over `lag`.
     double change(double lag) const;
 
+    // Whether the latest report was unlike the past.
+    bool is_in_doubt() const { return suspect_.has_value(); }
     bool empty() const { return reports_.empty(); }
     const Taps& newest() const { return suspect_ ? suspect_->taps : reports_.back().taps; }
 
@@ -79,5 +81,10 @@ private:
     double usual_surprise_ = 1;
     int count_ = 0; // since the last new channel
 };
+
+inline std::complex<double> overlap(const Predictor::Taps& a, const Predictor::Taps& b)
+{
+    return a.reshaped().dot(b.reshaped());
+}
 
 } // namespace stbd::modem

@@ -51,11 +51,6 @@ double bessel(double x)
     return a + t * (da + t * (3 * rise - 2 * da - db + t * (da + db - 2 * rise)));
 }
 
-std::complex<double> overlap(const Predictor::Taps& a, const Predictor::Taps& b)
-{
-    return a.reshaped().dot(b.reshaped());
-}
-
 // Twice the rows, with real and imaginary parts in turn.
 auto as_reals(const Predictor::Taps& taps)
 {
