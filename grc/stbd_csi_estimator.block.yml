@@ -33,6 +33,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: ${ 'none' if source == 'reports' else 'all' }
+-   id: predictor
+    label: Predictor
+    dtype: string
+    default: ''
+    hide: ${ 'all' if source != 'reports' else 'none' if predictor else 'part' }
 
 inputs:
 -   {domain: message, id: reports, hide: '${ source == "csi" }'}
@@ -50,12 +55,12 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: |-
-        stbd.csi_estimator(${config}, prediction=${prediction}, snr=${snr})
+        stbd.csi_estimator(${config}, prediction=${prediction} and (${predictor} or True), snr=${snr})
         self.${id}.set_method(${method})
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_method, ${method})
-    - stbd.set_live(self.${id}.set_prediction, ${prediction})
+    - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
 
 documentation: |-
     Predicts each user's channel from its reports, picks the users for a frame and designs the precoder, on a thread of its own.
@@ -70,5 +75,6 @@ documentation: |-
     csi: a vector of taps in the order [user, antenna, tap], or a PDU of one, as from the Symbol-Spaced Channel. An "snr" in the PDU's metadata overrides the SNR here.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
+    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes the waveform's own.
 
 file_format: 1

@@ -46,7 +46,7 @@ parameters:
     label: Schedule
     dtype: string
     default: all
-    options: [all, fair]
+    options: [all, busy, fair]
     hide: part
 -   id: sps
     label: Samples per Symbol
@@ -113,9 +113,9 @@ documentation: |-
     All that the transmitter and its users must agree on. Give this block the ID "link": the other blocks look for it by default, and take their ports from it.
 
     Taps: the channel's length in symbols, plus 7 for the pulse's tails when there is more than one sample per symbol. 16 suits the paper's channel.
-    Plug-in File: a Python file that calls stbd.register_method. Type that method's name into Method. The editor runs the file too.
+    Plug-in File: a Python file that calls stbd.register_method, register_power, register_scheduler or register_predictor. Type the name into Method, Power or Schedule, or into the transmitter's Predictor. The editor runs the file too.
     Redundancy: the precoder's length. Raise it when K is near M on waveforms 1 and 2. TR and TRBD always use L.
-    Schedule: "all" serves every user in every frame. "fair" picks a group for each frame, so K may exceed M.
+    Schedule: "all" serves every user in every frame. "busy" serves those that have data, and "fair" picks a group for each frame. With either, K may exceed M.
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
     Waveform: 3 regularises the nulls, so that JPBD serves any size. Send 1 or 2 to receivers that know no later one. A receiver takes any.

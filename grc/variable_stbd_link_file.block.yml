@@ -30,6 +30,6 @@ documentation: |-
 
     The flowgraph needs a file to run. Until one is chosen, the editor draws the ports of the default link: 4 antennas and 2 users.
 
-    Plug-in File: for a transmitter whose link names a method of your own. Receivers need none.
+    Plug-in File: for a transmitter that runs parts of your own. Receivers need none.
 
 file_format: 1

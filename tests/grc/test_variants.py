@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd import resources
+from gnuradio.stbd.channels import open_channel
 from grc.companion import grcc, variant
 
 TX, AIR = "stbd_transmitter_0", "stbd_multipath_channel_0"
@@ -42,7 +43,13 @@ def compiled(tmp_path_factory):
     plugin = {"plugin": resources.examples_dir() / "own_method.py", "method": "slnr"}
     faults = {"tones": [1e6], "gain_step_db": 3, "carrier_offset": 1e3, "disturbed_users": [1]}
     faults |= {"front_end": "b210", "channel": "tdl-a", "delay_spread": 200e-9}
+    parts = dict.fromkeys(("method", "power", "schedule"), "mine")
+    parts["plugin"] = resources.examples_dir() / "own_parts.py"
+    np.save(folder / "moving.npy", np.stack([open_channel("paper").taps] * 50, axis=-1))
+    moving = {"channel": folder / "moving.npy", "axes": "user,antenna,tap,time", "speed": 0.5}
+    own = {TX: {"predictor": "mine"}, AIR: moving | {"snr": [25, 20]}}
     flowgraphs = [
+        variant(folder, "own_parts", link=parts, **own),
         paper_chain(folder, "alone", design="design"),
         paper_chain(folder, "no_design"),
         variant(folder, "own_method", link=plugin),
@@ -87,7 +94,7 @@ def test_a_failed_flowgraph_does_not_exit_0(run):
     assert "neither a frame tag nor a design" in result.stderr
 
 
-@pytest.mark.parametrize("name", ["own_method", "perfect_csi", "time_reversal"])
+@pytest.mark.parametrize("name", ["own_method", "own_parts", "perfect_csi", "time_reversal"])
 def test_the_files_arrive(run, tmp_path, name):
     result = run(name)
     assert result.returncode == 0, result.stderr
@@ -127,7 +134,8 @@ def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, m
     air, options = caught.value.args
     assert (air.clock_ppm, air.adc_bits, air.gain_step_db, air.carrier_offset) == (2, 12, 3, 1e3)
     assert (list(air.tones), list(air.disturbed_users)) == ([1e6], [1])
-    assert options == {"normalise": False, "delay_spread": 200e-9}
+    still = {"axes": None, "movers": 0, "speed": 1}
+    assert options == {"normalise": False, "delay_spread": 200e-9, **still}
 
 
 def test_an_infeasible_link_is_flagged_by_its_cause_alone(tmp_path):

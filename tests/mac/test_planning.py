@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
-from gnuradio.stbd._modem import Predictor
+from gnuradio.stbd._modem import BlendedPredictor, Predictor
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.forecasts import ForecastSummary
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
-from gnuradio.stbd.mac.scheduling import FairScheduler
 from gnuradio.stbd.mac.timeline import Timeline
 from gnuradio.stbd.phy.fitting import squared_correlation
+from gnuradio.stbd.precoding.schedulers import serve_fairly
 
 CONFIG = LinkConfig(taps=9, block_len=30, sps=1)
 TAP_NOISE = 1e-5
@@ -97,13 +97,14 @@ def test_a_poor_receiver_does_not_make_prediction_worse_than_none(
     assert predicted < latest - gain_db
 
 
-def test_a_new_channel_is_taken_up_at_once():
-    rng, predictor = np.random.default_rng(0), Predictor()
+@pytest.mark.parametrize("kind", [Predictor, BlendedPredictor])
+def test_a_new_channel_is_taken_up_at_once(kind):
+    rng, predictor = np.random.default_rng(0), kind()
     channels = noise(rng, 2, 4, 9)
     for frame in range(60):
         taps = channels[frame // 40]
         predictor.add(frame, taps + noise(rng, 4, 9) * TAP_NOISE**0.5, TAP_NOISE)
-        assert squared_correlation(predictor.predict(frame + 1)[0], taps) > 0.999
+        assert squared_correlation(predictor.commit(frame + 1)[0], taps) > 0.999
 
 
 def moving_plans(config, frames=120):
@@ -224,9 +225,11 @@ def test_the_fair_schedule_keeps_twins_apart_and_serves_the_weak():
 def test_a_further_user_must_clearly_raise_the_sum(three_db, size):
     """Two users at 26.2 dB carry 14.3 bits, and three at 19.4 dB only 0.5 more."""
     sinr_db = {1: 29.2, 2: 26.2, 3: three_db}
-    channels = dict(enumerate(draw_taps("paper", 3, 4, np.random.default_rng(0))))
-    group = FairScheduler(3, 3).choose(
-        channels, lambda group: np.full(len(group), 10 ** (sinr_db[len(group)] / 10))
+    group = serve_fairly(
+        paper_taps(3),
+        range(3),
+        np.ones(3),
+        lambda group: np.full(len(group), 10 ** (sinr_db[len(group)] / 10)),
     )
     assert len(group) == size
 

@@ -6,15 +6,18 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..channels import MODEL_NAMES, Channel, open_channel
+import numpy as np
+
+from ..channels import MODEL_NAMES, Channel, movers, open_channel
 from ..channels.channel import gain_note
 from ..errors import BadInput
-from ..io.link_file import load_link, marked_method
+from ..io.link_file import load_link, marked_parts
 from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
-from ..phy.config import SCHEDULES, LinkConfig, taps_for
+from ..mac.predictors import PREDICTORS
+from ..phy.config import LinkConfig, taps_for
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS
-from ..precoding import METHODS, POWER_RULES
+from ..precoding import METHODS, POWER_RULES, SCHEDULERS
 from .impairment_flags import add_impairment_flags
 from .impairment_flags import impairments as impairments
 from .output import warn
@@ -26,6 +29,13 @@ _FIELDS = [field.name for field in dataclasses.fields(LinkConfig)]
 SYMBOL_RATE = Quantity("--symbol-rate", "Bd", (1e3, 1e9), usual=(1e4, 2e8))
 CARRIER = Quantity("--carrier", "Hz", (0, 1e12), usual=(1e7, 1e11))
 DELAY_SPREAD = Quantity("--delay-spread", "ns", (0, 1e9), usual=(1, 1e5))
+
+
+class _Each(argparse.Action):
+    """Stores one value as it is, and several as a tuple."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, values: Any, flag: Any = None) -> None:
+        setattr(args, self.dest, values[0] if len(values) == 1 else tuple(values))
 
 
 def add_link_flags(parser: argparse.ArgumentParser) -> None:
@@ -43,11 +53,11 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     add("antennas", "transmit antennas", metavar="M")
     add("users", "users", metavar="K")
     add("method", f"the precoder: {', '.join(METHODS)}", metavar="NAME")
-    add("power", "how power is shared", choices=list(POWER_RULES))
+    add("power", f"how power is shared: {', '.join(POWER_RULES)}", metavar="NAME")
     add("block_len", "symbols in a block", metavar="B")
     add("redundancy", "the precoder's length; tr and trbd always use L", metavar="LP")
     add("taps", "the channel length to design for (default: the channel's own)", metavar="L")
-    add("schedule", "serve all users in every frame, or a group", choices=SCHEDULES)
+    add("schedule", f"who is served in each frame: {', '.join(SCHEDULERS)}", metavar="NAME")
     add("sps", "samples per symbol; 1 has no pulse shaping", metavar="N")
     add("symbol_rate", "symbols a second, such as 1.25M", metavar="HZ", type=SYMBOL_RATE)
     add("carrier", "carrier frequency, such as 915MHz", metavar="HZ", type=CARRIER)
@@ -59,6 +69,19 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--save-link", metavar="FILE", help="write them to a link file")
 
 
+def add_predictor_flags(add: Callable[..., object]) -> None:
+    text = f"of the channel: {', '.join(PREDICTORS)} (default spectrum; clarke before waveform 3)"
+    add("--predictor", metavar="NAME", help=text)
+    add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+
+
+def prediction(args: argparse.Namespace) -> bool | str:
+    """What those flags ask for, as a transmitter takes it."""
+    if args.predictor and args.no_prediction:
+        raise BadInput("give --predictor or --no-prediction, not both")
+    return not args.no_prediction if args.predictor is None else PREDICTORS.check(args.predictor)
+
+
 def add_air_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the simulated air")
     add = group.add_argument
@@ -66,10 +89,11 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
         "--channel",
         default="paper",
         metavar="NAME|FILE",
-        help=f"a file of symbol-spaced taps, or one of {', '.join(MODEL_NAMES)} (default paper)",
+        help=f"a file of still or moving taps, or one of {', '.join(MODEL_NAMES)} (default paper)",
     )
     add_channel_flags(add)
-    add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help="per symbol (default 25)")
+    text = "per symbol, or one for each user (default 25)"
+    add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help=text, action=_Each, nargs="+")
     add_quantity(
         add,
         "--feedback-delay",
@@ -89,6 +113,14 @@ def add_channel_flags(add: Callable[..., object]) -> None:
     text = "how a file's array runs, such as tap,user,antenna or 'user=2*antenna,tap'"
     add("--axes", help=text)
     add_normalise_flag(add)
+    text = "between the instants of a moving file that has no times (default 1)"
+    add_quantity(add, "--channel-interval", "ms", (1e-6, 1e9), help=text)
+    text = "play a moving channel this many times as fast; at its end it turns round"
+    add_quantity(add, "--channel-speed", "", (0, 1e4), default=1.0, metavar="X", help=text)
+    text = f"people who walk past the still radios, at {movers.SPEED} m/s"
+    add("--movers", type=int, default=0, metavar="N", help=text)
+    text = f"their echoes' power, over the channel's (default {movers.LEVEL_DB:g})"
+    add_quantity(add, "--mover-level", "dB", (-100, 20), help=text)
 
 
 def add_normalise_flag(add: Callable[..., object]) -> None:
@@ -97,7 +129,7 @@ def add_normalise_flag(add: Callable[..., object]) -> None:
 
 
 def _receives(args: argparse.Namespace) -> bool:
-    """A receiver needs no plug-in, so it takes a method that it does not know."""
+    """A receiver needs no plug-in, so it takes a part that it does not know."""
     return getattr(args, "command", None) == "rx"
 
 
@@ -106,12 +138,12 @@ def _settings(args: argparse.Namespace) -> dict:
     receives = _receives(args)
     saved = dataclasses.asdict(load_link(args.link, any_method=receives)) if args.link else {}
     given = {name: value for name in _FIELDS if (value := getattr(args, name)) is not None}
-    if receives and "method" in given:
-        given["method"] = marked_method(given["method"])
-    return saved | given
+    return saved | (marked_parts(given) if receives else given)
 
 
-def simulated_channel(args: argparse.Namespace, users: int | None = None) -> Channel:
+def simulated_channel(
+    args: argparse.Namespace, users: int | None = None, quiet: bool = False
+) -> Channel:
     """The channel of --channel.
 
     Unless a flag or link file says, a model has `users` users, or one for each of several files
@@ -125,14 +157,21 @@ def simulated_channel(args: argparse.Namespace, users: int | None = None) -> Cha
         settings.get("users", users if _is_model(args) else None),
         settings.get("antennas"),
         settings.get("symbol_rate", _DEFAULT.symbol_rate),
+        settings.get("carrier"),
     )
-    if note := channel_gain_note(args, channel):
+    if np.size(args.snr) not in (1, channel.users):
+        raise BadInput(f"--snr has {len(args.snr)} values, but there are {channel.users} users")
+    if not quiet and (note := channel_gain_note(args, channel)):
         warn(note)
     return channel
 
 
 def named_channel(
-    args: argparse.Namespace, users: int | None, antennas: int | None, symbol_rate: float
+    args: argparse.Namespace,
+    users: int | None,
+    antennas: int | None,
+    symbol_rate: float,
+    carrier: float | None = None,
 ) -> Channel:
     """The model or file `args.channel`, opened as the flags of `add_channel_flags` say."""
     channel = open_channel(
@@ -143,8 +182,18 @@ def named_channel(
         symbol_rate=symbol_rate,
         delay_spread=None if args.delay_spread is None else args.delay_spread * 1e-9,
         axes=args.axes,
+        interval=None if args.channel_interval is None else args.channel_interval * 1e-3,
     )
-    return channel.normalised() if args.normalise else channel
+    if args.mover_level is not None and not args.movers:
+        raise BadInput("--mover-level needs --movers")
+    channel = movers.with_movers(
+        channel.normalised() if args.normalise else channel,
+        args.movers,
+        level_db=movers.LEVEL_DB if args.mover_level is None else args.mover_level,
+        carrier=_DEFAULT.carrier if carrier is None else carrier,
+        seed=args.seed,
+    )
+    return channel.at_speed(args.channel_speed)
 
 
 def channel_gain_note(args: argparse.Namespace, channel: Channel) -> str | None:
@@ -172,4 +221,6 @@ def link_config(args: argparse.Namespace, channel: Channel | None = None) -> Lin
     config = LinkConfig(**settings)
     if not _receives(args):
         config.check_method(config.method)
+        POWER_RULES.check(config.power)
+        SCHEDULERS.check(config.schedule)
     return config

@@ -17,7 +17,7 @@ from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
 from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS
-from ..precoding import METHODS
+from ..precoding import METHODS, SCHEDULERS
 from ..study.goodput.model import Prediction
 from ..study.goodput.phy_abstraction import Scene
 from ..study.goodput.search import CHOSEN, Choice, choose
@@ -38,10 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--head", choices=list(HEADS), help="long reaches weak users (default: the better)")
     add("--taps", type=int, metavar="L", help="to design for (default: the channel's own)")
     add("--sps", type=int, metavar="N", help=f"samples per symbol (default: {_DEFAULT.sps})")
+    add("--schedule", metavar="NAME", help=f"{', '.join(SCHEDULERS)} (default: all)")
     add("--mcs", help="auto (default), or a modulation and code rate such as 16qam-3/4")
     text = f"the frame's version (default: {_DEFAULT.waveform})"
     add("--waveform", type=int, choices=list(WAVEFORMS), help=text)
-    add("--carrier", type=flags.CARRIER, metavar="HZ", help="only goes into the link file")
+    add(
+        "--carrier",
+        type=flags.CARRIER,
+        metavar="HZ",
+        help="for the link file, and the movers' Doppler",
+    )
     add("--save-link", metavar="FILE", help="write the recommended link to a link file")
 
     add = parser.add_argument_group("what the link meets, as in loopback").add_argument
@@ -49,17 +55,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_quantity(add, "--doppler", "Hz", RANGES["doppler"][:2], default=0.0, help=text)
     delays, text = (0, 1e3 * MAX_FEEDBACK_DELAY), "added to reports' age"
     add_quantity(add, "--feedback-delay", "ms", delays, (0.1, math.inf), default=0.0, help=text)
-    add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+    flags.add_predictor_flags(add)
     sizes, text = (1, MAX_RANDOM_BYTES), f"data for each user (default: {Scene.file_bytes})"
     add_quantity(add, "--bytes", "B", sizes, default=Scene.file_bytes, metavar="N", help=text)
-    parser.set_defaults(link=None, schedule=None)
+    parser.set_defaults(link=None)
 
 
 def check(args: argparse.Namespace) -> None:
     """Refuse the flags that no channel could make good."""
     if args.save_link and not (folder := Path(args.save_link).parent).is_dir():
         raise BadInput(f"--save-link needs the folder {folder}, which does not exist")
-    names = "frame_len", "head", "taps", "sps", "mcs", "waveform", "symbol_rate"
+    names = (
+        "frame_len",
+        "head",
+        "taps",
+        "sps",
+        "mcs",
+        "waveform",
+        "symbol_rate",
+        "power",
+        "schedule",
+    )
+    flags.prediction(args)
     LinkConfig(antennas=1, users=1, method="stmmse", **given(args, names))
 
 
@@ -91,7 +108,7 @@ def _choose(args: argparse.Namespace, channel: Channel) -> tuple[Choice, list[st
         real_number("a link's SNR", args.snr, -50, 200),
         args.doppler,
         args.feedback_delay * 1e-3,
-        not args.no_prediction,
+        flags.prediction(args),
         args.bytes,
         args.seed,
     )
@@ -141,8 +158,9 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
         values = {n: v for n, v in values.items() if v != getattr(_DEFAULT, n) or n in CHOSEN[:4]}
         values["taps"] = args.taps
     values |= {"channel": args.channel, "snr": args.snr}
-    values |= given(args, ("delay_spread", "axes"))
-    for name in "normalise", "doppler", "feedback_delay", "no_prediction", "seed":
+    values |= given(args, ("delay_spread", "axes", "channel_interval", "mover_level", "predictor"))
+    values["channel_speed"] = None if args.channel_speed == 1 else args.channel_speed
+    for name in "normalise", "doppler", "feedback_delay", "no_prediction", "seed", "movers":
         values[name] = getattr(args, name) or None
     values["bytes"] = None if args.bytes == Scene.file_bytes else args.bytes
     words = ["stbd", "loopback", *(word for path in args.plugin for word in ("--plugin", path))]
@@ -153,10 +171,12 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
     return shlex.join(words)
 
 
-def print_advice(report: dict[str, Any], args: argparse.Namespace) -> None:
+def print_advice(report: dict[str, Any], args: argparse.Namespace, channel: Channel) -> None:
     print()
     if link := report["link"]:
         motion = f"{args.doppler:g} Hz of Doppler" if args.doppler else "a still channel"
+        if channel.motion:
+            motion = f"motion as fast as {channel.motion.doppler:.2g} Hz of Doppler"
         print(
             f"The whole link, with {motion}, {args.feedback_delay:g} ms of feedback delay and "
             f"{args.bytes / 1000:g} kB for each user:\n"

@@ -2,15 +2,16 @@
 
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
+from ..arguments import true_or_false
 from ..atomic import atomic_write
 from ..errors import BadInput
 from ..limits import MAX_LINK_FILE_BYTES
-from ..phy.config import PLUGIN_MARK, LinkConfig
+from ..phy.config import PARTS, PLUGIN_MARK, LinkConfig
 from ..phy.waveforms import WAVEFORMS
-from ..precoding import BUILT_IN
 from ..text_files import decode, read_bytes
 from ..toml_files import parse_settings
 
@@ -29,19 +30,19 @@ def parse_link(content: bytes, any_method: bool = False) -> LinkConfig:
     # Case means nothing here, and text pasted from a page may hold no-break spaces.
     text = decode(content).lower().replace("\N{NO-BREAK SPACE}", " ")
     version, settings = parse_settings(text, _KEYS)
-    if any_method:
-        settings["method"] = marked_method(settings["method"])
-    return LinkConfig(**settings, waveform=version)
+    return LinkConfig(**marked_parts(settings) if any_method else settings, waveform=version)
 
 
-def marked_method(name: str) -> str:
-    """`name`, marked as a plug-in's unless it is built in. A misspelt one then passes too."""
-    return name if name in BUILT_IN else PLUGIN_MARK + str(name).removeprefix(PLUGIN_MARK)
+def marked_parts(settings: dict[str, Any]) -> dict[str, Any]:
+    """`settings`, with each part that is not built in marked as a plug-in's, even if misspelt."""
+    own = [key for key in PARTS.keys() & settings if str(settings[key]) not in PARTS[key]]
+    return settings | {
+        key: PLUGIN_MARK + str(settings[key]).removeprefix(PLUGIN_MARK) for key in own
+    }
 
 
 def format_link(config: LinkConfig) -> bytes:
-    values = {key: getattr(config, key) for key in _KEYS[config.waveform]}
-    values["method"] = marked_method(config.method)
+    values = marked_parts({key: getattr(config, key) for key in _KEYS[config.waveform]})
     # Text comes last: a file cut anywhere then lacks a key or a closing quote.
     settings = sorted(values.items(), key=lambda item: isinstance(item[1], str))
     return (_HEADING + tomli_w.dumps({"version": config.waveform, **dict(settings)})).encode()
@@ -50,10 +51,11 @@ def format_link(config: LinkConfig) -> bytes:
 def load_link(path: str | Path, *, any_method: bool = False) -> LinkConfig:
     """Read a link file. BadInput names the file and what is wrong with it.
 
-    With `any_method`, as for a receiver, an unknown method is taken to be a plug-in's.
+    With `any_method`, as for a receiver, an unknown part is taken to be a plug-in's.
     """
     if not path:
         raise BadInput("no link file is named; 'stbd tx --save-link link.toml' writes one")
+    any_method = true_or_false("any_method", any_method)
     content = read_bytes(path, MAX_LINK_FILE_BYTES)
     try:
         return parse_link(content, any_method)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .. import _modem
 from ..channels import Channel
 from ..errors import BadInput
 from ..limits import real_number
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from .noise_floor import NoiseFloor
+from .predictors import start_forecaster
 from .reports import ChannelReport
 
 _SILENT_FRAMES = 16  # without a report, after which a user leaves the design
@@ -36,15 +36,20 @@ class Csi:
         """The power that the CSI's error is expected to add to the noise."""
 
     @property
+    def over_noise(self) -> np.ndarray:
+        """The taps over the noise amplitude, which frees them of the receiver's gain."""
+        return self.taps / self.noise_power**0.5
+
+    @property
     def age_cost(self) -> float:
         """That interference, over all else that disturbs the user under the present design."""
         return self.interference * self.noise_share / self.noise_power
 
-    def advance(self, frame: int, time: float, predict: bool) -> bool:
+    def advance(self, frame: int, time: float) -> bool:
         """Bring the CSI to `frame`, whose payload is at `time`. False if the user is silent."""
         return True
 
-    def forecast(self, time: float, predict: bool) -> np.ndarray:
+    def forecast(self, time: float) -> np.ndarray:
         return self.taps
 
 
@@ -61,11 +66,14 @@ class ReportedCsi(Csi):
         time: float,
         now: int,
         config: LinkConfig,
+        predictor: str,
         earlier: Csi | None = None,
     ) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        self._predictor = self._serving = _modem.Predictor()
+        frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate
+        self._name, self._holds = predictor, predictor == "hold"
+        self._predictor = self._serving = start_forecaster(predictor, frame_seconds)
         self._reports = 0
         if isinstance(earlier, ReportedCsi) and earlier._goes_on_as(first):
             self._serving = earlier._serving
@@ -73,6 +81,9 @@ class ReportedCsi(Csi):
         self._noise = NoiseFloor()
         self.last = first
         self.add(first, time, now)
+
+    def continues(self, report: ChannelReport, predictor: str) -> bool:
+        return (report.epoch, predictor) == (self.last.epoch, self._name)
 
     def add(self, report: ChannelReport, time: float, now: int) -> None:
         self._steer_margin(report.missed_announcements != self.last.missed_announcements)
@@ -88,10 +99,10 @@ class ReportedCsi(Csi):
         self.images = report.images
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
-    def advance(self, frame: int, time: float, predict: bool) -> bool:
+    def advance(self, frame: int, time: float) -> bool:
         if frame - self._heard_at > _SILENT_FRAMES:
             return False
-        taps, error = self._serving.predict(time) if predict else self._predictor.latest(time)
+        taps, error = (self._predictor if self._holds else self._serving).commit(time)
         noise = self._noise.power * self._gain**2
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
@@ -103,8 +114,8 @@ class ReportedCsi(Csi):
             self.taps, self.noise_power, self.version = taps, noise, object()
         return True
 
-    def forecast(self, time: float, predict: bool) -> np.ndarray:
-        return self._serving.predict(time)[0] if predict else self.taps
+    def forecast(self, time: float) -> np.ndarray:
+        return self.taps if self._holds else self._serving.predict(time)[0]
 
     def _steer_margin(self, missed: bool) -> None:
         if not missed:

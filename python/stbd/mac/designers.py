@@ -13,9 +13,9 @@ import numpy as np
 
 from ..phy.config import LinkConfig
 from ..phy.fitting import squared_correlation
-from ..precoding import Design, design
+from ..precoding import POWER_RULES, Design, design
 from ..precoding.system import System
-from ..precoding.tracking import TrackedDesign
+from ..precoding.tracking import PowerRule, TrackedDesign
 
 _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 
@@ -25,6 +25,7 @@ _LONGEST_POWER_LIFE = 7  # frames
 # Values of `distance`. Below the first, only the nulls need renewing. Above the second, nothing of
 # the old design holds, as when a user picks a new timing reference.
 _SMALL_STEP, _NEW_CHANNEL = 0.05, 0.35
+_OFF = 1e-30  # stands for the SINR of a user that has no power
 _COLLAPSE_DB = 4.0  # SINR that falls this much in one step shows a new channel too
 
 Forecast = Callable[[float], np.ndarray]
@@ -43,7 +44,9 @@ class Designer:
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         self._config, self._method = config, method
-        self._period, self._power = config.period_of(method), (config.power, _LEAST_SHARE)
+        self._period = config.period_of(method)
+        self._has_own_rule = config.power not in POWER_RULES.built_in
+        self._power: PowerRule = "equal" if self._has_own_rule else config.power, _LEAST_SHARE
         self._windows: Sequence[int] | None = None
 
     def design(
@@ -152,9 +155,14 @@ class PrecoderTracker(Designer):
         return self._time - self._kept_time < self._life / 2 and all(0.8 < r < 1.25 for r in ratios)
 
     def _keep(self, taps: np.ndarray, time: float) -> Designed:
+        if self._has_own_rule:  # It is promised a whole design, which tracking does without.
+            windows = self._windows
+            self._power = self._whole(taps, self._noise).design.powers / self._period, 0.0
+            self._windows = windows
         last, kept = self._kept, self._track(taps)
         if last is not None and self._is_comparable(last, kept) and time > self._kept_time:
-            ratios = kept.design.one_gain_sinr / last.design.one_gain_sinr
+            now, before = (np.maximum(each.design.one_gain_sinr, _OFF) for each in (kept, last))
+            ratios = now / before
             change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
             self._life = (
@@ -175,7 +183,8 @@ def with_shares(
     made: Design | TrackedDesign, noise: np.ndarray | float, announced: bytes = b""
 ) -> Designed:
     signal = made.powers * made.gains.amplitude**2
-    return Designed(made, made.one_gain_sinr * noise / signal, announced)
+    shares = np.divide(made.one_gain_sinr * noise, signal, np.ones(len(signal)), where=signal > 0)
+    return Designed(made, shares, announced)
 
 
 def mean_db(made: Design | TrackedDesign) -> float:

@@ -3,7 +3,6 @@
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,16 @@ from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel
 from ..phy.header import unwrap
 from ..phy.waveforms import NEWEST
-from ..precoding import METHODS, Design
+from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
+from .csi_history import CsiHistory
 from .designers import Designed, Designer
+from .predictors import predictor_name
 from .reports import ChannelReport
-from .scheduling import FairScheduler
+from .scheduling import Scheduler
 from .timeline import Timeline
 from .trackers import designer_for
-from .turns import Turns
 
 _BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
 _GROUPS_KEPT = 64
@@ -66,21 +66,26 @@ class _Group:
 
 
 class Planner:
-    """With `csi` (K, M, L) and `snr` (dB) it designs for those, and needs no reports."""
+    """With `csi` (K, M, L) and `snr` (dB) it designs for those, and needs no reports.
+
+    `prediction` is a predictor's name, or True for the waveform's own, or False for `hold`.
+    """
 
     def __init__(
         self,
         config: LinkConfig,
-        prediction: bool = True,
+        prediction: bool | str = True,
         csi: np.ndarray | None = None,
         snr: float | None = None,
     ) -> None:
         if (csi is None) != (snr is None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
-        self._config, self.prediction = config, prediction
+        POWER_RULES.check(config.power)
+        self._config = config
+        self.predictor = predictor_name(prediction, config)
+        """Its name. Another takes over from each user's next report."""
         self._control_channel = ControlChannel(config.layout)
-        self._scheduler = FairScheduler(config.users, config.largest_group)
-        self._turns = Turns()
+        self._scheduler = Scheduler(config, self._warn)
         self._told: set[object] = set()
         self._groups: OrderedDict[tuple, _Group] = OrderedDict()
         self._in_use: Designed | None = None
@@ -92,14 +97,17 @@ class Planner:
         self._blind = csi is not None
         self.timeline = Timeline(config)
         self.csi: dict[int, Csi] = {} if csi is None or snr is None else given_csi(csi, snr, config)
+        self.history: CsiHistory | None = None
+        """If one is set, it is told of the reports and the forecasts."""
         self.method = config.method
         self.problem = ""
         """Why the latest design could not be made, if it could not."""
         self.warnings: list[str] = []
         """What the operator should know, each said once. Whoever shows one removes it."""
-        everyone = [*self.csi] if config.schedule == "all" else []
-        if everyone and not self._design(self.method, self._group_in_turn(everyone, ())):
-            raise BadInput(self.problem)
+        if self.csi and config.schedule == "all":
+            everyone = self._scheduler.choose(self.csi, (), 0, self._sinr_of)
+            if not self._design(self.method, everyone):
+                raise BadInput(self.problem)
 
     def forget(self) -> None:
         """The transmit chains have changed, so nothing sounded up to now holds."""
@@ -115,10 +123,13 @@ class Planner:
         known, time = self.csi.get(report.user), self.timeline.sounding(report.frame)
         if known and report.frame <= known.sounded:
             return
-        if isinstance(known, ReportedCsi) and report.epoch == known.last.epoch:
+        if self.history:
+            sounding = report.frame, time * self.timeline.seconds, report.user
+            self.history.note_report(*sounding, report.taps, report.noise_power)
+        if isinstance(known, ReportedCsi) and known.continues(report, self.predictor):
             known.add(report, time, self._frame)
         else:
-            fresh = ReportedCsi(report, time, self._frame, self._config, known)
+            fresh = ReportedCsi(report, time, self._frame, self._config, self.predictor, known)
             self.csi = self.csi | {report.user: fresh}
 
     def plan(
@@ -127,11 +138,11 @@ class Planner:
         """Plan `frame`, given the users that have data. The design is returned only when new."""
         self._session, self._frame, method = session, frame, self.method
         self._time, heard = self.timeline.payload(frame), sorted(self.csi)
-        users = [k for k in heard if self.csi[k].advance(frame, self._time, self.prediction)]
-        if self._config.schedule == "fair":
-            users = self._fair_group([user for user in users if user in busy] or users, method)
-        elif users:
-            users = self._group_in_turn(users, busy)
+        live = {k: self.csi[k] for k in heard if self.csi[k].advance(frame, self._time)}
+        if self.history and self.history.keeps(frame):
+            for user, csi in live.items():
+                self.history.note_forecast(frame, user, csi.forecast(self.timeline.sounding(frame)))
+        users = self._scheduler.choose(live, busy, frame, self._sinr_of) if live else []
         designed = self._design(method, users) if users else None
         self._served = (method, users) if designed else None
         if designed is None:
@@ -168,12 +179,16 @@ class Planner:
 
         def forecast(frames: float) -> np.ndarray:
             time = self._time + frames
-            return np.array([self.csi[user].forecast(time, self.prediction) for user in users])
+            return np.array([self.csi[user].forecast(time) for user in users])
 
-        with suppress(BadInput):  # If a renewal fails, the present design stays in use.
+        try:
             self._groups[(method, *users)].designer.look_ahead(forecast)
             if METHODS[method].needs_null_space and not self._config.wave.regularised:
                 self._check_exact_nulls(method, users)
+        except MethodFailed:
+            raise
+        except BadInput:
+            pass  # If a renewal fails, the present design stays in use.
 
     def _check_exact_nulls(self, method: str, users: list[int]) -> None:
         """Compare with the regularised design, at ever rarer designs since that takes time."""
@@ -185,7 +200,8 @@ class Planner:
         assert exact is not None
         taps, noise = np.array([c.taps for c in known]), np.array([c.noise_power for c in known])
         better = designer_for(config.versions[NEWEST], method).design(taps, noise, self._time)
-        losses_db = 10 * np.log10(better.design.one_gain_sinr / exact.design.one_gain_sinr)
+        sinr = [np.maximum(each.design.one_gain_sinr, 1e-10) for each in (better, exact)]
+        losses_db = 10 * np.log10(sinr[0] / sinr[1])
         if losses_db.max() > _NULLS_WARNING_DB:
             self._warn(
                 "exact nulls",
@@ -198,20 +214,6 @@ class Planner:
             self._told.add(subject)
             self.warnings.append(text)
 
-    def _group_in_turn(self, users: list[int], busy: Sequence[int]) -> list[int]:
-        if not self._config.wave.regularised:
-            return users
-        turns = self._turns
-        if turns.is_due(users, self._frame):
-            turns.regroup(self._channels(users), self._frame)
-            if turns.alike:
-                names = f"{', '.join(map(str, turns.alike[:-1]))} and {turns.alike[-1]}"
-                self._warn(names, f"users {names} are too alike to separate, so they take turns")
-        return turns.next_group(busy)
-
-    def _channels(self, users: list[int]) -> dict[int, np.ndarray]:
-        return {user: self.csi[user].taps / self.csi[user].noise_power ** 0.5 for user in users}
-
     def _level_for(self, known: list[Csi]) -> int:
         margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
         key = self._frame // _LEVEL_LIFE, known, [round(margin) for margin in margins_db]
@@ -222,12 +224,9 @@ class Planner:
             self._level, self._level_key = self._control_channel.level_for(users), key
         return self._level
 
-    def _fair_group(self, users: list[int], method: str) -> list[int]:
-        def sinr_of(group: Sequence[int]) -> np.ndarray | None:
-            designed = self._design(method, group)
-            return designed.design.one_gain_sinr if designed else None
-
-        return self._scheduler.choose(self._channels(users), sinr_of)
+    def _sinr_of(self, group: Sequence[int]) -> np.ndarray | None:
+        designed = self._design(self.method, group)
+        return designed.design.one_gain_sinr if designed else None
 
     def _design(self, method: str, users: Sequence[int]) -> Designed | None:
         key, known = (method, *users), [self.csi[user] for user in users]
@@ -235,8 +234,7 @@ class Planner:
             if any(other[0] != method for other in self._groups):
                 self._groups.clear()
             self._groups[key] = _Group(designer_for(self._config, method))
-            alternates = self._config.schedule == "fair" or self._turns.alike
-            while len(self._groups) > (_GROUPS_KEPT if alternates else 1):
+            while len(self._groups) > (_GROUPS_KEPT if self._scheduler.alternates else 1):
                 self._groups.popitem(last=False)
         self._groups.move_to_end(key)
         group, versions = self._groups[key], [csi.version for csi in known]

@@ -1,69 +1,81 @@
-"""Proportionally fair choice of the users that share a frame."""
+"""Runs a link's scheduler from frame to frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..phy.config import LinkConfig
+from ..precoding.schedulers import SCHEDULERS, SinrOf, bits_per_symbol, own_group, serve_busy
+from .csi import Csi
+from .turns import Turns
+
 _MEMORY_FRAMES = 50
-_BINS = 32
-_GAP = 3.0  # the modem's distance from capacity, about 5 dB
-_MOST_BITS = 8.0
-# A further user must add this much of a member's mean merit, since it costs the others several dB.
-_WORTHWHILE = 0.08
+_PADDED_FRAMES_TO_MENTION = 100  # longer than the ends of two like files are apart
 
 
-def _bits_per_symbol(sinr: np.ndarray) -> np.ndarray:
-    return np.minimum(np.log2(1 + sinr / _GAP), _MOST_BITS)
+class Scheduler:
+    """Keeps the users' mean rates and their turns. `warn(subject, text)` tells the operator."""
 
+    def __init__(self, config: LinkConfig, warn: Callable[[object, str], None]) -> None:
+        self._config, self._name, self._warn = config, SCHEDULERS.check(config.schedule), warn
+        self._mean_rates = np.full(config.users, 1e-2)
+        self._turns = Turns()
+        self._group: list[int] = []
+        self._padded_frames = 0
 
-def _zero_forcing_sinr(spectra: np.ndarray) -> np.ndarray:
-    """JPBD's SINRs (..., G) for long blocks, from noise-scaled `spectra` (..., bins, G, M)."""
-    gram = spectra @ spectra.conj().swapaxes(-1, -2)
-    inverse = np.linalg.inv(gram + 1e-6 * np.eye(gram.shape[-1]))
-    losses = np.abs(np.diagonal(inverse, axis1=-2, axis2=-1))
-    return np.sqrt(losses).mean(axis=-2) ** -2 / gram.shape[-1]
-
-
-class FairScheduler:
-    """Grows a group for as long as that raises Σ rate / (the user's mean rate).
-
-    A cheap zero-forcing estimate names the best user to add, and a real design has the last word,
-    since short blocks can leave a method far below that estimate.
-    """
-
-    def __init__(self, users: int, largest_group: int) -> None:
-        self._largest_group = largest_group
-        self._mean_rates = np.full(users, 1e-2)
+    @property
+    def alternates(self) -> bool:
+        """Whether an earlier group may soon be served again."""
+        return self._name != "all" or bool(self._turns.alike)
 
     def choose(
-        self,
-        channels: dict[int, np.ndarray],
-        sinr_of: Callable[[Sequence[int]], np.ndarray | None],
+        self, csi: Mapping[int, Csi], busy: Sequence[int], frame: int, sinr_of: SinrOf
     ) -> list[int]:
-        """Pick among `channels`, each user's taps (M, L) over its noise amplitude.
-
-        `sinr_of(group)` gives a design's SINRs, or None if the group cannot be separated.
-        """
-        spectra = {
-            user: np.fft.fft(taps, max(_BINS, taps.shape[1])).T for user, taps in channels.items()
-        }
-        group: list[int] = []
-        rates, merit = np.zeros(0), 0.0
-        while len(group) < min(self._largest_group, len(channels)):
-            trials = [sorted([*group, user]) for user in channels if user not in group]
-            stacked = np.array([[spectra[user] for user in trial] for trial in trials])
-            estimates = _bits_per_symbol(_zero_forcing_sinr(stacked.swapaxes(1, 2)))
-            trial = trials[np.argmax(np.sum(estimates / self._mean_rates[trials], axis=1))]
-            sinr = sinr_of(trial)
-            if sinr is None:
-                break
-            trial_rates = _bits_per_symbol(sinr)
-            trial_merit = float(np.sum(trial_rates / self._mean_rates[trial]))
-            if trial_merit <= merit * (1 + _WORTHWHILE / max(len(group), 1)):
-                break
-            group, rates, merit = trial, trial_rates, trial_merit
-
+        """The users of `frame`, among those that `csi` holds."""
+        if self._name == "all":
+            group = self._in_turn(csi, list(csi), busy, frame)
+            self._note_padding(group, busy)
+            return group
+        config, busy = self._config, [user for user in busy if user in csi]
+        taps = np.zeros((config.users, config.antennas, config.taps), complex)
+        for user, known in csi.items():
+            taps[user] = known.over_noise
+        if self._name == "fair":
+            group = SCHEDULERS["fair"](taps, busy, self._mean_rates, sinr_of)
+        elif not busy:  # Frames keep their length, and the likeliest next design stays fresh.
+            return [user for user in self._group if user in csi] or list(csi)[:1]
+        elif self._name == "busy":
+            group = serve_busy(taps, busy, self._mean_rates, sinr_of)
+            group = self._in_turn(csi, group, busy, frame) if group == busy else group
+        else:
+            group = own_group(self._name, taps, busy, self._mean_rates)
         self._mean_rates *= 1 - 1 / _MEMORY_FRAMES
-        self._mean_rates[group] += rates / _MEMORY_FRAMES
+        if group and (sinr := sinr_of(group)) is not None:
+            self._mean_rates[group] += bits_per_symbol(sinr) / _MEMORY_FRAMES
         np.maximum(self._mean_rates, 1e-6, out=self._mean_rates)
+        self._group = group
         return group
+
+    def _in_turn(
+        self, csi: Mapping[int, Csi], users: list[int], busy: Sequence[int], frame: int
+    ) -> list[int]:
+        if not self._config.wave.regularised:
+            return users
+        turns = self._turns
+        if turns.is_due(users, frame):
+            turns.regroup({user: csi[user].over_noise for user in users}, frame)
+            if turns.alike:
+                names = f"{', '.join(map(str, turns.alike[:-1]))} and {turns.alike[-1]}"
+                self._warn(names, f"users {names} are too alike to separate, so they take turns")
+        return turns.next_group(busy)
+
+    def _note_padding(self, group: list[int], busy: Sequence[int]) -> None:
+        idle = sum(user not in busy for user in group)
+        is_costly = len(group) > idle >= len(group) / 2
+        self._padded_frames = self._padded_frames + 1 if is_costly else 0
+        if self._padded_frames == _PADDED_FRAMES_TO_MENTION:
+            self._warn(
+                "padding",
+                f"padding for {idle} of {len(group)} users, who have no data, takes power and "
+                "nulls from the rest; --schedule busy would leave them out",
+            )

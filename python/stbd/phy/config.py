@@ -1,6 +1,7 @@
 """All that a transmitter and its users must agree on."""
 
 import zlib
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -9,13 +10,18 @@ from typing import Any
 from .. import limits
 from ..errors import BadInput
 from ..limits import real_number, whole_number
-from ..precoding import POWER_RULES, check_feasible, redundancy_for
+from ..precoding import BUILT_IN, POWER_RULES, SCHEDULERS, check_feasible, redundancy_for
 from ..precoding.methods import PluginName, method_named, name_on_air
 from .layout import HEADS, Layout
 from .waveforms import NEWEST, WAVEFORMS, Waveform
 
 PLUGIN_MARK = "plugin:"
-SCHEDULES = ("all", "fair")
+PARTS: dict[str, Container[str]] = {
+    "method": BUILT_IN,
+    "power": POWER_RULES.built_in,
+    "schedule": SCHEDULERS.built_in,
+}
+"""The settings that may name a plug-in's part, and the names that are built in."""
 PULSE_TAPS_BEFORE = 4
 _PULSE_TAPS_AFTER = 3
 
@@ -30,9 +36,10 @@ class LinkConfig:
     """One link. It is checked when made, and raises BadInput if it cannot work.
 
     antennas, users, taps, block_len, redundancy: the paper's M, K, L, B and L_p.
-    method, power: as `design` takes them. "plugin:NAME" names a method that need not be loaded,
-        which is enough for a receiver.
-    schedule: "all" serves every user in every frame, and "fair" picks a group for each.
+    method, power: as `design` takes them.
+    schedule: "all" serves every user in every frame, "busy" those that have data, and "fair" picks
+        a group for each. Or a name given to `register_scheduler`.
+        For these three, "plugin:NAME" names a part that need not be loaded, as at a receiver.
     sps: samples per symbol. 1 means no pulse shaping.
     symbol_rate, carrier: Hz.
     frame_len: data symbols for each user in a frame, rounded up to whole blocks.
@@ -58,13 +65,15 @@ class LinkConfig:
     head: str = "short"
 
     def __post_init__(self) -> None:
-        if isinstance(self.method, str) and self.method.startswith(PLUGIN_MARK):
-            object.__setattr__(self, "method", PluginName(self.method.removeprefix(PLUGIN_MARK)))
+        for name in PARTS:
+            if isinstance(value := getattr(self, name), str) and value.startswith(PLUGIN_MARK):
+                object.__setattr__(self, name, PluginName(value.removeprefix(PLUGIN_MARK)))
         on_air = name_on_air(self.method)
-        for name, choices in ("power", POWER_RULES), ("schedule", SCHEDULES), ("head", HEADS):
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in choices:
-                raise BadInput(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        for registry in POWER_RULES, SCHEDULERS:
+            if not isinstance(value := getattr(self, registry.setting), PluginName):
+                registry.check(value)
+        if not isinstance(self.head, str) or self.head not in HEADS:
+            raise BadInput(f"head must be one of {', '.join(HEADS)}, not {self.head!r}")
         whole_number("users", self.users, 1, limits.MAX_USERS)
         whole_number("antennas", self.antennas, 1, limits.MAX_ANTENNAS)
         whole_number("sps", self.sps, 1, 16)
@@ -97,7 +106,7 @@ class LinkConfig:
         if self.schedule == "all" and self.users > self.antennas:
             raise BadInput(
                 f"{self.users} users at once need at least {self.users} antennas, not "
-                f"{self.antennas}; the fair schedule serves them in turn"
+                f"{self.antennas}; the fair schedule serves them in turn, and so does busy"
             )
         together = self.users if self.schedule == "all" else 1
         sizes = self.antennas, self.taps, self.block_len, self.redundancy
@@ -140,8 +149,15 @@ class LinkConfig:
 
     @property
     def on_air(self) -> "LinkConfig":
-        """The link as its users see it: with a plug-in's stand-in for its method."""
-        return replace(self, method=name_on_air(self.method))
+        """The link as its users see it, with a stand-in for each choice of the transmitter's alone.
+
+        So a receiver needs no word of those. The stand-ins together may be no link that could run.
+        """
+        power = self.power if self.power in POWER_RULES.built_in else "sum-rate"
+        schedule = "all" if self.users <= self.antennas else "fair"
+        schedule = self.schedule if self.schedule in ("all", "fair") else schedule
+        parts = {"method": name_on_air(self.method), "power": power, "schedule": schedule}
+        return self.draft(**asdict(self) | parts)
 
     @property
     def sample_rate(self) -> float:
@@ -164,10 +180,11 @@ class LinkConfig:
     def fingerprint(self) -> int:
         """32 bits that differ between links. Frames and reports are checked against them."""
         # Listed by hand: a setting added later must not change an existing link's fingerprint.
+        on_air = self.on_air
         settings = (
             self.waveform,
             *(self.antennas, self.users, self.taps, self.block_len, self.redundancy),
-            *(name_on_air(self.method), self.power, self.schedule, self.sps),
+            *(on_air.method, on_air.power, on_air.schedule, self.sps),
             *(round(self.symbol_rate), round(self.carrier), self.frame_len, self.mcs),
             *([] if "head" in self.wave.lacks else [self.head]),
         )

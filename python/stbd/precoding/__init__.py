@@ -9,7 +9,8 @@ from .methods import BUILT_IN, METHODS, method_named, register_method
 from .modulo import DENSE_MODULO, fold, modulo_for, modulo_rate
 from .null_spaces import singular_values
 from .plugins import load_plugin
-from .power import POWER_RULES, allocate_power
+from .power import POWER_RULES, allocate_power, register_power
+from .schedulers import SCHEDULERS, register_scheduler
 from .system import channel_matrix
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "DENSE_MODULO",
     "METHODS",
     "POWER_RULES",
+    "SCHEDULERS",
     "Combiner",
     "Design",
     "Gains",
@@ -33,6 +35,8 @@ __all__ = [
     "modulo_rate",
     "redundancy_for",
     "register_method",
+    "register_power",
+    "register_scheduler",
     "singular_values",
     "threads",
 ]

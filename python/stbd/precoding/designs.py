@@ -1,12 +1,14 @@
 """From a channel to a design: precoders, combiners, powers and the SINR that they promise."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..arguments import true_or_false
 from ..errors import BadInput
 from .feasibility import TooFewDimensions, check_feasible, redundancy_for
 from .forms import Successive
@@ -16,7 +18,7 @@ from .methods import METHODS, STAND_IN, stthp
 from .methods.method import Solution
 from .modulo import DEFAULT_MODULO, MODULO_RANGE, modulo_rate
 from .null_spaces import null_space_basis
-from .power import allocate_power, check_power_rule
+from .power import POWER_RULES, allocate_power, own_shares
 from .system import System, checked_taps
 
 # glibc keeps freed memory up to twice the largest block that it has freed. Without this block it
@@ -33,6 +35,7 @@ class Design:
         block_period: Br, the samples in a block with its guard.
         windows: (K,) each user's first kept sample. For `jpbd`, where its combiner is strongest.
         gains: The paper's α terms.
+        block_energy, noise_power: As given. The latter is (K,), with the CSI's error in it.
         powers: (K,) the paper's ρ. A user that is switched off has 0.
         sinr: (K,) linear, by the paper's formula.
         one_gain_sinr: (K,) linear, as a receiver with one gain for the whole block measures it.
@@ -62,11 +65,17 @@ class Design:
         self.windows = np.array(solution.windows)
         self.gains = solution.gains.amplified(system.norms)
         self.modulo = solution.form.modulo if isinstance(solution.form, Successive) else None
+        self.block_energy, self.noise_power = block_energy, noise_power
+        rule: str | np.ndarray = power
+        if power not in POWER_RULES.built_in:
+            equal = Design(method, system, solution, block_energy, noise_power.copy(), "equal")
+            equal.gains = deepcopy(equal.gains)  # Work done in place must not reach this design.
+            rule = own_shares(power, equal)
         self.powers = allocate_power(
             self.gains,
             block_energy,
             noise_power,
-            power,
+            rule,
             least_share=least_share,
             modulo=self.modulo,
         )
@@ -197,7 +206,7 @@ def design(
         redundancy: L_p. A block is sent as B + L_p − 1 samples.
         block_energy: The paper's P_max, the energy of one block from all antennas.
         noise_power: η for each received sample: one number, or one for each user.
-        power: "sum-rate" or "equal".
+        power: "sum-rate", "equal", or a name given to `register_power`.
         earlier_windows: `windows` of a design for much the same channel. A method that searches
             for windows starts there, which is quicker, and keeps them unless others are better.
         keep_windows: Take `earlier_windows` without a search, which is most of a design's time.
@@ -221,6 +230,7 @@ def design(
     variances = _each_user("csi_error", csi_error, len(taps), (0, 1e30))
     if not isinstance(regularise, bool | np.bool_):
         raise BadInput(f"regularise must be True or False, not {regularise!r:.40}")
+    keep_windows = true_or_false("keep_windows", keep_windows)
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy, regularise)
     # Every sent sample reaches a user through L wrong taps.
     csi_noise = variances * system.taps_len / system.sent_len
@@ -230,7 +240,7 @@ def design(
         system.modulo = _each_user("modulo", periods, len(taps), MODULO_RANGE)
     elif modulo is not None:
         raise BadInput(f"{method} is linear, and takes no modulo; stthp does")
-    system.follows_channel = follow_channel
+    system.follows_channel = true_or_false("follow_channel", follow_channel)
     if earlier_windows is not None:
         system.earlier_windows = checked_windows(earlier_windows, system, "earlier_windows")
         system.keeps_windows = keep_windows
@@ -299,7 +309,7 @@ def _strongest_diagonal(matrix: np.ndarray) -> int:
 def _checked_powers(
     block_energy: float, noise_power: ArrayLike, rule: str, users: int
 ) -> tuple[float, np.ndarray]:
-    check_power_rule(rule)
+    POWER_RULES.check(rule)
     return _checked_power("block_energy", block_energy), _checked_noise(noise_power, users)
 
 

@@ -1,30 +1,64 @@
 """Shares a block's energy among the users."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import BadInput
 from ..limits import real_number
 from .gains import Gains
 from .modulo import modulo_rate
-
-POWER_RULES = ("sum-rate", "equal")
+from .registry import Registry, finite_array
 
 _NEGLIGIBLE = 1e-9  # a power, relative to the noise
 _MAX_ASCENT_STEPS = 300
 
 
-def check_power_rule(rule: str) -> None:
-    if not isinstance(rule, str) or rule not in POWER_RULES:
-        raise BadInput(f"power must be {' or '.join(map(repr, POWER_RULES))}, not {rule!r}")
+def _shares_by(rule: str, design: Any) -> np.ndarray:
+    given = design.gains, design.block_energy, design.noise_power, rule
+    return allocate_power(*given, modulo=design.modulo) / design.block_energy
+
+
+POWER_RULES = Registry(
+    "power rule",
+    "power",
+    "gnuradio.stbd.power_rules",
+    {rule: partial(_shares_by, rule) for rule in ("sum-rate", "equal")},
+)
+"""Each maps a Design to the users' shares (K,) of the energy."""
+
+
+def register_power(name: str, share: Callable[[Any], ArrayLike]) -> None:
+    """Add a power rule, or replace one that was added before.
+
+    `share(design)` gets a Design at equal powers, and returns the users' shares (K,) of the
+    energy. They may have any sum, and are used with no floor: a share of 0 switches a user off.
+    """
+    POWER_RULES.register(name, share)
+
+
+def own_shares(rule: str, design: Any) -> np.ndarray:
+    """What a user's rule gives for `design`, scaled to a sum of 1."""
+
+    def check(result: Any) -> np.ndarray:
+        shares = finite_array(result, "real shares", design.powers.shape, "biuf").astype(float)
+        if shares.min() < 0 or not shares.any():
+            raise BadInput(f"its shares must be 0 or more, and not all 0, but are {shares}")
+        shares /= shares.max()
+        return np.where(shares < _NEGLIGIBLE, 0, shares) / shares.sum()
+
+    return POWER_RULES.call(rule, (design,), check)
 
 
 def allocate_power(
     gains: Gains,
     block_energy: float,
     noise_power: np.ndarray | float,
-    rule: str = "sum-rate",
+    rule: str | np.ndarray = "sum-rate",
     *,
     least_share: float = 0.0,
     modulo: np.ndarray | None = None,
@@ -38,9 +72,13 @@ def allocate_power(
     few users are tried too, and `modulo_rate` decides.
 
     A user to whom the rule gives less than `least_share` of an equal share is lifted to that, and
-    the others give way in proportion.
+    the others give way in proportion. In place of a built-in rule's name, shares (K,) that sum
+    to 1 are used as they are.
     """
-    check_power_rule(rule)
+    if isinstance(rule, np.ndarray):
+        return block_energy * rule
+    if POWER_RULES.check(rule) not in POWER_RULES.built_in:
+        raise BadInput(f"power rule {rule} takes a whole design; give it to `design`")
     least_share = real_number("least_share", least_share, 0, 1)
     users = len(gains.desired)
     if rule == "equal" or users == 1:

@@ -21,7 +21,7 @@ from .methods.windows import choose_windows
 from .power import allocate_power
 from .system import System
 
-PowerRule = tuple[str, float]
+PowerRule = tuple[str | np.ndarray, float]
 """`allocate_power`'s rule, and its least share."""
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise

@@ -1,9 +1,14 @@
 """The block that turns users' reports into designs, on a thread of its own."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 import pmt
 
+from ...mac.csi_history import CsiHistory, Truth
 from ...mac.planning import Plan, Planner
+from ...mac.predictors import predictor_name
 from ...mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pdu_bytes, symbol, unpack
@@ -22,7 +27,8 @@ class csi_estimator(Block):
 
     It also works alone: taps on `csi` (see `csi_message`) give a design on `precoder` at once.
 
-    prediction: off designs on each user's latest report as it stands.
+    prediction: a predictor's name, or True for the usual one. False designs on each user's latest
+        report as it stands.
     csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports. Without
         `csi`, the SNR is that of the `csi` port's taps.
     """
@@ -30,13 +36,15 @@ class csi_estimator(Block):
     def __init__(
         self,
         config: LinkConfig,
-        prediction: bool = True,
+        prediction: bool | str = True,
         csi: np.ndarray | None = None,
         snr: float | None = None,
     ) -> None:
-        self._config = config
+        self.config = config
         self._planner = Planner(config, prediction, csi, None if csi is None else snr)
         self._csi_port = CsiPort(self, config, snr)
+        self.on_report: Callable[[bytes], None] | None = None
+        """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
         handlers = {
             "csi": self._csi_port.on_message,
@@ -48,13 +56,13 @@ class csi_estimator(Block):
 
     def set_method(self, method: str | None) -> None:
         """Use `method` from the next design on, or the link's own. The frames tell the users."""
-        method = method or self._config.method
-        self._config.check_method(method)
+        method = method or self.config.method
+        self.config.check_method(method)
         self._planner.method = method
         self._csi_port.set_method(method)
 
-    def set_prediction(self, prediction: bool) -> None:
-        self._planner.prediction = prediction
+    def set_prediction(self, prediction: bool | str) -> None:
+        self._planner.predictor = predictor_name(prediction, self.config)
 
     @property
     def problem(self) -> str:
@@ -66,11 +74,24 @@ class csi_estimator(Block):
 
     def latest_csi(self) -> np.ndarray:
         """The latest taps (K, M, L), over each user's noise amplitude. Zero if never heard."""
-        config = self._config
+        config = self.config
         taps = np.zeros((config.users, config.antennas, config.taps), complex)
         for user, csi in self._planner.csi.items():
-            taps[user] = csi.taps / csi.noise_power**0.5
+            taps[user] = csi.over_noise
         return taps
+
+    def keep_history(self) -> None:
+        """From now on, keep the reports and the forecasts for `save_csi`."""
+        config = self.config
+        self._planner.history = CsiHistory(config.users, config.antennas, config.taps)
+
+    def save_csi(self, path: str | Path, truth: Truth | None = None) -> float | None:
+        """Once stopped, save the latest taps, and in .npz or .mat any history too.
+
+        Returns the SNR in dB at which those taps simulate the link, or None if none was reported.
+        """
+        latest = self.latest_csi()
+        return (self._planner.history or CsiHistory(*latest.shape)).save(path, latest, truth)
 
     def finish(self) -> None:
         self.publish("combiner", pmt.get_PMT_EOF())
@@ -81,9 +102,11 @@ class csi_estimator(Block):
         if kind == ACKNOWLEDGEMENT:
             self._acknowledge(data)
         elif kind == CHANNEL:
-            report = parse_report(data, self._config)
+            report = parse_report(data, self.config)
             assert isinstance(report, ChannelReport)
             self._planner.take(report)
+        if self.on_report:
+            self.on_report(data)
 
     def _acknowledge(self, report: bytes) -> None:
         """They are for the packet encoder."""

@@ -7,7 +7,7 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ...errors import BadInput
-from ...limits import real_number
+from ...limits import real_number, whole_number
 from ...phy.config import LinkConfig
 from ...precoding import METHODS, Design, design
 from ...precoding.feasibility import TooFewDimensions
@@ -53,6 +53,8 @@ def design_for(
     """
     method = method or config.method
     config.check_method(method)
+    for period in np.asarray(() if modulo is None else modulo, object).flat:
+        real_number("modulo", period)
     return design(
         fitted_taps(taps, config),
         method,
@@ -71,7 +73,7 @@ def csi_message(taps: ArrayLike, snr: float | None = None, draw: int | None = No
     values = checked_taps(taps).ravel()
     meta: dict[str, Any] = {} if snr is None else {"snr": real_number("snr", snr)}
     if draw is not None:
-        meta["draw"] = draw
+        meta["draw"] = whole_number("draw", draw, -1, 1 << 62)
     return pmt.cons(pack(meta), pmt.init_c64vector(len(values), values.tolist()))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
+from ...arguments import true_or_false
 from ...errors import BadInput
 from ..system import System
 from . import ebd, jpbd, space_time, stthp, tr, trbd
@@ -32,10 +33,10 @@ _NAME = re.compile(r"[a-z][a-z0-9_-]{0,31}")
 
 
 class PluginName(str):
-    """The name of a user's method that this process need not have, since it only receives."""
+    """The name of a user's part that this process need not have, since it only receives."""
 
     def __new__(cls, name: str) -> "PluginName":
-        return super().__new__(cls, _checked_name(name))
+        return super().__new__(cls, checked_name(name))
 
 
 def register_method(name: str, solve: Solver, *, tracks_nulls: bool = False) -> None:
@@ -45,11 +46,11 @@ def register_method(name: str, solve: Solver, *, tracks_nulls: bool = False) -> 
     It may raise BadInput to decline a channel.
     With `tracks_nulls`, a link calls it only every few frames, and renews the nulls in between.
     """
-    if _checked_name(name) in BUILT_IN:
+    if checked_name(name) in BUILT_IN:
         raise BadInput(f"{name} is built in; give your method another name")
     if not callable(solve):
         raise BadInput(f"method {name} needs a function of the system, not {solve!r:.40}")
-    METHODS[name] = own_method(name, solve, tracks_nulls)
+    METHODS[name] = own_method(name, solve, true_or_false("tracks_nulls", tracks_nulls))
 
 
 @cache
@@ -58,7 +59,7 @@ def find_installed_methods() -> None:
     from importlib.metadata import entry_points  # It is slow to load.
 
     for entry in entry_points(group=ENTRY_POINT_GROUP):
-        if entry.name not in METHODS and _NAME.fullmatch(entry.name):
+        if entry.name not in METHODS and is_name(entry.name):
             register_method(entry.name, partial(_load_and_solve, entry.load))
 
 
@@ -89,10 +90,14 @@ def folds(name: str) -> bool:
     return name in METHODS and METHODS[name].folds
 
 
-def _checked_name(name: object) -> str:
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
+def is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(_NAME.fullmatch(name))
+
+
+def checked_name(name: Any, kind: str = "method") -> str:
+    if not is_name(name):
         raise BadInput(
-            "a method's name is a lower-case letter and then up to 31 more, or digits, - or _, "
+            f"a {kind}'s name is a lower-case letter and then up to 31 more, or digits, - or _, "
             f"not {name!r:.50}"
         )
     return name

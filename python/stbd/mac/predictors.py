@@ -1,0 +1,156 @@
+"""The predictors of a user's channel: those built in, and those that users add.
+
+Alone, each is `predict(times, reports, when)`. On a link it takes the reports one at a time, as a
+`Forecaster`, whose times are in frames.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _modem
+from ..arguments import true_or_false
+from ..channels.subcarriers import MEAN_REPORTS, alignment_reference
+from ..errors import BadInput
+from ..limits import real_number
+from ..phy.config import LinkConfig
+from ..precoding.registry import Registry, finite_array
+
+REPORTS_KEPT = 256
+"""The most that a user's predictor is given."""
+
+_GAIN_STEP = 1.12  # of amplitude, 1 dB; a smaller change may well be the channel's own
+
+Forecast = tuple[np.ndarray, float]
+"""Taps (M, L) at the latest report's gain, and the energy that their error is expected to have."""
+
+
+class Forecaster(Protocol):
+    def add(self, time: float, taps: np.ndarray, noise: float) -> float:
+        """Take a report with `noise` in each tap. Returns how much the receiver's gain grew."""
+
+    def predict(self, time: float) -> Forecast: ...
+
+    def commit(self, time: float) -> Forecast:
+        """As `predict`, for the forecast that a frame will use. Later reports may score it."""
+
+    def change(self, lag: float) -> float:
+        """The expected energy of the taps' change over `lag`."""
+
+
+class _Hold:
+    """The latest report as it stands. Clarke's model says what that costs."""
+
+    def __init__(self) -> None:
+        model = _modem.Predictor()
+        self.add, self.change = model.add, model.change
+        self.predict = self.commit = model.latest
+
+
+class _Own:
+    """A user's function. Its error is measured, and Clarke's model serves for the rest."""
+
+    def __init__(self, name: str, frame_seconds: float) -> None:
+        self._name, self._frame_seconds = name, frame_seconds
+        self._model, self._score = _modem.Predictor(), _modem.ForecastScore()
+        self._times: deque[float] = deque(maxlen=REPORTS_KEPT)
+        self._reports: deque[np.ndarray] = deque(maxlen=REPORTS_KEPT)  # at the first one's gain
+        self._mean, self._gain = np.zeros(0), 1.0
+        self.change = self._model.change
+
+    def add(self, time: float, taps: np.ndarray, noise: float) -> float:
+        growth = self._model.add(time, taps, noise)
+        self._score.check(time, taps, noise)
+        self._gain *= 1 if 1 / _GAIN_STEP < growth < _GAIN_STEP else growth
+        taps = taps / self._gain
+        if self._reports:
+            reference = alignment_reference(self._reports[-1], self._mean)
+            taps *= np.exp(-1j * np.angle(np.vdot(reference, taps)))
+        count = min(len(self._reports) + 1, MEAN_REPORTS)
+        self._mean = taps if count == 1 else self._mean + (taps - self._mean) / count
+        self._times.append(time)
+        self._reports.append(taps)
+        return growth
+
+    def predict(self, time: float) -> Forecast:
+        times, reports = self._frame_seconds * np.array(self._times), np.array(self._reports)
+        given = times, self._gain * reports, self._frame_seconds * time
+        taps = PREDICTORS.call(self._name, given, self._checked)
+        return taps, self._score.error(time, self._model.latest(time)[1])
+
+    def commit(self, time: float) -> Forecast:
+        forecast = self.predict(time)
+        self._score.expect(time, forecast[0])
+        return forecast
+
+    def _checked(self, result: Any) -> np.ndarray:
+        taps = finite_array(result, "taps", self._mean.shape, "iufc").astype(complex)
+        ratio = np.abs(taps).max() / np.abs(self._gain * self._reports[-1]).max()
+        if not 1e-9 < ratio < 1e9:
+            raise BadInput(f"its taps are {ratio:.2g} times as large as the latest report's")
+        return taps
+
+
+_FORECASTERS: dict[str, Callable[[], Forecaster]] = {
+    "spectrum": _modem.BlendedPredictor,
+    "clarke": _modem.Predictor,
+    "hold": _Hold,
+}
+
+
+def _predict_alone(
+    name: str, times: ArrayLike, reports: ArrayLike, when: float, noise: float | None = None
+) -> np.ndarray:
+    """`noise` is the variance in each tap. By default it is judged from third differences."""
+    times, reports = np.asarray(times, float), np.asarray(reports, complex)
+    if reports.ndim != 3 or not reports.size or times.shape != reports.shape[:1]:
+        raise BadInput(f"times {times.shape} and reports {reports.shape} must be (N,), (N, M, L)")
+    if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
+        raise BadInput("the times must rise")
+    if not (np.isfinite(reports).all() and reports.any(axis=(1, 2)).all()):
+        raise BadInput("each report must be finite, and not all zero")
+    if noise is None:  # A third difference has 20 times the noise, and little of the motion.
+        rough = np.abs(np.diff(reports, 3, axis=0)) ** 2 / 20 if len(reports) > 3 else 0 * times
+        noise = float(np.median(rough.mean(axis=0))) + 1e-9 * np.mean(np.abs(reports) ** 2)
+    frame = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    forecaster, lead = _FORECASTERS[name](), (real_number("when", when) - times[-1]) / frame
+    for time, taps in zip((times - times[0]) / frame, reports, strict=True):
+        forecaster.add(time, taps, real_number("noise", noise, 1e-300))
+        forecast, _ = forecaster.commit(time + lead)
+    # A forecaster keeps a phase of its own.
+    return forecast * np.exp(1j * np.angle(np.vdot(forecaster.predict(time)[0], reports[-1])))
+
+
+PREDICTORS = Registry(
+    "predictor",
+    "predictor",
+    "gnuradio.stbd.predictors",
+    {name: partial(_predict_alone, name) for name in _FORECASTERS},
+)
+
+
+def register_predictor(name: str, predict: Callable[..., ArrayLike]) -> None:
+    """Add a predictor, or replace one that was added before.
+
+    `predict(times, reports, when)` gets one user's (N,) seconds and (N, M, L) taps, oldest first
+    and aligned in phase, and returns the taps (M, L) at `when`. N grows from 1 to 256.
+    """
+    PREDICTORS.register(name, predict)
+
+
+def predictor_name(prediction: object, config: LinkConfig) -> str:
+    """`prediction` is a name, or True for the waveform's own predictor, or False for none."""
+    if isinstance(prediction, str) or callable(prediction):
+        return PREDICTORS.check(prediction)
+    if not true_or_false("prediction, if not a predictor's name,", prediction):
+        return "hold"
+    # Waveforms 1 and 2 go on sending the very samples that they always have.
+    return "spectrum" if config.waveform >= 3 else "clarke"
+
+
+def start_forecaster(name: str, frame_seconds: float) -> Forecaster:
+    return _FORECASTERS[name]() if name in _FORECASTERS else _Own(name, frame_seconds)
