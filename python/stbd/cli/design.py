@@ -18,6 +18,7 @@ from ..study import advice
 from . import flags, link_advice
 from .output import cell, print_json, print_table, warn
 from .process import reserve_stdout
+from .results import provenance
 from .units import add_quantity
 
 FORMAT_VERSION = 1
@@ -30,7 +31,7 @@ _TABLE_SIZES = {"block_len": 64, "redundancy": 1}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    text = f"a file of symbol-spaced taps (.npy, .npz, .mat or CSV), or {', '.join(MODEL_NAMES)}"
+    text = f"a file of still or moving taps (.npy, .npz, .mat or CSV), or {', '.join(MODEL_NAMES)}"
     add("channel", metavar="NAME|FILE", help=text)
     add_quantity(
         add,
@@ -55,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--power",
-        choices=POWER_RULES,
         default="sum-rate",
-        help="how users share the energy (default: sum-rate)",
+        metavar="NAME",
+        help=f"how users share the energy: {', '.join(POWER_RULES)} (default: sum-rate)",
     )
     add(
         "--method",
@@ -95,7 +96,9 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and not args.plot.parent.is_dir():
         raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
     link_advice.check(args)
-    channel = flags.named_channel(args, args.users, args.antennas, args.symbol_rate)
+    channel = flags.named_channel(args, args.users, args.antennas, args.symbol_rate, args.carrier)
+    if args.doppler and channel.motion:
+        raise BadInput("this channel moves by itself, and takes no --doppler; see --channel-speed")
     taps = channel.taps
     with single_threaded_blas():
         designs, infeasible = _designs(taps, args)
@@ -111,12 +114,14 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             report |= _best_rates(taps, outcomes, args)
     if args.json:
-        print_json(report)
+        print_json(report | provenance(args))
         if note := gain_note(report["link_gain_db"], args.snr, "--normalise"):
             warn(note)
     else:
+        if channel.motion:
+            print("The channel moves. This table is for its start, and the link's for its course.")
         _print(report)
-        link_advice.print_advice(report, args)
+        link_advice.print_advice(report, args, channel)
     return 0
 
 

@@ -3,12 +3,16 @@
 import argparse
 import sys
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
+from ..blocks.tracing import trace
+from ..channels import Channel
 from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
-from ..mac.files import check_sendable
+from ..phy.config import LinkConfig
 from ..sim.loopback import Conditions, Loopback
+from ..sim.true_csi import true_csi
 from . import flags
 from .data import (
     add_fault_flags,
@@ -20,6 +24,7 @@ from .data import (
 )
 from .output import print_json
 from .process import prepare_process
+from .results import add_save_csi_flag, add_trace_flag, check_folders, print_saved_csi, provenance
 
 _EVERY_FRAME = range(sys.maxsize)
 _STOP_SECONDS = 5.0
@@ -27,13 +32,48 @@ _STOP_SECONDS = 5.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation_flags(parser)
+    add_trace_flag(parser.add_argument)
+    add_save_csi_flag(parser.add_argument)
     add_fault_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    check_folders(args.trace, args.save_csi)
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
+    with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
+        link = build(args, config, channel, Path(scratch), args.out)
+        if args.save_link:
+            save_link(config, args.save_link)
+        estimator, ends = link.transmitter.estimator, (link.transmitter, *link.receivers)
+        if args.save_csi:
+            estimator.keep_history()
+        with trace(args.trace, *ends) if args.trace else nullcontext():
+            _run_with_progress(link)
+
+    users, encoder = link.results(), link.transmitter.encoder
+    truth = true_csi(link.air.filters_at, config.sps)
+    csi_snr_db = estimator.save_csi(args.save_csi, truth) if args.save_csi else None
+    if args.json:
+        totals = {"frames": encoder.frames, "symbols": encoder.symbols, "csi_snr_db": csi_snr_db}
+        result = {"method": config.method, "block_period": config.block_period, **totals}
+        print_json(result | {"users": users} | provenance(args, config))
+    else:
+        print_users(users, config.symbol_rate)
+        print_saved_csi(args.save_csi, csi_snr_db)
+    raise_for_missing_data(users, flags.channel_gain_note(args, channel))
+    return 0
+
+
+def build(
+    args: argparse.Namespace,
+    config: LinkConfig,
+    channel: Channel,
+    scratch: Path,
+    out: Path | None = None,
+) -> Loopback:
+    """The flowgraph that the flags describe. Data is made in `scratch`, and arrives in `out`."""
     conditions = Conditions(
         snr=args.snr,
         impairments=flags.impairments(args),
@@ -44,33 +84,18 @@ def run(args: argparse.Namespace) -> int:
         bursts=args.nan_bursts,
         seed=args.seed,
     )
-    with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
-        files = args.send or random_files(Path(scratch), config.users, args.bytes, args.seed)
-        total = sum(map(check_sendable, files))
-        out = output_folder(args.out or Path(scratch))
-        link = Loopback(config, channel, conditions, files, out, not args.no_prediction)
-        if args.save_link:
-            save_link(config, args.save_link)
-        _run_with_progress(link, total)
-
-    users, encoder = link.results(), link.transmitter.encoder
-    if args.json:
-        totals = {"frames": encoder.frames, "symbols": encoder.symbols}
-        print_json(
-            {"method": config.method, "block_period": config.block_period, **totals, "users": users}
-        )
-    else:
-        print_users(users, config.symbol_rate)
-    raise_for_missing_data(users, flags.channel_gain_note(args, channel))
-    return 0
-
-
-def _run_with_progress(link: Loopback, total: int) -> None:
+    files = args.send or random_files(scratch, config.users, args.bytes, args.seed)
+    out = output_folder(out or scratch)
+    link = Loopback(config, channel, conditions, files, out, flags.prediction(args))
     link.handle_sigint = False
+    return link
+
+
+def _run_with_progress(link: Loopback) -> None:
     link.start()
 
     def run() -> None:
-        with ticking_bar(total=total, unit="B", unit_scale=True) as bar:
+        with ticking_bar(total=link.total_bytes, unit="B", unit_scale=True) as bar:
             while not link.transmitter.finished.wait(0.1):
                 bar.update(sum(sink.received for sink in link.sinks) - bar.n)
         link.wait()

@@ -84,6 +84,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the confidence margin, over the mean, that stops a point early (default: 0.01)",
     )
     add("--seed", type=int, default=0, metavar="N", help="fixes every number (default: 0)")
+    add_worker_flags(parser)
+
+
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT")

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..blocks.ends import receiver, transmitter
 from ..blocks.runtime.flowgraph import top_block
 from ..blocks.rx.file_sink import file_sink
@@ -14,6 +16,7 @@ from ..blocks.sim.feedback_channel import feedback_channel
 from ..blocks.sim.multipath_channel import multipath_channel
 from ..blocks.tx.frame_source import FrameSource
 from ..channels import Channel, Impairments
+from ..mac.files import check_sendable
 from ..mac.tx import Frame
 from ..phy.config import LinkConfig
 from .scoring import Score
@@ -25,7 +28,7 @@ _SHORT_HEAD_SNR_DB = 5.0  # below this, a user in a fade may not hear a short he
 class Conditions:
     """All that the simulated world adds to a channel. The blocks' docstrings give the units."""
 
-    snr: float = 25.0
+    snr: float | tuple[float, ...] = 25.0
     impairments: Impairments = field(default_factory=Impairments)
     feedback_delay: float = 0.0
     report_loss: float = 0.0
@@ -45,9 +48,10 @@ class Loopback(top_block):
         conditions: Conditions,
         files: Sequence[Path],
         out: Path,
-        prediction: bool = True,
+        prediction: bool | str = True,
     ) -> None:
         super().__init__("loopback")
+        self.total_bytes = sum(map(check_sendable, files))
         seed, delay = conditions.seed, conditions.feedback_delay
         feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
         patience = FrameSource.patience_for(config, delay)
@@ -59,7 +63,7 @@ class Loopback(top_block):
         )
         self.receivers = [receiver(config, user) for user in range(config.users)]
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
-        is_weak = config.head == "short" and conditions.snr < _SHORT_HEAD_SNR_DB
+        is_weak = config.head == "short" and bool(np.min(conditions.snr) < _SHORT_HEAD_SNR_DB)
         self._weak_signal_advice = " (--head long reaches weaker users)" * is_weak
         self._scores = [Score(config, user, delay) for user in range(config.users)]
 

@@ -5,7 +5,6 @@ gets depends only on those before. So the numbers depend neither on the workers 
 interruptions, and all schemes of one size meet the same channels.
 """
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -93,7 +92,7 @@ def _run_batches(
     def describe(batch: _Batch) -> str:
         # An edited plug-in must not meet the samples of its earlier self.
         plugin = batch.plugin
-        edition = f" {hashlib.sha256(plugin.source.encode()).hexdigest()}" if plugin else ""
+        edition = f" {plugin.digest}" if plugin else ""
         return f"{source!r} {batch}{edition}"
 
     missing = []

@@ -28,6 +28,16 @@ _SCHEMES = {
 }
 _PLUGIN_LOOKS = (("#b2182b", "*", "--"), ("#543005", "P", "-."), ("#01665e", "X", ":"))
 
+LOOKS = [
+    {"color": color, "marker": marker, "ls": dashes, "mfc": "none", "ms": 5}
+    for color, marker, dashes in zip(
+        ("#0072b2", "#d55e00", "#009e73", "#882255", "#e69f00", "#56b4e9", "#8c8c8c"),
+        "oDs^vPx",
+        cycle(("-", "--", "-.")),
+    )
+]
+"""For curves that are not the schemes'."""
+
 RC_PARAMS = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

@@ -1,0 +1,180 @@
+"""Writes what becomes of each frame, as seen from either end of a link or from both."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import BadInput
+from ..io.trace_files import Row, TraceWriter, open_trace
+from ..mac.reports import ACKNOWLEDGEMENT, Acknowledgement, kind_and_user, parse_report
+from ..mac.tx import Frame
+from ..phy.config import LinkConfig
+from ..phy.deframing import PayloadEvent
+from ..phy.header import Grant, unwrap
+from ..phy.pilots import Pilots
+from ..phy.quality import Quality
+from .ends import receiver, transmitter
+
+_MOST_FRAMES_OPEN = 1024  # about 3 s, after which a user's answer is no longer awaited
+_MOST_SYMBOLS_KEPT = 1 << 22  # of those sent, for users that have yet to hear them
+
+
+@contextmanager
+def trace(path: str | Path, *ends: transmitter | receiver) -> Iterator[None]:
+    """Write a CSV row for each user and frame, while the flowgraph runs inside this context.
+
+    `ends` are a transmitter, receivers, or both. With both, as in a simulation, each frame's
+    symbols are compared with those that were sent. That plays no part in decoding.
+    """
+    senders = [end for end in ends if isinstance(end, transmitter)]
+    receivers = [end for end in ends if isinstance(end, receiver)]
+    if not ends or len(senders) > 1 or len(senders) + len(receivers) < len(ends):
+        raise BadInput("a trace takes one stbd.transmitter, any stbd.receiver blocks, or both")
+    with open_trace(path) as writer, ExitStack() as stack:
+        config = senders[0].estimator.config if senders else receivers[0].decoder.config
+        tracer = _Tracer(config, writer, bool(senders), [end.decoder.user for end in receivers])
+        stack.callback(tracer.close)
+        for end in senders:
+            stack.enter_context(_also(end.encoder, "on_frame", tracer.note_frame))
+            stack.enter_context(_also(end.estimator, "on_report", tracer.note_report))
+        for end in receivers:
+            listener = _Listener(end, tracer)
+            stack.enter_context(_also(end.decoder, "on_symbols", listener.note_symbols))
+            if not senders:
+                mac = end.decoder.delivery.mac
+                stack.enter_context(_also(mac, "on_recoded", listener.note_recoded))
+        yield
+
+
+@contextmanager
+def _also(owner: object, hook: str, callback: Callable[..., None]) -> Iterator[None]:
+    earlier = getattr(owner, hook)
+
+    def both(*arguments: Any) -> None:
+        if earlier:
+            earlier(*arguments)
+        callback(*arguments)
+
+    setattr(owner, hook, both)
+    try:
+        yield
+    finally:
+        setattr(owner, hook, earlier)
+
+
+class _Tracer:
+    """Holds each frame's rows until its users have answered, and writes them in order."""
+
+    def __init__(
+        self, config: LinkConfig, writer: TraceWriter, sends: bool, listeners: Sequence[int]
+    ) -> None:
+        self.config, self._writer, self._sends, self._listeners = config, writer, sends, listeners
+        self._pilots = {user: Pilots(config.layout, user) for user in listeners}
+        self._lock = threading.Lock()
+        self._open: OrderedDict[int, list[Row]] = OrderedDict()
+        self._symbols: OrderedDict[tuple[int, int], np.ndarray] = OrderedDict()
+        self._answered = [-1] * config.users
+        self._session, self._latest = -1, 0
+
+    def note_frame(self, frame: Frame) -> None:
+        number, users = frame.header.number, range(self.config.users)
+        idle = {"time": frame.time, "frame": number, "mcs": "off", "packets": 0, "packets_ok": 0}
+        rows: list[Row] = [idle | {"user": user} for user in users]
+        with self._lock:
+            for grant, cost_db in zip(frame.grants, frame.age_costs_db, strict=True):
+                if not grant.mcs.packets:
+                    continue
+                age = {"csi_age": frame.csi_age, "csi_age_cost_db": cost_db}
+                rows[user := grant.user] |= self._granted(grant) | age
+                if user in self._listeners:
+                    sent = self._pilots[user].data_in(frame.symbols[user])
+                    self._symbols[number, user] = np.array(sent).ravel()
+                else:  # An acknowledgement that is lost does not show that packets were.
+                    del rows[user]["packets_ok"]
+            while len(self._symbols) * self.config.layout.data_len > _MOST_SYMBOLS_KEPT:
+                self._symbols.popitem(last=False)
+            self._open[number], self._session, self._latest = rows, frame.header.session, number
+            self._write_ready(_MOST_FRAMES_OPEN)
+
+    def note_report(self, data: bytes) -> None:
+        kind, user = kind_and_user(data)
+        if kind == ACKNOWLEDGEMENT and user not in self._listeners:
+            ack = parse_report(data, self.config)
+            assert isinstance(ack, Acknowledgement)
+            heard = dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db)
+            self._complete(ack.session, ack.frame, user, heard | {"packets_ok": ack.packets_ok})
+
+    def note_heard(
+        self, user: int, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
+    ) -> None:
+        """`sent` are the symbols as the user has worked them out, or None."""
+        header, grant = event.header, event.control.grant_for(user)
+        assert grant is not None
+        with self._lock:
+            number = unwrap(header.number, self._latest)
+            sent = self._symbols.pop((number, user), sent)
+        if sent is not None:
+            quality = Quality()
+            quality.compare(symbols, sent, grant.mcs.bits_per_symbol, event.combine.folds)
+            heard |= {"sinr_db": quality.sinr_db, "raw_ber": quality.raw_ber}
+        heard["evm"] = 10 ** (-heard["sinr_db"] / 20)
+        if self._sends:
+            self._complete(header.session, number, user, heard)
+            return
+        time = (event.end - header.frame_len(self.config)) / self.config.symbol_rate
+        with self._lock:
+            self._latest = number if number >= 0 else header.number
+            place = {"time": time, "frame": self._latest, "user": user}
+            self._writer.write(place | self._granted(grant) | heard)
+
+    def close(self) -> None:
+        with self._lock:
+            self._write_ready(0)
+
+    def _granted(self, grant: Grant) -> Row:
+        mcs, symbols = grant.mcs, self.config.layout.data_len
+        rates = {"mcs": mcs.name(symbols), "code_rate": mcs.code_rate(symbols)}
+        return mcs._asdict() | rates | {"predicted_sinr_db": grant.predicted_sinr_db}
+
+    def _complete(self, session: int, frame: int, user: int, heard: Row) -> None:
+        with self._lock:
+            frame = unwrap(frame, self._latest)
+            if session == self._session and frame in self._open:
+                self._open[frame][user] |= heard
+                self._answered[user] = max(self._answered[user], frame)
+
+    def _write_ready(self, most_open: int) -> None:
+        while self._open:
+            number, rows = next(iter(self._open.items()))
+            awaited = any(row["packets"] and self._answered[row["user"]] < number for row in rows)
+            if awaited and len(self._open) <= most_open:
+                return
+            for row in self._open.pop(number):
+                self._writer.write(row)
+
+
+class _Listener:
+    """Gathers one receiver's figures for each payload, on that receiver's thread."""
+
+    def __init__(self, end: receiver, tracer: _Tracer) -> None:
+        self._end, self._tracer = end, tracer
+        self._failed = end.stats()["packets_failed"]
+        self._sent: np.ndarray | None = None
+
+    def note_recoded(self, sent: np.ndarray) -> None:
+        self._sent = sent
+
+    def note_symbols(self, event: PayloadEvent, symbols: np.ndarray) -> None:
+        user, failed = self._end.decoder.user, self._end.decoder.delivery.stats()["packets_failed"]
+        grant = event.control.grant_for(user)
+        assert grant is not None
+        heard: Row = dict.fromkeys(("sinr_db", "reported_sinr_db"), self._end.sinr_db())
+        heard |= {"carrier_offset": event.carrier_offset, "clock_ppm": event.clock_ppm}
+        heard["packets_ok"] = grant.mcs.packets - (failed - self._failed)
+        self._tracer.note_heard(user, event, heard, symbols, self._sent)
+        self._failed, self._sent = failed, None

@@ -1,0 +1,73 @@
+"""The trace: a CSV file with a row for each user and frame. docs/research.md lists its columns."""
+
+import csv
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import BadInput
+from ..phy.header import unwrap
+
+FORMAT_VERSION = 1
+SENT = (
+    *("time", "frame", "user", "mcs", "bits_per_symbol", "code_rate", "packets"),
+    *("predicted_sinr_db", "csi_age", "csi_age_cost_db"),
+)
+HEARD = (
+    *("packets_ok", "sinr_db", "reported_sinr_db", "evm", "raw_ber"),
+    *("carrier_offset", "clock_ppm"),
+)
+
+Row = dict[str, Any]
+
+
+class TraceWriter:
+    """What is not known is an empty cell, which pandas and MATLAB read as NaN."""
+
+    def __init__(self, file: Any) -> None:
+        self._writer = csv.writer(file, lineterminator="\n")
+        self._writer.writerow([*SENT, *HEARD, "version"])
+
+    def write(self, row: Mapping[str, Any]) -> None:
+        cells = (_cell(name, row.get(name, "")) for name in (*SENT, *HEARD))
+        self._writer.writerow([*cells, FORMAT_VERSION])
+
+
+@contextmanager
+def open_trace(path: str | Path) -> Iterator[TraceWriter]:
+    """Rows reach the file line by line, so a run that is killed keeps them."""
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(Path(path).open("w", 1, "ascii", newline=""))
+        except (OSError, TypeError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise BadInput(f"cannot write the trace {path}: {reason}") from None
+        yield TraceWriter(file)
+
+
+def merge_traces(path: str | Path, sent: Path, heard: Sequence[Path]) -> None:
+    """Complete a transmitter's trace with each user's own, in the users' order."""
+    readers = [_rows(each) for each in heard]
+    latest = [next(reader, None) for reader in readers]
+    with open_trace(path) as writer:
+        for row in _rows(sent):
+            user, frame = int(row["user"]), int(row["frame"])
+            while (own := latest[user]) and unwrap(int(own["frame"]), frame) < frame:
+                latest[user] = next(readers[user], None)
+            if own and unwrap(int(own["frame"]), frame) == frame:
+                row |= {name: own[name] for name in HEARD}
+            writer.write(row)
+
+
+def _rows(path: Path) -> Iterator[Row]:
+    if path.exists():
+        with path.open(newline="") as file:
+            yield from (row for row in csv.DictReader(file) if row["version"])
+
+
+def _cell(name: str, value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return format(value, ".7f" if name == "time" else ".6g") if math.isfinite(value) else ""
