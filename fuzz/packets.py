@@ -21,7 +21,11 @@ CONTENT = b"the file"
 def parse(data: bytes) -> None:
     bodies = [data[start : start + PIECE] for start in range(0, len(data), PIECE)]
     frame = b"".join(append_crc(body.ljust(PACKET_BYTES - CRC_BYTES, b"\0")) for body in bodies)
-    pdus, _, _ = Reassembly(0, MAX_PDU_BYTES).take(frame + data, 0)
+    pdus = [
+        pdu
+        for aggregates in (False, True)
+        for pdu in Reassembly(0, MAX_PDU_BYTES, aggregates).take(frame + data, 0)[0]
+    ]
     with tempfile.TemporaryDirectory() as folder:
         file = FileAssembler(Path(folder, "got"))
         try:
@@ -36,7 +40,10 @@ def seeds() -> Iterator[bytes]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "sent")
         path.write_bytes(CONTENT)
-        window = SendWindow(repeats=False)
-        for pdu in file_pdus(path):
+        pdus = list(file_pdus(path))
+    for aggregates in False, True:
+        window, packets = SendWindow(repeats=False, aggregates=aggregates, backs_off=False), b""
+        for pdu in pdus:
             window.add(pdu)
-    yield b"".join(window.fill(1, 0, 0)[:PIECE] for _ in range(window.unsent))
+            packets += window.fill(1, 0, 0)[:PIECE]
+        yield packets

@@ -11,6 +11,10 @@ parameters:
 
 inputs:
 -   {domain: message, id: data}
+-   {domain: message, id: reports, optional: true}
+
+outputs:
+-   {domain: message, id: reports, optional: true}
 
 templates:
     imports: from gnuradio import stbd
@@ -18,5 +22,7 @@ templates:
 
 documentation: |-
     Writes out one of the transmitter's Files, from a receiver's data port. The file appears under its name only once its SHA-256 has matched.
+
+    reports: optional. Pass the receiver's through it, and data is acknowledged only once it is written.
 
 file_format: 1

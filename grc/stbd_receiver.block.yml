@@ -20,6 +20,13 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: paired
+    label: Own Transmitter Only
+    dtype: enum
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
 
 inputs:
 -   {domain: stream, dtype: complex, label: in}
@@ -35,10 +42,12 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.receiver(${config}, ${user}, symbols=${symbols})
+    make: stbd.receiver(${config}, ${user}, symbols=${symbols}, paired=${paired})
 
 documentation: |-
     One user's whole receiver: it does the work of deframer, sounder, combiner and packet decoder, and faster. It needs no start, gain, carrier or clock to be given, and locks again by itself.
+
+    Own Transmitter Only: from the start, take only frames from the transmitter that gets its reports. Leave it off for a recording.
 
     symbols: the data symbols at unit gain, for a constellation.
     data: the user's PDUs, whole and in order.

@@ -38,18 +38,32 @@ public:
     // gets its change for each symbol of timing.
     void read(const Clock& clock, double start, double drift, std::size_t count, cfloat* out,
               cfloat* slopes) const;
+    // The samples from `first` on, as they are before the excision filter.
+    void read_unfiltered(std::int64_t first, std::int64_t count, cfloat* out) const;
+    // Passes all that is held, and all to come, through centred FIR `taps`, or through none. The
+    // last half of their length before end() lacks its future, until more is appended.
+    void set_excision(const Samples& taps);
+    // Whether each I belongs with the Q of the sample before it, as when a capture loses one value.
+    void set_out_of_step(bool out_of_step);
+    bool out_of_step() const { return out_of_step_; }
     std::size_t carriers() const { return canceller_.carriers(); }
 
     void relearn_spurs() { canceller_.relearn(); }
+    void ignore_carriers(SpurCanceller::Bands bands) { canceller_.ignore(std::move(bands)); }
     bool learns_spurs = true;
+    bool bypasses_excision = false;
     cfloat image{}; // of the receiver's IQ imbalance, removed from all that is read
 
 private:
     void read_turned(const Clock& clock, std::int64_t first, std::int64_t count, cfloat* out) const;
+    void excise_from(std::int64_t first);
 
     Bank pulse_, slope_;
     SpurCanceller canceller_;
-    Samples buffer_;
+    Samples buffer_, excised_; // alike in their indexes
+    std::optional<CircularFilter> excision_;
+    std::int64_t excision_reach_ = 0;
+    bool out_of_step_ = false;
     std::size_t size_ = 0;
     std::int64_t start_ = 0, oldest_ = 0, clean_end_ = 0;
 };

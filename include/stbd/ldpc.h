@@ -91,45 +91,69 @@ constexpr int kMostBits = 12; // in a symbol
 constexpr std::size_t kPacketBytes = 256;
 constexpr std::size_t kBodyBytes = 252;
 
+// A codeword that failed, as each end keeps it for hybrid ARQ.
+struct HarqBuffer {
+    const BaseGraph* graph;
+    std::size_t first_bits;              // in its first transmission
+    std::vector<std::uint8_t> scrambler; // one for each byte of its packets
+    std::vector<std::uint8_t> packets;   // a receiver has none until they decode
+    std::vector<std::int8_t> soft;       // at a receiver, in the order of the circular buffer
+};
+// Incremental redundancy: `symbols` more of a codeword, which start `offset` bits after its first
+// transmission ended. A receiver that lacks the buffer passes over them.
+struct Retransmission {
+    HarqBuffer* buffer;
+    std::size_t offset, symbols;
+};
+using Retransmissions = std::vector<Retransmission>;
+
 // Carries a number of packets in a number of symbols, at whatever code rate that makes. Above 0.96
 // they go uncoded.
 class Codec
 {
 public:
-    // There is one byte of packets for each of `scrambler`.
+    // There is one byte of packets for each of `scrambler`. Of the symbols, `reserved` are left for
+    // retransmissions.
     Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol,
-          bool folds);
+          bool folds, std::size_t reserved);
 
     std::size_t byte_count() const { return scrambler_.size(); }
     std::size_t symbol_count() const { return symbol_count_; }
 
     // The symbols go in rows of `row_len` that start `stride` apart, which leaves room for pilots.
-    void encode(const std::uint8_t* packets, cfloat* out, std::size_t row_len,
-                std::size_t stride) const;
+    void encode(const std::uint8_t* packets, cfloat* out, std::size_t row_len, std::size_t stride,
+                const Retransmissions& repeats = {}) const;
 
     // Symbol i has unit gain, and a SINR proportional to reliabilities[i % period], where `period`
-    // divides the symbols. The packets of a codeword that fails are left with wrong CRCs.
-    void decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
-                std::uint8_t* packets) const;
+    // divides the symbols. The packets of a codeword that fails are left with wrong CRCs, and it
+    // is returned with its number. Soft bits that will be combined must not claim more than they
+    // know, so `sinr` is that of the symbols with the usual reliability.
+    using Failures = std::vector<std::pair<std::size_t, HarqBuffer>>;
+    Failures decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                    std::uint8_t* packets, const Retransmissions& repeats = {},
+                    double sinr = 1e30) const;
+
+    // Each codeword's first packet, and then the number of packets. Empty if they go uncoded.
+    std::vector<std::size_t> boundaries() const;
+    // For the transmitter: codeword `number` of a frame of `packets`.
+    HarqBuffer buffer(std::size_t number, const std::uint8_t* packets) const;
 
 private:
     struct Codeword {
         std::size_t first_packet, packets, first_symbol, symbols;
         std::size_t code; // its place in `codes_`, unless that is empty
     };
-    void send_bits(const Codeword& word, const std::uint8_t* packets, std::uint8_t* sent) const;
-    void read_bits(const Codeword& word, const std::int8_t* soft, std::uint8_t* packets) const;
+    HarqBuffer empty_buffer(const Codeword& word) const;
+    void check(const Retransmissions& repeats) const;
     void send_uncoded(const std::uint8_t* packets, std::uint8_t* sent) const;
     void read_uncoded(const std::int8_t* soft, std::uint8_t* packets) const;
-    double clean_soft_bit() const;
-    std::size_t place_of(const Codeword& word, std::size_t axis, std::size_t bit) const
-    {
-        return (bit * qam_.axes + axis) * word.symbols;
-    }
+    double clean_soft_bit(double sinr) const;
+    std::size_t bits_in(std::size_t symbols) const { return symbols * qam_.axes * qam_.depth; }
 
     Constellation qam_;
     std::vector<std::uint8_t> scrambler_;
-    std::size_t symbol_count_;
+    std::size_t symbol_count_, own_symbols_; // with and without those reserved
+    const BaseGraph* graph_ = nullptr;
     std::size_t hop_ = 1, hop_back_ = 1; // the codewords' symbol i is the frame's i * hop_
     std::vector<cfloat> points_;         // by the in-phase label, then the quadrature one
     std::vector<Codeword> words_;

@@ -1,4 +1,5 @@
-// Selective repeat on packets of a fixed size, each with a fragment of one PDU and a CRC.
+// Selective repeat on packets of a fixed size, each with a CRC. A packet holds a fragment of one
+// PDU, or with aggregation the next bytes of a stream of PDUs that each follow their length.
 #pragma once
 
 #include <array>
@@ -21,11 +22,15 @@ using Packet = std::array<std::uint8_t, kPacketBytes>;
 class SendWindow
 {
 public:
-    explicit SendWindow(bool repeats) : repeats_(repeats) {}
+    // With `backs_off`, a packet that is lost again and again waits ever longer for its repeat.
+    SendWindow(bool repeats, bool aggregates, bool backs_off)
+        : repeats_(repeats), aggregates_(aggregates), backs_off_(backs_off)
+    {
+    }
 
     void add(std::string_view pdu);
-    // Forgets every packet, sent or not.
-    void clear();
+    // A new receiver lacks all that is still held, whatever the old one had acknowledged.
+    void restart();
     // Fills a frame that ends at the time `frame_end`: repeats, then new packets, then spare copies
     // of those that are not yet acknowledged. It pads only if there are none.
     void fill(std::uint8_t* out, std::size_t count, std::int64_t frame, std::int64_t frame_end);
@@ -33,8 +38,13 @@ public:
     // of `later` is set. The others that were sent by then are lost.
     void acknowledge(std::uint16_t next, std::string_view later, std::int64_t frame,
                      std::int64_t frame_end);
+    // How many of `packets`, as an earlier `fill` gave them, are lost and wait to be repeated.
+    std::size_t count_lost(std::string_view packets);
+    // Hybrid ARQ repeats those in `frame`, so `fill` need not.
+    void note_repeated(std::string_view packets, std::int64_t frame, std::int64_t frame_end);
 
-    std::int64_t oldest() const { return oldest_; } // nothing older will be sent again
+    // Nothing older will be sent again. A PDU is held until all of it has arrived.
+    std::int64_t oldest() const { return oldest_; }
     std::int64_t end() const { return oldest_ + static_cast<std::int64_t>(packets_.size()); }
     std::size_t unsent() const { return packets_.size() - sent_; }
 
@@ -44,14 +54,21 @@ public:
 
 private:
     struct Outgoing {
-        Packet packet;
+        Packet packet{};
+        std::int64_t pdu_end = 0;  // the packet after the last PDU that has a part in this one
+        std::size_t pdu_bytes = 0; // without their lengths
         std::int64_t frame = 0;    // of its latest attempt
         std::int64_t copy_end = 0; // of the frame with its latest copy
         int attempts = 0;
         bool lost = false, arrived = false;
     };
 
-    bool repeats_;
+    Outgoing& open_packet();
+    void append(std::string_view bytes, bool are_pdu);
+    Outgoing* find_lost(const char* packet);
+    void note_attempt(Outgoing& each, std::int64_t frame, std::int64_t frame_end);
+
+    bool repeats_, aggregates_, backs_off_;
     std::deque<Outgoing> packets_; // from the oldest on; the first `sent_` have been sent
     std::int64_t oldest_ = 0, next_spare_ = 0;
     std::size_t sent_ = 0;
@@ -61,8 +78,8 @@ private:
 class Reassembly
 {
 public:
-    Reassembly(std::int64_t first_packet, std::size_t longest_pdu)
-        : next_(first_packet), longest_pdu_(longest_pdu)
+    Reassembly(std::int64_t first_packet, std::size_t longest_pdu, bool aggregates)
+        : next_(first_packet), longest_pdu_(longest_pdu), aggregates_(aggregates)
     {
     }
 
@@ -70,6 +87,7 @@ public:
         std::vector<std::string> pdus;
         std::size_t intact = 0; // packets that passed their CRC
         std::size_t fresh = 0;  // those of them that had not arrived before, and are not padding
+        std::size_t missed = 0; // packets that never arrived, and will not be sent again
     };
     // Takes a frame's bytes. The transmitter will not again send a packet before `oldest`.
     Outcome take(std::string_view frame, std::uint16_t oldest);
@@ -79,10 +97,13 @@ public:
     std::string later_packets() const;
 
 private:
-    void advance(std::int64_t at_least, std::vector<std::string>& pdus);
+    void advance(std::int64_t at_least, Outcome& outcome);
+    void take_fragment(const Packet& packet, std::vector<std::string>& pdus);
+    void take_stream(std::string_view bytes, std::vector<std::string>& pdus);
 
     std::int64_t next_;
     std::size_t longest_pdu_;
+    bool aggregates_;
     std::deque<std::optional<Packet>> early_; // from next_ on
     std::optional<std::string> partial_;
 };

@@ -53,6 +53,9 @@ public:
     std::size_t carriers() const;
     // Every spur's level is measured afresh, from the next piece that is learned from.
     void relearn() { relearns_ = true; }
+    // Follows no carrier in these bands, each from one frequency to a higher, within 0 to 2π.
+    using Bands = std::vector<std::pair<double, double>>;
+    void ignore(Bands bands) { ignored_ = std::move(bands); }
 
 private:
     using Levels = std::array<Spur::cdouble, kMaxCarriers + 1>;
@@ -61,10 +64,12 @@ private:
     void subtract(cfloat* piece, std::size_t count, double frequency, Spur::cdouble level);
     void follow(Spur& spur, cfloat* piece, std::size_t count, Spur::cdouble removed);
     void measure(cfloat* piece, std::size_t count, const Levels& removed);
+    bool is_ignored(double frequency) const;
     float floor_around(std::size_t bin) const;
     void look_for_carriers(const cfloat* piece);
 
     std::vector<Spur> spurs_;
+    Bands ignored_;
     Samples turned_;
     Fft fft_;
     std::vector<float> window_, spectrum_;

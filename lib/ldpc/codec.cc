@@ -26,8 +26,10 @@ using modem::room_in;
 constexpr std::size_t kCrcBytes = kPacketBytes - kBodyBytes;
 constexpr std::size_t kMostPackets = 4; // in a codeword
 constexpr std::size_t kMostBytes = kMostPackets * kBodyBytes + kCrcBytes;
+constexpr std::size_t kLargestOffset = 1 << 21; // bits; the most that a grant can name
 constexpr int kIterations = 20;
-constexpr double kWorkingGap = 1.65; // the code needs about this many times Shannon's SINR
+constexpr int kCombinedIterations = 40; // lower rates and erasures converge more slowly
+constexpr double kWorkingGap = 1.65;    // the code needs about this many times Shannon's SINR
 
 std::size_t bytes_in(std::size_t packets)
 {
@@ -101,31 +103,93 @@ void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restric
         labels[i] = static_cast<Byte>(2 * labels[i] + bits[i]);
 }
 
+void send_codeword(const Code& code, const Byte* packets, const Byte* scrambler, Byte* sent)
+{
+    Byte data[kMostBytes], bits[8 * kMostBytes];
+    const std::size_t size = code.data_bits / 8;
+    for (std::size_t i = 0; i < size / kBodyBytes; ++i)
+        std::copy_n(packets + i * kPacketBytes, kBodyBytes, data + i * kBodyBytes);
+    seal(data, size - kCrcBytes);
+    for (std::size_t i = 0; i < size; ++i)
+        std::memcpy(bits + 8 * i, &kUnpacked[data[i] ^ scrambler[i]], 8);
+    code.encode(bits, sent);
+}
+
+// The packets are left as zeros unless the codeword passes its CRC.
+bool read_codeword(const Code& code, const std::int8_t* soft, const Byte* scrambler, Byte* packets,
+                   int iterations = kIterations)
+{
+    const std::size_t size = code.data_bits / 8, count = size / kBodyBytes;
+    bool passed = false;
+    const auto accept = [&](Byte* data) {
+        std::transform(data, data + size, scrambler, data, std::bit_xor<>());
+        passed = is_sealed(data, size);
+        for (std::size_t i = 0; passed && i < count; ++i) {
+            std::copy_n(data + i * kBodyBytes, kBodyBytes, packets + i * kPacketBytes);
+            seal(packets + i * kPacketBytes, kBodyBytes);
+        }
+        return passed;
+    };
+    std::fill_n(packets, count * kPacketBytes, 0);
+    code.decode(soft, iterations, std::cref(accept));
+    return passed;
+}
+
+// All transmissions of a codeword are parts of one longer one.
+Code code_of(const HarqBuffer& buffer, std::size_t sent_bits)
+{
+    return {*buffer.graph, 8 * bytes_in(buffer.scrambler.size() / kPacketBytes), sent_bits};
+}
+
+void combine(HarqBuffer& buffer, std::size_t offset, const std::int8_t* soft, std::size_t count)
+{
+    const std::size_t start = buffer.first_bits + offset;
+    buffer.soft.resize(std::max(buffer.soft.size(), start + count));
+    std::int8_t* held = buffer.soft.data() + start;
+    std::transform(soft, soft + count, held, held, [](int a, int b) {
+        return static_cast<std::int8_t>(std::clamp(a + b, -kLargestSoftBit, kLargestSoftBit));
+    });
+    buffer.packets.resize(buffer.scrambler.size());
+    if (!read_codeword(code_of(buffer, buffer.soft.size()), buffer.soft.data(),
+                       buffer.scrambler.data(), buffer.packets.data(), kCombinedIterations))
+        buffer.packets.clear();
+}
+
+// Their mean. With `erasures`, each counts by its own size, so those near zero do not lower it.
+double usual_of(const float* reliabilities, std::size_t count, bool erasures)
+{
+    const float* end = reliabilities + count;
+    const double sum = std::accumulate(reliabilities, end, 1e-300);
+    return erasures ? std::inner_product(reliabilities, end, reliabilities, 1e-300) / sum
+                    : sum / static_cast<double>(count);
+}
+
 } // namespace
 
-Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds)
+Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds,
+             std::size_t reserved)
     : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count),
-      points_(points_of(qam_))
+      own_symbols_(symbol_count - std::min(reserved, symbol_count)), points_(points_of(qam_))
 {
-    const std::size_t packets = byte_count() / kPacketBytes,
-                      places = symbol_count * bits_per_symbol;
+    const std::size_t packets = byte_count() / kPacketBytes, places = bits_in(own_symbols_);
     if (packets == 0 || byte_count() % kPacketBytes != 0 || 8 * byte_count() > places)
         throw std::invalid_argument("the bytes must be whole packets that fit the symbols");
-    if (25 * (8 * byte_count()) > 24 * places) {
+    if (reserved == 0 && 25 * (8 * byte_count()) > 24 * places) {
         words_.push_back({0, packets, 0, symbol_count, 0});
         return;
     }
     const bool low_rate = 10 * (8 * byte_count()) < 3 * places;
+    graph_ = low_rate ? &base_graph_2() : &base_graph_1();
     const std::size_t count = low_rate ? packets : (packets - 1) / kMostPackets + 1;
     for (std::size_t i = 0; i < count; ++i) {
         const std::size_t first = i * packets / count, end = (i + 1) * packets / count;
-        const std::size_t first_symbol = first * symbol_count / packets;
-        const std::size_t symbols = end * symbol_count / packets - first_symbol;
+        const std::size_t first_symbol = first * own_symbols_ / packets;
+        const std::size_t symbols = end * own_symbols_ / packets - first_symbol;
         const std::size_t data = 8 * bytes_in(end - first), sent = symbols * bits_per_symbol;
         const auto fits = [&](const Code& c) { return c.data_bits == data && c.sent_bits == sent; };
         const std::size_t code = std::find_if(codes_.begin(), codes_.end(), fits) - codes_.begin();
         if (code == codes_.size())
-            codes_.emplace_back(low_rate ? base_graph_2() : base_graph_1(), data, sent);
+            codes_.emplace_back(*graph_, data, sent);
         words_.push_back({first, end - first, first_symbol, symbols, code});
     }
     for (hop_ = symbol_count * 618 / 1000; std::gcd(hop_, symbol_count) != 1;)
@@ -169,34 +233,80 @@ void Codec::read_uncoded(const std::int8_t* soft, Byte* packets) const
     std::transform(scrambler_.begin(), scrambler_.end(), packets, packets, std::bit_xor<>());
 }
 
-void Codec::send_bits(const Codeword& word, const Byte* packets, Byte* sent) const
+std::vector<std::size_t> Codec::boundaries() const
 {
     if (codes_.empty())
-        return send_uncoded(packets, sent);
-    Byte data[kMostBytes], bits[8 * kMostBytes];
-    const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
-    for (std::size_t i = 0; i < word.packets; ++i)
-        std::copy_n(packets + first + i * kPacketBytes, kBodyBytes, data + i * kBodyBytes);
-    seal(data, size - kCrcBytes);
-    const Byte* scrambler = &scrambler_[first];
-    for (std::size_t i = 0; i < size; ++i)
-        std::memcpy(bits + 8 * i, &kUnpacked[data[i] ^ scrambler[i]], 8);
-    codes_[word.code].encode(bits, sent);
+        return {};
+    std::vector<std::size_t> packets{0};
+    for (const Codeword& word : words_)
+        packets.push_back(word.first_packet + word.packets);
+    return packets;
 }
 
-void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::size_t stride) const
+HarqBuffer Codec::empty_buffer(const Codeword& word) const
 {
+    const Byte* scrambler = &scrambler_[word.first_packet * kPacketBytes];
+    return {graph_,
+            bits_in(word.symbols),
+            {scrambler, scrambler + word.packets * kPacketBytes},
+            {},
+            {}};
+}
+
+HarqBuffer Codec::buffer(std::size_t number, const Byte* packets) const
+{
+    if (codes_.empty() || number >= words_.size())
+        throw std::invalid_argument("the frame has no such codeword");
+    HarqBuffer made = empty_buffer(words_[number]);
+    packets += words_[number].first_packet * kPacketBytes;
+    made.packets.assign(packets, packets + made.scrambler.size());
+    return made;
+}
+
+void Codec::check(const Retransmissions& repeats) const
+{
+    std::size_t symbols = own_symbols_;
+    for (const Retransmission& repeat : repeats) {
+        if (repeat.symbols > symbol_count_ || repeat.offset > kLargestOffset)
+            throw std::invalid_argument("a retransmission does not fit");
+        symbols += repeat.symbols;
+    }
+    if (symbols != symbol_count_)
+        throw std::invalid_argument("the retransmissions must fill the reserved symbols");
+}
+
+void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::size_t stride,
+                   const Retransmissions& repeats) const
+{
+    check(repeats);
     thread_local std::vector<Byte> sent_store, label_store;
     const std::size_t count = symbol_count_;
     Byte* labels = room_in(label_store, 2 * count);
     std::fill_n(labels, 2 * count, 0);
-    for (const Codeword& word : words_) {
-        Byte* sent = room_in(sent_store, word.symbols * qam_.axes * qam_.depth);
-        send_bits(word, packets, sent);
+    auto label_next = [&, done = std::size_t{0}](const Byte* sent, std::size_t symbols) mutable {
         for (std::size_t axis = 0; axis < qam_.axes; ++axis)
             for (std::size_t bit = 0; bit < qam_.depth; ++bit)
-                append_bits(sent + place_of(word, axis, bit), word.symbols,
-                            labels + axis * count + word.first_symbol);
+                append_bits(sent + (bit * qam_.axes + axis) * symbols, symbols,
+                            labels + axis * count + done);
+        done += symbols;
+    };
+    for (const Codeword& word : words_) {
+        Byte* sent = room_in(sent_store, bits_in(word.symbols));
+        const std::size_t first = word.first_packet * kPacketBytes;
+        if (codes_.empty())
+            send_uncoded(packets, sent);
+        else
+            send_codeword(codes_[word.code], packets + first, &scrambler_[first], sent);
+        label_next(sent, word.symbols);
+    }
+    for (const auto& [buffer, offset, symbols] : repeats) {
+        if (buffer == nullptr || buffer->packets.empty())
+            throw std::invalid_argument("a retransmission must have its packets");
+        const std::size_t start = buffer->first_bits + offset, end = start + bits_in(symbols);
+        Byte* sent = room_in(sent_store, end);
+        send_codeword(code_of(*buffer, end), buffer->packets.data(), buffer->scrambler.data(),
+                      sent);
+        label_next(sent + start, symbols);
     }
 
     thread_local std::vector<std::uint16_t> number_store;
@@ -211,77 +321,73 @@ void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::s
         });
 }
 
-void Codec::read_bits(const Codeword& word, const std::int8_t* soft, Byte* packets) const
-{
-    const std::size_t size = bytes_in(word.packets), first = word.first_packet * kPacketBytes;
-    const auto accept = [&](Byte* data) {
-        std::transform(data, data + size, &scrambler_[first], data, std::bit_xor<>());
-        if (!is_sealed(data, size))
-            return false;
-        for (std::size_t i = 0; i < word.packets; ++i) {
-            Byte* packet = packets + first + i * kPacketBytes;
-            std::copy_n(data + i * kBodyBytes, kBodyBytes, packet);
-            seal(packet, kBodyBytes);
-        }
-        return true;
-    };
-    std::fill_n(packets + first, word.packets * kPacketBytes, 0);
-    codes_[word.code].decode(soft, kIterations, std::cref(accept));
-}
-
 // The soft bit of a clean symbol's weakest place, at the SINR where the code starts to work. That
 // scale is right where it matters, and cannot overflow where it does not.
-double Codec::clean_soft_bit() const
+double Codec::clean_soft_bit(double sinr) const
 {
     if (codes_.empty())
         return 1e9;
     const double efficiency =
-        8.0 * static_cast<double>(byte_count()) / static_cast<double>(symbol_count_);
-    const double sinr = kWorkingGap * (std::exp2(efficiency) - (qam_.folds ? 0 : 1));
+        8.0 * static_cast<double>(byte_count()) / static_cast<double>(own_symbols_);
+    const double working = kWorkingGap * (std::exp2(efficiency) - (qam_.folds ? 0 : 1));
     // A dense constellation works further from the bound at a low rate.
     const double least = qam_.depth > 1 ? std::min(0.55 * static_cast<double>(qam_.depth), 2.1) : 0;
-    return kSoftScale * std::max(4 * qam_.spacing * qam_.spacing * sinr, least);
+    return kSoftScale * std::max(4 * qam_.spacing * qam_.spacing * working, least) *
+           std::clamp(sinr / working, 0.0, 1.0);
 }
 
-void Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
-                   Byte* packets) const
+Codec::Failures Codec::decode(const cfloat* symbols, const float* reliabilities, std::size_t period,
+                              Byte* packets, const Retransmissions& repeats, double sinr) const
 {
+    check(repeats);
     if (symbol_count_ % period != 0)
         throw std::invalid_argument("the reliabilities must divide the symbols");
     const std::size_t count = symbol_count_;
-    const double mean = std::accumulate(reliabilities, reliabilities + period, 1e-300) /
-                        static_cast<double>(period);
-    const auto scale = static_cast<float>(clean_soft_bit() / mean);
+    const auto scale =
+        static_cast<float>(clean_soft_bit(sinr) / usual_of(reliabilities, period, period == count));
 
     thread_local std::vector<float> weight_store;
     thread_local std::vector<std::int8_t> soft_store;
     thread_local std::vector<cfloat> symbol_store;
-    const std::size_t longest =
-        std::max_element(words_.begin(), words_.end(), [](auto& a, auto& b) {
-            return a.symbols < b.symbols;
-        })->symbols;
+    std::size_t longest = count - own_symbols_;
+    for (const Codeword& word : words_)
+        longest = std::max(longest, word.symbols);
     cfloat* in_order = room_in(symbol_store, longest + kSpareSymbols);
     float* weights = room_in(weight_store, period + longest + kSpareSymbols);
-    for (std::size_t i = 0; i < period; ++i)
-        weights[i] = scale * reliabilities[i * hop_ % period];
+    hop_along(0, period, hop_ % period, period,
+              [=](std::size_t i, std::size_t at) { weights[i] = scale * reliabilities[at]; });
     for (std::size_t done = period; done < period + longest; done *= 2)
         std::copy_n(weights, std::min(done, period + longest - done), weights + done);
 
-    for (const Codeword& word : words_) {
+    const auto soft_bits = [&](std::size_t first, std::size_t length) {
         if (hop_ == 1)
-            std::copy_n(symbols + word.first_symbol, word.symbols, in_order);
+            std::copy_n(symbols + first, length, in_order);
         else
-            hop_along(word.first_symbol, word.symbols, hop_, count,
-                      [=](std::size_t i, std::size_t at) {
-                          std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
-                      });
-        std::int8_t* soft = room_in(soft_store, word.symbols * qam_.axes * qam_.depth);
-        demap(qam_, in_order, weights + word.first_symbol % period, word.symbols, soft);
-        if (codes_.empty())
+            hop_along(first, length, hop_, count, [=](std::size_t i, std::size_t at) {
+                std::memcpy(in_order + i, symbols + at, sizeof(cfloat));
+            });
+        std::int8_t* soft = room_in(soft_store, bits_in(length));
+        demap(qam_, in_order, weights + first % period, length, soft);
+        return soft;
+    };
+    Failures failures;
+    for (const Codeword& word : words_) {
+        const std::int8_t* soft = soft_bits(word.first_symbol, word.symbols);
+        const std::size_t first = word.first_packet * kPacketBytes;
+        if (codes_.empty()) {
             read_uncoded(soft, packets);
-        else
-            read_bits(word, soft, packets);
+        } else if (!read_codeword(codes_[word.code], soft, &scrambler_[first], packets + first)) {
+            failures.emplace_back(&word - words_.data(), empty_buffer(word));
+            failures.back().second.soft.assign(soft, soft + bits_in(word.symbols));
+        }
     }
+    std::size_t first = own_symbols_;
+    for (const auto& [buffer, offset, length] : repeats) {
+        if (buffer != nullptr && buffer->packets.empty())
+            combine(*buffer, offset, soft_bits(first, length), bits_in(length));
+        first += length;
+    }
+    return failures;
 }
 
 } // namespace stbd::ldpc

@@ -31,7 +31,7 @@ py::tuple take(Reassembly& reassembly, const py::bytes& frame, std::uint16_t old
     py::list pdus;
     for (const std::string& pdu : outcome.pdus)
         pdus.append(py::bytes(pdu));
-    return py::make_tuple(pdus, outcome.intact, outcome.fresh);
+    return py::make_tuple(pdus, outcome.intact, outcome.fresh, outcome.missed);
 }
 
 py::tuple packed(const Converted<std::complex<double>>& taps)
@@ -87,9 +87,11 @@ PYBIND11_MODULE(_modem, module)
     module.attr("CAPACITY") = kCapacity;
     module.attr("WINDOW") = kWindow;
     py::class_<SendWindow>(module, "SendWindow")
-        .def(py::init<bool>(), "repeats"_a)
+        .def(py::init<bool, bool, bool>(), "repeats"_a, "aggregates"_a, "backs_off"_a)
         .def("add", &SendWindow::add, "pdu"_a)
-        .def("clear", &SendWindow::clear)
+        .def("restart", &SendWindow::restart)
+        .def("count_lost", &SendWindow::count_lost, "packets"_a)
+        .def("note_repeated", &SendWindow::note_repeated, "packets"_a, "frame"_a, "frame_end"_a)
         .def("fill", &fill, "count"_a, "frame"_a, "frame_end"_a)
         .def("acknowledge", &SendWindow::acknowledge, "next"_a, "later"_a, "frame"_a, "frame_end"_a)
         .def_property_readonly("oldest", &SendWindow::oldest)
@@ -100,7 +102,8 @@ PYBIND11_MODULE(_modem, module)
         .def_readonly("bytes_delivered", &SendWindow::bytes_delivered)
         .def_readonly("delivered_at", &SendWindow::delivered_at);
     py::class_<Reassembly>(module, "Reassembly")
-        .def(py::init<std::int64_t, std::size_t>(), "first_packet"_a, "longest_pdu"_a)
+        .def(py::init<std::int64_t, std::size_t, bool>(), "first_packet"_a, "longest_pdu"_a,
+             "aggregates"_a)
         .def("take", &take, "frame"_a, "oldest"_a)
         .def_property_readonly("next_packet", &Reassembly::next_packet)
         .def("later_packets",

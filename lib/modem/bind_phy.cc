@@ -4,6 +4,7 @@
 #include "stbd/history.h"
 #include "stbd/modulo.h"
 #include "stbd/phase.h"
+#include "stbd/pulses.h"
 
 #include <cmath>
 
@@ -75,6 +76,17 @@ double changes_for(const AnySamples& received, const AnySamples& errors, double 
     cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     return phase_changes(received.data(), errors.data(), items(out), slope, target);
+}
+
+// With no bits, the symbols' powers.
+Array<float> span_means(const AnySamples& symbols, int bits_per_symbol)
+{
+    Array<float> means(static_cast<py::ssize_t>((items(symbols) + kSpan - 1) / kSpan));
+    if (bits_per_symbol == 0)
+        span_powers(symbols.data(), items(symbols), means.mutable_data());
+    else
+        span_errors(Qam(bits_per_symbol), symbols.data(), items(symbols), means.mutable_data());
+    return means;
 }
 
 void fold_symbols(SampleArray& out)
@@ -210,6 +222,8 @@ void bind_phy(py::module_& module)
                "folds"_a = false);
     module.def("decision_errors", &errors_of, "symbols"_a, "weights"_a, "bits_per_symbol"_a, out,
                "folds"_a = false);
+    module.attr("SPAN") = kSpan;
+    module.def("span_means", &span_means, "symbols"_a, "bits_per_symbol"_a = 0);
     module.def("fold", &fold_symbols, out);
     module.def("search_scale", &scale_for, "heard"_a, "known"_a, "reach"_a);
     module.def("refine_lock", &lock_for, "heard"_a, "known"_a, "scale"_a, out);

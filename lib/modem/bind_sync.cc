@@ -62,6 +62,22 @@ void read(const SampleHistory& history, const ClockFields& clock, const std::vec
     }
 }
 
+SampleArray unfiltered(const SampleHistory& history, std::int64_t first, std::int64_t count)
+{
+    require(count >= 0 && count < 1 << 24 && std::abs(first) < 1LL << 60,
+            "the span is out of range");
+    SampleArray out(count);
+    history.read_unfiltered(first, count, out.mutable_data());
+    return out;
+}
+
+void set_excision(SampleHistory& history, const AnySamples& taps)
+{
+    require(items(taps) == 0 || (items(taps) % 2 == 1 && items(taps) < 1 << 16),
+            "the taps must be odd in number, and fewer than 65536");
+    history.set_excision(copy_of(taps));
+}
+
 SoundingReader make_reader(const AnySamples& spectrum, std::size_t start, std::size_t count,
                            std::size_t antennas, std::size_t lead, std::size_t taps)
 {
@@ -107,7 +123,12 @@ void bind_sync(py::module_& module)
         .def_property_readonly("end", &SampleHistory::end)
         .def_property_readonly("carriers", &SampleHistory::carriers)
         .def("relearn_spurs", &SampleHistory::relearn_spurs)
+        .def("ignore_carriers", &SampleHistory::ignore_carriers, "bands"_a)
         .def_readwrite("learns_spurs", &SampleHistory::learns_spurs)
+        .def_readwrite("bypasses_excision", &SampleHistory::bypasses_excision)
+        .def_property("out_of_step", &SampleHistory::out_of_step, &SampleHistory::set_out_of_step)
+        .def("set_excision", &set_excision, "taps"_a)
+        .def("unfiltered", &unfiltered, "first"_a, "count"_a)
         .def_readwrite("image", &SampleHistory::image)
         .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
         .def("forget_before", &SampleHistory::forget_before, "sample"_a)

@@ -26,20 +26,22 @@ std::vector<T> copy_of(const Converted<T>& array)
     return {array.data(), array.data() + array.size()};
 }
 
-template <typename Codec>
-void encode(const Codec& codec, std::string_view data, py::array_t<dsp::cfloat>& out)
+template <typename Codec, typename... More>
+void encode(const Codec& codec, std::string_view data, py::array_t<dsp::cfloat>& out,
+            const More&... more)
 {
     const OutputRows rows(out);
     require(data.size() == codec.byte_count() && items(out) == codec.symbol_count(),
             "the bytes or the output do not match the codec");
     const Unlocked unlocked(items(out));
     codec.encode(reinterpret_cast<const std::uint8_t*>(data.data()), rows.data, rows.length,
-                 rows.stride);
+                 rows.stride, more...);
 }
 
-template <typename Codec>
-py::bytes decode(const Codec& codec, const AnySamples& symbols,
-                 const Converted<float>& reliabilities)
+// The bytes that `run` writes, which takes the arguments of a codec's `decode`.
+template <typename Codec, typename Run>
+py::bytes decoded(const Codec& codec, const AnySamples& symbols,
+                  const Converted<float>& reliabilities, Run run)
 {
     require(items(symbols) == codec.symbol_count() && items(reliabilities) > 0,
             "the symbols or their reliabilities do not match the codec");
@@ -47,9 +49,17 @@ py::bytes decode(const Codec& codec, const AnySamples& symbols,
     auto* target = reinterpret_cast<std::uint8_t*>(PyBytes_AS_STRING(data.ptr()));
     {
         const Unlocked unlocked(items(symbols));
-        codec.decode(symbols.data(), reliabilities.data(), items(reliabilities), target);
+        run(symbols.data(), reliabilities.data(), items(reliabilities), target);
     }
     return data;
+}
+
+template <typename Codec>
+py::bytes decode(const Codec& codec, const AnySamples& symbols,
+                 const Converted<float>& reliabilities)
+{
+    return decoded(codec, symbols, reliabilities,
+                   [&](auto... arguments) { codec.decode(arguments...); });
 }
 
 } // namespace stbd::binding

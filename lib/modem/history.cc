@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace stbd::modem
 {
@@ -36,6 +37,7 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
         const std::size_t dropped = oldest_ - start_;
         if (dropped > 0)
             std::copy(buffer_.data() + dropped, buffer_.data() + size_, buffer_.data());
+        excised_.erase(excised_.begin(), excised_.begin() + (excision_ ? oldest_ - start_ : 0));
         start_ = oldest_;
         size_ -= dropped;
         const std::size_t wanted = 3 * (size_ + count) / 2;
@@ -49,9 +51,57 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
     // Cleaning waits for `until`, so that the result does not depend on how the stream was cut.
     if (end() >= until) {
         canceller_(buffer_.data() + (clean_end_ - start_), end() - clean_end_, learns_spurs);
-        clean_end_ = end();
+        excise_from(std::exchange(clean_end_, end()) - excision_reach_);
     }
     return count;
+}
+
+void SampleHistory::read_unfiltered(std::int64_t first, std::int64_t count, cfloat* out) const
+{
+    const std::int64_t from = std::clamp(oldest_, first, first + count);
+    const std::int64_t to = std::clamp(clean_end_, from, first + count);
+    std::fill_n(out, count, 0);
+    for (std::int64_t at = from; at < to; ++at) {
+        const std::int64_t partner = out_of_step_ ? std::max(at - 1, oldest_) : at;
+        out[at - first] = {buffer_[at - start_].real(), buffer_[partner - start_].imag()};
+    }
+}
+
+void SampleHistory::set_excision(const Samples& taps)
+{
+    excision_.reset();
+    excised_.clear();
+    excision_reach_ = static_cast<std::int64_t>(taps.size() / 2);
+    if (taps.empty())
+        return;
+    // Overlap-save is quickest with blocks of about eight times the filter.
+    Fft fft(std::size_t{8} << static_cast<unsigned>(std::log2(taps.size())));
+    std::fill(std::copy(taps.begin(), taps.end(), fft.time()), fft.time() + fft.size(), 0);
+    fft.forward();
+    Samples spectrum(fft.bins(), fft.bins() + fft.size());
+    excision_.emplace(std::move(spectrum));
+    excise_from(oldest_);
+}
+
+void SampleHistory::set_out_of_step(bool out_of_step)
+{
+    out_of_step_ = out_of_step;
+    excise_from(oldest_);
+}
+
+void SampleHistory::excise_from(std::int64_t first)
+{
+    if (!excision_)
+        return;
+    const auto size = static_cast<std::int64_t>(excision_->size()), overlap = 2 * excision_reach_;
+    excised_.resize(clean_end_ - start_);
+    Samples block(size);
+    for (first = std::max(first, oldest_); first < clean_end_; first += size - overlap) {
+        read_unfiltered(first - excision_reach_, size, block.data());
+        (*excision_)(block.data(), block.data());
+        std::copy_n(&block[overlap], std::min(size - overlap, clean_end_ - first),
+                    &excised_[first - start_]);
+    }
 }
 
 void SampleHistory::forget_before(std::int64_t sample)
@@ -69,8 +119,13 @@ void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int
     const double turn = (clock.inverted ? 1 : -1) * clock.frequency / clock.step;
     if (from >= to)
         return;
-    const cfloat* samples = buffer_.data() + (from - start_);
+    const bool excises = excision_ && !bypasses_excision;
+    const cfloat* samples = (excises ? excised_ : buffer_).data() + (from - start_);
     out += from - first;
+    if (out_of_step_ && !excises) {
+        read_unfiltered(from, to - from, out);
+        samples = out;
+    }
     if (image != cfloat{}) {
         remove_image(samples, to - from, image, out);
         samples = out;

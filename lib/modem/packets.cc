@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace stbd::modem
 {
@@ -12,23 +13,62 @@ namespace
 
 enum Field : std::uint8_t { kNumber = 0, kFlags = 2, kLength = 3, kData = 4, kCrc = 252 };
 constexpr unsigned kFirst = 1, kLast = 2;
-// A packet that needs this many attempts goes in every frame, in case its repeats keep step with
-// an interferer.
-constexpr int kStubborn = 4;
+// Repeats may keep step with an interferer. So a packet that needs this many attempts goes in every
+// frame. That wastes room, so with a random back-off it is only the last resort.
+constexpr int kStubborn = 4, kStubbornAfterBackOff = 10;
+constexpr int kPromptAttempts = 2, kLongestBackOff = 3; // after which 1 frame in 2^3 takes it
+
+bool is_backing_off(std::int64_t number, int attempts, std::int64_t frame)
+{
+    // A multiplicative hash, which gives packets that were sent together the same draw.
+    const auto draw = static_cast<std::uint64_t>(number / 16 * 31 + frame) * 0x9E3779B97F4A7C15U;
+    const int doublings = std::clamp(attempts - kPromptAttempts + 1, 0, kLongestBackOff);
+    return doublings > 0 && draw >> (64 - doublings) != 0;
+}
 
 std::uint32_t crc_of(const std::uint8_t* packet)
 {
     return static_cast<std::uint32_t>(crc32(0, packet, kCrc));
 }
 
-Packet make_packet(std::int64_t number, unsigned flags, std::string_view data)
+void seal(Packet& packet)
 {
-    Packet packet{static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8),
-                  static_cast<std::uint8_t>(flags), static_cast<std::uint8_t>(data.size())};
-    std::copy(data.begin(), data.end(), packet.begin() + kData);
     const std::uint32_t crc = crc_of(packet.data());
     std::memcpy(&packet[kCrc], &crc, sizeof(crc));
-    return packet;
+}
+
+std::string_view data_of(const Packet& packet)
+{
+    return {reinterpret_cast<const char*>(&packet[kData]), packet[kLength]};
+}
+
+bool is_padding(const std::uint8_t* packet)
+{
+    return packet[kFlags] == 0 && packet[kLength] == 0;
+}
+
+// LEB128: seven bits to a byte, the lowest first, with the top bit set in all but the last.
+std::string packed_length(std::size_t length)
+{
+    std::string bytes;
+    for (; length >= 128; length /= 128)
+        bytes.push_back(static_cast<char>(length % 128 + 128));
+    return bytes + static_cast<char>(length);
+}
+
+// Takes a length off the front of `bytes`, if all of it is there.
+std::optional<std::size_t> take_length(std::string_view& bytes)
+{
+    std::size_t length = 0;
+    for (std::size_t i = 0; i < bytes.size(); ++i) {
+        const std::size_t byte = static_cast<std::uint8_t>(bytes[i]);
+        length += byte % 128 << 7 * i;
+        if (byte < 128 || i == 3) {
+            bytes.remove_prefix(i + 1);
+            return length;
+        }
+    }
+    return std::nullopt;
 }
 
 bool is_intact(const std::uint8_t* packet)
@@ -43,22 +83,93 @@ std::int64_t unwrap(unsigned counter, std::int64_t near)
     return near + static_cast<std::int16_t>(counter - near);
 }
 
+std::int64_t number_of(const std::uint8_t* packet, std::int64_t near)
+{
+    return unwrap(packet[kNumber] | packet[kNumber + 1] << 8U, near);
+}
+
 } // namespace
 
-void SendWindow::add(std::string_view pdu)
+SendWindow::Outgoing& SendWindow::open_packet()
 {
-    for (std::size_t start = 0; start == 0 || start < pdu.size(); start += kCapacity) {
-        const unsigned flags =
-            (start == 0 ? kFirst : 0) | (start + kCapacity >= pdu.size() ? kLast : 0);
-        packets_.push_back({make_packet(end(), flags, pdu.substr(start, kCapacity))});
+    const std::int64_t number = end();
+    return packets_.emplace_back(
+        Outgoing{{static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8)}});
+}
+
+void SendWindow::append(std::string_view bytes, bool are_pdu)
+{
+    while (!bytes.empty()) {
+        const bool is_full = packets_.back().packet[kLength] == kCapacity;
+        Outgoing& last = is_full ? open_packet() : packets_.back();
+        std::uint8_t& length = last.packet[kLength];
+        const std::size_t count = std::min(bytes.size(), kCapacity - length);
+        std::copy_n(bytes.begin(), count, &last.packet[kData + length]);
+        length += count;
+        last.pdu_bytes += are_pdu ? count : 0;
+        bytes.remove_prefix(count);
     }
 }
 
-void SendWindow::clear()
+void SendWindow::add(std::string_view pdu)
 {
-    oldest_ += static_cast<std::int64_t>(sent_);
-    packets_.clear();
-    sent_ = 0;
+    if (!aggregates_ || unsent() == 0 || packets_.back().packet[kLength] == kCapacity)
+        open_packet();
+    const std::size_t first = packets_.size() - 1;
+    Packet& packet = packets_.back().packet;
+    // With aggregation, the flags' place holds one more than where the packet's first PDU starts.
+    if (packet[kFlags] == 0)
+        packet[kFlags] = aggregates_ ? packet[kLength] + 1 : kFirst;
+    if (aggregates_)
+        append(packed_length(pdu.size()), false);
+    append(pdu, true);
+    if (!aggregates_)
+        packets_.back().packet[kFlags] |= kLast;
+    for (std::size_t i = first; i < packets_.size(); ++i)
+        packets_[i].pdu_end = end();
+}
+
+void SendWindow::restart()
+{
+    for (std::size_t i = 0; i < sent_; ++i) {
+        Outgoing& each = packets_[i];
+        if (std::exchange(each.arrived, false)) {
+            --packets_ok;
+            bytes_delivered -= static_cast<std::int64_t>(each.pdu_bytes);
+        }
+        each.lost = true;
+    }
+}
+
+void SendWindow::note_attempt(Outgoing& each, std::int64_t frame, std::int64_t frame_end)
+{
+    each.frame = frame;
+    each.copy_end = frame_end;
+    each.lost = false;
+    ++each.attempts;
+    ++packets_sent;
+}
+
+SendWindow::Outgoing* SendWindow::find_lost(const char* packet)
+{
+    const auto* bytes = reinterpret_cast<const std::uint8_t*>(packet);
+    const auto place = static_cast<std::size_t>(number_of(bytes, oldest_) - oldest_);
+    return !is_padding(bytes) && place < sent_ && packets_[place].lost ? &packets_[place] : nullptr;
+}
+
+std::size_t SendWindow::count_lost(std::string_view packets)
+{
+    std::size_t count = 0;
+    for (; packets.size() >= kPacketBytes; packets.remove_prefix(kPacketBytes))
+        count += find_lost(packets.data()) != nullptr;
+    return count;
+}
+
+void SendWindow::note_repeated(std::string_view packets, std::int64_t frame, std::int64_t frame_end)
+{
+    for (; packets.size() >= kPacketBytes; packets.remove_prefix(kPacketBytes))
+        if (Outgoing* each = find_lost(packets.data()))
+            note_attempt(*each, frame, frame_end);
 }
 
 void SendWindow::fill(std::uint8_t* out, std::size_t count, std::int64_t frame,
@@ -70,31 +181,36 @@ void SendWindow::fill(std::uint8_t* out, std::size_t count, std::int64_t frame,
         --count;
     };
     const auto attempt = [&](Outgoing& each) {
+        if (each.attempts == 0)
+            seal(each.packet);
         copy(each);
-        each.frame = frame;
-        each.lost = false;
-        ++each.attempts;
-        ++packets_sent;
+        note_attempt(each, frame, frame_end);
     };
     for (std::size_t i = 0; i < sent_ && count > 0; ++i) {
-        if (packets_[i].lost)
-            attempt(packets_[i]);
-        else if (!packets_[i].arrived && packets_[i].attempts >= kStubborn)
-            copy(packets_[i]);
+        Outgoing& each = packets_[i];
+        const bool is_stubborn = each.attempts >= (backs_off_ ? kStubbornAfterBackOff : kStubborn);
+        const std::int64_t number = oldest_ + static_cast<std::int64_t>(i);
+        if (each.lost &&
+            (is_stubborn || !backs_off_ || !is_backing_off(number, each.attempts, frame)))
+            attempt(each);
+        else if (!each.arrived && is_stubborn)
+            copy(each);
     }
     while (count > 0 && sent_ < std::min<std::size_t>(packets_.size(), kWindow))
         attempt(packets_[sent_++]);
     for (; !repeats_ && sent_ > 0; --sent_, ++oldest_)
         packets_.pop_front();
 
-    // The oldest packet has not arrived, so each round finds at least one.
+    // A PDU is held only while a packet of it is missing, so each round finds at least one.
     for (; count > 0 && sent_ > 0; ++next_spare_) {
         if (next_spare_ < oldest_ || next_spare_ >= oldest_ + static_cast<std::int64_t>(sent_))
             next_spare_ = oldest_;
         if (Outgoing& each = packets_[next_spare_ - oldest_]; !each.arrived)
             copy(each);
     }
-    static const Packet padding = make_packet(0, 0, {});
+    Packet padding{};
+    if (count > 0)
+        seal(padding);
     for (; count > 0; --count)
         out = std::copy(padding.begin(), padding.end(), out);
 }
@@ -112,27 +228,28 @@ void SendWindow::acknowledge(std::uint16_t next, std::string_view later, std::in
         each.lost = !each.arrived && each.frame <= frame;
         if (each.arrived) {
             ++packets_ok;
-            bytes_delivered += each.packet[kLength];
+            bytes_delivered += static_cast<std::int64_t>(each.pdu_bytes);
             delivered_at = std::max(delivered_at, std::min(each.copy_end, frame_end));
         }
     }
-    for (; sent_ > 0 && packets_.front().arrived; --sent_, ++oldest_)
+    const auto is_missing = [](const Outgoing& each) { return !each.arrived; };
+    const std::int64_t missing =
+        oldest_ + (std::find_if(packets_.begin(), packets_.end(), is_missing) - packets_.begin());
+    for (; sent_ > 0 && packets_.front().pdu_end <= missing; --sent_, ++oldest_)
         packets_.pop_front();
 }
 
 Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldest)
 {
     Outcome outcome;
-    advance(unwrap(oldest, next_), outcome.pdus);
+    advance(unwrap(oldest, next_), outcome);
     for (; frame.size() >= kPacketBytes; frame.remove_prefix(kPacketBytes)) {
         const auto* packet = reinterpret_cast<const std::uint8_t*>(frame.data());
         if (!is_intact(packet))
             continue;
         ++outcome.intact;
-        const std::int64_t ahead =
-            unwrap(packet[kNumber] | packet[kNumber + 1] << 8U, next_) - next_;
-        const bool is_padding = packet[kFlags] == 0 && packet[kLength] == 0;
-        if (is_padding || ahead < 0 || ahead >= kWindow)
+        const std::int64_t ahead = number_of(packet, next_) - next_;
+        if (is_padding(packet) || ahead < 0 || ahead >= kWindow)
             continue;
         early_.resize(std::max<std::size_t>(early_.size(), ahead + 1));
         if (!early_[ahead]) {
@@ -140,29 +257,63 @@ Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldes
             ++outcome.fresh;
         }
     }
-    advance(next_, outcome.pdus);
+    advance(next_, outcome);
     return outcome;
 }
 
-void Reassembly::advance(std::int64_t at_least, std::vector<std::string>& pdus)
+void Reassembly::advance(std::int64_t at_least, Outcome& outcome)
 {
     for (; next_ < at_least || (!early_.empty() && early_.front()); ++next_) {
         if (early_.empty())
             early_.emplace_back();
         const std::optional<Packet>& packet = early_.front();
-        if (packet && ((*packet)[kFlags] & kFirst) != 0)
-            partial_.emplace();
-        if (packet && partial_ && partial_->size() < longest_pdu_) {
-            partial_->append(reinterpret_cast<const char*>(&(*packet)[kData]), (*packet)[kLength]);
-            if (((*packet)[kFlags] & kLast) != 0) {
-                pdus.push_back(std::move(*partial_));
-                partial_.reset();
-            }
-        } else {
+        if (!packet) {
             partial_.reset();
+            ++outcome.missed;
+        } else if (!aggregates_) {
+            take_fragment(*packet, outcome.pdus);
+        } else {
+            const std::string_view data = data_of(*packet);
+            const std::size_t start = (*packet)[kFlags] - std::size_t{1}; // huge if none starts
+            take_stream(data.substr(0, start), outcome.pdus);
+            if (start < data.size()) {
+                partial_.emplace();
+                take_stream(data.substr(start), outcome.pdus);
+            }
         }
         early_.pop_front();
     }
+}
+
+void Reassembly::take_fragment(const Packet& packet, std::vector<std::string>& pdus)
+{
+    if ((packet[kFlags] & kFirst) != 0)
+        partial_.emplace();
+    if (!partial_ || partial_->size() >= longest_pdu_)
+        return partial_.reset();
+    partial_->append(data_of(packet));
+    if ((packet[kFlags] & kLast) != 0) {
+        pdus.push_back(std::move(*partial_));
+        partial_.reset();
+    }
+}
+
+void Reassembly::take_stream(std::string_view bytes, std::vector<std::string>& pdus)
+{
+    if (!partial_)
+        return;
+    partial_->append(bytes);
+    std::size_t taken = 0;
+    for (std::string_view rest = *partial_; const auto length = take_length(rest);) {
+        if (*length > longest_pdu_)
+            return partial_.reset();
+        if (*length > rest.size())
+            break;
+        pdus.emplace_back(rest.substr(0, *length));
+        rest.remove_prefix(*length);
+        taken = partial_->size() - rest.size();
+    }
+    partial_->erase(0, taken);
 }
 
 std::string Reassembly::later_packets() const

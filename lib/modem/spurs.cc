@@ -152,7 +152,9 @@ void SpurCanceller::measure(cfloat* piece, std::size_t count, const Levels& remo
         look_for_carriers(piece);
     for (std::size_t i = 1; i < spurs_.size(); ++i)
         follow(spurs_[i], piece, count, removed[i]);
-    const auto is_gone = [](const Spur& spur) { return spur.doubts == kMostDoubts; };
+    const auto is_gone = [&](const Spur& spur) {
+        return spur.doubts == kMostDoubts || is_ignored(spur.frequency);
+    };
     spurs_.erase(std::remove_if(spurs_.begin() + 1, spurs_.end(), is_gone), spurs_.end());
 }
 
@@ -193,6 +195,14 @@ void SpurCanceller::follow(Spur& spur, cfloat* piece, std::size_t count, cdouble
     const cdouble change = (spur.is_real() ? spur.level : 0) - removed;
     if (std::norm(change) > density / (16 * samples))
         subtract(piece, count, frequency, change);
+}
+
+bool SpurCanceller::is_ignored(double frequency) const
+{
+    frequency -= 2 * M_PI * std::floor(frequency / (2 * M_PI));
+    return std::any_of(ignored_.begin(), ignored_.end(), [=](const auto& band) {
+        return band.first <= frequency && frequency <= band.second;
+    });
 }
 
 // By rank, so that other carriers nearby do not hide one. The higher side's, for a band's edge.
@@ -253,7 +263,7 @@ void SpurCanceller::look_for_carriers(const cfloat* piece)
             const double apart = std::abs(std::remainder(spur.frequency - frequency, 2 * M_PI));
             return apart < (spur.is_dc ? 0.25 : 1.5) * kBin;
         };
-        if (std::none_of(spurs_.begin(), spurs_.end(), is_same)) {
+        if (!is_ignored(frequency) && std::none_of(spurs_.begin(), spurs_.end(), is_same)) {
             Spur& spur = spurs_.emplace_back(Spur{frequency});
             spur.slope_variance = std::norm(bins[bin % kPiece]) * kBin * kBin / 16;
         }

@@ -10,6 +10,8 @@ namespace
 
 constexpr double kLinearRange = 0.015; // over which a slope stands in for sampling again
 constexpr int kMostSteps = 6;
+constexpr double kSettled = 1e-3; // the square of a timing error that is no sign of a pulse
+constexpr double kHit = 4;        // times the cleanest run's error, which shows a pulse
 
 void add_scaled(const Samples& slopes, double by, cfloat* values)
 {
@@ -64,9 +66,21 @@ TimingLine fit_timing(const cfloat* heard, const cfloat* slopes, const cfloat* k
 {
     std::vector<dsp::TimingError> runs;
     double total = 1e-300;
-    for (std::size_t at = 0; at < times.size() * length; at += length)
-        total += runs.emplace_back(dsp::timing_error(heard + at, slopes + at, known + at, length))
-                     .weight;
+    std::vector<double> residuals;
+    for (std::size_t at = 0; at < times.size() * length; at += length) {
+        runs.push_back(dsp::timing_error(heard + at, slopes + at, known + at, length));
+        residuals.push_back(dsp::fit_gain(heard + at, known + at, length).residual);
+    }
+    // A pulse raises a run's slopes along with its noise, so it would count most of all.
+    double clean = HUGE_VAL;
+    for (std::size_t i = 0; i < runs.size(); ++i)
+        if (runs[i].weight > 0)
+            clean = std::min(clean, kHit * residuals[i] + kSettled * runs[i].weight);
+    for (std::size_t i = 0; i < runs.size(); ++i) {
+        if (residuals[i] > clean)
+            runs[i].weight *= std::pow(clean / residuals[i], 2);
+        total += runs[i].weight;
+    }
 
     double centre = 0, mean = 0, spread = 1e-9, together = 0;
     for (std::size_t i = 0; i < runs.size(); ++i) {

@@ -148,8 +148,8 @@ class RxStation(Station):
         damage: gr.basic_block | None = None,
     ) -> None:
         super().__init__(timeout)
-        self.end = receiver(config, user)
-        self.file = file_sink(path) if path else None
+        self.end = receiver(config, user, paired=feedback is not None)
+        self.file, self._wants_file = file_sink(path), path is not None
         self._feedback = feedback
         self._was_connected = False
         self._assumptions = getattr(source, "assumptions", [])  # A replay's, about its file.
@@ -161,16 +161,20 @@ class RxStation(Station):
         self.connect(source, self._counter)
         if recorder:
             self.connect(source, recorder)
-        if self.file:
-            self.msg_connect(self.end, "data", self.file, "data")
+        self.msg_connect(self.end, "data", self.file, "data")
         if feedback:
-            self.msg_connect(self.end, "reports", feedback, "reports")
+            self.msg_connect(self.end, "reports", self.file, "reports")
+            self.msg_connect(self.file, "reports", feedback, "reports")
 
     def stats(self) -> dict[str, Any]:
         stats = self.end.stats()
-        delivered = self.file.complete.is_set() if self.file else stats["packets_ok"] > 0
+        if has_file := self._wants_file or self.file.seen:
+            delivered = self.file.complete.is_set()
+        else:  # Only the transmitter's closing shows that no more PDUs were to come.
+            has_all = self.end.closed.is_set() and not stats["packets_missed"]
+            delivered = has_all and stats["bytes_delivered"] > 0
         return stats | {
-            "bytes_received": self.file.received if self.file else stats["bytes_delivered"],
+            "bytes_received": self.file.received if has_file else stats["bytes_delivered"],
             "delivered": delivered,
             "problem": None if delivered else self._problem(stats),
         }
@@ -181,16 +185,18 @@ class RxStation(Station):
     def _tend(self) -> bool:
         if not self._feedback:
             return True  # A recording ends by itself.
-        stats = self.stats()
-        self._was_connected |= self._feedback.connected
-        # Its closing frames may have been lost. Until the file is whole, it may also come back.
-        transmitter_left = self._was_connected and not self._feedback.connected
-        return not (
-            self.end.closed.is_set()
-            or (transmitter_left and stats["delivered"])
-            or (not stats["frames"] and stats["other_link"])
-            or self._stalled(stats["frames"])
-        )
+        stats, association = self.stats(), self.end.decoder.association
+        is_there = self._feedback.connected
+        self._was_connected |= is_there or self._feedback.link_matches
+        if not self._was_connected:
+            self.end.closed.clear()  # That was a neighbour.
+        elif not is_there:
+            # Its closing frames may have been lost. Until the file is whole, it may also come back.
+            if stats["delivered"] or (association.heard_closing and not stats["frames_served"]):
+                return False
+            association.forget()
+        progress = stats["frames" if is_there else "frames_served"]
+        return not (self.end.closed.is_set() or self._stalled(progress))
 
     def _problem(self, stats: dict[str, Any]) -> str:
         if not stats["frames"]:
@@ -200,7 +206,10 @@ class RxStation(Station):
         if self.interrupted:
             return "the run was interrupted"
         if not stats["frames_served"]:
-            return "no frame that it could read served it"
+            others = f"; {stats['neighbour_frames']} were another transmitter's"
+            return "no frame that it could read served it" + others * bool(
+                stats["neighbour_frames"]
+            )
         return (
             "packets were lost or the transmitter stopped, or it has no file for this user; "
             f"{stats['packets_failed']} packets failed, at {stats['sinr_db']:.1f} dB"
@@ -208,7 +217,8 @@ class RxStation(Station):
 
     def _why_no_frame(self, stats: dict[str, Any]) -> str:
         if stats["other_link"]:
-            return "its frames are from another link: the link files differ"
+            absent = ", or its transmitter never started" * bool(self._feedback)
+            return f"its frames are from another link: the link files differ{absent}"
         suspects = ["the signal is too weak or distorted", "the carrier is too far off"]
         if not (self._feedback and self._feedback.link_matches):
             suspects.append("the link files differ")

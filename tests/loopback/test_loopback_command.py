@@ -152,7 +152,7 @@ def test_a_silent_user_is_named_and_the_other_gets_its_file(loopback):
     [
         ("--snr -20", "found no frame"),
         ("--snr -7", "--head long"),
-        ("--snr 12 --mcs 256qam-5/6", "its packets"),
+        ("--snr 6 --mcs 256qam-5/6", "its packets"),
     ],
 )
 def test_a_link_that_cannot_deliver_says_why(loopback, flags, cause):

@@ -8,7 +8,7 @@ from gnuradio.stbd.mac.link_adaptation import LinkAdaptation
 from gnuradio.stbd.mac.noise_floor import NoiseFloor
 from gnuradio.stbd.mac.reports import ChannelReport
 
-CONFIG = LinkConfig()
+CONFIG = LinkConfig(waveform=2)  # A frame that falls short is lost whole, as in `delivered`.
 PREDICTED_DB, LAG = 25, 3
 
 
@@ -18,11 +18,14 @@ def packets_at(sinr_db):
 
 def delivered(sinrs_db):
     """The packets that each frame delivers, when acknowledgements take LAG frames."""
-    control, packets = LinkAdaptation(CONFIG, 0.0), []
+    control, packets, choices = LinkAdaptation(CONFIG, 0.0), [], []
     for frame, sinr_db in enumerate(sinrs_db):
         if frame >= LAG:
-            control.learn(PREDICTED_DB, sinrs_db[frame - LAG], loss=not packets[frame - LAG])
-        sent = control.choose(PREDICTED_DB).packets
+            control.learn(
+                choices[frame - LAG], sinrs_db[frame - LAG], loss=not packets[frame - LAG]
+            )
+        choices.append(control.choose(PREDICTED_DB))
+        sent = choices[-1].mcs.packets
         packets.append(sent * (sent <= packets_at(sinr_db)))
     return np.array(packets)
 
@@ -42,9 +45,25 @@ def test_a_fall_that_lasts_is_followed_even_after_bursts():
 
 def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
     control = LinkAdaptation(CONFIG, 0.0)
-    control.learn(12, 24, 0)
-    assert control.choose(12).packets == packets_at(24)
-    assert control.choose(22.5).packets == packets_at(24)
+    control.learn(control.choose(12), 24, 0)
+    assert control.choose(12).mcs.packets == packets_at(24)
+    assert control.choose(22.5).mcs.packets == packets_at(24)
+
+
+@pytest.mark.parametrize("true_db", [3, 10, 18])
+def test_losses_are_believed_where_the_pilots_look_clean(true_db):
+    control, choices, packets = LinkAdaptation(LinkConfig(), 0.0), [], []
+    for frame in range(300):
+        if frame >= LAG:
+            control.learn(choices[frame - LAG], PREDICTED_DB, loss=not packets[frame - LAG])
+        choices.append(control.choose(PREDICTED_DB))
+        packets.append((sent := choices[-1].mcs.packets) * (sent <= packets_at(true_db)))
+    assert np.mean(packets[50:]) > 0.7 * packets_at(true_db)
+
+
+def test_the_cost_of_the_csis_age_lowers_the_first_rate():
+    control = LinkAdaptation(LinkConfig(), 0.0)
+    assert control.choose(25, age_cost_db=4).mcs == control.choose(21).mcs
 
 
 def floors(noise_powers, signal_powers=1):

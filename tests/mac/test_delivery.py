@@ -16,7 +16,14 @@ from hypothesis import strategies as st
 
 
 def carry(
-    sender, loss=0.0, delay=0, per_frame=8, receiver=1, frames=range(5000), jammed=lambda _: False
+    sender,
+    loss=0.0,
+    delay=0,
+    per_frame=8,
+    receiver=1,
+    frames=range(5000),
+    jammed=lambda _: False,
+    waveform=3,
 ):
     """Yields the PDUs that arrive. `loss` applies to packets and to acknowledgements."""
     rng, reassembly, acknowledgements = np.random.default_rng(0), None, deque()
@@ -24,7 +31,7 @@ def carry(
         if not sender.busy:
             return
         oldest = sender.window.oldest % 65536
-        reassembly = reassembly or Reassembly(oldest, MAX_PDU_BYTES)
+        reassembly = reassembly or Reassembly(oldest, MAX_PDU_BYTES, waveform == 3)
         packets = (
             np.frombuffer(sender.take(per_frame, frame, 0), np.uint8).reshape(per_frame, -1).copy()
         )
@@ -49,14 +56,18 @@ def queued(pdus, **options):
 
 
 @given(
-    sizes=st.lists(st.sampled_from([0, 1, 247, 248, 249, 496, 3000]), max_size=12),
+    sizes=st.lists(
+        st.sampled_from([0, 1, 127, 128, 245, 246, 247, 248, 249, 496, 3000]), max_size=12
+    ),
     loss=st.floats(0, 0.6),
     delay=st.integers(0, 9),
+    waveform=st.sampled_from([2, 3]),
 )
-def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay):
+def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay, waveform):
     pdus = [np.random.default_rng(n).bytes(size) for n, size in enumerate(sizes)]
-    sender = queued(pdus)
-    assert list(carry(sender, loss, delay)) == pdus
+    sender = queued(pdus, waveform=waveform)
+    assert list(carry(sender, loss, delay, waveform=waveform)) == pdus
+    assert sender.window.bytes_delivered == sum(sizes)
     assert not sender.busy
 
 
@@ -74,12 +85,27 @@ def test_room_in_a_frame_carries_what_is_unacknowledged_and_is_not_counted():
     first, second = sender.take(4, 0, 0), sender.take(4, 1, 0)
     assert first == second == 4 * first[:256]
     assert sender.window.packets_sent == 1
-    assert Reassembly(0, MAX_PDU_BYTES).take(first + second, 0) == ([b"once"], 8, 1)
+    assert Reassembly(0, MAX_PDU_BYTES, True).take(first + second, 0) == ([b"once"], 8, 1, 0)
 
 
 def test_packets_of_version_1():
     body = b"\0\0\3\2hi".ljust(252, b"\0")
-    assert queued([b"hi"], repeats=False).take(2, 0, 0) == append_crc(body) + append_crc(bytes(252))
+    sender = queued([b"hi"], repeats=False, waveform=1)
+    assert sender.take(2, 0, 0) == append_crc(body) + append_crc(bytes(252))
+
+
+def test_packets_of_version_3():
+    first = b"\0\0\1\xf8\2hi\xfa\1" + b"a" * 243
+    second = (b"\1\0\x08\x09" + b"a" * 7 + b"\1!").ljust(252, b"\0")
+    sender = queued([b"hi", b"a" * 250, b"!"], repeats=False)
+    assert sender.take(2, 0, 0) == append_crc(first) + append_crc(second)
+
+
+@pytest.mark.parametrize("size", [40, 61, 127, 249, 500, 1500, MAX_PDU_BYTES])
+def test_pdus_of_any_size_fill_their_packets(size):
+    sender = queued([bytes(size)] * (count := 2_000_000 // size // 30 + 1))
+    assert len(list(carry(sender, delay=3))) == count
+    assert count * size / (248 * sender.window.packets_sent) > 0.97
 
 
 def test_packet_numbers_wrap():
@@ -135,3 +161,29 @@ def test_a_spoilt_file_never_appears(sent, tmp_path, damage, cause):
     with pytest.raises(BadInput, match=cause):
         list(map(file.take, pdus))
     assert list(tmp_path.iterdir()) == [sent]
+
+
+def test_a_file_that_is_saved_again_arrives_as_its_new_version(sent, tmp_path):
+    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
+    sender.add_file(sent)
+    whole = []
+    for number, pdu in enumerate(carry(sender)):
+        if number == 2:
+            sent.write_bytes(b"a new, short version")
+        whole += [file.path.read_bytes()] if file.take(pdu) else []
+    assert whole == [b"a new, short version"] and not sender.failure
+
+
+@pytest.mark.parametrize("cause", ["kept changing", "could not be read"])
+def test_a_file_that_cannot_be_sent_whole_is_given_up(sent, tmp_path, cause):
+    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
+    sender.add_file(sent)
+    for pdu in carry(sender):
+        assert not file.take(pdu)
+        if sent.exists():
+            with sent.open("ab") as log:
+                log.write(b"one more line")
+        if cause == "could not be read":
+            sent.unlink(missing_ok=True)
+    file.discard()
+    assert cause in sender.failure and not sender.busy

@@ -235,8 +235,10 @@ def test_reports_of_version_1_still_read():
     config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=1)
     channel = bytes.fromhex("01010007000900030001000000400000803eff7f0000000001809a697c2b")
     acknowledgement = bytes.fromhex("01020007000900050000002800660803000400060b0c20de")
-    np.testing.assert_equal(parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b""))
-    assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4)
+    np.testing.assert_equal(
+        parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b"", 0, 0)
+    )
+    assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4, 0)
 
 
 @pytest.mark.parametrize("is_same_channel", [True, False])

@@ -108,3 +108,22 @@ def test_sizes_that_do_not_fit_are_refused():
     ):
         with pytest.raises(ValueError, match=r"fit|must|match"):
             wrong()
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("offset", [0, 320, 40_000])
+def test_a_failed_codeword_decodes_with_more_parity_in_any_modulation(offset):
+    """The furthest offset wraps round the circular buffer."""
+    first, data = codec_and_data(6, 8)
+    heard = encoded(first, data, SYMBOLS) + noise(SYMBOLS, 11)
+    _, failures = first.decode_harq(heard, np.ones(1), 10**1.1, [])
+    assert [number for number, _ in failures] == [0, 1]
+
+    second, sent = ldpc_codec(256, SYMBOLS, 4, "test", 3000), np.empty((1, SYMBOLS), np.complex64)
+    repeats = [(first.buffer(number, data.tobytes()), offset, 1500) for number in (0, 1)]
+    second.encode(packets(1).tobytes(), sent, repeats)
+    held = [(None, offset, 1500), (failures[1][1], offset, 1500)]
+    own, _ = second.decode_harq(sent[0] + noise(SYMBOLS, 14, 2), np.ones(1), 25, held)
+    assert own == packets(1).tobytes() and failures[1][1].packets == data[1024:].tobytes()
+    with pytest.raises(ValueError, match="reserved"):
+        second.encode(own, sent, repeats[:1])

@@ -39,16 +39,19 @@ class User:
         for event in self.deframer.feed(samples):
             if isinstance(event, PayloadEvent):
                 header, grant = event.header, event.control.grant_for(self.user)
-                data, sinr = self.equalise(event.symbols, event.combine, grant.mcs.bits_per_symbol)
+                data, weighing = self.equalise(
+                    event.symbols, event.combine, grant.mcs.bits_per_symbol
+                )
                 self.headers[header.number], self.data[header.number] = header, data.copy()
-                weights = event.combine.reliabilities
-                pdus, report = self.mac.decode(header, grant, data, weights, sinr, event.end)
+                pdus, report = self.mac.decode(header, grant, data, weighing, event.end)
                 self.pdus += pdus
                 self.intact_packets += report.packets_ok
             else:
                 header, measured = event.head.header, self.sounding.measure(event.head.responses)
                 counts = header.session, header.number, event.epoch, event.missed_announcements
-                report = ChannelReport(self.user, *counts, *measured, event.images)
+                report = ChannelReport(
+                    self.user, *counts, *measured, event.images, event.address, event.isi
+                )
             yield report.pack(header.link(self.config))
 
 
@@ -67,7 +70,7 @@ class Link:
             self.plan, design = planner.plan(0, number, [])
             if design:
                 precode = design.precoder
-            header, control, _, symbols = mac.next_frame(self.plan)
+            header, control, _, symbols, _ = mac.next_frame(self.plan)
             payload = builder.payload(header)
             payload[:] = precode(symbols[self.plan.users]) if header.has_payload else 0
             builder.remove_images(header, self.plan.images)
@@ -77,9 +80,9 @@ class Link:
             self.heard.append(heard[0])
             for user, samples in zip(self.users, heard, strict=True):
                 for packed in user.hear(samples * (number not in lost)):
-                    report = parse_report(packed, config)
-                    is_channel = isinstance(report, ChannelReport)
-                    (planner.take if is_channel else mac.acknowledge)(report)
+                    mac.take_report(packed)
+                    if isinstance(report := parse_report(packed, config), ChannelReport):
+                        planner.take(report)
 
     def sinr_db(self, last=6):
         data = list(self.users[0].data.items())[-last:]
@@ -150,6 +153,26 @@ def test_stored_frames_of_version_3_still_decode(redundancy):
     assert {header.waveform for header in user.headers.values()} == {3}
 
 
+def test_stored_frames_with_a_retransmission_and_a_postamble_still_decode():
+    """Noise spoils the first. A pulse hides the head of the second, with more of its parity."""
+    user = User(SMALL, 0)
+    samples = np.fromfile(SAMPLES / "frames-v3-harq.ci8", np.int8).astype(np.float32)
+    list(user.hear(samples.view(np.complex64)))
+    assert user.pdus == [bytes([n]) * 100 for n in range(20)]
+    assert list(user.headers) == [0, 1] and user.mac.stats()["packets_recovered"] >= 8
+
+
+def test_reports_of_version_3_still_read():
+    config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=3)
+    report = parse_report(
+        bytes.fromhex("03010007000900030001000000400000803e01023333ff7f000000000180baf5bd11"),
+        config,
+    )
+    np.testing.assert_equal(report, (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b"", 513, 0.2))
+    ack = parse_report(bytes.fromhex("030200070009004d0000002c016608030004003306ab187ffd"), config)
+    assert ack == (0, 7, 9, 77, 300, 0b110, 21.5, 3, 4, 0.2)
+
+
 def test_stored_frames_that_fold_still_decode():
     user = User(replace(SMALL, method="stthp"), 0)
     samples = np.fromfile(SAMPLES / "frames-v2-stthp.ci8", np.int8).astype(np.float32)
@@ -181,7 +204,7 @@ def test_reports_of_version_2_still_read():
     config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=2)
     packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
     report = parse_report(bytes.fromhex(packed), config)
-    np.testing.assert_equal(report[:-1], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
+    np.testing.assert_equal(report[:7], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
     np.testing.assert_equal(iq_imbalance.unpack(report.images, 2), ([1 / 64, -1j / 32], 1 / 1024))
 
 

@@ -191,3 +191,16 @@ def test_the_blocks_listen_only_while_they_run_and_outlive_pauses():
             seen = inbox.num_messages()
             wait_until(lambda seen=seen: inbox.num_messages() > seen + 20)
     assert not listens()
+
+
+def test_a_user_that_leaves_while_the_queue_is_full_does_no_harm(ends):
+    """With heartbeats on, ZeroMQ 4.3.4 and 4.3.5 would abort here once one was due."""
+    collector, sender = ends()
+    first_to_arrive(collector, sender, b"first")
+    for end in collector, sender:
+        assert not end._socket.heartbeat_ivl and end._socket.tcp_keepalive == 1
+    for _ in range(20 * sockets.QUEUE_REPORTS):
+        sender.send(bytes(4000))
+    sender.close()
+    with closing(sockets.ReportSender(collector.address, SETTINGS, None)) as other:
+        wait_until(lambda: other.send(b"other") or b"other" in collector.receive(0.01))

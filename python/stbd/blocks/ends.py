@@ -79,11 +79,16 @@ class receiver(HierBlock):
 
     Input: its samples. Output, with `symbols`: the data symbols, for a constellation.
     Messages out: `data` (PDUs); `reports`, for the transmitter; `stats`, one for each frame.
+
+    paired: its reports reach a live transmitter, so it takes only frames that are addressed to it.
+        Otherwise it takes any until it has been addressed, as it must from a recording.
     """
 
-    def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
+    def __init__(
+        self, config: LinkConfig, user: int, *, symbols: bool = False, paired: bool = False
+    ) -> None:
         super().__init__(1, int(symbols))
-        self.decoder = rx_chain(config, user, symbols)
+        self.decoder = rx_chain(config, user, symbols, paired)
         self.closed, self.sinr_db = self.decoder.closed, self.decoder.delivery.sinr_db
 
         self.connect(self, self.decoder)

@@ -28,8 +28,9 @@ _REPORT = b"stbd1 report "
 _UNSPOKEN = {"head": "short"}  # settings that a transmitter of waveform 1 may not know of
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
-_HEARTBEAT_MS = 2000
-_HEARTBEAT_TIMEOUT_MS = 20_000
+# TCP finds dead peers. With its own heartbeats, ZeroMQ 4.3.4 and 4.3.5 abort the process when a
+# peer leaves while the queue is full.
+_KEEPALIVE_SECONDS, _KEEPALIVE_PROBES = 2, 9
 # A transmitter that cannot decrypt a greeting just hangs up, as one that is stopping might.
 _HANG_UPS_TO_FAIL = 4
 _PROMPT_SECONDS = 5.0  # One that takes longer over it was busy, and has not read the greeting.
@@ -65,8 +66,10 @@ class _End:
         self._socket.hwm = QUEUE_REPORTS
         self._socket.sndbuf = self._socket.rcvbuf = _SOCKET_BUFFER_BYTES
         self._socket.maxmsgsize = MAX_PDU_BYTES + 256  # With the topic, and CURVE's framing.
-        self._socket.heartbeat_ivl = _HEARTBEAT_MS
-        self._socket.heartbeat_timeout = _HEARTBEAT_TIMEOUT_MS
+        self._socket.tcp_keepalive, self._socket.tcp_keepalive_cnt = 1, _KEEPALIVE_PROBES
+        self._socket.tcp_keepalive_idle = self._socket.tcp_keepalive_intvl = _KEEPALIVE_SECONDS
+        # No probe is sent while data waits, so that gets the same time.
+        self._socket.tcp_maxrt = 1000 * _KEEPALIVE_SECONDS * (_KEEPALIVE_PROBES + 1)
         self._socket.ipv6 = ":" in host
 
     def close(self) -> None:

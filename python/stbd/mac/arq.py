@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import _modem
 from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
 from .reports import Acknowledgement
 
@@ -14,8 +15,9 @@ from .reports import Acknowledgement
 class ArqSender:
     """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
 
-    def __init__(self, repeats: bool = True) -> None:
-        self.window = _modem.SendWindow(repeats)
+    def __init__(self, repeats: bool = True, waveform: int = NEWEST) -> None:
+        wave = WAVEFORMS[waveform]
+        self.window = _modem.SendWindow(repeats, wave.aggregates, backs_off=wave.harq)
         self._pdus: deque[bytes] = deque()
         self._queued_bytes = 0
         self._file: Path | None = None
@@ -24,6 +26,10 @@ class ArqSender:
         self._receivers: deque[int] = deque(maxlen=8)
         self.has_rivals = False
         """Whether two receivers are answering as this user."""
+        self.restarts = 0
+        """Of the receiver."""
+        self.failure: str | None = None
+        """Why a file was given up, if one was."""
 
     @property
     def busy(self) -> bool:
@@ -53,25 +59,26 @@ class ArqSender:
 
     def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
         """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
-        if ack.receiver not in self._receivers:
+        is_restart = bool(self._receivers) and ack.receiver not in self._receivers
+        if is_restart:
+            self._start_over()
+        if is_restart or not self._receivers:
             self._receivers.append(ack.receiver)
-            if len(self._receivers) > 1:
-                self._start_over()
-                return True
         if ack.receiver != self._receivers[-1]:
             self.has_rivals = True
             return False
         before = self.window.packets_ok
         self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()
-        return self.window.packets_ok > before
+        return is_restart or self.window.packets_ok > before
 
     def _start_file(self, path: Path) -> None:
         self._file, self._file_pdus, self._file_end = path, file_pdus(path), None
 
     def _start_over(self) -> None:
         """A new receiver lacks what the old one had gathered."""
-        self.window.clear()
+        self.restarts += 1
+        self.window.restart()
         if self._file:
             self._start_file(self._file)
 
@@ -79,7 +86,10 @@ class ArqSender:
         if self._pdus:
             self._queued_bytes -= _weight(self._pdus[0])
             return self._pdus.popleft()
-        pdu = next(self._file_pdus, None)
+        try:
+            pdu = next(self._file_pdus, None)
+        except BadInput as error:
+            pdu, self.failure = None, str(error)
         if pdu is None and self._file_end is None:
             self._file_end = self.window.end
         return pdu

@@ -3,9 +3,11 @@
 import math
 from collections import deque
 from statistics import fmean, median
+from typing import NamedTuple
 
 from ..phy.config import LinkConfig
 from ..phy.mcs import Mcs
+from .harq import parity_for
 
 _MARGIN_RANGE_DB = (-1.0, 8.0)
 _MARGIN_STEP_DB = 1.5  # for each unit of packet error rate above the target
@@ -18,6 +20,22 @@ _JUMP_DB = 3.0  # from one frame to the next, as when a burst of interference st
 _JUMPS, _JUMPS_WITHIN = 3, 48  # this many in so many frames come too fast to follow
 _LONGEST_SPELL = 16  # frames; a level that lasts longer is followed again
 _CODE_GAP_DB = 3.0  # the LDPC code's distance from Shannon's bound, in docs/link.md
+_AGEING_DB = 0.25  # a cost of the CSI's age from which on the SINR is unsteady
+_HARQ_LOSS = 0.25  # that is aimed at there; a near miss then costs only a little more parity
+_UNSTEADY_DB = 1.5  # between recent frames, which shows the same of a still channel
+_HARQ_EFFICIENCY = 0.8  # for the spare parity, and for retransmissions that are hit in turn
+_BELIEVED_DB = 1.0  # above a rate's threshold, an SINR at which no codeword should fail
+_UNEXPLAINED_FRAMES = 3  # that fail all the same, with at most one between them that does not
+_BACK_OFF_DB = 3.0  # from their rate to a ceiling
+_RECOVERY_DB = 0.1  # of that ceiling, for each frame that arrives whole
+
+
+class Choice(NamedTuple):
+    mcs: Mcs
+    expected_db: float
+    """The SINR, before what the user has measured is added."""
+    folds: bool = False
+    is_ageing: bool = False
 
 
 class LinkAdaptation:
@@ -26,6 +44,9 @@ class LinkAdaptation:
     To that it adds how far the measured SINR has lately been from the predicted, and subtracts a
     margin that packet losses steer. Following bursts of interference would always be too late, so
     among them it holds the one level that would have carried most.
+
+    With hybrid ARQ it also counts the cost of the CSI's age, aims higher on a moving channel, and
+    backs off at once from a rate that fails although the pilots say that it should not.
     """
 
     def __init__(self, config: LinkConfig, margin_db: float) -> None:
@@ -36,20 +57,29 @@ class LinkAdaptation:
         self._jumps = deque([-math.inf] * _JUMPS, maxlen=_JUMPS)
         self._sinr_offset_db, self._measured_db = -1.0, -math.inf
         self._chosen = Mcs(1, 0)
+        self._ceiling_db = math.inf
+        self._unexplained: deque[bool] = deque(maxlen=_UNEXPLAINED_FRAMES + 1)
 
-    def choose(self, predicted_db: float, folds: bool = False) -> Mcs:
+    def choose(self, predicted_db: float, folds: bool = False, age_cost_db: float = 0.0) -> Choice:
         """`folds` says whether the symbols will pass through a modulo."""
+        age_cost_db *= self._wave.harq
+        predicted_db -= age_cost_db
         # A prediction that was far too low may have been put right since.
         most_db = max(predicted_db + _JUMP_DB / 2, self._measured_db)
-        usable_db = min(predicted_db + self._sinr_offset_db, most_db) - self._margin_db
+        usable_db = min(predicted_db + self._sinr_offset_db, most_db)
+        usable_db = min(usable_db - self._margin_db, self._ceiling_db)
         rates = self._wave.carrying(folds).rates
         best = rates.best(usable_db, self._data_len)
         bolder = rates.best(usable_db + _HYSTERESIS_DB, self._data_len)
         if not best.packets <= self._chosen.packets <= bolder.packets:
             self._chosen = best
-        return self._chosen
+        return Choice(self._chosen, predicted_db, folds, age_cost_db > _AGEING_DB)
 
-    def learn(self, predicted_db: float, measured_db: float, loss: float) -> None:
+    def learn(self, choice: Choice, measured_db: float, loss: float) -> None:
+        """The frame of `choice` met this SINR, and lost this share of its new packets."""
+        predicted_db = choice.expected_db
+        if self._wave.harq:
+            self._believe_losses(choice, measured_db, loss)
         sinr_offset_db, self._measured_db = measured_db - predicted_db, measured_db
         self._note(sinr_offset_db)
         steady_db = list(self._sinr_offsets_db)[-_STEADY:]
@@ -63,8 +93,24 @@ class LinkAdaptation:
             return  # The rate was chosen to lose the frames that a burst hits.
         target = self._wave.target_loss + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
         # A whole frame lost says more about a fault than about the margin.
-        margin_db = self._margin_db + _MARGIN_STEP_DB * (min(loss, 0.25) - min(target, _MOST_LOSS))
+        excess = min(loss, 0.25) - min(target, _MOST_LOSS)
+        recent_db = steady_db[-_RECENT:]
+        if choice.is_ageing or (self._wave.harq and max(recent_db) - min(recent_db) > _UNSTEADY_DB):
+            excess = (loss - _HARQ_LOSS) / 4
+        margin_db = self._margin_db + _MARGIN_STEP_DB * excess
         self._margin_db = min(max(margin_db, _MARGIN_RANGE_DB[0]), _MARGIN_RANGE_DB[1])
+
+    def _believe_losses(self, choice: Choice, measured_db: float, loss: float) -> None:
+        rates, mcs = self._wave.carrying(choice.folds).rates, choice.mcs
+        needed_db = rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(self._data_len))
+        if needed_db > self._ceiling_db + _HYSTERESIS_DB:
+            return  # It was under way before the ceiling came down.
+        self._unexplained.append(loss > 0.5 and measured_db > needed_db + _BELIEVED_DB)
+        if sum(self._unexplained) >= _UNEXPLAINED_FRAMES:
+            self._ceiling_db = needed_db - _BACK_OFF_DB
+            self._unexplained.clear()
+        elif not loss:
+            self._ceiling_db += _RECOVERY_DB
 
     def _note(self, sinr_offset_db: float) -> None:
         self._frames += 1
@@ -79,9 +125,14 @@ class LinkAdaptation:
 
     def _best_level(self, predicted_db: float) -> float:
         """The recent offset with the most rate, times the frames that reached it."""
+        levels_db = sorted(self._sinr_offsets_db, reverse=True)
+        rates = [math.log1p(10 ** ((predicted_db + db - _CODE_GAP_DB) / 10)) for db in levels_db]
 
-        def carried(ranked: tuple[int, float]) -> float:
-            frames, level_db = ranked
-            return frames * math.log1p(10 ** ((predicted_db + level_db - _CODE_GAP_DB) / 10))
+        def carried(frames: int) -> float:
+            rate = rates[frames - 1]
+            if self._wave.harq:  # A frame that falls short still spares some of its repeat.
+                spared = (max(1 - parity_for(less / rate), 0) for less in rates[frames:])
+                return (frames + _HARQ_EFFICIENCY * sum(spared)) * rate
+            return frames * rate
 
-        return max(enumerate(sorted(self._sinr_offsets_db, reverse=True), 1), key=carried)[1]
+        return levels_db[max(range(1, len(rates) + 1), key=carried) - 1]

@@ -23,7 +23,7 @@ class Overhead:
         """
         serial, control = self._reducer.shorten(whole, plan.method, header.number, acknowledged)
         if control is None:
-            is_still = max(plan.age_costs_db, default=0) < _STILL_DB
+            is_still = max(plan.age_costs_db, default=0) < _STILL_DB and not header.postamble
             return header._replace(serial=serial, level=BARE if is_still else 0), None
         # The most robust level that takes no more OFDM symbols than the plan's.
         most, level = min(self._channel.symbols_for(plan.level, control.size), self._longest), 0

@@ -3,6 +3,7 @@
 A report has the version of the frame that it answers.
 """
 
+import math
 import struct
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ CHANNEL, ACKNOWLEDGEMENT = 1, 2
 
 _COMMON = struct.Struct("<BBBHH")
 _CHANNEL = struct.Struct("<HBff")
+_RECEIVER = struct.Struct("<HH")
+_ISI_STEPS = 0xFFFF
 _ACKNOWLEDGEMENT = struct.Struct("<IHhHH")
 
 
@@ -35,12 +38,20 @@ class ChannelReport(NamedTuple):
     """(M, L), for a transmit energy of 1 per symbol."""
     noise_power: float
     images: bytes = b""
-    """The antennas' IQ images, if the user sees any; see phy.images."""
+    """The antennas' IQ images, if the user sees any; see phy.iq_imbalance."""
+    address: int = 0
+    """By which the transmitter is to name this receiver; see phy.association."""
+    isi: float = 0.0
+    """That its excision filter adds, over the signal's power."""
 
     def pack(self, config: LinkConfig) -> bytes:
         peak, taps = _modem.pack_taps(self.taps)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
+        fields += (
+            _RECEIVER.pack(self.address, round(min(self.isi, 1) * _ISI_STEPS))
+            * config.wave.addresses
+        )
         return _wrap(CHANNEL, self, fields + taps + self.images, config)
 
 
@@ -57,6 +68,8 @@ class Acknowledgement(NamedTuple):
     sinr_db: float
     packets_ok: int
     packets: int
+    hit_share: float = 0.0
+    """Of the frame's data symbols, that met a strong pulse."""
 
     @property
     def bitmap(self) -> bytes:
@@ -68,6 +81,7 @@ class Acknowledgement(NamedTuple):
         fields = _ACKNOWLEDGEMENT.pack(
             self.receiver, number, hundredths, self.packets_ok, self.packets
         )
+        fields += bytes([math.ceil(255 * self.hit_share)]) * config.wave.postambles
         return _wrap(ACKNOWLEDGEMENT, self, fields + self.bitmap, config)
 
 
@@ -94,6 +108,11 @@ def frame_of(data: bytes) -> int:
     return _COMMON.unpack_from(data)[-1]
 
 
+def receiver_in(data: bytes) -> bytes:
+    """The address and the ISI in a channel report of a version that has them, unchecked."""
+    return data[_COMMON.size + _CHANNEL.size :][: _RECEIVER.size]
+
+
 def parse_report(data: bytes, config: LinkConfig) -> Report:
     kind, user = kind_and_user(data)
     body = check_crc(data, "a report", config.fingerprint)
@@ -103,34 +122,41 @@ def parse_report(data: bytes, config: LinkConfig) -> Report:
     if kind == CHANNEL:
         return _parse_channel(common, fields, config)
     if kind == ACKNOWLEDGEMENT:
-        return _parse_acknowledgement(common, fields)
+        return _parse_acknowledgement(common, fields, config)
     raise BadInput(f"a report is of the unknown kind {kind}")
 
 
 def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -> ChannelReport:
-    size = _CHANNEL.size + 4 * config.antennas * config.taps
+    start = _CHANNEL.size + _RECEIVER.size * config.wave.addresses
+    size = start + 4 * config.antennas * config.taps
     fields, mirrored = fields[:size], fields[size:]
     if len(fields) != size or (mirrored and not config.wave.reports_images):
         raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
     if mirrored:
         iq_imbalance.unpack(mirrored, config.antennas)
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
-    values = fields[_CHANNEL.size :]
+    address, isi = _RECEIVER.unpack(fields[_CHANNEL.size : start] or bytes(_RECEIVER.size))
+    values = fields[start:]
     if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and any(values)):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
     taps = _modem.unpack_taps(values, peak, config.antennas)
     user, session, frame = common
-    return ChannelReport(user, session, frame, epoch, missed, taps, (noise * peak) ** 2, mirrored)
+    measured = taps, (noise * peak) ** 2, mirrored
+    return ChannelReport(user, session, frame, epoch, missed, *measured, address, isi / _ISI_STEPS)
 
 
-def _parse_acknowledgement(common: tuple[int, ...], fields: bytes) -> Acknowledgement:
-    if not 0 <= len(fields) - _ACKNOWLEDGEMENT.size <= _modem.WINDOW // 8:
+def _parse_acknowledgement(
+    common: tuple[int, ...], fields: bytes, config: LinkConfig
+) -> Acknowledgement:
+    start = _ACKNOWLEDGEMENT.size + config.wave.postambles
+    if not 0 <= len(fields) - start <= _modem.WINDOW // 8:
         raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
     receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)
     if not packets or good > packets:
         raise BadInput(f"an acknowledgement counts {good} good packets of {packets}")
-    later = int.from_bytes(fields[_ACKNOWLEDGEMENT.size :], "little")
+    later = int.from_bytes(fields[start:], "little")
+    hit_share = sum(fields[_ACKNOWLEDGEMENT.size : start]) / 255
     user, session, frame = common
     return Acknowledgement(
-        user, session, frame, receiver, number, later, hundredths / 100, good, packets
+        user, session, frame, receiver, number, later, hundredths / 100, good, packets, hit_share
     )

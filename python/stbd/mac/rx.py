@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections import OrderedDict
 from functools import cache
 from typing import Any
 
@@ -11,22 +12,47 @@ from .. import _modem
 from ..limits import MAX_PDU_BYTES
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
-from ..phy.header import Grant, Header
-from ..phy.mcs import PACKET_BYTES, Mcs
+from ..phy.header import Grant, Header, unwrap
+from ..phy.mcs import PACKET_BYTES
+from ..phy.pulses import Weighing
 from ..phy.quality import Quality, decibels
 from ..phy.waveforms import WAVEFORMS
 from ..precoding.methods import folds
+from .harq import HarqReceiver
 from .reports import Acknowledgement
 
 _AUDIT_PERIOD = 8
+_RUNS_KEPT = 4
+
+
+class _Run:
+    """What a user holds of one run of a transmitter."""
+
+    def __init__(self, header: Header, grant: Grant) -> None:
+        # A transmitter that meets a new one sends again all that it still holds.
+        self.identity = secrets.randbits(32)
+        aggregates = WAVEFORMS[header.waveform].aggregates
+        self.reassembly = _modem.Reassembly(grant.oldest_packet, MAX_PDU_BYTES, aggregates)
+        self.harq = HarqReceiver()
+        self._frame, self._oldest = header.number, grant.oldest_packet
+
+    def goes_on(self, header: Header, grant: Grant) -> bool:
+        """Frames never overtake one another, so a count that goes back shows a new run."""
+        frame, oldest = (
+            unwrap(header.number, self._frame),
+            unwrap(grant.oldest_packet, self._oldest),
+        )
+        goes_on = frame > self._frame and oldest >= self._oldest
+        self._frame, self._oldest = frame, oldest
+        return goes_on
 
 
 class MacRx:
     """One user's side of the link.
 
-    The running SINR and raw BER come from every eighth frame, coded again and compared with what
-    was heard. Where enough packets pass, those are the symbols that were sent but for a few bits.
-    Otherwise the pilots stand in, and the frame adds nothing to the BER.
+    The running SINR comes from every frame's pilots. About every eighth, if enough of its packets
+    pass, is coded again and compared with what was heard. That gives the raw BER, and corrects the
+    pilots' figure.
     """
 
     def __init__(self, config: LinkConfig, user: int) -> None:
@@ -36,47 +62,51 @@ class MacRx:
                 f"user {user}", WAVEFORMS[version].carrying(folded).codec
             )
         )
-        self._identity = secrets.randbits(32)
-        self._session: int | None = None
-        self._reassembly = _modem.Reassembly(0, MAX_PDU_BYTES)
+        self._runs: OrderedDict[tuple[int, int], _Run] = OrderedDict()
         self._coded_again = np.empty((1, self._data_len), np.complex64)
-        self._quality = Quality()
+        self._by_pilots, self._audited, self._audited_by_pilots = Quality(), Quality(), Quality()
         self._frames = self._packets_ok = self._packets_failed = self._bytes = 0
+        self._packets_recovered = self._next_audit = 0
         self._predicted_error = self._delivered_at = 0.0
-        self._mcs: Mcs | None = None
+        self._grant: Grant | None = None
+        self.packets_missed = 0
+        """Those that never came, and that the transmitter will not send again."""
 
     def decode(
         self,
         header: Header,
         grant: Grant,
         symbols: np.ndarray,
-        reliabilities: np.ndarray,
-        pilot_sinr: float,
+        weighing: Weighing,
         end: float,
     ) -> tuple[list[bytes], Acknowledgement]:
         """`end` is when the frame ended, in symbols."""
-        bits, count = grant.mcs
-        folded = folds(header.method)
-        codec = self._codecs(header.waveform, folded)(count * PACKET_BYTES, self._data_len, bits)
-        data = codec.decode(symbols, reliabilities)
-        if header.session != self._session:
-            self._session = header.session
-            self._reassembly = _modem.Reassembly(grant.oldest_packet, MAX_PDU_BYTES)
-        pdus, intact, fresh = self._reassembly.take(data, grant.oldest_packet)
+        (bits, count), wave = grant.mcs, WAVEFORMS[header.waveform]
+        folded, run = folds(header.method), self._run_of(header, grant)
+        sizes = count * PACKET_BYTES, self._data_len, bits, *[grant.reserved] * wave.harq
+        codec, recovered = self._codecs(header.waveform, folded)(*sizes), b""
+        if wave.harq:
+            data, recovered = run.harq.decode(codec, header.number, grant, symbols, weighing)
+        else:
+            data = codec.decode(symbols, weighing.reliabilities)
+        pdus, intact, fresh, missed = run.reassembly.take(recovered + data, grant.oldest_packet)
+        intact -= len(recovered) // PACKET_BYTES
 
-        if self._frames % _AUDIT_PERIOD == _AUDIT_PERIOD // 2 or not self._frames:
-            if self._frames == _AUDIT_PERIOD // 2:
-                self._quality = Quality()  # It held a first frame that was not trusted.
-            if intact >= WAVEFORMS[header.waveform].trusted_share * count:
-                codec.encode(data, self._coded_again)
-                self._quality.compare(symbols, self._coded_again, bits, folded)
-            else:
-                self._quality.assume(pilot_sinr, len(symbols))
+        is_trusted = intact >= wave.trusted_share * count and not grant.retransmissions
+        if is_trusted and self._frames >= self._next_audit:
+            self._next_audit = self._frames + _AUDIT_PERIOD
+            codec.encode(data, self._coded_again)
+            self._audited.compare(symbols, self._coded_again, bits, folded)
+            self._audited_by_pilots.assume(weighing.sinr, len(symbols))
+        self._by_pilots.assume(weighing.sinr, len(symbols))
         self._frames += 1
-        self._mcs = grant.mcs
+        self._grant = grant
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / grant.mcs.power(folded)
         self._packets_ok += fresh
         self._packets_failed += count - intact
+        self._packets_recovered += len(recovered) // PACKET_BYTES
+        # A transmitter that names its receivers skips only what an earlier one has acknowledged.
+        self.packets_missed += 0 if grant.address else missed
         if pdus:
             self._bytes += sum(map(len, pdus))
             self._delivered_at = end
@@ -85,25 +115,40 @@ class MacRx:
             self._user,
             header.session,
             header.number,
-            self._identity,
-            self._reassembly.next_packet,
-            int.from_bytes(self._reassembly.later_packets(), "little"),
-            decibels(pilot_sinr),
+            run.identity,
+            run.reassembly.next_packet,
+            int.from_bytes(run.reassembly.later_packets(), "little"),
+            decibels(weighing.sinr),
             intact,
             count,
+            weighing.hit_share,
         )
 
     def stats(self) -> dict[str, Any]:
         predicted = self._frames / self._predicted_error if self._frames else math.nan
+        bias_db = np.nan_to_num(self._audited_by_pilots.sinr_db - self._audited.sinr_db).item()
         return {
             "user": self._user,
             "frames_served": self._frames,
-            "mcs": self._mcs.name(self._data_len) if self._mcs else "off",
-            "sinr_db": self._quality.sinr_db,
+            "mcs": self._grant.mcs_name(self._data_len) if self._grant else "off",
+            "sinr_db": self._by_pilots.sinr_db - bias_db,
+            "median_sinr_db": self._by_pilots.median_sinr_db - bias_db,
+            "spoilt_frames": self._by_pilots.spoilt_frames,
             "predicted_sinr_db": decibels(predicted),
-            "raw_ber": self._quality.raw_ber,
+            "raw_ber": self._audited.raw_ber,
             "packets_ok": self._packets_ok,
             "packets_failed": self._packets_failed,
+            "packets_recovered": self._packets_recovered,
+            "packets_missed": self.packets_missed,
             "bytes_delivered": self._bytes,
             "goodput": 8 * self._bytes / max(self._delivered_at, 1),
         }
+
+    def _run_of(self, header: Header, grant: Grant) -> _Run:
+        run = self._runs.pop(name := (header.session, header.waveform), None)
+        if run is None or not run.goes_on(header, grant):
+            run = _Run(header, grant)
+        self._runs[name] = run
+        if len(self._runs) > _RUNS_KEPT:
+            self._runs.popitem(last=False)
+        return run

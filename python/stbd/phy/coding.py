@@ -27,14 +27,20 @@ class Codec(Protocol):
 
 
 def ldpc_codec(
-    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str, folds: bool = False
+    byte_count: int,
+    symbol_count: int,
+    bits_per_symbol: int,
+    scrambler: str,
+    reserved: int = 0,
+    folds: bool = False,
 ) -> Codec:
     """The bytes are whole packets. Those of a codeword that fails come back as zeros.
 
+    `reserved` symbols are left for hybrid ARQ, whose methods include/stbd/ldpc.h describes.
     With `folds`, the constellation is shrunk to the period √6, and decoded from folded symbols.
     """
     sequence = random_bytes(f"scrambler {scrambler}", byte_count)
-    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds)
+    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds, reserved)
 
 
 def convolutional_codec(
@@ -55,8 +61,10 @@ def convolutional_codec(
 class Codecs:
     """Keeps the last few codecs of one stream, since making one takes longer than using it."""
 
-    def __init__(self, scrambler: str, make: Callable[[int, int, int, str], Codec]) -> None:
-        self._scrambler, self._make = scrambler, lru_cache(maxsize=16)(make)
+    def __init__(self, scrambler: str, make: Callable[..., Codec]) -> None:
+        self._scrambler, self._make = scrambler, lru_cache(maxsize=48)(make)
 
-    def __call__(self, byte_count: int, symbol_count: int, bits_per_symbol: int) -> Codec:
-        return self._make(byte_count, symbol_count, bits_per_symbol, self._scrambler)
+    def __call__(
+        self, byte_count: int, symbol_count: int, bits_per_symbol: int, *more: int
+    ) -> Codec:
+        return self._make(byte_count, symbol_count, bits_per_symbol, self._scrambler, *more)

@@ -6,7 +6,7 @@ and one that is cabled to a single antenna hears every subcarrier.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,12 @@ from .. import _modem
 from .coding import Codec, Codecs, convolutional_codec
 from .layout import CYCLIC_MARGIN, Layout
 from .mcs import CONVOLUTIONAL
+from .pulses import hit_symbols, usual_power
 from .sequences import random_bytes, random_qpsk
 
 _FADING_MARGIN_DB = 3.5
 _PILOT_SPACING = 17
+_BLANKED_NOISE = 0.15  # of the signal: about the most that the usual levels leave room for
 _HIT = 1.7  # times the usual power, which shows a burst of interference
 
 
@@ -34,7 +36,7 @@ class Heard(NamedTuple):
     data: np.ndarray
     """At unit gain."""
     powers: np.ndarray
-    """Of one OFDM symbol's data subcarriers."""
+    """Of one OFDM symbol's data subcarriers, or of each one's if they differ."""
     pilots: np.ndarray
     """For each OFDM symbol, the weighted mean of the sums of pilots that gave it its phase."""
 
@@ -94,6 +96,22 @@ class ControlChannel:
         data.reshape(len(own), -1)[:] *= np.exp(1j * np.angle(own * shared.conj()))[:, None]
         return Heard(data, powers, shared)
 
+    def readings(
+        self, symbols: np.ndarray, gains: np.ndarray, usual: np.ndarray
+    ) -> Iterator[Heard]:
+        """`symbols` demodulated as they are, and then with any pulses blanked.
+
+        `usual` are symbols of the same power, such as a sounding's.
+        """
+        yield self.demodulate(symbols, gains)
+        if (hit := hit_symbols(symbols, usual_power(usual))) is None:
+            return
+        heard = self.demodulate(symbols * ~hit, gains)
+        # Blanking all but a share s of an OFDM symbol leaves a gain of s, and s·(1 - s) of ICI.
+        kept = np.maximum(1 - hit.reshape(-1, self._period).mean(axis=1, keepdims=True), 1e-3)
+        data = (heard.data.reshape(len(kept), -1) / kept).astype(np.complex64).ravel()
+        yield Heard(data, (heard.powers * kept / (1 + _BLANKED_NOISE - kept)).ravel(), heard.pilots)
+
     def decode(self, heard: Heard, form: Format) -> bytes:
         """The likeliest bytes."""
         return self._codec(form).decode(heard.data, heard.powers)
@@ -105,7 +123,8 @@ class ControlChannel:
 
     def phase(self, heard: Heard, data: bytes, form: Format) -> float:
         """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""
-        return self._ofdm.phase(*heard, self._encode(data, form))
+        powers = heard.powers[: self._data_len]
+        return self._ofdm.phase(heard.data, powers, heard.pilots, self._encode(data, form))
 
     def _encode(self, data: bytes, form: Format) -> np.ndarray:
         coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)

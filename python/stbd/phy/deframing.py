@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -10,22 +11,27 @@ import numpy as np
 
 from ..errors import BadInput
 from ..limits import whole_number
+from ..precoding.methods import folds
+from .association import Association
 from .cfo import CfoTracker, may_slip
 from .combining import BlockCombiner, Combiners
 from .config import LinkConfig
 from .control_cache import ControlInfoCache
 from .control_channel import ControlChannel
+from .excision import Excision
 from .frame_sync import FrameSync, Head
 from .header import BARE, ControlInfo, Header
 from .iq_imbalance import ImageEstimator
 from .payload_sync import PayloadSync
-from .preamble import detect
+from .preamble import Detection, detect
 from .samples import Clock, SampleHistory
 
 # A search's step is shorter than any frame, so that a last frame is always searched. Carriers are
 # found only in steps of 4,096 samples or more.
 _SEARCH_SYMBOLS, _SEARCH_SAMPLES = 2048, 4096
 _CLEAR_PREAMBLE = 0.7  # the detection metric at 3.7 dB of SNR, where a header should decode
+_STEPS_A_SPECTRUM = 12  # of a search, which is longer than a frame of the default length
+_CLEAR_LEAK = 0.01  # of a sounding. I and Q out of step leave more, up to 8 samples a symbol.
 _LARGEST_CLOCK_ERROR = 250e-6
 _BARE_MEMORY = 8  # For this many frames after a bare one, the next is first read as bare.
 
@@ -37,6 +43,11 @@ class SoundingEvent(NamedTuple):
     """Those that a safer level might have saved."""
     images: bytes
     """The antennas' IQ images, packed for a report."""
+    address: int
+    isi: float
+    """That a notch adds, over the signal's power."""
+    closes: bool
+    """Whether this user's transmitter says that it is done."""
 
 
 class PayloadEvent(NamedTuple):
@@ -62,7 +73,9 @@ class Deframer:
     It starts from nothing, and searches again whenever a frame is not where the last one ended.
     """
 
-    def __init__(self, config: LinkConfig, user: int, first_epoch: int = 0) -> None:
+    def __init__(
+        self, config: LinkConfig, user: int, first_epoch: int = 0, paired: bool = False
+    ) -> None:
         self._config, self._layout = config, config.layout
         self._user = whole_number("user", user, 0, config.users - 1)
         self._history = SampleHistory(config.sps, look_back=2 * self._layout.report_time)
@@ -71,6 +84,8 @@ class Deframer:
         self._payloads = PayloadSync(config, user, self._history)
         self._cfo = CfoTracker(self._layout)
         self._images = ImageEstimator(self._layout, self._history)
+        self._excision = Excision(config, self._history)
+        self.association = Association(paired)
         self._control_cache, self._combiners = ControlInfoCache(), Combiners(self._user)
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
@@ -99,6 +114,9 @@ class Deframer:
             "other_link": self._sync.hears_another_link and not self.frames,
             "inverted_spectrum": self._clock.inverted,
             "carriers_removed": self._history.carriers,
+            "band_removed": self._excision.share * self._config.sample_rate,
+            "iq_out_of_step": self._history.out_of_step,
+            "neighbour_frames": self.association.neighbour_frames,
         }
 
     def feed(self, samples: np.ndarray) -> Iterator[Event]:
@@ -126,13 +144,15 @@ class Deframer:
                 elapsed += head.header.frame_len(self._config)
                 expected = sounded._replace(step=self._step).moved(elapsed)
                 head = yield from self._follow(head, expected)
-                if head.header.level != BARE:
+                if head.sounded:
                     break
-                self._bare_at = self.frames = self.frames + 1
+                self.frames += 1
+                if head.header.level == BARE:
+                    self._bare_at = self.frames
             if not head.new_epoch:
                 self._note_step((head.clock.origin - sounded.origin) / elapsed)
 
-    def _follow(self, last: Head, expected: Clock) -> Generator[int, None, Head]:
+    def _follow(self, last: Head, expected: Clock) -> Generator[int | Event, None, Head]:
         """The next frame's head. The likelier kind is tried first, since a miss takes time."""
         if self._layout.head.like_carriers:
             yield self._wait_for(expected, 0)
@@ -142,19 +162,38 @@ class Deframer:
         for kind in kinds:
             if head := (yield from kind(last, expected)):
                 return head
+        if head := self._read_under_pulse(last, expected):
+            return head
         # Lost samples bring the next frame forward, so a search starts inside the last one.
-        return (yield from self._search(last.clock.sample_at(self._layout.control_start)))
+        self._history.keep_frame(2 * last.header.frame_len(self._config) * last.header.postamble)
+        head = yield from self._search(last.clock.sample_at(self._layout.control_start))
+        missed = self._sync.look_back(head) if last.header.postamble else None
+        if missed and missed.header[:2] != last.header[:2]:  # Its session and its number
+            self.frames += 1
+            yield from self._read_payload(missed)
+        self._history.keep_frame(0)
+        return head
 
     def _try_bare(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
         if not last.header.serial:
             return None
         clock = expected.moved(-self._layout.header_start)
         yield self._wait_for(clock, self._layout.control_start, in_head=True)
-        return self._sync.follow_bare(clock, last)
+        head = self._sync.follow_unsounded(clock, last, self._layout.header_start)
+        return head if head and head.header.level == BARE else None
 
     def _try_whole(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
-        yield self._wait_for(expected, self._sync.reach, in_head=True)
+        # The reach has room to spare here, so the report need not wait for the excision filter.
+        stop = self._sync.reach - self._history.look_ahead / self._config.sps
+        yield self._wait_for(expected, max(stop, self._layout.control_start + 1), in_head=True)
         return self._sync.follow(expected)
+
+    def _read_under_pulse(self, last: Head, expected: Clock) -> Head | None:
+        """The header of a frame whose sounding a pulse has hidden."""
+        if not self._sync.is_hit(expected, last):
+            return None
+        head = self._sync.follow_unsounded(expected, last, self._layout.header_start)
+        return head if head and head.header.has_payload and head.header.level != BARE else None
 
     def _wait_for(self, clock: Clock, stop: float, in_head: bool = False) -> int:
         """The samples needed up to symbol `stop`. A long head's repeats must not pass for spurs."""
@@ -166,16 +205,19 @@ class Deframer:
         step = max(_SEARCH_SYMBOLS, _SEARCH_SAMPLES // sps)
         span = step + 4 * half
         clock = Clock(round(sample), sps, 0.0)
+        # A link that was up had a look at its last sounding.
+        steps = 0 if self.frames else -1
         while True:
             self._history.move_on_to(clock)
             yield self._wait_for(clock, span)
+            if (steps := steps + 1) % _STEPS_A_SPECTRUM == 0:
+                self._excision.search()
             found = detect(self._history.symbols(clock, [0], span), self._layout)
             if found is None:
                 clock = clock.moved(step)
                 continue
-            start = Clock(clock.sample_at(found.start), self._step, found.cfo)
-            yield self._wait_for(start, self._sync.reach)
-            if head := self._sync.acquire(self._sync.resolve_carrier(start)):
+            yield self._wait_for(clock, found.start + self._sync.reach)
+            if head := self._acquire(clock, span, found):
                 if self._layout.head.like_carriers:
                     # The search took this head's tones for spurs, which has spoilt its sounding.
                     self._history.relearn_spurs()
@@ -185,14 +227,36 @@ class Deframer:
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
 
+    def _acquire(self, clock: Clock, span: int, found: Detection) -> Head | None:
+        """Lock to the preamble `found` after `clock`, with I and Q paired as suits it best."""
+
+        def resolved(found: Detection) -> tuple[float, Clock]:
+            start = Clock(clock.sample_at(found.start), self._step, found.cfo)
+            return self._sync.resolve_carrier(start)
+
+        history, (leak, start) = self._history, resolved(found)
+        if leak > _CLEAR_LEAK:
+            history.out_of_step = not history.out_of_step
+            again = detect(history.symbols(clock, [0], span), self._layout)
+            other_leak, other = resolved(again) if again else (math.inf, start)
+            if other_leak < leak / 2 and (head := self._sync.acquire(other)):
+                return head
+            history.out_of_step = not history.out_of_step
+        return self._sync.acquire(start)
+
     def _note_sounding(self, head: Head) -> SoundingEvent:
         self.frames += 1
         self._epoch += head.new_epoch
         self._clock = head.clock
         self._images.watch(head.clock)
+        if not folds(head.header.method):  # THP's feedback undoes a part of the notch.
+            head = self._excision.restored(head)
+        self._excision.watch(head.clock, self._sync.noise_share)
+        self.association.draw_address(head.sounding)
         reported = head.header.link(self._config).wave.reports_images
         images = self._images.antennas if reported else b""
-        return SoundingEvent(head, self._epoch, self._avoidable_misses, images)
+        state = self._epoch, self._avoidable_misses, images, self.association.address
+        return SoundingEvent(head, *state, self._excision.isi, self.association.closes(head.header))
 
     def _read_payload(self, head: Head) -> Generator[int | Event, None, None]:
         config, header, clock = self._config, head.header, head.clock
@@ -206,6 +270,8 @@ class Deframer:
             heard = yield from self._read_control(head)
             control = self._control_cache.complete(header, heard)
             if control is None or (grant := control.grant_for(self._user)) is None:
+                return
+            if not self.association.admits(header, grant):
                 return
             combine = self._combiners(header.link(config), header.method, control)
         except BadInput:
@@ -235,19 +301,21 @@ class Deframer:
     def _read_control(self, head: Head) -> Generator[int, None, ControlInfo | None]:
         if not head.header.control_symbols:
             return None
-        form = head.header.control_format(self._config, self._control_channel)
-        start = head.clock.moved(self._layout.control_start)
-        length = form.ofdm_symbols * self._layout.ofdm_period
-        yield self._wait_for(start, length, in_head=True)
-        symbols = self._history.symbols(start, [0], length)
-        data = self._control_channel.decode(
-            self._control_channel.demodulate(symbols, head.gains), form
-        )
-        try:
-            return ControlInfo.parse(data, head.header.link(self._config))
-        except BadInput:
-            self._avoidable_misses += not self._control_channel.was_hit(symbols, head.sounding)
-            raise
+        layout, header, channel = self._layout, head.header, self._control_channel
+        form = header.control_format(self._config, channel)
+        length, starts = form.ofdm_symbols * layout.ofdm_period, [layout.control_start]
+        if header.postamble:
+            starts.append(header.payload_end(self._config))
+        was_hit = False
+        for start in map(head.clock.moved, starts):
+            yield self._wait_for(start, length, in_head=True)
+            symbols = self._history.symbols(start, [0], length)
+            for heard in channel.readings(symbols, head.gains, head.sounding):
+                with suppress(BadInput):
+                    return ControlInfo.parse(channel.decode(heard, form), header.link(self._config))
+            was_hit |= channel.was_hit(symbols, head.sounding)
+        self._avoidable_misses += not (was_hit or self.association.is_neighbour(header))
+        raise BadInput("the control message is spoilt")
 
     def _note_step(self, step: float) -> None:
         """The sample clock is measured, since it need not follow the carrier."""

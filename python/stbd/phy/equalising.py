@@ -1,4 +1,7 @@
-"""From a payload's samples to its data symbols at unit gain, cleared of phase noise."""
+"""From a payload's samples to its data symbols at unit gain, and how far to trust each."""
+
+import cmath
+from itertools import pairwise
 
 import numpy as np
 
@@ -6,7 +9,8 @@ from .. import _dsp, _modem
 from .combining import BlockCombiner, SampleDrop
 from .folded_pilots import FoldedPilots
 from .layout import Layout
-from .pilots import Pilots
+from .pilots import PilotFit, Pilots
+from .pulses import SPAN, Weighing, excess_noise, weigh
 
 _PATIENCE = 16  # frames without phase noise, after which there seems to be none
 _PROBE_PERIOD = 48  # frames between looks for it from then on
@@ -16,6 +20,18 @@ _LEAST_SLOPE = 0.04  # of decision errors against true ones; less means that dec
 _SIGNIFICANT = 4.0  # standard deviations
 _FALSE_EVIDENCE_MARGIN = 1.25  # since that figure is as noisy as the one that it corrects
 _WORTHWHILE = 0.02  # the share of the error that tracking must remove to go on
+_WANDER_SHOWS = 0.5  # of the pilots' error; their own noise gives a hundredth
+
+
+def phase_wander(gains: list[complex]) -> float:
+    """The mean square phase error between runs of pilots with these gains, in a random walk.
+
+    If a step from run to run has the variance v, a second difference has 2·v, and a line through
+    two runs is off by v/6.
+    """
+    steps = [after / before for before, after in pairwise(gains)]
+    bends = [cmath.phase(after / before) ** 2 for before, after in pairwise(steps)]
+    return sum(bends) / (12 * max(len(bends), 1))
 
 
 class Equaliser:
@@ -31,25 +47,47 @@ class Equaliser:
 
     def __call__(
         self, received: np.ndarray, combine: BlockCombiner, bits_per_symbol: int
-    ) -> tuple[np.ndarray, float]:
-        """Map a payload to its data (data_len,), which the next call overwrites, and their SINR.
+    ) -> tuple[np.ndarray, Weighing]:
+        """Map a payload to its data (data_len,), which the next call overwrites, and their noise.
 
         Symbols that passed through a modulo come out folded.
         """
         pilots = self._folded_pilots if combine.folds else self._pilots
-        gains, sinr = pilots.fit_payload(combine(received, self._combined))
+        gains, sinr, run_sinrs = fit = pilots.fit_payload(combine(received, self._combined))
+        if run_sinrs is not None:
+            sinr = 1 / float(np.mean(1 / run_sinrs[~fit.hit]))
         _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
         if combine.folds:
+            noise = excess_noise(self._data, 0)  # Once folded, a pulse looks like any data.
             _modem.fold(self._data)
         self._quiet_frames += 1
         looks = self._quiet_frames <= _PATIENCE or self._quiet_frames % _PROBE_PERIOD == 0
-        if looks and sinr > _LEAST_SINR and bits_per_symbol > 1:
-            share = sinr * self._remove_phase_noise(received, gains, combine, bits_per_symbol)
+        wander = phase_wander(gains) if run_sinrs is None else 0.0
+        if (looks or sinr * wander > 1) and sinr > _LEAST_SINR and bits_per_symbol > 1:
+            removed = self._remove_phase_noise(received, gains, combine, bits_per_symbol)
+            share, wander = sinr * removed, wander - removed
             if share > _WORTHWHILE:
                 self._quiet_frames = 0
             # About half of it had not shown in the pilots, whose runs each had their phase fitted.
             sinr /= 1 - min(share / 2, 0.5)
-        return self._data, sinr
+        if sinr * wander > _WANDER_SHOWS:
+            sinr /= 1 + sinr * wander
+        if not combine.folds:
+            noise = excess_noise(self._data, bits_per_symbol)
+        if run_sinrs is not None:
+            noise = np.maximum(self._noise_between(fit), 0 if noise is None else noise)
+        if noise is None or not sinr > 0:
+            return self._data, Weighing(combine.reliabilities, sinr, sinr)
+        return self._data, weigh(
+            noise, sinr, combine.reliabilities, len(self._data), bits_per_symbol
+        )
+
+    def _noise_between(self, fit: PilotFit) -> np.ndarray:
+        """Each span's noise, where the runs on both sides are spoilt, as after lost samples."""
+        assert fit.run_sinrs is not None
+        noise, layout = fit.hit / fit.run_sinrs, self._layout
+        segments = np.arange(0, layout.data_len, SPAN) * layout.segments // layout.data_len
+        return np.minimum(noise[1:], noise[:-1])[segments]
 
     def _remove_phase_noise(
         self, received: np.ndarray, gains: list[complex], combine: BlockCombiner, bits: int

@@ -59,7 +59,7 @@ class FoldedPilots(Pilots):
             coherences
         ) < _CHANCE * len(locks):
             return Unfolded(moved, PilotFit([1 + 0j] * len(locks), 0.0), False)
-        fit = PilotFit([1 / scale for scale in scales], self.sinr_of(sum(errors), heard.size))
+        fit = self.fit_runs([1 / scale for scale in scales], errors)
         return Unfolded(moved, fit, min(coherences) > SURE)
 
     def coherences(self, trials: np.ndarray, reach: int) -> list[float]:

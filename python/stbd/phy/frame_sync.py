@@ -8,6 +8,7 @@ reference has to be chosen anew, a new epoch starts.
 import math
 import zlib
 from collections import deque
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import BadInput
 from .config import LinkConfig
-from .control_channel import ControlChannel
+from .control_channel import ControlChannel, Heard
 from .crc import CRC_BYTES
+from .fitting import squared_correlation
 from .header import BARE, Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
+from .pulses import hit_symbols, usual_power
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 from .timing_reference import TimingReference
@@ -28,6 +31,7 @@ SAME_CHANNEL = 0.5  # Above this squared correlation, a sounding shows the same 
 PHASES = 8  # timings that are tried in each symbol
 PROFILE_PERIOD = 4  # soundings between checks of where the window of taps lies
 _PROFILE_MEMORY = 0.7
+_MOST_REPAIRED = 0.55  # the share of a sounding that a pulse may hide
 # The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
 _ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
 
@@ -46,6 +50,8 @@ class Head(NamedTuple):
     new_epoch: bool
     squared_correlation: float
     """Of the taps to the timing reference."""
+    sounded: bool = True
+    """Otherwise the frame was bare or a pulse hid its sounding, and those fields are the last's."""
 
 
 class FrameSync:
@@ -62,7 +68,9 @@ class FrameSync:
         self._placement = Placement(self._layout.sounding_shift, self._layout.taps)
         self.reach = self._layout.control_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` and `follow` may read."""
-        self._adopted, self._noise_share = 0, 0.0
+        self._adopted = 0
+        self.noise_share = 0.0
+        """Of the recent taps' energy."""
         self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
         self.hears_another_link = False
 
@@ -73,36 +81,45 @@ class FrameSync:
         head = self._read(clock, self._reference.taps)
         return head and self._adopt(head)
 
-    def follow_bare(self, clock: Clock, last: Head) -> Head | None:
-        """Read a bare frame whose preamble would be at `clock`, through the channel of `last`."""
-        start = self._layout.header_start
-        symbols = self._history.symbols(clock, [start], self._layout.control_start - start)
-        data = self._control_channel.decode(
-            self._control_channel.demodulate(symbols, last.gains), self._form
-        )
-        try:
-            header = Header.parse(data, self._config)
-        except BadInput:
-            return None
-        return last._replace(clock=clock, header=header) if header.level == BARE else None
+    def follow_unsounded(self, clock: Clock, last: Head, start: int) -> Head | None:
+        """Read a header at symbol `start` of a frame at `clock`, through the channel of `last`."""
+        symbols = self._history.symbols(clock, [start], self._layout.header_len)
+        read = self._read_header(symbols, last.gains, last.sounding)
+        return read and last._replace(clock=clock, header=read[0], sounded=False)
 
-    def resolve_carrier(self, clock: Clock) -> Clock:
+    def look_back(self, head: Head) -> Head | None:
+        """The frame before `head`'s, if that ends in a postamble."""
+        start = -self._layout.silence - self._layout.header_len
+        earlier = self.follow_unsounded(head.clock, head, start)
+        if earlier is None or not earlier.header.postamble:
+            return None
+        return earlier._replace(clock=head.clock.moved(-earlier.header.frame_len(self._config)))
+
+    def is_hit(self, clock: Clock, last: Head) -> bool:
+        """Whether a pulse lies on the sounding or the header of a frame at `clock`."""
+        symbols = self._history.symbols(
+            clock, [self._start], self._layout.control_start - self._start
+        )
+        return hit_symbols(symbols, usual_power(last.sounding)) is not None
+
+    def resolve_carrier(self, clock: Clock) -> tuple[float, Clock]:
         """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
 
-        Under any other, the responses spread evenly over all delays.
+        Under any other, the responses spread evenly over all delays. Before the clock comes the
+        share of the energy that lies outside the taps.
         """
 
-        def leak(trial: Clock) -> float:
+        def leak(trial: Clock) -> tuple[float, Clock]:
             heard = self._history.symbols(trial, [self._start], self._layout.sounding_len)
             profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
-            return float(self._placement.leaks(profile).min())
+            return float(self._placement.leaks(profile).min()), trial
 
         trials = (
             clock._replace(cfo=sign * clock.cfo + alias, inverted=sign < 0)
             for sign in (1, -1)
             for alias in _ALIASES
         )
-        return min(trials, key=leak)
+        return min(map(leak, trials), key=itemgetter(0))
 
     def acquire(self, clock: Clock) -> Head | None:
         """Read a frame whose preamble was detected at `clock`."""
@@ -128,7 +145,7 @@ class FrameSync:
         if self._reference is None or head.new_epoch:
             self._reference = TimingReference(head.taps)
         else:
-            self._reference.add(head.taps, head.squared_correlation, self._noise_share)
+            self._reference.add(head.taps, head.squared_correlation, self.noise_share)
         self._adopted += 1
         if not head.new_epoch and self._adopted % PROFILE_PERIOD:
             return head
@@ -136,7 +153,7 @@ class FrameSync:
         memory = 0 if head.new_epoch else _PROFILE_MEMORY
         self._profile = memory * self._profile + (1 - memory) * profile
         quiet, window = profile[self._sounding.quiet], profile[self._sounding.window]
-        self._noise_share = float(quiet.sum() * len(window) / (window.sum() * len(quiet)))
+        self.noise_share = float(quiet.sum() * len(window) / (window.sum() * len(quiet)))
         if self._placement.is_poor(self._profile, self._sounding.lead):
             self.forget_reference()
         return head
@@ -164,32 +181,41 @@ class FrameSync:
 
     def _read(self, clock: Clock, reference: np.ndarray | None) -> Head | None:
         layout = self._layout
-        shift, squared_correlation, symbols, responses, taps = self._reader.read(
+        shift, correlation, symbols, responses, taps = self._reader.read(
             self._history, clock, reference
         )
-        if not squared_correlation > SAME_CHANNEL:
+        sounding = symbols[: layout.sounding_len]
+        if (hit := hit_symbols(sounding)) is not None and hit.mean() < _MOST_REPAIRED:
+            sounding = self._sounding.repaired(sounding, hit)
+            responses = self._sounding.responses(sounding)
+            taps = responses[self._sounding.window].copy()
+            correlation = 1 if reference is None else squared_correlation(taps, reference)
+        if not correlation > SAME_CHANNEL:
             return None
         gains = self._control_channel.gains(taps)
-        header_len = layout.control_start - layout.header_start
-        heard = self._control_channel.demodulate(symbols[-header_len:], gains)
-        data = self._control_channel.decode(heard, self._form)
-        try:
-            header = Header.parse(data, self._config)
-        except BadInput:
-            self._note_misfit(data)
+        header_len = layout.header_len
+        read = self._read_header(symbols[-header_len:], gains, sounding)
+        if read is None or read[0].level == BARE:
             return None
-        if header.level == BARE:
-            return None
+        header, heard, data = read
         turn = self._control_channel.phase(heard, data, self._form)
         lag = (
             len(symbols)
             - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
         )
         clock = Clock(clock.sample_at(shift), clock.step, clock.cfo + turn / lag, clock.inverted)
-        sounding = symbols[: layout.sounding_len]
-        return Head(
-            clock, header, sounding, responses, taps, gains, reference is None, squared_correlation
-        )
+        return Head(clock, header, sounding, responses, taps, gains, reference is None, correlation)
+
+    def _read_header(
+        self, symbols: np.ndarray, gains: np.ndarray, sounding: np.ndarray
+    ) -> tuple[Header, Heard, bytes] | None:
+        for heard in self._control_channel.readings(symbols, gains, sounding):
+            data = self._control_channel.decode(heard, self._form)
+            try:
+                return Header.parse(data, self._config), heard, data
+            except BadInput:
+                self._note_misfit(data)
+        return None
 
     def _note_misfit(self, header: bytes) -> None:
         """Under another fingerprint, different headers all miss their CRC by the same amount."""

@@ -45,7 +45,7 @@ class FrameBuilder:
     def payload(self, header: Header) -> np.ndarray:
         """Where the frame's precoded blocks go: complex64 (M, blocks·Br)."""
         start = self._layout.payload_start(header.control_symbols)
-        return self._symbols(header)[:, start : -self._layout.silence]
+        return self._symbols(header)[:, start : header.payload_end(self._config)]
 
     def remove_images(self, header: Header, images: bytes) -> None:
         """Take each antenna's IQ image out of the payload ahead of time: complex64 (M,), if any.
@@ -67,6 +67,11 @@ class FrameBuilder:
             control_channel.modulate(control, form, symbols[:, layout.control_start :])
         start = layout.payload_start(header.control_symbols)
         symbols[:, start - layout.guard : start] = symbols[:, -layout.silence :] = 0
+        if header.postamble:
+            # The header comes last, where a user can find it from the next frame's preamble.
+            repeated = symbols[:, layout.header_start : start - layout.guard]
+            postamble = np.roll(repeated, -layout.header_len, axis=1)
+            symbols[:, header.payload_end(config) : -layout.silence] = postamble
 
         memory, length = self._shape.memory, header.frame_len(config)
         rows = self._padded[:, header.skipped(layout) :][:, : memory + length]

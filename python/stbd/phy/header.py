@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,12 @@ _HEADER = struct.Struct("<HHBH")
 HEADER_BYTES = _HEADER.size + CRC_BYTES
 _CONTROL = struct.Struct("<HBI")
 _GRANT = struct.Struct("<BBHHHh")
+_ADDRESS = struct.Struct("<HB")
+_RETRANSMISSION = struct.Struct("<BBHHH")
+_POSTAMBLE = 8  # in the header's flags
+MOST_RETRANSMISSIONS = 4  # in one grant
+OFFSET_STEP = 32  # bits
+CODEWORDS_AT_ONCE = 16
 BARE = 7
 """The level of a frame with no preamble, sounding or control message."""
 _EARLIER = 1 << 31  # in the taps' size, it says that the lower bits are earlier taps' CRC
@@ -68,6 +75,8 @@ class Header(NamedTuple):
     """Names the control message, so that a later frame can do without it. 0 names none."""
     waveform: int = NEWEST
     """Is not sent, but shows in the CRC."""
+    postamble: bool = False
+    """Whether the control message and the header come again after the payload."""
 
     @property
     def has_payload(self) -> bool:
@@ -85,6 +94,7 @@ class Header(NamedTuple):
     def pack(self, config: LinkConfig) -> bytes:
         link = self.link(config)
         flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
+        flags |= _POSTAMBLE * self.postamble
         counts = self.control_symbols + self.serial * (longest_control(link) + 1)
         body = _HEADER.pack(self.session, self.number % COUNTER_MODULUS, flags, counts)
         return append_crc(body, link.fingerprint)
@@ -99,29 +109,63 @@ class Header(NamedTuple):
         session, number, flags, counts = _HEADER.unpack(
             check_crc(data, "the header", link.fingerprint)
         )
-        method, level = flags & 15, flags >> 4 & 7
+        postamble = link.wave.postambles and bool(flags & _POSTAMBLE)
+        method, level = (flags & 15) - _POSTAMBLE * postamble, flags >> 4 & 7
         serial, symbols = divmod(counts, longest_control(link) + 1)
         known = method < len(BUILT_IN) and (link.wave.folded or not folds(BUILT_IN[method]))
         if not known or (level == BARE and (symbols or not serial)):
             raise BadInput("the header names a method or a level that this version lacks")
-        closing = flags >= 128
-        return cls(
-            session, number, BUILT_IN[method], closing, level, symbols, serial, link.waveform
-        )
+        fields = flags >= 128, level, symbols, serial, link.waveform, postamble
+        return cls(session, number, BUILT_IN[method], *fields)
+
+    def payload_end(self, config: LinkConfig) -> int:
+        """In symbols from where the preamble starts, or would."""
+        layout = config.layout
+        payload = layout.payload_blocks * config.period_of(self.method)
+        return layout.payload_start(self.control_symbols) + payload
 
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
         layout = self.link(config).layout
         whole = layout.frame_len(self.control_symbols, config.period_of(self.method))
-        return whole - self.skipped(layout)
+        repeated = (layout.head.header_symbols + self.control_symbols) * self.postamble
+        return whole + repeated * layout.ofdm_period - self.skipped(layout)
 
     def control_format(self, config: LinkConfig, control_channel: ControlChannel) -> Format:
         group = config.largest_group
         taps = room_for_taps(self.link(config), name_on_air(self.method), group)
-        largest = _CONTROL.size + group * _GRANT.size + taps + CRC_BYTES
+        more = _ADDRESS.size + MOST_RETRANSMISSIONS * _RETRANSMISSION.size
+        grant = _GRANT.size + more * self.link(config).wave.addresses
+        largest = _CONTROL.size + group * grant + taps + CRC_BYTES
         if self.control_symbols > control_channel.symbols_for(self.level, largest):
             raise BadInput("the header gives a control message longer than this link can have")
         return control_channel.format(self.level, self.control_symbols)
+
+
+class Retransmission(NamedTuple):
+    """More parity, for codewords of one earlier frame."""
+
+    age: int
+    """Frames since that one."""
+    codewords: tuple[int, ...]
+    """Their numbers in it, rising, and within CODEWORDS_AT_ONCE of the first."""
+    offset: int
+    """The redundancy version: bits from the end of the first transmission, in OFFSET_STEPs."""
+    symbols: int
+    """For each codeword."""
+
+    def pack(self) -> bytes:
+        first = self.codewords[0]
+        bitmap = sum(1 << number - first for number in self.codewords)
+        return _RETRANSMISSION.pack(self.age, first, bitmap, self.offset, self.symbols)
+
+    @classmethod
+    def parse(cls, data: bytes, start: int) -> "Retransmission":
+        age, first, bitmap, *rest = _RETRANSMISSION.unpack_from(data, start)
+        if not bitmap & 1:
+            raise BadInput("a retransmission lacks its first codeword")
+        codewords = tuple(first + bit for bit in range(CODEWORDS_AT_ONCE) if bitmap >> bit & 1)
+        return cls(age, codewords, *rest)
 
 
 class Grant(NamedTuple):
@@ -135,6 +179,46 @@ class Grant(NamedTuple):
     oldest_packet: int
     """Nothing older will be sent again."""
     predicted_sinr_db: float
+    address: int | None = None
+    """Of the receiver that it is for, or 0 for any. None in a waveform without addresses."""
+    retransmissions: tuple[Retransmission, ...] = ()
+
+    @property
+    def reserved(self) -> int:
+        """The data symbols that go to retransmissions. `mcs` fills the others."""
+        return sum(len(each.codewords) * each.symbols for each in self.retransmissions)
+
+    @property
+    def size(self) -> int:
+        more = _ADDRESS.size + len(self.retransmissions) * _RETRANSMISSION.size
+        return _GRANT.size + more * (self.address is not None)
+
+    def mcs_name(self, data_len: int) -> str:
+        return self.mcs.name(data_len - self.reserved) if self.mcs.packets else "off"
+
+    def pack(self) -> bytes:
+        hundredths = round(100 * min(max(self.predicted_sinr_db, -300), 300))
+        oldest = self.oldest_packet % COUNTER_MODULUS
+        data = _GRANT.pack(self.user, *self.mcs, self.window, oldest, hundredths)
+        if self.address is None:
+            return data
+        data += _ADDRESS.pack(self.address, len(self.retransmissions))
+        return data + b"".join(each.pack() for each in self.retransmissions)
+
+    @classmethod
+    def parse(cls, data: bytes, start: int, config: LinkConfig) -> "Grant":
+        user, bits, packets, window, oldest, hundredths = _GRANT.unpack_from(data, start)
+        address: int | None = None
+        repeats: tuple[Retransmission, ...] = ()
+        if config.wave.addresses:
+            address, count = _ADDRESS.unpack_from(data, start + _GRANT.size)
+            start, size = start + _GRANT.size + _ADDRESS.size, _RETRANSMISSION.size
+            repeats = tuple(Retransmission.parse(data, start + n * size) for n in range(count))
+        grant = cls(user, Mcs(bits, packets), window, oldest, hundredths / 100, address, repeats)
+        symbols = config.layout.data_len - grant.reserved
+        if packets and not (symbols > 0 and config.wave.rates.fits(grant.mcs, symbols)):
+            raise BadInput("the control message grants packets that do not fit a frame")
+        return grant
 
 
 @dataclass(frozen=True)
@@ -149,7 +233,8 @@ class ControlInfo:
 
     @property
     def size(self) -> int:
-        return _CONTROL.size + len(self.grants) * _GRANT.size + len(self.taps) + CRC_BYTES
+        grants = sum(grant.size for grant in self.grants)
+        return _CONTROL.size + grants + len(self.taps) + CRC_BYTES
 
     def grant_for(self, user: int) -> Grant | None:
         for grant in self.grants:
@@ -166,9 +251,7 @@ class ControlInfo:
         """Padded to `byte_count`, which is at least `size`."""
         taps = len(self.taps) if self.earlier_taps is None else _EARLIER + self.earlier_taps
         body = _CONTROL.pack(self.design % COUNTER_MODULUS, len(self.grants), taps)
-        for user, mcs, window, oldest, sinr_db in self.grants:
-            hundredths = round(100 * min(max(sinr_db, -300), 300))
-            body += _GRANT.pack(user, *mcs, window, oldest % COUNTER_MODULUS, hundredths)
+        body += b"".join(grant.pack() for grant in self.grants)
         return append_crc((body + self.taps).ljust(byte_count - CRC_BYTES, b"\0"))
 
     @classmethod
@@ -180,16 +263,11 @@ class ControlInfo:
         earlier = None
         if taps_size >= _EARLIER and config.wave.serials:
             taps_size, earlier = 0, taps_size - _EARLIER
-        taps_start = _CONTROL.size + count * _GRANT.size
-        if count > config.largest_group or taps_start + taps_size > len(body):
+        grants, start = [], _CONTROL.size
+        with suppress(struct.error):
+            for _ in range(min(count, config.largest_group)):
+                grants.append(Grant.parse(body, start, config))
+                start += grants[-1].size
+        if len(grants) < count or start + taps_size > len(body):
             raise BadInput("the control message claims more than it holds")
-        grants = tuple(
-            Grant(user, Mcs(bits, packets), window, oldest, hundredths / 100)
-            for user, bits, packets, window, oldest, hundredths in _GRANT.iter_unpack(
-                body[_CONTROL.size : taps_start]
-            )
-        )
-        rates, symbols = config.wave.rates, config.layout.data_len
-        if any(g.mcs.packets and not rates.fits(g.mcs, symbols) for g in grants):
-            raise BadInput("the control message grants packets that do not fit a frame")
-        return cls(design, grants, body[taps_start : taps_start + taps_size], earlier)
+        return cls(design, tuple(grants), body[start : start + taps_size], earlier)

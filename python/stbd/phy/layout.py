@@ -4,6 +4,7 @@
 
 Everything before the guard is the head, which goes to all users without precoding. The payload is
 whole blocks of B_r symbols: a run of pilots, then segments of data that each end in another run.
+A postamble, which repeats the control message and the header, may come before the silence.
 A bare frame starts at its header, and its parts are still counted from where a preamble would be.
 """
 
@@ -74,7 +75,8 @@ class Layout:
         self.subcarriers = max(256, 1 << (4 * taps - 1).bit_length())
         self.ofdm_period = self.subcarriers + overhang
         self.header_start = self.sounding_start + self.sounding_len + overhang
-        self.control_start = self.header_start + shape.header_symbols * self.ofdm_period
+        self.header_len = shape.header_symbols * self.ofdm_period
+        self.control_start = self.header_start + self.header_len
         self.guard = taps + CYCLIC_MARGIN
         read_ahead = 4 * PULSE_REACH + 3 * taps + 16  # the most that a receiver needs past a part
         self.silence = read_ahead if long_silence else 2 * PULSE_REACH  # or just the pulse's tail

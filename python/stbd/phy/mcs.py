@@ -67,6 +67,17 @@ class Rates:
         thresholds, steps = ladder(self, symbols)
         return steps[max(bisect_right(thresholds, sinr_db) - 1, 0)]
 
+    def packets_at(self, sinr_db: float, symbols: int) -> float:
+        """What `best` would carry, but smooth, and falling to nothing below the first step."""
+        thresholds, steps = ladder(self, symbols)
+        above = max(bisect_right(thresholds, sinr_db), 1)
+        if above == len(steps):
+            return steps[-1].packets
+        if sinr_db < thresholds[0]:
+            return steps[0].packets * 10 ** ((sinr_db - thresholds[0]) / 10)
+        near = slice(above - 1, above + 1)
+        return float(np.interp(sinr_db, thresholds[near], [step.packets for step in steps[near]]))
+
     def parse(self, name: str, symbols: int) -> Mcs:
         """Read a fixed choice such as "16qam-3/4" or "qpsk-uncoded"."""
         modulation, _, rate = str(name).partition("-")

@@ -1,13 +1,18 @@
 """Each user's precoded pilots, which give the gain and phase of its data."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .fitting import fit_gains
 from .layout import Layout
+from .pulses import effective_sinr
 from .sequences import random_qpsk
+
+_HIT = 12.0  # times the cleanest run's error; such a run's own gain would cost the data 0.7 dB
+_ROUNDING = 1e-5  # an error this small is no sign of a pulse, however clean the other runs are
 
 
 class PilotFit(NamedTuple):
@@ -15,6 +20,13 @@ class PilotFit(NamedTuple):
     """One for each run."""
     sinr: float
     """Linear, and 0 where the pilots are not there at all."""
+    run_sinrs: np.ndarray | None = None
+    """Only if a pulse hit some runs. Those have their gains from the others."""
+
+    @property
+    def hit(self) -> np.ndarray:
+        assert self.run_sinrs is not None
+        return _HIT * self.run_sinrs < self.run_sinrs.max()
 
 
 class Pilots:
@@ -37,12 +49,21 @@ class Pilots:
         """Compare the combined pilots of the first runs, or of all, with those that were sent."""
         count = self._layout.run_len
         gains, residuals = fit_gains(heard, self.runs[: heard.size // count])
-        error = 0.0
+        errors = []
         for gain, residual in zip(gains, residuals, strict=True):
             if not 0 < (size := abs(gain)) < math.inf:
                 return PilotFit([1 + 0j] * len(gains), 0.0)
-            error += residual / (size * size)
-        return PilotFit(gains, self.sinr_of(error, heard.size))
+            errors.append(residual / (size * size))
+        return self.fit_runs(gains, errors)
+
+    def fit_runs(self, gains: list[complex], errors: Sequence[float]) -> PilotFit:
+        """From each run's gain, and the energy that it has left at unit gain."""
+        count = self._layout.run_len
+        if max(errors) <= _HIT * min(errors) + _ROUNDING * count:
+            return PilotFit(gains, self.sinr_of(sum(errors), count * len(errors)))
+        sinrs = np.array([self.sinr_of(error + _ROUNDING * count, count) for error in errors])
+        fit = PilotFit(gains, effective_sinr(sinrs), sinrs)
+        return fit._replace(gains=_bridged(np.array(gains), ~fit.hit).tolist())
 
     def sinr_of(self, error: float, symbols: int) -> float:
         """The data's SINR, if this many pilots have the energy `error` left at unit gain."""
@@ -53,3 +74,13 @@ class Pilots:
     def fit_payload(self, payload: np.ndarray) -> PilotFit:
         """`fit`, given a whole combined payload."""
         return self.fit(payload.take(self._places))
+
+
+def _bridged(gains: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """`gains` interpolated in size and phase between the `clean` ones."""
+    places, known = np.arange(len(gains)), np.flatnonzero(clean)
+    # A residual CFO may turn them by more than half a cycle across a gap.
+    turn = np.angle(np.sum((gains[1:] * gains[:-1].conj())[clean[1:] & clean[:-1]]))
+    steady = (gains * np.exp(-1j * turn * places))[known]
+    phases = np.interp(places, known, np.unwrap(np.angle(steady))) + turn * places
+    return np.interp(places, known, abs(steady)) * np.exp(1j * phases)

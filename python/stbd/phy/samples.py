@@ -39,15 +39,26 @@ class SampleHistory(_modem.SampleHistory):
     def __init__(self, sps: int, look_back: int) -> None:
         super().__init__(*matched_filters(sps))
         self._reach = PULSE_REACH * sps + 1 if sps > 1 else 1
-        self._look_back = look_back * sps + self._reach
+        self._sps, self._look_back, self._kept = sps, look_back * sps + self._reach, 0
+        self.look_ahead = 0
+        """The samples that the excision filter needs past any that is read."""
+
+    def excise(self, taps: np.ndarray | None) -> None:
+        """Read all samples through the centred FIR filter `taps`, or through none."""
+        self.set_excision(np.zeros(0) if taps is None else taps)
+        self.look_ahead = 0 if taps is None else len(taps) // 2
+
+    def keep_frame(self, symbols: int) -> None:
+        """Hold this many symbols more from now on, for a frame that is read from its end."""
+        self._kept = symbols * self._sps
 
     def move_on_to(self, clock: Clock) -> None:
         """Reads will start no more than `look_back` symbols before `clock`'s origin."""
-        self.forget_before(int(clock.origin) - self._look_back)
+        self.forget_before(int(clock.origin) - self._look_back - self._kept)
 
     def needed_for(self, clock: Clock, stop: float) -> int:
         """What `end` must reach before symbols up to `stop` can be read."""
-        return math.ceil(clock.sample_at(stop)) + self._reach
+        return math.ceil(clock.sample_at(stop)) + self._reach + self.look_ahead
 
     def symbols(
         self, clock: Clock, starts: list[float], count: int, drift: float = 0.0

@@ -7,6 +7,7 @@ from .layout import Layout
 from .sequences import random_bytes
 
 _HIGHEST_SNR = 1e6
+_REPAIR_PASSES = 8  # Each shrinks the error by about the share of the symbols that were hit.
 
 
 class Sounding:
@@ -32,6 +33,20 @@ class Sounding:
     def responses(self, heard: np.ndarray) -> np.ndarray:
         """Map received symbols (..., N) to each antenna's impulse response (..., M, N/M)."""
         return self._correlate(heard).reshape(*heard.shape[:-1], self._layout.antennas, -1)
+
+    def heard(self, responses: np.ndarray, gains: np.ndarray | float = 1.0) -> np.ndarray:
+        """Undoes `responses`: the symbols (N,) that give them, through a filter of `gains` (N,)."""
+        return np.fft.ifft(np.fft.fft(responses.ravel()) * gains / self._inverse)
+
+    def repaired(self, heard: np.ndarray, hit: np.ndarray) -> np.ndarray:
+        """`heard` (N,), with the `hit` symbols replaced by what the others' taps would give."""
+        heard = heard * ~hit
+        for _ in range(_REPAIR_PASSES):
+            responses = self.responses(heard)
+            taps = np.zeros_like(responses)
+            taps[self.window] = responses[self.window]
+            heard[hit] = self.heard(taps)[hit]
+        return heard
 
     def reader(self) -> _modem.SoundingReader:
         """Reads a frame from its sounding to the end of its header; see include/stbd/sync.h."""

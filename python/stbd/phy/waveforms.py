@@ -10,7 +10,7 @@ from .mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Rates
 
 
 class Waveform(NamedTuple):
-    codec: Callable[[int, int, int, str], Codec]
+    codec: Callable[..., Codec]
     """Of the payload. The head's code is always the convolutional one."""
     rates: Rates
     target_loss: float
@@ -26,11 +26,19 @@ class Waveform(NamedTuple):
     reports_images: bool
     lacks: tuple[str, ...]
     """The settings of a link that this version neither stores nor counts in its fingerprint."""
-    folded: tuple[Callable[[int, int, int, str], Codec], Rates] | None = None
+    folded: tuple[Callable[..., Codec], Rates] | None = None
     """The codec and the rates for symbols that pass through a modulo, if it carries those."""
     regularised: bool = False
     """Whether block diagonalization nulls only down to the noise. JPBD then announces each user's
     receive filter in place of the taps, and users that are too alike take turns."""
+    addresses: bool = False
+    """Whether each grant names its receiver, so that users can tell their own transmitter."""
+    harq: bool = False
+    """Whether a failed codeword gets more of its parity, and link adaptation counts on that."""
+    postambles: bool = False
+    """Whether a frame can repeat its header and control message at its end, against pulses."""
+    aggregates: bool = False
+    """Whether PDUs share packets."""
 
     def carrying(self, folds: bool) -> "Waveform":
         """With the codec and the rates for a method that folds, or for one that does not."""
@@ -66,5 +74,7 @@ WAVEFORMS = {
         folded=(partial(ldpc_codec, folds=True), FOLDED_LDPC),
     ),
 }
-WAVEFORMS[3] = WAVEFORMS[2]._replace(regularised=True)
+WAVEFORMS[3] = WAVEFORMS[2]._replace(
+    regularised=True, addresses=True, harq=True, postambles=True, aggregates=True
+)
 NEWEST = max(WAVEFORMS)

@@ -22,7 +22,8 @@ class combiner(FrameBlock):
 
     In a link, the input is the deframer's output 0. The frame's control message says which combiner
     to use, and the pilots give the gain and phase. The `frame` tag gains `sinr` (linear, from the
-    pilots) and `reliabilities` (relative, for each slot of a block).
+    pilots), `reliabilities` (relative, for each slot of a block, or among pulses for each symbol),
+    `clean_sinr` (between pulses) and `hit_share` (of the symbols that met a strong pulse).
 
     Given `design`, or messages from the precoder on the port `design`, it needs no tags: every
     Br samples become B symbols. It changes design at the block at which the precoder did.
@@ -81,8 +82,8 @@ class combiner(FrameBlock):
     ) -> None:
         combine, bits, tag = frame
         with np.errstate(all="ignore"):
-            symbols, sinr = self._equalise(rows[0], combine, bits)
-        self.emit(0, symbols.copy(), tag | {"sinr": sinr, "reliabilities": combine.reliabilities})
+            symbols, weighing = self._equalise(rows[0], combine, bits)
+        self.emit(0, symbols.copy(), tag | weighing._asdict())
 
 
 def _matrix_in(design: Design, config: LinkConfig, user: int) -> np.ndarray:

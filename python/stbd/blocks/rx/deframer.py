@@ -17,11 +17,17 @@ class FrameFinder(Block):
     """Runs a Deframer on its input. A subclass says what to do with each sounding and payload."""
 
     def __init__(
-        self, config: LinkConfig, user: int, outputs: int, message_outputs: Sequence[str] = ()
+        self,
+        config: LinkConfig,
+        user: int,
+        outputs: int,
+        paired: bool,
+        message_outputs: Sequence[str] = (),
     ) -> None:
         self._config, self._user = config, user
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
-        self._deframer = Deframer(config, user, first_epoch=secrets.randbits(16))
+        self._deframer = Deframer(config, user, secrets.randbits(16), paired)
+        self.association = self._deframer.association
         self._progress = Progress(user)
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
@@ -51,7 +57,7 @@ class FrameFinder(Block):
                 continue
             self._progress.counts["soundings"] += 1
             self.take_sounding(event)
-            if event.head.header.closing:
+            if event.closes:
                 self.closed.set()
         self._progress.publish(self)
         self.consume_each(len(samples))
@@ -62,19 +68,25 @@ class deframer(FrameFinder):
 
     Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
     has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
-    Output 1: each sounding. Its tag has `header`, `epoch`, `missed` and `images`.
+    Output 1: each sounding. Its tag has `header`, `epoch`, `missed`, `images`, `address`, `isi`.
     Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
     channel uses it, and the tag plays no part in decoding.
+
+    paired: as for `receiver`.
     """
 
-    def __init__(self, config: LinkConfig, user: int) -> None:
-        super().__init__(config, user, outputs=2)
+    def __init__(self, config: LinkConfig, user: int, *, paired: bool = False) -> None:
+        super().__init__(config, user, 2, paired)
         self.buffer_frames(config.layout.payload_blocks * config.block_period)
 
     def take_sounding(self, event: SoundingEvent) -> None:
         header = event.head.header.pack(self._config)
         tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
-        self.emit(1, event.head.sounding, tag | {"images": event.images})
+        self.emit(
+            1,
+            event.head.sounding,
+            tag | {"images": event.images, "address": event.address, "isi": event.isi},
+        )
 
     def take_payload(self, event: PayloadEvent) -> None:
         self.emit(0, event.symbols.copy(), self.payload_tag(event))

@@ -4,7 +4,7 @@ import threading
 from pathlib import Path
 
 from ...errors import LinkFailure
-from ...mac.files import FileAssembler
+from ...mac.files import FileAssembler, FileChecker
 from ..messages import Pmt, pdu_bytes
 from ..runtime.base import Block
 
@@ -12,15 +12,19 @@ from ..runtime.base import Block
 class file_sink(Block):
     """Writes the file of `send_file`. It appears at `path` only once its checksum has matched.
 
+    With no `path`, the file is only checked.
     Message in: `data`, from a receiver. Other PDUs are passed over.
+    The receiver's `reports` may pass through it, in and out. They then leave only once the data
+    that they acknowledge is written, so that a full disk fails the transmitter too.
     """
 
-    def __init__(self, path: str | Path) -> None:
-        self._file = FileAssembler(path)
+    def __init__(self, path: str | Path | None) -> None:
+        self._file = FileChecker() if path is None else FileAssembler(path)
         self.complete = threading.Event()
         self.stopped = threading.Event()
         """Set while it is stopped, with no partial file left on disk."""
-        super().__init__(handlers={"data": self._on_data})
+        handlers = {"data": self._on_data, "reports": self._on_report}
+        super().__init__(handlers=handlers, message_outputs=["reports"])
 
     @property
     def received(self) -> int:
@@ -31,6 +35,11 @@ class file_sink(Block):
     def size(self) -> int | None:
         """Bytes in all, once the file has started."""
         return self._file.size
+
+    @property
+    def seen(self) -> bool:
+        """Whether any part of a file has come."""
+        return self._file.seen
 
     def finish(self) -> None:
         self.handle_waiting("data")
@@ -46,4 +55,9 @@ class file_sink(Block):
             if self._file.take(pdu_bytes(message)):
                 self.complete.set()
         except OSError as error:
-            raise LinkFailure(f"cannot write {self._file.path}: {error.strerror}") from None
+            raise LinkFailure(f"cannot write {self._file.name}: {error.strerror}") from None
+
+    def _on_report(self, message: Pmt) -> None:
+        self.handle_waiting("data")
+        if not self.error:
+            self.publish("reports", message)

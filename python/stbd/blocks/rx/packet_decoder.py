@@ -11,6 +11,7 @@ from ...limits import whole_number
 from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
 from ...phy.header import ControlInfo, Header
+from ...phy.pulses import Weighing
 from ..messages import pack, pdu
 from ..runtime.base import Block, FrameBlock
 
@@ -45,9 +46,12 @@ class Delivery:
         grant = control.grant_for(self._user)
         if grant is None:
             raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
-        pdus, ack = self._mac.decode(
-            header, grant, symbols, tag["reliabilities"], tag["sinr"], tag["end"]
-        )
+        pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
+        weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
+        missed = self._mac.packets_missed
+        pdus, ack = self._mac.decode(header, grant, symbols, weighing, tag["end"])
+        if self._mac.packets_missed > missed:
+            block.warn(f"user {self._user} has lost PDUs that will not be sent again")
         self._sinr_db = ack.sinr_db
         for data in pdus:
             block.publish("data", pdu(data))
@@ -56,7 +60,7 @@ class Delivery:
             stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)
-            stats |= {"design": control.design, "mcs": grant.mcs.name(len(symbols))}
+            stats |= {"design": control.design, "mcs": grant.mcs_name(len(symbols))}
             block.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
 
 

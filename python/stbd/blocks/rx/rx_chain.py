@@ -25,8 +25,8 @@ class rx_chain(FrameFinder):
     With `symbols`, it also has the combiner's output.
     """
 
-    def __init__(self, config: LinkConfig, user: int, symbols: bool) -> None:
-        super().__init__(config, user, int(symbols), Delivery.PORTS)
+    def __init__(self, config: LinkConfig, user: int, symbols: bool, paired: bool) -> None:
+        super().__init__(config, user, int(symbols), paired, Delivery.PORTS)
         self.buffer_frames(config.layout.data_len)
         self._emits = symbols
         self._sounding, self._equalise = Sounding(config.layout), Equaliser(config.layout, user)
@@ -40,13 +40,16 @@ class rx_chain(FrameFinder):
     def take_sounding(self, event: SoundingEvent) -> None:
         header, responses = event.head.header, event.head.responses
         frame = header.session, header.number, event.epoch, event.missed_announcements
-        report = ChannelReport(self._user, *frame, *self._sounding.measure(responses), event.images)
+        measured = self._sounding.measure(responses)
+        report = ChannelReport(
+            self._user, *frame, *measured, event.images, event.address, event.isi
+        )
         self.publish("reports", pdu(report.pack(header.link(self._config))))
 
     def take_payload(self, event: PayloadEvent) -> None:
         bits = event.control.bits_for(self._user)
-        data, sinr = self._equalise(event.symbols, event.combine, bits)
-        fields = {"sinr": sinr, "reliabilities": event.combine.reliabilities}
+        data, weighing = self._equalise(event.symbols, event.combine, bits)
+        fields = weighing._asdict()
         self.delivery.deliver(self, event.header, event.control, data, event._asdict() | fields)
         if self.on_symbols:
             self.on_symbols(event, data)

@@ -35,5 +35,6 @@ class sounder(FrameBlock):
         header, tag = frame
         counts = header.session, header.number, tag["epoch"], tag["missed"]
         measured = self._sounding.measure(self._sounding.responses(rows[0]))
-        report = ChannelReport(self._user, *counts, *measured, tag.get("images", b""))
+        more = {name: tag[name] for name in ("images", "address", "isi") if name in tag}
+        report = ChannelReport(self._user, *counts, *measured, **more)
         self.publish("reports", pdu(report.pack(header.link(self._config))))

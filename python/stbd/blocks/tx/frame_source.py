@@ -15,7 +15,6 @@ from ...errors import BadInput, LinkFailure
 from ...limits import whole_number
 from ...mac.pacing import Pacer, State
 from ...mac.planning import Plan
-from ...mac.reports import ACKNOWLEDGEMENT, Acknowledgement, kind_and_user, parse_report
 from ...mac.tx import Frame, MacTx
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pack, pdu_bytes, unpack
@@ -69,6 +68,7 @@ class FrameSource(Block):
         self._plan, self._pacer = Plan(config.method), Pacer(lockstep)
         self._watchdog = StallWatchdog()
         self._orphaned = False
+        self._failures: dict[int, str] = {}
         self.must_deliver = self._sets_patience
         """Whether giving a user up is an error."""
         self.finished = threading.Event()
@@ -108,24 +108,22 @@ class FrameSource(Block):
         """Send a file, which a file_sink at the user writes out."""
         whole_number("user", user, 0, self._config.users - 1)
         with self._lock:
-            self._mac.users[user].arq.add_file(path)
+            self._mac.sender_for(user).add_file(path)
 
     def send_pdu(self, user: int, data: bytes) -> None:
         """Queue `data`, as a message to the user's data port would."""
         whole_number("user", user, 0, self._config.users - 1)
         with self._lock:
-            self._mac.users[user].arq.add_pdu(bytes(data))
+            self._mac.sender_for(user).add_pdu(bytes(data))
 
     def close(self) -> None:
         """End the stream once all data is delivered, or given up."""
         self._mac.closed = True
 
     def acknowledge(self, data: bytes) -> None:
-        """Take a packed acknowledgement. May be called from any thread."""
-        report = parse_report(data, self._config)
-        assert isinstance(report, Acknowledgement)
+        """Take a packed report of either kind. May be called from any thread."""
         with self._lock:
-            self._mac.acknowledge(report)
+            self._mac.take_report(data)
 
     @property
     def frames(self) -> int:
@@ -163,6 +161,7 @@ class FrameSource(Block):
         with self._lock:
             frame = mac.next_frame(self._plan, pacer.idle)
         pacer.note_built()
+        self._mention_failures()
         if self.on_frame:
             self.on_frame(frame)
         self._request()
@@ -196,14 +195,18 @@ class FrameSource(Block):
         self.finished.set()
 
     def _end(self) -> int:
-        mac = self._mac
-        if mac.ended and self.must_deliver and mac.busy_users:
+        owed = [user["user"] for user in self.user_stats() if user["pending"]]
+        if self._mac.ended and self.must_deliver and owed:
             guess = "its packets or its reports stopped getting through"
-            lost = (
-                f"user {k} lacks its data, as {self.problem(k) or guess}" for k in mac.busy_users
-            )
+            lost = (f"user {k} lacks its data, as {self.problem(k) or guess}" for k in owed)
             self.fail_once_ended(LinkFailure("; ".join(lost)))
         return WORK_DONE
+
+    def _mention_failures(self) -> None:
+        for user, tx_user in enumerate(self._mac.users):
+            if (failure := tx_user.arq.failure) and failure != self._failures.get(user):
+                self._failures[user] = failure
+                self.warn(f"user {user}'s file is given up: {failure}", always=True)
 
     def _mention_slow_users(self, method: str) -> None:
         slow = [
@@ -240,9 +243,7 @@ class FrameSource(Block):
         self.send_pdu(user, pdu_bytes(message))
 
     def _on_report(self, message: Pmt) -> None:
-        data = pdu_bytes(message)
-        if kind_and_user(data)[0] == ACKNOWLEDGEMENT:
-            self.acknowledge(data)
+        self.acknowledge(pdu_bytes(message))
 
     def _on_plan(self, message: Pmt) -> None:
         if pmt.is_eof_object(message):

@@ -17,7 +17,7 @@ from ...mac.tx import Frame
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
 from ...precoding import Precoder
-from ..messages import Pmt, pack, symbol
+from ..messages import Pmt, pack, pdu_bytes, symbol
 from ..runtime.design_messages import HasPrecoder
 from .csi_estimator import csi_estimator
 from .frame_source import FrameSource, Patience
@@ -102,8 +102,9 @@ class precoder_update(csi_estimator):
         if not self._source.lockstep and sys.platform == "linux":  # where it affects one thread
             os.nice(_DESIGNER_NICENESS)
 
-    def _acknowledge(self, report: bytes) -> None:
-        self._source.acknowledge(report)
+    def _on_report(self, message: Pmt) -> None:
+        self._source.acknowledge(pdu_bytes(message))
+        super()._on_report(message)
 
     def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
         if design is not None:

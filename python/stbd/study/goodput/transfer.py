@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _modem
-from ...mac.link_adaptation import LinkAdaptation
+from ...mac.harq import MOST_NEED, SPARES, parity_for
+from ...mac.link_adaptation import Choice, LinkAdaptation
 from ...mac.overhead import Overhead
 from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
@@ -55,17 +56,17 @@ class _User:
     ) -> None:
         layout, self._rates = config.layout, rates_of(config)
         self._data_len, self._folds = layout.data_len, METHODS[config.method].folds
-        self._heard, self._ack_lag = heard, ack_lag
+        self._heard, self._ack_lag, self._has_harq = heard, ack_lag, config.wave.harq
         self._fixed = (
             None if config.mcs == "auto" else self._rates.parse(config.mcs, layout.data_len)
         )
         self._adaptation = LinkAdaptation(config, 0.0)
-        self._lessons: deque[tuple[float, float, float, float]] = deque()
+        self._lessons: deque[tuple[float, Choice, float, float]] = deque()
         # The pilots of a frame measure its SINR this well, and those of a run its gain.
         self._scatter_db = 10 / math.log(10) / math.sqrt(layout.payload_len - layout.data_len)
         self._gain_cost_db = 10 * math.log10(1 + 1 / layout.run_len)
         self._rng = rng
-        self._mcs, self._promised_db = Mcs(1, 0), 0.0
+        self._mcs, self._choice = Mcs(1, 0), Choice(Mcs(1, 0), 0.0)
         self._frames = self._error = 0.0
         self.owed = float(file_bytes)
 
@@ -73,11 +74,12 @@ class _User:
     def sinr_db(self) -> float:
         return 10 * math.log10(self._frames / self._error) if self._frames else -math.inf
 
-    def choose(self, promised: float, sent: float) -> Mcs:
+    def choose(self, promised: float, age_cost_db: float, sent: float) -> Mcs:
         while self._lessons and self._lessons[0][0] + self._ack_lag <= sent:
             self._adaptation.learn(*self._lessons.popleft()[1:])
-        self._promised_db = 10 * math.log10(promised + 1e-30)
-        self._mcs = self._fixed or self._adaptation.choose(self._promised_db, self._folds)
+        promised_db = 10 * math.log10(promised + 1e-30)
+        self._choice = self._adaptation.choose(promised_db, self._folds, age_cost_db)
+        self._mcs = self._fixed or self._choice.mcs
         return self._mcs
 
     def receive(self, sinr_db: float, sent: float, frames: float) -> float:
@@ -85,7 +87,11 @@ class _User:
         sinr_db -= self._gain_cost_db
         lost = loss(self._rates, sinr_db - _threshold_db(self._rates, self._mcs, self._data_len))
         measured_db = self._rng.normal(sinr_db, self._scatter_db)
-        self._lessons.append((sent, self._promised_db, measured_db, lost))
+        self._lessons.append((sent, self._choice, measured_db, lost))
+        if self._has_harq:  # A lost codeword costs only its further parity.
+            heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
+            cost = parity_for(heard) + SPARES[0]
+            lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
         packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
         needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
         self.owed = 0.0 if needed < frames else self.owed - needed * packets * _modem.CAPACITY
@@ -112,7 +118,9 @@ def deliver(
     steps = zip(_strides(exact_frames), course, strict=False)
     for step, (stride, (plan, sinr_db)) in enumerate(steps):
         promises = zip(plan.users, plan.sinr, strict=True)
-        whole = control_of(plan, [users[k].choose(sinr, sent) for k, sinr in promises])
+        costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
+        rates = [users[k].choose(sinr, costs_db.get(k, 0.0), sent) for k, sinr in promises]
+        whole = control_of(plan, rates)
         header = Header(0, step, plan.method, waveform=config.waveform)
         header, _ = overhead.choose(header, whole, plan, step - ack_lag)
         length = header.frame_len(config)

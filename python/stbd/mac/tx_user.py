@@ -1,0 +1,163 @@
+"""The transmitter's side of one user: its rate, its repeats and its symbols."""
+
+import math
+from collections import deque
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..phy.coding import Codecs
+from ..phy.config import LinkConfig
+from ..phy.folded_pilots import FoldedPilots
+from ..phy.header import Grant
+from ..phy.mcs import PACKET_BYTES, Mcs
+from ..phy.pilots import Pilots
+from .arq import ArqSender
+from .forecasts import ForecastSummary
+from .harq import HarqSender
+from .link_adaptation import Choice, LinkAdaptation
+from .reports import Acknowledgement
+
+_BLIND_MARGIN_DB = 4.0  # of link adaptation, when there is no ARQ
+_FRAMES_REMEMBERED = 4096
+_WARY_FRAMES = 24  # whole ones that follow a missed frame, since a user locks only to those
+# A postamble costs 3% of a frame, and saves the heads that pulses hit. That pays once about a
+# quarter of the frames meet one.
+_PULSE_MEMORY, _PULSED_FRAMES = 12, 3
+
+
+class _Sent(NamedTuple):
+    choice: Choice
+    end: int
+    """In symbols."""
+
+
+class TxUser:
+    """It writes the user's symbols to `payload`."""
+
+    def __init__(self, config: LinkConfig, user: int, repeats: bool, payload: np.ndarray) -> None:
+        self._layout, self._wave, self._user = config.layout, config.wave, user
+        self._pilots = Pilots(config.layout, user), FoldedPilots(config.layout, user)
+        self._payload, self._data = payload, self._pilots[0].data_in(payload)
+        self._inserted: Pilots | None = None  # none while it is silent
+        self._codecs = cache(
+            lambda folded: Codecs(f"user {user}", config.wave.carrying(folded).codec)
+        )
+        self._folds = False
+        self._adaptation = LinkAdaptation(config, 0.0 if repeats else _BLIND_MARGIN_DB)
+        self._fixed: Mcs | None = None
+        if config.mcs != "auto":
+            self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
+        self._sent: dict[int, _Sent] = {}
+        self._choice = Choice(Mcs(1, 0), -math.inf)
+        self._addresses: deque[int] = deque(maxlen=8)
+        self._isi = 0.0
+        self._pulsed: deque[bool] = deque(maxlen=_PULSE_MEMORY)
+        self._last_acknowledged = -1
+        self._missed_at = -_WARY_FRAMES
+        self.sinr_db = math.nan
+        self._latest: Grant | None = None
+        self._forecasts = ForecastSummary()
+        self.arq = ArqSender(repeats, config.waveform)
+        has_harq = repeats and config.wave.harq
+        self._harq = HarqSender(self.arq.window, self._layout.data_len) if has_harq else None
+        self.progress_at = 0
+
+    @property
+    def address(self) -> int:
+        """Of the receiver, or 0 before it has reported."""
+        return self._addresses[-1] if self._addresses else 0
+
+    @property
+    def wants_postamble(self) -> bool:
+        return sum(self._pulsed) >= _PULSED_FRAMES
+
+    def note_receiver(self, address: int, isi: float) -> None:
+        """The newest receiver is served. An older one that goes on reporting is its rival."""
+        if address not in self._addresses:
+            self._addresses.append(address)
+        self.arq.has_rivals |= address != self.address
+        self._isi = isi
+
+    def grant(
+        self, frame: int, sinr: float, age_cost_db: float, window: int, folded: bool
+    ) -> Grant:
+        self._folds = folded
+        sinr_db, mcs, repeats = -math.inf, Mcs(1, 0), None
+        if sinr > 0:
+            sinr_db = 10 * math.log10(sinr / (1 + sinr * self._isi))
+            self._choice = self._adaptation.choose(sinr_db, folded, age_cost_db)
+            mcs = self._fixed or self._choice.mcs
+            if self._harq:
+                mcs, repeats = self._harq.plan(frame, mcs)
+        address = self.address if self._wave.addresses else None
+        oldest = self.arq.window.oldest
+        self._latest = Grant(self._user, mcs, window, oldest, sinr_db, address, repeats or ())
+        return self._latest
+
+    def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> None:
+        bits, count = grant.mcs
+        codecs, sizes = (
+            self._codecs(self._folds),
+            (count * PACKET_BYTES, self._layout.data_len, bits),
+        )
+        if self._harq:
+            codec: Any = codecs(*sizes, grant.reserved)
+            repeats = self._harq.repeats(grant, frame, frame_end)
+            codec.encode(data := self.arq.take(count, frame, frame_end), self._data, repeats)
+            self._harq.note_sent(frame, codec, data, grant)
+        else:
+            codecs(*sizes).encode(self.arq.take(count, frame, frame_end), self._data)
+        if (pilots := self._pilots[self._folds]) is not self._inserted:
+            pilots.insert(self._payload)
+            self._inserted = pilots
+        self._forecasts.add(grant.predicted_sinr_db, age_cost_db, grant.mcs.power(self._folds))
+        self._sent[frame] = _Sent(self._choice, frame_end)
+        if len(self._sent) > _FRAMES_REMEMBERED:
+            del self._sent[next(iter(self._sent))]
+
+    def fall_silent(self) -> None:
+        if self._inserted:
+            self._payload[:], self._inserted = 0, None
+
+    def acknowledge(self, ack: Acknowledgement, now: int) -> None:
+        if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
+            return
+        earlier = ack.frame - 1
+        if earlier > self._last_acknowledged and earlier in self._sent:
+            self._missed_at = now
+        self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
+        choice, frame_end = self._sent[ack.frame]
+        self._sent = {frame: sent for frame, sent in self._sent.items() if frame > ack.frame}
+        self._adaptation.learn(choice, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
+        self._pulsed.append(ack.hit_share > 0)
+        restarts = self.arq.restarts
+        if self.arq.acknowledge(ack, frame_end):
+            self.progress_at = now
+        if self._harq:
+            if self.arq.restarts > restarts:
+                self._harq.forget()
+            self._harq.acknowledge(ack.frame, ack.sinr_db, self._wave.carrying(choice.folds).rates)
+
+    def holds(self, now: int) -> int:
+        """The latest frame whose control message this user can be relied on to hold, or -1."""
+        return self._last_acknowledged if now - self._missed_at >= _WARY_FRAMES else -1
+
+    def stats(self) -> dict[str, Any]:
+        arq, grant = self.arq.window, self._latest
+        return {
+            "user": self._user,
+            "frames_served": self._forecasts.frames,
+            "mcs": grant.mcs_name(self._layout.data_len) if grant else "off",
+            "reported_sinr_db": self.sinr_db,
+            "predicted_sinr_db": self._forecasts.predicted_sinr_db,
+            "csi_age_cost_db": self._forecasts.age_cost_db,
+            "packets_sent": arq.packets_sent,
+            "packets_ok": arq.packets_ok,
+            "bytes_delivered": arq.bytes_delivered,
+            "delivered_at": arq.delivered_at,
+            "goodput": 8 * arq.bytes_delivered / max(arq.delivered_at, 1),
+            "receiver_restarts": self.arq.restarts,
+            "pending": self.arq.busy or bool(self.arq.failure),
+        }

@@ -1,0 +1,149 @@
+"""The MAC alone: what was acknowledged has arrived, whatever the air and the two ends do."""
+
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from gnuradio.stbd import LinkConfig
+from gnuradio.stbd.mac.planning import Plan
+from gnuradio.stbd.mac.reports import ChannelReport
+from gnuradio.stbd.mac.rx import MacRx
+from gnuradio.stbd.mac.tx import MacTx
+from gnuradio.stbd.phy.association import Association
+from gnuradio.stbd.phy.control_cache import ControlInfoCache
+from gnuradio.stbd.phy.header import ControlInfo
+from gnuradio.stbd.phy.pilots import Pilots
+from gnuradio.stbd.phy.pulses import Weighing
+
+SINR_DB = 14
+
+
+def link(waveform=3):
+    return LinkConfig(1, 1, 1, method="stmmse", sps=1, frame_len=4096, waveform=waveform)
+
+
+class Transmitter:
+    """Its PDUs start with its name and their number."""
+
+    def __init__(self, config, name, sizes, repeats=True):
+        self.name, self.mac = name, MacTx(config, session=name, repeats=repeats)
+        self.pdus = [bytes([name, *divmod(n, 256)]) + bytes(size) for n, size in enumerate(sizes)]
+        self.arq = self.mac.users[0].arq
+        for pdu in self.pdus:
+            self.arq.add_pdu(pdu)
+
+    def frame(self):
+        return self.mac.next_frame(Plan("stmmse", 0, [0], [10 ** (SINR_DB / 10)], [0]))
+
+
+class User:
+    def __init__(self, config, rng, paired=True):
+        self.config, self.rng, self.mac = config, rng, MacRx(config, 0)
+        self.association, self.cache = Association(paired), ControlInfoCache()
+        self.association.draw_address(rng.normal(size=4))
+        self.pdus = []
+
+    def hear(self, frame, sinr_db=SINR_DB):
+        """Returns its packed reports."""
+        config, header = self.config, frame.header
+        fields = header.session, header.number, 0, 0, np.ones((1, 1)), 0.1, b""
+        reports = [ChannelReport(0, *fields, self.association.address)]
+        heard = ControlInfo.parse(frame.control, config) if frame.control else None
+        control = self.cache.complete(header, heard)
+        if control and self.association.admits(header, grant := control.grant_for(0)):
+            sent, sinr = Pilots(config.layout, 0).data_in(frame.symbols[0]), 10 ** (sinr_db / 10)
+            symbols = sent.ravel() + self.rng.normal(0, (2 * sinr) ** -0.5, 2 * sent.size).view(
+                complex
+            )
+            weighing = Weighing(np.ones(1), sinr, sinr)
+            pdus, ack = self.mac.decode(header, grant, symbols.astype("c8"), weighing, 0)
+            self.pdus += pdus
+            reports.append(ack)
+        return [report.pack(config) for report in reports]
+
+
+@pytest.mark.parametrize("waveform", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(12))
+def test_nothing_is_lost_in_silence(waveform, seed):
+    rng, config = np.random.default_rng([seed, waveform]), link(waveform)
+    frame_loss, report_loss, neighbour_share = rng.uniform(0, 0.3, 3)
+    jitter, fading_db = rng.integers(1, 6), rng.uniform(0, 4)
+
+    def sizes():
+        return rng.choice([0, 40, 245, 1400, 9000], 40)
+
+    neighbour = Transmitter(config, 200, [50] * 3000, repeats=seed % 2)
+    neighbours_user = User(config, rng)
+    runs, users, in_flight = (
+        [Transmitter(config, 1, sizes())],
+        [User(config, rng)],
+        defaultdict(list),
+    )
+    for now in range(3000):
+        if now < 100 and rng.random() < 0.03:
+            users.append(User(config, rng))
+        if now < 100 and rng.random() < 0.02:
+            runs.append(Transmitter(config, len(runs) + 1, sizes()))
+        frame, reports = runs[-1].frame(), []
+        if rng.random() < neighbour_share:
+            reports = users[-1].hear(theirs := neighbour.frame())
+            for report in neighbours_user.hear(theirs) * (seed % 2):
+                neighbour.mac.take_report(report)
+        elif rng.random() >= frame_loss:
+            reports = users[-1].hear(frame, rng.normal(SINR_DB, fading_db))
+        for report in reports * rng.choice(3, p=[report_loss, 0.95 - report_loss, 0.05]):
+            in_flight[now + rng.integers(jitter)].append(report)
+        for report in in_flight.pop(now, []):
+            runs[-1].mac.take_report(report)
+        if now > 100 and not runs[-1].arq.busy:
+            break
+
+    assert not runs[-1].arq.busy
+    for run in runs:
+        heard = [[pdu for pdu in user.pdus if pdu[0] == run.name] for user in users]
+        arrived = {pdu for pdus in heard for pdu in pdus}
+        assert arrived == set(run.pdus[: len(arrived)])
+        assert run.arq.busy or len(arrived) == len(run.pdus)
+        for pdus in heard:  # A new receiver may repeat the last PDUs of the old one.
+            assert pdus == sorted(set(pdus))
+    if waveform == 3:
+        assert not any(pdu[0] == neighbour.name for user in users for pdu in user.pdus)
+
+
+def test_a_user_that_is_not_paired_takes_any_grant_until_it_is_addressed():
+    rng, config = np.random.default_rng(0), link()
+    user, own = User(config, rng, paired=False), Transmitter(config, 1, [10])
+    recorded = Transmitter(config, 2, [500] * 100, repeats=False)
+    for _ in range(3):
+        user.hear(recorded.frame())
+    assert (before := len(user.pdus))
+    for _ in range(2):
+        for report in user.hear(own.frame()):
+            own.mac.take_report(report)
+    user.hear(recorded.frame())
+    assert user.pdus[before:] == own.pdus and user.association.neighbour_frames == 1
+
+
+def goodput(waveform, sinrs_db):
+    rng, config = np.random.default_rng(0), link(waveform)
+    run, user = Transmitter(config, 1, [60_000] * 20), User(config, rng)
+    for sinr_db in sinrs_db:
+        for report in user.hear(run.frame(), sinr_db):
+            run.mac.take_report(report)
+    return run.arq.window.packets_ok, user
+
+
+def test_hybrid_arq_gains_where_the_sinr_cannot_be_foreseen():
+    sinrs_db = np.random.default_rng(1).normal(SINR_DB, 2, 300)
+    (plain, _), (hybrid, user) = goodput(2, sinrs_db), goodput(3, sinrs_db)
+    assert hybrid > 1.08 * plain and user.mac.stats()["packets_recovered"] > 100
+
+
+def test_soft_bits_are_bounded_when_nothing_ever_decodes(monkeypatch):
+    monkeypatch.setattr("gnuradio.stbd.mac.harq._BUFFER_BITS", 200_000)
+    rng, config = np.random.default_rng(0), link()
+    run, user = Transmitter(config, 1, [60_000] * 20, repeats=False), User(config, rng, False)
+    for _ in range(40):
+        user.hear(run.frame(), 0)
+    (held,) = (each.harq.soft_bits for each in user.mac._runs.values())
+    assert 150_000 < held <= 200_000
