@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from ..precoding.system import spectral_gram
+
 _BINS = 32
 _CHECK_PERIOD = 16  # frames
 # A user is alike to the others if nulling them leaves it less than this share of what an
@@ -42,8 +44,7 @@ class Turns:
 def separable_groups(channels: Mapping[int, np.ndarray]) -> list[list[int]]:
     """Groups that cover the users, each as large as it can be. Usually there is just one."""
     users, taps = list(channels), np.array(list(channels.values()))
-    spectra = np.fft.fft(taps, max(_BINS, taps.shape[2])).transpose(2, 0, 1)
-    gram, antennas = spectra @ spectra.conj().swapaxes(1, 2), taps.shape[1]
+    gram, antennas = spectral_gram(taps, max(_BINS, taps.shape[2])), taps.shape[1]
 
     def among(places: Sequence[int]) -> np.ndarray:
         return gram[:, places][:, :, places]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from .. import limits
-from .system import System
+from .system import System, spectral_gram
 
 # Measured on sounded taps from 2 × 2 to 8 × 6: the SINR lost to each unit of energy that is cut off
 # a filter of unit norm.
@@ -29,8 +29,7 @@ def jpbd_filters(system: System, loading: np.ndarray) -> np.ndarray:
     With H(f) the K × M channel, its response is [(H(f)·H(f)ᴴ + Λ)⁻¹]_kk to the power of 1/4.
     """
     bins = max(4 * system.taps_len, 4 * _LONGEST_REACH)
-    spectra = np.fft.fft(system.taps, bins).transpose(2, 0, 1)
-    inverse = np.linalg.inv(spectra @ spectra.conj().swapaxes(1, 2) + np.diag(loading))
+    inverse = np.linalg.inv(spectral_gram(system.taps, bins) + np.diag(loading))
     response = abs(inverse.diagonal(axis1=1, axis2=2).T) ** 0.25
     taps = np.fft.ifft(response)[:, : _LONGEST_REACH + 1]
     shares = (taps.real**2 + taps.imag**2) / np.mean(response**2, axis=1, keepdims=True)

@@ -59,6 +59,13 @@ def channel_matrix(taps: np.ndarray, sent_len: int) -> np.ndarray:
     return matrix.reshape(users, period, -1)
 
 
+def spectral_gram(taps: np.ndarray, bins: int) -> np.ndarray:
+    """H(f)·H(f)ᴴ of `taps` (K, M, L) at `bins` frequencies: (bins, K, K)."""
+    # For one user this is a dot product, and with strides OpenBLAS 0.3.21 reads past its end.
+    spectra = np.ascontiguousarray(np.fft.fft(taps, bins).transpose(2, 0, 1))
+    return spectra @ spectra.conj().swapaxes(1, 2)
+
+
 def by_antenna(sent: np.ndarray, antennas: int) -> np.ndarray:
     """Reorder rows that run by time, as the C++ code has them: (Bt·M, n) to (M, Bt, n)."""
     return sent.reshape(-1, antennas, sent.shape[1]).transpose(1, 0, 2)
