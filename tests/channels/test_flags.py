@@ -98,7 +98,7 @@ def test_flags_and_impair_set_the_same_impairments():
     [
         ("antenna_skew=200", "not 200 s; did you mean 200ns"),
         ("adc_bits=a", "whole number"),
-        ("doppler=1,2", "finite number"),
+        ("phase_noise_deg=1,2", "finite number"),
         ("tone_db=3", "give --tone"),
     ],
 )

@@ -185,7 +185,7 @@ def spoilt(index, value):
         ({"noise_power": -1}, "noise_power must be positive"),
         ({"noise_power": 1j}, "noise_power must be a finite number"),
         ({"noise_power": [1, 1, 1]}, "one number or 2"),
-        ({"power": "max"}, "'sum-rate' or 'equal'"),
+        ({"power": "max"}, "one of sum-rate, equal"),
         ({"earlier_windows": [1]}, "one window for each of 2 users"),
         ({"earlier_windows": [0, 9]}, "a window must be a whole number from 0 to 8"),
     ],

@@ -137,7 +137,7 @@ class _Tracer:
             self._write_ready(0)
 
     def _granted(self, grant: Grant) -> Row:
-        mcs, symbols = grant.mcs, self.config.layout.data_len
+        mcs, symbols = grant.mcs, self.config.layout.data_len - grant.reserved
         rates = {"mcs": mcs.name(symbols), "code_rate": mcs.code_rate(symbols)}
         return mcs._asdict() | rates | {"predicted_sinr_db": grant.predicted_sinr_db}
 

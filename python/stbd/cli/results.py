@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import BadInput
 from ..phy.config import LinkConfig
 
-_NOT_SETTINGS = ("run", "command", "argv", "parser")
+_NOT_SETTINGS = ("run", "command", "words", "parser")
 _INPUT_FILES = ("channel", "csi", "link", "plugin")
 
 
@@ -44,7 +44,7 @@ def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> di
     settings = {name: _plain(v) for name, v in vars(args).items() if name not in _NOT_SETTINGS}
     return {
         "stbd_version": __version__,
-        "command": ["stbd", *args.argv],
+        "command": ["stbd", *args.words],
         "seed": settings.get("seed"),
         "settings": settings | (dataclasses.asdict(config) if config else {}),
         "sha256": digests(args, _INPUT_FILES),

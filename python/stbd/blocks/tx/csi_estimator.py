@@ -9,7 +9,7 @@ import pmt
 from ...mac.csi_history import CsiHistory, Truth
 from ...mac.planning import Plan, Planner
 from ...mac.predictors import predictor_name
-from ...mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
+from ...mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pdu_bytes, symbol, unpack
 from ..runtime.base import Block
@@ -98,18 +98,12 @@ class csi_estimator(Block):
 
     def _on_report(self, message: Pmt) -> None:
         data = pdu_bytes(message)
-        kind, _ = kind_and_user(data)
-        if kind == ACKNOWLEDGEMENT:
-            self._acknowledge(data)
-        elif kind == CHANNEL:
+        if kind_and_user(data)[0] == CHANNEL:  # Acknowledgements are for the packet encoder.
             report = parse_report(data, self.config)
             assert isinstance(report, ChannelReport)
             self._planner.take(report)
         if self.on_report:
             self.on_report(data)
-
-    def _acknowledge(self, report: bytes) -> None:
-        """They are for the packet encoder."""
 
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, session=int, frame=int, busy=bytes)
