@@ -21,6 +21,7 @@ parameters:
 
 inputs:
 -   {domain: message, id: reports}
+-   {domain: message, id: data, optional: true}
 
 templates:
     imports: from gnuradio import stbd
@@ -29,6 +30,7 @@ templates:
 documentation: |-
     At a user: sends its reports to the transmitter's Feedback Source, over ZeroMQ, and drops them while that is not there. It logs the cause and stops if the key is wrong or the link settings differ.
 
+    data: PDUs for the transmitter. They go over this network, not on the air.
     Address: the transmitter's host and port.
     Key File: the rx.key of "stbd keys", if the transmitter has a key.
 

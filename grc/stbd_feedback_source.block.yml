@@ -28,6 +28,7 @@ parameters:
 
 outputs:
 -   {domain: message, id: reports}
+-   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
 
 templates:
     imports: from gnuradio import stbd
@@ -36,6 +37,7 @@ templates:
 documentation: |-
     At the transmitter: listens for the users' reports, over ZeroMQ. It keeps the flowgraph running until that is stopped.
 
+    data0, data1, ...: the PDUs that each user has given its Feedback Sink.
     Address: this machine's IP address and a port.
     Key File: the tx.key of "stbd keys". Any address beyond loopback needs one, unless Allow Without Key is set.
 

@@ -42,6 +42,18 @@ parameters:
     dtype: raw
     default: "'auto'"
     hide: part
+-   id: queue
+    label: Queue
+    dtype: string
+    default: lossless
+    options: [lossless, fq_codel]
+    option_labels: [Lossless, 'FQ-CoDel, for IP']
+    hide: part
+-   id: queue_limit
+    label: Queue Limit (bytes)
+    dtype: int
+    default: 16 * 2**20
+    hide: part
 -   id: csi
     label: Perfect CSI
     dtype: ${ 'raw' if lockstep == 'csi' else 'string' }
@@ -78,7 +90,8 @@ templates:
         % else:
             lockstep=${lockstep}, prediction=${prediction},
         % endif
-            backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files})
+            backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files},
+            queue=${queue}, queue_limit=${queue_limit})
         self.${id}.set_method(${method})
     callbacks:
     - stbd.set_live(self.${id}.set_method, ${method})
@@ -98,6 +111,7 @@ documentation: |-
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
+    Queue: each user's. A lossless one refuses PDUs past its limit, and says so. FQ-CoDel drops IP packets to keep their wait short.
     Perfect CSI, SNR: with no Feedback, the taps [user, antenna, tap] and the SNR to design for. Each packet is sent once. The default is the Multipath Channel's default; give both the same model and seed.
 
 file_format: 1

@@ -31,7 +31,7 @@ class Station(top_block):
     def __init__(self, timeout: float) -> None:
         super().__init__(type(self).__name__)
         self.handle_sigint = False
-        self.interrupted = False
+        self.interrupted = self.timed_out = False
         self._timeout = real_number("the timeout", timeout, 0) or math.inf
         self._progress: tuple[object, float] = (None, 0.0)
         self._cpu_at_start = 0.0
@@ -70,7 +70,8 @@ class Station(top_block):
     def _stalled(self, progress: object) -> bool:
         if progress != self._progress[0]:
             self._progress = (progress, time.monotonic())
-        return time.monotonic() - self._progress[1] > self._timeout
+        self.timed_out = time.monotonic() - self._progress[1] > self._timeout
+        return self.timed_out
 
 
 class TxStation(Station):
@@ -185,18 +186,23 @@ class RxStation(Station):
     def _tend(self) -> bool:
         if not self._feedback:
             return True  # A recording ends by itself.
-        stats, association = self.stats(), self.end.decoder.association
         is_there = self._feedback.connected
         self._was_connected |= is_there or self._feedback.link_matches
         if not self._was_connected:
             self.end.closed.clear()  # That was a neighbour.
-        elif not is_there:
-            # Its closing frames may have been lost. Until the file is whole, it may also come back.
-            if stats["delivered"] or (association.heard_closing and not stats["frames_served"]):
-                return False
-            association.forget()
-        progress = stats["frames" if is_there else "frames_served"]
-        return not (self.end.closed.is_set() or self._stalled(progress))
+        if transmitter_left := self._was_connected and not is_there:
+            self.end.decoder.association.forget()
+        # A neighbour's frames must not keep it waiting for ever.
+        progress = self.end.stats()["frames" if is_there else "frames_served"]
+        return not (self._is_done(transmitter_left) or self._stalled(progress))
+
+    def _is_done(self, transmitter_left: bool) -> bool:
+        if self.end.closed.is_set() or not transmitter_left:
+            return self.end.closed.is_set()
+        # Its closing frames may have been lost. Until the file is whole, it may also come back.
+        stats = self.stats()
+        was_passed_over = self.end.decoder.association.heard_closing and not stats["frames_served"]
+        return bool(stats["delivered"] or was_passed_over)
 
     def _problem(self, stats: dict[str, Any]) -> str:
         if not stats["frames"]:

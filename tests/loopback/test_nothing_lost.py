@@ -60,13 +60,15 @@ def test_a_new_receiver_gets_every_pdu_that_the_old_one_had_not(waveform):
     for pdu in pdus:
         link.tx.send_pdu(0, pdu)
     link.start()
-    wait_until(lambda: link.inbox.num_messages() >= 50)
+    wait_until(lambda: link.inbox.num_messages() >= 300)
     link.stop()
     link.wait()
     link.wire(link.users[0], link.disconnect, link.msg_disconnect)
     link.wire(new := stbd.receiver(link.config, 0), link.connect, link.msg_connect)
+    frames = link.tx.encoder.frames
     link.tx.close()
     link.run()
+    assert link.tx.encoder.frames < 1.5 * frames + 30  # Its reports count from the first.
     assert set(pdus_in(link.inbox)) == set(pdus) and new.stats()["bytes_delivered"]
     assert link.tx.user_stats()[0]["receiver_restarts"] == 1
 
@@ -113,3 +115,9 @@ def test_half_a_transmission_is_no_delivery_even_without_out(run_stbd, tmp_path,
         result = run_stbd("rx", "--link=link.toml", "--user=0", "--replay=air.cfile", "--json")
         assert result.returncode == status
         assert json.loads(result.stdout)["users"][0]["delivered"] == (not status)
+
+
+@pytest.mark.parametrize("size", [40, 61, 1500, 65_536])
+def test_pdus_of_any_size_get_nearly_the_same_goodput(size):
+    best, sized = (Link(**ONE | {"taps": 16}).carry(131_072, each) for each in (8192, size))
+    assert sized["goodput"] > 0.9 * best["goodput"]

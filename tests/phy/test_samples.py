@@ -2,7 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from gnuradio.stbd import LinkConfig
+from gnuradio.stbd import LinkConfig, _modem
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.phy.pulse import root_raised_cosine
 from gnuradio.stbd.phy.samples import Clock, SampleHistory
@@ -66,3 +66,32 @@ def test_a_sounding_is_read_at_the_timing_of_its_reference(late):
     assert reader.read(history, clock, taps[::-1])[1] < 0.5
     with pytest.raises(ValueError, match="reference does not fit"):
         reader.read(history, clock, taps[1:])
+
+
+@pytest.mark.parametrize("piece", [97, 5000])
+def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(piece):
+    rng, history = np.random.default_rng(0), SampleHistory(1, look_back=3000)
+    samples, taps = (rng.normal(size=2 * n).view(complex).astype("c8") for n in (400_000, 225))
+    history.learns_spurs, history.out_of_step = False, True
+    history.excise(taps)
+    for end in range(piece, len(samples), piece):
+        history.move_on_to(Clock(end - piece, 1, 0))
+        history.fill(samples, history.end, end)
+    paired = samples.real + 1j * np.roll(samples.imag, 1)
+    clock = Clock(start := end - 2000, 1, 0)
+    expected = np.convolve(paired, taps, "same")[start : start + 1800]
+    np.testing.assert_allclose(history.symbols(clock, [0], 1800), expected, atol=1e-3)
+    history.excise(None)
+    np.testing.assert_allclose(history.symbols(clock, [0], 2000), paired[start:end], atol=1e-6)
+
+
+@pytest.mark.parametrize("bits", [0, 2, 6, 12])
+@pytest.mark.parametrize("count", [1, 64, 1000])
+def test_each_spans_error_is_that_to_the_nearest_points(bits, count):
+    symbols = np.random.default_rng(0).normal(size=2 * count).view(complex).astype("c8")
+    nearest = _modem.modulate(_modem.decide(symbols, bits), bits) if bits else 0
+    errors = np.split(abs(symbols - nearest) ** 2, range(64, count, 64))
+    means = _modem.span_means(symbols, bits)
+    np.testing.assert_allclose(means, [each.mean() for each in errors], rtol=1e-3)
+    symbols[0] = np.nan
+    assert _modem.span_means(symbols, bits)[0] > 1e20

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput
+from ..limits import MAX_QUEUED_BYTES
 from ..phy.config import LinkConfig
 from .runtime.hier import HierBlock
 from .rx.rx_chain import rx_chain
@@ -37,6 +38,8 @@ class transmitter(HierBlock):
         lockstep: bool = False,
         files: Sequence[str | Path] = (),
         must_deliver: bool = False,
+        queue: str = "lossless",
+        queue_limit: int = MAX_QUEUED_BYTES,
     ) -> None:
         super().__init__(0, config.antennas)
         blind = csi is not None
@@ -47,6 +50,7 @@ class transmitter(HierBlock):
             config, lockstep or blind, not blind, patience, session, files, backoff_db
         )
         self.encoder.must_deliver |= must_deliver
+        self.encoder.set_queues(queue, queue_limit)
         self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close

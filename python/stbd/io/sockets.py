@@ -1,8 +1,9 @@
-"""Carries reports from users to the transmitter, over ZeroMQ.
+"""Carries reports and data from users to the transmitter, over ZeroMQ.
 
 The transmitter binds a SUB socket and each user connects an XPUB socket, so a user never blocks
 and both queues drop what they cannot hold. Subscriptions travel the other way on every new
 connection. The transmitter uses one to announce its link settings, which each user checks.
+A user's data takes a second connection, so that no report waits behind it.
 """
 
 import errno
@@ -25,6 +26,7 @@ DEFAULT_ADDRESS = "127.0.0.1:5590"
 QUEUE_REPORTS = 64
 
 _REPORT = b"stbd1 report "
+_DATA = b"stbd1 data "
 _UNSPOKEN = {"head": "short"}  # settings that a transmitter of waveform 1 may not know of
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
@@ -72,8 +74,8 @@ class _End:
         self._socket.tcp_maxrt = 1000 * _KEEPALIVE_SECONDS * (_KEEPALIVE_PROBES + 1)
         self._socket.ipv6 = ":" in host
 
-    def close(self) -> None:
-        self._context.destroy()
+    def close(self, linger_ms: int = 0) -> None:
+        self._context.destroy(linger_ms)
 
     def _waiting(self) -> list[bytes]:
         messages: list[bytes] = []
@@ -93,6 +95,8 @@ class ReportCollector(_End):
         check_exposure(host, key, insecure)
         super().__init__(zmq.SUB, host)
         self._key = key
+        self.data: list[tuple[int, bytes]] = []
+        """The users' numbers and PDUs that came with the latest `receive`."""
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         if key:
@@ -103,6 +107,7 @@ class ReportCollector(_End):
             self._socket.curve_secretkey = key.secret
             self._socket.curve_server = True
         self._socket.subscribe(_REPORT)
+        self._socket.subscribe(_DATA)
         self._socket.subscribe(_LINK + json.dumps(settings).encode())
         try:
             self._socket.bind(f"tcp://{host}:{port or '*'}")
@@ -122,7 +127,10 @@ class ReportCollector(_End):
             version, request, *_, client = self._gate.recv_multipart()
             status = b"200" if z85.encode(client) == self._key.peer else b"400"
             self._gate.send_multipart([version, request, status, b"", b"", b""])
-        return [each[len(_REPORT) :] for each in self._waiting() if each.startswith(_REPORT)]
+        messages = self._waiting()
+        data = [each[len(_DATA) :] for each in messages if each.startswith(_DATA)]
+        self.data = [(each[0], each[1:]) for each in data if each]
+        return [each[len(_REPORT) :] for each in messages if each.startswith(_REPORT)]
 
 
 class ReportSender(_End):
@@ -134,6 +142,7 @@ class ReportSender(_End):
         self.connected = False
         self._address, self._settings, self._key = address, settings, key
         self.link_matches = False  # Whether the transmitter has announced these same settings.
+        self.takes_data = False  # Whether it is there, and has a return path.
         self._hang_ups, self._dialled_at = 0, 0.0
         self._socket.immediate = True  # Reports kept for a later connection would be stale.
         if key:
@@ -153,10 +162,10 @@ class ReportSender(_End):
             self.close()
             raise BadInput(f"cannot send feedback to {address}: name the transmitter") from None
 
-    def close(self) -> None:
+    def close(self, linger_ms: int = 0) -> None:
         if not self._socket.closed:
             self._socket.disable_monitor()  # ZeroMQ's thread would block on an unread event.
-        super().close()
+        super().close(linger_ms)
 
     def send(self, report: bytes) -> None:
         self._socket.send(_REPORT + report)
@@ -168,6 +177,8 @@ class ReportSender(_End):
         for message in self._waiting():
             if message.startswith(b"\1" + _LINK):
                 self._compare(message[1 + len(_LINK) :])
+            elif message[1:] == _DATA:
+                self.takes_data = message[0] == 1
 
     def _note(self, event: int) -> None:
         self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -207,3 +218,21 @@ class ReportSender(_End):
         ]:
             raise LinkFailure(f"the link files differ: {'; '.join(differences)}")
         self.link_matches = True
+
+
+class DataSender(ReportSender):
+    """A user's connection for its own data. It drops nothing that it has taken, while it lasts."""
+
+    def __init__(self, address: str, settings: dict[str, Any], key: Key | None) -> None:
+        super().__init__(address, settings, key)
+        self._socket.xpub_nodrop = True
+
+    def offer(self, user: int, pdu: bytes) -> bool:
+        """False if the transmitter is not there, or cannot take more yet."""
+        if not (self.connected and self.takes_data):
+            return False
+        try:
+            self._socket.send(_DATA + bytes([user]) + pdu, zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True

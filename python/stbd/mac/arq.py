@@ -6,9 +6,10 @@ from pathlib import Path
 
 from .. import _modem
 from ..errors import BadInput
-from ..limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from ..limits import MAX_PDU_BYTES
 from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
+from .queues import PduQueue
 from .reports import Acknowledgement
 
 
@@ -18,8 +19,7 @@ class ArqSender:
     def __init__(self, repeats: bool = True, waveform: int = NEWEST) -> None:
         wave = WAVEFORMS[waveform]
         self.window = _modem.SendWindow(repeats, wave.aggregates, backs_off=wave.harq)
-        self._pdus: deque[bytes] = deque()
-        self._queued_bytes = 0
+        self.queue = PduQueue()
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
@@ -33,15 +33,12 @@ class ArqSender:
 
     @property
     def busy(self) -> bool:
-        return bool(self._file or self._pdus or self.window.end > self.window.oldest)
+        return bool(self._file or self.queue or self.window.end > self.window.oldest)
 
     def add_pdu(self, pdu: bytes) -> None:
         if len(pdu) > MAX_PDU_BYTES:
             raise BadInput(f"a PDU has {len(pdu)} bytes, and the limit is {MAX_PDU_BYTES}")
-        if self._queued_bytes + _weight(pdu) > MAX_QUEUED_BYTES:
-            raise BadInput(f"a PDU was dropped, as {MAX_QUEUED_BYTES} bytes already wait")
-        self._pdus.append(pdu)
-        self._queued_bytes += _weight(pdu)
+        self.queue.push(pdu)
 
     def add_file(self, path: str | Path) -> None:
         if self._file:
@@ -51,6 +48,7 @@ class ArqSender:
 
     def take(self, count: int, frame: int, frame_end: int) -> bytes:
         """The `count` packets of a frame that ends at `frame_end`, in symbols."""
+        self.queue.begin_frame()
         while self.window.unsent <= count and (pdu := self._next_pdu()) is not None:
             self.window.add(pdu)
         packets = self.window.fill(count, frame, frame_end)
@@ -83,9 +81,8 @@ class ArqSender:
             self._start_file(self._file)
 
     def _next_pdu(self) -> bytes | None:
-        if self._pdus:
-            self._queued_bytes -= _weight(self._pdus[0])
-            return self._pdus.popleft()
+        if (pdu := self.queue.pop()) is not None:
+            return pdu
         try:
             pdu = next(self._file_pdus, None)
         except BadInput as error:
@@ -97,7 +94,3 @@ class ArqSender:
     def _check_file(self) -> None:
         if self._file_end is not None and self.window.oldest >= self._file_end:
             self._file = None
-
-
-def _weight(pdu: bytes) -> int:
-    return max(len(pdu), _modem.CAPACITY)

@@ -14,7 +14,7 @@ class _UserPath:
         self.taken = {CHANNEL: 0, ACKNOWLEDGEMENT: 0}
         self.progress: deque[tuple[int, dict[int, int]]] = deque()
         self.tells_progress = False
-        self.checkpoint = -1
+        self.checkpoint = self.counted = -1
         self.absent_since: int | None = None
 
     def note(self, frame: int, totals: dict[int, int]) -> None:
@@ -67,7 +67,12 @@ class FeedbackDelay:
         if frame <= path.checkpoint:
             raise LinkFailure(f"two receivers are user {user}; give each its own number")
         path.tells_progress, path.checkpoint = True, frame
-        path.note(frame, {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads})
+        totals = {CHANNEL: soundings, ACKNOWLEDGEMENT: payloads}
+        if soundings + payloads < path.counted:  # A new receiver counts from nothing.
+            path.progress.clear()
+            path.taken = {kind: totals[kind] - len(path.waiting[kind]) for kind in totals}
+        path.counted = soundings + payloads
+        path.note(frame, totals)
 
     def add_frame(self, frame: int, time: int, after_bare: bool = False) -> None:
         if after_bare and self._frames:

@@ -158,6 +158,7 @@ class TxUser:
             "bytes_delivered": arq.bytes_delivered,
             "delivered_at": arq.delivered_at,
             "goodput": 8 * arq.bytes_delivered / max(arq.delivered_at, 1),
+            **self.arq.queue.stats(),
             "receiver_restarts": self.arq.restarts,
             "pending": self.arq.busy or bool(self.arq.failure),
         }

@@ -3,6 +3,7 @@
 import secrets
 import threading
 import time
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,10 @@ import numpy as np
 import pmt
 
 from ...errors import BadInput, LinkFailure
-from ...limits import whole_number
+from ...limits import MAX_QUEUED_BYTES, whole_number
 from ...mac.pacing import Pacer, State
 from ...mac.planning import Plan
+from ...mac.queues import QUEUES
 from ...mac.tx import Frame, MacTx
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pack, pdu_bytes, unpack
@@ -74,6 +76,7 @@ class FrameSource(Block):
         self.finished = threading.Event()
         self.on_frame: Callable[[Frame], None] | None = None
         """Is shown each frame, on the block's thread."""
+        self.set_queues()
         for user, path in enumerate(files):
             self.send_file(user, path)
             self.close()
@@ -115,6 +118,20 @@ class FrameSource(Block):
         whole_number("user", user, 0, self._config.users - 1)
         with self._lock:
             self._mac.sender_for(user).add_pdu(bytes(data))
+
+    def set_queues(self, kind: str = "lossless", limit: int = MAX_QUEUED_BYTES) -> None:
+        """Choose how each user's PDUs wait, and up to how many bytes. None may be waiting yet."""
+        if not isinstance(kind, str) or kind not in QUEUES:
+            raise BadInput(f"a queue must be {' or '.join(QUEUES)}, not {kind!r}")
+        whole_number("the queue's limit in bytes", limit, 1, 1 << 40)
+        # In lockstep the wall clock means nothing. A proxy leaves the MAC free to be collected.
+        mac, rate = weakref.proxy(self._mac), self._config.symbol_rate
+        clock = (lambda: mac.time / rate) if self.lockstep else time.monotonic
+        with self._lock:
+            if any(user.arq.queue for user in mac.users):
+                raise BadInput("the queues must be chosen before any PDU is sent")
+            for user in mac.users:
+                user.arq.queue = QUEUES[kind](limit, clock)
 
     def close(self) -> None:
         """End the stream once all data is delivered, or given up."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...limits import MAX_QUEUED_BYTES
 from ...mac.tx import Frame
 from ...phy.config import LinkConfig
 from ..messages import Pmt, unpack
@@ -33,6 +34,8 @@ class packet_encoder(FrameSource):
     session: 16 bits that tell this run from the last; random unless given.
     files: one for each user in turn; if there are any, the stream ends once they have arrived.
     must_deliver: end with an error that names the cause, if a user was given up.
+    queue: "lossless" refuses a PDU once `queue_limit` bytes wait for its user. "fq_codel" is for IP
+        packets, and drops some to keep the wait short.
     """
 
     def __init__(
@@ -45,6 +48,8 @@ class packet_encoder(FrameSource):
         files: Sequence[str | Path] = (),
         *,
         must_deliver: bool = False,
+        queue: str = "lossless",
+        queue_limit: int = MAX_QUEUED_BYTES,
     ) -> None:
         self._framed: int | None = None
         handlers = {"sent": self._on_sent}
@@ -52,6 +57,7 @@ class packet_encoder(FrameSource):
             config, config.users, lockstep, repeats, patience, session, files, handlers
         )
         self.must_deliver |= must_deliver
+        self.set_queues(queue, queue_limit)
         self.buffer_at_least(2 * config.layout.payload_len)
 
     def resume(self) -> None:
