@@ -1,6 +1,8 @@
 """What was acknowledged has arrived, and what has not arrived is reported."""
 
+import gc
 import json
+import weakref
 
 import numpy as np
 import pytest
@@ -71,6 +73,22 @@ def test_a_new_receiver_gets_every_pdu_that_the_old_one_had_not(waveform):
     assert link.tx.encoder.frames < 1.5 * frames + 30  # Its reports count from the first.
     assert set(pdus_in(link.inbox)) == set(pdus) and new.stats()["bytes_delivered"]
     assert link.tx.user_stats()[0]["receiver_restarts"] == 1
+
+
+def test_a_receiver_that_has_been_replaced_is_freed():
+    link = Link(antennas=1, users=1)
+    link.start()
+    wait_until(lambda: link.users[0].stats()["frames"])
+    link.stop()
+    link.wait()
+    old = weakref.ref(link.users[0].decoder)
+    link.wire(link.users.pop(), link.disconnect, link.msg_disconnect)
+    link.users.append(stbd.receiver(link.config, 0))
+    link.wire(link.users[0], link.connect, link.msg_connect)
+    assert link.carry(10_000)["frames"]
+    gc.collect()
+    assert old() is None
+    link.run()
 
 
 def test_data_for_a_link_that_has_ended_is_refused(tmp_path):
