@@ -75,7 +75,9 @@ def test_each_burden_lowers_the_goodput():
     assert all(np.diff(goodputs) < -0.1)
     for link in {"waveform": 1}, {"head": "long"}, {"block_len": 32}, {"mcs": "16qam-1/2"}:
         assert predicted(**link) < 0.95 * goodputs[0]
-    assert predicted(mcs="4096qam-5/6") < 1e-3
+    # A rate far too high carries nothing, unless hybrid ARQ adds the parity that it lacks.
+    assert predicted(mcs="4096qam-5/6", waveform=2) < 1e-3
+    assert predicted(mcs="4096qam-5/6") > 0.5 * goodputs[0]
 
 
 def test_the_link_file_holds_the_choice_and_what_was_fixed(stbd):

@@ -1,6 +1,6 @@
 """The whole link in one flowgraph, over a simulated channel. A seed gives one result."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -79,7 +79,9 @@ class Loopback(top_block):
             self.connect((air, user), *damage, end)
             end.decoder.on_symbols = score.note_heard
             self.msg_connect(end, "reports", feedback, "reports")
-        self.transmitter.encoder.on_frame = partial(_note_sent, self._scores)
+        self.transmitter.encoder.on_frame = partial(
+            _note_sent, self._scores, self.transmitter.estimator.end_history
+        )
         for end, sink in zip(self.receivers, self.sinks, strict=False):
             self.msg_connect(end, "data", sink, "data")
 
@@ -122,6 +124,8 @@ class Loopback(top_block):
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
 
 
-def _note_sent(scores: Sequence[Score], frame: Frame) -> None:
+def _note_sent(scores: Sequence[Score], on_close: Callable[[], None], frame: Frame) -> None:
+    if frame.header.closing:
+        on_close()
     for score in scores:
         score.note_sent(frame)

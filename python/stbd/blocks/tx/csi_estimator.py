@@ -43,6 +43,8 @@ class csi_estimator(Block):
         self.config = config
         self._planner = Planner(config, prediction, csi, None if csi is None else snr)
         self._csi_port = CsiPort(self, config, snr)
+        self._history: CsiHistory | None = None
+        self._last_csi: np.ndarray | None = None
         self.on_report: Callable[[bytes], None] | None = None
         """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
@@ -84,14 +86,20 @@ class csi_estimator(Block):
         """From now on, keep the reports and the forecasts for `save_csi`."""
         config = self.config
         self._planner.history = CsiHistory(config.users, config.antennas, config.taps)
+        self._history = self._planner.history
+
+    def end_history(self) -> None:
+        """Save the CSI as it is now. How many more reports come before a stop is left to chance."""
+        if self._planner.history:
+            self._planner.history, self._last_csi = None, self.latest_csi()
 
     def save_csi(self, path: str | Path, truth: Truth | None = None) -> float | None:
         """Once stopped, save the latest taps, and in .npz or .mat any history too.
 
         Returns the SNR in dB at which those taps simulate the link, or None if none was reported.
         """
-        latest = self.latest_csi()
-        return (self._planner.history or CsiHistory(*latest.shape)).save(path, latest, truth)
+        latest = self.latest_csi() if self._last_csi is None else self._last_csi
+        return (self._history or CsiHistory(*latest.shape)).save(path, latest, truth)
 
     def finish(self) -> None:
         self.publish("combiner", pmt.get_PMT_EOF())
