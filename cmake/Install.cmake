@@ -27,7 +27,8 @@ install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHIN
 install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/stbd
     PATTERN __pycache__ EXCLUDE
     PATTERN *.py EXCLUDE) # GRC's output
-install(FILES examples/own_method.py DESTINATION ${data_dir}/gnuradio/examples/stbd)
+install(FILES examples/own_method.py examples/own_parts.py
+    DESTINATION ${data_dir}/gnuradio/examples/stbd)
 
 # Installs a compiled module in `folder` of the Python package.
 function(stbd_place_module target folder)

@@ -27,6 +27,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: ${ 'all' if lockstep == 'csi' else 'none' }
+-   id: predictor
+    label: Predictor
+    dtype: string
+    default: ''
+    hide: ${ 'all' if lockstep == 'csi' else 'none' if predictor else 'part' }
 -   id: backoff_db
     label: Back-off (dB)
     dtype: raw
@@ -88,14 +93,14 @@ templates:
         % if lockstep == 'csi':
             csi=${csi}, snr=${snr},
         % else:
-            lockstep=${lockstep}, prediction=${prediction},
+            lockstep=${lockstep}, prediction=${prediction} and (${predictor} or True),
         % endif
             backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files},
             queue=${queue}, queue_limit=${queue_limit})
         self.${id}.set_method(${method})
     callbacks:
     - stbd.set_live(self.${id}.set_method, ${method})
-    - stbd.set_live(self.${id}.set_prediction, ${prediction})
+    - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
 
 documentation: |-
     The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause, and pads users that have no data.
@@ -108,6 +113,7 @@ documentation: |-
     stats: a dictionary for each user and frame.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
+    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes the waveform's own.
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.

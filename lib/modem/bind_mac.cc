@@ -1,20 +1,18 @@
-// Python's view of the packets, the reports' taps and the predictor, and the module itself.
+// Python's view of the packets and the reports' taps, and the module itself.
 #include "binding.h"
 #include "stbd/packets.h"
-#include "stbd/predictor.h"
 #include "stbd/reports.h"
 
 namespace stbd::modem
 {
 void bind_phy(pybind11::module_& module);
+void bind_predictor(pybind11::module_& module);
 void bind_sync(pybind11::module_& module);
 
 namespace
 {
 using namespace binding;
 using namespace py::literals;
-using RowMajorTaps =
-    Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 py::bytes fill(SendWindow& window, std::size_t count, std::int64_t frame, std::int64_t frame_end)
 {
@@ -50,36 +48,6 @@ Array<std::complex<double>> unpacked(std::string_view data, double peak, std::si
     return taps;
 }
 
-double add(Predictor& predictor, double time, const Converted<std::complex<double>>& taps,
-           double noise)
-{
-    require(taps.ndim() == 2, "the taps must be antennas by delays");
-    const Predictor::Taps values = RowMajorTaps::Map(taps.data(), taps.shape(0), taps.shape(1));
-    require(predictor.empty() || (values.rows() == predictor.newest().rows() &&
-                                  values.cols() == predictor.newest().cols()),
-            "the taps have changed their shape");
-    require(std::isnormal(values.squaredNorm()) && std::isfinite(time) && std::isnormal(noise) &&
-                noise > 0,
-            "the taps and the noise must be finite, and not zero");
-    const py::gil_scoped_release release;
-    return predictor.add(time, values, noise);
-}
-
-const Predictor& started(const Predictor& predictor)
-{
-    require(!predictor.empty(), "there is no report yet");
-    return predictor;
-}
-
-template <auto method>
-py::tuple forecast(const Predictor& predictor, double time)
-{
-    const auto [taps, error] = (started(predictor).*method)(time);
-    Array<std::complex<double>> array({taps.rows(), taps.cols()});
-    RowMajorTaps::Map(array.mutable_data(), taps.rows(), taps.cols()) = taps;
-    return py::make_tuple(array, error);
-}
-
 } // namespace
 
 PYBIND11_MODULE(_modem, module)
@@ -110,12 +78,7 @@ PYBIND11_MODULE(_modem, module)
              [](const Reassembly& self) { return py::bytes(self.later_packets()); });
     module.def("pack_taps", &packed, "taps"_a);
     module.def("unpack_taps", &unpacked, "data"_a, "peak"_a, "antennas"_a);
-    py::class_<Predictor>(module, "Predictor")
-        .def(py::init<>())
-        .def("add", &add, "time"_a, "taps"_a, "noise"_a)
-        .def("predict", &forecast<&Predictor::predict>, "time"_a)
-        .def("latest", &forecast<&Predictor::latest>, "time"_a)
-        .def("change", [](const Predictor& self, double lag) { return started(self).change(lag); });
+    bind_predictor(module);
     bind_phy(module);
     bind_sync(module);
 }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import true_or_false
 from ..errors import BadInput
 from ..limits import MAX_QUEUED_BYTES
 from ..phy.config import LinkConfig
@@ -31,7 +32,7 @@ class transmitter(HierBlock):
         *,
         csi: np.ndarray | None = None,
         snr: float | None = None,
-        prediction: bool = True,
+        prediction: bool | str = True,
         backoff_db: float | None = None,
         session: int | None = None,
         patience: Patience = None,
@@ -42,6 +43,7 @@ class transmitter(HierBlock):
         queue_limit: int = MAX_QUEUED_BYTES,
     ) -> None:
         super().__init__(0, config.antennas)
+        lockstep = true_or_false("lockstep", lockstep)
         blind = csi is not None
         if blind != (snr is not None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
@@ -49,7 +51,7 @@ class transmitter(HierBlock):
         self.encoder = tx_chain(
             config, lockstep or blind, not blind, patience, session, files, backoff_db
         )
-        self.encoder.must_deliver |= must_deliver
+        self.encoder.must_deliver |= true_or_false("must_deliver", must_deliver)
         self.encoder.set_queues(queue, queue_limit)
         self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
         self.finished = self.encoder.finished
@@ -91,7 +93,7 @@ class receiver(HierBlock):
     def __init__(
         self, config: LinkConfig, user: int, *, symbols: bool = False, paired: bool = False
     ) -> None:
-        super().__init__(1, int(symbols))
+        super().__init__(1, int(true_or_false("symbols", symbols)))
         self.decoder = rx_chain(config, user, symbols, paired)
         self.closed, self.sinr_db = self.decoder.closed, self.decoder.delivery.sinr_db
 

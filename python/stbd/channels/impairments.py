@@ -37,7 +37,7 @@ RANGES = {
 WHOLE_RANGES = {"dac_bits": (2, 24), "adc_bits": (2, 24), "disturbed_users": (0, MAX_USERS - 1)}
 TAKE_SEVERAL = (
     *("clock_ppm", "antenna_gain_db", "antenna_phase_deg", "antenna_skew"),
-    *("carrier_offset", "tones", "tone_db", "disturbed_users"),
+    *("carrier_offset", "tones", "tone_db", "disturbed_users", "doppler"),
 )
 
 
@@ -46,7 +46,7 @@ class Impairments:
     """All are off by default. Those of a radio apply at the transmitter and at every user.
 
     clock_ppm: error of each user's oscillator, which drives its carrier and its sample clock.
-    doppler: maximum Doppler shift, Hz.
+    doppler: maximum Doppler shift, Hz, or a tuple with one for each user.
     phase_noise_deg: RMS phase error of each radio's synthesiser. The antennas share one.
     phase_noise_bandwidth: Hz. The phase noise is flat up to here, then falls 20 dB a decade.
     dc_offset_db: carrier leakage, relative to the nominal signal power.
@@ -72,7 +72,7 @@ class Impairments:
     """
 
     clock_ppm: Spread = 0.0
-    doppler: float = 0.0
+    doppler: Spread = 0.0
     phase_noise_deg: float = 0.0
     phase_noise_bandwidth: float = 100e3
     dc_offset_db: float | None = None

@@ -12,6 +12,7 @@ from ..bench.machine import cpu_name, instruction_sets, own_blas
 from ..precoding.threads import single_threaded_blas
 from .output import print_json, print_table
 from .process import prepare_process
+from .results import provenance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +56,10 @@ def run(args: argparse.Namespace) -> int:
         "figures": {each["name"]: each["median"] for each in results if "unit" in each},
         "results": results,
     }
-    (print_json if args.json else _print_report)(report)
+    if args.json:
+        print_json(provenance(args) | report)
+    else:
+        _print_report(report)
     return 0
 
 

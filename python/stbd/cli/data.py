@@ -26,7 +26,7 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="random data for each user, without --send (default 500000)",
     )
-    add("--no-prediction", action="store_true", help="design on the latest report as it stands")
+    flags.add_predictor_flags(add)
 
 
 def add_simulation_flags(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from .units import Quantity
 # A flag of its own for each of the commonest: the field, the flag, its metavar and its help.
 _FLAGS = [
     ("clock_ppm", "--clock-ppm", "P", "users' oscillators, from +P to -P"),
-    ("doppler", "--doppler", "HZ", "maximum Doppler shift"),
+    ("doppler", "--doppler", "HZ", "maximum Doppler shift, or one for each user"),
     ("carrier_offset", "--carrier-offset", "HZ", "users' carriers alone, from +HZ to -HZ"),
     ("tones", "--tone", "HZ", "steady carriers, this far from the centre"),
     ("tone_db", "--tone-level", "DB", "over the transmitter's power (default 0); or one for each"),
@@ -45,6 +45,7 @@ def add_impairment_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("motion, interferers and the radios' flaws").add_argument
     for field, flag, metavar, text in _FLAGS:
         several: dict[str, Any] = {"nargs": "+", "action": "extend"} if field in _LISTS else {}
+        several |= {"nargs": "+"} if field == "doppler" else {}
         add(flag, dest=field, type=_reader(field, flag), metavar=metavar, help=text, **several)
     add("--front-end", choices=list(FRONT_ENDS), default="ideal", help="a radio's impairments")
     add(

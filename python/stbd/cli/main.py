@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": "transmit on USRPs, or into a recording",
     "rx": "receive as one user, from a USRP or a recording",
     "rehearse": "run tx and every rx as separate processes on virtual USRPs",
+    "sweep": "run loopback over a grid of settings and seeds",
     "keys": "make the keys that protect feedback between hosts",
     "design": "show what each method would achieve on a channel file or model",
     "study": "reproduce the paper's results and compare them with OFDM",
@@ -27,7 +28,7 @@ COMMANDS = {
     "doctor": "check the installation",
     "grc": "open GNU Radio Companion with the blocks on its path",
 }
-_TAKE_PLUGINS = ("loopback", "tx", "rx", "rehearse", "design", "study")
+_TAKE_PLUGINS = ("sweep", "loopback", "tx", "rx", "rehearse", "design", "study")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,7 +42,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_plugin_flag(parser: argparse.ArgumentParser) -> None:
-    text = "run this Python file, which registers a method of your own; may be repeated"
+    text = "run this Python file, which registers parts of your own; may be repeated"
     parser.add_argument("--plugin", action="append", default=[], metavar="FILE.py", help=text)
 
 
@@ -72,7 +73,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = import_module(f".{name}", __package__)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    return parser.parse_args(argv, argparse.Namespace(words=list(argv)))
 
 
 def _fail(message: object, status: int) -> int:

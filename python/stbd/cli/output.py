@@ -21,9 +21,13 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def as_json(result: dict[str, Any]) -> str:
+    """One JSON object. NaN and infinity, which JSON lacks, become null."""
+    return json.dumps(_plain(result), indent=2)
+
+
 def print_json(result: dict[str, Any]) -> None:
-    """Print one JSON object. NaN and infinity, which JSON lacks, become null."""
-    print(json.dumps(_plain(result), indent=2), flush=True)
+    print(as_json(result), flush=True)
 
 
 def warn(text: str) -> None:

@@ -14,12 +14,13 @@ from ..blocks.sim.multipath_channel import noise_power_at
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import MODEL_NAMES, Air, Channel
 from ..io.link_file import save_link
+from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
 from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
 from ..sim.virtual import MODELS, AirServer, World, module_environment
-from . import flags, radio_flags
+from . import flags, radio_flags, results
 from .data import (
     add_fault_flags,
     add_simulation_flags,
@@ -30,7 +31,7 @@ from .data import (
 )
 from .output import print_json, warn
 from .process import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults, print_saved_csi
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
 
 _SLIP_TO_MENTION = 0.05  # seconds
 
@@ -46,13 +47,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lead_flag(add)
     add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
     add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
-    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    results.add_save_csi_flag(add)
+    results.add_trace_flag(add)
     radio_flags.add_timeout_flag(add, 30)
     add("--air-only", action="store_true", help="serve the devices to your own tx and rx")
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    results.check_folders(args.save_csi, args.trace)
     _fit_defaults_to_a_b210(args)
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
@@ -70,10 +73,15 @@ def run(args: argparse.Namespace) -> int:
         files = args.send or random_files(Path(scratch), config.users, args.bytes, args.seed)
         out = output_folder(args.out or Path(scratch)).absolute()
         tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
+        traces = [Path(scratch, f"trace{end}.csv") for end in range(1 + config.users)]
+        for own, path in zip([tx_flags, *rx_flags], traces, strict=True):
+            own += ["--trace", path] * bool(args.trace)
         with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
             tx, receivers = rehearsal.run(
                 tx_flags, rx_flags, lambda: bar.update(world.seconds_on_air - bar.n)
             )
+        if args.trace:
+            merge_traces(args.trace, traces[0], traces[1:])
         users = [
             _merge(sent, rx, file, out)
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
@@ -83,14 +91,19 @@ def run(args: argparse.Namespace) -> int:
         warn(f"the simulated air fell {world.pace.slipped:.2f} s behind, so this was not real time")
     if args.json:
         pace = {"real_time": args.real_time, "slipped": world.pace.slipped}
-        print_json(tx | pace | {"faults": rehearsal.injected, "users": users})
+        print_json(
+            tx
+            | pace
+            | {"faults": rehearsal.injected, "users": users}
+            | results.provenance(args, config)
+        )
     else:
         print_users(users, config.symbol_rate)
         if args.real_time:
             _print_pace(tx, users)
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
-        print_saved_csi(args.save_csi, tx["csi_snr_db"])
+        results.print_saved_csi(args.save_csi, tx["csi_snr_db"])
     raise_for_missing_data(users, rehearsal.overload or flags.channel_gain_note(args, channel))
     return 0
 
@@ -143,7 +156,8 @@ def _flags_of_ends(
     tx += ["--timeout", f"{args.timeout}s", "--lead", f"{args.lead}ms"]
     for path in args.plugin:
         tx += ["--plugin", Path(path).absolute()]
-    tx += ["--no-prediction"] * args.no_prediction
+    tx += ["--no-prediction"] * (not flags.prediction(args))
+    tx += ["--predictor", args.predictor] if args.predictor else []
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
     common: list[object] = ["--timeout", 0, "--out", out, "--seed", args.seed]
     common += ["--report-loss", args.report_loss, "--gaps", args.gaps]

@@ -8,13 +8,15 @@ from typing import Any
 
 from ..blocks.radio.feedback import feedback_sink
 from ..blocks.sim.dropouts import dropouts
+from ..blocks.tracing import trace
 from ..errors import BadInput
 from ..host import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
 from ..limits import whole_number
+from ..mac.csi_history import CsiHistory
 from ..phy.config import LinkConfig
 from ..stations import RxStation
-from . import flags, radio_flags
+from . import flags, radio_flags, results
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json
 from .process import prepare_process
@@ -32,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "the recording's sample rate (default: its own, or else the link's)"
     add_quantity(add, "--replay-rate", "S/s", (1, 1e12), usual=(1e4, 1e10), help=text)
     add("--replay-channel", type=int, metavar="N", help="of a recording with several")
+    results.add_save_csi_flag(add)
+    results.add_trace_flag(add)
     radio_flags.add_radio_flags(parser, "rx")
     flags.add_link_flags(parser)
     add_fault_flags(parser)
@@ -46,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput("give either --args and --gain for a radio, or --replay for a recording")
     if args.replay is None and _replay_options(args):
         raise BadInput("--replay-format, --replay-rate and --replay-channel go with --replay")
+    results.check_folders(args.save_csi, args.trace)
     if args.save_link:
         save_link(config, args.save_link)
 
@@ -58,6 +63,10 @@ def run(args: argparse.Namespace) -> int:
         station = RxStation(
             config, args.user, source, path, feedback, recorder, args.timeout, damage
         )
+        history = CsiHistory(1, config.antennas, config.taps)
+        station.end.decoder.on_report = history.note_own if args.save_csi else None
+        if args.trace:
+            stack.enter_context(trace(args.trace, station.end))
         describe = partial(_describe, station, None if args.replay else source)
         with (
             radio_flags.live_lines(describe) as show,
@@ -66,8 +75,10 @@ def run(args: argparse.Namespace) -> int:
             station.operate(show)
 
     user, radio = station.stats(), None if args.replay else source.stats()
+    csi_snr_db = history.save(args.save_csi) if args.save_csi else None
     if args.json:
         link = {"method": config.method, "block_period": config.block_period}
+        link |= {"csi_snr_db": csi_snr_db} | results.provenance(args, config)
         print_json(link | {"load": station.load(), "radio": radio, "users": [user]})
     else:
         if user["frames"]:
@@ -75,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
             print(radio_flags.describe_load(station.load()))
         if radio:
             print(f"{radio_flags.tuning(radio)}: {_input(radio, 'highest_level_dbfs')}")
+        results.print_saved_csi(args.save_csi, csi_snr_db)
     raise_for_missing_data([user], _clipping_note(radio))
     return 0
 

@@ -10,19 +10,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
+from ..blocks.tracing import trace
 from ..blocks.tx.packet_encoder import packet_encoder
-from ..channels import Channel, load_channel, save_channel
+from ..channels import Channel, load_channel
 from ..errors import BadInput
 from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
 from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
 from ..stations import TxStation
-from . import flags, radio_flags
+from . import flags, radio_flags, results
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
 from .process import prepare_process
@@ -40,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--axes", help="the axes of the --csi file, as for --channel")
     flags.add_normalise_flag(add)
     add_quantity(add, "--snr", "dB", (-50, 200), help="the SNR to design for, with --csi")
-    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    results.add_save_csi_flag(add)
+    results.add_trace_flag(add)
     add_quantity(
         add,
         "--backoff",
@@ -77,6 +77,10 @@ def run(args: argparse.Namespace) -> int:
 
     with ExitStack() as stack:
         station = _build(stack, args, config, csi)
+        if args.save_csi:
+            station.end.estimator.keep_history()
+        if args.trace:
+            stack.enter_context(trace(args.trace, station.end))
         with (
             radio_flags.live_lines(partial(_describe, station)) as show,
             real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
@@ -86,20 +90,10 @@ def run(args: argparse.Namespace) -> int:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
     users = station.users()
-    csi_snr_db = _save_csi(args.save_csi, station.end) if args.save_csi else None
+    csi_snr_db = station.end.estimator.save_csi(args.save_csi) if args.save_csi else None
     _report(args, config, station, users, csi_snr_db)
     raise_for_missing_data(users)
     return 0
-
-
-def _save_csi(path: str, end: transmitter) -> float | None:
-    """Save the taps at a mean gain of 1 a link. Returns the SNR, in dB, that they then need."""
-    if not (heard := end.estimator.heard_users()):
-        return None
-    taps = end.latest_csi()
-    snr = np.sum(np.abs(taps[heard]) ** 2, axis=2).mean()
-    save_channel(path, taps / np.sqrt(snr))
-    return float(10 * np.log10(snr))
 
 
 def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
@@ -111,9 +105,7 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
             "or --csi, --snr and --record for a recording"
         )
     packet_encoder.check_files(config, args.send or ())
-    for path in filter(None, (args.save_link, args.save_csi)):
-        if not Path(path).parent.is_dir():
-            raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
+    results.check_folders(args.save_link, args.save_csi, args.trace)
 
 
 def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any) -> TxStation:
@@ -125,7 +117,7 @@ def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: 
         config,
         csi=csi,
         snr=args.snr,
-        prediction=not args.no_prediction,
+        prediction=flags.prediction(args),
         backoff_db=DEFAULT_BACKOFF_DB if on_air and args.backoff is None else args.backoff,
         patience=None if on_air else packet_encoder.patience_for(config),
         files=args.send or random_files(scratch, config.users, args.bytes, seed=0),
@@ -196,7 +188,7 @@ def _report(
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
         link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db, "load": station.load()}
-        print_json(link | {"radio": radio, "users": users})
+        print_json(link | {"radio": radio, "users": users} | results.provenance(args, config))
         return
     rows = [
         [
@@ -217,9 +209,4 @@ def _report(
         print(_describe_age(users))
     else:
         print(radio_flags.describe_load(station.load()))
-    print_saved_csi(args.save_csi, csi_snr_db)
-
-
-def print_saved_csi(path: str | None, snr_db: float | None) -> None:
-    if path and snr_db is not None:
-        print(f"to simulate this channel: stbd loopback --channel {path} --snr {snr_db:.1f}")
+    results.print_saved_csi(args.save_csi, csi_snr_db)

@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -71,6 +72,8 @@ class MacRx:
         self._grant: Grant | None = None
         self.packets_missed = 0
         """Those that never came, and that the transmitter will not send again."""
+        self.on_recoded: Callable[[np.ndarray], None] | None = None
+        """Is shown the symbols that were sent, for each frame that lets them be worked out."""
 
     def decode(
         self,
@@ -99,6 +102,9 @@ class MacRx:
             self._audited.compare(symbols, self._coded_again, bits, folded)
             self._audited_by_pilots.assume(weighing.sinr, len(symbols))
         self._by_pilots.assume(weighing.sinr, len(symbols))
+        if self.on_recoded and is_trusted:
+            codec.encode(data, self._coded_again)
+            self.on_recoded(self._coded_again)
         self._frames += 1
         self._grant = grant
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / grant.mcs.power(folded)

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import BadInput
 from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel
-from ..phy.header import BARE, ControlInfo, Header, unwrap
+from ..phy.header import BARE, ControlInfo, Grant, Header, unwrap
 from ..precoding.methods import folds
 from .arq import ArqSender
 from .overhead import Overhead
@@ -32,6 +32,12 @@ class Frame(NamedTuple):
     """(K, payload_len): each user's pilots and data. The next frame overwrites them."""
     age_cost: float = 0.0
     """The share of the goodput that each further second of CSI age would cost, as a slope."""
+    grants: tuple[Grant, ...] = ()
+    age_costs_db: tuple[float, ...] = ()
+    """One for each grant."""
+    csi_age: float = math.nan
+    time: float = 0.0
+    """Seconds from the first frame's start to this one's."""
 
 
 class MacTx:
@@ -114,6 +120,7 @@ class MacTx:
             frame = Frame(header, b"", -1, self._symbols)
         else:
             frame = self._fill(header, plan)
+        frame = frame._replace(time=self.time / config.symbol_rate + idle)
         self._closing_sent += closing
         self.bare = frame.header.level == BARE
         self.frames += 1
@@ -163,7 +170,8 @@ class MacTx:
             tx_user.fill(served[user], costs_db.get(user, 0.0), header.number, end)
             if not self._repeats:
                 tx_user.progress_at = header.number
-        return Frame(header, packed, plan.design, self._symbols, self._age_cost(plan))
+        traced = grants, tuple(costs_db.get(grant.user, 0.0) for grant in grants), self.csi_age
+        return Frame(header, packed, plan.design, self._symbols, self._age_cost(plan), *traced)
 
     def _age_cost(self, plan: Plan) -> float:
         if not self.csi_age > 0:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pmt
 
+from ...arguments import true_or_false
 from ...errors import BadInput
 from ...io.keys import load_key
 from ...io.return_path import ReturnPath
@@ -64,6 +65,7 @@ class feedback_source(_SocketBlock):
         insecure: bool = False,
     ) -> None:
         secret = load_key(key, "tx") if key else None
+        insecure = true_or_false("insecure", insecure)
         self.address = address
         settings = asdict(config.on_air)
         super().__init__(

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ...arguments import true_or_false
 from ...errors import BadInput
+from ...limits import whole_number
 from ...mac.planning import Plan
 from ...phy.config import LinkConfig
 from ...phy.header import room_for_taps
@@ -53,6 +55,9 @@ def precoder_message(
     A Design for all users brings its combiners along, for the precoder to hand on. With
     `at_once`, a stream without frame tags changes to it at the next block, not the next frame.
     """
+    whole_number("number", number, 0, 1 << 62)
+    whole_number("draw", draw, -1, 1 << 62)
+    at_once = true_or_false("at_once", at_once)
     served = range(design.precoder.users) if users is None else users
     fields = {**design.precoder.to_arrays(), "number": number, "served": bytes(served)}
     if users is None and isinstance(design, Design):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arguments import true_or_false
 from ...phy.config import LinkConfig
 from ...phy.deframing import Deframer, PayloadEvent, SoundingEvent
 from ..runtime.base import Block
@@ -25,6 +26,7 @@ class FrameFinder(Block):
         message_outputs: Sequence[str] = (),
     ) -> None:
         self._config, self._user = config, user
+        paired = true_or_false("paired", paired)
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self._deframer = Deframer(config, user, secrets.randbits(16), paired)
         self.association = self._deframer.association

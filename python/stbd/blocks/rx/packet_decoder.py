@@ -23,12 +23,12 @@ class Delivery:
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._mac = MacRx(config, user)
+        self.mac = MacRx(config, user)
         self._sinr_db = math.nan
 
     def stats(self) -> dict[str, Any]:
         """Figures over all frames so far."""
-        return self._mac.stats()
+        return self.mac.stats()
 
     def sinr_db(self) -> float:
         """Of the latest frame."""
@@ -48,9 +48,9 @@ class Delivery:
             raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
         pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
         weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
-        missed = self._mac.packets_missed
-        pdus, ack = self._mac.decode(header, grant, symbols, weighing, tag["end"])
-        if self._mac.packets_missed > missed:
+        missed = self.mac.packets_missed
+        pdus, ack = self.mac.decode(header, grant, symbols, weighing, tag["end"])
+        if self.mac.packets_missed > missed:
             block.warn(f"user {self._user} has lost PDUs that will not be sent again")
         self._sinr_db = ack.sinr_db
         for data in pdus:

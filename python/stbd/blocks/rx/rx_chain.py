@@ -33,6 +33,9 @@ class rx_chain(FrameFinder):
         self.delivery = Delivery(config, user)
         self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
         """Is shown each payload's data symbols, on the block's thread."""
+        self.on_report: Callable[[ChannelReport, float], None] | None = None
+        """Is shown each channel report, and the seconds of samples before its frame."""
+        self.config, self.user = config, user
 
     def stats(self) -> dict[str, Any]:
         return self.delivery.stats() | super().stats()
@@ -45,6 +48,8 @@ class rx_chain(FrameFinder):
             self._user, *frame, *measured, event.images, event.address, event.isi
         )
         self.publish("reports", pdu(report.pack(header.link(self._config))))
+        if self.on_report:
+            self.on_report(report, event.head.clock.origin / self._config.sample_rate)
 
     def take_payload(self, event: PayloadEvent) -> None:
         bits = event.control.bits_for(self._user)

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pmt
 
+from ...arguments import true_or_false
 from ...errors import BadInput, LinkFailure
 from ...limits import MAX_QUEUED_BYTES, whole_number
 from ...mac.pacing import Pacer, State
@@ -57,6 +58,7 @@ class FrameSource(Block):
         handlers: Mapping[str, Callable[[Pmt], None]],
         message_outputs: Sequence[str] = (),
     ) -> None:
+        lockstep, repeats = true_or_false("lockstep", lockstep), true_or_false("repeats", repeats)
         if session is None:
             session = 0 if lockstep else secrets.randbits(16)
         whole_number("session", session, 0, 0xFFFF)

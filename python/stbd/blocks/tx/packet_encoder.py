@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arguments import true_or_false
 from ...limits import MAX_QUEUED_BYTES
 from ...mac.tx import Frame
 from ...phy.config import LinkConfig
@@ -56,7 +57,7 @@ class packet_encoder(FrameSource):
         super().__init__(
             config, config.users, lockstep, repeats, patience, session, files, handlers
         )
-        self.must_deliver |= must_deliver
+        self.must_deliver |= true_or_false("must_deliver", must_deliver)
         self.set_queues(queue, queue_limit)
         self.buffer_at_least(2 * config.layout.payload_len)
 

@@ -89,7 +89,7 @@ class precoder_update(csi_estimator):
         self,
         config: LinkConfig,
         source: tx_chain,
-        prediction: bool,
+        prediction: bool | str,
         csi: np.ndarray | None,
         snr: float | None,
     ) -> None:
