@@ -27,10 +27,12 @@ parameters:
 inputs:
 -   {domain: message, id: reports}
 -   {domain: message, id: request}
+-   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
 
 outputs:
 -   {domain: message, id: reports}
 -   {domain: message, id: release}
+-   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
 
 asserts:
 - ${ 0 <= delay <= 1 }
@@ -46,5 +48,6 @@ documentation: |-
     reports (in): from every STBD Receiver, or from every Deframer, Sounder and Packet Decoder. The link waits for each user. If one never reports, it names that user and goes on.
     request: from the transmitter.
     reports (out), release: to the transmitter.
+    data0, data1, ...: each user's own PDUs, which come out at the transmitter's side after the delay.
 
 file_format: 1

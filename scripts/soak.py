@@ -4,6 +4,8 @@ One flowgraph runs throughout, beside a neighbour on the same link and pulses li
 its receivers are replaced. It fails on a wrong byte, on a stall, or if its memory grows.
 """
 
+import ctypes
+import gc
 import os
 import sys
 import tempfile
@@ -22,6 +24,7 @@ CONFIG, USERS = stbd.LinkConfig(users=3, schedule="fair"), range(3)
 METHODS = ["jpbd", "jpbd", "stmmse", "stthp", "stzf", "trbd", "ebd"]
 STALL_SECONDS = 120
 RESTART_SECONDS = 15
+M_ARENA_MAX = -8  # from malloc.h
 MOST_GROWTH = 1.02  # after the first sixth of the run
 
 
@@ -95,6 +98,7 @@ class Link(stbd.top_block):
         self._wire(user, self.connect, self.msg_connect)
         self.restarts += 1
         self.start()
+        gc.collect()
 
     def _wire(self, user: int, stream: Callable[..., None], message: Callable[..., None]) -> None:
         stream(self._fronts[user][1], self.receivers[user])
@@ -149,5 +153,7 @@ def main(seconds: float, folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    # Each restart's threads would fill another of glibc's arenas, which would look like a leak.
+    ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
     with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
         main(float(sys.argv[1]) if sys.argv[1:] else 1800, Path(scratch))

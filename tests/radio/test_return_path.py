@@ -9,7 +9,7 @@ from gnuradio.stbd.blocks.messages import pdu
 from gnuradio.stbd.io import sockets
 from gnuradio.stbd.io.keys import make_keys
 from gnuradio.stbd.io.return_path import ReturnPath
-from loopback.crowded import pdus_in
+from loopback.crowded import Link, pdus_in
 from radio.support import running
 from support import wait_until
 
@@ -71,3 +71,15 @@ def test_data_waits_within_its_limit_for_a_transmitter_of_an_older_release(monke
         with pytest.raises(stbd.BadInput, match="dropped"):
             path.send(bytes(1000))
         assert path.close() == 2000
+
+
+def test_in_simulation_each_pdu_comes_back_after_the_delay():
+    link, echoes = Link(), blocks.message_debug()
+    link.msg_connect(link.users[0], "data", link.feedback, "data0")
+    link.msg_connect(link.feedback, "data0", echoes, "store")
+    pdus = [bytes([n]) * 3000 for n in range(20)]
+    for data in pdus:
+        link.tx.send_pdu(0, data)
+    with running(link):
+        wait_until(lambda: echoes.num_messages() == len(pdus))
+    assert pdus_in(echoes) == pdus

@@ -62,7 +62,7 @@ class Codecs:
     """Keeps the last few codecs of one stream, since making one takes longer than using it."""
 
     def __init__(self, scrambler: str, make: Callable[..., Codec]) -> None:
-        self._scrambler, self._make = scrambler, lru_cache(maxsize=48)(make)
+        self._scrambler, self._make = scrambler, lru_cache(maxsize=16)(make)
 
     def __call__(
         self, byte_count: int, symbol_count: int, bits_per_symbol: int, *more: int

@@ -98,7 +98,10 @@ class Loopback(top_block):
         elapsed = self.transmitter.encoder.symbols if sent["pending"] else sent["delivered_at"]
         return {
             "user": user,
-            "sinr_db": quality.sinr_db,
+            **{
+                name: getattr(quality, name)
+                for name in ("sinr_db", "median_sinr_db", "spoilt_frames")
+            },
             "predicted_sinr_db": sent["predicted_sinr_db"],
             "raw_ber": quality.raw_ber,
             "packets_sent": sent["packets_sent"],

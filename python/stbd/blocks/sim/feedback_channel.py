@@ -1,8 +1,10 @@
 """The simulated feedback path as a block."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Container, Mapping
+from functools import partial
 
 import numpy as np
 import pmt
@@ -13,6 +15,7 @@ from ...phy.config import LinkConfig
 from ..messages import Pmt, is_pdu, pdu, pdu_bytes, symbol, unpack
 from ..runtime.base import Block
 from ..runtime.stall_watchdog import StallWatchdog
+from ..tx.frame_source import data_ports
 
 _TICK_SECONDS = 0.1
 # How long nothing may move before a user is passed over. If all are late, the samples may only be
@@ -27,6 +30,7 @@ class feedback_channel(Block):
     Messages in: `request`, from the transmitter; `reports`, from every receiver (or from each
     deframer's `progress`, sounder and packet decoder).
     Messages out: `reports`; `release`, each request again once all reports due by then are out.
+    `data0`, `data1`, ..., in and out, are each user's return path. It has the delay, and no loss.
 
     It waits for every user, so that a seed gives one result. If the flowgraph then comes to a
     stand, it goes on without the users that it lacks, until they are heard from again.
@@ -54,7 +58,12 @@ class feedback_channel(Block):
         self._users, self._delay = config.users, pmt.from_double(delay)
         self._watchdog, self._stopped = StallWatchdog(), threading.Event()
         handlers = {"request": self._on_request, "reports": self._on_report, "tick": self._on_tick}
-        super().__init__(handlers=handlers, message_outputs=["reports", "release"])
+        self._data: deque[tuple[float, int, Pmt]] = deque()
+        self._ports, self._delay_symbols, self._time = data_ports(config), symbols, 0
+        returns = {port: partial(self._on_data, user) for port, user in self._ports.items()}
+        super().__init__(
+            handlers=handlers | returns, message_outputs=["reports", "release", *returns]
+        )
 
     def begin(self) -> None:
         self._stopped.clear()
@@ -64,6 +73,7 @@ class feedback_channel(Block):
     def finish(self) -> None:
         self._stopped.set()
         self._ticker.join()
+        self._return_data(math.inf)
 
     def _tick(self) -> None:
         while not self._stopped.wait(_TICK_SECONDS):
@@ -82,8 +92,20 @@ class feedback_channel(Block):
     def _passes(self, user: int, frame: int) -> bool:
         return self._rng.random() >= self._loss and frame not in self._silent.get(user, ())
 
+    def _on_data(self, user: int, message: Pmt) -> None:
+        pdu_bytes(message)
+        self._data.append((self._time + self._delay_symbols, user, message))
+
+    def _return_data(self, until: float) -> None:
+        while self._data and self._data[0][0] <= until:
+            _, sender, message = self._data.popleft()
+            for port in (port for port, user in self._ports.items() if user == sender):
+                self.publish(port, message)
+
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, frame=int, time=int)
+        self._time = request["time"]
+        self._return_data(self._time)
         self._path.add_frame(request["frame"], request["time"], request.get("after_bare", False))
         self._requests.append((request["time"], pmt.acons(symbol("delay"), self._delay, message)))
         if absent := self._path.absent_for(_ABSENT_FRAMES_TO_MENTION):

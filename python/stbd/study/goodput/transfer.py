@@ -90,7 +90,7 @@ class _User:
         self._lessons.append((sent, self._choice, measured_db, lost))
         if self._has_harq:  # A lost codeword costs only its further parity.
             heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
-            cost = parity_for(heard) + SPARES[0]
+            cost = (parity_for(heard) + SPARES[0]) / min(heard, 1)  # That is heard no better.
             lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
         packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
         needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
