@@ -6,7 +6,7 @@ not depend on how the stream is cut.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -104,7 +104,18 @@ def _dc_offset(offset: np.ndarray) -> Stage:
     return leak
 
 
-def _converter(full_scale: float, bits: int | None) -> Stage:
+def saturate(samples: np.ndarray, limit: float) -> None:
+    """An amplifier whose output never passes the amplitude `limit`: Rapp's model, with p = 2.
+
+    It has lost 1 dB at an input 1.2 dB below `limit`, and does not turn the phase.
+    """
+    i, q = samples.real / np.float32(limit), samples.imag / np.float32(limit)
+    gain = 1 / np.sqrt(np.sqrt(1 + np.square(i * i + q * q)))
+    samples.real *= gain
+    samples.imag *= gain
+
+
+def converter(full_scale: float, bits: int | None) -> Stage:
     """Clip I and Q at ±full_scale, and round them to signed integers of `bits`."""
 
     def convert(samples: np.ndarray) -> None:
@@ -137,7 +148,7 @@ def front_end(
     image_rng, offset_rng, phase_rng = map(np.random.default_rng, rng.integers(1 << 62, size=3))
     stages = []
     if impairments.headroom_db is not None:
-        stages.append(_converter(level * 10 ** (impairments.headroom_db / 20), bits))
+        stages.append(converter(level * 10 ** (impairments.headroom_db / 20), bits))
     if impairments.dc_offset_db is not None:
         offset = _at_random_phases(impairments.dc_offset_db, chains, offset_rng)
         stages.append(_dc_offset(offset * np.float32(level)))
@@ -146,4 +157,6 @@ def front_end(
     if impairments.phase_noise_deg:
         bandwidth = impairments.phase_noise_bandwidth / sample_rate
         stages.append(PhaseNoise(np.radians(impairments.phase_noise_deg), bandwidth, phase_rng))
+    if impairments.saturation_db is not None:
+        stages.append(partial(saturate, limit=level * 10 ** (impairments.saturation_db / 20)))
     return stages

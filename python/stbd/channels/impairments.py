@@ -17,10 +17,11 @@ RANGES = {
     "phase_noise_bandwidth": (1.0, 1e8, "Hz"),
     "dc_offset_db": (-200.0, 20.0, "dB"),
     "iq_image_db": (-200.0, -3.0, "dB"),
-    "antenna_gain_db": (-40.0, 40.0, "dB"),
+    "antenna_gain_db": (-200.0, 40.0, "dB"),
     "antenna_phase_deg": (-360.0, 360.0, "deg"),
     "antenna_skew": (0.0, 1e-6, "s"),
     "headroom_db": (-20.0, 100.0, "dB"),
+    "saturation_db": (-20.0, 100.0, "dB"),
     "carrier_offset": (-1e9, 1e9, "Hz"),
     "tones": (-1e9, 1e9, "Hz"),
     "tone_db": (-200.0, 60.0, "dB"),
@@ -54,6 +55,7 @@ class Impairments:
     antenna_gain_db, antenna_phase_deg: error of each transmit chain.
     antenna_skew: delay of each transmit chain, seconds.
     headroom_db: I and Q each clip this far above the nominal RMS amplitude.
+    saturation_db: each amplifier saturates softly, this far above the nominal RMS amplitude.
     dac_bits, adc_bits: resolution of I and Q between those clipping levels.
     carrier_offset: Hz by which each user hears the signal too high, whatever its sample clock.
 
@@ -96,6 +98,7 @@ class Impairments:
     dc_step_db: float | None = None
     dc_step_interval: float = 0.05
     disturbed_users: int | tuple[int, ...] | None = None
+    saturation_db: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):

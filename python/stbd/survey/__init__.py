@@ -1,0 +1,1 @@
+"""What the users' reports say about a room and its wiring, and what to do about it."""
