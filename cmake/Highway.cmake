@@ -8,6 +8,7 @@ endif()
 
 message(STATUS "Found no Highway ${STBD_LEAST_HIGHWAY} or later, so fetching 1.2.0 with git. "
     "Offline, unpack a release and give -DFETCHCONTENT_SOURCE_DIR_HIGHWAY=FOLDER")
+unset(CMAKE_FIND_USE_SYSTEM_ENVIRONMENT_PATH) # git is on PATH, even for a conda environment.
 include(FetchContent)
 FetchContent_Declare(highway
     GIT_REPOSITORY https://github.com/google/highway.git

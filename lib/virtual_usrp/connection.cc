@@ -1,7 +1,5 @@
 #include "connection.h"
 
-#include <uhd/exception.hpp>
-
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -61,10 +59,15 @@ Connection::Connection(const std::string& path)
     if (path.empty() || !fits ||
         connect(socket_, reinterpret_cast<sockaddr*>(&address), sizeof(address)) != 0) {
         close(socket_);
-        throw uhd::io_error("no virtual air is listening at '" + path + "'");
+        throw AirGone("no virtual air is listening at '" + path + "'");
     }
+}
+
+void Connection::expect_packets_of(size_t samples)
+{
     // Linux doubles this, and a socket counts as writable up to a quarter of the result.
-    const int size = 2 * (socket_packets - 1) * (max_packet_samples + 1024) * bytes_per_sample;
+    const auto size =
+        static_cast<int>(2 * (socket_packets - 1) * (samples + 1024) * bytes_per_sample);
     setsockopt(socket_, SOL_SOCKET, SO_SNDBUF, &size, sizeof(size));
 }
 
@@ -84,11 +87,11 @@ std::string Connection::ask(const std::string& request)
     }
     if (length <= 0) {
         shutdown(socket_, SHUT_RDWR); // A late answer must not be taken for the next one.
-        throw uhd::io_error("the virtual air has stopped answering");
+        throw AirGone("the virtual air has stopped answering");
     }
     std::string answer(buffer.data() + 1, static_cast<size_t>(length) - 1);
     if (buffer[0] != '+') {
-        throw uhd::runtime_error(answer);
+        throw std::runtime_error(answer);
     }
     return answer;
 }

@@ -5,14 +5,17 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <locale>
 #include <mutex>
+#include <sstream>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
 namespace stbd::virtual_usrp
 {
 
-constexpr int protocol_version = 2;
+constexpr int protocol_version = 3;
 constexpr double ticks_per_second = 1e9;
 constexpr size_t max_packet_samples = 8192;
 constexpr size_t socket_packets = 2;
@@ -30,17 +33,24 @@ using Deadline = std::chrono::steady_clock::time_point;
 
 Deadline after(double seconds);
 
+struct AirGone : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
 class Connection
 {
 public:
-    // Throws uhd::io_error if nothing listens at `path`.
+    // Throws AirGone if nothing listens at `path`.
     explicit Connection(const std::string& path);
     ~Connection();
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
 
-    // Returns the answer to one line of text. A refusal is thrown as uhd::runtime_error.
+    // Returns the answer to one line of text. A refusal is thrown as std::runtime_error.
     std::string ask(const std::string& request);
+
+    // Sizes the socket to hold `socket_packets` of this many samples.
+    void expect_packets_of(size_t samples);
 
     // Neither of these throws once the air has gone: streams just time out, as they do when a
     // cable is pulled, and GNU Radio's threads would not survive an exception.
@@ -56,5 +66,26 @@ private:
     int socket_;
     std::mutex asking_;
 };
+
+// Joins values with spaces. A GUI may have set a locale that writes decimal commas.
+template <typename... Values>
+std::string words(const Values&... values)
+{
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(17);
+    ((text << values << ' '), ...);
+    return text.str();
+}
+
+template <typename Value>
+Value ask_for(Connection& control, const std::string& request)
+{
+    std::istringstream answer(control.ask(request));
+    answer.imbue(std::locale::classic());
+    Value value{};
+    answer >> value;
+    return value;
+}
 
 } // namespace stbd::virtual_usrp

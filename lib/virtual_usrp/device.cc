@@ -1,8 +1,8 @@
 // A UHD device, type=stbd_virtual, whose motherboards live in the process that simulates the air.
 // It fills the property tree that multi_usrp reads, and passes each property on to that process.
 //
-//     type=stbd_virtual,air=SOCKET,serial=rx0
-//     type=stbd_virtual,air=SOCKET,serial0=tx0,serial1=tx1
+//     type=stbd_virtual,air=SOCKET,serial=B000
+//     type=stbd_virtual,air=SOCKET,serial0=A000,serial1=A001
 
 #include "connection.h"
 #include "streamers.h"
@@ -17,9 +17,6 @@
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
 
-#include <locale>
-#include <sstream>
-
 namespace stbd::virtual_usrp
 {
 namespace
@@ -31,36 +28,25 @@ using uhd::fs_path;
 
 constexpr const char* device_type = "stbd_virtual";
 
-// Joins values with spaces. A GUI may have set a locale that writes decimal commas.
-template <typename... Values>
-std::string words(const Values&... values)
-{
-    std::ostringstream text;
-    text.imbue(std::locale::classic());
-    text.precision(17);
-    ((text << values << ' '), ...);
-    return text.str();
-}
-
-template <typename Value>
-Value ask_for(Connection& control, const std::string& request)
-{
-    std::istringstream answer(control.ask(request));
-    answer.imbue(std::locale::classic());
-    Value value{};
-    answer >> value;
-    return value;
-}
-
 uhd::meta_range_t ask_for_range(Connection& control, const std::string& name)
 {
-    return {ask_for<double>(control, words("limit", "low", name)),
-            ask_for<double>(control, words("limit", "high", name)),
-            ask_for<double>(control, words("limit", "step", name))};
+    const auto limit = [&](const char* which) {
+        return ask_for<double>(control, words("limit", which, name));
+    };
+    // From UHD 4.9 on, braces would make a list of three values.
+    const uhd::meta_range_t range(limit("low"), limit("high"), limit("step"));
+    return range;
 }
 
 Names serials_of(const uhd::device_addr_t& args)
 {
+    // A B210's finder reads only a plain `serial`, and without one takes any board.
+    if (!args.has_key("serial")) {
+        Connection air(args.get("air", ""));
+        if (std::string any = air.ask(words("any", protocol_version)); !any.empty()) {
+            return {any};
+        }
+    }
     Names serials;
     for (const uhd::device_addr_t& board : uhd::separate_device_addr(args)) {
         serials.push_back(board.get("serial", "unnamed"));
@@ -68,10 +54,11 @@ Names serials_of(const uhd::device_addr_t& args)
     return serials;
 }
 
-std::string clock_arguments(const uhd::device_addr_t& args)
+std::string board_arguments(const uhd::device_addr_t& args)
 {
     std::string pairs;
-    for (const std::string key : {"master_clock_rate", "clock_source", "time_source"}) {
+    for (const std::string key :
+         {"master_clock_rate", "clock_source", "time_source", "num_send_frames"}) {
         if (args.has_key(key)) {
             pairs += words(key + "=" + args[key]);
         }
@@ -203,7 +190,7 @@ public:
         for (const std::string& serial : serials_of(args)) {
             const auto control = std::make_shared<Connection>(air_);
             const auto count = ask_for<size_t>(
-                *control, words("claim", protocol_version, serial, clock_arguments(args)));
+                *control, words("claim", protocol_version, serial, board_arguments(args)));
             BoardTree(_tree->subtree(fs_path("/mboards") / board++), control)
                 .add_board(serial, count);
             for (size_t index = 0; index < count; ++index) {
@@ -222,8 +209,9 @@ public:
         }
         const Control& control = channels_.front().control;
         const bool waits = ask_for<bool>(*control, "get waits");
-        auto streamer =
-            make_tx_streamer(std::move(streams), waits ? control : nullptr, sample_rate);
+        const auto packet_samples = ask_for<size_t>(*control, "get packet_samples");
+        auto streamer = make_tx_streamer(std::move(streams), waits ? control : nullptr, sample_rate,
+                                         packet_samples);
         tx_streamer_ = streamer;
         return streamer;
     }
@@ -289,7 +277,7 @@ uhd::device_addrs_t find_device(const uhd::device_addr_t& hint)
                 return {};
             }
         }
-    } catch (const uhd::io_error&) {
+    } catch (const AirGone&) {
         return {};
     }
     return {hint};

@@ -27,16 +27,18 @@ class TxStreamer : public uhd::tx_streamer
 {
 public:
     TxStreamer(std::vector<std::unique_ptr<Connection>> channels,
-               std::shared_ptr<Connection> control, double sample_rate)
-        : owned_(std::move(channels)), control_(std::move(control)), sample_rate_(sample_rate)
+               std::shared_ptr<Connection> control, double sample_rate, size_t packet_samples)
+        : owned_(std::move(channels)), control_(std::move(control)), sample_rate_(sample_rate),
+          packet_samples_(std::min(packet_samples, max_packet_samples))
     {
         for (const auto& channel : owned_) {
+            channel->expect_packets_of(packet_samples_);
             channels_.push_back(channel.get());
         }
     }
 
     size_t get_num_channels() const override { return channels_.size(); }
-    size_t get_max_num_samps() const override { return max_packet_samples; }
+    size_t get_max_num_samps() const override { return packet_samples_; }
 
     size_t send(const buffs_type& buffers, const size_t count, const uhd::tx_metadata_t& metadata,
                 const double timeout) override
@@ -51,7 +53,7 @@ public:
         const Deadline deadline = after(control_ && count > 0 ? std::min(timeout, 1e-3) : timeout);
         size_t sent = 0;
         do {
-            const size_t length = std::min(count - sent, max_packet_samples);
+            const size_t length = std::min(count - sent, packet_samples_);
             Header header;
             if (timing.has_time_spec) {
                 header.flags |= timed;
@@ -94,6 +96,12 @@ public:
         throw uhd::not_implemented_error("the virtual USRP is not an RFNoC device");
     }
 #endif
+#if UHD_VERSION >= 4110000
+    uhd::device_addr_t get_stream_info(const size_t) const override
+    {
+        return {};
+    }
+#endif
 
 private:
     void offer(size_t total)
@@ -101,7 +109,7 @@ private:
         if (total != std::exchange(total_offered_, total)) {
             try {
                 control_->ask("offer " + std::to_string(total));
-            } catch (const uhd::io_error&) {
+            } catch (const AirGone&) {
                 control_.reset(); // The air has gone.
             }
         }
@@ -133,6 +141,7 @@ private:
     std::vector<Connection*> channels_;
     std::shared_ptr<Connection> control_;
     double sample_rate_;
+    size_t packet_samples_;
     size_t total_sent_ = 0;
     size_t total_offered_ = 0;
     uhd::tx_metadata_t opening_;
@@ -194,6 +203,12 @@ public:
         throw uhd::not_implemented_error("the virtual USRP is not an RFNoC device");
     }
 #endif
+#if UHD_VERSION >= 4110000
+    uhd::device_addr_t get_stream_info(const size_t) const override
+    {
+        return {};
+    }
+#endif
 
 private:
     bool fetch_packet(Deadline deadline)
@@ -228,9 +243,11 @@ private:
 } // namespace
 
 uhd::tx_streamer::sptr make_tx_streamer(std::vector<std::unique_ptr<Connection>> channels,
-                                        std::shared_ptr<Connection> control, double sample_rate)
+                                        std::shared_ptr<Connection> control, double sample_rate,
+                                        size_t packet_samples)
 {
-    return std::make_shared<TxStreamer>(std::move(channels), std::move(control), sample_rate);
+    return std::make_shared<TxStreamer>(std::move(channels), std::move(control), sample_rate,
+                                        packet_samples);
 }
 
 uhd::rx_streamer::sptr make_rx_streamer(std::unique_ptr<Connection> channel,
@@ -245,7 +262,7 @@ void issue_stream_command(Connection& control, const uhd::stream_cmd_t& command)
     if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
         try {
             control.ask("stop");
-        } catch (const uhd::io_error&) {
+        } catch (const AirGone&) {
             return; // The air has gone, and the stream with it.
         }
         return;

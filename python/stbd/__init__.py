@@ -37,6 +37,10 @@ _PUBLIC = {
     "blocks.sim.dropouts": ["dropouts"],
     "blocks.radio.feedback": ["feedback_sink", "feedback_source"],
     "blocks.radio.usrp": ["usrp_sink", "usrp_source"],
+    "blocks.radio.usrp_transmitter": ["usrp_transmitter"],
+    "blocks.radio.soapy": ["soapy_source"],
+    "blocks.radio.monitor": ["monitor"],
+    "blocks.radio.surveyor": ["surveyor"],
     "io.link_file": ["load_link", "save_link"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -1,6 +1,6 @@
 """Serves a noiseless air in which user k hears antenna k alone.
 
-It reads faults from stdin, and answers each with the times that the references have changed.
+It reads faults from stdin, and answers each with what the test cannot see from its side.
 gr-uhd holds the GIL while it talks to a device, so the air cannot be a thread of the test.
 """
 
@@ -10,20 +10,27 @@ import sys
 
 import numpy as np
 from gnuradio.stbd.channels import Air, Channel
-from gnuradio.stbd.sim.virtual import MODELS, AirServer, World
+from gnuradio.stbd.sim.virtual import MODELS, RX_MODELS, AirServer, World
 
 path, antennas, options = json.loads(sys.argv[1])
 options["model"] = MODELS[options.get("model", "generic")]
+options["rx_model"] = RX_MODELS.get(options.get("rx_model"))
+miswirings, most_queued = options.pop("miswire", []), 0
 air = Air(Channel.from_taps(np.eye(antennas)[:, :, None]), sps=1)
 world = World(
     air, sample_rate=10e6, carrier=2.45e9, tx_scale=1, rx_scales=[1] * antennas, **options
 )
+for miswiring in miswirings:
+    world.miswire(*miswiring)
 with AirServer(world, path) as server:
     print(json.dumps([server.tx_args(), *map(server.rx_args, range(antennas))]), flush=True)
     while True:
         server.serve()
+        for playout in world.playouts.values():
+            most_queued = max(most_queued, sum(len(packet.samples) for packet in playout.queue))
         if select.select([sys.stdin], [], [], 0)[0]:
             if not (fault := sys.stdin.readline().strip()):
                 break
             world.inject(fault)
-            print(world.transmitters[0].references.changes, flush=True)
+            changes = world.transmitters[0].references.changes
+            print(json.dumps({"changes": changes, "most_queued": most_queued}), flush=True)

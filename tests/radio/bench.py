@@ -61,10 +61,13 @@ class Bench:
         self.graph.msg_connect(self.sink, "retuned", self.retunes, "store")
         self.graph.msg_connect(self.sink, "due", self._dues, "store")
 
+    def send(self, frame):
+        self._frames.send(frame, [(0, "frame", pack({"length": len(frame)}))])
+
     def send_frame(self):
         """Sends a frame of one constant value, and returns it as it was heard."""
         before = len(self.signal())
-        self._frames.send(np.full(FRAME_LEN, 0.25), [(0, "frame", pack({"length": FRAME_LEN}))])
+        self.send(np.full(FRAME_LEN, 0.25))
         wait_until(lambda: len(self.signal()) >= before + FRAME_LEN)
         return self.signal()[before:]
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from gnuradio.stbd.sim.virtual.module import MODULE_FOLDER
+from gnuradio.stbd.sim.virtual.module import MODULE_FOLDER, SOAPY_FOLDER
 from radio.lab import Lab
 
 
@@ -20,11 +20,29 @@ def virtual_usrp():
     return modules[0]
 
 
+@pytest.fixture(scope="session")
+def virtual_soapy(virtual_usrp):
+    """The path of the SoapySDR module."""
+    modules = list(SOAPY_FOLDER.glob("*.so"))
+    if not modules:
+        pytest.skip("the virtual receivers were not built, for lack of SoapySDR's headers")
+    return modules[0]
+
+
 @pytest.fixture
-def lab(virtual_usrp, tmp_path):
-    # The path of a Unix socket must be short.
-    with tempfile.TemporaryDirectory() as short, Lab(tmp_path, f"{short}/air") as lab:
-        yield lab
+def make_lab(virtual_usrp, tmp_path):
+    with ExitStack() as stack:
+
+        def make(*link_and_channel, **options):
+            short = stack.enter_context(tempfile.TemporaryDirectory())  # as a socket's path must be
+            return stack.enter_context(Lab(tmp_path, f"{short}/air", *link_and_channel, **options))
+
+        yield make
+
+
+@pytest.fixture
+def lab(make_lab):
+    return make_lab()
 
 
 class AirProcess:
@@ -34,9 +52,9 @@ class AirProcess:
 
     def inject(self, fault):
         print(fault, file=self.process.stdin, flush=True)
-        return int(self.process.stdout.readline())
+        return json.loads(self.process.stdout.readline())
 
-    def reference_changes(self):
+    def ask(self):
         return self.inject("none")
 
 

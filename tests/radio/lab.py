@@ -21,15 +21,15 @@ def free_address():
 
 
 class Lab(ExitStack):
-    """The default link, saved as link.toml in `folder`, at an SNR of 25 dB."""
+    """A link, saved as link.toml in `folder`, at an SNR of 25 dB. `options` are the World's."""
 
-    def __init__(self, folder, socket_path):
+    def __init__(self, folder, socket_path, config=None, channel=None, **options):
         super().__init__()
-        self.folder, self.feedback, config = folder, free_address(), LinkConfig()
+        self.folder, self.feedback, config = folder, free_address(), config or LinkConfig()
         save_link(config, folder / "link.toml")
-        channel = open_channel("paper", config.users, config.antennas, seed=0)
-        air = Air(channel, sps=config.sps, noise_power=10**-2.5)
-        self.world = virtual_world(config, channel, air, backoff_db=15, patience=60)
+        channel = channel or open_channel("paper", config.users, config.antennas, seed=0)
+        air = Air(channel, sps=config.sps, symbol_rate=config.symbol_rate, noise_power=10**-2.5)
+        self.world = virtual_world(config, channel, air, backoff_db=15, patience=60, **options)
         self.server = self.enter_context(AirServer(self.world, socket_path))
         self._closing = threading.Event()
         thread = threading.Thread(target=self._serve)
@@ -42,7 +42,8 @@ class Lab(ExitStack):
             self.server.serve()
 
     def start(self, *command, **options):
-        environment = os.environ | module_environment() | {"QT_QPA_PLATFORM": "offscreen"}
+        modules = module_environment(soapy=self.world.rx_model is not self.world.model)
+        environment = os.environ | modules | {"QT_QPA_PLATFORM": "offscreen"}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         process = subprocess.Popen(
             list(map(str, command)), cwd=self.folder, env=environment, **pipes | options

@@ -39,7 +39,7 @@ def test_a_lead_that_the_device_cannot_hold_waits_on_the_host(start_air, model):
         ("x310", 200e6, 10e6),
         ("n310", 125e6, 125e6 / 12),
         ("n320", 200e6, 10e6),
-        ("x410", 250e6, 10e6),
+        ("x410", 245.76e6, 10.24e6),
     ],
 )
 def test_each_model_gets_a_fitting_clock_and_the_planned_level(start_air, model, clock, rate):
@@ -71,7 +71,7 @@ def test_a_latched_loss_of_lock_is_cleared(start_air, model):
     air = start_air(model=model, patience=60)
     sources = {"clock_source": "external", "time_source": "external"}
     bench = Bench(air, PLAN, Frames(), **sources)
-    assert air.reference_changes() == 1
+    assert air.ask()["changes"] == 1
     with running(bench.graph):
         wait_until(lambda: len(bench.signal()))
         air.inject("unlock")
@@ -79,7 +79,7 @@ def test_a_latched_loss_of_lock_is_cleared(start_air, model):
         before = len(bench.signal())
         wait_until(lambda: len(bench.signal()) > before + FRAME_LEN)
     assert bench.sink.stats()["lost_locks"] == 1
-    assert bench.sink._radio.block.get_clock_source(0) == "external"
+    assert bench.sink._radio.devices[0].block.get_clock_source(0) == "external"
 
 
 def test_an_x410_gets_no_burst_on_an_odd_tick(start_air):
@@ -94,6 +94,8 @@ def test_an_x410_gets_no_burst_on_an_odd_tick(start_air):
 def test_a_gain_may_count_down_from_the_highest():
     typed = 12, "12", "12.5 dB", "max", "MAX-20", "max - 20dB"
     assert [gain_within(gain, 0, 89.75) for gain in typed] == [12, 12, 12.5, 89.75, 69.75, 69.75]
+    trimmed = "max-20+3", "45-2.5", "12 dB+0", "max+0"
+    assert [gain_within(gain, 0, 60) for gain in trimmed] == [43, 42.5, 12, 60]
     for gain in "", "dB", "most", "max+1", "max-90", "nan", "1e999":
         with pytest.raises(BadInput, match="gain"):
             gain_within(gain, 0, 89.75)
@@ -101,6 +103,7 @@ def test_a_gain_may_count_down_from_the_highest():
 
 def test_clocks_and_rates_are_chosen_within_what_the_image_allows():
     assert model_named("x410").clock_for(10e6, 491.52e6) == 500e6
+    assert model_named("x410").clock_for(10e6, 245.76e6) == 245.76e6  # 250 MHz is 25 times
     assert model_named("x410").clock_for(10e6, 122.88e6) == 122.88e6
     assert model_named("n310").clock_for(7.68e6, 125e6) == 122.88e6
     assert model_named("N210r4").clock_for(7e6, 100e6) == 100e6

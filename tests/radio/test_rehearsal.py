@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import signal
 import subprocess
 import tempfile
@@ -11,7 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from gnuradio.stbd.sim.virtual import FAULTS
+from gnuradio.stbd.sim.rehearsal import ALL_FAULTS
+from gnuradio.stbd.sim.virtual import FAULTS, RX_MODELS
 from radio.lab import STBD, free_address
 from radio.support import (
     assert_delivered,
@@ -62,6 +62,56 @@ def test_the_link_recovers_from_each_fault_of_a_device(send):
     noticed = "underflows", "late_packets", "sequence_errors", "lost_locks", "retunes"
     assert [name for name in noticed if not report["radio"][name]] == []
     assert report["users"][1]["overflows"] >= 1
+
+
+@pytest.mark.parametrize("antennas", [4, 8])
+def test_an_array_of_b210s_is_within_1_5_db_of_the_loopback(send, antennas):
+    sizes, array = (150_000,) * 2, ("--antennas", antennas, "--device-model", "b210")
+    pairs = send("rehearse", sizes, *array)["users"], send("loopback", sizes, *array[:2])["users"]
+    for ours, theirs in zip(*pairs, strict=True):
+        assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=1.5)
+
+
+def test_an_array_of_b210s_survives_every_fault_of_one_board(send):
+    flags = "--device-model", "b210", "--frame-len", 4096, "--fault", *ALL_FAULTS
+    report = send("rehearse", (800_000,) * 2, *flags, "--fault-device", 1)
+    assert report["faults"] == list(ALL_FAULTS) and report["findings"] == []
+    noticed = "underflows", "late_packets", "sequence_errors", "lost_locks", "retunes"
+    assert [name for name in noticed if not report["radio"][name]] == []
+
+
+@pytest.mark.usefixtures("virtual_soapy")
+@pytest.mark.parametrize("model", RX_MODELS)
+def test_files_arrive_through_each_soapy_receiver_and_an_overflow(run_stbd, tmp_path, model):
+    names = write_files(tmp_path, 150_000, 150_000)
+    flags = (
+        "--frame-len",
+        4096,
+        "--rx-model",
+        model,
+        "--fault",
+        "overflow",
+        "--send",
+        *names,
+        "--out",
+        "got",
+        "--json",
+    )
+    report = printed_json(run_stbd("rehearse", *flags))
+    assert_delivered(tmp_path, names)
+    assert report["faults"] == ["overflow"] and report["findings"] == []
+    assert report["users"][1]["overflows"] == RX_MODELS[model].reports_overflows
+    assert report["users"][0]["sinr_db"] > 20 and report["users"][1]["predicted_sinr_db"] > 20
+
+
+def test_a_cut_cable_lowers_the_input_level_and_a_dead_antenna_is_named(run_stbd):
+    flags = "--antennas", 2, "--bytes", 100_000, "--json", "--miswire"
+    report = printed_json(run_stbd("rehearse", *flags, "antenna=1"))
+    assert [finding["kind"] for finding in report["findings"]] == ["dead_antenna"]
+    result = run_stbd("rehearse", *flags, "user=1", "--timeout", 1)
+    live, cut = (user["highest_level_dbfs"] for user in json.loads(result.stdout)["users"])
+    assert cut < live - 15
+    assert_one_line(result, 1, "the signal at user 1 is too weak for any data")
 
 
 def test_files_arrive_through_the_faults_of_the_loopback(send):
@@ -159,26 +209,6 @@ def test_the_air_alone_serves_a_users_own_commands(run_stbd):
         result = run_stbd("rx", *flags, env=os.environ | devices["environment"])
     assert json.loads(result.stdout)["radio"]["sample_rate"] == 10e6
     assert_one_line(result, 1, "it found no frame: either nothing was sent, or")
-
-
-@pytest.mark.parametrize("model", ["b210", "x410"])
-def test_the_lab_guides_cable_test_as_it_is_printed(lab, run_stbd, tmp_path, model):
-    guide = (Path(__file__).parents[2] / "docs/lab.md").read_text().replace("\\\n", "")
-    section = guide.partition("## A first test over cables")[2].partition("\n## ")[0]
-    save, _, *ends = (shlex.split(line) for line in re.findall(r"^ +stbd (.*)", section, re.M))
-    names = write_files(tmp_path, 30_000, 30_000)
-    assert run_stbd(*save).returncode == 0
-    with air_alone("--link", "link.toml", "--device-model", model, cwd=tmp_path) as devices:
-        processes = []
-        for command, device in zip(ends, [*devices["rx_args"], devices["tx_args"]], strict=True):
-            command[command.index("--args") + 1] = device
-            processes.append(lab.start(*STBD, *command, "--feedback", lab.feedback))
-        *receivers, transmitter = results = [finish(each) for each in processes]
-    assert [each.returncode for each in results] == [0] * 3, [each.stderr for each in results]
-    assert_delivered(tmp_path, names)
-    assert re.search(r"load \d+% of real time\nCSI [\d.]+ ms old", transmitter.stdout)
-    for each in receivers:
-        assert -30 < float(re.search(r"input (\S+) dBFS, 0 values clipped", each.stdout)[1]) < -15
 
 
 def test_a_host_that_cannot_keep_up_says_so_and_names_a_rate(run_stbd):

@@ -156,6 +156,18 @@ def test_a_device_that_cannot_serve_is_one_line(lab, flags, status, cause):
     assert lab.world.seconds_on_air == 0
 
 
+def test_both_ends_tell_of_a_user_that_clips(lab):
+    loud, fine = lab.rx(0, "--gain", "max", "--json"), lab.rx(1)
+    wait_until(lambda: len(lab.world.captures) == 2)
+    sent = finish(lab.tx("--bytes", 100_000, "--timeout", 2))
+    assert "clipping: the input of user 0 clips" in sent.stdout
+    loud.terminate()
+    (finding,) = json.loads(finish(loud).stdout)["findings"]
+    assert finding["kind"] == "clipping" and "lower the receive gain by" in finding["advice"]
+    fine.terminate()
+    assert "clipping:" not in finish(fine).stdout
+
+
 def test_a_port_in_use_is_one_line(lab):
     with socket.create_server(("127.0.0.1", 0)) as other:
         result = finish(lab.tx("--feedback", f"127.0.0.1:{other.getsockname()[1]}"))

@@ -138,7 +138,7 @@ def test_an_x410_drops_a_burst_that_starts_on_an_odd_tick(start_air):
     radios = sink, open_usrp(uhd.usrp_source, air.rx_args[0] + clock)
     sent = np.full(100, 0.5 + 0j)
     assert send_burst(*radios, sent, ticks=25, until="time_error")[0].size == 0
-    assert send_burst(*radios, sent, ticks=50)[0].size == 100
+    assert send_burst(*radios, sent, ticks=50)[0].size >= 100  # with the CIC filters' tails
 
 
 def test_in_real_time_a_burst_runs_dry_and_an_unread_receiver_overflows(start_air):

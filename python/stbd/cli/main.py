@@ -7,6 +7,7 @@ Only the one asked for is imported, so those that need no GNU Radio work without
 import argparse
 import os
 import re
+import select
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,8 +19,9 @@ from ..errors import BadInput, LinkFailure
 COMMANDS = {
     "loopback": "run the whole link over a simulated or measured channel",
     "tx": "transmit on USRPs, or into a recording",
-    "rx": "receive as one user, from a USRP or a recording",
-    "rehearse": "run tx and every rx as separate processes on virtual USRPs",
+    "rx": "receive as one user, from a radio, a pipe or a recording",
+    "survey": "sound the room, send no data, and say what is wrong",
+    "rehearse": "run tx and every rx as separate processes on virtual radios",
     "keys": "make the keys that protect feedback between hosts",
     "design": "show what each method would achieve on a channel file or model",
     "study": "reproduce the paper's results and compare them with OFDM",
@@ -27,7 +29,7 @@ COMMANDS = {
     "doctor": "check the installation",
     "grc": "open GNU Radio Companion with the blocks on its path",
 }
-_TAKE_PLUGINS = ("loopback", "tx", "rx", "rehearse", "design", "study")
+_TAKE_PLUGINS = ("loopback", "tx", "rx", "survey", "rehearse", "design", "study")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,7 +74,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = import_module(f".{name}", __package__)
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    return parser.parse_args(argv, argparse.Namespace(words=list(argv)))
 
 
 def _fail(message: object, status: int) -> int:
@@ -82,13 +84,29 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
+def _reader_has_gone() -> bool:
+    """Whether it is standard output that broke, as when `head` has read enough."""
+    poll = select.poll()
+    poll.register(sys.stdout, select.POLLOUT)
+    return any(events & (select.POLLERR | select.POLLHUP) for _, events in poll.poll(0))
+
+
+def _end_quietly() -> int:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it at exit.
+    return 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
-        return int(args.run(args))
+        status = int(args.run(args))
+        sys.stdout.flush()
+        return status
     except BadInput as error:
         return _fail(error, 2)
     except (LinkFailure, OSError) as error:
+        if isinstance(error, BrokenPipeError) and _reader_has_gone():
+            return _end_quietly()
         return _fail(error, 1)
     except ImportError as error:
         return _fail(f"{error}; 'stbd doctor' gives the cure", 1)

@@ -1,9 +1,12 @@
-"""What `stbd tx` and `stbd rx` share: their flags, and their live lines."""
+"""What `stbd tx`, `rx` and `survey` share: their flags, and their live lines."""
 
 import argparse
 import math
-from collections.abc import Callable, Iterator
+import textwrap
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -16,18 +19,27 @@ from .output import cell
 from .units import add_quantity
 
 
-def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._ArgumentGroup:
-    """The flags of `end`, which is "tx" or "rx". Returns their group."""
+def add_run_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--record", metavar="NAME", help="write the samples to NAME.sigmf-data and -meta")
     add_timeout_flag(add, 60)
     add("--json", action="store_true", help="print one JSON object")
 
+
+def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._ArgumentGroup:
+    """The flags of `end`, which is "tx" or "rx". Returns their group."""
     group = parser.add_argument_group("the radio and its feedback")
     add = group.add_argument
-    add("--args", help="UHD's device arguments, such as addr=192.168.10.2")
+    if end == "tx":
+        text = "UHD's device arguments, such as addr=192.168.10.2; once for each of several B210s"
+        add("--args", action="append", help=text)
+        add("--insecure", action="store_true", help="listen beyond loopback without a key")
+    else:
+        add("--args", help="the device's arguments, such as serial=31AB2C4 or driver=rtlsdr")
+        text = "which library --args is for (default uhd)"
+        add("--radio", choices=["uhd", "soapy"], default="uhd", help=text)
     text = "the device's gain, or such as max-20 below its highest; there is no default"
-    add("--gain", type=_gain, metavar="DB", help=text)
+    add("--gain", type=typed_gain, metavar="DB", help=text)
     for flag, signal_name in ("--clock-source", "10 MHz"), ("--time-source", "PPS"):
         text = f"of the {signal_name}: internal, external or gpsdo (several devices: external)"
         add(flag, default="", metavar="SOURCE", help=text)
@@ -52,7 +64,7 @@ def add_timeout_flag(add: Callable[..., object], default: float) -> None:
     add_quantity(add, "--timeout", "s", (0, math.inf), default=default, help=text)
 
 
-def _gain(text: str) -> str:
+def typed_gain(text: str) -> str:
     try:
         parse_gain(text)
     except BadInput as error:
@@ -77,21 +89,46 @@ def open_recorder(stack: ExitStack, name: str | None, config: LinkConfig, channe
     return recorder(stack.enter_context(RecordingWriter(name, config, channels)))
 
 
+def check_folders(*paths: str | Path | None) -> None:
+    for path in filter(None, paths):
+        if not Path(path).parent.is_dir():
+            raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
+
+
 @contextmanager
-def live_lines(describe: Callable[[], list[str]]) -> Iterator[Callable[[], None]]:
-    """Gives a function that redraws the lines of `describe`, if standard error is a terminal."""
+def live_lines(
+    describe: Callable[[], list[str]], period: float = 0.0
+) -> Iterator[Callable[[], None]]:
+    """Gives a function that redraws the lines of `describe`, if standard error is a terminal.
+
+    It does so at most every `period` seconds.
+    """
     with ExitStack() as stack:
         bars = [
             stack.enter_context(tqdm(bar_format="{desc}", position=row, leave=False, disable=None))
             for row, _ in enumerate(describe())
         ]
+        drawn_at = -math.inf
 
         def show() -> None:
-            if not bars[0].disable:
+            nonlocal drawn_at
+            if not bars[0].disable and time.monotonic() >= drawn_at + period:
+                drawn_at = time.monotonic()
                 for bar, line in zip(bars, describe(), strict=True):
                     bar.set_description_str(line)
 
         yield show
+
+
+def print_findings(findings: Sequence[dict[str, Any]]) -> None:
+    for finding in findings:
+        line = f"{finding['kind']}: {finding['advice']}"
+        print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def as_note(findings: Sequence[dict[str, Any]]) -> str | None:
+    """For the one line of a failure."""
+    return "; ".join(finding["advice"] for finding in findings) or None
 
 
 def tuning(radio: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""`stbd rehearse`: tx and every rx as separate processes on virtual USRPs."""
+"""`stbd rehearse`: tx and every rx as separate processes on virtual radios."""
 
 import argparse
 import filecmp
@@ -12,14 +12,16 @@ from tqdm import tqdm
 
 from ..blocks.sim.multipath_channel import noise_power_at
 from ..blocks.tx.packet_encoder import packet_encoder
-from ..channels import MODEL_NAMES, Air, Channel
+from ..channels import Air, Channel
+from ..errors import BadInput, LinkFailure
 from ..io.link_file import save_link
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
-from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world
-from ..sim.virtual import MODELS, AirServer, World, module_environment
-from . import flags, radio_flags
+from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world, with_board_skews
+from ..sim.virtual import MISWIRINGS, MODELS, RX_MODELS, AirServer, World, module_environment
+from ..sim.virtual.world import count_boards
+from . import flags, radio_flags, survey
 from .data import (
     add_fault_flags,
     add_simulation_flags,
@@ -38,26 +40,44 @@ _SLIP_TO_MENTION = 0.05  # seconds
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation_flags(parser)
     add_fault_flags(parser)
-    add = parser.add_argument_group("the virtual USRPs").add_argument
+    add = parser.add_argument_group("the virtual radios").add_argument
     add("--device-model", choices=list(MODELS), default="generic", help="which USRP they imitate")
+    add("--rx-model", choices=list(RX_MODELS), help="the users are these, through SoapySDR")
     text = "share the antennas among N (default: as few as the model allows)"
     add("--tx-devices", type=int, metavar="N", help=text)
+    for flag, whose in ("--tx-gain", "the transmitter's"), ("--rx-gain", "every user's"):
+        text = f"{whose} --gain (default: that at which the air has --snr)"
+        add(flag, type=radio_flags.typed_gain, metavar="DB", help=text)
     add("--real-time", action="store_true", help="keep to the wall clock, and wait for no process")
     add_lead_flag(add)
     add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
+    add("--fault-device", type=int, metavar="N", help="the transmit device that they hit")
+    text = "cut the cable of antenna=m or user=k; take the pps=N of a device, or let it drift=N"
+    add("--miswire", type=_miswiring, nargs="+", default=[], metavar="WHAT=N", help=text)
     add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
     add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
     radio_flags.add_timeout_flag(add, 30)
     add("--air-only", action="store_true", help="serve the devices to your own tx and rx")
+    add = parser.add_argument_group("a survey").add_argument
+    add("--survey", action="store_true", help="run stbd survey in place of stbd tx")
+    survey.add_survey_flags(add, 0.5)
+
+
+def _miswiring(text: str) -> tuple[str, int]:
+    kind, _, number = text.partition("=")
+    if kind not in MISWIRINGS or not number.isdecimal():
+        raise argparse.ArgumentTypeError(f"takes {'=N, '.join(MISWIRINGS)}=N, not {text!r}")
+    return kind, int(number)
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
-    _fit_defaults_to_a_b210(args)
+    _check_survey_flags(args)
+    _fit_defaults_to_an_rtlsdr(args)
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     world = _world(args, config, channel)
-    module_environment()  # Fails now if the virtual USRP was not built.
+    environment = module_environment(soapy=bool(args.rx_model))  # Fails if one was not built.
     with (
         tempfile.TemporaryDirectory(prefix="stbd-") as scratch,
         AirServer(world, Path(scratch, "air")) as server,
@@ -65,15 +85,24 @@ def run(args: argparse.Namespace) -> int:
         if args.save_link:
             save_link(config, args.save_link)
         if args.air_only:
-            return _serve_air(server, args.json)
-        rehearsal = Rehearsal(config, server, Path(scratch), args.fault, args.timeout, warn)
-        files = args.send or random_files(Path(scratch), config.users, args.bytes, args.seed)
+            return _serve_air(server, environment, args.json)
+        rehearsal = Rehearsal(
+            config, server, Path(scratch), args.fault, args.timeout, warn, args.fault_device
+        )
+        files = args.send or []
+        if not (files or args.survey):
+            files = random_files(Path(scratch), config.users, args.bytes, args.seed)
         out = output_folder(args.out or Path(scratch)).absolute()
         tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
         with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
             tx, receivers = rehearsal.run(
-                tx_flags, rx_flags, lambda: bar.update(world.seconds_on_air - bar.n)
+                tx_flags,
+                rx_flags,
+                lambda: bar.update(world.seconds_on_air - bar.n),
+                "survey" if args.survey else "tx",
             )
+        if args.survey:
+            return _report_survey(args, config, tx)
         users = [
             _merge(sent, rx, file, out)
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
@@ -90,16 +119,43 @@ def run(args: argparse.Namespace) -> int:
             _print_pace(tx, users)
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
+        radio_flags.print_findings(tx["findings"])
         print_saved_csi(args.save_csi, tx["csi_snr_db"])
-    raise_for_missing_data(users, rehearsal.overload or flags.channel_gain_note(args, channel))
+    note = rehearsal.overload or flags.channel_gain_note(args, channel)
+    raise_for_missing_data(users, note or radio_flags.as_note(tx["findings"]))
     return 0
 
 
-def _fit_defaults_to_a_b210(args: argparse.Namespace) -> None:
-    """It cannot drive the default four antennas. With two, exact JPBD cannot serve two users."""
-    sized = args.antennas or args.link or args.channel.lower() not in MODEL_NAMES
-    if args.device_model == "b210" and not sized:
-        args.antennas, args.method = 2, args.method or "stmmse"
+def _check_survey_flags(args: argparse.Namespace) -> None:
+    if args.survey and (args.send or args.out or args.record or args.air_only):
+        raise BadInput("--survey sends no data, and takes no --send, --out, --record or --air-only")
+    if args.survey and not args.duration:
+        raise BadInput("a rehearsed survey needs a --duration above 0")
+    if args.plot and not args.survey:
+        raise BadInput("--plot goes with --survey")
+    survey.check_outputs(args)
+
+
+def _report_survey(args: argparse.Namespace, config: LinkConfig, result: dict[str, Any]) -> int:
+    """The survey's own next command would need this air, which has gone."""
+    own = {"--plot", "--duration", "--save-csi"}
+    words, command = iter(args.words), list[object](["stbd"])
+    for word in words:
+        if result["findings"] or word.partition("=")[0] not in {"--survey", "--json", *own}:
+            command.append(word)
+        elif word in own:
+            next(words)
+    survey.report(args, config, result, command)
+    if args.save_csi and result["csi_snr_db"] is None:
+        raise LinkFailure(f"{args.save_csi} was not written: the users heard no sounding in common")
+    return 0
+
+
+def _fit_defaults_to_an_rtlsdr(args: argparse.Namespace) -> None:
+    """It has neither the default rate nor the default carrier."""
+    if args.rx_model == "rtlsdr" and not args.link:
+        args.symbol_rate = args.symbol_rate or 1.25e6
+        args.carrier = 915e6 if args.carrier is None else args.carrier
 
 
 def _print_pace(tx: dict[str, Any], users: list[dict[str, Any]]) -> None:
@@ -110,27 +166,37 @@ def _print_pace(tx: dict[str, Any], users: list[dict[str, Any]]) -> None:
 
 
 def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> World:
+    model, rx_model = MODELS[args.device_model], RX_MODELS.get(args.rx_model)
+    boards = count_boards(model, config.antennas, args.tx_devices)
+    if args.fault_device is not None:
+        whole_number("--fault-device", args.fault_device, 0, boards - 1)
+    if rx_model and args.clock_ppm is None and config.sps > 1:
+        args.clock_ppm = rx_model.ppm
     air = Air(
         channel,
         sps=config.sps,
         symbol_rate=config.symbol_rate,
         carrier=config.carrier,
         noise_power=noise_power_at(args.snr),
-        impairments=flags.impairments(args),
+        impairments=with_board_skews(flags.impairments(args), config, model, boards, args.seed),
         seed=args.seed,
         noise_pool=args.real_time,
     )
-    return virtual_world(
+    world = virtual_world(
         config,
         channel,
         air,
         DEFAULT_BACKOFF_DB,
-        model=MODELS[args.device_model],
-        tx_boards=args.tx_devices,
+        model=model,
+        rx_model=rx_model,
+        tx_boards=boards,
         real_time=args.real_time,
         latency=args.feedback_delay * 1e-3,
         seed=args.seed,
     )
+    for kind, number in args.miswire:
+        world.miswire(kind, number)
+    return world
 
 
 def _flags_of_ends(
@@ -139,15 +205,21 @@ def _flags_of_ends(
     packet_encoder.check_files(config, files)
     for file in files:
         check_sendable(file)
-    tx: list[object] = ["--send", *(file.absolute() for file in files)]
-    tx += ["--timeout", f"{args.timeout}s", "--lead", f"{args.lead}ms"]
+    tx: list[object] = ["--timeout", f"{args.timeout}s", "--lead", f"{args.lead}ms"]
+    if args.survey:
+        tx += ["--duration", f"{args.duration}s"]
+        tx += ["--plot", args.plot.absolute()] if args.plot else []
+    else:
+        tx += ["--send", *(file.absolute() for file in files)]
+        tx += ["--no-prediction"] * args.no_prediction
     for path in args.plugin:
         tx += ["--plugin", Path(path).absolute()]
-    tx += ["--no-prediction"] * args.no_prediction
+    tx += [f"--gain={args.tx_gain}"] if args.tx_gain else []
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
     common: list[object] = ["--timeout", 0, "--out", out, "--seed", args.seed]
     common += ["--report-loss", args.report_loss, "--gaps", args.gaps]
     common += ["--nan-bursts", args.nan_bursts]
+    common += [f"--gain={args.rx_gain}"] if args.rx_gain else []
     receivers = [list(common) for _ in range(config.users)]
     for user in args.silent_user:
         whole_number("a silent user", user, 0, config.users - 1)
@@ -185,10 +257,9 @@ def _merge(
     }
 
 
-def _serve_air(server: AirServer, as_json: bool) -> int:
-    environment = module_environment()
+def _serve_air(server: AirServer, environment: dict[str, str], as_json: bool) -> int:
     receivers = [server.rx_args(user) for user in range(len(server.world.receivers))]
-    tx_gain, rx_gain = map(float, server.world.model.nominal_gains)
+    tx_gain, rx_gain = map(float, server.world.nominal_gains)
     if as_json:
         devices = {
             "tx_args": server.tx_args(),
@@ -200,9 +271,10 @@ def _serve_air(server: AirServer, as_json: bool) -> int:
     else:
         for name, value in environment.items():
             print(f"export {name}={shlex.quote(value)}")
-        print(f"transmitter: --args {server.tx_args()} --gain {tx_gain:g}")
+        print(f"transmitter: --args {server.tx_args().replace(';', ' --args ')} --gain {tx_gain:g}")
         for user, device in enumerate(receivers):
-            print(f"user {user}: --args {device} --gain {rx_gain:g}")
+            library = "--radio soapy " * device.startswith("driver=")
+            print(f"user {user}: {library}--args {device} --gain {rx_gain:g}")
         print("Ctrl-C ends the air.", flush=True)
     try:
         while True:

@@ -1,12 +1,14 @@
-"""`stbd rx`: one user, on a USRP or from a recording."""
+"""`stbd rx`: one user, on a radio, or from a pipe or a recording."""
 
 import argparse
+import os
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..blocks.radio.feedback import feedback_sink
+from ..blocks.radio.monitor import monitor
 from ..blocks.sim.dropouts import dropouts
 from ..errors import BadInput
 from ..host import RX_PRIORITY, real_time_priority
@@ -20,18 +22,21 @@ from .output import cell, print_json
 from .process import prepare_process
 from .units import add_quantity
 
+_PIPE, _STANDARD_INPUT = "-", 0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--user", type=int, required=True, metavar="k", help="which user this is, from 0")
     add("--out", type=Path, metavar="DIR", help="where userk.bin arrives")
-    text = "decode a recording in place of a radio: SigMF, raw, WAV or .npy"
+    text = "decode a recording in place of a radio: SigMF, raw, WAV or .npy; - reads a pipe, live"
     add("--replay", metavar="FILE", help=text)
     text = "of a raw capture: cf32, ci16, ci8, cu8, ... (default: by its name or content)"
     add("--replay-format", metavar="TYPE", help=text)
     text = "the recording's sample rate (default: its own, or else the link's)"
     add_quantity(add, "--replay-rate", "S/s", (1, 1e12), usual=(1e4, 1e10), help=text)
     add("--replay-channel", type=int, metavar="N", help="of a recording with several")
+    radio_flags.add_run_flags(parser)
     radio_flags.add_radio_flags(parser, "rx")
     flags.add_link_flags(parser)
     add_fault_flags(parser)
@@ -58,25 +63,37 @@ def run(args: argparse.Namespace) -> int:
         station = RxStation(
             config, args.user, source, path, feedback, recorder, args.timeout, damage
         )
-        describe = partial(_describe, station, None if args.replay else source)
+        watch = None
+        if feedback:
+            watch = monitor(config, args.user, getattr(source, "has_full_scale", True))
+            station.connect(source, watch)
+            station.msg_connect(watch, "reports", feedback, "reports")
+        describe = partial(_describe, station, None if args.replay else source, watch)
         with (
             radio_flags.live_lines(describe) as show,
-            real_time_priority(RX_PRIORITY * (not args.replay and not args.no_priority)),
+            real_time_priority(RX_PRIORITY * bool(feedback and not args.no_priority)),
         ):
             station.operate(show)
 
     user, radio = station.stats(), None if args.replay else source.stats()
+    findings = _findings(watch)
     if args.json:
         link = {"method": config.method, "block_period": config.block_period}
-        print_json(link | {"load": station.load(), "radio": radio, "users": [user]})
+        link |= {"load": station.load(), "radio": radio}
+        print_json(link | {"users": [user], "findings": findings})
     else:
         if user["frames"]:
             print(_summary(user, user["sinr_db"]))
             print(radio_flags.describe_load(station.load()))
         if radio:
             print(f"{radio_flags.tuning(radio)}: {_input(radio, 'highest_level_dbfs')}")
-    raise_for_missing_data([user], _clipping_note(radio))
+        radio_flags.print_findings(findings)
+    raise_for_missing_data([user], radio_flags.as_note(findings) or _clipping_note(radio))
     return 0
+
+
+def _findings(watch: monitor | None) -> list[dict[str, Any]]:
+    return [finding._asdict() for finding in watch.findings()] if watch else []
 
 
 def _replay_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -91,20 +108,36 @@ def _replay_options(args: argparse.Namespace) -> dict[str, Any]:
 def _open_source(
     args: argparse.Namespace, config: LinkConfig, seed: int
 ) -> tuple[Any, feedback_sink | None]:
-    # Each of these needs a package that the other does not.
-    if args.replay is not None:
+    # Each of these needs a package that the others do not.
+    if args.replay not in (None, _PIPE):
         from ..blocks.radio.recording import replay
 
         return replay(config, args.replay, **_replay_options(args)), None
-    from ..blocks.radio.usrp import usrp_source
-
-    settings = radio_flags.radio_settings(args)
     loss = 1.0 if args.user in args.silent_user else args.report_loss
     feedback = feedback_sink(config, args.feedback, args.key, loss, seed)
+    if args.replay:
+        from ..blocks.radio.recording import pipe_source
+
+        if args.replay_channel is not None:
+            raise BadInput("a pipe carries one channel, so it takes no --replay-channel")
+        return pipe_source(config, _STANDARD_INPUT, **_replay_options(args)), feedback
+    settings = radio_flags.radio_settings(args)
+    if args.radio == "soapy":
+        from ..blocks.radio.soapy import soapy_source
+
+        for_uhd = [settings.pop(name) for name in ("clock_source", "time_source", "subdev")]
+        if any(for_uhd):
+            raise BadInput("--clock-source, --time-source and --subdev are for --radio uhd")
+        os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "ERROR")
+        return soapy_source(config, **settings), feedback
+    from ..blocks.radio.usrp import usrp_source
+
+    if "driver=" in args.args:
+        raise BadInput(f"{args.args} is for SoapySDR; give --radio soapy")
     return usrp_source(config, **settings), feedback
 
 
-def _describe(station: RxStation, radio: Any) -> list[str]:
+def _describe(station: RxStation, radio: Any, watch: monitor | None) -> list[str]:
     user = station.stats()
     state = f"user {user['user']}: listening"
     lines = [_summary(user, station.end.sinr_db()) if user["frames"] else state]
@@ -112,6 +145,8 @@ def _describe(station: RxStation, radio: Any) -> list[str]:
         # The first call comes before the start, when there is no load to measure.
         load = radio_flags.describe_load(station.load() if user["frames"] else None)
         lines.append(f"{_input(radio.stats(), 'level_dbfs')}, {load}")
+    if watch:
+        lines.append(radio_flags.as_note(_findings(watch)) or "")
     return lines
 
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -14,6 +15,7 @@ import numpy as np
 
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
+from ..blocks.radio.surveyor import surveyor
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel, save_channel
 from ..errors import BadInput
@@ -30,6 +32,7 @@ from .units import add_quantity
 
 DEFAULT_BACKOFF_DB = 15.0
 _STARVED_BURSTS_TO_MENTION = 3  # The last burst of a run always ends for want of a frame.
+_FINDINGS_SECONDS = 3.0  # between looks, each of which competes with the frames for the GIL
 _FAULTS = ("underflows", "late_packets", "sequence_errors", "lost_locks")
 
 
@@ -48,9 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"each antenna's RMS below full scale (default {DEFAULT_BACKOFF_DB:g} on a radio; "
         "a recording alone has unit energy in each symbol period)",
     )
-    add = radio_flags.add_radio_flags(parser, "tx").add_argument
-    add("--insecure", action="store_true", help="listen beyond loopback without a key")
-    add_lead_flag(add)
+    radio_flags.add_run_flags(parser)
+    add_lead_flag(radio_flags.add_radio_flags(parser, "tx").add_argument)
     flags.add_link_flags(parser)
 
 
@@ -76,20 +78,50 @@ def run(args: argparse.Namespace) -> int:
         return 0
 
     with ExitStack() as stack:
-        station = _build(stack, args, config, csi)
+        watch = _Watch(config)
+        station = _build(stack, args, config, csi, watch.surveyor)
         with (
-            radio_flags.live_lines(partial(_describe, station)) as show,
+            radio_flags.live_lines(partial(_describe, station, watch)) as show,
             real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
         ):
             station.operate(show)
         if station.interrupted and not station.radio:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
-    users = station.users()
+    users, findings = station.users(), watch.findings() if station.radio else []
     csi_snr_db = _save_csi(args.save_csi, station.end) if args.save_csi else None
-    _report(args, config, station, users, csi_snr_db)
-    raise_for_missing_data(users)
+    _report(args, config, station, users, csi_snr_db, findings)
+    raise_for_missing_data(users, radio_flags.as_note(findings))
     return 0
+
+
+def attach_surveyor(
+    graph: Any, block: surveyor, end: transmitter, radio: Any, feedback: feedback_source
+) -> None:
+    config = block.room.config
+    values = 2 * config.antennas * config.sps  # in a symbol period
+    block.tx_clipped = lambda: end.clipped / (values * end.encoder.symbols or 1)
+    graph.msg_connect(feedback, "reports", block, "reports")
+    for port in "due", "retuned":
+        graph.msg_connect(radio, port, block, port)
+
+
+class _Watch:
+    """What a survey would find, while data is sent."""
+
+    def __init__(self, config: LinkConfig) -> None:
+        self.surveyor, self._line, self._due_at = surveyor(config), "", 0.0
+
+    def findings(self) -> list[dict[str, Any]]:
+        """A user that is silent is named with the data that it lacks."""
+        found = self.surveyor.survey().findings
+        return [finding._asdict() for finding in found if finding.kind != "silent_user"]
+
+    def line(self) -> str:
+        if self.surveyor.settled and time.monotonic() > self._due_at:
+            self._line = radio_flags.as_note(self.findings()) or ""
+            self._due_at = time.monotonic() + _FINDINGS_SECONDS
+        return self._line
 
 
 def _save_csi(path: str, end: transmitter) -> float | None:
@@ -111,12 +143,12 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
             "or --csi, --snr and --record for a recording"
         )
     packet_encoder.check_files(config, args.send or ())
-    for path in filter(None, (args.save_link, args.save_csi)):
-        if not Path(path).parent.is_dir():
-            raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
+    radio_flags.check_folders(args.save_link, args.save_csi)
 
 
-def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any) -> TxStation:
+def _build(
+    stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any, watcher: surveyor
+) -> TxStation:
     on_air = args.args is not None
     settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
@@ -139,10 +171,13 @@ def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: 
 
         feedback = feedback_source(config, args.feedback, args.key, args.insecure)
         radio = usrp_sink(config, lead=args.lead * 1e-3, **settings)
-    return TxStation(config, end, radio, feedback, recorder, args.timeout)
+    station = TxStation(config, end, radio, feedback, recorder, args.timeout)
+    if feedback:
+        attach_surveyor(station, watcher, end, radio, feedback)
+    return station
 
 
-def _describe(station: TxStation) -> list[str]:
+def _describe(station: TxStation, watch: _Watch) -> list[str]:
     lines = [
         f"user {user['user']}: {cell(user['reported_sinr_db'], '.1f')} dB, {user['mcs']}, "
         f"{user['packets_ok']}/{user['packets_sent']} packets"
@@ -153,6 +188,7 @@ def _describe(station: TxStation) -> list[str]:
         pace = "timed bursts (slow host)" if _host_is_slow(stats) else "streaming"
         lines.append(f"{pace}: {describe_faults(stats)}, {station.end.clipped} clipped")
         lines.append(f"{_pace(stats, station.load())}; {_describe_age(station.end.user_stats())}")
+        lines.append(watch.line())
     return lines
 
 
@@ -183,6 +219,7 @@ def _report(
     station: TxStation,
     users: list[dict[str, Any]],
     csi_snr_db: float | None,
+    findings: list[dict[str, Any]],
 ) -> None:
     end, radio = station.end, station.radio.stats() if station.radio else None
     if radio and _host_is_slow(radio):
@@ -196,7 +233,7 @@ def _report(
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
         link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db, "load": station.load()}
-        print_json(link | {"radio": radio, "users": users})
+        print_json(link | {"radio": radio, "users": users, "findings": findings})
         return
     rows = [
         [
@@ -217,6 +254,7 @@ def _report(
         print(_describe_age(users))
     else:
         print(radio_flags.describe_load(station.load()))
+    radio_flags.print_findings(findings)
     print_saved_csi(args.save_csi, csi_snr_db)
 
 

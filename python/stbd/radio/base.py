@@ -32,11 +32,16 @@ def same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=1e-6)
 
 
+def bandwidth_of(config: LinkConfig) -> float:
+    """Of the link's signal, in Hz."""
+    return (1 + ROLLOFF) * config.symbol_rate
+
+
 class Radio(ABC):
     """A radio that is tuned for the link `config`. Its methods raise LinkFailure if it fails.
 
     `actual` holds the `master_clock`, `sample_rate`, `carrier` and `gain` that were read back. The
-    sample rate is above the link's if the device cannot give that.
+    sample rate differs from the link's if the device cannot give that.
     """
 
     config: LinkConfig
@@ -47,11 +52,6 @@ class Radio(ABC):
     @property
     def rate_is_exact(self) -> bool:
         return same(self.actual["sample_rate"], self.config.sample_rate)
-
-    @property
-    def bandwidth(self) -> float:
-        """Of the link's signal, in Hz."""
-        return (1 + ROLLOFF) * self.config.symbol_rate
 
     def stats(self) -> dict[str, Any]:
         return self.actual | {"resampled": not self.rate_is_exact}
@@ -67,6 +67,8 @@ class RxRadio(Radio):
     output: Port
     restart_tag: str | None
     """The key of a tag on the first sample, and on the first after each overflow."""
+    shift = 0.0
+    """The Hz by which it is tuned above the carrier, which the host must take out."""
 
     @abstractmethod
     def deliver_in_pieces(self, samples: int) -> None:
@@ -82,6 +84,8 @@ class TxRadio(Radio):
     """Those whose streams carry a burst's tags: the first of each device."""
     end_tags: Tags
     """For a burst's last sample."""
+    padding = 0.0
+    """The seconds of zeros that must end a burst, for all of it to leave the device's filters."""
 
     @abstractmethod
     def now(self) -> float: ...
@@ -108,4 +112,4 @@ class TxRadio(Radio):
 
     @abstractmethod
     def tune(self, gain: float | str) -> None:
-        """Align and tune all channels. Each takes a new phase, and time may start again at 0."""
+        """Align and tune all channels. Each takes a new phase, and time may start again."""

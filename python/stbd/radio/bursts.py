@@ -183,7 +183,7 @@ class BurstScheduler:
         return 0.0
 
     def _next_start(self, now: float) -> float:
-        return max(now + self.lead, self._end + _GAP_SECONDS)
+        return max(now + self.lead, self._end + self._radio.padding + _GAP_SECONDS)
 
     def _open_burst(self) -> Tags:
         self.health.open_burst(now := self._device.read())

@@ -5,7 +5,9 @@ import re
 from ..errors import BadInput
 from ..limits import real_number
 
-_TYPED = re.compile(r"(max)?([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)?(?:db)?")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+# A last term lets a slider add to what was typed, as in max-20+3.
+_TYPED = re.compile(rf"(max)?([+-]?{_NUMBER})?(?:db)?((?<=.)[+-]{_NUMBER})?")
 
 
 def parse_gain(gain: float | str) -> tuple[bool, float]:
@@ -15,7 +17,7 @@ def parse_gain(gain: float | str) -> tuple[bool, float]:
     typed = _TYPED.fullmatch(gain.lower().replace(" ", ""))
     if not typed or not any(typed.groups()):
         raise BadInput(f"the gain is a number of dB, or such as max-20, not {gain!r}")
-    return bool(typed[1]), real_number("the gain", float(typed[2] or 0))
+    return bool(typed[1]), real_number("the gain", float(typed[2] or 0) + float(typed[3] or 0))
 
 
 def gain_within(gain: float | str, lowest: float, highest: float) -> float:

@@ -1,4 +1,4 @@
-"""`stbd tx` and every `stbd rx` as processes of their own, on virtual USRPs."""
+"""`stbd tx` and every `stbd rx` as processes of their own, on virtual radios."""
 
 import ctypes
 import json
@@ -11,12 +11,14 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..channels import Air, Channel
+from ..channels import Air, Channel, Impairments
+from ..channels.impairments import RANGES
 from ..errors import BadInput, LinkFailure
 from ..host import AIR_PRIORITY, real_time_priority
 from ..io.keys import make_keys
@@ -24,6 +26,7 @@ from ..io.link_file import save_link
 from ..phy.config import LinkConfig
 from .overload import CHECK_SECONDS, OverloadWatch
 from .virtual import FAULTS, AirServer, World, module_environment
+from .virtual.models import DeviceModel, ReceiverModel
 
 ALL_FAULTS = (*FAULTS, "restart")
 
@@ -37,16 +40,33 @@ _PR_SET_PDEATHSIG = 1
 def virtual_world(
     config: LinkConfig, channel: Channel, air: Air, backoff_db: float, **options: Any
 ) -> World:
-    """A world in which, at nominal gains, the link has the SNR that `air` was made for."""
-    powers = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)) / config.sps + air.noise_power
+    """A world in which, at nominal gains, the link has the SNR that `air` was made for.
+
+    The receivers are alike, so one that hears less reads a lower level.
+    """
+    strongest = np.sum(np.abs(channel.taps) ** 2, axis=(1, 2)).max() / config.sps
     return World(
         air,
         sample_rate=config.sample_rate,
         carrier=config.carrier,
         tx_scale=10 ** (backoff_db / 20) / (config.antennas * config.sps) ** 0.5,
-        rx_scales=list(_RECEIVED_RMS / np.sqrt(powers)),
+        rx_scales=[_RECEIVED_RMS / math.sqrt(strongest + air.noise_power)] * config.users,
         **options,
     )
+
+
+def with_board_skews(
+    impairments: Impairments, config: LinkConfig, model: DeviceModel, boards: int, seed: int
+) -> Impairments:
+    """Boards that UHD cannot join each see the PPS up to one tick of the master clock late."""
+    if model.joins_others or boards == 1 or config.sps == 1:
+        return impairments
+    channels = config.antennas // boards
+    rate = min(config.sample_rate, model.highest_clock(channels))
+    skews = np.random.default_rng([seed, 5]).random(boards) / model.own_clock(rate, channels)
+    delays = impairments.antenna_delays(config.antennas) + (skews - skews.min()).repeat(channels)
+    longest = RANGES["antenna_skew"][1]
+    return replace(impairments, antenna_skew=tuple(np.minimum(delays, longest).tolist()))
 
 
 class _Command:
@@ -62,7 +82,7 @@ class _Command:
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                env=os.environ | module_environment(),
+                env=os.environ | module_environment(soapy="soapy" in arguments),
                 start_new_session=True,
                 # It must end even if this process is killed outright.
                 preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
@@ -94,7 +114,8 @@ class _Command:
 class Rehearsal:
     """Runs both ends as a lab would: from a link file, with feedback over TCP under CURVE keys.
 
-    `faults` are injected in turn while frames are on the air, and listed in `injected`.
+    `faults` are injected in turn while frames are on the air, and listed in `injected`. Those of a
+    transmitter hit `fault_device`, as `World.inject` has it.
     In real time, a host that cannot keep up is told to `warn`, and given up after `timeout` s.
     """
 
@@ -106,7 +127,9 @@ class Rehearsal:
         faults: Sequence[str] = (),
         timeout: float = 0.0,
         warn: Callable[[str], None] = lambda _: None,
+        fault_device: int | None = None,
     ) -> None:
+        self._fault_device = fault_device
         self._timeout, self._warn = timeout or math.inf, warn
         self.overload = ""
         """Why the host does not keep up, if it has been found not to."""
@@ -125,14 +148,21 @@ class Rehearsal:
         tx_flags: Sequence[object],
         rx_flags: Sequence[Sequence[object]],
         show: Callable[[], None],
+        command: str = "tx",
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        """Returns what `tx --json` and each `rx --json` printed. No process outlives the call."""
+        """Returns what `command`, tx or survey, and each rx printed as JSON.
+
+        Of a flag that is given twice, the later counts. No process outlives the call.
+        """
         server, users = self._server, range(self._config.users)
+        library = ["--radio", "soapy"] * isinstance(server.world.rx_model, ReceiverModel)
         try:
             for user in users:
-                self._start(f"rx{user}", server.rx_args(user), ["--user", user, *rx_flags[user]])
+                flags = ["--user", user, *library, *rx_flags[user]]
+                self._start(f"rx{user}", "rx", server.rx_args(user), flags)
             self._serve_until(lambda: len(server.world.captures) == len(users), _START_SECONDS)
-            self._start("tx", server.tx_args(), ["--carrier", self._config.carrier, *tx_flags])
+            flags = ["--carrier", self._config.carrier, *tx_flags]
+            self._start("tx", command, server.tx_args(), flags)
             deadline = time.monotonic() + self._timeout
             watch = OverloadWatch(server.world, self._config.symbol_rate, self._cpu_seconds)
             with real_time_priority(AIR_PRIORITY * server.world.real_time):
@@ -142,17 +172,17 @@ class Rehearsal:
                     if server.world.real_time and not self.injected:
                         self._check_pace(watch, deadline)
                     show()
-            if self._commands["tx"].process.returncode == 0:
+            if self._commands["tx"].process.returncode == 0 and command == "tx":
                 self._serve_until(self._all_ended, _EXIT_SECONDS)
         finally:
             self._end_all()
         return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
 
-    def _start(self, name: str, device: str, flags: Sequence[object]) -> None:
+    def _start(self, name: str, command: str, device: str, flags: Sequence[object]) -> None:
         end, folder = name[:2], self._folder
-        gain = self._server.world.model.nominal_gains[end == "rx"]
+        gain = self._server.world.nominal_gains[end == "rx"]
         self._arguments[name] = [
-            *(end, "--link", folder / "link.toml", "--args", device, "--gain", gain),
+            *(command, "--link", folder / "link.toml", "--args", device, "--gain", gain),
             *["--no-priority"] * (not self._server.world.real_time),
             *("--feedback", self._feedback, "--key", folder / f"{end}.key", "--json", *flags),
         ]
@@ -208,4 +238,4 @@ class Rehearsal:
             self._commands[name].kill()
             self._commands[name] = _Command(name, self._arguments[name], self._folder)
         else:
-            world.inject(fault)
+            world.inject(fault, self._fault_device)

@@ -9,7 +9,7 @@ import pmt
 
 from ...errors import BadInput
 from ...limits import real_number
-from ...radio.base import Tags, TxRadio
+from ...radio.base import Tags, TxRadio, bandwidth_of
 from ...radio.bursts import BurstScheduler, Due, State
 from ...radio.lead import MOST_GROWTH
 from ...radio.resampler import RateConverter
@@ -28,7 +28,8 @@ class burst_timer(Block):
 
     A frame that comes before it is due is held, so no more than the lead and one frame is ever
     queued. The output buffers hold that much, since a device holds only a few milliseconds. A burst
-    ends with one more sample. Samples are resampled for a device that cannot give the link's rate.
+    ends with the radio's padding, and one more sample.
+    Samples are resampled for a device that cannot give the link's rate.
 
     Tags read, on port 0: `frame`. Messages out: `due` and `retuned`, as `radio_sink` has them.
     """
@@ -42,7 +43,7 @@ class burst_timer(Block):
         self._left = 0  # samples of the present frame
         self._fresh_converter = None
         if not radio.rate_is_exact:
-            self._fresh_converter = RateConverter(self._rate, device_rate, radio.bandwidth)
+            self._fresh_converter = RateConverter(self._rate, device_rate, bandwidth_of(config))
         self._converters: list[RateConverter] = []  # of the present burst
 
         super().__init__(config.antennas, config.antennas, message_outputs=["due", "retuned"])
@@ -126,8 +127,9 @@ class burst_timer(Block):
         return True
 
     def _end_burst(self, outputs: list[np.ndarray]) -> int:
-        tails = [np.append(convert.flush(), 0) for convert in self._converters]
-        count = _write(tails or [np.zeros(1)] * len(outputs), outputs)
+        zeros = np.zeros(1 + round(self._radio.padding * self._growth * self._rate))
+        tails = [np.append(convert.flush(), zeros) for convert in self._converters]
+        count = _write(tails or [zeros] * len(outputs), outputs)
         self._tag_all(count - 1, self._radio.end_tags)
         self.scheduler.end_burst()
         return count

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...radio.base import RxRadio, TxRadio
+from ... import dsp
+from ...radio.base import RxRadio, TxRadio, bandwidth_of
 from ...radio.resampler import RateConverter
 from ..runtime.base import Block
 from ..runtime.hier import HierBlock
@@ -54,8 +55,9 @@ class radio_source(HierBlock):
         radio.deliver_in_pieces(config.sps * config.layout.payload_len // _CALLS_A_FRAME)
         source.set_min_output_buffer(port, _RECEIVE_BUFFER_SAMPLES)
         self._resampler = []
-        if not radio.rate_is_exact:
-            self._resampler = [_resampler(RateConverter(rate, config.sample_rate, radio.bandwidth))]
+        if radio.shift or not radio.rate_is_exact:
+            convert = RateConverter(rate, config.sample_rate, bandwidth_of(config))
+            self._resampler = [_resampler(convert, 2 * np.pi * radio.shift / rate)]
         self.connect(radio.output, *self._resampler, self)
         self.connect(radio.output, self._meter)
 
@@ -65,11 +67,17 @@ class radio_source(HierBlock):
 
 
 class _resampler(Block):
-    def __init__(self, convert: RateConverter) -> None:
-        self._convert = convert
+    """First shifts its input up by `turn` radians a sample."""
+
+    def __init__(self, convert: RateConverter, turn: float) -> None:
+        self._convert, self._turn = convert, turn
         super().__init__(1, 1)
         self.buffer_at_least(_RECEIVE_BUFFER_SAMPLES)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        self.emit(0, self._convert(inputs[0]))
+        samples = inputs[0]
+        if self._turn:
+            phase = self._turn * self.nitems_read(0) % (2 * np.pi)
+            samples = dsp.rotate(samples, phase, self._turn)
+        self.emit(0, self._convert(samples))
         self.consume(0, len(inputs[0]))

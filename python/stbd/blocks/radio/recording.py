@@ -1,6 +1,11 @@
-"""The blocks that write and replay recordings."""
+"""The blocks that write and replay recordings, and read samples from a pipe."""
 
+import fcntl
+import os
+import select
 from collections.abc import Iterator
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +13,19 @@ import numpy as np
 from ... import dsp
 from ...errors import BadInput
 from ...io.archives import READ_ERRORS
-from ...io.captures import Recording
+from ...io.captures import Recording, part_type
 from ...io.sigmf_files import RecordingWriter, open_recording
 from ...limits import real_number
 from ...phy.config import LinkConfig
-from ...phy.pulse import ROLLOFF
+from ...radio.base import bandwidth_of
 from ...radio.resampler import RateConverter
 from ..runtime.base import WORK_DONE, Block
 
 _PIECE = 1 << 16
 _RATE_TOLERANCE = 1e-4  # The receiver tracks what is left as a clock offset.
 _LEAST_SPS = 1.2
+_PIPE_BYTES = 1 << 20  # The most that Linux allows by default. Its own 64 kB last under 1 ms.
+_PIPE_WAIT = 0.5  # seconds. GNU Radio leaves a source that gave nothing alone for 250 ms.
 
 
 class recorder(Block):
@@ -68,6 +75,58 @@ class replay(Block):
         return None
 
 
+class pipe_source(Block):
+    """Gives raw samples from the file `descriptor` as they come, at the link's rate.
+
+    `datatype` is cf32 by default, and `rate` the link's. It ends when the writer has gone.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        descriptor: int,
+        *,
+        datatype: str = "cf32",
+        rate: float | None = None,
+    ) -> None:
+        if (part := part_type(datatype)) is None:
+            raise BadInput(f"--replay-format is such as cf32, ci16, ci8 or cu8, not {datatype!r}")
+        if os.isatty(descriptor):
+            raise BadInput("standard input is a terminal; pipe samples into it")
+        self.assumptions = [f"its samples were read as {datatype} (--replay-format)"]
+        if rate is None:
+            rate = config.sample_rate
+            self.assumptions.append(f"its rate was taken to be {rate:.10g} S/s (--replay-rate)")
+        try:
+            self._convert = _converter(config, real_number("--replay-rate", rate, 1, 1e12))
+        except BadInput as error:
+            raise BadInput(f"cannot read the pipe: {error}") from None
+        with suppress(OSError, AttributeError):  # It may be a file, and only Linux can do this.
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        self._descriptor, self._part, self._rest = descriptor, part, b""
+        self._has_ended = False
+        self.has_full_scale = part.kind != "f"
+        """Whether ±1 is known to be the converter's limit."""
+        super().__init__(outputs=1)
+        self.buffer_at_least(2 * _PIECE)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
+        if self._has_ended:
+            return WORK_DONE
+        stride, samples = 2 * self._part.itemsize, np.zeros(0, np.complex64)
+        while not len(samples) and select.select([self._descriptor], [], [], _PIPE_WAIT)[0]:
+            if not (fresh := os.read(self._descriptor, _PIECE * stride)):
+                self._has_ended = True
+                samples = self._convert.flush() if self._convert else samples
+                break
+            data = self._rest + fresh
+            samples = Recording(BytesIO(data), self._part, [(0, len(data))]).read_samples()
+            self._rest = data[len(samples) * stride :]
+            samples = self._convert(samples) if self._convert else samples
+        self.emit(0, samples)
+        return None
+
+
 def _converter(config: LinkConfig, rate: float) -> RateConverter | None:
     if abs(rate / config.sample_rate - 1) <= _RATE_TOLERANCE:
         return None
@@ -81,7 +140,7 @@ def _converter(config: LinkConfig, rate: float) -> RateConverter | None:
 
 
 def _bandwidth(config: LinkConfig) -> float:
-    return min((1 + ROLLOFF) * config.symbol_rate, config.sample_rate)
+    return min(bandwidth_of(config), config.sample_rate)
 
 
 def _turn(config: LinkConfig, tuned: float | None, rate: float) -> float:

@@ -2,26 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gnuradio import uhd
 
 from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
-from ..base import Radio, same
+from ..base import bandwidth_of, same
 from ..gain import gain_within
-from .models import model_named, rates_above
+from .models import model_named, rates_above, suits
 from .settings import OWN_OSCILLATORS, RadioSettings
 
 Check = Callable[[], bool]
 
-_LOCK_SECONDS = 10.0
 _TUNE_LEAD_SECONDS = 0.1
 _TUNE_SECONDS = 10.0
-_PPS_ATTEMPTS = 3
-_CHANNEL_TOLERANCE_HZ = 0.5  # One antenna that turns against the others moves the nulls.
 
 
 @contextmanager
@@ -38,7 +34,7 @@ def all_hold(checks: list[Check]) -> bool:
     return all(check() for check in checks)
 
 
-def _wait_until(condition: Check, seconds: float, failure: str) -> None:
+def wait_until(condition: Check, seconds: float, failure: str) -> None:
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
@@ -46,42 +42,59 @@ def _wait_until(condition: Check, seconds: float, failure: str) -> None:
         time.sleep(0.01)
 
 
-class Usrp(Radio):
-    """A USRP that is locked, aligned and tuned for the link. `block` is gr-uhd's sink or source."""
+class Usrp:
+    """One device as UHD sees it, with `channels` open. `block` is gr-uhd's sink or source."""
 
-    def __init__(self, config: LinkConfig, settings: RadioSettings, *, transmit: bool) -> None:
-        self.config, self._settings, self._transmit = config, settings, transmit
-        self._channels = range(config.antennas if transmit else 1)
-        self.actual = {}
+    def __init__(
+        self, config: LinkConfig, settings: RadioSettings, channels: int, *, transmit: bool
+    ) -> None:
+        self._config, self._settings, self._transmit = config, settings, transmit
+        self.channels = range(channels)
         with uhd_errors("set the device up"):
-            self._open_with_a_fitting_clock()
-            self._boards = range(self.block.get_num_mboards())
+            self._open_to_suit_its_model()
             self._choose_channels()
             self._choose_references()
             self._set_rate()
-        # A B210 chooses its master clock again as the stream opens, so that comes before tuning.
+        # A B210 chooses its master clock again as the stream opens, and sets its time again. So
+        # that comes before tuning and aligning.
         # Also, if gr-uhd's start() throws in the block's own thread, top_block.start() hangs.
         with uhd_errors("open the stream"):
             self.block.start()  # A sink sends nothing yet.
             if not transmit:
                 self.block.stop()
         with uhd_errors("set the device up"):
-            self.actual["master_clock"] = self.block.get_clock_rate(0)
-            self.actual["sample_rate"] = self.block.get_samp_rate()
+            self.master_clock = float(self.block.get_clock_rate(0))
+            self.sample_rate = float(self.block.get_samp_rate())
             self._check_lo_offset()
-            self._references, self._synthesisers = self._find_lock_sensors()
-            if len(self._boards) == 1:
-                self.block.set_time_now(uhd.time_spec(0.0), 0)
-        self.tune(settings.gain)
+            self.references, self.synthesisers = self._find_lock_sensors()
 
-    def _open_with_a_fitting_clock(self) -> None:
+    def _open_to_suit_its_model(self) -> None:
         self._open({})
-        self._model = model_named(self.block.get_usrp_info(0).get("mboard_id", ""))
+        self.boards = range(self.block.get_num_mboards())
+        info = self.block.get_usrp_info(0)
+        name, serial = info.get("mboard_id", ""), info.get("mboard_serial", "")
+        self.model, keys, more = model_named(name), self._settings.keys, {}
+        self.names = self._settings.numbered_serials
+        if self.names and self.model.usb_frames:
+            del self.block
+            raise BadInput(
+                f"UHD opened the {name} {serial}, since it ignores serial0= for that model and "
+                "cannot join several; give --args once for each, as in --args serial=A "
+                "--args serial=B"
+            )
+        if len(self.names) != len(self.boards):
+            self.names = [serial] if len(self.boards) == 1 else [f"board {n}" for n in self.boards]
         present = self.block.get_clock_rate(0)
-        clock = self._model.clock_for(self.config.sample_rate, present)
-        if clock != present and not any("master_clock_rate" in key for key in self._settings.keys):
-            del self.block  # An X310 or X410 takes a clock only as it opens.
-            self._open({"master_clock_rate": f"{clock:.0f}"})
+        clock = self.model.clock_for(self._config.sample_rate, present)
+        if clock != present and not any("master_clock_rate" in key for key in keys):
+            more["master_clock_rate"] = f"{clock:.0f}"
+        frames = "num_send_frames" if self._transmit else "num_recv_frames"
+        if self.model.usb_frames and frames not in keys:
+            more[frames] = str(self.model.usb_frames[self._transmit])
+            more["serial"] = serial  # Or else another could be found this time.
+        if more:
+            del self.block  # A device takes these only as it opens.
+            self._open(more)
 
     def _open(self, more: dict[str, str]) -> None:
         # An N3xx or X4xx that is told its references as it opens sets its clocks up only once.
@@ -89,7 +102,7 @@ class Usrp(Radio):
         args = ",".join(map("=".join, (settings.keys | settings.sources | more).items()))
         flags = [each for each in settings.args.split(",") if each.strip() and "=" not in each]
         make = uhd.usrp_sink if self._transmit else uhd.usrp_source
-        stream = uhd.stream_args(cpu_format="fc32", channels=list(self._channels))
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(self.channels))
         with uhd_errors(f"open {settings.args}"):
             try:
                 self.block = make(",".join([args, *flags]), stream)
@@ -103,33 +116,36 @@ class Usrp(Radio):
 
     def _choose_channels(self) -> None:
         if self._settings.subdev:
-            for board in self._boards:
+            for board in self.boards:
                 self.block.set_subdev_spec(self._settings.subdev, board)
-        count = sum(len(self.block.get_subdev_spec(board).split()) for board in self._boards)
-        if count < len(self._channels):
+        count = sum(len(self.block.get_subdev_spec(board).split()) for board in self.boards)
+        if count < len(self.channels):
+            share = f", {len(self.channels)} for each device" * self._settings.in_array
+            cure = "; give --args once for each of several" * bool(self.model.usb_frames)
             raise BadInput(
-                f"the link has {len(self._channels)} antennas, but the device has only {count} "
-                f"channel{'s' * (count != 1)}"
+                f"the link has {self._config.antennas} antennas{share}, but the device has only "
+                f"{count} channel{'s' * (count != 1)}{cure}"
             )
         if port := self._settings.port:
-            for channel in self._channels:
+            for channel in self.channels:
                 if port not in (ports := self.block.get_antennas(channel)):
                     raise BadInput(f"the device has the ports {', '.join(ports)}, and no {port}")
                 self.block.set_antenna(port, channel)
 
     def _choose_references(self) -> None:
         # Each change takes an N3xx many seconds. Its time source brings the clock source with it.
-        for board in self._boards:
+        for board in self.boards:
             for name, source in self._settings.sources.items():
                 if getattr(self.block, f"get_{name}")(board) != source:
                     getattr(self.block, f"set_{name}")(source, board)
 
     def _set_rate(self) -> None:
-        wanted = self.config.sample_rate
+        wanted = self._config.sample_rate
         self.block.set_samp_rate(wanted)
-        if same(nearest := self.block.get_samp_rate(), wanted):
+        nearest, clock = self.block.get_samp_rate(), self.block.get_clock_rate(0)
+        if same(nearest, wanted) and suits(clock, wanted):
             return
-        for rate in rates_above(wanted, self.block.get_clock_rate(0)):
+        for rate in rates_above(wanted, clock):
             self.block.set_samp_rate(rate)
             if same(self.block.get_samp_rate(), rate):
                 return
@@ -141,9 +157,9 @@ class Usrp(Radio):
 
     def _check_lo_offset(self) -> None:
         """The shift back to the carrier is digital, and wraps round at half the master clock."""
-        clock, offset = self.actual["master_clock"], abs(self._settings.lo_offset)
+        clock, offset = self.master_clock, abs(self._settings.lo_offset)
         width = min(clock, self.block.get_bandwidth(0) or clock)
-        room = max(width - self.bandwidth, 0) / 2
+        room = max(width - bandwidth_of(self._config), 0) / 2
         if offset > room:
             cure = ", or a higher master_clock_rate" if width == clock else ""
             raise BadInput(
@@ -151,79 +167,44 @@ class Usrp(Radio):
                 f"that the device passes; give at most {room / 1e6:g} MHz{cure}"
             )
 
-    def tune(self, gain: float | str) -> None:
-        """Wait for the reference, align the boards, and tune all channels at one instant.
-
-        Every channel comes out of this with a new phase, and device time may start again at 0.
-        """
-        with uhd_errors("tune"):
-            _wait_until(
-                partial(all_hold, self._references),
-                _LOCK_SECONDS,
-                "the device does not lock to its reference; check the 10 MHz cable and level",
-            )
-            self._align_times()
-            self._set_carrier()
-            self.set_gain(gain)  # Its range may depend on the carrier.
-            _wait_until(
-                partial(all_hold, self._synthesisers),
-                _LOCK_SECONDS,
-                "the device's LO does not lock; check the carrier, and the 10 MHz if it has one",
-            )
-
-    def _align_times(self) -> None:
-        if len(self._boards) == 1:
-            return
-        for _ in range(_PPS_ATTEMPTS):
-            try:
-                self.block.set_time_unknown_pps(uhd.time_spec(0.0))
-            except RuntimeError:
-                continue  # UHD allows 1.1 s for an edge, which a busy host can miss.
-            if self._aligned():
-                return
-        raise LinkFailure("the devices' times do not align; check that each one gets the PPS")
+    def gain_range(self) -> tuple[float, float]:
+        """What all channels have, at the present carrier."""
+        spans = [self.block.get_gain_range(channel) for channel in self.channels]
+        return max(span.start() for span in spans), min(span.stop() for span in spans)
 
     def set_gain(self, gain: float | str) -> None:
-        spans = [self.block.get_gain_range(channel) for channel in self._channels]
-        self.gain_range = max(span.start() for span in spans), min(span.stop() for span in spans)
-        gains = [gain_within(gain, span.start(), span.stop()) for span in spans]
-        for channel, decibels in zip(self._channels, gains, strict=True):
-            self.block.set_gain(decibels, channel)
-        self.actual["gain"] = self.block.get_gain(0)
+        for channel in self.channels:
+            span = self.block.get_gain_range(channel)
+            self.block.set_gain(gain_within(gain, span.start(), span.stop()), channel)
 
-    def _set_carrier(self) -> None:
-        carrier = self.config.carrier
-        request = uhd.tune_request(carrier, self._settings.lo_offset)
+    def set_carrier(self) -> list[float]:
+        """Tune all channels at one instant. Returns the frequency of each."""
+        request = uhd.tune_request(self._config.carrier, self._settings.lo_offset)
         instant = self.block.get_time_now(0)
-        if len(self._channels) > 1:
+        if len(self.channels) > 1:
             instant += _TUNE_LEAD_SECONDS
             self.block.set_command_time(instant, uhd.ALL_MBOARDS)
-        for channel in self._channels:
+        for channel in self.channels:
             self.block.set_center_freq(request, channel)
         self.block.clear_command_time(uhd.ALL_MBOARDS)
         due = instant.get_real_secs()
-        _wait_until(lambda: self.now() >= due, _TUNE_SECONDS, "the device's clock has stopped")
-
-        tuned = [self.block.get_center_freq(channel) for channel in self._channels]
-        self.actual["carrier"] = tuned[0]
-        if not same(tuned[0], carrier):
-            raise BadInput(f"the device cannot tune to {carrier:.10g} Hz; it gave {tuned[0]:.10g}")
-        if (spread := max(tuned) - min(tuned)) > _CHANNEL_TOLERANCE_HZ:
-            raise LinkFailure(f"the device's channels are tuned {spread:g} Hz apart")
+        wait_until(lambda: self.now() >= due, _TUNE_SECONDS, "the device's clock has stopped")
+        return [self.block.get_center_freq(channel) for channel in self.channels]
 
     def now(self) -> float:
         """Device time, in seconds."""
         with uhd_errors("read the device's time"):
             return float(self.block.get_time_now(0).get_real_secs())
 
-    def _aligned(self) -> bool:
-        """Whether all boards gave the last PPS edge the same time."""
-
-        def agree() -> bool:
-            edges = [self.block.get_time_last_pps(board) for board in self._boards]
-            return len({edge.to_ticks(self.actual["sample_rate"]) for edge in edges}) == 1
-
-        return len(self._boards) == 1 or agree() or agree()  # An edge may split the readings.
+    def clear_latched_unlock(self) -> None:
+        """Set the clocks up again. An N3xx ignores a source that it has already."""
+        if not self.model.latches_unlock or all_hold(self.references):
+            return
+        with suppress(RuntimeError):  # It throws while the reference is still missing.
+            for board in self.boards:
+                if not self.block.get_mboard_sensor("ref_locked", board).to_bool():
+                    self.block.set_clock_source("internal", board)
+            self._choose_references()
 
     def _find_lock_sensors(self) -> tuple[list[Check], list[Check]]:
         def sensor(read: Callable[[str, int], Any], name: str, index: int) -> Check:
@@ -237,13 +218,13 @@ class Usrp(Radio):
         # On its own oscillator a device has nothing to lock to, and some then say "unlocked".
         references = [
             reference(board, source)
-            for board in self._boards
+            for board in self.boards
             if (source := self.block.get_clock_source(board)) not in OWN_OSCILLATORS
             and "ref_locked" in self.block.get_mboard_sensor_names(board)
         ]
         synthesisers = [
             sensor(self.block.get_sensor, "lo_locked", channel)
-            for channel in self._channels
+            for channel in self.channels
             if "lo_locked" in self.block.get_sensor_names(channel)
         ]
         return references, synthesisers

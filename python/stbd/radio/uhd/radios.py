@@ -1,23 +1,27 @@
-"""A USRP as a TxRadio, and as an RxRadio."""
+"""A USRP, or an array of them, as a TxRadio; and one as an RxRadio."""
 
 import math
 import time
 import weakref
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
-from ...errors import LinkFailure
+from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
-from ..base import Fault, RxRadio, Tags, TxRadio
-from .device import Usrp, all_hold, uhd_errors
+from ..base import Fault, Radio, RxRadio, Tags, TxRadio, same
+from ..gain import gain_within
+from .device import Usrp, all_hold, uhd_errors, wait_until
+from .pps import SharedTime
 from .settings import RadioSettings
 
-_RELOCK_SECONDS = 60.0
+_LOCK_SECONDS, _RELOCK_SECONDS = 10.0, 60.0
+_CHANNEL_TOLERANCE_HZ = 0.5  # One antenna that turns against the others moves the nulls.
 _RECEIVE_TIMEOUT = 0.5  # After a timeout, GNU Radio leaves a source alone for 250 ms.
 # An X410 moves several samples a clock, and before UHD 4.4 drops a burst that starts between two.
 _BURST_GRID_SAMPLES = 8
@@ -31,28 +35,103 @@ _FAULTS = {  # by gr-uhd's name for the event
 }
 
 
-class UsrpRx(Usrp, RxRadio):
+class _Usrps(Radio):
+    """Devices that are locked, aligned and tuned for the link."""
+
+    def __init__(
+        self, config: LinkConfig, settings: Sequence[RadioSettings], *, transmit: bool
+    ) -> None:
+        self.config, channels = config, config.antennas if transmit else 1
+        if len(settings) > channels:
+            owner = f"a link of {channels} antenna{'s' * (channels > 1)}" if transmit else "a user"
+            raise BadInput(f"{len(settings)} devices are too many for {owner}")
+        shares = map(len, np.array_split(range(channels), len(settings)))
+        self.devices = devices = [
+            Usrp(config, each, share, transmit=transmit)
+            for each, share in zip(settings, shares, strict=True)
+        ]
+        if len({device.sample_rate for device in devices}) > 1:
+            rates = ", ".join(f"{device.sample_rate:.10g}" for device in devices)
+            raise BadInput(f"the devices give {rates} S/s; an array needs one master clock")
+        if len({device.names[0] for device in devices}) < len(devices):
+            raise BadInput("the same device is given twice; each needs its own serial=")
+        first = devices[0]
+        self.actual = {"master_clock": first.master_clock, "sample_rate": first.sample_rate}
+        self._references = [check for device in devices for check in device.references]
+        self._synthesisers = [check for device in devices for check in device.synthesisers]
+        with uhd_errors("set the device up"):
+            self._time = SharedTime(devices)
+        self.tune(settings[0].gain)
+
+    def tune(self, gain: float | str) -> None:
+        """Wait for the reference, align the boards, and tune all channels.
+
+        Every channel comes out of this with a new phase, and device time may start again.
+        """
+        with uhd_errors("tune"):
+            for device in self.devices:
+                which = f" {device.names[0]}" * (len(self.devices) > 1)
+                wait_until(
+                    partial(all_hold, device.references),
+                    _LOCK_SECONDS,
+                    f"the device{which} does not lock to its reference; check the 10 MHz cable "
+                    "and level",
+                )
+            self._time.align()
+            self._set_carrier()
+            self.set_gain(gain)  # Its range may depend on the carrier.
+            wait_until(
+                partial(all_hold, self._synthesisers),
+                _LOCK_SECONDS,
+                "the device's LO does not lock; check the carrier, and the 10 MHz if it has one",
+            )
+
+    def set_gain(self, gain: float | str) -> None:
+        spans = [device.gain_range() for device in self.devices]
+        self.gain_range = max(low for low, _ in spans), min(high for _, high in spans)
+        gain_within(gain, *self.gain_range)  # No channel changes unless all can.
+        for device in self.devices:
+            device.set_gain(gain)
+        self.actual["gain"] = self.devices[0].block.get_gain(0)
+
+    def _set_carrier(self) -> None:
+        carrier = self.config.carrier
+        tuned = [frequency for device in self.devices for frequency in device.set_carrier()]
+        self.actual["carrier"] = tuned[0]
+        if not same(tuned[0], carrier):
+            raise BadInput(f"the device cannot tune to {carrier:.10g} Hz; it gave {tuned[0]:.10g}")
+        if (spread := max(tuned) - min(tuned)) > _CHANNEL_TOLERANCE_HZ:
+            raise LinkFailure(f"the device's channels are tuned {spread:g} Hz apart")
+
+
+class UsrpRx(_Usrps, RxRadio):
     restart_tag = "rx_time"
 
-    def __init__(self, config: LinkConfig, settings: RadioSettings) -> None:
+    def __init__(self, config: LinkConfig, settings: Sequence[RadioSettings]) -> None:
         super().__init__(config, settings, transmit=False)
-        self.output = self.block, 0
+        self.output = self.devices[0].block, 0
 
     def deliver_in_pieces(self, samples: int) -> None:
-        self.block.set_recv_timeout(_RECEIVE_TIMEOUT, False)
-        self.block.set_max_noutput_items(samples)
+        self.devices[0].block.set_recv_timeout(_RECEIVE_TIMEOUT, False)
+        self.devices[0].block.set_max_noutput_items(samples)
 
 
-class UsrpTx(Usrp, TxRadio):
-    tagged_antennas = (0,)  # gr-uhd's sink reads tags there alone.
+class UsrpTx(_Usrps, TxRadio):
+    """Each device has a sink of its own. They share the antennas evenly, in their order."""
 
-    def __init__(self, config: LinkConfig, settings: RadioSettings) -> None:
+    def __init__(self, config: LinkConfig, settings: Sequence[RadioSettings]) -> None:
         super().__init__(config, settings, transmit=True)
-        self.inputs = [(self.block, antenna) for antenna in range(config.antennas)]
+        self.inputs = [(each.block, port) for each in self.devices for port in each.channels]
+        # gr-uhd's sink reads tags on its port 0 alone.
+        self.tagged_antennas = [n for n, (_, port) in enumerate(self.inputs) if port == 0]
         self.end_tags = {"tx_eob": pmt.PMT_T}
-        self._probes = cycle([*self._references, *self._synthesisers, self._aligned])
-        self._events = _Events(self.block)
+        self.padding = max(each.model.padding / each.sample_rate for each in self.devices)
+        self._probes = cycle([*self._references, *self._synthesisers, self._time.holds])
+        self._events = _Events([device.block for device in self.devices])
         weakref.finalize(self, self._events.end)
+
+    def now(self) -> float:
+        return self.devices[0].now()
 
     def start_burst(self, earliest: float) -> tuple[float, Tags]:
         rate = self.actual["sample_rate"]
@@ -79,8 +158,8 @@ class UsrpTx(Usrp, TxRadio):
 
     def relock(self, waited: float) -> bool:
         with uhd_errors("read the device's sensors"):
-            if self._model.latches_unlock and not all_hold(self._references):
-                self._restart_clocks()
+            for device in self.devices:
+                device.clear_latched_unlock()
             if all_hold(self._references + self._synthesisers):
                 return True
         if waited > _RELOCK_SECONDS:
@@ -88,29 +167,22 @@ class UsrpTx(Usrp, TxRadio):
             raise LinkFailure(f"the device has been out of lock for {_RELOCK_SECONDS:g} s{cure}")
         return False
 
-    def _restart_clocks(self) -> None:
-        """Clear a latched `ref_locked`. An N3xx ignores a source that it has already."""
-        with suppress(RuntimeError):  # It throws while the reference is still missing.
-            for board in self._boards:
-                if not self.block.get_mboard_sensor("ref_locked", board).to_bool():
-                    self.block.set_clock_source("internal", board)
-            self._choose_references()
-
 
 class _Events:
-    """Collects the `async_msgs` of gr-uhd's sink, in a block that is in no flowgraph.
+    """Collects the `async_msgs` of gr-uhd's sinks, in a block that is in no flowgraph.
 
     The sink reports from a thread that never stops. A message to a block of the flowgraph would
     race with `start`, which replaces that block's buffers, and could crash the process.
     """
 
-    def __init__(self, sink: Any) -> None:
-        self._sink, self._port, self.quiet_at = sink, pmt.intern("async_msgs"), 0.0
+    def __init__(self, sinks: list[Any]) -> None:
+        self._sinks, self._port, self.quiet_at = sinks, pmt.intern("async_msgs"), 0.0
         # The sink aborts if its reader has gone, so the inbox is held until it has been told.
         self._inbox = gr.basic_block("sink_events", None, None)
         self._inbox.message_port_register_in(self._port)
         self._edge = self._port, pmt.cons(self._inbox.alias_pmt(), self._port)
-        sink.message_port_sub(*self._edge)
+        for sink in sinks:
+            sink.message_port_sub(*self._edge)
 
     def __iter__(self) -> Iterator[Any]:
         while (message := self._inbox.delete_head_nowait(self._port)) is not None:
@@ -119,4 +191,5 @@ class _Events:
     def end(self) -> None:
         """Also runs at exit, where the sink's thread would crash on an event that came later."""
         time.sleep(max(self.quiet_at - time.monotonic(), 0))
-        self._sink.message_port_unsub(*self._edge)
+        for sink in self._sinks:
+            sink.message_port_unsub(*self._edge)

@@ -1,6 +1,9 @@
 """A USRP's settings, checked before UHD is loaded or sees them."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import BadInput
 from ...limits import real_number
@@ -22,6 +25,7 @@ class RadioSettings:
     subdev: UHD's subdevice specification, for each board.
     port: the connector, such as "TX/RX" or "RX2".
     lo_offset: Hz between the synthesiser and the carrier, to move its leakage out of the signal.
+    in_array: the device is one of several that are opened apart, on one 10 MHz and PPS.
     """
 
     args: str
@@ -31,6 +35,7 @@ class RadioSettings:
     subdev: str = ""
     port: str = ""
     lo_offset: float = 0.0
+    in_array: bool = False
 
     def __post_init__(self) -> None:
         keys = {key.rstrip("0123456789") for key in self.keys}
@@ -38,6 +43,10 @@ class RadioSettings:
             raise BadInput(
                 "the device arguments must name a device, with addr=, serial= or type=; "
                 f"given {self.args!r}, UHD would take any that it found"
+            )
+        if self.in_array and not keys & (_NAMING_KEYS - {"type", "product"}):
+            raise BadInput(
+                f"each device of an array needs its own serial=, and {self.args} has none"
             )
         if self.gain is None:
             raise BadInput("a radio has no defaults: give its gain")
@@ -60,5 +69,23 @@ class RadioSettings:
         return {name: source for name, source in chosen.items() if source}
 
     @property
+    def numbered_serials(self) -> list[str]:
+        """The values of serial0, serial1, …."""
+        return [value for key, value in self.keys.items() if re.fullmatch(r"serial\d+", key)]
+
+    @property
     def _several(self) -> bool:
-        return any(f"{key}1" in self.keys for key in _NAMING_KEYS)
+        return self.in_array or any(f"{key}1" in self.keys for key in _NAMING_KEYS)
+
+
+def settings_of_each(
+    args: str | Sequence[str], gain: float | str, **settings: Any
+) -> list[RadioSettings]:
+    """For devices that UHD cannot join. `args` is a list, or a string with ; between devices."""
+    parts = [args] if isinstance(args, str) else args
+    if not isinstance(parts, Sequence) or not all(isinstance(part, str) for part in parts):
+        raise BadInput(f"the device arguments are a string or a list of them, not {args!r}")
+    devices = [each.strip() for part in parts for each in part.split(";") if each.strip()] or [""]
+    if len(set(devices)) < len(devices):
+        raise BadInput("the same device is given twice; each needs its own serial=")
+    return [RadioSettings(each, gain, **settings, in_array=len(devices) > 1) for each in devices]

@@ -1,8 +1,17 @@
-"""The air and the motherboards behind the UHD device `type=stbd_virtual`."""
+"""The air and the boards behind UHD's `type=stbd_virtual` and SoapySDR's `stbd_virtual_*`."""
 
-from .models import MODELS, NOMINAL_GAIN
+from .models import MODELS, NOMINAL_GAIN, RX_MODELS
 from .module import module_environment
 from .server import AirServer
-from .world import FAULTS, World
+from .world import FAULTS, MISWIRINGS, World
 
-__all__ = ["FAULTS", "MODELS", "NOMINAL_GAIN", "AirServer", "World", "module_environment"]
+__all__ = [
+    "FAULTS",
+    "MISWIRINGS",
+    "MODELS",
+    "NOMINAL_GAIN",
+    "RX_MODELS",
+    "AirServer",
+    "World",
+    "module_environment",
+]

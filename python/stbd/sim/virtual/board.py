@@ -8,11 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from .chain import Chain
-from .models import DeviceModel, Span
-from .protocol import TICKS_PER_SECOND, Refusal
+from .models import DeviceModel, ReceiverModel, Span
+from .protocol import MAX_PACKET_SAMPLES, TICKS_PER_SECOND, Refusal
 from .references import References
 
 _DEFAULT_DECIMATION = 20
+_USB_FRAME_SAMPLES = 2040  # in a B210's 8,176 bytes, after the header
 
 
 class Board:
@@ -25,13 +26,14 @@ class Board:
 
     def __init__(
         self,
+        serial: str,
         model: DeviceModel,
         channels: int,
         rate: float,
         own_error: float,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.channels = model, channels
+        self.serial, self.model, self.channels, self._rng = serial, model, channels, rng
         self.lag: Callable[[], int] | None = None
         self.offered = 0
         self.chains = {
@@ -48,12 +50,13 @@ class Board:
         self._default_clock = model.clocks[0] if model.clocks else _DEFAULT_DECIMATION * rate
         self._clock, self._picks_clock = self._default_clock, model.follows_rate
         self._streams = 1  # Channels in the stream.
+        self._send_frames = model.send_frames
         # Boards are switched on at different moments.
         self.time = int(rng.integers(self._second, 5 * self._second))
         self._own_pps_phase = int(rng.integers(self._second))
         self._elapsed = 0
-        self._watches_pps = False  # The host's last request was for the time of the last edge.
-        self._last_pps = 0
+        self.watches_pps = False  # The host's last request was for the time of the last edge.
+        self._last_pps = 0  # In ticks of the protocol. Only an edge or a reset changes it.
         self._time_at_next_pps: int | None = None
         self._command_time = 0
         self._commands: deque[tuple[int, Chain, str]] = deque()
@@ -63,9 +66,24 @@ class Board:
         return 0.0 if self.references.external else self._own_error
 
     @property
+    def depth(self) -> int:
+        """The samples that a transmit channel holds."""
+        return self._send_frames * _USB_FRAME_SAMPLES // self.channels or self.model.depth
+
+    @property
+    def packet_samples(self) -> int:
+        """Small enough for what the socket holds to fit in the depth."""
+        return min(MAX_PACKET_SAMPLES, self.depth // 4)
+
+    def droops(self, direction: str) -> bool:
+        """Whether the rate is an odd divisor of the clock, which leaves no half-band filter."""
+        divisor = round(self._clock / float(self.chains[direction, 0].settings["rate"]))
+        return divisor > 1 and divisor % 2 == 1 and not isinstance(self.model, ReceiverModel)
+
+    @property
     def awaits_time(self) -> bool:
-        """Whether the host is waiting for a PPS edge or for a timed command."""
-        return self._watches_pps or self._time_at_next_pps is not None or bool(self._commands)
+        """Whether the board is waiting for a PPS edge or for a timed command."""
+        return self._time_at_next_pps is not None or bool(self._commands)
 
     def to_ticks(self, time: int) -> int:
         ticks, samples = self._tick_ratio
@@ -89,7 +107,11 @@ class Board:
         if not self.model.follows_rate:  # A B210 ignores these.
             names = self.references.sources
             self.references.select(**{name: arguments.get(name, "internal") for name in names})
-        self.claimed, self._streams = True, 1
+        if self.model.send_frames:
+            self._send_frames = max(
+                int(arguments.get("num_send_frames", self.model.send_frames)), 1
+            )
+        self.claimed, self._streams, self._last_pps = True, 1, 0
 
     def open_stream(self, direction: str, channel: int) -> float:
         """Returns the sample rate."""
@@ -103,23 +125,30 @@ class Board:
     def advance(self, samples: int) -> None:
         self.time += samples
         self._elapsed += samples
-        phase = 0 if self.references.sources["time_source"] == "external" else self._own_pps_phase
-        since_edge = (self._elapsed - phase) % self._second
-        if since_edge < samples:
-            if self._time_at_next_pps is not None:
-                self.time, self._time_at_next_pps = self._time_at_next_pps + since_edge, None
-            self._last_pps = self.time - since_edge
+        external = self.references.sources["time_source"] == "external"
+        since_edge = (self._elapsed - (0 if external else self._own_pps_phase)) % self._second
+        if since_edge < samples and (self.references.has_pps or not external):
+            self._latch(since_edge)
         self._run_commands()
+
+    def _latch(self, since_edge: int) -> None:
+        late = 0
+        if self._time_at_next_pps is not None:
+            self.time, self._time_at_next_pps = self._time_at_next_pps + since_edge, None
+        elif not self.model.joins_others:
+            # A B210 samples the PPS with its own clock, so an edge may fall either side of a tick.
+            late = round(int(self._rng.integers(2)) * TICKS_PER_SECOND / self._clock)
+        self._last_pps = self.to_ticks(self.time - since_edge) + late
 
     def release(self) -> None:
         """The host has gone. Settings stay, as they do on hardware."""
-        self.claimed = self._watches_pps = False
+        self.claimed = self.watches_pps = False
         self.stream = None
-        self._command_time = 0
+        self._command_time, self._time_at_next_pps = 0, None
 
     def answer(self, words: list[str]) -> object:
         """Carry out one request. Raises Refusal, or ValueError or LookupError if malformed."""
-        self._watches_pps = words == ["get", "pps"]
+        self.watches_pps = words == ["get", "pps"]
         match words:
             case ["get", name]:
                 return self._get(name)
@@ -150,10 +179,21 @@ class Board:
 
     def _get(self, name: str) -> object:
         now = self.time + self._lag()
-        times = {"time": now, "pps": self._last_pps, "command_time": self._command_time}
+        times = {"time": now, "command_time": self._command_time}
         if name in times:
             return self.to_ticks(times[name])
+        if isinstance(model := self.model, ReceiverModel):
+            habits = {
+                "rates": " ".join(f"{low!r} {high!r}" for low, high in model.rates),
+                "stream_args": " ".join(model.stream_args),
+                "transfer_samples": model.transfer_samples,
+                "hardware_time": int(model.hardware_time),
+            }
+            if name in habits:
+                return habits[name]
         return {
+            "pps": self._last_pps,
+            "packet_samples": self.packet_samples,
             "waits": int(self.lag is None),
             "name": self.model.name,
             "tx_port": self.model.ports[0],
@@ -203,6 +243,8 @@ class Board:
         }[name]
 
     def _coerce(self, name: str, direction: str, wanted: float) -> float:
+        if name == "rate" and isinstance(self.model, ReceiverModel):
+            return float(round(wanted))  # gr-soapy has checked it, and drivers take whole numbers.
         if name == "rate":
             self._follow(wanted)
             rates = (self._clock / divisor for divisor in self.model.divisors)

@@ -3,7 +3,10 @@
 import numpy as np
 
 from ... import dsp
+from ...channels.front_end import saturate
 from .models import DeviceModel
+
+_LINEAR_DB = 9.0  # below saturation, where even a full-scale sample loses only 0.03 dB
 
 
 class Chain:
@@ -25,8 +28,13 @@ class Chain:
         self._sign = -1 if receives else 1
         self._nominal_gain = model.nominal_gains[receives]
         self._rng = rng
+        # The gain at which a full-scale sample would just saturate the amplifier.
+        top = np.inf if receives else model.tx_gain[1]
+        self._saturating_gain = top + 20 * np.log10(model.saturation)
+        self.connected = True  # Whether its cable is whole.
         self.tunes_pending = 0
         self.drift = 0.0  # Hz, while the synthesiser has lost its lock.
+        self.offset = 0.0  # Hz, for good, and unknown to its sensors.
         self.draw_phase()
 
     def draw_phase(self) -> None:
@@ -53,11 +61,13 @@ class Chain:
         lo_freq, dsp_freq, gain = (
             float(self._in_force[name]) for name in ("lo_freq", "dsp_freq", "gain")
         )
-        centre = (lo_freq + self._sign * dsp_freq) * (1 + clock_error) + self.drift
+        centre = (lo_freq + self._sign * dsp_freq) * (1 + clock_error) + self.drift + self.offset
         step = self._sign * (centre - carrier) / rate
-        if abs(step) >= 0.5:
+        if abs(step) >= 0.5 or not self.connected:
             samples[:] = 0
             return
+        if gain > self._saturating_gain - _LINEAR_DB:
+            saturate(samples, 10 ** ((self._saturating_gain - gain) / 20))
         scale *= 10 ** ((gain - self._nominal_gain) / 20)
         dsp.rotate(samples, 2 * np.pi * self._turns, 2 * np.pi * step, samples, scale)
         self._turns = (self._turns + step * len(samples)) % 1

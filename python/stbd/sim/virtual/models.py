@@ -1,4 +1,4 @@
-"""The USRPs that a virtual one can imitate, from UHD 4.3's source."""
+"""The radios that a virtual one can imitate, from the sources of UHD 4.3 and SoapySDR's drivers."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ def _divisors(largest: int, doublings: int) -> tuple[int, ...]:
 @dataclass(frozen=True)
 class DeviceModel:
     """name: UHD's `mboard_id`.
-    depth: the samples that a transmit channel holds.
+    depth: the samples that a transmit channel holds, unless it has `send_frames`.
+    send_frames: the default of `num_send_frames`. These USB buffers are shared by the channels.
+    muted_samples: the end of a burst that is still in its filters when it mutes its DAC.
+    saturation: its amplifier's output, over that of a full-scale sample at the highest gain.
     nominal_gains: of a transmitter and a receiver. At these the air has the SNR it was made for.
     clocks: the master clocks that it can be opened with, the default first. With none it takes
         any, and by default 20 times the air's rate.
@@ -32,6 +35,9 @@ class DeviceModel:
     bandwidth: float
     carriers: Span = (10e6, 6e9, 1e3)
     depth: int = 65_536
+    send_frames: int = 0
+    muted_samples: int = 0
+    saturation: float = 0.3  # Assumed, so that the top of every gain range compresses.
     clocks: tuple[float, ...] = ()
     divisors: tuple[int, ...] = _divisors(255, 2)
     follows_rate: bool = False
@@ -47,6 +53,30 @@ class DeviceModel:
         """A B210's choice: the rate times the highest power of two that fits, but never twice."""
         factor = 2 ** math.floor(math.log2(self.highest_clock(channels) / rate))
         return float(rate * (1 if factor == 2 else factor))
+
+
+@dataclass(frozen=True)
+class ReceiverModel(DeviceModel):
+    """A SoapySDR device. `name` is its driver's, after `stbd_virtual_`.
+
+    rates: the ends of each range of sample rates.
+    transfer_samples: the least that its driver hands over. `stream_args` may change that.
+    dc: its DC offset over full scale, and ppm: its oscillator's error. Both are assumed.
+    """
+
+    channels: int = 1
+    tx_gain: Span = (0, 0, 0)
+    rx_gain: Span = (0, 0, 0)
+    nominal_gains: tuple[float, float] = (0, 0)
+    bandwidth: float = 0.0
+    rates: tuple[tuple[float, float], ...] = ()
+    transfer_samples: int = 131_072
+    stream_args: tuple[str, ...] = ()
+    bits: int = 8
+    dc: float = 0.0
+    ppm: float = 0.0
+    hardware_time: bool = False
+    reports_overflows: bool = True
 
 
 MODELS = {
@@ -66,7 +96,8 @@ MODELS = {
         nominal_gains=(69.75, 46),
         bandwidth=56e6,
         carriers=(50e6, 6e9, 2),
-        depth=40_000,
+        send_frames=16,
+        muted_samples=70,  # An estimate, from the lengths of the AD9361's filters.
         divisors=_divisors(128, 2),
         follows_rate=True,
         joins_others=False,
@@ -114,5 +145,61 @@ MODELS = {
         ports=("TX/RX0", "RX1"),
     ),
 }
+_RECEIVERS = (
+    ReceiverModel(  # With an R820T tuner.
+        "rtlsdr",
+        rx_gain=(0, 49.6, 0.1),
+        nominal_gains=(0, 19.6),
+        bandwidth=8e6,
+        carriers=(24e6, 1764e6, 1),
+        ports=("", "RX"),
+        rates=((225_001, 300e3), (900_001, 3.2e6)),
+        stream_args=("bufflen", "buffers"),
+        dc=0.005,
+        ppm=50,
+        hardware_time=True,
+    ),
+    ReceiverModel(
+        "hackrf",
+        rx_gain=(0, 116, 2),
+        nominal_gains=(0, 56),
+        bandwidth=28e6,
+        carriers=(1e6, 7250e6, 1),
+        ports=("", "TX/RX"),
+        rates=tuple((1e6 * n, 1e6 * n) for n in range(1, 21)),
+        dc=0.05,
+        ppm=20,
+    ),
+    ReceiverModel(
+        "pluto",
+        rx_gain=(0, 73, 1),
+        nominal_gains=(0, 43),
+        bandwidth=10e6,
+        carriers=(70e6, 6e9, 2),
+        ports=("", "A_BALANCED"),
+        rates=((25e6 / 96, 61.44e6),),
+        transfer_samples=65_536,  # Its driver takes the power of two above 1/60 s.
+        bits=12,
+        dc=0.002,
+        ppm=25,
+        reports_overflows=False,
+    ),
+    ReceiverModel(
+        "lime",
+        rx_gain=(-12, 61, 1),
+        nominal_gains=(0, 31),
+        bandwidth=130e6,
+        carriers=(30e6, 3.8e9, 1),
+        ports=("", "LNAH"),
+        rates=((100e3, 61.44e6),),
+        transfer_samples=4080,
+        bits=12,
+        dc=0.02,
+        ppm=4,
+        hardware_time=True,
+        reports_overflows=False,  # They show only in the stream's status, which gr-soapy ignores.
+    ),
+)
+RX_MODELS = {model.name: model for model in _RECEIVERS}
 GENERIC = MODELS["generic"]
 NOMINAL_GAIN = GENERIC.nominal_gains[0]

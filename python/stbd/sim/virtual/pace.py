@@ -43,7 +43,9 @@ class WaitingPace:
         waited = wall - self._stepped_at
         playouts = world.playouts.values()
         idle = not any(each.queue or each.in_burst for each in playouts)
-        if idle and (not playouts or world.transmitters[0].awaits_time):
+        boards = world.transmitters
+        awaits_time = boards[0].watches_pps or any(board.awaits_time for board in boards)
+        if idle and (not playouts or awaits_time):
             return self._keep_wall_time(wall)
 
         unread = [each for each in world.captures.values() if each.backlog]
@@ -52,7 +54,7 @@ class WaitingPace:
             return _IDLE_INTERVAL
         for capture in unread:
             capture.overflow()
-        offered = world.transmitters[0].offered
+        offered = max(board.offered for board in boards)
         count = min(_STEP, *(each.spare(offered) for each in playouts))
         if count <= 0:
             if waited < _IDLE_INTERVAL:

@@ -1,8 +1,9 @@
-"""The messages between a virtual USRP (lib/virtual_usrp) and the air, on Unix packet sockets.
+"""The messages between a virtual radio (lib/virtual_*) and the air, on Unix packet sockets.
 
 A connection opens with one of these requests:
 
     find VERSION SERIAL                        is there such a board?
+    any VERSION                                the board that a B210's finder would take, if any
     claim VERSION SERIAL KEY=VALUE...          control it; the answer is its number of channels
     stream VERSION SERIAL tx|rx CHANNEL        carry samples; the answer is their rate
 
@@ -16,7 +17,7 @@ from enum import IntEnum
 
 import numpy as np
 
-VERSION = 2
+VERSION = 3
 TICKS_PER_SECOND = 10**9
 MAX_PACKET_SAMPLES = 8192
 SOCKET_PACKETS = 2  # What a transmit stream's socket holds. It counts towards the device's depth.

@@ -10,6 +10,7 @@ class References:
     def __init__(self, model: DeviceModel) -> None:
         self.sources = {"clock_source": "internal", "time_source": "internal"}
         self.changes = 0
+        self.has_pps = True  # Whether the cable is there.
         self.steady = True  # Whether the oscillator is where it should be.
         self._on_lost_lock = model.on_lost_lock
         self._latched = False

@@ -1,4 +1,4 @@
-"""Serves a World to virtual USRPs in other processes, on a Unix socket."""
+"""Serves a World to virtual radios in other processes, on a Unix socket."""
 
 import select
 import socket
@@ -9,8 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import LinkFailure
+from ...radio.resampler import MAX_RATIO
 from . import protocol
 from .board import Board
+from .models import ReceiverModel
 from .protocol import Refusal
 from .streams import Capture, Playout
 from .world import World
@@ -24,12 +26,13 @@ class _Client:
 
 
 class AirServer:
-    """The transmit boards have the serials tx0, tx1, …, and user k's board has rxk."""
+    """Boards answer to their serials, and before UHD 4.9 also to tx0, tx1, … and rx0, rx1, …."""
 
     def __init__(self, world: World, path: str | Path) -> None:
         self.world, self.path = world, Path(path)
         self._boards = {f"tx{index}": board for index, board in enumerate(world.transmitters)}
         self._boards |= {f"rx{user}": board for user, board in enumerate(world.receivers)}
+        self._boards |= {board.serial: board for board in self._boards.values()}
         self._clients: dict[socket.socket, _Client] = {}
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         try:
@@ -41,12 +44,17 @@ class AirServer:
         self._listener.listen(256)
 
     def tx_args(self) -> str:
-        """The device arguments that open every transmit board as one device."""
-        boards = range(len(self.world.transmitters))
-        return self._args(",".join(f"serial{index}=tx{index}" for index in boards))
+        """The device arguments of the transmitter. Semicolons part devices that UHD cannot join."""
+        serials = [board.serial for board in self.world.transmitters]
+        if not self.world.model.joins_others:
+            return ";".join(self._args(f"serial={serial}") for serial in serials)
+        return self._args(",".join(f"serial{n}={serial}" for n, serial in enumerate(serials)))
 
     def rx_args(self, user: int) -> str:
-        return self._args(f"serial=rx{user}")
+        board = self.world.receivers[user]
+        if isinstance(board.model, ReceiverModel):
+            return f"driver=stbd_virtual_{board.model.name},air={self.path},serial={board.serial}"
+        return self._args(f"serial={board.serial}")
 
     def _args(self, serials: str) -> str:
         return f"type=stbd_virtual,air={self.path},{serials}"
@@ -110,11 +118,16 @@ class AirServer:
         return _Client(handle)
 
     def _greet(self, connection: socket.socket, words: list[str]) -> object:
-        request, version, serial, *rest = words
+        request, version, *rest = words
         if int(version) != protocol.VERSION:
             raise Refusal("the virtual USRP and the air are from different versions of gr-stbd")
+        if request == "any":
+            return "" if self.world.model.joins_others else self.world.transmitters[-1].serial
+        serial, *rest = rest
         if request == "find":
             return int(serial in self._boards)
+        if serial not in self._boards:
+            raise Refusal(f"there is no device with the serial {serial}")
         board = self._boards[serial]
         if request == "claim":
             if board.claimed:
@@ -124,10 +137,10 @@ class AirServer:
             self._clients[connection].close = board.release
             return board.channels
         direction, channel = rest
-        if not serial.startswith(direction):
+        if (board in self.world.receivers) != (direction == "rx"):
             raise Refusal(f"the {direction} side of {serial} is not connected to the air")
         rate = board.open_stream(direction, int(channel))
-        if not 0.5 <= rate / self.world.sample_rate <= 2:
+        if not 0.5 <= rate / self.world.sample_rate <= (MAX_RATIO if direction == "rx" else 2):
             raise Refusal(f"the air runs at {self.world.sample_rate:g} S/s, too far from {rate:g}")
         ratio = rate / self.world.sample_rate
         self._clients[connection] = self._stream(connection, board, int(channel), ratio)

@@ -3,15 +3,19 @@
 import socket
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...channels.front_end import converter
 from ...radio.base import same
 from ...radio.resampler import RateConverter
 from . import protocol
 from .board import Board
+from .filters import Droop, Pipeline
+from .models import ReceiverModel
 from .protocol import HEADER, MAX_PACKET_SAMPLES, SOCKET_PACKETS, Event
 
 _RESERVE = 0.75  # Of a burst's lead.
@@ -25,8 +29,8 @@ class _Packet:
     ends_burst: bool
 
 
-def _resampled(convert: RateConverter, pairs: np.ndarray, last: bool) -> np.ndarray:
-    samples = np.zeros(len(pairs) + last * convert.lag, np.complex64)
+def _filtered(convert: RateConverter | Droop, pairs: np.ndarray, zeros: int = 0) -> np.ndarray:
+    samples = np.zeros(len(pairs) + zeros, np.complex64)
     protocol.decode_samples(pairs, samples[: len(pairs)])
     return np.frombuffer(protocol.encode_samples(convert(samples)), pairs.dtype)
 
@@ -46,11 +50,13 @@ class Playout:
         self.loses_next_packet = False
         self.queue: deque[_Packet] = deque()
         self.filled_at = 0.0  # The wall time of the last packet.
-        self._room = (board.model.depth - (SOCKET_PACKETS + 1) * MAX_PACKET_SAMPLES) / ratio
+        self._room = (board.depth - (SOCKET_PACKETS + 1) * board.packet_samples) / ratio
         self._reserve: int | None = None  # Of the burst that the host is sending.
         self._drops_burst = False
         self._ratio, self._accepted = ratio, 0
         self._convert: RateConverter | None = None
+        self._droop: Droop | None = None
+        self._pipeline = Pipeline(0)
 
     @property
     def has_room(self) -> bool:
@@ -75,8 +81,14 @@ class Playout:
             self._reserve = round(_RESERVE * max((start or 0) - self.board.time, 0))
             self._drops_burst = start is not None and not self.board.can_start_at(ticks)
             self._convert = None if same(self._ratio, 1) else RateConverter(self._ratio, 1)
+            self._droop = Droop() if self.board.droops("tx") else None
+            self._pipeline = Pipeline(self.board.model.muted_samples)
+        if self.board.model.muted_samples:
+            samples = self._pipeline(samples)
+        if self._droop:
+            samples = _filtered(self._droop, samples)
         if self._convert:
-            samples = _resampled(self._convert, samples, ends_burst)
+            samples = _filtered(self._convert, samples, ends_burst * self._convert.lag)
         if ends_burst:
             self._reserve = None
         if self._drops_burst:
@@ -141,8 +153,11 @@ class Capture:
         self.connection = connection
         self.backlog: deque[tuple[int, int, bytes]] = deque()
         self.samples_to_lose = 0
-        self.overflowed = False
+        self.overflowed, self._ratio = False, ratio
         self._convert = None if same(ratio, 1) else RateConverter(1, ratio)
+        self._droop = Droop() if board.droops("rx") else None
+        self._soapy = board.model if isinstance(board.model, ReceiverModel) else None
+        self._flag = protocol.OVERFLOW * (not self._soapy or self._soapy.reports_overflows)
         # Whatever waits in the socket ages the receiver's reports.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * protocol.MAX_MESSAGE_BYTES)
 
@@ -150,12 +165,25 @@ class Capture:
     def backlog_samples(self) -> int:
         return sum(len(payload) for *_, payload in self.backlog) // 4
 
-    def accept(self, samples: np.ndarray) -> None:
-        """Take the samples that arrive from the board's present time on."""
+    def accept(self, samples: np.ndarray, mix: Callable[[np.ndarray, float], None]) -> None:
+        """Take the samples that arrive from the board's present time on.
+
+        `mix(samples, ratio)` tunes them in place. That is done at the higher of the two rates, so
+        that a signal beside the carrier does not wrap round.
+        """
         if self.board.stream is None:
             return
         first, wanted = self.board.stream
+        converts_first = self._convert is not None and self._ratio > 1
+        if not converts_first:
+            mix(samples, 1.0)
         samples = self._convert(samples) if self._convert else samples
+        if converts_first:
+            mix(samples, self._ratio)
+        samples = self._droop(samples) if self._droop else samples
+        if self._soapy:
+            samples += np.complex64(self._soapy.dc * (0.8 + 0.6j))
+            converter(1.0, self._soapy.bits)(samples)
         lost = min(self.samples_to_lose, len(samples))
         self.samples_to_lose -= lost
         self.overflowed |= lost > 0
@@ -174,7 +202,7 @@ class Capture:
         with suppress(OSError):  # The socket is full, or closed and about to be found so.
             while self.backlog:
                 ticks, flags, payload = self.backlog[0]
-                flags |= protocol.OVERFLOW if self.overflowed else 0
+                flags |= self._flag if self.overflowed else 0
                 self.connection.send(HEADER.pack(ticks, flags, 0) + payload)
                 self.backlog.popleft()
                 self.overflowed = False

@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ...channels import Air
+from ...channels.front_end import gaussian_noise
 from ...errors import BadInput
+from ...limits import whole_number
 from .board import Board
 from .models import GENERIC, DeviceModel
 from .pace import IDLE_STEP, WaitingPace, WallPace
 from .streams import Capture, Playout
 
 FAULTS = ("underflow", "late", "sequence", "overflow", "unlock", "retune")
+MISWIRINGS = ("antenna", "user", "pps", "drift")
 
 _BOARD_ERROR = 0.5e-6
 _UNLOCK_SECONDS = 3.0
@@ -20,12 +24,14 @@ _UNLOCK_DRIFT_HZ = 2e3
 _UNLOCK_SLIP_SAMPLES = 40
 _OVERFLOW_SAMPLES = 20_000
 _LATE_SECONDS = 1e-3
+_DRIFT_HZ = 25.0  # 10 parts in a billion, as between two good oscillators that are not shared
 
 
 class World:
     """Moves samples from the transmit boards through `air` to the receive boards.
 
     In place of `air`, a number of antennas gives transmit boards alone, whose samples go nowhere.
+    The users' boards are of `rx_model`, or else of `model` too.
     `real_time` chooses WallPace over WaitingPace, and `patience` is the latter's.
 
     At nominal gains, samples are multiplied by `tx_scale` before the air and `rx_scales` after.
@@ -41,6 +47,7 @@ class World:
         tx_scale: float = 1.0,
         rx_scales: Sequence[float] = (),
         model: DeviceModel = GENERIC,
+        rx_model: DeviceModel | None = None,
         tx_boards: int | None = None,
         real_time: bool = False,
         latency: float = 0.0,
@@ -48,18 +55,24 @@ class World:
         seed: int = 0,
     ) -> None:
         antennas, users = (air, 0) if isinstance(air, int) else (air.antennas, air.users)
-        tx_boards = _count_boards(model, antennas, tx_boards)
+        tx_boards = count_boards(model, antennas, tx_boards)
         self.model, self.sample_rate, self._carrier = model, sample_rate, carrier
+        self.rx_model = rx_model or model
+        self.nominal_gains = model.nominal_gains[0], self.rx_model.nominal_gains[1]
         self._air = None if isinstance(air, int) else air
         self._tx_scale, self._rx_scales = tx_scale, rx_scales
-        rng = np.random.default_rng(seed)
+        self._rng = rng = np.random.default_rng(seed)
+        self._unplugged: set[int] = set()
         channels = antennas // tx_boards
         # The first board's oscillator defines the carrier. `air` holds each receiver's error.
+        # UHD compares serials as hexadecimal numbers.
         self.transmitters = [
-            Board(model, channels, sample_rate, index * _BOARD_ERROR, rng)
+            Board(f"A{index:03}", model, channels, sample_rate, index * _BOARD_ERROR, rng)
             for index in range(tx_boards)
         ]
-        self.receivers = [Board(model, 1, sample_rate, 0.0, rng) for _ in range(users)]
+        self.receivers = [
+            Board(f"B{user:03}", self.rx_model, 1, sample_rate, 0.0, rng) for user in range(users)
+        ]
         self._antennas = [
             (board, board.chains["tx", channel])
             for board in self.transmitters
@@ -72,6 +85,7 @@ class World:
         self._quiet = 0
         self._in_transit = np.zeros((antennas, round(latency * sample_rate)), np.complex64)
         self._relock_at: float | None = None
+        self._unlocked = self.transmitters[-1]
         self.pace: WaitingPace | WallPace = WaitingPace(self, patience)
         self.real_time = real_time
         if real_time:
@@ -113,11 +127,15 @@ class World:
 
     def _deliver(self, arriving: list[np.ndarray]) -> None:
         for user, (board, heard) in enumerate(zip(self.receivers, arriving, strict=True)):
+            if user in self._unplugged and self._air:
+                heard = gaussian_noise(len(heard), self._air.noise_power, self._rng)
             if user in self.captures:
-                scale = self._rx_scales[user]
-                board.chains["rx", 0].mix(heard, self.sample_rate, scale, self._carrier, 0.0)
-                self.captures[user].accept(heard)
+                self.captures[user].accept(heard, partial(self._mix, user))
             board.advance(len(heard))
+
+    def _mix(self, user: int, samples: np.ndarray, ratio: float) -> None:
+        chain, rate = self.receivers[user].chains["rx", 0], ratio * self.sample_rate
+        chain.mix(samples, rate, self._rx_scales[user], self._carrier, 0.0)
 
     @property
     def steady(self) -> bool:
@@ -129,33 +147,57 @@ class World:
             and self._relock_at is None
         )
 
-    def inject(self, fault: str) -> None:
-        """Cause one of FAULTS, on the last antenna, the last transmit board or the last user."""
-        last_playout = self.playouts.get(len(self._antennas) - 1)
+    def inject(self, fault: str, device: int | None = None) -> None:
+        """Cause one of FAULTS. An overflow hits the last user.
+
+        The others hit the transmit board `device`. With none given, that is the last; but boards
+        that UHD has joined run dry, run late and retune together.
+        """
+        board = self.transmitters[-1 if device is None else device]
+        hit = self.transmitters if device is None and self.model.joins_others else [board]
+        playouts = [each for _, each in sorted(self.playouts.items()) if each.board in hit]
         if fault == "underflow":
-            for playout in self.playouts.values():
+            for playout in playouts:
                 playout.queue.clear()
             self.step(IDLE_STEP)
         elif fault == "late":
-            reach = max((playout.reach() for playout in self.playouts.values()), default=0)
-            for playout in self.playouts.values():
+            reach = max((playout.reach() for playout in playouts), default=0)
+            for playout in playouts:
                 playout.in_burst = False
             self.skip(reach + round(_LATE_SECONDS * self.sample_rate))
             self.step(1)
-        elif fault == "sequence" and last_playout:
-            last_playout.loses_next_packet = True
+        elif fault == "sequence" and playouts:
+            playouts[-1].loses_next_packet = True
         elif fault == "overflow" and self.captures:
             self.captures[max(self.captures)].samples_to_lose = _OVERFLOW_SAMPLES
         elif fault == "unlock":
-            self.transmitters[-1].references.lose()
-            self._relock_at = time.monotonic() + _UNLOCK_SECONDS
-            self._antennas[-1][1].drift = _UNLOCK_DRIFT_HZ
+            board.references.lose()
+            self._unlocked, self._relock_at = board, time.monotonic() + _UNLOCK_SECONDS
+            board.chains["tx", board.channels - 1].drift = _UNLOCK_DRIFT_HZ
         elif fault == "retune":
-            for _, chain in self._antennas:
-                chain.draw_phase()
+            for owner, chain in self._antennas:
+                if owner in hit:
+                    chain.draw_phase()
+
+    def miswire(self, kind: str, number: int) -> None:
+        """Make one of MISWIRINGS, for good, at the antenna, user or transmit board `number`."""
+        counts = {"antenna": len(self._antennas), "user": len(self.receivers)}
+        last = counts.get(kind, len(self.transmitters)) - 1
+        whole_number(f"the {kind if kind in counts else 'device'} to miswire", number, 0, last)
+        if kind == "antenna":
+            self._antennas[number][1].connected = False
+        elif kind == "user":
+            self._unplugged.add(number)
+        elif not last:
+            raise BadInput(f"'{kind}' needs several transmit devices; give --tx-devices")
+        elif kind == "pps":
+            self.transmitters[number].references.has_pps = False
+        else:
+            for chain in self.transmitters[number].chains.values():
+                chain.offset = _DRIFT_HZ
 
     def _relock(self) -> None:
-        board = self.transmitters[-1]
+        board = self._unlocked
         board.references.steady, self._relock_at = True, None
         board.time += _UNLOCK_SLIP_SAMPLES
         for chain in board.chains.values():
@@ -163,15 +205,10 @@ class World:
             chain.draw_phase()
 
 
-def _count_boards(model: DeviceModel, antennas: int, wanted: int | None) -> int:
+def count_boards(model: DeviceModel, antennas: int, wanted: int | None) -> int:
     """The transmit boards: as many as `wanted`, or the fewest that share the antennas evenly."""
-    if antennas > model.channels and not model.joins_others:
-        raise BadInput(
-            f"a {model.name} has {model.channels} channels, and UHD cannot join several; "
-            f"the link has {antennas} antennas"
-        )
-    most = antennas if model.joins_others else 1
-    counts = [n for n in range(1, most + 1) if not antennas % n and antennas <= n * model.channels]
+    counts = [n for n in range(1, antennas + 1) if not antennas % n]
+    counts = [n for n in counts if antennas <= n * model.channels]
     if wanted is not None and wanted not in counts:
         raise BadInput(
             f"{antennas} antennas cannot be shared among {wanted} devices of this model, only "

@@ -1,0 +1,18 @@
+"""The radio block on SoapySDR. Its arguments are those of SoapyRx."""
+
+from ...phy.config import LinkConfig
+from ...radio.soapy.receiver import SoapyRx
+from .ends import radio_source
+
+
+class soapy_source(radio_source):
+    def __init__(
+        self,
+        config: LinkConfig,
+        args: str,
+        gain: float | str,
+        *,
+        port: str = "",
+        lo_offset: float = 0.0,
+    ) -> None:
+        super().__init__(SoapyRx(config, args, gain, port, lo_offset))
