@@ -10,7 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -54,7 +54,20 @@ def examine() -> list[Finding]:
         return [_interpreter(), replaced]  # Every other failure would follow from this one.
     gnuradio = _gnuradio()
     findings = [_interpreter(), *_packages(), _kernels(), gnuradio]
-    return [*findings, _grc(), _uhd()] if gnuradio.status == "ok" else findings
+    findings += [_grc(), _uhd(), _soapy()] if gnuradio.status == "ok" else []
+    return list(map(_for_conda, findings)) if _is_condas() else findings
+
+
+def _is_condas() -> bool:
+    return Path(sys.base_prefix, "conda-meta").is_dir()
+
+
+def _for_conda(finding: Finding) -> Finding:
+    """The system's packages are of no use to a conda environment."""
+    if not (finding.cure or "").startswith("sudo apt install"):
+        return finding
+    update = f"conda env update -p {shlex.quote(sys.base_prefix)} -f environment.yml"
+    return replace(finding, cure=f"in gr-stbd's source, run '{update}', and build it again")
 
 
 def _probe(code: str, python: str = sys.executable) -> Any:
@@ -234,7 +247,9 @@ def _grc() -> Finding:
         ours = resources.blocks_dir()
         searched = _probe(
             "from gnuradio import gr; from gnuradio.grc.core.Config import Config\n"
-            "result = Config(gr.version(), prefs=gr.prefs()).block_paths"
+            "takes_prefix = 'install_prefix' in Config.__init__.__code__.co_varnames\n"
+            "prefix = [gr.prefix()] * takes_prefix\n"
+            "result = Config(gr.version(), *prefix, prefs=gr.prefs()).block_paths"
         )
     except LinkFailure as error:
         return Finding("GRC", "failure", str(error), _rebuild("gnuradio"))
@@ -272,12 +287,25 @@ def _uhd() -> Finding:
     except _ProbeFailed as error:
         detail = f"{error}; needed for tx, rx and rehearse"
         return Finding("UHD", "warning", detail, "sudo apt install --reinstall gnuradio")
+    return _virtual_radio("UHD", version, "USRP", "libuhd-dev libboost-dev")
+
+
+def _soapy() -> Finding:
     try:
-        _probe(
-            "from gnuradio.stbd.sim.virtual import module; module.module_environment()\n"
-            "import ctypes; ctypes.CDLL(str(next(module.MODULE_FOLDER.glob('*.so')))); result = 0"
-        )
+        _probe("from gnuradio import soapy; result = 0")
     except _ProbeFailed as error:
-        detail = f"{version}, but rehearse lacks its virtual USRP: {str(error).partition(': ')[2]}"
-        return Finding("UHD", "warning", detail, _rebuild("libuhd-dev libboost-dev"))
-    return Finding("UHD", "ok", f"{version}, with the virtual USRP; no device was searched for")
+        detail = f"{error}; needed for rx --radio soapy"
+        return Finding("SoapySDR", "warning", detail, "sudo apt install --reinstall gnuradio")
+    return _virtual_radio("SoapySDR", "gr-soapy loads", "receiver", "libsoapysdr-dev")
+
+
+def _virtual_radio(name: str, state: str, radio: str, headers: str) -> Finding:
+    call = f"try_virtual_radio(soapy={name == 'SoapySDR'})"
+    try:
+        _probe(f"from gnuradio.stbd.sim import trial; result = trial.{call}")
+    except _ProbeFailed as error:
+        detail = f"{state}, but rehearse lacks its virtual {radio}: {str(error).partition(': ')[2]}"
+        return Finding(name, "warning", detail, _rebuild(headers))
+    return Finding(
+        name, "ok", f"{state}, and the virtual {radio} streams; no device was searched for"
+    )

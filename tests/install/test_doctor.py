@@ -24,7 +24,7 @@ def checks(result):
 def test_a_checkout_is_sound(run_stbd):
     result = run_stbd("doctor")
     assert result.returncode == 0, result.stdout
-    for name in ("interpreter", "packages", "kernels", "GNU Radio", "UHD"):
+    for name in ("interpreter", "packages", "kernels", "GNU Radio", "UHD", "SoapySDR"):
         assert re.search(f"^ok +{name} ", result.stdout, re.MULTILINE), result.stdout
 
 
@@ -46,6 +46,14 @@ def test_missing_modules_and_another_copys_blocks(prefix, installed_stbd, tmp_pa
     assert found["kernels"]["status"] == "failure" and "build" in found["kernels"]["cure"]
     assert found["UHD"]["status"] == "warning" and "libuhd-dev" in found["UHD"]["cure"]
     assert str(tmp_path / "older") in found["GRC"]["cure"]
+
+
+def test_a_virtual_radio_that_loads_but_does_not_open_is_found_out(prefix, installed_stbd):
+    protocol = next(prefix.rglob("protocol.py"))
+    protocol.write_text(re.sub(r"VERSION = \d+", "VERSION = 0", protocol.read_text()))
+    found = checks(installed_stbd("doctor", "--json"))
+    assert (found["UHD"]["status"], found["SoapySDR"]["status"]) == ("warning", "warning")
+    assert "different versions" in found["SoapySDR"]["detail"]
 
 
 def test_an_interpreter_that_has_nothing_still_gets_its_cures(prefix, tmp_path):
