@@ -30,7 +30,9 @@ documentation: |-
     STBD Receiver or Packet Decoder: the user, its SINR and its modulation.
     STBD Transmitter or Packet Encoder: each user's SINR and bytes delivered.
     Checked File Sink: how much of the file has come.
-    STBD USRP Source: the input level, clipping and overflows.
+    STBD Monitor or Surveyor: what it finds to be wrong.
+    STBD USRP Transmitter: what the transmitter and the sink show.
+    STBD USRP or Soapy Source: the input level, clipping and overflows.
     STBD USRP Sink: the share of the time on the air, and underflows.
     Error Counter: the bit error rate and the SINR.
 

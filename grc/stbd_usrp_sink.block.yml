@@ -77,7 +77,7 @@ documentation: |-
     retuned: to the transmitter, which then measures the channel afresh.
     due: to the transmitter, which then makes each frame only when it is needed. Without it, frames wait in buffers and their CSI ages.
 
-    Device Arguments: must name a device, such as addr=192.168.10.2. Several, as in addr0=...,addr1=..., need one 10 MHz and PPS.
+    Device Arguments: must name a device, such as addr=192.168.10.2. Several, as in addr0=...,addr1=..., need one 10 MHz and PPS. So do several B210s, which UHD cannot join: give serial=A;serial=B, in the order of the antennas.
     Gain: must be given, so that nothing radiates by default. It is a number, or such as 'max-20' for 20 dB below the device's highest. A change while running pauses the link, and tunes again.
     Lead: how far ahead of the radio frames are queued. It adds to the age of the CSI.
 

@@ -50,7 +50,7 @@ def watch(script, *steps, figure="SINR"):
 
 
 def test_every_example_compiles(compiled):
-    assert len(EXAMPLES) == 9
+    assert len(EXAMPLES) == 10
     for example in EXAMPLES:
         compile((compiled / f"{example.stem}.py").read_text(), example.name, "exec")
 
@@ -114,6 +114,21 @@ def test_moving_users_need_their_prediction(compiled):
 @pytest.mark.parametrize("name", ["four_methods", "measured_channel"])
 def test_the_other_windows_show_a_working_link(compiled, name):
     assert max(watch(compiled / f"{name}.py")[0]) > 20
+
+
+def test_the_survey_draws_its_curves_and_names_a_cut_cable(compiled):
+    steps = "set_doppler(1)", "No fault was found", "set_cable(-50)", "no user hears antenna 3"
+    screen = "xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"
+    command = [
+        *screen,
+        sys.executable,
+        WATCHER.with_name("watch_survey.py"),
+        compiled / "survey.py",
+    ]
+    result = subprocess.run([*command, *steps], capture_output=True, text=True, timeout=200)
+    assert result.returncode == 0, result.stderr
+    for taps, sinrs in json.loads(result.stdout.splitlines()[-1]):
+        assert taps == 16 and sinrs > 100
 
 
 def test_datagrams_cross_the_udp_example(compiled):
