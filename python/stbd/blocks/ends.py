@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput
+from ..limits import MAX_QUEUED_BYTES
 from ..phy.config import LinkConfig
 from .runtime.hier import HierBlock
 from .rx.rx_chain import rx_chain
@@ -37,6 +38,8 @@ class transmitter(HierBlock):
         lockstep: bool = False,
         files: Sequence[str | Path] = (),
         must_deliver: bool = False,
+        queue: str = "lossless",
+        queue_limit: int = MAX_QUEUED_BYTES,
     ) -> None:
         super().__init__(0, config.antennas)
         blind = csi is not None
@@ -47,6 +50,7 @@ class transmitter(HierBlock):
             config, lockstep or blind, not blind, patience, session, files, backoff_db
         )
         self.encoder.must_deliver |= must_deliver
+        self.encoder.set_queues(queue, queue_limit)
         self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
         self.finished = self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
@@ -79,11 +83,16 @@ class receiver(HierBlock):
 
     Input: its samples. Output, with `symbols`: the data symbols, for a constellation.
     Messages out: `data` (PDUs); `reports`, for the transmitter; `stats`, one for each frame.
+
+    paired: its reports reach a live transmitter, so it takes only frames that are addressed to it.
+        Otherwise it takes any until it has been addressed, as it must from a recording.
     """
 
-    def __init__(self, config: LinkConfig, user: int, *, symbols: bool = False) -> None:
+    def __init__(
+        self, config: LinkConfig, user: int, *, symbols: bool = False, paired: bool = False
+    ) -> None:
         super().__init__(1, int(symbols))
-        self.decoder = rx_chain(config, user, symbols)
+        self.decoder = rx_chain(config, user, symbols, paired)
         self.closed, self.sinr_db = self.decoder.closed, self.decoder.delivery.sinr_db
 
         self.connect(self, self.decoder)

@@ -6,36 +6,39 @@ from pathlib import Path
 
 from .. import _modem
 from ..errors import BadInput
-from ..limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
+from ..limits import MAX_PDU_BYTES
+from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
+from .queues import PduQueue
 from .reports import Acknowledgement
 
 
 class ArqSender:
     """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
 
-    def __init__(self, repeats: bool = True) -> None:
-        self.window = _modem.SendWindow(repeats)
-        self._pdus: deque[bytes] = deque()
-        self._queued_bytes = 0
+    def __init__(self, repeats: bool = True, waveform: int = NEWEST) -> None:
+        wave = WAVEFORMS[waveform]
+        self.window = _modem.SendWindow(repeats, wave.aggregates, backs_off=wave.harq)
+        self.queue = PduQueue()
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
         self._receivers: deque[int] = deque(maxlen=8)
         self.has_rivals = False
         """Whether two receivers are answering as this user."""
+        self.restarts = 0
+        """Of the receiver."""
+        self.failure: str | None = None
+        """Why a file was given up, if one was."""
 
     @property
     def busy(self) -> bool:
-        return bool(self._file or self._pdus or self.window.end > self.window.oldest)
+        return bool(self._file or self.queue or self.window.end > self.window.oldest)
 
     def add_pdu(self, pdu: bytes) -> None:
         if len(pdu) > MAX_PDU_BYTES:
             raise BadInput(f"a PDU has {len(pdu)} bytes, and the limit is {MAX_PDU_BYTES}")
-        if self._queued_bytes + _weight(pdu) > MAX_QUEUED_BYTES:
-            raise BadInput(f"a PDU was dropped, as {MAX_QUEUED_BYTES} bytes already wait")
-        self._pdus.append(pdu)
-        self._queued_bytes += _weight(pdu)
+        self.queue.push(pdu)
 
     def add_file(self, path: str | Path) -> None:
         if self._file:
@@ -45,6 +48,7 @@ class ArqSender:
 
     def take(self, count: int, frame: int, frame_end: int) -> bytes:
         """The `count` packets of a frame that ends at `frame_end`, in symbols."""
+        self.queue.begin_frame()
         while self.window.unsent <= count and (pdu := self._next_pdu()) is not None:
             self.window.add(pdu)
         packets = self.window.fill(count, frame, frame_end)
@@ -53,33 +57,36 @@ class ArqSender:
 
     def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
         """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
-        if ack.receiver not in self._receivers:
+        is_restart = bool(self._receivers) and ack.receiver not in self._receivers
+        if is_restart:
+            self._start_over()
+        if is_restart or not self._receivers:
             self._receivers.append(ack.receiver)
-            if len(self._receivers) > 1:
-                self._start_over()
-                return True
         if ack.receiver != self._receivers[-1]:
             self.has_rivals = True
             return False
         before = self.window.packets_ok
         self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()
-        return self.window.packets_ok > before
+        return is_restart or self.window.packets_ok > before
 
     def _start_file(self, path: Path) -> None:
         self._file, self._file_pdus, self._file_end = path, file_pdus(path), None
 
     def _start_over(self) -> None:
         """A new receiver lacks what the old one had gathered."""
-        self.window.clear()
+        self.restarts += 1
+        self.window.restart()
         if self._file:
             self._start_file(self._file)
 
     def _next_pdu(self) -> bytes | None:
-        if self._pdus:
-            self._queued_bytes -= _weight(self._pdus[0])
-            return self._pdus.popleft()
-        pdu = next(self._file_pdus, None)
+        if (pdu := self.queue.pop()) is not None:
+            return pdu
+        try:
+            pdu = next(self._file_pdus, None)
+        except BadInput as error:
+            pdu, self.failure = None, str(error)
         if pdu is None and self._file_end is None:
             self._file_end = self.window.end
         return pdu
@@ -87,7 +94,3 @@ class ArqSender:
     def _check_file(self) -> None:
         if self._file_end is not None and self.window.oldest >= self._file_end:
             self._file = None
-
-
-def _weight(pdu: bytes) -> int:
-    return max(len(pdu), _modem.CAPACITY)
