@@ -13,7 +13,6 @@ import termios
 
 import numpy as np
 import pytest
-from gnuradio.stbd.channels import draw_taps
 from radio.lab import STBD
 from radio.support import assert_one_line, finish, printed_json
 from support import wait_until
@@ -26,17 +25,15 @@ SURVEY = "rehearse", "--survey", "--duration", 0.12, "--json"
 @pytest.mark.parametrize(
     ("kind", "flags"),
     [
-        ("dead_antenna", "--antennas 2 --miswire antenna=1"),
         ("clipping", "--rx-gain max"),
         ("compression", "--tx-gain max --rx-gain 0"),
         ("incoherent", "--device-model b210 --miswire drift=1"),
         ("long_channel", "--channel tdl-a --delay-spread 600 --taps 12"),
         ("weak_user", "--miswire user=0"),
-        ("users_alike", "--channel twins.npy"),
     ],
 )
-def test_it_names_the_cause_and_nothing_else(run_stbd, tmp_path, kind, flags):
-    np.save(tmp_path / "twins.npy", draw_taps("paper", 1, 4, np.random.default_rng(0))[[0, 0]])
+def test_it_names_the_cause_and_nothing_else(run_stbd, kind, flags):
+    """Those that the radios bring about. tests/survey has every cause, at several sizes."""
     result = printed_json(run_stbd(*SURVEY, *flags.split()))
     assert [finding["kind"] for finding in result["findings"]] == [kind]
     assert "--survey" in result["next_command"]
