@@ -34,7 +34,7 @@ uhd::meta_range_t ask_for_range(Connection& control, const std::string& name)
         return ask_for<double>(control, words("limit", which, name));
     };
     // From UHD 4.9 on, braces would make a list of three values.
-    const uhd::meta_range_t range(limit("low"), limit("high"), limit("step"));
+    uhd::meta_range_t range(limit("low"), limit("high"), limit("step"));
     return range;
 }
 

@@ -81,6 +81,13 @@ def test_it_is_live_on_a_terminal_until_ctrl_c(lab):
     assert result["snr_db"][1] == [None] * 4
 
 
+def test_a_transmitter_that_clips_is_not_called_compressed(lab):
+    lab.rx(0), lab.rx(1)
+    flags = "--backoff", 2, "--gain", 17, "--duration", 0.12, "--timeout", 0, "--json"
+    (finding,) = printed_json(finish(survey(lab, *flags)))["findings"]
+    assert finding["kind"] == "clipping" and "raise --backoff" in finding["advice"]
+
+
 def test_with_no_user_it_ends_and_says_so(lab, tmp_path):
     flags = "--duration", 0.1, "--timeout", 0.2, "--save-csi", "room.npz", "--plot", "page.pdf"
     result = finish(survey(lab, *flags, "--json"))

@@ -102,6 +102,12 @@ class TestEachCause:
         assert (finding.kind, finding.users) == ("users_alike", (0, 1))
 
 
+def test_an_amplifier_follows_rapps_model():
+    samples = np.complex64([0.01, 1.74j, -200])
+    saturate(samples, 2.0)
+    assert samples == pytest.approx([0.01, 1.74j * 10 ** (-1 / 20), -2], rel=2e-3)
+
+
 def test_on_cables_one_cut_is_one_cause():
     assert kinds(sounded(np.eye(2)[:, :, None])) == []
     finding = only_finding(sounded(np.diag([1, 0])[:, :, None]))

@@ -26,7 +26,7 @@ from ..survey.files import frames_to_keep, save_room
 from . import flags, radio_flags
 from .output import print_json
 from .process import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, attach_surveyor, describe_faults
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
 from .units import add_quantity
 
 FORMAT_VERSION = 1
@@ -83,7 +83,9 @@ class _SurveyStation(Station):
             self.connect((self._end, antenna), (self.radio, antenna))
         for port in "due", "retuned":
             self.msg_connect(self.radio, port, self._end, port)
-        attach_surveyor(self, self.surveyor, self._end, self.radio, feedback)
+            self.msg_connect(self.radio, port, self.surveyor, port)
+        self.msg_connect(feedback, "reports", self.surveyor, "reports")
+        self.surveyor.count_clipping(self._end)
 
     def _signal_seconds(self) -> float:
         return self.surveyor.room.seconds

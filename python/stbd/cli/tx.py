@@ -79,12 +79,12 @@ def run(args: argparse.Namespace) -> int:
 
     with ExitStack() as stack:
         watch = _Watch(config)
-        station = _build(stack, args, config, csi, watch.surveyor)
+        station = _build(stack, args, config, csi, watch)
         with (
             radio_flags.live_lines(partial(_describe, station, watch)) as show,
             real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
         ):
-            station.operate(show)
+            station.operate(partial(watch.tend, show))
         if station.interrupted and not station.radio:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
@@ -95,25 +95,24 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def attach_surveyor(
-    graph: Any, block: surveyor, end: transmitter, radio: Any, feedback: feedback_source
-) -> None:
-    config = block.room.config
-    values = 2 * config.antennas * config.sps  # in a symbol period
-    block.tx_clipped = lambda: end.clipped / (values * end.encoder.symbols or 1)
-    graph.msg_connect(feedback, "reports", block, "reports")
-    for port in "due", "retuned":
-        graph.msg_connect(radio, port, block, port)
-
-
 class _Watch:
     """What a survey would find, while data is sent."""
 
     def __init__(self, config: LinkConfig) -> None:
         self.surveyor, self._line, self._due_at = surveyor(config), "", 0.0
 
+    def listen(self, end: transmitter, radio: Any, feedback: feedback_source) -> None:
+        self.surveyor.count_clipping(end)
+        self.surveyor.overhear(feedback, "reports")
+        self.surveyor.overhear(radio.timer, "retuned")
+
+    def tend(self, show: Callable[[], None]) -> None:
+        self.surveyor.catch_up()
+        show()
+
     def findings(self) -> list[dict[str, Any]]:
         """A user that is silent is named with the data that it lacks."""
+        self.surveyor.catch_up()
         found = self.surveyor.survey().findings
         return [finding._asdict() for finding in found if finding.kind != "silent_user"]
 
@@ -147,7 +146,7 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
 
 
 def _build(
-    stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any, watcher: surveyor
+    stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any, watch: _Watch
 ) -> TxStation:
     on_air = args.args is not None
     settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
@@ -171,10 +170,8 @@ def _build(
 
         feedback = feedback_source(config, args.feedback, args.key, args.insecure)
         radio = usrp_sink(config, lead=args.lead * 1e-3, **settings)
-    station = TxStation(config, end, radio, feedback, recorder, args.timeout)
-    if feedback:
-        attach_surveyor(station, watcher, end, radio, feedback)
-    return station
+        watch.listen(end, radio, feedback)
+    return TxStation(config, end, radio, feedback, recorder, args.timeout)
 
 
 def _describe(station: TxStation, watch: _Watch) -> list[str]:
