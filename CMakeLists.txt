@@ -13,15 +13,20 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
-# GNU Radio's interpreter need not be the first on PATH, but its own scripts name it.
+# GNU Radio's interpreter need not be the first on PATH. It is an active conda environment's, if
+# that has GNU Radio, and otherwise GNU Radio's own scripts name it.
 find_program(GRCC grcc)
-if(GRCC AND NOT Python_EXECUTABLE AND NOT DEFINED ENV{VIRTUAL_ENV})
-    file(STRINGS ${GRCC} first_line LIMIT_COUNT 1)
-    get_filename_component(grcc_folder ${GRCC} DIRECTORY)
-    if(IS_DIRECTORY ${grcc_folder}/../conda-meta) # There, a long path is hidden behind `env`.
-        set(Python_EXECUTABLE ${grcc_folder}/python CACHE FILEPATH "The interpreter to build for" FORCE)
-    elseif(first_line MATCHES "^#! *(/[^ ]*/python[0-9.]*)( |$)")
-        set(Python_EXECUTABLE ${CMAKE_MATCH_1} CACHE FILEPATH "The interpreter to build for" FORCE)
+if(NOT Python_EXECUTABLE AND NOT DEFINED ENV{VIRTUAL_ENV})
+    if(DEFINED ENV{CONDA_PREFIX} AND IS_DIRECTORY "$ENV{CONDA_PREFIX}/include/gnuradio")
+        set(gnuradio_python $ENV{CONDA_PREFIX}/bin/python)
+    elseif(GRCC)
+        file(STRINGS ${GRCC} first_line LIMIT_COUNT 1)
+        if(first_line MATCHES "^#! *(/[^ ]*/python[0-9.]*)( |$)")
+            set(gnuradio_python ${CMAKE_MATCH_1})
+        endif()
+    endif()
+    if(gnuradio_python)
+        set(Python_EXECUTABLE ${gnuradio_python} CACHE FILEPATH "The interpreter to build for" FORCE)
     endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)

@@ -12,4 +12,8 @@ if(IS_DIRECTORY "${python_prefix}/conda-meta" AND IS_DIRECTORY "${python_prefix}
     set(CMAKE_FIND_USE_CMAKE_SYSTEM_PATH OFF)
     set(CMAKE_FIND_USE_SYSTEM_ENVIRONMENT_PATH OFF)
     set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+elseif(DEFINED ENV{CONDA_PREFIX} AND NOT IS_DIRECTORY "${python_prefix}/conda-meta")
+    # The other way round: the system's interpreter must not get an active environment's libraries.
+    list(APPEND CMAKE_IGNORE_PREFIX_PATH $ENV{CONDA_PREFIX})
+    list(APPEND CMAKE_IGNORE_PATH $ENV{CONDA_PREFIX}/bin $ENV{CONDA_PREFIX}/include $ENV{CONDA_PREFIX}/lib)
 endif()
