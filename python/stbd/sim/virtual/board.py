@@ -183,10 +183,11 @@ class Board:
         if name in times:
             return self.to_ticks(times[name])
         if isinstance(model := self.model, ReceiverModel):
+            sixtieth = round(float(self.chains["rx", 0].settings["rate"]) / 60)
             habits = {
                 "rates": " ".join(f"{low!r} {high!r}" for low, high in model.rates),
                 "stream_args": " ".join(model.stream_args),
-                "transfer_samples": model.transfer_samples,
+                "transfer_samples": model.transfer_samples or 1 << sixtieth.bit_length(),
                 "hardware_time": int(model.hardware_time),
             }
             if name in habits:

@@ -60,7 +60,8 @@ class ReceiverModel(DeviceModel):
     """A SoapySDR device. `name` is its driver's, after `stbd_virtual_`.
 
     rates: the ends of each range of sample rates.
-    transfer_samples: the least that its driver hands over. `stream_args` may change that.
+    transfer_samples: the least that its driver hands over. `stream_args` may change that. None is
+        the Pluto's rule: the power of two above a sixtieth of a second.
     dc: its DC offset over full scale, and ppm: its oscillator's error. Both are assumed.
     """
 
@@ -70,7 +71,7 @@ class ReceiverModel(DeviceModel):
     nominal_gains: tuple[float, float] = (0, 0)
     bandwidth: float = 0.0
     rates: tuple[tuple[float, float], ...] = ()
-    transfer_samples: int = 131_072
+    transfer_samples: int | None = 131_072
     stream_args: tuple[str, ...] = ()
     bits: int = 8
     dc: float = 0.0
@@ -178,7 +179,7 @@ _RECEIVERS = (
         carriers=(70e6, 6e9, 2),
         ports=("", "A_BALANCED"),
         rates=((25e6 / 96, 61.44e6),),
-        transfer_samples=65_536,  # Its driver takes the power of two above 1/60 s.
+        transfer_samples=None,
         bits=12,
         dc=0.002,
         ppm=25,
