@@ -187,6 +187,11 @@ def test_the_saved_channel_is_steady_in_a_still_room_and_like_the_sample(tmp_pat
     assert snr_db == pytest.approx(30 + 10 * np.log10(gain), abs=1)
 
 
+def test_the_sample_plays_back(run_stbd):
+    result = run_stbd("loopback", "--channel", SAMPLE, "--taps", 16, "--bytes", 20_000)
+    assert result.returncode == 0, result.stderr
+
+
 STATUS = Status(1, 0.1, 1e-4, 0.0, 500.0, 1e-3, 0.0, np.full(128, 1e-3), np.full(128, 1 / 128))
 
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "rx": "receive as one user, from a radio, a pipe or a recording",
     "survey": "sound the room, send no data, and say what is wrong",
     "rehearse": "run tx and every rx as separate processes on virtual radios",
+    "sweep": "run loopback over a grid of settings and seeds",
     "keys": "make the keys that protect feedback between hosts",
     "design": "show what each method would achieve on a channel file or model",
     "study": "reproduce the paper's results and compare them with OFDM",
@@ -29,7 +30,7 @@ COMMANDS = {
     "doctor": "check the installation",
     "grc": "open GNU Radio Companion with the blocks on its path",
 }
-_TAKE_PLUGINS = ("loopback", "tx", "rx", "survey", "rehearse", "design", "study")
+_TAKE_PLUGINS = ("sweep", "loopback", "tx", "rx", "survey", "rehearse", "design", "study")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_plugin_flag(parser: argparse.ArgumentParser) -> None:
-    text = "run this Python file, which registers a method of your own; may be repeated"
+    text = "run this Python file, which registers parts of your own; may be repeated"
     parser.add_argument("--plugin", action="append", default=[], metavar="FILE.py", help=text)
 
 

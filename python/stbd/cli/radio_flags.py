@@ -6,7 +6,6 @@ import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -87,12 +86,6 @@ def open_recorder(stack: ExitStack, name: str | None, config: LinkConfig, channe
     from ..blocks.radio.recording import RecordingWriter, recorder  # Needs the sigmf package.
 
     return recorder(stack.enter_context(RecordingWriter(name, config, channels)))
-
-
-def check_folders(*paths: str | Path | None) -> None:
-    for path in filter(None, paths):
-        if not Path(path).parent.is_dir():
-            raise BadInput(f"cannot write {path}: there is no folder {Path(path).parent}")
 
 
 @contextmanager

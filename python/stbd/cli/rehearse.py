@@ -15,13 +15,14 @@ from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Air, Channel
 from ..errors import BadInput, LinkFailure
 from ..io.link_file import save_link
+from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
 from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world, with_board_skews
 from ..sim.virtual import MISWIRINGS, MODELS, RX_MODELS, AirServer, World, module_environment
 from ..sim.virtual.world import count_boards
-from . import flags, radio_flags, survey
+from . import flags, radio_flags, results, survey
 from .data import (
     add_fault_flags,
     add_simulation_flags,
@@ -32,7 +33,7 @@ from .data import (
 )
 from .output import print_json, warn
 from .process import prepare_process
-from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults, print_saved_csi
+from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
 
 _SLIP_TO_MENTION = 0.05  # seconds
 
@@ -55,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "cut the cable of antenna=m or user=k; take the pps=N of a device, or let it drift=N"
     add("--miswire", type=_miswiring, nargs="+", default=[], metavar="WHAT=N", help=text)
     add("--record", type=Path, metavar="DIR", help="keep SigMF recordings of tx, rx0, rx1, ...")
-    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    results.add_save_csi_flag(add)
+    results.add_trace_flag(add)
     radio_flags.add_timeout_flag(add, 30)
     add("--air-only", action="store_true", help="serve the devices to your own tx and rx")
     add = parser.add_argument_group("a survey").add_argument
@@ -72,6 +74,7 @@ def _miswiring(text: str) -> tuple[str, int]:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    results.check_folders(args.save_csi, args.trace)
     _check_survey_flags(args)
     _fit_defaults_to_an_rtlsdr(args)
     channel = flags.simulated_channel(args)
@@ -94,6 +97,9 @@ def run(args: argparse.Namespace) -> int:
             files = random_files(Path(scratch), config.users, args.bytes, args.seed)
         out = output_folder(args.out or Path(scratch)).absolute()
         tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
+        traces = [Path(scratch, f"trace{end}.csv") for end in range(1 + config.users)]
+        for own, path in zip([tx_flags, *rx_flags], traces, strict=True):
+            own += ["--trace", path] * bool(args.trace)
         with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
             tx, receivers = rehearsal.run(
                 tx_flags,
@@ -103,6 +109,8 @@ def run(args: argparse.Namespace) -> int:
             )
         if args.survey:
             return _report_survey(args, config, tx)
+        if args.trace:
+            merge_traces(args.trace, traces[0], traces[1:])
         users = [
             _merge(sent, rx, file, out)
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
@@ -112,7 +120,12 @@ def run(args: argparse.Namespace) -> int:
         warn(f"the simulated air fell {world.pace.slipped:.2f} s behind, so this was not real time")
     if args.json:
         pace = {"real_time": args.real_time, "slipped": world.pace.slipped}
-        print_json(tx | pace | {"faults": rehearsal.injected, "users": users})
+        print_json(
+            tx
+            | pace
+            | {"faults": rehearsal.injected, "users": users}
+            | results.provenance(args, config)
+        )
     else:
         print_users(users, config.symbol_rate)
         if args.real_time:
@@ -120,15 +133,17 @@ def run(args: argparse.Namespace) -> int:
         if args.fault:
             print(f"faults injected before the end: {', '.join(rehearsal.injected) or 'none'}")
         radio_flags.print_findings(tx["findings"])
-        print_saved_csi(args.save_csi, tx["csi_snr_db"])
+        results.print_saved_csi(args.save_csi, tx["csi_snr_db"])
     note = rehearsal.overload or flags.channel_gain_note(args, channel)
     raise_for_missing_data(users, note or radio_flags.as_note(tx["findings"]))
     return 0
 
 
 def _check_survey_flags(args: argparse.Namespace) -> None:
-    if args.survey and (args.send or args.out or args.record or args.air_only):
-        raise BadInput("--survey sends no data, and takes no --send, --out, --record or --air-only")
+    if args.survey and (args.send or args.out or args.record or args.trace or args.air_only):
+        raise BadInput(
+            "--survey sends no data: drop --send, --out, --record, --trace and --air-only"
+        )
     if args.survey and not args.duration:
         raise BadInput("a rehearsed survey needs a --duration above 0")
     if args.plot and not args.survey:
@@ -211,7 +226,8 @@ def _flags_of_ends(
         tx += ["--plot", args.plot.absolute()] if args.plot else []
     else:
         tx += ["--send", *(file.absolute() for file in files)]
-        tx += ["--no-prediction"] * args.no_prediction
+        tx += ["--no-prediction"] * (not flags.prediction(args))
+        tx += ["--predictor", args.predictor] if args.predictor else []
     for path in args.plugin:
         tx += ["--plugin", Path(path).absolute()]
     tx += [f"--gain={args.tx_gain}"] if args.tx_gain else []

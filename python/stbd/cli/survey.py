@@ -23,7 +23,7 @@ from ..phy.config import LinkConfig
 from ..stations import Station
 from ..survey import text
 from ..survey.files import frames_to_keep, save_room
-from . import flags, radio_flags
+from . import flags, radio_flags, results
 from .output import print_json
 from .process import prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
@@ -59,7 +59,7 @@ def add_survey_flags(add: Callable[..., object], seconds: float) -> None:
 def check_outputs(args: argparse.Namespace) -> None:
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
-    radio_flags.check_folders(args.plot, args.save_csi, args.save_link)
+    results.check_folders(args.plot, args.save_csi, args.save_link)
 
 
 class _SurveyStation(Station):
@@ -157,7 +157,7 @@ def report(
         words = ["stbd", "loopback", *_link_flags(args, config), *replay]
         commands["loopback_command"] = shlex.join(map(str, words))
     if args.json:
-        print_json(result | commands)
+        print_json(result | commands | results.provenance(args, config))
         return
     print(*result["table"], sep="\n")
     print(f"{radio_flags.tuning(result['radio'])}: {describe_faults(result['radio'])}\n")

@@ -11,20 +11,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
 from ..blocks.radio.surveyor import surveyor
+from ..blocks.tracing import trace
 from ..blocks.tx.packet_encoder import packet_encoder
-from ..channels import Channel, load_channel, save_channel
+from ..channels import Channel, load_channel
 from ..errors import BadInput
 from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
 from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
 from ..stations import TxStation
-from . import flags, radio_flags
+from . import flags, radio_flags, results
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
 from .process import prepare_process
@@ -43,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--axes", help="the axes of the --csi file, as for --channel")
     flags.add_normalise_flag(add)
     add_quantity(add, "--snr", "dB", (-50, 200), help="the SNR to design for, with --csi")
-    add("--save-csi", metavar="FILE", help="write the CSI gathered, as a file for --channel")
+    results.add_save_csi_flag(add)
+    results.add_trace_flag(add)
     add_quantity(
         add,
         "--backoff",
@@ -80,6 +80,10 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         watch = _Watch(config)
         station = _build(stack, args, config, csi, watch)
+        if args.save_csi:
+            station.end.estimator.keep_history()
+        if args.trace:
+            stack.enter_context(trace(args.trace, station.end))
         with (
             radio_flags.live_lines(partial(_describe, station, watch)) as show,
             real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
@@ -89,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
     users, findings = station.users(), watch.findings() if station.radio else []
-    csi_snr_db = _save_csi(args.save_csi, station.end) if args.save_csi else None
+    csi_snr_db = station.end.estimator.save_csi(args.save_csi) if args.save_csi else None
     _report(args, config, station, users, csi_snr_db, findings)
     raise_for_missing_data(users, radio_flags.as_note(findings))
     return 0
@@ -123,16 +127,6 @@ class _Watch:
         return self._line
 
 
-def _save_csi(path: str, end: transmitter) -> float | None:
-    """Save the taps at a mean gain of 1 a link. Returns the SNR, in dB, that they then need."""
-    if not (heard := end.estimator.heard_users()):
-        return None
-    taps = end.latest_csi()
-    snr = np.sum(np.abs(taps[heard]) ** 2, axis=2).mean()
-    save_channel(path, taps / np.sqrt(snr))
-    return float(10 * np.log10(snr))
-
-
 def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
     if args.args is not None and (args.csi or args.snr is not None):
         raise BadInput("--csi and --snr are for recordings: a radio must measure its own phases")
@@ -142,7 +136,7 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
             "or --csi, --snr and --record for a recording"
         )
     packet_encoder.check_files(config, args.send or ())
-    radio_flags.check_folders(args.save_link, args.save_csi)
+    results.check_folders(args.save_link, args.save_csi, args.trace)
 
 
 def _build(
@@ -156,7 +150,7 @@ def _build(
         config,
         csi=csi,
         snr=args.snr,
-        prediction=not args.no_prediction,
+        prediction=flags.prediction(args),
         backoff_db=DEFAULT_BACKOFF_DB if on_air and args.backoff is None else args.backoff,
         patience=None if on_air else packet_encoder.patience_for(config),
         files=args.send or random_files(scratch, config.users, args.bytes, seed=0),
@@ -230,7 +224,11 @@ def _report(
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
         link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db, "load": station.load()}
-        print_json(link | {"radio": radio, "users": users, "findings": findings})
+        print_json(
+            link
+            | {"radio": radio, "users": users, "findings": findings}
+            | results.provenance(args, config)
+        )
         return
     rows = [
         [
@@ -252,9 +250,4 @@ def _report(
     else:
         print(radio_flags.describe_load(station.load()))
     radio_flags.print_findings(findings)
-    print_saved_csi(args.save_csi, csi_snr_db)
-
-
-def print_saved_csi(path: str | None, snr_db: float | None) -> None:
-    if path and snr_db is not None:
-        print(f"to simulate this channel: stbd loopback --channel {path} --snr {snr_db:.1f}")
+    results.print_saved_csi(args.save_csi, csi_snr_db)

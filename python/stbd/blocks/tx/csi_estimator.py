@@ -1,10 +1,15 @@
 """The block that turns users' reports into designs, on a thread of its own."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 import pmt
 
+from ...mac.csi_history import CsiHistory, Truth
 from ...mac.planning import Plan, Planner
-from ...mac.reports import ACKNOWLEDGEMENT, CHANNEL, ChannelReport, kind_and_user, parse_report
+from ...mac.predictors import predictor_name
+from ...mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pdu_bytes, symbol, unpack
 from ..runtime.base import Block
@@ -22,7 +27,8 @@ class csi_estimator(Block):
 
     It also works alone: taps on `csi` (see `csi_message`) give a design on `precoder` at once.
 
-    prediction: off designs on each user's latest report as it stands.
+    prediction: a predictor's name, or True for the usual one. False designs on each user's latest
+        report as it stands.
     csi, snr: taps (K, M, L) and the SNR in dB to design for, in place of reports. Without
         `csi`, the SNR is that of the `csi` port's taps.
     """
@@ -30,13 +36,17 @@ class csi_estimator(Block):
     def __init__(
         self,
         config: LinkConfig,
-        prediction: bool = True,
+        prediction: bool | str = True,
         csi: np.ndarray | None = None,
         snr: float | None = None,
     ) -> None:
-        self._config = config
+        self.config = config
         self._planner = Planner(config, prediction, csi, None if csi is None else snr)
         self._csi_port = CsiPort(self, config, snr)
+        self._history: CsiHistory | None = None
+        self._last_csi: np.ndarray | None = None
+        self.on_report: Callable[[bytes], None] | None = None
+        """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
         handlers = {
             "csi": self._csi_port.on_message,
@@ -48,13 +58,13 @@ class csi_estimator(Block):
 
     def set_method(self, method: str | None) -> None:
         """Use `method` from the next design on, or the link's own. The frames tell the users."""
-        method = method or self._config.method
-        self._config.check_method(method)
+        method = method or self.config.method
+        self.config.check_method(method)
         self._planner.method = method
         self._csi_port.set_method(method)
 
-    def set_prediction(self, prediction: bool) -> None:
-        self._planner.prediction = prediction
+    def set_prediction(self, prediction: bool | str) -> None:
+        self._planner.predictor = predictor_name(prediction, self.config)
 
     @property
     def problem(self) -> str:
@@ -66,27 +76,42 @@ class csi_estimator(Block):
 
     def latest_csi(self) -> np.ndarray:
         """The latest taps (K, M, L), over each user's noise amplitude. Zero if never heard."""
-        config = self._config
+        config = self.config
         taps = np.zeros((config.users, config.antennas, config.taps), complex)
         for user, csi in self._planner.csi.items():
-            taps[user] = csi.taps / csi.noise_power**0.5
+            taps[user] = csi.over_noise
         return taps
+
+    def keep_history(self) -> None:
+        """From now on, keep the reports and the forecasts for `save_csi`."""
+        config = self.config
+        self._planner.history = CsiHistory(config.users, config.antennas, config.taps)
+        self._history = self._planner.history
+
+    def end_history(self) -> None:
+        """Save the CSI as it is now. How many more reports come before a stop is left to chance."""
+        if self._planner.history:
+            self._planner.history, self._last_csi = None, self.latest_csi()
+
+    def save_csi(self, path: str | Path, truth: Truth | None = None) -> float | None:
+        """Once stopped, save the latest taps, and in .npz or .mat any history too.
+
+        Returns the SNR in dB at which those taps simulate the link, or None if none was reported.
+        """
+        latest = self.latest_csi() if self._last_csi is None else self._last_csi
+        return (self._history or CsiHistory(*latest.shape)).save(path, latest, truth)
 
     def finish(self) -> None:
         self.publish("combiner", pmt.get_PMT_EOF())
 
     def _on_report(self, message: Pmt) -> None:
         data = pdu_bytes(message)
-        kind, _ = kind_and_user(data)
-        if kind == ACKNOWLEDGEMENT:
-            self._acknowledge(data)
-        elif kind == CHANNEL:
-            report = parse_report(data, self._config)
+        if kind_and_user(data)[0] == CHANNEL:  # Acknowledgements are for the packet encoder.
+            report = parse_report(data, self.config)
             assert isinstance(report, ChannelReport)
             self._planner.take(report)
-
-    def _acknowledge(self, report: bytes) -> None:
-        """They are for the packet encoder."""
+        if self.on_report:
+            self.on_report(data)
 
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, session=int, frame=int, busy=bytes)
