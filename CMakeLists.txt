@@ -13,26 +13,36 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
-# GNU Radio's interpreter need not be the first on PATH, but its own scripts name it.
+# GNU Radio's interpreter need not be the first on PATH. It is an active conda environment's, if
+# that has GNU Radio, and otherwise GNU Radio's own scripts name it.
 find_program(GRCC grcc)
-if(GRCC AND NOT Python_EXECUTABLE AND NOT DEFINED ENV{VIRTUAL_ENV})
-    file(STRINGS ${GRCC} first_line LIMIT_COUNT 1)
-    if(first_line MATCHES "^#! *(/[^ ]*/python[0-9.]*)( |$)")
-        set(Python_EXECUTABLE ${CMAKE_MATCH_1} CACHE FILEPATH "The interpreter to build for" FORCE)
+if(NOT Python_EXECUTABLE AND NOT DEFINED ENV{VIRTUAL_ENV})
+    if(DEFINED ENV{CONDA_PREFIX} AND IS_DIRECTORY "$ENV{CONDA_PREFIX}/include/gnuradio")
+        set(gnuradio_python $ENV{CONDA_PREFIX}/bin/python)
+    elseif(GRCC)
+        file(STRINGS ${GRCC} first_line LIMIT_COUNT 1)
+        if(first_line MATCHES "^#! *(/[^ ]*/python[0-9.]*)( |$)")
+            set(gnuradio_python ${CMAKE_MATCH_1})
+        endif()
+    endif()
+    if(gnuradio_python)
+        set(Python_EXECUTABLE ${gnuradio_python} CACHE FILEPATH "The interpreter to build for" FORCE)
     endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+include(cmake/Conda.cmake)
 find_package(pybind11 CONFIG)
 if(NOT pybind11_FOUND)
     message(FATAL_ERROR "pybind11 is needed: sudo apt install pybind11-dev")
 endif()
-find_package(Eigen3 3.4 CONFIG)
+find_package(Eigen3 CONFIG) # Asked for 3.4, Eigen 5 would call itself incompatible.
 find_package(ZLIB)
 find_library(FFTW_LIBRARY fftw3f)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads)
-if(NOT (Eigen3_FOUND AND ZLIB_FOUND AND FFTW_LIBRARY AND FFTW_THREADS_LIBRARY))
-    message(FATAL_ERROR
-        "Eigen 3.4, FFTW and zlib are needed: sudo apt install libeigen3-dev libfftw3-dev zlib1g-dev")
+if(NOT (Eigen3_VERSION VERSION_GREATER_EQUAL 3.4 AND ZLIB_FOUND AND FFTW_LIBRARY
+        AND FFTW_THREADS_LIBRARY))
+    message(FATAL_ERROR "Eigen 3.4 or later, FFTW and zlib are needed: "
+        "sudo apt install libeigen3-dev libfftw3-dev zlib1g-dev")
 endif()
 include(cmake/Highway.cmake)
 
@@ -46,6 +56,7 @@ add_subdirectory(lib/ldpc)
 add_subdirectory(lib/modem)
 add_subdirectory(lib/precoding)
 add_subdirectory(lib/virtual_usrp)
+add_subdirectory(lib/virtual_soapy)
 
 if(NOT SKBUILD)
     enable_testing()

@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -12,6 +13,7 @@ from typing import Any
 
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
+from ..blocks.radio.surveyor import surveyor
 from ..blocks.tracing import trace
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel
@@ -29,6 +31,7 @@ from .units import add_quantity
 
 DEFAULT_BACKOFF_DB = 15.0
 _STARVED_BURSTS_TO_MENTION = 3  # The last burst of a run always ends for want of a frame.
+_FINDINGS_SECONDS = 3.0  # between looks, each of which competes with the frames for the GIL
 _FAULTS = ("underflows", "late_packets", "sequence_errors", "lost_locks")
 
 
@@ -48,9 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"each antenna's RMS below full scale (default {DEFAULT_BACKOFF_DB:g} on a radio; "
         "a recording alone has unit energy in each symbol period)",
     )
-    add = radio_flags.add_radio_flags(parser, "tx").add_argument
-    add("--insecure", action="store_true", help="listen beyond loopback without a key")
-    add_lead_flag(add)
+    radio_flags.add_run_flags(parser)
+    add_lead_flag(radio_flags.add_radio_flags(parser, "tx").add_argument)
     flags.add_link_flags(parser)
 
 
@@ -76,24 +78,53 @@ def run(args: argparse.Namespace) -> int:
         return 0
 
     with ExitStack() as stack:
-        station = _build(stack, args, config, csi)
+        watch = _Watch(config)
+        station = _build(stack, args, config, csi, watch)
         if args.save_csi:
             station.end.estimator.keep_history()
         if args.trace:
             stack.enter_context(trace(args.trace, station.end))
         with (
-            radio_flags.live_lines(partial(_describe, station)) as show,
+            radio_flags.live_lines(partial(_describe, station, watch)) as show,
             real_time_priority(TX_PRIORITY * bool(station.radio and not args.no_priority)),
         ):
-            station.operate(show)
+            station.operate(partial(watch.tend, show))
         if station.interrupted and not station.radio:
             raise KeyboardInterrupt  # Half a waveform is of no use, so none is kept.
 
-    users = station.users()
+    users, findings = station.users(), watch.findings() if station.radio else []
     csi_snr_db = station.end.estimator.save_csi(args.save_csi) if args.save_csi else None
-    _report(args, config, station, users, csi_snr_db)
-    raise_for_missing_data(users)
+    _report(args, config, station, users, csi_snr_db, findings)
+    raise_for_missing_data(users, radio_flags.as_note(findings))
     return 0
+
+
+class _Watch:
+    """What a survey would find, while data is sent."""
+
+    def __init__(self, config: LinkConfig) -> None:
+        self.surveyor, self._line, self._due_at = surveyor(config), "", 0.0
+
+    def listen(self, end: transmitter, radio: Any, feedback: feedback_source) -> None:
+        self.surveyor.count_clipping(end)
+        self.surveyor.overhear(feedback, "reports")
+        self.surveyor.overhear(radio.timer, "retuned")
+
+    def tend(self, show: Callable[[], None]) -> None:
+        self.surveyor.catch_up()
+        show()
+
+    def findings(self) -> list[dict[str, Any]]:
+        """A user that is silent is named with the data that it lacks."""
+        self.surveyor.catch_up()
+        found = self.surveyor.survey().findings
+        return [finding._asdict() for finding in found if finding.kind != "silent_user"]
+
+    def line(self) -> str:
+        if self.surveyor.settled and time.monotonic() > self._due_at:
+            self._line = radio_flags.as_note(self.findings()) or ""
+            self._due_at = time.monotonic() + _FINDINGS_SECONDS
+        return self._line
 
 
 def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
@@ -108,7 +139,9 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
     results.check_folders(args.save_link, args.save_csi, args.trace)
 
 
-def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any) -> TxStation:
+def _build(
+    stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: Any, watch: _Watch
+) -> TxStation:
     on_air = args.args is not None
     settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
@@ -131,10 +164,11 @@ def _build(stack: ExitStack, args: argparse.Namespace, config: LinkConfig, csi: 
 
         feedback = feedback_source(config, args.feedback, args.key, args.insecure)
         radio = usrp_sink(config, lead=args.lead * 1e-3, **settings)
+        watch.listen(end, radio, feedback)
     return TxStation(config, end, radio, feedback, recorder, args.timeout)
 
 
-def _describe(station: TxStation) -> list[str]:
+def _describe(station: TxStation, watch: _Watch) -> list[str]:
     lines = [
         f"user {user['user']}: {cell(user['reported_sinr_db'], '.1f')} dB, {user['mcs']}, "
         f"{user['packets_ok']}/{user['packets_sent']} packets"
@@ -145,6 +179,7 @@ def _describe(station: TxStation) -> list[str]:
         pace = "timed bursts (slow host)" if _host_is_slow(stats) else "streaming"
         lines.append(f"{pace}: {describe_faults(stats)}, {station.end.clipped} clipped")
         lines.append(f"{_pace(stats, station.load())}; {_describe_age(station.end.user_stats())}")
+        lines.append(watch.line())
     return lines
 
 
@@ -175,6 +210,7 @@ def _report(
     station: TxStation,
     users: list[dict[str, Any]],
     csi_snr_db: float | None,
+    findings: list[dict[str, Any]],
 ) -> None:
     end, radio = station.end, station.radio.stats() if station.radio else None
     if radio and _host_is_slow(radio):
@@ -188,7 +224,11 @@ def _report(
         totals = {"frames": end.encoder.frames, "symbols": end.encoder.symbols}
         link = {"method": config.method, "block_period": config.block_period, **totals}
         link |= {"clipped": end.clipped, "csi_snr_db": csi_snr_db, "load": station.load()}
-        print_json(link | {"radio": radio, "users": users} | results.provenance(args, config))
+        print_json(
+            link
+            | {"radio": radio, "users": users, "findings": findings}
+            | results.provenance(args, config)
+        )
         return
     rows = [
         [
@@ -209,4 +249,5 @@ def _report(
         print(_describe_age(users))
     else:
         print(radio_flags.describe_load(station.load()))
+    radio_flags.print_findings(findings)
     results.print_saved_csi(args.save_csi, csi_snr_db)
