@@ -9,8 +9,10 @@ import numpy as np
 
 from ..atomic import atomic_write
 from ..channels import MODEL_NAMES
+from ..channels.antennas import dead_antennas
 from ..channels.channel import gain_note, mean_gain_db
 from ..errors import BadInput, MethodFailed
+from ..io.link_file import load_link
 from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
@@ -84,9 +86,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draws a model and its fading as loopback does",
     )
     text = "sets the tap spacing of the tgn- and tdl- models (default: 5e6)"
-    add("--symbol-rate", type=flags.SYMBOL_RATE, default=5e6, metavar="HZ", help=text)
+    add("--symbol-rate", type=flags.SYMBOL_RATE, metavar="HZ", help=text)
+    text = "take the sizes, rates, carrier and waveform from a link file"
+    add("--link", dest="start_from", metavar="FILE", help=text)
     flags.add_channel_flags(add)
     link_advice.add_arguments(parser)
+
+
+def _take_from_link(args: argparse.Namespace) -> None:
+    """What the radios fix. The method and its sizes are left for the advice to choose."""
+    if args.start_from:
+        link = load_link(args.start_from)
+        for name in "antennas", "users", "taps", "sps", "symbol_rate", "carrier", "waveform":
+            if getattr(args, name) is None:
+                setattr(args, name, getattr(link, name))
+    args.symbol_rate = args.symbol_rate or 5e6
 
 
 def run(args: argparse.Namespace) -> int:
@@ -95,6 +109,7 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
     if args.plot and not args.plot.parent.is_dir():
         raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
+    _take_from_link(args)
     link_advice.check(args)
     channel = flags.named_channel(args, args.users, args.antennas, args.symbol_rate, args.carrier)
     if args.doppler and channel.motion:
@@ -171,6 +186,7 @@ def _report(
         "nulling_loss_db": [
             advice.nulling_loss_db(taps, k, [j for j in everyone if j != k]) for k in everyone
         ],
+        "dead_antennas": dead_antennas(np.sum(np.abs(taps) ** 2, axis=2)),
         "alike": [{"users": pair, "loss_db": loss} for *pair, loss in advice.alike_pairs(taps)],
     }
 
@@ -246,7 +262,9 @@ def _row(method: dict[str, Any], user: dict[str, Any]) -> list[object]:
 
 def _print_likeness(report: dict[str, Any]) -> None:
     users, antennas = report["channel"]["users"], report["channel"]["antennas"]
-    if users == 1:
+    if dead := report["dead_antennas"]:
+        print(f"\nNo user hears antenna {', '.join(map(str, dead))}. Check its cable.")
+    if users == 1 or (dead and antennas - len(dead) < users):
         return
     losses = ", ".join(f"{loss:.1f}" for loss in report["nulling_loss_db"])
     usual = 10 * np.log10(antennas / max(1, antennas - users + 1))

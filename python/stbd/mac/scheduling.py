@@ -65,8 +65,7 @@ class Scheduler:
         if turns.is_due(users, frame):
             turns.regroup({user: csi[user].over_noise for user in users}, frame)
             if turns.alike:
-                names = f"{', '.join(map(str, turns.alike[:-1]))} and {turns.alike[-1]}"
-                self._warn(names, f"users {names} are too alike to separate, so they take turns")
+                self._warn(turns.why, turns.why)
         return turns.next_group(busy)
 
     def _note_padding(self, group: list[int], busy: Sequence[int]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from ..channels.antennas import dead_antennas
 from ..precoding.system import spectral_gram
 
 _BINS = 32
@@ -23,6 +24,7 @@ class Turns:
         self._checked_at = self._turn = 0
         self.alike: list[int] = []
         """The users that are not in every frame."""
+        self.why = ""
 
     def is_due(self, users: list[int], frame: int) -> bool:
         return users != self._users or abs(frame - self._checked_at) >= _CHECK_PERIOD
@@ -32,6 +34,7 @@ class Turns:
         self._users, self._checked_at = list(channels), frame
         self._groups = separable_groups(channels)
         self.alike = [user for user in channels if not all(user in each for each in self._groups)]
+        self.why = _why(channels, self.alike) if self.alike else ""
 
     def next_group(self, busy: Collection[int]) -> list[int]:
         """A group gives up its turn if none of its own users has data."""
@@ -39,6 +42,14 @@ class Turns:
         groups = [group for group in self._groups if waiting.intersection(group)] or self._groups
         self._turn += 1
         return groups[self._turn % len(groups)]
+
+
+def _why(channels: Mapping[int, np.ndarray], alike: list[int]) -> str:
+    names = f"{', '.join(map(str, alike[:-1]))} and {alike[-1]}"
+    dead = dead_antennas(np.sum(np.abs(list(channels.values())) ** 2, axis=2))
+    if dead and len(next(iter(channels.values()))) - len(dead) < len(channels):
+        return f"no user hears antenna {dead[0]}, so users {names} take turns; check its cable"
+    return f"users {names} are too alike to separate, so they take turns"
 
 
 def separable_groups(channels: Mapping[int, np.ndarray]) -> list[list[int]]:

@@ -24,7 +24,7 @@ def largest_size(users: int) -> int:
 def pack(filters: np.ndarray, span: int) -> bytes:
     """`filters` (K, 2R + 1) are as `jpbd_filters` gives them."""
     reach = filters.shape[1] // 2
-    ratios = filters[:, reach + 1 :] / filters[:, [reach]]
+    ratios = np.ascontiguousarray(filters[:, reach + 1 :] / filters[:, [reach]])
     return _SIZES.pack(span, reach) + np.round(_SCALE * ratios.view(float)).astype("i1").tobytes()
 
 
