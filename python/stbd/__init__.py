@@ -42,6 +42,7 @@ _PUBLIC = {
     "blocks.sim.feedback_channel": ["feedback_channel"],
     "blocks.sim.dropouts": ["dropouts"],
     "blocks.radio.feedback": ["feedback_sink", "feedback_source"],
+    "blocks.radio.tun": ["tun_endpoint", "tun_router"],
     "blocks.radio.usrp": ["usrp_sink", "usrp_source"],
     "blocks.radio.usrp_transmitter": ["usrp_transmitter"],
     "blocks.radio.soapy": ["soapy_source"],

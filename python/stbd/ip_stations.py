@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from .blocks.radio.feedback import feedback_sink, feedback_source
 from .blocks.radio.tun import tun_endpoint, tun_router
 from .stations import RxStation, TxStation
 
@@ -10,11 +9,12 @@ from .stations import RxStation, TxStation
 class IpTxStation(TxStation):
     """Users may come and go, so it never gives up, and no user counts as lacking its data."""
 
-    def route(self, router: tun_router, feedback: feedback_source) -> None:
+    def __init__(self, router: tun_router, *parts: Any) -> None:
+        super().__init__(*parts)
         self.router = router
         for port in (f"data{user['user']}" for user in self.end.user_stats()):
             self.msg_connect(router, port, self.end, port)
-            self.msg_connect(feedback, port, router, port)
+            self.msg_connect(self._feedback, port, router, port)
 
     def users(self) -> list[dict[str, Any]]:
         pairs = zip(self.end.user_stats(), self.router.user_stats(), strict=True)
@@ -27,10 +27,11 @@ class IpTxStation(TxStation):
 class IpRxStation(RxStation):
     """Outlasts its transmitter, and gives up only after its timeout without a frame."""
 
-    def attach(self, endpoint: tun_endpoint, feedback: feedback_sink) -> None:
+    def __init__(self, endpoint: tun_endpoint, *parts: Any) -> None:
+        super().__init__(*parts)
         self._endpoint = endpoint
         self.msg_connect(self.end, "data", endpoint, "data")
-        self.msg_connect(endpoint, "data", feedback, "data")
+        self.msg_connect(endpoint, "data", self._feedback, "data")
 
     def stats(self) -> dict[str, Any]:
         stats = super().stats() | self._endpoint.stats()

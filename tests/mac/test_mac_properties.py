@@ -124,6 +124,12 @@ def test_a_user_that_is_not_paired_takes_any_grant_until_it_is_addressed():
     assert user.pdus[before:] == own.pdus and user.association.neighbour_frames == 1
 
 
+def test_reports_of_other_kinds_are_passed_over():
+    run = Transmitter(link(), 1, [10])
+    run.mac.take_report(bytes([1, 64, 0]) + bytes(40))
+    assert run.arq.busy and not run.mac.users[0].address
+
+
 def goodput(waveform, sinrs_db):
     rng, config = np.random.default_rng(0), link(waveform)
     run, user = Transmitter(config, 1, [60_000] * 20), User(config, rng)

@@ -70,7 +70,7 @@ def test_data_waits_within_its_limit_for_a_transmitter_of_an_older_release(monke
         path.send(bytes(1000))
         with pytest.raises(stbd.BadInput, match="dropped"):
             path.send(bytes(1000))
-        assert path.close() == 2000
+        assert path.close() == [bytes(1000)] * 2
 
 
 def test_in_simulation_each_pdu_comes_back_after_the_delay():

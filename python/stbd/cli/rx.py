@@ -9,16 +9,18 @@ from typing import Any
 
 from ..blocks.radio.feedback import feedback_sink
 from ..blocks.radio.monitor import monitor
+from ..blocks.radio.tun import tun_endpoint
 from ..blocks.sim.dropouts import dropouts
 from ..blocks.tracing import trace
 from ..errors import BadInput
 from ..host import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
+from ..ip_stations import IpRxStation
 from ..limits import whole_number
 from ..mac.csi_history import CsiHistory
 from ..phy.config import LinkConfig
 from ..stations import RxStation
-from . import flags, radio_flags, results
+from . import flags, radio_flags, results, tun_flags
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json
 from .process import prepare_process
@@ -42,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     results.add_trace_flag(add)
     radio_flags.add_run_flags(parser)
     radio_flags.add_radio_flags(parser, "rx")
+    tun_flags.add_tun_flags(parser, "rx")
     flags.add_link_flags(parser)
     add_fault_flags(parser)
     add("--seed", type=int, default=0, metavar="N", help="of the faults")
@@ -49,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    tun_flags.check(args, is_live=args.replay in (None, _PIPE))
     config = flags.link_config(args)
     whole_number("--user", args.user, 0, config.users - 1)
     if (args.args is None) == (args.replay is None):
@@ -63,11 +67,11 @@ def run(args: argparse.Namespace) -> int:
     damage = dropouts(args.gaps, args.nan_bursts, seed) if args.gaps or args.nan_bursts else None
     with ExitStack() as stack:
         recorder = radio_flags.open_recorder(stack, args.record, config, 1)
+        endpoint = None if args.tun is None else tun_endpoint(args.tun)
         source, feedback = _open_source(args, config, seed)
         path = output_folder(args.out) / f"user{args.user}.bin" if args.out else None
-        station = RxStation(
-            config, args.user, source, path, feedback, recorder, args.timeout, damage
-        )
+        parts = config, args.user, source, path, feedback, recorder, args.timeout, damage
+        station = IpRxStation(endpoint, *parts) if endpoint else RxStation(*parts)
         history = CsiHistory(1, config.antennas, config.taps)
         station.end.decoder.on_report = history.note_own if args.save_csi else None
         if args.trace:
@@ -126,7 +130,9 @@ def _open_source(
 
         return replay(config, args.replay, **_replay_options(args)), None
     loss = 1.0 if args.user in args.silent_user else args.report_loss
-    feedback = feedback_sink(config, args.feedback, args.key, loss, seed)
+    feedback = feedback_sink(
+        config, args.feedback, args.key, loss, seed, queue_limit=tun_flags.queue_limit(args)
+    )
     if args.replay:
         from ..blocks.radio.recording import pipe_source
 

@@ -2,9 +2,11 @@
 
 import argparse
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from ..errors import BadInput
+from ..phy.config import LinkConfig
 from .output import cell
 from .units import add_quantity
 
@@ -24,7 +26,6 @@ def add_tun_flags(parser: argparse.ArgumentParser, end: str) -> None:
 
 
 def check(args: argparse.Namespace, is_live: bool) -> None:
-    """Also makes `busy` the default schedule. Call before the link's flags are read."""
     given = [name for name in ("send", "out", "route", "queue_limit") if getattr(args, name, None)]
     wrong = [name for name in given if (name in ("send", "out")) == (args.tun is not None)]
     if wrong:
@@ -33,7 +34,13 @@ def check(args: argparse.Namespace, is_live: bool) -> None:
     if args.tun is not None and not is_live:
         raise BadInput("--tun needs a live link with feedback, not a recording")
     if args.tun is not None and args.schedule is None and args.link is None:
-        args.schedule = "busy"
+        args.schedule = "busy"  # With it, there may be more users than antennas.
+
+
+def with_schedule(config: LinkConfig, args: argparse.Namespace) -> LinkConfig:
+    """`busy` also stands in for a link file's `all`. Users cannot tell the two apart."""
+    is_default = args.tun is not None and args.schedule is None and config.schedule == "all"
+    return replace(config, schedule="busy") if is_default else config
 
 
 def queue_limit(args: argparse.Namespace) -> int:

@@ -14,16 +14,18 @@ from typing import Any
 from ..blocks.ends import transmitter
 from ..blocks.radio.feedback import feedback_source
 from ..blocks.radio.surveyor import surveyor
+from ..blocks.radio.tun import tun_router
 from ..blocks.tracing import trace
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel
 from ..errors import BadInput
 from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
 from ..io.link_file import save_link
+from ..ip_stations import IpTxStation
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
 from ..stations import TxStation
-from . import flags, radio_flags, results
+from . import flags, radio_flags, results, tun_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
 from .process import prepare_process
@@ -53,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     radio_flags.add_run_flags(parser)
     add_lead_flag(radio_flags.add_radio_flags(parser, "tx").add_argument)
+    tun_flags.add_tun_flags(parser, "tx")
     flags.add_link_flags(parser)
 
 
@@ -63,10 +66,12 @@ def add_lead_flag(add: Callable[..., object]) -> None:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    tun_flags.check(args, is_live=args.args is not None)
     csi = load_channel(args.csi, args.axes) if args.csi else None
     if csi is not None and args.normalise:
         csi = Channel.from_taps(csi).normalised().taps
     config = flags.link_config(args, None if csi is None else Channel.from_taps(csi))
+    config = tun_flags.with_schedule(config, args)
     only_saves_link = args.save_link and args.args is None and not (args.record or args.send)
     if not only_saves_link:
         _check_mode(args, config)
@@ -144,7 +149,11 @@ def _build(
 ) -> TxStation:
     on_air = args.args is not None
     settings = radio_flags.radio_settings(args, "carrier") if on_air else {}
-    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
+    router = None if args.tun is None else tun_router(config, args.tun, tun_flags.routes(args))
+    data: dict[str, Any] = {"queue": "fq_codel", "queue_limit": tun_flags.queue_limit(args)}
+    if not router:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stbd-")))
+        data = {"files": args.send or random_files(scratch, config.users, args.bytes, seed=0)}
     make_end = partial(
         transmitter,
         config,
@@ -153,7 +162,7 @@ def _build(
         prediction=flags.prediction(args),
         backoff_db=DEFAULT_BACKOFF_DB if on_air and args.backoff is None else args.backoff,
         patience=None if on_air else packet_encoder.patience_for(config),
-        files=args.send or random_files(scratch, config.users, args.bytes, seed=0),
+        **data,
     )
     with ticking_bar(bar_format="designing: {elapsed}", delay=1):  # With --csi, that comes first.
         end = interruptibly(make_end)
@@ -165,13 +174,16 @@ def _build(
         feedback = feedback_source(config, args.feedback, args.key, args.insecure)
         radio = usrp_sink(config, lead=args.lead * 1e-3, **settings)
         watch.listen(end, radio, feedback)
-    return TxStation(config, end, radio, feedback, recorder, args.timeout)
+    parts = config, end, radio, feedback, recorder, args.timeout
+    return IpTxStation(router, *parts) if router else TxStation(*parts)
 
 
 def _describe(station: TxStation, watch: _Watch) -> list[str]:
     lines = [
         f"user {user['user']}: {cell(user['reported_sinr_db'], '.1f')} dB, {user['mcs']}, "
         f"{user['packets_ok']}/{user['packets_sent']} packets"
+        + f", {tun_flags.describe_queue(user)}"
+        * isinstance(station, IpTxStation)
         for user in station.end.user_stats()
     ]
     if station.radio:
@@ -249,5 +261,8 @@ def _report(
         print(_describe_age(users))
     else:
         print(radio_flags.describe_load(station.load()))
+    for user in users if args.tun else ():
+        addresses = ", ".join(user["addresses"]) or "no address"
+        print(f"user {user['user']} ({addresses}): {tun_flags.describe_queue(user)}")
     radio_flags.print_findings(findings)
     results.print_saved_csi(args.save_csi, csi_snr_db)

@@ -43,13 +43,13 @@ class ReturnPath:
                 self._sender.check()
             self._flush()
 
-    def close(self) -> int:
-        """Returns the bytes that still wait. A later `check` connects again for them."""
+    def close(self) -> list[bytes]:
+        """Returns the PDUs that still wait. A later `check` connects again for them."""
         with self._lock:
             if self._sender:
                 self._sender.close(_LINGER_MS * self._sender.connected)
             self._sender = None
-            return sum(map(len, self._waiting))
+            return list(self._waiting)
 
     def _flush(self) -> None:
         if self._waiting and self.user is not None:

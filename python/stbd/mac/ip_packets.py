@@ -42,8 +42,12 @@ def announcement(addresses: Collection[bytes]) -> bytes:
     return _ANNOUNCEMENT + b"".join(bytes([len(each)]) + each for each in sorted(addresses))
 
 
+def is_announcement(pdu: bytes) -> bool:
+    return pdu.startswith(_ANNOUNCEMENT)
+
+
 def parse_announcement(pdu: bytes) -> list[bytes] | None:
-    if not pdu.startswith(_ANNOUNCEMENT):
+    if not is_announcement(pdu):
         return None
     addresses, start = [], len(_ANNOUNCEMENT)
     while start < len(pdu):

@@ -13,7 +13,14 @@ from ..precoding.methods import folds
 from .arq import ArqSender
 from .overhead import Overhead
 from .planning import Plan
-from .reports import CHANNEL, Acknowledgement, kind_and_user, parse_report, receiver_in
+from .reports import (
+    ACKNOWLEDGEMENT,
+    CHANNEL,
+    Acknowledgement,
+    kind_and_user,
+    parse_report,
+    receiver_in,
+)
 from .timeline import Timeline
 from .tx_user import TxUser
 
@@ -88,6 +95,8 @@ class MacTx:
     def take_report(self, data: bytes) -> None:
         """Take a packed acknowledgement, or what a channel report says of its receiver."""
         kind, user = kind_and_user(data)
+        if kind not in (ACKNOWLEDGEMENT, CHANNEL):
+            return
         # That seldom changes, and the planner has the taps.
         if kind == CHANNEL and (
             not self._config.wave.addresses or receiver_in(data) == self._receivers.get(user)

@@ -17,6 +17,7 @@ from ...io.keys import load_key
 from ...io.return_path import ReturnPath
 from ...io.sockets import DEFAULT_ADDRESS, QUEUE_REPORTS, DataSender, ReportCollector, ReportSender
 from ...limits import MAX_QUEUED_BYTES, real_number
+from ...mac.ip_packets import is_announcement
 from ...mac.reports import kind_and_user
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pdu, pdu_bytes
@@ -143,8 +144,8 @@ class feedback_sink(_SocketBlock):
 
     def finish(self) -> None:
         super().finish()
-        if lost := self._return_path.close():
-            self.warn(f"{lost} bytes of data for the transmitter were not sent", always=True)
+        if lost := sum(not is_announcement(each) for each in self._return_path.close()):
+            self.warn(f"{lost} PDUs for the transmitter were not sent", always=True)
 
     def _on_data(self, message: Pmt) -> None:
         self._return_path.send(pdu_bytes(message))

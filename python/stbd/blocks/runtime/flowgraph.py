@@ -57,7 +57,7 @@ class top_block(gr.top_block):
         self._release_unconnected()
 
     def lock(self) -> None:
-        super().lock()
+        self._impl.lock()
         self._locks += 1
 
     def unlock(self) -> None:
