@@ -88,7 +88,7 @@ def test_a_margin_that_saves_no_announcement_is_given_up():
     def report(frame):
         return ChannelReport(0, 0, frame, 0, frame, np.ones((4, CONFIG.taps), complex), 0.01)
 
-    csi, margins_db = ReportedCsi(report(0), 0, 0, CONFIG), []
+    csi, margins_db = ReportedCsi(report(0), 0, 0, CONFIG, "spectrum"), []
     for frame in range(1, 20):
         csi.add(report(frame), frame, frame)
         margins_db.append(csi.margin_db)

@@ -26,7 +26,7 @@ class Air:
         mac, builder = MacTx(config, session=0), FrameBuilder(config)
         frames, self.sent = [], []
         for _ in range(FRAMES):
-            header, control, _, symbols, _ = mac.next_frame(plan)
+            header, control, _, symbols, *_ = mac.next_frame(plan)
             design.precoder(symbols, builder.payload(header))
             frames.append(builder.built(header, control).copy())
             self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())

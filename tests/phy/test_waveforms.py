@@ -70,7 +70,7 @@ class Link:
             self.plan, design = planner.plan(0, number, [])
             if design:
                 precode = design.precoder
-            header, control, _, symbols, _ = mac.next_frame(self.plan)
+            header, control, _, symbols, *_ = mac.next_frame(self.plan)
             payload = builder.payload(header)
             payload[:] = precode(symbols[self.plan.users]) if header.has_payload else 0
             builder.remove_images(header, self.plan.images)

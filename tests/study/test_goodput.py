@@ -77,9 +77,8 @@ def test_each_burden_lowers_the_goodput():
         assert predicted(**link) < 0.95 * goodputs[0]
     # A rate far too high carries nothing, unless hybrid ARQ adds the parity that it lacks.
     assert predicted(mcs="4096qam-5/6", waveform=2) < 1e-3
-    assert predicted(mcs="4096qam-5/6") / goodputs[0] == pytest.approx(
-        0.78, abs=0.12
-    )  # as measured
+    share = predicted(mcs="4096qam-5/6") / goodputs[0]
+    assert share == pytest.approx(0.78, abs=0.12)  # The link's own is 0.78.
 
 
 def test_the_link_file_holds_the_choice_and_what_was_fixed(stbd):

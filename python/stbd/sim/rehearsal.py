@@ -50,7 +50,7 @@ def virtual_world(
         sample_rate=config.sample_rate,
         carrier=config.carrier,
         tx_scale=10 ** (backoff_db / 20) / (config.antennas * config.sps) ** 0.5,
-        rx_scales=[_RECEIVED_RMS / math.sqrt(strongest + air.noise_power)] * config.users,
+        rx_scales=[_RECEIVED_RMS / math.sqrt(strongest + np.max(air.noise_power))] * config.users,
         **options,
     )
 

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from ...arguments import true_or_false
 from ...phy.config import LinkConfig
 from ...survey.findings import Finding, find_own_causes
 from ...survey.measures import UserView
@@ -30,7 +31,7 @@ class monitor(Block):
 
     def __init__(self, config: LinkConfig, user: int, has_full_scale: bool = True) -> None:
         self._config, self._user = config, user
-        self._meter = SnapshotMeter(config, user, has_full_scale)
+        self._meter = SnapshotMeter(config, user, true_or_false("has_full_scale", has_full_scale))
         self._snapshot = np.empty(self._meter.length, np.complex64)
         self._filled = self._to_skip = 0
         self._wakes_at = np.inf

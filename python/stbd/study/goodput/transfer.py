@@ -69,6 +69,7 @@ class _User:
         self._mcs, self._choice = Mcs(1, 0), Choice(Mcs(1, 0), 0.0)
         self._frames = self._error = 0.0
         self.owed = float(file_bytes)
+        self.tail = 0.0  # frames
 
     @property
     def sinr_db(self) -> float:
@@ -91,6 +92,8 @@ class _User:
         if self._has_harq:  # A lost codeword costs only its further parity.
             heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
             cost = (parity_for(heard) + SPARES[0]) / min(heard, 1)  # That is heard no better.
+            # The last codewords wait a round trip for that parity, or two if it falls short.
+            self.tail = lost * self._ack_lag * (1 + (cost > SPARES[-1]))
             lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
         packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
         needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
@@ -127,7 +130,7 @@ def deliver(
         for k, own_db in zip(plan.users, sinr_db, strict=True):
             needed = users[k].receive(own_db, sent, stride)
             if not users[k].owed:  # On average, half of the last frame is spare.
-                ends.setdefault(k, time + max(needed + 0.5, 1 - sent) * length)
+                ends.setdefault(k, time + (max(needed + 0.5, 1 - sent) + users[k].tail) * length)
         time, sent = time + stride * length, sent + stride
         if len(ends) == len(users):
             break
