@@ -1,10 +1,11 @@
-// Signal-processing kernels on plain arrays. None allocates, and the SIMD ones pick their
-// instruction set at run time. An output sample does not depend on how many others share its call.
+// Signal-processing kernels on plain arrays. The SIMD ones pick their instruction set at run time.
+// An output sample does not depend on how many others share its call.
 #pragma once
 
 #include <complex>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 namespace stbd::dsp
 {
@@ -37,9 +38,27 @@ void halve(const cfloat* in, const float* bank, std::size_t phases, double start
 void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::size_t taps,
                  cfloat* out, std::size_t count);
 
-// out[i] += sum_t filter[t] * in[i + taps - 1 - t], for i < count. Zero taps cost nothing.
-void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
-                     std::size_t count);
+// out[k][i] = sum over m and t of taps[k][m][t] * in[m][i + length - 1 - t], for i < count. A tap
+// that is zero for every output costs nothing.
+class MimoFir
+{
+public:
+    static constexpr std::size_t kPadding = 4; // Outputs are computed in groups of up to this.
+
+    MimoFir(const cfloat* taps, std::size_t outputs, std::size_t inputs, std::size_t length);
+    // Complex products for each i.
+    std::size_t cost() const { return weights_.size(); }
+    void operator()(const cfloat* in, std::size_t in_stride, cfloat* out, std::size_t out_stride,
+                    std::size_t count) const;
+
+private:
+    struct Term {
+        std::size_t input, offset;
+    };
+    std::size_t outputs_;
+    std::vector<Term> terms_;
+    std::vector<cfloat> weights_; // [group][term][output in the group]
+};
 
 // Copies I and Q, with zero for NaN and for any whose size is `loudest` or more.
 void copy_sane(const cfloat* in, std::size_t count, float loudest, cfloat* out);

@@ -1,13 +1,14 @@
 // Applies one map to every block of a stream, in single precision.
 //
 // Each SIMD lane holds a different block, so every operation is a broadcast weight times a vector,
-// whatever the matrix's shape, and a block's result cannot depend on its neighbours. A kernel is a
+// whatever the matrix's shape, and a block's result cannot depend on its neighbours. A program is a
 // list of steps on a workspace whose rows each hold one complex sample of a group of blocks.
 #pragma once
 
-#include "stbd/design.h"
+#include "stbd/fast_filters.h"
+#include "stbd/single_factor.h"
 
-#include <mutex>
+#include <memory>
 #include <variant>
 
 namespace stbd::precoding
@@ -25,12 +26,8 @@ struct FloatMatrix {
     }
 };
 
-// Rows computed by one Multiply step.
-constexpr Index kPanel = 4;
 // A weight c + jd is kept as c, -(c + d) and d - c, which makes a complex product three real ones.
 constexpr Index kParts = 3;
-// The most blocks that any instruction set takes at once.
-constexpr Index kMaxGroup = 48;
 
 // Rows row, row + stride, ... = gain * one block of an input stream.
 struct Load {
@@ -46,9 +43,17 @@ struct Multiply {
     Index source, count, target, stride, weights;
     bool adds = false; // to what the target rows hold
 };
-// kPanel rows from `target` = those from `source`.
-struct Copy {
-    Index source, target;
+// Multiplies the rows from `row` by the inverse of the program's factor U, or by that of U^H.
+struct Solve {
+    Index row;
+    bool adjoint;
+};
+// The two halves of the program's FastFilters, whose rows start at `own`.
+struct Transform {
+    Index own, source, count;
+};
+struct Filter {
+    Index own, antenna;
 };
 // Substitutes through the kPanel rows from `row`, in place and with a modulo. Its weights give, for
 // each row in turn: a complex weight for every row of the panel before it, which is subtracted;
@@ -60,7 +65,7 @@ struct Fold {
 struct Store {
     Index stream, row, count, offset, samples;
 };
-using Step = std::variant<Load, Clear, Multiply, Copy, Fold, Store>;
+using Step = std::variant<Load, Clear, Multiply, Solve, Transform, Filter, Fold, Store>;
 
 struct Shape {
     Index inputs, input_len;   // streams, and samples in each block
@@ -68,11 +73,16 @@ struct Shape {
     Index period;              // output samples in each block, with the guard
 };
 
+using SharedFactor = std::shared_ptr<const SingleFactor>;
+
 struct Program {
     Shape shape;
     std::vector<Step> steps{};
     std::vector<float> weights{};
     Index rows = 0;
+    SharedFactor factor{};
+    std::unique_ptr<const FastFilters> filters{};
+    double cost = 0; // multiply-adds for one block, roughly
 };
 
 // out = matrix * (gains * in), with the streams' blocks stacked on both sides.
@@ -83,14 +93,14 @@ Program factored_program(const Channel& channel, FloatMatrix weights, const floa
 
 // out = H^H * R^-1 * heard, where each user is to hear its own Br x B block of `responses` times
 // gains * in: K small matrices, a banded solve with R's `factor`, then short filters.
-Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
+Program inverse_program(const Channel& channel, FloatMatrix responses, const SharedFactor& factor,
                         const float* gains, Index period);
 
 // out = H^H * R^-1 * (gains * in), with each input placed in its user's window. Without a `factor`
 // of R on those windows, the inverse is left out. Here and above, `period` is the length of an
 // output block. It is less than the channel's heard_len when H includes the users' own filters.
 Program banded_program(const Channel& channel, const std::vector<Window>& windows,
-                       const BandedCholesky* factor, const float* gains, Index period);
+                       const SharedFactor& factor, const float* gains, Index period);
 
 // One stream's FIR filter within each block: out[i] = sum over j of taps[j] * in[first + i + j],
 // with zeros outside the block.
@@ -107,19 +117,7 @@ struct FoldedInput {
 Program successive_program(const Channel& channel, const std::vector<Window>& windows,
                            const BandedCholesky& factor, const std::vector<FoldedInput>& inputs);
 
-// Runs a program. Nothing is allocated after construction, and calls from several threads queue.
-class Kernel
-{
-public:
-    explicit Kernel(Program program);
-
-    const Shape& shape() const { return program_.shape; }
-    void operator()(const cfloat* const* in, cfloat* const* out, Index blocks);
-
-private:
-    Program program_;
-    hwy::AlignedFreeUniquePtr<float[]> workspace_;
-    std::mutex busy_;
-};
+// Runs a program on `blocks` blocks of each stream. Groups of them are shared among the pool's threads.
+void run(const Program& program, const cfloat* const* in, cfloat* const* out, Index blocks);
 
 } // namespace stbd::precoding

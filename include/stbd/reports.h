@@ -1,4 +1,4 @@
-// The taps in a channel report: pairs of 16-bit integers, at which the largest tap is full scale.
+// Taps as bytes, for channel reports and for the announcements of waveforms 1 and 2.
 #pragma once
 
 #include <complex>
@@ -8,6 +8,7 @@
 namespace stbd::modem
 {
 
+// Pairs of 16-bit integers, at which the largest tap is full scale.
 constexpr std::size_t kPackedTapBytes = 4;
 
 struct PackedTaps {
@@ -17,5 +18,16 @@ struct PackedTaps {
 
 PackedTaps pack_taps(const std::complex<double>* taps, std::size_t count);
 void unpack_taps(std::string_view data, double peak, std::complex<double>* out);
+
+// Block floating point: taps [user][antenna][delay] are rounded to whole numbers, and each delay of
+// each user takes only the bits that its largest needs.
+struct TapsShape {
+    std::size_t users, antennas, delays;
+};
+constexpr int kLargestWholeTap = (1 << 14) - 1;
+
+std::string pack_whole_taps(const std::complex<double>* taps, TapsShape shape);
+// Returns how many bytes that took. Throws std::invalid_argument if there are too few.
+std::size_t unpack_whole_taps(std::string_view data, TapsShape shape, std::complex<double>* out);
 
 } // namespace stbd::modem

@@ -1,14 +1,21 @@
 // Python's view of stbd/dsp.h.
 #include "binding.h"
+#include "stbd/pool.h"
 
 #include <hwy/highway.h>
 
+#include <atomic>
 #include <cmath>
 
 namespace py = pybind11;
 using namespace py::literals;
 using namespace stbd::binding;
 namespace dsp = stbd::dsp;
+
+namespace stbd::pool
+{
+void bind(py::module_& module);
+}
 
 namespace
 {
@@ -77,25 +84,37 @@ std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& 
 
     constexpr std::size_t kCached = 4096; // inputs whose outputs are clipped together
     const Unlocked unlocked(items(in));
-    std::size_t clipped = 0;
-    for (const auto& [source, target] : rows) {
+    std::atomic<std::size_t> clipped = 0;
+    const double work = 2.0 * static_cast<double>(rows.size() * count * factor * taps);
+    stbd::pool::for_each(rows.size(), work, [&](std::size_t row) {
+        const auto [source, target] = rows[row];
         for (std::size_t done = 0; done < count; done += kCached) {
             const std::size_t length = std::min(kCached, count - done);
             dsp::interpolate(source + done, bank.data(), factor, taps, target + factor * done,
                              length);
             clipped += clips ? dsp::clip(target + factor * done, factor * length) : 0;
         }
-    }
+    });
     return clipped;
 }
 
-void add_convolution(const Samples& in, const Samples& filter, Samples& out)
+Samples mimo_fir(const AnySamples& in, const AnySamples& taps)
 {
-    require(items(out) == outputs_of_filter(items(in), items(filter)),
-            "the output has the wrong length");
+    require(in.ndim() == 2 && taps.ndim() == 3 && taps.shape(1) == in.shape(0),
+            "the taps must be outputs by inputs by delays");
+    const std::size_t outputs = taps.shape(0), length = in.shape(1);
+    const std::size_t count = outputs_of_filter(length, taps.shape(2));
+    Samples out({outputs, count});
     dsp::cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    dsp::add_convolution(in.data(), filter.data(), items(filter), target, items(out));
+    constexpr std::size_t kPiece = 768; // samples: whole runs on every instruction set
+    const Unlocked unlocked(items(in));
+    const dsp::MimoFir filter(taps.data(), outputs, in.shape(0), taps.shape(2));
+    const double work = 4.0 * static_cast<double>(filter.cost() * count);
+    stbd::pool::for_each((count + kPiece - 1) / kPiece, work, [&](std::size_t piece) {
+        const std::size_t at = piece * kPiece;
+        filter(in.data() + at, length, target + at, count, std::min(kPiece, count - at));
+    });
+    return out;
 }
 
 std::size_t row_length(const AnySamples& known, const AnySamples& heard)
@@ -165,12 +184,13 @@ PYBIND11_MODULE(_dsp, module)
     module.def("rotate", &rotate, "samples"_a, "phase"_a, "frequency"_a, "gain"_a, "offset"_a, out);
     module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
     module.def("interpolate", &interpolate, "rows"_a, "bank"_a, "out"_a, "clips"_a);
-    module.def("add_convolution", &add_convolution, "samples"_a, "filter"_a, out);
+    module.def("mimo_fir", &mimo_fir, "samples"_a, "taps"_a);
     module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);
     module.def("fit_gains", &fit_gains, "heard"_a, "known"_a);
     module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
     module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 
+    stbd::pool::bind(module);
     module.def("instruction_sets", &instruction_sets);
     module.def("restrict_instruction_sets",
                [](std::int64_t mask) { hwy::SetSupportedTargetsForTest(mask); });

@@ -187,46 +187,6 @@ void Interpolate(const cfloat* in, const float* bank, std::size_t factor, std::s
     }
 }
 
-void AddConvolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
-                    std::size_t count)
-{
-    const Floats d;
-    const std::size_t lanes = Lanes(d);
-    cfloat window[kTile + kMaxFirTaps] = {};
-    cfloat by_real[kTile];
-    cfloat by_imag[kTile];
-    for (std::size_t done = 0; done < count; done += kTile) {
-        const std::size_t length = std::min(kTile, count - done);
-        std::copy_n(in + done, length + taps - 1, window);
-        // Two real filters on interleaved samples, joined at the end, need no shuffles.
-        for (std::size_t i = 0; i < 2 * length; i += 4 * lanes) {
-            auto re0 = Zero(d), re1 = Zero(d), re2 = Zero(d), re3 = Zero(d);
-            auto im0 = Zero(d), im1 = Zero(d), im2 = Zero(d), im3 = Zero(d);
-            for (std::size_t t = 0; t < taps; ++t) {
-                if (filter[t] == cfloat{})
-                    continue;
-                const auto tap_re = Set(d, filter[t].real());
-                const auto tap_im = Set(d, filter[t].imag());
-                const float* source = floats(window + (taps - 1 - t)) + i;
-                const auto x0 = LoadU(d, source), x1 = LoadU(d, source + lanes);
-                const auto x2 = LoadU(d, source + 2 * lanes), x3 = LoadU(d, source + 3 * lanes);
-                re0 = MulAdd(tap_re, x0, re0), im0 = MulAdd(tap_im, x0, im0);
-                re1 = MulAdd(tap_re, x1, re1), im1 = MulAdd(tap_im, x1, im1);
-                re2 = MulAdd(tap_re, x2, re2), im2 = MulAdd(tap_im, x2, im2);
-                re3 = MulAdd(tap_re, x3, re3), im3 = MulAdd(tap_im, x3, im3);
-            }
-            float* real = floats(by_real) + i;
-            float* imag = floats(by_imag) + i;
-            StoreU(re0, d, real), StoreU(im0, d, imag);
-            StoreU(re1, d, real + lanes), StoreU(im1, d, imag + lanes);
-            StoreU(re2, d, real + 2 * lanes), StoreU(im2, d, imag + 2 * lanes);
-            StoreU(re3, d, real + 3 * lanes), StoreU(im3, d, imag + 3 * lanes);
-        }
-        for (std::size_t i = 0; i < length; ++i)
-            out[done + i] += by_real[i] + cfloat(-by_imag[i].imag(), by_imag[i].real());
-    }
-}
-
 } // namespace stbd::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -236,7 +196,6 @@ namespace stbd::dsp
 HWY_EXPORT(Resample);
 HWY_EXPORT(Halve);
 HWY_EXPORT(Interpolate);
-HWY_EXPORT(AddConvolution);
 
 void resample(const cfloat* in, const float* bank, std::size_t phases, std::size_t taps,
               double start, double step, cfloat* out, std::size_t count)
@@ -254,12 +213,6 @@ void interpolate(const cfloat* in, const float* bank, std::size_t factor, std::s
                  cfloat* out, std::size_t count)
 {
     HWY_DYNAMIC_DISPATCH(Interpolate)(in, bank, factor, taps, out, count);
-}
-
-void add_convolution(const cfloat* in, const cfloat* filter, std::size_t taps, cfloat* out,
-                     std::size_t count)
-{
-    HWY_DYNAMIC_DISPATCH(AddConvolution)(in, filter, taps, out, count);
 }
 
 } // namespace stbd::dsp

@@ -48,6 +48,21 @@ Array<std::complex<double>> unpacked(std::string_view data, double peak, std::si
     return taps;
 }
 
+py::bytes packed_whole(const Converted<std::complex<double>>& taps)
+{
+    require(taps.ndim() == 3, "the taps must be users by antennas by delays");
+    const auto size = [&](int axis) { return static_cast<std::size_t>(taps.shape(axis)); };
+    return pack_whole_taps(taps.data(), {size(0), size(1), size(2)});
+}
+
+py::tuple unpacked_whole(std::string_view data, std::size_t users, std::size_t antennas,
+                         std::size_t delays)
+{
+    Array<std::complex<double>> taps({users, antennas, delays});
+    const auto used = unpack_whole_taps(data, {users, antennas, delays}, taps.mutable_data());
+    return py::make_tuple(taps, used);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_modem, module)
@@ -78,6 +93,9 @@ PYBIND11_MODULE(_modem, module)
              [](const Reassembly& self) { return py::bytes(self.later_packets()); });
     module.def("pack_taps", &packed, "taps"_a);
     module.def("unpack_taps", &unpacked, "data"_a, "peak"_a, "antennas"_a);
+    module.attr("LARGEST_WHOLE_TAP") = kLargestWholeTap;
+    module.def("pack_whole_taps", &packed_whole, "taps"_a);
+    module.def("unpack_whole_taps", &unpacked_whole, "data"_a, "users"_a, "antennas"_a, "delays"_a);
     bind_predictor(module);
     bind_phy(module);
     bind_sync(module);

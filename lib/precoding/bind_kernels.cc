@@ -38,9 +38,9 @@ struct Streams {
     Index length = 0;
 };
 
-void run(Kernel& kernel, const py::sequence& inputs, const py::sequence& outputs)
+void run_on(const Program& program, const py::sequence& inputs, const py::sequence& outputs)
 {
-    const Shape& shape = kernel.shape();
+    const Shape& shape = program.shape;
     const Streams in(inputs, shape.inputs, false), out(outputs, shape.outputs, true);
     const Index blocks = in.length / shape.input_len;
     if (in.length % shape.input_len != 0)
@@ -51,13 +51,13 @@ void run(Kernel& kernel, const py::sequence& inputs, const py::sequence& outputs
         throw py::value_error("the output must hold " + std::to_string(blocks * shape.period) +
                               " samples a stream, not " + std::to_string(out.length));
     const py::gil_scoped_release release;
-    kernel(in.data.data(), out.data.data(), blocks);
+    run(program, in.data.data(), out.data.data(), blocks);
 }
 
-std::unique_ptr<Kernel> make_kernel(Program program)
+std::unique_ptr<Program> make_kernel(Program program)
 {
     check(std::max(program.shape.inputs, program.shape.outputs) <= kMaxStreams);
-    return std::make_unique<Kernel>(std::move(program));
+    return std::make_unique<Program>(std::move(program));
 }
 
 const float* one_each(const Array<float>& gains, Index users)
@@ -91,25 +91,46 @@ auto factored_kernel(const Channel& channel, const Array<cfloat>& weights,
     return make_kernel(factored_program(channel, view, one_each(gains, channel.users)));
 }
 
-void check_fits(const BandedCholesky& factor, const Channel& channel)
+auto make_single_factor(const Channel& channel, const std::vector<Index>& firsts, Index count,
+                        const std::vector<double>& loading)
+{
+    const py::gil_scoped_release release;
+    return std::make_shared<SingleFactor>(channel, make_windows(channel, firsts, count, loading));
+}
+
+auto window_costs(const SingleFactor& factor, const std::vector<Index>& firsts, Index count,
+                  Index probes)
+{
+    check(static_cast<Index>(firsts.size()) == factor.users && probes > 0 && count > 0);
+    std::vector<Window> windows;
+    for (Index user = 0; user < factor.users; ++user) {
+        check(firsts[user] >= 0 && firsts[user] <= factor.size / factor.users - count);
+        windows.push_back({user, firsts[user], count});
+    }
+    return factor.window_costs(windows, probes);
+}
+
+template <typename Factor>
+void check_fits(const Factor& factor, const Channel& channel)
 {
     check(factor.users == channel.users && factor.size == channel.users * channel.heard_len);
 }
 
 auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
-                    const BandedCholesky& factor, const Array<float>& gains, Index period)
+                    const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains, Index period)
 {
     const FloatMatrix view = as_matrix(responses, 3);
     check(period >= channel.sent_len);
     check(responses.shape(0) == channel.users && responses.shape(1) == channel.heard_len);
-    check_fits(factor, channel);
+    check(factor != nullptr);
+    check_fits(*factor, channel);
     const py::gil_scoped_release release;
     return make_kernel(
         inverse_program(channel, view, factor, one_each(gains, channel.users), period));
 }
 
 auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
-                   const BandedCholesky* factor, const Array<float>& gains, Index period)
+                   const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains, Index period)
 {
     check(period >= channel.sent_len);
     const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));
@@ -150,7 +171,11 @@ auto successive_kernel(const Channel& channel, const std::vector<Index>& firsts,
 
 void bind_kernels(py::module_& module)
 {
-    py::class_<Kernel>(module, "Kernel").def("__call__", &run);
+    py::class_<SingleFactor, std::shared_ptr<SingleFactor>>(module, "SingleFactor")
+        .def(py::init<const BandedCholesky&>(), Unlocked())
+        .def(py::init(&make_single_factor))
+        .def("window_costs", &window_costs, Unlocked());
+    py::class_<Program>(module, "Kernel").def("__call__", &run_on);
     module.def("dense_kernel", &dense_kernel);
     module.def("factored_kernel", &factored_kernel);
     module.def("inverse_kernel", &inverse_kernel);

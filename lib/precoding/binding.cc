@@ -1,4 +1,19 @@
 #include "binding.h"
+#include "stbd/pool.h"
+
+namespace stbd::pool
+{
+namespace
+{
+ForEach* of_process = nullptr; // The module _dsp has the pool.
+}
+
+void for_each(std::size_t count, double work, const Job& job)
+{
+    of_process(count, work, job);
+}
+
+} // namespace stbd::pool
 
 namespace stbd::precoding
 {
@@ -18,8 +33,6 @@ std::vector<Window> make_windows(const Channel& channel, const std::vector<Index
 
 namespace
 {
-
-using Unlocked = py::call_guard<py::gil_scoped_release>;
 
 // A channel with its correlation, which nearly every design needs.
 struct CorrelatedChannel : Channel {
@@ -237,6 +250,9 @@ auto eigh(Matrix& a)
 PYBIND11_MODULE(_native, module)
 {
     py::register_exception<IllConditioned>(module, "IllConditioned", PyExc_ArithmeticError);
+
+    const py::capsule for_each = py::module_::import("gnuradio.stbd.pool").attr("FOR_EACH");
+    pool::of_process = reinterpret_cast<pool::ForEach*>(for_each.get_pointer());
 
     const py::capsule zheevr =
         py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__")["zheevr"];

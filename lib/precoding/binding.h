@@ -54,6 +54,8 @@ namespace py = pybind11;
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+
 inline void check(bool holds, const char* message = "its sizes do not fit together")
 {
     if (!holds)

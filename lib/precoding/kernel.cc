@@ -1,29 +1,22 @@
 // Runs a program's steps, with one block in each lane.
 #include "stbd/kernel.h"
+#include "stbd/pool.h"
 
 #include <algorithm>
-#include <new>
+#include <array>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel.cc"
 #include <hwy/foreach_target.h>
 
+#include "lanes-inl.h"
+
 #include <hwy/cache_control.h>
-#include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace stbd::precoding::HWY_NAMESPACE
 {
-namespace hn = hwy::HWY_NAMESPACE;
 
-// A panel keeps kPanel * kWide sums, kWide inputs and a weight in registers: all 16 of AVX2's.
-constexpr Index kWide = 3;
-using Floats = hn::CappedTag<float, kMaxGroup / kWide>;
-using Vector = hn::Vec<Floats>;
-constexpr Floats d;
-constexpr Index kLanes = hn::MaxLanes(d);
-constexpr Index kGroup = kWide * kLanes;
-constexpr Index kRow = 2 * kGroup; // real parts, then imaginary parts
 // Floats of one block that are moved at a time: a vector, or on one lane a whole sample.
 constexpr Index kRun = std::max<Index>(kLanes, 2);
 constexpr Index kRunSamples = kRun / 2;
@@ -210,15 +203,9 @@ HWY_NOINLINE void MultiplyPanel(const float* source, const float* weights, Index
             hn::Store(sums[row][n], d, target + row * stride + kGroup + n * kLanes);
 }
 
-HWY_INLINE void CopyPanel(const Copy& step, float* work)
+HWY_NOINLINE void FoldPanel(float* rows, const float* weights, Index blocks)
 {
-    for (Index at = 0; at < kPanel * kRow; at += kLanes)
-        hn::Store(hn::Load(d, work + step.source * kRow + at), d, work + step.target * kRow + at);
-}
-
-HWY_NOINLINE void FoldPanel(float* rows, const float* weights)
-{
-    for (Index lane = 0; lane < kGroup; lane += kLanes) {
+    for (Index lane = 0; lane < blocks; lane += kLanes) {
         const float* next = weights;
         Vector real[kPanel], imag[kPanel];
         HWY_UNROLL(4)
@@ -242,45 +229,56 @@ HWY_NOINLINE void FoldPanel(float* rows, const float* weights)
     }
 }
 
-void Run(const Program& program, float* work, const cfloat* const* in, cfloat* const* out,
-         Index blocks)
+// Does the `group` blocks from number `first`.
+void RunGroup(const Program& program, const cfloat* const* in, cfloat* const* out, Index first,
+              Index group)
 {
     const Shape& shape = program.shape;
+    float* work = workspace(program.rows);
     // Outputs are prefetched a whole group ahead if two groups fit in the second-level cache.
     const Index ahead = shape.outputs * shape.period * kGroup <= kCachedSamples
                             ? kGroup * shape.period
                             : kNearbySamples;
-    for (Index first = 0; first < blocks; first += kGroup) {
-        const Index group = std::min(kGroup, blocks - first);
-        // The last group may leave a vector empty.
-        const auto product =
-            group > kGroup - kLanes ? MultiplyPanel<kWide> : MultiplyPanel<kWide - 1>;
-        for (const Step& step : program.steps) {
-            if (const auto* multiply = std::get_if<Multiply>(&step)) {
-                product(work + multiply->source * kRow, program.weights.data() + multiply->weights,
-                        multiply->count, work + multiply->target * kRow, multiply->stride * kRow,
-                        multiply->adds);
-            } else if (const auto* copy = std::get_if<Copy>(&step)) {
-                CopyPanel(*copy, work);
-            } else if (const auto* fold = std::get_if<Fold>(&step)) {
-                FoldPanel(work + fold->row * kRow, program.weights.data() + fold->weights);
-            } else if (const auto* store = std::get_if<Store>(&step)) {
-                for (Index lane = 0; lane < group; lane += kLanes)
-                    StoreLanes(*store, work + lane,
-                               out[store->stream] + (first + lane) * shape.period, shape.period,
-                               group - lane, ahead);
-            } else if (const auto* load = std::get_if<Load>(&step)) {
-                // Spare lanes repeat the last block: stale values could grow, or turn subnormal.
-                for (Index lane = 0; lane < kGroup; lane += kLanes) {
-                    const Index block = std::min(lane, group - 1);
-                    LoadLanes(*load, in[load->stream] + (first + block) * shape.input_len,
-                              shape.input_len, group - block, work + lane);
-                }
-            } else if (const auto* clear = std::get_if<Clear>(&step)) {
-                std::fill_n(work + clear->row * kRow, kRow, 0.0F);
-            }
+    // The last group may leave vectors empty.
+    constexpr std::array kProducts{&MultiplyPanel<1>, &MultiplyPanel<2>, &MultiplyPanel<kWide>};
+    const auto product = kProducts[(group - 1) / kLanes];
+    for (const Step& step : program.steps) {
+        if (const auto* multiply = std::get_if<Multiply>(&step)) {
+            product(work + multiply->source * kRow, program.weights.data() + multiply->weights,
+                    multiply->count, work + multiply->target * kRow, multiply->stride * kRow,
+                    multiply->adds);
+        } else if (const auto* store = std::get_if<Store>(&step)) {
+            for (Index lane = 0; lane < group; lane += kLanes)
+                StoreLanes(*store, work + lane, out[store->stream] + (first + lane) * shape.period,
+                           shape.period, group - lane, ahead);
+        } else if (const auto* load = std::get_if<Load>(&step)) {
+            // Spare lanes repeat the last block: stale values could grow, or turn subnormal.
+            for (Index lane = 0; lane < group; lane += kLanes)
+                LoadLanes(*load, in[load->stream] + (first + lane) * shape.input_len,
+                          shape.input_len, group - lane, work + lane);
+        } else if (const auto* clear = std::get_if<Clear>(&step)) {
+            std::fill_n(work + clear->row * kRow, kRow, 0.0F);
+        } else if (const auto* fold = std::get_if<Fold>(&step)) {
+            FoldPanel(work + fold->row * kRow, program.weights.data() + fold->weights, group);
+        } else if (const auto* solve = std::get_if<Solve>(&step)) {
+            const auto by = solve->adjoint ? &SingleFactor::solve_lower : &SingleFactor::solve_upper;
+            (*program.factor.*by)(work + solve->row * kRow, group);
+        } else if (const auto* transform = std::get_if<Transform>(&step)) {
+            program.filters->transform(work + transform->own * kRow, work + transform->source * kRow,
+                                       transform->count, group);
+        } else if (const auto* filter = std::get_if<Filter>(&step)) {
+            program.filters->filter(work + filter->own * kRow, filter->antenna, group);
         }
     }
+}
+
+void Run(const Program& program, const cfloat* const* in, cfloat* const* out, Index blocks)
+{
+    const double work = program.cost * static_cast<double>(blocks);
+    pool::for_each(round_up(blocks, kGroup) / kGroup, work, [&](std::size_t group) {
+        const Index first = static_cast<Index>(group) * kGroup;
+        RunGroup(program, in, out, first, std::min(kGroup, blocks - first));
+    });
 }
 
 } // namespace stbd::precoding::HWY_NAMESPACE
@@ -291,18 +289,9 @@ namespace stbd::precoding
 {
 HWY_EXPORT(Run);
 
-Kernel::Kernel(Program program)
-    : program_(std::move(program)),
-      workspace_(hwy::AllocateAligned<float>(program_.rows * 2 * kMaxGroup))
+void run(const Program& program, const cfloat* const* in, cfloat* const* out, Index blocks)
 {
-    if (!workspace_)
-        throw std::bad_alloc();
-}
-
-void Kernel::operator()(const cfloat* const* in, cfloat* const* out, Index blocks)
-{
-    const std::lock_guard lock(busy_);
-    HWY_DYNAMIC_DISPATCH(Run)(program_, workspace_.get(), in, out, blocks);
+    HWY_DYNAMIC_DISPATCH(Run)(program, in, out, blocks);
 }
 
 } // namespace stbd::precoding

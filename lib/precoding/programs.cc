@@ -4,7 +4,6 @@
 #include <Eigen/Core>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 namespace stbd::precoding
@@ -37,11 +36,6 @@ struct Column {
         const cfloat a = at(0), b = at(1), c = at(2), d = at(3);
         return {{a.real(), b.real(), c.real(), d.real()}, {a.imag(), b.imag(), c.imag(), d.imag()}};
     }
-    void subtract(const Column& other, cfloat weight)
-    {
-        real -= other.real * weight.real() - other.imag * weight.imag();
-        imag -= other.real * weight.imag() + other.imag * weight.real();
-    }
 
     Parts real = Parts::Zero(), imag = Parts::Zero();
 };
@@ -52,6 +46,7 @@ Index add_weights(Program& program, Index first, Index end, ColumnAt column_at)
 {
     const auto start = static_cast<Index>(program.weights.size());
     program.weights.resize(start + (end - first) * kParts * kPanel);
+    program.cost += static_cast<double>((end - first) * kParts * kPanel);
     float* parts = program.weights.data() + start;
     for (Index column = first; column < end; ++column, parts += kParts * kPanel) {
         const auto [real, imag] = column_at(column);
@@ -112,18 +107,42 @@ void add_product(Program& program, FloatMatrix matrix, Index source, Index targe
     }
 }
 
-// Stores the tile that starts at `offset`. The last one is followed by the guard.
-void add_store(Program& program, Index stream, Index row, Index offset)
+// Stores up to `tile` samples from `offset` on. The last ones are followed by the guard.
+void add_store(Program& program, Index stream, Index row, Index offset, Index tile = kTile)
 {
     const Shape& shape = program.shape;
     const Index left = shape.output_len - offset;
-    const Index samples = left > kTile ? kTile : shape.period - offset;
-    program.steps.emplace_back(Store{stream, row, std::min(left, kTile), offset, samples});
+    const Index samples = left > tile ? tile : shape.period - offset;
+    program.steps.emplace_back(Store{stream, row, std::min(left, tile), offset, samples});
+}
+
+void add_fast_filters(Program& program, const Channel& channel, Index source, Index bins)
+{
+    program.filters = std::make_unique<FastFilters>(channel, bins);
+    const FastFilters& filters = *program.filters;
+    const Index own = add_rows(program, filters.rows());
+    for (Index offset = 0; offset < channel.sent_len; offset += filters.hop) {
+        program.steps.emplace_back(Transform{own, source + offset * channel.users,
+                                             std::min(bins, channel.heard_len - offset)});
+        for (Index antenna = 0; antenna < channel.antennas; ++antenna) {
+            if (antenna % kPanel == 0)
+                program.steps.emplace_back(Filter{own, antenna});
+            add_store(program, antenna, own + filters.output_row(antenna % kPanel), offset,
+                      filters.hop);
+        }
+    }
 }
 
 // Outputs = H^H times the rows from `source`.
 void add_filters(Program& program, const Channel& channel, Index source)
 {
+    const auto direct_cost = static_cast<double>(kParts * round_up(channel.antennas, kPanel) *
+                                                 channel.sent_len * channel.users * channel.taps_len);
+    const auto [bins, fast_cost] = FastFilters::choose(channel);
+    program.cost += std::min(direct_cost, fast_cost);
+    if (fast_cost < direct_cost)
+        return add_fast_filters(program, channel, source, bins);
+
     const Matrix filters = channel.matched_filters();
     const Index tiles = add_rows(program, kPanel * kTile);
     for (Index antenna = 0; antenna < channel.antennas; antenna += kPanel) {
@@ -142,55 +161,7 @@ void add_filters(Program& program, const Channel& channel, Index source)
     }
 }
 
-// The columns of the inverse of U's block on the diagonal at `panel`, or of its adjoint.
-std::array<Column, kPanel> panel_inverse(const BandedCholesky& factor, Index panel, bool adjoint)
-{
-    Eigen::Matrix<cdouble, kPanel, kPanel> inverse = decltype(inverse)::Identity();
-    for (Index i = kPanel - 1; i >= 0; --i) {
-        for (Index known = i + 1; known < kPanel; ++known)
-            inverse.row(i) -= factor.at(panel + i, panel + known) * inverse.row(known);
-        inverse.row(i) *= factor.is_used(panel + i) ? factor.inverse_pivot(panel + i) : 0;
-    }
-    if (adjoint)
-        inverse.adjointInPlace();
-    std::array<Column, kPanel> columns;
-    for (Index i = 0; i < kPanel; ++i)
-        columns[i] = Column::of<double>({&inverse(0, i), 1});
-    return columns;
-}
-
-// Solves for one panel of rows in place: with U^H from the rows above it, or with U from those
-// below. The substitution within the panel is done here, on the weights.
-template <bool upper>
-void add_solve(Program& program, const BandedCholesky& factor, Index base, Index panel, Index spare)
-{
-    const Index rows = std::min(kPanel, factor.size - panel);
-    Index first = upper ? panel : std::max<Index>(panel + 1 - factor.band, 0);
-    Index end = std::min(panel + rows + (upper ? factor.band - 1 : 0), factor.size);
-    // Rows that are left out solve to zero, so they read nothing and need not be read.
-    bool is_used = false;
-    for (Index row = panel; row < panel + rows; ++row)
-        is_used |= factor.is_used(row);
-    while (first < panel && !(is_used && factor.is_used(first)))
-        ++first;
-    while (end > panel + rows && !(is_used && factor.is_used(end - 1)))
-        --end;
-
-    const auto inverse = panel_inverse(factor, panel, !upper);
-    const Index start = add_weights(program, first, end, [&](Index known) {
-        if (known >= panel && known < panel + kPanel)
-            return inverse[known - panel];
-        Column weights;
-        for (Index i = 0; i < kPanel; ++i)
-            weights.subtract(inverse[i], cfloat(upper ? factor.at(panel + i, known)
-                                                      : conj(factor.at(known, panel + i))));
-        return weights;
-    });
-    program.steps.emplace_back(Multiply{base + first, end - first, spare, 1, start});
-    program.steps.emplace_back(Copy{spare, base + panel});
-}
-
-// As add_solve with U^H, but each row is folded before the next one uses it.
+// Solves for one panel of rows with U^H, in place. Each row is folded before the next one uses it.
 void add_folded_solve(Program& program, const BandedCholesky& factor, Index panel,
                       const std::vector<FoldedInput>& inputs)
 {
@@ -220,32 +191,20 @@ void add_folded_solve(Program& program, const BandedCholesky& factor, Index pane
     }
 }
 
-// At most, in both substitutions and the filters that follow them.
-Index weights_to_solve(const BandedCholesky& factor)
+void add_solve(Program& program, const SharedFactor& factor, Index base, bool adjoint)
 {
-    return (2 * factor.size + 16 * kPanel) * (factor.band + kPanel);
-}
-
-// Makes room for both substitutions, and returns a spare panel for them.
-Index begin_solves(Program& program, const BandedCholesky& factor)
-{
-    program.weights.reserve(program.weights.size() + weights_to_solve(factor) * kParts);
-    return add_rows(program, kPanel);
-}
-
-void add_back_substitution(Program& program, const BandedCholesky& factor, Index base, Index spare)
-{
-    for (Index panel = round_up(factor.size, kPanel) - kPanel; panel >= 0; panel -= kPanel)
-        add_solve<true>(program, factor, base, panel, spare);
+    program.factor = factor;
+    program.cost += factor->cost();
+    program.steps.emplace_back(Solve{base, adjoint});
 }
 
 // Multiplies the rows from `base` by (R + loading)^-1, in place.
-void add_inverse(Program& program, const BandedCholesky& factor, Index base)
+void add_inverse(Program& program, const SharedFactor& factor, Index base)
 {
-    const Index spare = begin_solves(program, factor);
-    for (Index panel = 0; panel < factor.size; panel += kPanel)
-        add_solve<false>(program, factor, base, panel, spare);
-    add_back_substitution(program, factor, base, spare);
+    for (Index row = factor->size; row < round_up(factor->size, kPanel); ++row)
+        program.steps.emplace_back(Clear{base + row});
+    add_solve(program, factor, base, true);
+    add_solve(program, factor, base, false);
 }
 
 // Puts a stream in its user's rows of H, with zeros outside the window.
@@ -287,12 +246,12 @@ Program factored_program(const Channel& channel, FloatMatrix weights, const floa
     return program;
 }
 
-Program inverse_program(const Channel& channel, FloatMatrix responses, const BandedCholesky& factor,
+Program inverse_program(const Channel& channel, FloatMatrix responses, const SharedFactor& factor,
                         const float* gains, Index period)
 {
     const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
     Program program = start_with_inputs(shape_of(channel, block_len, period), gains,
-                                        responses.rows * block_len + weights_to_solve(factor));
+                                        responses.rows * block_len);
     const Index heard = add_rows(program, users * round_up(len, kPanel));
     for (Index user = 0; user < users; ++user)
         add_product(program, responses.part(user * len, len), user * block_len, heard + user,
@@ -303,14 +262,14 @@ Program inverse_program(const Channel& channel, FloatMatrix responses, const Ban
 }
 
 Program banded_program(const Channel& channel, const std::vector<Window>& windows,
-                       const BandedCholesky* factor, const float* gains, Index period)
+                       const SharedFactor& factor, const float* gains, Index period)
 {
     Program program{shape_of(channel, windows[0].count, period)};
     add_rows(program, channel.users * channel.heard_len);
     for (const Window& window : windows)
         add_window(program, channel, window, window.user, gains[window.user]);
     if (factor != nullptr)
-        add_inverse(program, *factor, 0);
+        add_inverse(program, factor, 0);
     add_filters(program, channel, 0);
     return program;
 }
@@ -349,10 +308,9 @@ Program successive_program(const Channel& channel, const std::vector<Window>& wi
         program.steps.emplace_back(Clear{row});
     for (const Window& window : windows)
         add_window(program, channel, window, inputs[window.user].stream, inputs[window.user].gain);
-    const Index spare = begin_solves(program, factor);
     for (Index panel = 0; panel < factor.size; panel += kPanel)
         add_folded_solve(program, factor, panel, inputs);
-    add_back_substitution(program, factor, 0, spare);
+    add_solve(program, std::make_shared<SingleFactor>(factor), 0, false);
     add_filters(program, channel, 0);
     return program;
 }

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from . import _dsp
+from . import _dsp, pool  # noqa: F401  (sizes the pool that the kernels use)
 
 
 def rotate(
@@ -85,12 +85,7 @@ class Interpolator:
 def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np.ndarray:
     """Filter M inputs through `taps` (K, M, T), and sum them for each of K outputs.
 
-    Each input holds T − 1 past samples followed by n new ones, and the result is (K, n). Taps
-    that are exactly zero cost nothing. T is at most 4096.
+    Each input holds T − 1 past samples followed by n new ones, and the result is (K, n). A tap
+    that is exactly zero for every output costs nothing. T is at most 4096.
     """
-    taps = np.asarray(taps, np.complex64)
-    out = np.zeros((len(taps), len(samples[0]) - taps.shape[2] + 1), np.complex64)
-    for filters, total in zip(taps, out, strict=True):
-        for row, link in zip(samples, filters, strict=True):
-            _dsp.add_convolution(row, link, total)
-    return out
+    return _dsp.mimo_fir(samples, taps)

@@ -9,8 +9,9 @@ from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from .noise_floor import NoiseFloor
 from .predictors import start_forecaster
 from .reports import ChannelReport
+from .sounding_schedule import longest_sounding_period
 
-_SILENT_FRAMES = 16  # without a report, after which a user leaves the design
+_SILENT_PERIODS = 4  # of the rarest soundings with no report, after which a user leaves the design
 _REPORTS_TO_PREDICT = 3
 _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not worth a new design
 _SPREAD_IN_A_FRAME = 12**-0.5  # frames: the RMS distance of a symbol from its frame's middle
@@ -71,6 +72,9 @@ class ReportedCsi(Csi):
     ) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
+        period = longest_sounding_period(config)
+        self._silent_frames = _SILENT_PERIODS * period
+        self._widest_gap = period if config.wave.sounds_on_demand else 1  # between soundings
         frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate
         self._name, self._holds = predictor, predictor == "hold"
         self._predictor = self._serving = start_forecaster(predictor, frame_seconds)
@@ -100,7 +104,7 @@ class ReportedCsi(Csi):
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
     def advance(self, frame: int, time: float) -> bool:
-        if frame - self._heard_at > _SILENT_FRAMES:
+        if frame - self._heard_at > self._silent_frames:
             return False
         taps, error = (self._predictor if self._holds else self._serving).commit(time)
         noise = self._noise.power * self._gain**2
@@ -128,7 +132,7 @@ class ReportedCsi(Csi):
     def _goes_on_as(self, report: ChannelReport) -> bool:
         """The antennas' correlations do not depend on the user's timing or phase."""
         before, now = (each.taps @ each.taps.conj().T for each in (self.last, report))
-        is_next = report.frame == self.sounded + 1
+        is_next = report.frame <= self.sounded + self._widest_gap
         return is_next and bool(np.linalg.norm(now - before) < 0.25 * np.linalg.norm(before))
 
 

@@ -1,18 +1,24 @@
 """What a frame spends before its payload: a sounding, and how much of the control message."""
 
+import math
+
 from ..phy.config import LinkConfig
 from ..phy.control_cache import ControlInfoReducer
 from ..phy.control_channel import ControlChannel
-from ..phy.header import BARE, ControlInfo, Header, longest_control
+from ..phy.header import ControlInfo, Header, longest_control
 from .planning import Plan
+from .sounding_schedule import REFRESH_PERIOD, SoundingSchedule
 
-_STILL_DB = 0.25  # the most that the CSI's error may cost, where soundings are skipped
+_STILL_DB = 0.25  # the most that the CSI's error may cost, where waveform 2 skips soundings
 
 
 class Overhead:
     def __init__(self, config: LinkConfig, channel: ControlChannel) -> None:
         self._channel, self._longest = channel, longest_control(config)
         self._reducer = ControlInfoReducer(config.wave.serials)
+        self._on_demand, self._soundings = config.wave.sounds_on_demand, SoundingSchedule(config)
+        self.expects_bare = False
+        """Whether the next frame will be bare, if all stays as it is."""
 
     def choose(
         self, header: Header, whole: ControlInfo, plan: Plan, acknowledged: int
@@ -21,12 +27,35 @@ class Overhead:
 
         Every user that the frame serves has acknowledged the frame `acknowledged`, or a later one.
         """
-        serial, control = self._reducer.shorten(whole, plan.method, header.number, acknowledged)
+        may_skip = acknowledged >= 0 and not header.postamble
+        skips = may_skip and not self._soundings.is_due
+        refresh = self._soundings.longest_period if skips else REFRESH_PERIOD
+        serial, control = self._reducer.shorten(
+            whole, plan.method, header.number, acknowledged, refresh
+        )
+        if self._on_demand:
+            # Without a sounding, a control message meets up to twice the noise, and needs a level
+            # to spare.
+            may_skip &= control is None or plan.level > 0
+            bare = skips and may_skip
+            self._soundings.note(bare, loss_to_csi_error(plan))
+            self.expects_bare = may_skip and not self._soundings.is_due
+        else:
+            is_still = max(plan.age_costs_db, default=0) < _STILL_DB
+            bare = control is None and is_still
+        header = header._replace(serial=serial, bare=bare)
         if control is None:
-            is_still = max(plan.age_costs_db, default=0) < _STILL_DB and not header.postamble
-            return header._replace(serial=serial, level=BARE if is_still else 0), None
+            return header, None
         # The most robust level that takes no more OFDM symbols than the plan's.
-        most, level = min(self._channel.symbols_for(plan.level, control.size), self._longest), 0
+        most = min(self._channel.symbols_for(plan.level - bare, control.size), self._longest)
+        level = 0
         while (count := self._channel.symbols_for(level, control.size)) > most:
             level += 1
-        return header._replace(serial=serial, level=level, control_symbols=count), control
+        return header._replace(level=level, control_symbols=count), control
+
+
+def loss_to_csi_error(plan: Plan) -> float:
+    """The share of the users' sum rate that the error in their CSI is expected to cost."""
+    users = zip(plan.sinr, plan.age_costs_db, strict=False)
+    lost = sum(math.log((1 + sinr) / (1 + sinr * 10 ** (-db / 10))) for sinr, db in users)
+    return lost / (sum(map(math.log1p, plan.sinr)) or math.inf)

@@ -5,6 +5,7 @@ A report has the version of the frame that it answers.
 
 import math
 import struct
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _COMMON = struct.Struct("<BBBHH")
 _CHANNEL = struct.Struct("<HBff")
 _RECEIVER = struct.Struct("<HH")
 _ISI_STEPS = 0xFFFF
+_ROUNDING_NOISE = 0.05  # of the noise in a sounded tap, which costs at most 0.03 dB
+_FEWEST_STEPS = 7  # to the largest tap, however far it lies under the noise
 _ACKNOWLEDGEMENT = struct.Struct("<IHhHH")
 
 
@@ -46,6 +49,9 @@ class ChannelReport(NamedTuple):
 
     def pack(self, config: LinkConfig) -> bytes:
         peak, taps = _modem.pack_taps(self.taps)
+        if config.wave.sounds_on_demand:
+            step = peak * _rounding_step(self.noise_power**0.5 / peak, config)
+            taps = _modem.pack_whole_taps(self.taps[None] / step)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
         fields += (
@@ -88,6 +94,12 @@ class Acknowledgement(NamedTuple):
 Report = ChannelReport | Acknowledgement
 
 
+def _rounding_step(noise: float, config: LinkConfig) -> float:
+    """Of the taps. It and the noise's amplitude are over the largest tap's."""
+    step = noise * (6 * _ROUNDING_NOISE / config.layout.sounding_shift) ** 0.5
+    return min(max(step, 1 / _modem.LARGEST_WHOLE_TAP), 1 / _FEWEST_STEPS)
+
+
 def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
     frame = report.frame % COUNTER_MODULUS
     common = _COMMON.pack(config.waveform, kind, report.user, report.session, frame)
@@ -128,21 +140,34 @@ def parse_report(data: bytes, config: LinkConfig) -> Report:
 
 def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -> ChannelReport:
     start = _CHANNEL.size + _RECEIVER.size * config.wave.addresses
-    size = start + 4 * config.antennas * config.taps
-    fields, mirrored = fields[:size], fields[size:]
-    if len(fields) != size or (mirrored and not config.wave.reports_images):
-        raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
-    if mirrored:
-        iq_imbalance.unpack(mirrored, config.antennas)
+    if len(fields) < start:
+        raise BadInput("a channel report is cut short")
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
     address, isi = _RECEIVER.unpack(fields[_CHANNEL.size : start] or bytes(_RECEIVER.size))
-    values = fields[start:]
-    if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6 and any(values)):
+    if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
-    taps = _modem.unpack_taps(values, peak, config.antennas)
+    taps, mirrored = _parse_taps(fields[start:], peak, noise, config)
+    if not taps.any():
+        raise BadInput("a channel report's taps are all zero")
+    if mirrored:
+        iq_imbalance.unpack(mirrored, config.antennas)
     user, session, frame = common
     measured = taps, (noise * peak) ** 2, mirrored
     return ChannelReport(user, session, frame, epoch, missed, *measured, address, isi / _ISI_STEPS)
+
+
+def _parse_taps(
+    data: bytes, peak: float, noise: float, config: LinkConfig
+) -> tuple[np.ndarray, bytes]:
+    """The taps (M, L) at the start of `data`, and what follows them."""
+    antennas, size = config.antennas, 4 * config.antennas * config.taps
+    if config.wave.sounds_on_demand:
+        with suppress(ValueError):
+            whole, size = _modem.unpack_whole_taps(data, 1, antennas, config.taps)
+            return whole[0] * (peak * _rounding_step(noise, config)), data[size:]
+    elif len(data) == size or (len(data) > size and config.wave.reports_images):
+        return _modem.unpack_taps(data[:size], peak, antennas), data[size:]
+    raise BadInput(f"a channel report does not hold {antennas} × {config.taps} taps")
 
 
 def _parse_acknowledgement(

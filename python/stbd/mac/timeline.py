@@ -26,15 +26,16 @@ class Timeline:
         """In one nominal frame."""
         return self._nominal / self._symbol_rate
 
-    def note(self, frame: int, symbols: int, idle: float = 0.0) -> None:
+    def note(self, frame: int, symbols: int, idle: float = 0.0, growth: int = 0) -> None:
         """`frame` starts `symbols` into the stream, and after `idle` seconds off the air in all.
 
+        It will be about `growth` symbols longer than the last.
         A gap shows only once the frame after it has started, so that one is corrected too.
         """
         gaps, (last, last_symbols) = idle * self._symbol_rate, self._last
         if frame == last + 1:
             self._set_start(last, last_symbols + gaps)
-            self._length = symbols - last_symbols
+            self._length = symbols - last_symbols + growth
         self._set_start(frame, symbols + gaps)
         self._last = frame, symbols
 
@@ -42,7 +43,7 @@ class Timeline:
         return (self._start(frame) + self._sounding) / self._nominal
 
     def payload(self, frame: int) -> float:
-        """Its middle, if the frame is as long as the last."""
+        """Its middle."""
         return (self._start(frame) + self._length - self._before_end) / self._nominal
 
     def _set_start(self, frame: int, start: float) -> None:

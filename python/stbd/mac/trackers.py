@@ -63,6 +63,7 @@ class WindowTracker(PrecoderTracker):
         self._mmse, self._span = METHODS[method].depends_on_snr, config.block_len
         self._periods = [config.largest_group * period for period in _SEARCH_PERIODS]
         self._searched_at, self._search_period = 0.0, 4.0 * self._periods[0]
+        self._may_search_alone = config.wave.regularised and not METHODS[method].folds
 
     def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         if is_new:
@@ -77,8 +78,14 @@ class WindowTracker(PrecoderTracker):
             self._search(forecast(1))
 
     def _start(self, taps: np.ndarray) -> None:
-        self._windows = None
-        self._whole(taps, self._noise)
+        alone = self._searches_alone(taps)
+        self._windows = tracking.windows_alone(self._system(taps), None, self._mmse) if alone else None
+        if not (alone and self._mmse):  # Zero forcing may fail, and a whole design says why.
+            self._whole(taps, self._noise)
+
+    def _searches_alone(self, taps: np.ndarray) -> bool:
+        users, antennas, _ = taps.shape
+        return self._may_search_alone and users > 2 and antennas >= 2 * users
 
     def _track(self, taps: np.ndarray) -> Designed:
         assert self._windows is not None
@@ -88,9 +95,11 @@ class WindowTracker(PrecoderTracker):
 
     def _search(self, taps: np.ndarray) -> None:
         assert self._windows is not None
-        windows = tracking.better_windows(
-            self._system(taps), self._windows, self._mmse, METHODS[self._method].folds, self._span
-        )
+        start, folds = (self._system(taps), self._windows, self._mmse), METHODS[self._method].folds
+        if self._searches_alone(taps):
+            windows = tracking.windows_alone(*start, self._span)
+        else:
+            windows = tracking.better_windows(*start, folds, self._span)
         gain_db = 0.0
         if windows != self._windows:
             before = self._track(taps).design
@@ -140,7 +149,11 @@ class FilterTracker(WindowTracker):
         widest = system.sent_len if system.sent_len <= receive_filters.WIDEST_SPAN else block_len
         for span in sorted({block_len, (block_len + widest) // 2, widest}):
             self._span, self._announced = span, b""
-            self._windows = choose_windows(System(taps, span, system.sent_len - span + 1), loading)
+            if self._searches_alone(taps):
+                self._windows = tracking.windows_alone(system, None, True, span)
+            else:
+                spanned = System(taps, span, system.sent_len - span + 1)
+                self._windows = choose_windows(spanned, loading)
             merit_db = mean_db(self._track(taps).design) - _SPAN_GAIN_DB * len(trials)
             trials.append((merit_db, self._span, self._windows))
         _, self._span, self._windows = max(trials)

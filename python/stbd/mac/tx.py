@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import BadInput
 from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel
-from ..phy.header import BARE, ControlInfo, Grant, Header, unwrap
+from ..phy.header import ControlInfo, Grant, Header, unwrap
 from ..precoding.methods import folds
 from .arq import ArqSender
 from .overhead import Overhead
@@ -70,6 +70,8 @@ class MacTx:
         """Seconds from the sounding behind the latest design to the middle of its payload."""
         self.bare = False
         """Whether the latest frame went without a sounding."""
+        self.growth = 0
+        """Symbols by which the next frame is expected to be longer, for its sounding."""
         self.closed = False
 
     @property
@@ -117,7 +119,7 @@ class MacTx:
     def next_frame(self, plan: Plan, idle: float = 0.0) -> Frame:
         """`idle` is how long a radio has been off the air in all, in seconds."""
         config, number = self._config, self.frames
-        self._timeline.note(number, self.time, idle)
+        self._timeline.note(number, self.time, idle, self.growth)
         for tx_user in self.users:
             if not tx_user.arq.busy:
                 tx_user.progress_at = number
@@ -131,7 +133,10 @@ class MacTx:
             frame = self._fill(header, plan)
         frame = frame._replace(time=self.time / config.symbol_rate + idle)
         self._closing_sent += closing
-        self.bare = frame.header.level == BARE
+        self.bare = frame.header.bare
+        if config.wave.sounds_on_demand:
+            next_is_bare = frame.design >= 0 and self._overhead.expects_bare
+            self.growth = (self.bare - next_is_bare) * config.layout.header_start
         self.frames += 1
         self.time += frame.header.frame_len(config)
         return frame

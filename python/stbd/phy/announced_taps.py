@@ -7,11 +7,11 @@ each (user, delay) gets only the bits that its largest value needs.
 
 import numpy as np
 
+from .. import _modem
 from ..errors import BadInput
 
 _ROUNDING_NOISE = 0.02  # of the user's own noise, which costs 0.09 dB
-_WIDEST = 15
-_PLACES = np.arange(_WIDEST, dtype=np.int16)
+_WIDEST = 15  # bits
 
 
 def largest_size(users: int, antennas: int, taps: int) -> int:
@@ -27,36 +27,17 @@ def most_noise(taps_len: int) -> float:
 def quantise(taps: np.ndarray, noise_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return whole-numbered taps (K, M, L), and the noise powers (K,) in their units."""
     steps = np.sqrt(noise_power / most_noise(taps.shape[2]))
-    steps = np.maximum(steps, np.abs(taps).max(axis=(1, 2)) / (2 ** (_WIDEST - 1) - 1))
+    steps = np.maximum(steps, np.abs(taps).max(axis=(1, 2)) / _modem.LARGEST_WHOLE_TAP)
     return np.round(taps / steps[:, None, None]), noise_power / steps**2
 
 
 def pack(taps: np.ndarray) -> bytes:
-    by_delay = np.ascontiguousarray(taps.swapaxes(1, 2), complex).view(float).astype(np.int16)
-    # 0, -1, 1, -2, ... become 0, 1, 2, 3, ..., so that small values have few bits.
-    folded = (by_delay << 1) ^ (by_delay >> 15)
-    widths = np.frexp(folded.max(axis=2))[1]
-    value_bits = (folded[..., None] >> _PLACES & 1)[_in_use(widths, folded.shape)]
-    width_bits = widths[..., None] >> _PLACES[:4] & 1
-    return np.packbits(np.concatenate([width_bits.ravel(), value_bits])).tobytes()
+    return _modem.pack_whole_taps(taps)
 
 
 def unpack(data: bytes, users: int, antennas: int, taps: int) -> np.ndarray:
     """Return the complex (K, M, L) that `pack` was given."""
-    bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    table = 4 * users * taps
-    if len(bits) < table:
-        raise BadInput("the announced taps are cut short")
-    widths = bits[:table].reshape(users, taps, 4) @ (1 << _PLACES[:4])
-    in_use = _in_use(widths, (users, taps, 2 * antennas))
-    count = 2 * antennas * int(widths.sum())
-    if len(bits) < table + count:
-        raise BadInput("the announced taps are cut short")
-    value_bits = np.zeros(in_use.shape, np.int16)
-    value_bits[in_use] = bits[table : table + count]
-    folded = value_bits @ (1 << _PLACES)
-    return ((folded >> 1) ^ -(folded & 1)).astype(float).view(complex).swapaxes(1, 2)
-
-
-def _in_use(widths: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.broadcast_to(widths[..., None, None] > _PLACES, (*shape, _WIDEST))
+    try:
+        return _modem.unpack_whole_taps(data, users, antennas, taps)[0]
+    except ValueError:
+        raise BadInput("the announced taps are cut short") from None

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from .header import ControlInfo, Header, taps_check
 
-REFRESH_PERIOD = 4  # frames; the longest that a late joiner waits for a whole control message
 _TAPS_KEPT = 32
 
 
@@ -19,11 +18,12 @@ class ControlInfoReducer:
         self._content_since = self._taps_since = self._whole_at = 0
 
     def shorten(
-        self, whole: ControlInfo, method: str, frame: int, acknowledged: int
+        self, whole: ControlInfo, method: str, frame: int, acknowledged: int, refresh: int
     ) -> tuple[int, ControlInfo | None]:
         """The serial for `frame`'s header, and what that frame must announce.
 
         All the users that it serves have acknowledged the frame `acknowledged`, or a later one.
+        For users that join late, the message goes whole `refresh` frames after it last did.
         """
         if not self._serials:
             return 0, whole
@@ -37,7 +37,7 @@ class ControlInfoReducer:
             self._taps, self._taps_since = whole.taps, frame
         serial = 1 + self._changes % self._serials
 
-        if frame - self._whole_at < REFRESH_PERIOD:
+        if frame - self._whole_at < refresh:
             if acknowledged >= self._content_since:
                 return serial, None
             if whole.taps and acknowledged >= self._taps_since:

@@ -51,6 +51,7 @@ class ControlChannel:
             weights, pilots, _PILOT_SPACING, layout.cyclic_prefix, CYCLIC_MARGIN
         )
         self._data_len = size - len(pilots)
+        self._data_bins = np.flatnonzero(np.arange(size) % _PILOT_SPACING)
         self._codecs = Codecs("broadcast", convolutional_codec)
         self._levels, self._reach = layout.head.levels, layout.head.pilot_reach
         self._needed_db = [
@@ -125,6 +126,19 @@ class ControlChannel:
         """How far the OFDM symbols are turned from their gains, given the `data` that they hold."""
         powers = heard.powers[: self._data_len]
         return self._ofdm.phase(heard.data, powers, heard.pilots, self._encode(data, form))
+
+    def renewed(
+        self, gains: np.ndarray, heard: Heard, data: bytes, form: Format, noise_power: float
+    ) -> np.ndarray:
+        """A decision-directed update of the `gains` through which QPSK `data` was heard."""
+        sent = self._encode(data, form)
+        ratios = (heard.data.reshape(sent.shape) * sent.conj()).sum(axis=0) / len(sent)
+        errors = gains[self._data_bins] * (ratios - 1)
+        # What the noise cannot explain of the errors is the gains' own: Wiener's weight.
+        weight = 1 - noise_power * len(errors) / (len(sent) * np.vdot(errors, errors).real + 1e-300)
+        gains = gains.copy()
+        gains[self._data_bins] += max(weight, 0) * errors
+        return gains
 
     def _encode(self, data: bytes, form: Format) -> np.ndarray:
         coded = np.empty((form.ofdm_symbols, self._data_len), np.complex64)

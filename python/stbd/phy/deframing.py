@@ -20,7 +20,7 @@ from .control_cache import ControlInfoCache
 from .control_channel import ControlChannel
 from .excision import Excision
 from .frame_sync import FrameSync, Head
-from .header import BARE, ControlInfo, Header
+from .header import ControlInfo, Header
 from .iq_imbalance import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import Detection, detect
@@ -147,7 +147,7 @@ class Deframer:
                 if head.sounded:
                     break
                 self.frames += 1
-                if head.header.level == BARE:
+                if head.header.bare:
                     self._bare_at = self.frames
             if not head.new_epoch:
                 self._note_step((head.clock.origin - sounded.origin) / elapsed)
@@ -180,7 +180,7 @@ class Deframer:
         clock = expected.moved(-self._layout.header_start)
         yield self._wait_for(clock, self._layout.control_start, in_head=True)
         head = self._sync.follow_unsounded(clock, last, self._layout.header_start)
-        return head if head and head.header.level == BARE else None
+        return head if head and head.header.bare else None
 
     def _try_whole(self, last: Head, expected: Clock) -> Generator[int, None, Head | None]:
         # The reach has room to spare here, so the report need not wait for the excision filter.
@@ -193,7 +193,7 @@ class Deframer:
         if not self._sync.is_hit(expected, last):
             return None
         head = self._sync.follow_unsounded(expected, last, self._layout.header_start)
-        return head if head and head.header.has_payload and head.header.level != BARE else None
+        return head if head and head.header.has_payload and not head.header.bare else None
 
     def _wait_for(self, clock: Clock, stop: float, in_head: bool = False) -> int:
         """The samples needed up to symbol `stop`. A long head's repeats must not pass for spurs."""

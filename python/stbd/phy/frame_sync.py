@@ -19,7 +19,7 @@ from .config import LinkConfig
 from .control_channel import ControlChannel, Heard
 from .crc import CRC_BYTES
 from .fitting import squared_correlation
-from .header import BARE, Header, header_format
+from .header import Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
 from .pulses import hit_symbols, usual_power
@@ -85,7 +85,13 @@ class FrameSync:
         """Read a header at symbol `start` of a frame at `clock`, through the channel of `last`."""
         symbols = self._history.symbols(clock, [start], self._layout.header_len)
         read = self._read_header(symbols, last.gains, last.sounding)
-        return read and last._replace(clock=clock, header=read[0], sounded=False)
+        if read is None:
+            return None
+        (header, heard, data), gains = read, last.gains
+        if header.bare and header.control_symbols:  # That message needs better than aged gains.
+            noise = self._sounding.measure(last.responses)[1]
+            gains = self._control_channel.renewed(gains, heard, data, self._form, noise)
+        return last._replace(clock=clock, header=header, gains=gains, sounded=False)
 
     def look_back(self, head: Head) -> Head | None:
         """The frame before `head`'s, if that ends in a postamble."""
@@ -195,7 +201,7 @@ class FrameSync:
         gains = self._control_channel.gains(taps)
         header_len = layout.header_len
         read = self._read_header(symbols[-header_len:], gains, sounding)
-        if read is None or read[0].level == BARE:
+        if read is None or read[0].bare:
             return None
         header, heard, data = read
         turn = self._control_channel.phase(heard, data, self._form)

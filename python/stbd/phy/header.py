@@ -29,8 +29,7 @@ _POSTAMBLE = 8  # in the header's flags
 MOST_RETRANSMISSIONS = 4  # in one grant
 OFFSET_STEP = 32  # bits
 CODEWORDS_AT_ONCE = 16
-BARE = 7
-"""The level of a frame with no preamble, sounding or control message."""
+_BARE_LEVEL = 7  # marks a bare frame in waveform 2
 _EARLIER = 1 << 31  # in the taps' size, it says that the lower bits are earlier taps' CRC
 
 
@@ -39,8 +38,8 @@ def header_format(layout: Layout) -> Format:
 
 
 def longest_control(config: LinkConfig) -> int:
-    """In OFDM symbols. Their count shares 16 bits with the serial, which is above it."""
-    return (1 << 16 - config.wave.serials.bit_length()) - 1
+    """In OFDM symbols. Above their count, its 16 bits hold the serial and a bare frame's flag."""
+    return (1 << 16 - config.wave.serials.bit_length() - config.wave.sounds_on_demand) - 1
 
 
 def room_for_taps(config: LinkConfig, method: str, users: int) -> int:
@@ -69,7 +68,7 @@ class Header(NamedTuple):
     """A plug-in's is packed as its stand-in, and so parsed."""
     closing: bool = False
     level: int = 0
-    """The control message's place among the head's levels, or BARE."""
+    """The control message's place among the head's levels."""
     control_symbols: int = 0
     serial: int = 0
     """Names the control message, so that a later frame can do without it. 0 names none."""
@@ -77,6 +76,8 @@ class Header(NamedTuple):
     """Is not sent, but shows in the CRC."""
     postamble: bool = False
     """Whether the control message and the header come again after the payload."""
+    bare: bool = False
+    """Whether the frame goes without its preamble and sounding."""
 
     @property
     def has_payload(self) -> bool:
@@ -85,7 +86,7 @@ class Header(NamedTuple):
 
     def skipped(self, layout: Layout) -> int:
         """The symbols that this frame leaves out at its start."""
-        return layout.header_start if self.level == BARE else 0
+        return layout.header_start if self.bare else 0
 
     def link(self, config: LinkConfig) -> LinkConfig:
         """`config`, in this frame's waveform."""
@@ -93,9 +94,14 @@ class Header(NamedTuple):
 
     def pack(self, config: LinkConfig) -> bytes:
         link = self.link(config)
-        flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
+        level, above = self.level, self.serial
+        if link.wave.sounds_on_demand:
+            above = 2 * above + self.bare
+        elif self.bare:
+            level = _BARE_LEVEL
+        flags = BUILT_IN.index(name_on_air(self.method)) | level << 4 | self.closing << 7
         flags |= _POSTAMBLE * self.postamble
-        counts = self.control_symbols + self.serial * (longest_control(link) + 1)
+        counts = self.control_symbols + above * (longest_control(link) + 1)
         body = _HEADER.pack(self.session, self.number % COUNTER_MODULUS, flags, counts)
         return append_crc(body, link.fingerprint)
 
@@ -112,10 +118,14 @@ class Header(NamedTuple):
         postamble = link.wave.postambles and bool(flags & _POSTAMBLE)
         method, level = (flags & 15) - _POSTAMBLE * postamble, flags >> 4 & 7
         serial, symbols = divmod(counts, longest_control(link) + 1)
+        if link.wave.sounds_on_demand:
+            serial, bare = serial // 2, bool(serial % 2)
+        elif bare := level == _BARE_LEVEL and not symbols:
+            level = 0
         known = method < len(BUILT_IN) and (link.wave.folded or not folds(BUILT_IN[method]))
-        if not known or (level == BARE and (symbols or not serial)):
+        if not known or level == _BARE_LEVEL or (bare and (postamble or not serial)):
             raise BadInput("the header names a method or a level that this version lacks")
-        fields = flags >= 128, level, symbols, serial, link.waveform, postamble
+        fields = flags >= 128, level, symbols, serial, link.waveform, postamble, bare
         return cls(session, number, BUILT_IN[method], *fields)
 
     def payload_end(self, config: LinkConfig) -> int:

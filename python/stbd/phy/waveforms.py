@@ -39,6 +39,9 @@ class Waveform(NamedTuple):
     """Whether a frame can repeat its header and control message at its end, against pulses."""
     aggregates: bool = False
     """Whether PDUs share packets."""
+    sounds_on_demand: bool = False
+    """Whether a bare frame may have a control message, so that moving users too are sounded only
+    as often as pays. Their reports are then rounded to the noise."""
 
     def carrying(self, folds: bool) -> "Waveform":
         """With the codec and the rates for a method that folds, or for one that does not."""
@@ -75,6 +78,11 @@ WAVEFORMS = {
     ),
 }
 WAVEFORMS[3] = WAVEFORMS[2]._replace(
-    regularised=True, addresses=True, harq=True, postambles=True, aggregates=True
+    regularised=True,
+    addresses=True,
+    harq=True,
+    postambles=True,
+    aggregates=True,
+    sounds_on_demand=True,
 )
 NEWEST = max(WAVEFORMS)

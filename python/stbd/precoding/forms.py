@@ -13,6 +13,8 @@ import numpy as np
 from . import _native
 from .system import by_antenna, check_dense_size
 
+Factor = _native.BandedCholesky | _native.SingleFactor
+
 _PANEL = 4  # rows that a kernel computes together
 
 
@@ -138,8 +140,8 @@ class Inverse(NamedTuple):
     def factor(self) -> _native.BandedCholesky:
         return _factor(self, np.zeros(len(self.gains), int), self.sizes.period)
 
-    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
-        factor, period = factor or self.factor(), self.sizes.period
+    def kernel(self, factor: Factor | None = None) -> _native.Kernel:
+        factor, period = _single(factor or self.factor()), self.sizes.period
         return _native.inverse_kernel(_channel(self), self.responses, factor, self.gains, period)
 
     def dense(self) -> Dense:
@@ -178,9 +180,14 @@ class Banded(NamedTuple):
     def factor(self) -> _native.BandedCholesky | None:
         return _factor(self, self.windows, self.sizes.block_len) if len(self.loading) else None
 
-    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
-        solve = self.windows, self.sizes.block_len, factor or self.factor()
-        return _native.banded_kernel(_channel(self), *solve, self.gains, self.sizes.period)
+    def single_factor(self) -> _native.SingleFactor:
+        """Made in single precision. Raises IllConditioned where that clearly fails."""
+        return _native.SingleFactor(_channel(self), self.windows, self.lengths[0], self.loading)
+
+    def kernel(self, factor: Factor | None = None) -> _native.Kernel:
+        _, _, block_len, _, period = self.sizes
+        solve = self.windows, block_len, _single(factor or self.factor())
+        return _native.banded_kernel(_channel(self), *solve, self.gains, period)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -214,11 +221,14 @@ class Shaped(NamedTuple):
         """The solve that follows the targets: on the filtered taps, with blocks of W."""
         users, _, taps_len = self.taps.shape
         filter_len = self.filters.shape[1]
+        lengths = np.array([self.targets.shape[1] or self.lengths[0], self.lengths[1]])
+        if filter_len == 1:
+            taps = self.taps * self.filters[:, None]
+            return Banded(self.gains, taps, self.windows, self.loading, lengths)
         toeplitz = np.zeros((users, taps_len, taps_len + filter_len), complex)
         toeplitz[:, :, :filter_len] = self.filters[:, None]
         # Rows that are read one entry short start one place later each.
         shifted = toeplitz.reshape(users, -1)[:, :-taps_len].reshape(users, taps_len, -1)
-        lengths = np.array([self.targets.shape[1] or self.lengths[0], self.lengths[1]])
         windows = self.windows + filter_len // 2
         return Banded(self.gains, self.taps @ shifted, windows, self.loading, lengths)
 
@@ -233,10 +243,14 @@ class Shaped(NamedTuple):
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         return self.filtered.apply(self.targets @ symbols if self.targets.size else symbols)
 
-    def kernel(self, factor: _native.BandedCholesky | None = None) -> _native.Kernel:
+    def single_factor(self) -> _native.SingleFactor:
+        return self.filtered.single_factor()
+
+    def kernel(self, factor: Factor | None = None) -> _native.Kernel:
         """`factor` is that of `filtered`."""
         filtered, sizes = self.filtered, self.sizes
-        channel, rest = _channel(filtered), (factor or filtered.factor(), self.gains, sizes.period)
+        channel = _channel(filtered)
+        rest = _single(factor or filtered.factor()), self.gains, sizes.period
         if self.targets.size:
             return _native.inverse_kernel(channel, self.responses(filtered), *rest)
         return _native.banded_kernel(channel, filtered.windows, sizes.block_len, *rest)
@@ -324,6 +338,10 @@ def _channel(form: Filtered) -> _native.Channel:
 def _factor(form: Inverse | Banded, firsts: np.ndarray, count: int) -> _native.BandedCholesky:
     channel = _native.CorrelatedChannel(_channel(form))
     return _native.BandedCholesky(channel, firsts, count, form.loading)
+
+
+def _single(factor: Factor | None) -> _native.SingleFactor | None:
+    return _native.SingleFactor(factor) if isinstance(factor, _native.BandedCholesky) else factor
 
 
 def _radiate(form: Filtered, weights: np.ndarray) -> np.ndarray:

@@ -1,9 +1,10 @@
 """Precode and combine streams of blocks, in SIMD kernels that release the GIL.
 
-An object may be built in one thread and used in others. Calls on one object take turns.
+An object may be built in one thread and used in others, and in several at once.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import get_args
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from . import _native
-from .forms import Form, Linear, Shaped, Solving, Successive, probe_symbols, shortcuts
+from .forms import Banded, Factor, Form, Linear, Shaped, Solving, Successive, probe_symbols, shortcuts
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]
@@ -58,11 +59,17 @@ def _blocks_in(streams: Streams, block_len: int) -> int:
 class Precoder:
     """Maps K streams of symbols to M streams of samples, with a guard after each block."""
 
-    def __init__(self, form: Form, factor: _native.BandedCholesky | None = None) -> None:
-        """`factor` saves time, if the form has one and it is already at hand."""
+    def __init__(self, form: Form, factor: Factor | None = None, single: bool = False) -> None:
+        """`factor` saves time, if the form has one and it is already at hand.
+
+        With `single`, it is known that single precision is enough to make that factor.
+        """
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        solves = isinstance(self._form, Solving)
+        self._single, solves = single, isinstance(self._form, Solving)
+        if single and factor is None and isinstance(self._form, Banded | Shaped):
+            with suppress(_native.IllConditioned):
+                factor = self._form.single_factor()
         self._kernel = self._form.kernel(*[factor] * solves)
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
@@ -100,18 +107,20 @@ class Precoder:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Everything that `from_arrays` needs to rebuild this precoder exactly."""
-        return self._form._asdict()
+        return self._form._asdict() | ({"single": np.ones(1, bool)} if self._single else {})
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Precoder":
         """Rebuild a precoder, and raise BadInput if the arrays do not describe one."""
+        if single := isinstance(arrays, Mapping) and "single" in arrays:
+            arrays = {name: array for name, array in arrays.items() if name != "single"}
         try:
-            return cls(_checked_form(arrays))
+            return cls(_checked_form(arrays), single=single)
         except ValueError as error:
             raise BadInput(f"malformed precoder: {error}") from None
 
     def __reduce__(self) -> tuple:
-        return Precoder, (self._form,)
+        return Precoder, (self._form, None, self._single)
 
     def _error_against(self, form: Linear) -> float:
         symbols = probe_symbols(self.users, self.block_len)

@@ -7,13 +7,14 @@ and single precision is safe on any channel. Taps that are in doubt raise it.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from . import _native
-from .forms import Banded, Inverse, Shaped, Solving, Successive
+from .forms import Banded, Factor, Inverse, Shaped, Solving, Successive
 from .gains import Gains
 from .kernels import Precoder
 from .methods import stthp
@@ -31,6 +32,10 @@ _LOADING_RANGE = (1e-8, 1e6)
 _MOST_COMBINER_LOADING = 3.0  # a user 25 dB under its noise; beyond it, rounding sets its SINR
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
+# Single precision changes H·Hᴴ by about 3e-7, which users hear times the weights. At this energy of
+# weights for each symbol, that is 70 dB down.
+_MOST_SINGLE_WEIGHT = 1e6
+_MOST_SINGLE_LOADING = 100.0  # Beyond it a user's energy is a small difference of large sums.
 
 
 @dataclass
@@ -43,22 +48,23 @@ class TrackedDesign:
     powers: np.ndarray
     one_gain_sinr: np.ndarray
     windows: Sequence[int]
-    factor: _native.BandedCholesky | None
+    factor: Factor | None
+    single: bool = False
+    """Whether probes have shown that single precision is enough to make the factor."""
 
     @cached_property
     def precoder(self) -> Precoder:
-        return Precoder(self.form, self.factor)
+        return Precoder(self.form, self.factor, self.single)
 
     def on(self, taps: np.ndarray) -> "TrackedDesign":
         """The same for `taps` (K, M, L) that have moved a little.
 
         Its nulls are exact. Its powers and SINRs are the old ones, and slowly go wrong.
         """
-        parts = taps.reshape(len(taps), -1).view(float)
-        form = self.form._replace(taps=taps * ((parts * parts).sum(axis=1) ** -0.5)[:, None, None])
-        return TrackedDesign(
-            form, self.gains, self.noise, self.powers, self.one_gain_sinr, self.windows, None
-        )
+        scales = np.array([np.vdot(each, each).real ** -0.5 for each in taps])
+        form = self.form._replace(taps=taps * scales[:, None, None])
+        kept = self.gains, self.noise, self.powers, self.one_gain_sinr, self.windows
+        return TrackedDesign(form, *kept, None, self.single)
 
 
 def keep_combiner(matrix: np.ndarray) -> _native.KeptCombiner:
@@ -84,10 +90,8 @@ def for_windows(
 ) -> TrackedDesign:
     """The precoder of `stzf`, or of `stmmse`, for given windows."""
     loading, lengths = loading_for(system, mmse), np.array([system.block_len, system.sent_len])
-    factor = _native.BandedCholesky(system.channel, windows, system.block_len, loading)
-    costs = _native.follow_windows(factor, windows, system.block_len, _probes(system))
     form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
-    return _powered(system, form, factor, costs, windows, power)
+    return _powered(system, form, *_factor_and_costs(form, _probes(system)), windows, power)
 
 
 def for_filters(
@@ -106,10 +110,10 @@ def for_filters(
     sizes = np.array(windows), loading_for(system, True), np.array([block_len, system.sent_len])
     form = Shaped(np.ones(users), system.taps, *sizes, filters, targets)
     filtered = form.filtered
-    factor = filtered.factor()
     if modes is None:
-        costs = _native.follow_windows(factor, filtered.windows, block_len, probes)
+        factor, costs = _factor_and_costs(filtered, probes)
     else:
+        factor = filtered.factor()
         responses = enumerate(form.responses(filtered))
         costs = [_native.follow_target(factor, user, heard, probes) for user, heard in responses]
     return _powered(system, form, factor, costs, windows, power)
@@ -133,18 +137,49 @@ def better_windows(
     system: System, windows: Sequence[int], mmse: bool, successive: bool = False, span: int = 0
 ) -> list[int]:
     """Climb from `windows`, which hold `span` samples or else B."""
-    span = span or system.block_len
-    # A block twice as long as its guard shows which way is up.
-    block_len = min(span, 2 * (system.period - span + 1))
-    short = System(system.taps, block_len, system.sent_len - span + 1)
+    short = _shortened(system, system.taps, span or system.block_len)
     short.earlier_windows = list(windows)
     return choose_windows(short, loading_for(system, mmse), successive)
+
+
+def windows_alone(
+    system: System, earlier: Sequence[int] | None, mmse: bool, span: int = 0
+) -> list[int]:
+    """Each user's best window, were it alone. That takes K² times less than a joint search.
+
+    With M ≥ 2K it was measured to lose at most 0.04 dB, from 8 × 4 to 32 × 8.
+    """
+    span, loading = span or system.block_len, loading_for(system, mmse)
+    windows = []
+    for user, taps in enumerate(system.taps):
+        alone = _shortened(system, taps[None], span)
+        alone.earlier_windows = [earlier[user]] if earlier else None
+        windows += choose_windows(alone, loading[[user]])
+    return windows
+
+
+def _shortened(system: System, taps: np.ndarray, span: int) -> System:
+    """A block twice as long as its guard shows which way is up."""
+    return System(taps, min(span, 2 * (system.period - span + 1)), system.sent_len - span + 1)
+
+
+def _factor_and_costs(form: Banded, probes: int) -> tuple[Factor, list[list[float]]]:
+    """In single precision, unless the probes' weights show that its errors would be heard."""
+    block_len = form.lengths[0]
+    if form.loading.max() < _MOST_SINGLE_LOADING:
+        with suppress(_native.IllConditioned):
+            factor = form.single_factor()
+            costs = factor.window_costs(form.windows, block_len, probes)
+            if all(sum(each[1:]) < _MOST_SINGLE_WEIGHT * block_len for each in costs):
+                return factor, costs
+    factor = form.factor()
+    return factor, _native.follow_windows(factor, form.windows, block_len, probes)
 
 
 def _powered(
     system: System,
     form: Inverse | Banded | Shaped,
-    factor: _native.BandedCholesky,
+    factor: Factor,
     costs: list[list[float]],
     windows: Sequence[int],
     power: PowerRule,
@@ -159,7 +194,8 @@ def _powered(
     gains = Gains.from_leaks(desired, leaks, amplitude, block_len)
     noise, powers = _noise_and_powers(system, gains, power)
     form = form._replace(gains=np.sqrt(powers / energies))
-    return TrackedDesign(form, gains, noise, powers, gains.sinr(powers, noise), windows, factor)
+    sinr, single = gains.sinr(powers, noise), isinstance(factor, _native.SingleFactor)
+    return TrackedDesign(form, gains, noise, powers, sinr, windows, factor, single)
 
 
 def _noise_and_powers(

@@ -14,12 +14,14 @@ class StallWatchdog:
     def __init__(self) -> None:
         self._turns = -1
         self._looked_at = self._seconds = 0.0
+        self.unchanged = 0.0
+        """Seconds up to the last look in which no block began or ended a piece of work."""
 
     def seconds(self, blocks: Iterable[Block]) -> float:
         turns, now = [block.turns for block in list(blocks)], time.monotonic()
-        if sum(turns) != self._turns or any(each % 2 for each in turns):
-            self._turns, self._seconds = sum(turns), 0.0
-        else:
-            self._seconds += min(now - self._looked_at, _LONGEST_STEP)
-        self._looked_at = now
+        step = min(now - self._looked_at, _LONGEST_STEP)
+        self.unchanged = self.unchanged + step if sum(turns) == self._turns else 0.0
+        is_idle = self.unchanged and not any(each % 2 for each in turns)
+        self._seconds = self._seconds + step if is_idle else 0.0
+        self._turns, self._looked_at = sum(turns), now
         return self._seconds

@@ -117,7 +117,8 @@ class csi_estimator(Block):
         request = unpack(message, session=int, frame=int, busy=bytes)
         planner, frame = self._planner, request["frame"]
         if "time" in request:
-            planner.timeline.note(frame, request["time"], request.get("idle", 0.0))
+            idle, growth = request.get("idle", 0.0), request.get("growth", 0)
+            planner.timeline.note(frame, request["time"], idle, growth)
         if self.nmsgs(symbol("request")):
             return
         with self.at_work():

@@ -243,6 +243,7 @@ class FrameSource(Block):
             with self._lock:
                 busy = bytes(mac.busy_users)
             fields = {"session": mac.session, "frame": mac.frames, "time": mac.time}
+            fields["growth"] = mac.growth
             state = {"idle": self._pacer.idle, "busy": busy, "after_bare": mac.bare}
             self.publish("request", pack(fields | state))
 
@@ -255,7 +256,7 @@ class FrameSource(Block):
                 f"no design came for frame {self.frames}, and no block is at work; in lockstep, "
                 "wire `request` to a feedback channel, and its `release` back"
             )
-        if waited > _SLOW_SECONDS:
+        if self._watchdog.unchanged > _SLOW_SECONDS:  # A large array's users are only slow.
             self.warn(f"frame {self.frames} has waited {waited:.0f} s for its design, or its users")
 
     def _on_data(self, user: int, message: Pmt) -> None:

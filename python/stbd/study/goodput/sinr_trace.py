@@ -10,9 +10,11 @@ import numpy as np
 from ... import dsp
 from ...channels.fading import complex_normal
 from ...errors import BadInput
+from ...mac.overhead import loss_to_csi_error
 from ...mac.pacing import report_lag
 from ...mac.planning import Plan, Planner
 from ...mac.reports import ChannelReport
+from ...mac.sounding_schedule import SoundingSchedule
 from ...phy.combining import Combiners
 from ...phy.config import LinkConfig
 from ...phy.header import ControlInfo, Grant
@@ -56,19 +58,24 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
     lag = report_lag(config, scene.feedback_delay) if scene.pace else 1
     design, sinr_db = None, []
     latest: dict[tuple[int, ...], Served] = {}  # for each group, where users take turns
+    soundings, bare = SoundingSchedule(config), set()
     for frame in count():
         planner.timeline.note(frame, frame * users.period)
         if frame <= lag:
             planner.plan(0, frame, ())
             continue
         for sounded in (0, 1) if frame == lag + 1 else (frame - lag,):
-            for report in users.reports(sounded):
+            for report in () if sounded in bare else users.reports(sounded):
                 planner.take(report)
         plan, fresh = planner.plan(0, frame, range(config.users))
         if (design := fresh or design) is None:
             raise BadInput(planner.problem)
         if plan.users and (fresh or scene.pace):
             sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
+        # Soundings are thinned once the first data is acknowledged.
+        if config.wave.sounds_on_demand and scene.pace and frame > 2 * lag + 1:
+            bare |= set() if soundings.is_due else {frame}
+            soundings.note(frame in bare, loss_to_csi_error(plan))
         served = Served(plan, sinr_db if plan.users else [])
         yield served
         if frame > lag + _FRAMES_TO_SETTLE // 2:

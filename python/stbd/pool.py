@@ -1,0 +1,49 @@
+"""The threads among which a large array's coding, designs, precoding and simulated air are split.
+
+There is one pool in a process. No sample or figure depends on its size.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from . import _dsp
+from .limits import whole_number
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MAX_THREADS = 256
+FOR_EACH = _dsp.for_each
+"""By which the other compiled modules reach the pool."""
+
+
+def set_threads(threads: int | None = None) -> None:
+    """Let up to this many threads share each step. None is one for each core that may be used."""
+    if threads is None:
+        has_affinity = hasattr(os, "sched_getaffinity")
+        cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        threads = min(cores, MAX_THREADS)
+    _dsp.resize_pool(whole_number("threads", threads, 1, MAX_THREADS))
+
+
+def get_threads() -> int:
+    return _dsp.pool_size()
+
+
+def start() -> None:
+    """Start the threads now, with this thread's priority, and not at their first use."""
+    _dsp.start_pool()
+
+
+def pooled_map(
+    function: Callable[[Item], Result], items: Iterable[Item], work: float
+) -> list[Result]:
+    """For calls that share no state, and spend their time in kernels that release the GIL.
+
+    `work` is about how many multiply-adds they take in all.
+    """
+    return _dsp.map(function, list(items), work)
+
+
+set_threads()
