@@ -14,6 +14,7 @@ using Job = std::function<void(std::size_t)>;
 // about how many multiply-adds they take in all. The caller takes part, and small work stays with it.
 using ForEach = void(std::size_t count, double work, const Job& job);
 ForEach for_each;
+bool is_worth_sharing(std::size_t count, double work);
 
 // The most threads that share one call, with the caller. Starting them now gives them this thread's
 // priority; otherwise they start at their first use.

@@ -9,20 +9,20 @@ namespace
 namespace py = pybind11;
 using namespace py::literals;
 
-// The calls hold the GIL in turn, so they overlap only inside kernels that release it.
-py::list map(const py::function& function, const py::list& items, double work)
+// The jobs hold the GIL in turn, so they overlap only inside kernels that release it.
+void run_jobs(const py::list& jobs, double work)
 {
-    py::list results(items.size());
-    const Job call = [&](std::size_t index) {
-        const py::gil_scoped_acquire held;
-        results[index] = function(items[index]);
-    };
-    const std::size_t count = items.size();
-    {
-        const py::gil_scoped_release release;
-        for_each(count, work, call);
+    const std::size_t count = jobs.size();
+    if (!is_worth_sharing(count, work)) { // Giving the GIL up would only invite a wait for it.
+        for (const py::handle job : jobs)
+            job();
+        return;
     }
-    return results;
+    const py::gil_scoped_release release;
+    for_each(count, work, [&](std::size_t index) {
+        const py::gil_scoped_acquire held;
+        jobs[index]();
+    });
 }
 
 } // namespace
@@ -34,7 +34,7 @@ void bind(py::module_& module)
     module.def("start_pool", &start, unlocked);
     module.def("pool_size", &size);
     module.def("shared_seconds", &shared_seconds);
-    module.def("map", &map, "function"_a, "items"_a, "work"_a);
+    module.def("run_jobs", &run_jobs, "jobs"_a, "work"_a);
     // For the other compiled modules, so that there is one pool among them.
     module.attr("for_each") = py::capsule(reinterpret_cast<void*>(&for_each));
 }

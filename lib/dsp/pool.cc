@@ -44,6 +44,11 @@ std::shared_ptr<Eigen::ThreadPool> helpers()
     return state.helpers;
 }
 
+std::size_t useful_threads(std::size_t count, double work)
+{
+    return static_cast<std::size_t>(std::clamp(work / kGrain, 0.0, static_cast<double>(count)));
+}
+
 std::int64_t thread_nanoseconds()
 {
     timespec now{};
@@ -97,10 +102,14 @@ private:
 
 } // namespace
 
+bool is_worth_sharing(std::size_t count, double work)
+{
+    return useful_threads(count, work) > 1;
+}
+
 void for_each(std::size_t count, double work, const Job& job)
 {
-    const auto useful =
-        static_cast<std::size_t>(std::clamp(work / kGrain, 0.0, static_cast<double>(count)));
+    const std::size_t useful = useful_threads(count, work);
     if (useful < 2) {
         for (std::size_t index = 0; index < count; ++index)
             job(index);

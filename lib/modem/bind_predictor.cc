@@ -44,7 +44,10 @@ Kind& started(Kind& predictor)
 template <typename Kind, auto method>
 py::tuple forecast(Kind& predictor, double time)
 {
-    const auto [taps, error] = (started(predictor).*method)(time);
+    const auto [taps, error] = [&] {
+        const Unlocked unlocked(16 * started(predictor).newest().size()); // about so many reports
+        return (predictor.*method)(time);
+    }();
     Array<std::complex<double>> array({taps.rows(), taps.cols()});
     RowMajorTaps::Map(array.mutable_data(), taps.rows(), taps.cols()) = taps;
     return py::make_tuple(array, error);

@@ -1,4 +1,5 @@
 #include "stbd/doppler_spectrum.h"
+#include "weighted_sum.h"
 
 #include <algorithm>
 #include <cmath>
@@ -226,11 +227,9 @@ DopplerSpectrum::Taps DopplerSpectrum::predict(double time) const
     Taps forecast = mean_;
     for (const Level& level : levels_) {
         const VectorXcd weights = level.factor.solve(ahead).conjugate();
-        for (const Index delay : level.delays) {
+        for (const Index delay : level.delays)
             forecast.col(delay) *= 1.0 - weights.sum();
-            for (Index i = 0; i < weights.size(); ++i)
-                forecast.col(delay) += weights[i] * reports_[i].taps.col(delay);
-        }
+        add_weighted(reports_, weights, level.delays, forecast);
     }
     return gain_ * forecast;
 }

@@ -1,4 +1,5 @@
 #include "stbd/predictor.h"
+#include "weighted_sum.h"
 
 #include <algorithm>
 #include <cmath>
@@ -326,17 +327,13 @@ Predictor::Forecast Predictor::wiener(double time) const
         ahead[i] = correlation(time - reports_[i].time);
 
     Forecast forecast{Taps::Zero(newest().rows(), newest().cols()), 0};
-    MatrixXd weights(powers_.size(), ahead.size());
     for (const Level& level : levels_) {
         const VectorXd solved = level.factor.solve(ahead);
-        for (const Index delay : level.delays)
-            weights.row(delay) = solved;
+        add_weighted(reports_, solved, level.delays, forecast.taps);
         const double share = 1 + kUnexplained[model_[2]] - solved.dot(ahead);
         forecast.error +=
             share * level.power * static_cast<double>(level.delays.size() * newest().rows());
     }
-    for (Index i = 0; i < ahead.size(); ++i)
-        forecast.taps += reports_[i].taps * weights.col(i).asDiagonal();
     return forecast;
 }
 

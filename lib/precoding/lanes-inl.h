@@ -38,60 +38,74 @@ struct PanelWeights {
 };
 enum Product : unsigned { kPlain = 0, kConjugate = 1, kFromZero = 2 };
 
+// Only AVX-512 has the registers for two vectors at a time, and for a third sum with each.
+constexpr bool kManyRegisters = kLanes == kMaxLanes;
+
+// Sums of (a + jb)(c + js), where s has the `sign`. With many registers they take three products:
+// ac - bs + j[(a + b)(c + s) - ac - bs].
+template <int sign>
+struct ComplexSum {
+    Vector first, second, third;
+
+    HWY_INLINE void add(Vector a, Vector b, Vector c, Vector s)
+    {
+        first = MulAdd(c, a, first);
+        if constexpr (kManyRegisters) {
+            second = sign > 0 ? MulAdd(s, b, second) : NegMulAdd(s, b, second);
+            third = MulAdd(sign > 0 ? Add(c, s) : Sub(c, s), Add(a, b), third);
+        } else {
+            first = sign > 0 ? NegMulAdd(s, b, first) : MulAdd(s, b, first);
+            third = MulAdd(c, b, third);
+            third = sign > 0 ? MulAdd(s, a, third) : NegMulAdd(s, a, third);
+        }
+    }
+    HWY_INLINE Vector real() const { return kManyRegisters ? Sub(first, second) : first; }
+    HWY_INLINE Vector imag() const
+    {
+        return kManyRegisters ? Sub(third, Add(first, second)) : third;
+    }
+};
+
 template <unsigned product, Index wide>
 HWY_INLINE void SubtractVectors(Split<float> panel, PanelWeights weights, Split<const float> rows,
                                 Index count)
 {
-    Vector real[kPanel][wide], imag[kPanel][wide];
-    HWY_UNROLL(4)
-    for (Index r = 0; r < kPanel; ++r) {
-        for (Index n = 0; n < wide; ++n) {
-            const float* at = panel[r] + n * kLanes;
-            real[r][n] = product & kFromZero ? Zero(d) : hn::Load(d, at);
-            imag[r][n] = product & kFromZero ? Zero(d) : hn::Load(d, at + panel.imag);
-        }
-    }
+    constexpr int kSign = product & kConjugate ? -1 : 1;
+    const Vector zero = Zero(d);
+    ComplexSum<kSign> sums[kPanel][wide];
+    for (auto& row : sums)
+        for (auto& sum : row)
+            sum = {zero, zero, zero};
     for (Index i = 0; i < count; ++i) {
-        Vector a[wide], b[wide];
-        for (Index n = 0; n < wide; ++n) {
-            a[n] = hn::Load(d, rows[i] + n * kLanes);
-            b[n] = hn::Load(d, rows[i] + rows.imag + n * kLanes);
-        }
         HWY_UNROLL(4)
         for (Index r = 0; r < kPanel; ++r) {
             const float* weight = weights.at[i] + r * weights.across;
-            const Vector c = Set(d, weight[0]);
+            const Vector c = Set(d, weight[0]), s = Set(d, weight[weights.at.imag]);
+            HWY_UNROLL(2)
             for (Index n = 0; n < wide; ++n) {
-                real[r][n] = NegMulAdd(c, a[n], real[r][n]);
-                imag[r][n] = NegMulAdd(c, b[n], imag[r][n]);
-            }
-            const Vector s = Set(d, weight[weights.at.imag]);
-            for (Index n = 0; n < wide; ++n) {
-                Vector &x = real[r][n], &y = imag[r][n];
-                x = product & kConjugate ? NegMulAdd(s, b[n], x) : MulAdd(s, b[n], x);
-                y = product & kConjugate ? MulAdd(s, a[n], y) : NegMulAdd(s, a[n], y);
+                const float* x = rows[i] + n * kLanes;
+                sums[r][n].add(hn::Load(d, x), hn::Load(d, x + rows.imag), c, s);
             }
         }
     }
     HWY_UNROLL(4)
     for (Index r = 0; r < kPanel; ++r) {
+        HWY_UNROLL(2)
         for (Index n = 0; n < wide; ++n) {
-            hn::Store(real[r][n], d, panel[r] + n * kLanes);
-            hn::Store(imag[r][n], d, panel[r] + panel.imag + n * kLanes);
+            float *real = panel[r] + n * kLanes, *imag = real + panel.imag;
+            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, real), sums[r][n].real()), d, real);
+            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, imag), sums[r][n].imag()), d, imag);
         }
     }
 }
 
-// kPanel rows -= weights * `count` rows, on the whole vectors that hold `width` columns. Only
-// AVX-512 has the registers for more than one vector at a time.
+// kPanel rows -= weights * `count` rows, on the whole vectors that hold `width` columns.
 template <unsigned product>
 HWY_NOINLINE void SubtractProducts(Split<float> panel, PanelWeights weights,
                                    Split<const float> rows, Index count, Index width)
 {
     Index at = 0;
-    if constexpr (kLanes == kMaxGroup / kWide) {
-        for (; at + 2 * kLanes < width; at += 3 * kLanes)
-            SubtractVectors<product, 3>(panel + at, weights, rows + at, count);
+    if constexpr (kManyRegisters) {
         for (; at + kLanes < width; at += 2 * kLanes)
             SubtractVectors<product, 2>(panel + at, weights, rows + at, count);
     }

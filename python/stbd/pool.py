@@ -4,14 +4,12 @@ There is one pool in a process. No sample or figure depends on its size.
 """
 
 import os
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
 
 from . import _dsp
 from .limits import whole_number
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+Job = Callable[[], object]
 
 MAX_THREADS = 256
 FOR_EACH = _dsp.for_each
@@ -36,14 +34,12 @@ def start() -> None:
     _dsp.start_pool()
 
 
-def pooled_map(
-    function: Callable[[Item], Result], items: Iterable[Item], work: float
-) -> list[Result]:
-    """For calls that share no state, and spend their time in kernels that release the GIL.
+def run(jobs: Sequence[Job], work: float) -> None:
+    """Do jobs that share no state, and spend their time in kernels that release the GIL.
 
-    `work` is about how many multiply-adds they take in all.
+    `work` is about how many multiply-adds each takes. Little work stays on this thread.
     """
-    return _dsp.map(function, list(items), work)
+    _dsp.run_jobs(list(jobs), work * len(jobs))
 
 
 set_threads()

@@ -6,7 +6,7 @@ It only stands in for some of plain ARQ's repeats. Whatever it gives up, that se
 import math
 from collections import OrderedDict
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -169,7 +169,7 @@ class HarqSender:
 
 
 def _most_packets(process: _Process) -> int:
-    return int(np.diff(process.codec.boundaries).max())
+    return max(end - first for first, end in pairwise(process.codec.boundaries))
 
 
 class HarqReceiver:

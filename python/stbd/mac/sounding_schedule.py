@@ -10,8 +10,9 @@ REFRESH_PERIOD = 4
 _LONGEST_PERIOD = 8  # frames; a user that loses the stream waits that long to find it again
 _NEGLIGIBLE_SHARE = 0.025  # of the air time, below which soundings are not thinned further
 # The loss to the CSI's error grows as about this power of the time between soundings. The sum of
-# the two costs is least where the soundings take that many times the loss.
-_LOSS_EXPONENT = 2.0
+# the two costs is least where the soundings take that many times the loss. From 4 × 2 to 32 × 8,
+# 1.2 and 2 gave goodputs within 2% of each other.
+_LOSS_EXPONENT = 1.5
 
 
 def sounding_share(config: LinkConfig) -> float:

@@ -16,6 +16,7 @@ from .designers import Designed, Designer, Forecast, PrecoderTracker, distance, 
 
 # Each renewal is set to come when the old choice costs this much SINR.
 _FILTER_LOSS_DB, _WINDOW_LOSS_DB, _COMBINER_LOSS_DB = 0.1, 0.3, 0.4
+_MOST_UNCHECKED = 4  # designs between two checks of the filters
 _SPAN_GAIN_DB = 0.1  # the least that each wider span must gain
 _FADE_DB = 2.0  # SINR that falls this much brings a search for windows forward
 _SEARCH_PERIODS = (2, 128)  # frames for each user, since a search tries moves for each
@@ -140,6 +141,7 @@ class FilterTracker(WindowTracker):
         self._mmse, self._announced = True, b""
         self._filters = self._scaled_filters = np.zeros((0, 1))
         self._modes: np.ndarray | None = None
+        self._unchecked = self._until_check = 0  # designs between two checks, and up to the next
 
     def _start(self, taps: np.ndarray) -> None:
         """Try each span with windows of its own. A wider one costs more work, so it must gain."""
@@ -162,13 +164,23 @@ class FilterTracker(WindowTracker):
     def _track(self, taps: np.ndarray) -> Designed:
         assert self._windows is not None
         system = self._system(taps)
-        ideal = receive_filters.jpbd_filters(system, tracking.loading_for(system, mmse=True))
-        if not self._announced or receive_filters.loss_db(self._filters, ideal) > _FILTER_LOSS_DB:
-            self._announce(ideal)
+        self._until_check -= 1
+        if not self._announced or self._until_check < 0:
+            self._check_filters(system)
         made = tracking.for_filters(
             system, self._windows, self._scaled_filters, self._modes, self._power
         )
         return with_shares(made, made.noise, self._announced)
+
+    def _check_filters(self, system: System) -> None:
+        """Filters that are still good are checked ever more rarely."""
+        ideal = receive_filters.jpbd_filters(system, tracking.loading_for(system, mmse=True))
+        if not self._announced or receive_filters.loss_db(self._filters, ideal) > _FILTER_LOSS_DB:
+            self._announce(ideal)
+            self._unchecked //= 2
+        else:
+            self._unchecked = min(self._unchecked + 1, _MOST_UNCHECKED)
+        self._until_check = self._unchecked
 
     def _announce(self, ideal: np.ndarray) -> None:
         self._announced = announced_filters.pack(ideal, self._span)

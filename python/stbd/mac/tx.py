@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import pool
 from ..errors import BadInput
 from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel
@@ -28,6 +29,7 @@ _CLOSING_FRAMES = 3  # repeats of the closing flag, which is not acknowledged
 _LEAD_IN_FRAMES = 2  # without ARQ, receivers must be locked before any data is sent
 # A prediction's error grows as this power of the CSI's age: measured at 2 Hz, from 30 to 80 ms.
 _AGEING_POWER = 4
+_CODING_WORK = 200  # multiply-adds that take as long as coding a symbol does
 
 
 class Frame(NamedTuple):
@@ -177,13 +179,15 @@ class MacTx:
         end = self.time + header.frame_len(self._config)
         if self._repeats:
             self._note_age(header.number, plan.sounded)
+        jobs = []
         for user, tx_user in enumerate(self.users):
             if user not in served:
                 tx_user.fall_silent()
                 continue
-            tx_user.fill(served[user], costs_db.get(user, 0.0), header.number, end)
+            jobs.append(tx_user.fill(served[user], costs_db.get(user, 0.0), header.number, end))
             if not self._repeats:
                 tx_user.progress_at = header.number
+        pool.run(jobs, _CODING_WORK * self._config.layout.data_len)
         traced = grants, tuple(costs_db.get(grant.user, 0.0) for grant in grants), self.csi_age
         return Frame(header, packed, plan.design, self._symbols, self._age_cost(plan), *traced)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..phy.folded_pilots import FoldedPilots
 from ..phy.header import Grant
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
+from ..pool import Job
 from .arq import ArqSender
 from .forecasts import ForecastSummary
 from .harq import HarqSender
@@ -96,7 +97,8 @@ class TxUser:
         self._latest = Grant(self._user, mcs, window, oldest, sinr_db, address, repeats or ())
         return self._latest
 
-    def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> None:
+    def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> Job:
+        """Take the user's packets. Returns the job of coding them, which any thread may do."""
         bits, count = grant.mcs
         codecs, sizes = (
             self._codecs(self._folds),
@@ -105,10 +107,11 @@ class TxUser:
         if self._harq:
             codec: Any = codecs(*sizes, grant.reserved)
             repeats = self._harq.repeats(grant, frame, frame_end)
-            codec.encode(data := self.arq.take(count, frame, frame_end), self._data, repeats)
+            data = self.arq.take(count, frame, frame_end)
             self._harq.note_sent(frame, codec, data, grant)
+            encode = partial(codec.encode, data, self._data, repeats)
         else:
-            codecs(*sizes).encode(self.arq.take(count, frame, frame_end), self._data)
+            encode = partial(codecs(*sizes).encode, self.arq.take(count, frame, frame_end), self._data)
         if (pilots := self._pilots[self._folds]) is not self._inserted:
             pilots.insert(self._payload)
             self._inserted = pilots
@@ -116,6 +119,7 @@ class TxUser:
         self._sent[frame] = _Sent(self._choice, frame_end)
         if len(self._sent) > _FRAMES_REMEMBERED:
             del self._sent[next(iter(self._sent))]
+        return encode
 
     def fall_silent(self) -> None:
         if self._inserted:

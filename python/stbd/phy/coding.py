@@ -39,7 +39,7 @@ def ldpc_codec(
     `reserved` symbols are left for hybrid ARQ, whose methods include/stbd/ldpc.h describes.
     With `folds`, the constellation is shrunk to the period √6, and decoded from folded symbols.
     """
-    sequence = random_bytes(f"scrambler {scrambler}", byte_count)
+    sequence = _scrambler(scrambler, 1 << byte_count.bit_length())[:byte_count]
     return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds, reserved)
 
 
@@ -56,6 +56,12 @@ def convolutional_codec(
         # A longer permutation serves too, so that many rates can share one.
         permutation("puncturing", 1 << periods.bit_length()),
     )
+
+
+@lru_cache(maxsize=256)
+def _scrambler(name: str, count: int) -> np.ndarray:
+    """A shorter sequence is the start of a longer one, so many rates can share this."""
+    return random_bytes(f"scrambler {name}", count)
 
 
 class Codecs:

@@ -92,5 +92,6 @@ class FrameBuilder:
     def _symbols(self, header: Header) -> np.ndarray:
         end = self._shape.memory + header.skipped(self._layout) + header.frame_len(self._config)
         if end > (held := self._padded.shape[1]):
-            self._padded = np.pad(self._padded, ((0, 0), (0, _GROWTH * end - held)))
+            grown = np.zeros((len(self._padded), _GROWTH * end), np.complex64)  # touches no page
+            grown[:, :held], self._padded = self._padded, grown
         return self._padded[:, self._shape.memory : end]

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pmt
 
+from ... import pool
 from ...arguments import true_or_false
 from ...errors import BadInput, LinkFailure
 from ...limits import MAX_QUEUED_BYTES, whole_number
@@ -202,6 +203,7 @@ class FrameSource(Block):
 
     def begin(self) -> None:
         self._began_at = time.monotonic()
+        pool.start()  # The designer's thread has a lower priority, which it would hand down.
 
     def resume(self) -> None:
         # The estimator said that it had stopped, and a radio may no longer be there.
