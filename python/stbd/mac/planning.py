@@ -3,10 +3,12 @@
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import pool
 from ..errors import BadInput, MethodFailed
 from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
@@ -18,7 +20,7 @@ from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
 from .csi_history import CsiHistory
 from .designers import Designed, Designer
-from .predictors import predictor_name
+from .predictors import PREDICTORS, predictor_name
 from .reports import ChannelReport
 from .scheduling import Scheduler
 from .timeline import Timeline
@@ -27,9 +29,8 @@ from .trackers import designer_for
 _BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
 _GROUPS_KEPT = 64
 _NULLS_WARNING_DB = 3.0
-_LEVEL_LIFE = (
-    4  # frames for which the control channel's level is kept; its margin covers their fading
-)
+_LEVEL_LIFE = 4  # frames that the control channel's level is kept; its margin covers their fading
+_PREDICTOR_WORK = 30_000  # multiply-adds that take as long as a reported tap takes the predictor
 
 
 class Plan(NamedTuple):
@@ -114,23 +115,41 @@ class Planner:
         if not self._blind:
             self.csi, self._earliest = {}, self._frame
 
-    def take(self, report: ChannelReport) -> None:
-        """Late, repeated and foreign reports are ignored."""
+    def take(self, *reports: ChannelReport) -> None:
+        """Late, repeated and foreign reports are ignored. Users are shared among the threads."""
+        config, jobs = self._config, dict[int, pool.Job]()
+        # A plug-in's function is not called from several threads.
+        work = (
+            _PREDICTOR_WORK
+            * config.antennas
+            * config.taps
+            * (self.predictor in PREDICTORS.built_in)
+        )
+        for report in reports:
+            if report.user in jobs:
+                pool.run([*jobs.values()], work)
+                jobs.clear()
+            if job := self._admit(report):
+                jobs[report.user] = job
+        pool.run([*jobs.values()], work)
+
+    def _admit(self, report: ChannelReport) -> pool.Job | None:
+        """Returns the job of adding `report` to its user's predictor, if that is left to do."""
         report = report._replace(frame=unwrap(report.frame, self._frame))
         recent = self._earliest <= report.frame <= self._frame
         if self._blind or report.session != self._session or not recent:
-            return
+            return None
         known, time = self.csi.get(report.user), self.timeline.sounding(report.frame)
         if known and report.frame <= known.sounded:
-            return
+            return None
         if self.history:
             sounding = report.frame, time * self.timeline.seconds, report.user
             self.history.note_report(*sounding, report.taps, report.noise_power)
         if isinstance(known, ReportedCsi) and known.continues(report, self.predictor):
-            known.add(report, time, self._frame)
-        else:
-            fresh = ReportedCsi(report, time, self._frame, self._config, self.predictor, known)
-            self.csi = self.csi | {report.user: fresh}
+            return partial(known.add, report, time, self._frame)
+        fresh = ReportedCsi(report, time, self._frame, self._config, self.predictor, known)
+        self.csi = self.csi | {report.user: fresh}
+        return None
 
     def plan(
         self, session: int, frame: int, busy: Sequence[int]

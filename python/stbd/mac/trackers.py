@@ -80,7 +80,9 @@ class WindowTracker(PrecoderTracker):
 
     def _start(self, taps: np.ndarray) -> None:
         alone = self._searches_alone(taps)
-        self._windows = tracking.windows_alone(self._system(taps), None, self._mmse) if alone else None
+        self._windows = (
+            tracking.windows_alone(self._system(taps), None, self._mmse) if alone else None
+        )
         if not (alone and self._mmse):  # Zero forcing may fail, and a whole design says why.
             self._whole(taps, self._noise)
 

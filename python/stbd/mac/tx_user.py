@@ -111,7 +111,9 @@ class TxUser:
             self._harq.note_sent(frame, codec, data, grant)
             encode = partial(codec.encode, data, self._data, repeats)
         else:
-            encode = partial(codecs(*sizes).encode, self.arq.take(count, frame, frame_end), self._data)
+            encode = partial(
+                codecs(*sizes).encode, self.arq.take(count, frame, frame_end), self._data
+            )
         if (pilots := self._pilots[self._folds]) is not self._inserted:
             pilots.insert(self._payload)
             self._inserted = pilots

@@ -12,7 +12,17 @@ import numpy as np
 from .. import limits
 from ..errors import BadInput
 from . import _native
-from .forms import Banded, Factor, Form, Linear, Shaped, Solving, Successive, probe_symbols, shortcuts
+from .forms import (
+    Banded,
+    Factor,
+    Form,
+    Linear,
+    Shaped,
+    Solving,
+    Successive,
+    probe_symbols,
+    shortcuts,
+)
 from .system import check_channel_size
 
 Streams = np.ndarray | Sequence[np.ndarray]

@@ -45,12 +45,13 @@ class csi_estimator(Block):
         self._csi_port = CsiPort(self, config, snr)
         self._history: CsiHistory | None = None
         self._last_csi: np.ndarray | None = None
+        self._waiting: list[ChannelReport] = []
         self.on_report: Callable[[bytes], None] | None = None
         """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
         handlers = {
             "csi": self._csi_port.on_message,
-            "reports": self._on_report,
+            "reports": self._take_reports,
             "request": self._on_request,
             "retuned": lambda _: self._planner.forget(),
         }
@@ -109,9 +110,19 @@ class csi_estimator(Block):
         if kind_and_user(data)[0] == CHANNEL:  # Acknowledgements are for the packet encoder.
             report = parse_report(data, self.config)
             assert isinstance(report, ChannelReport)
-            self._planner.take(report)
+            self._waiting.append(report)
         if self.on_report:
             self.on_report(data)
+
+    def _take_reports(self, message: Pmt) -> None:
+        """Reports that have piled up are taken together, so that threads can share them."""
+        try:
+            self._on_report(message)
+        finally:
+            is_full = len(self._waiting) >= self.config.users
+            if is_full or (self._waiting and not self.nmsgs(symbol("reports"))):
+                waiting, self._waiting = self._waiting, []
+                self._planner.take(*waiting)
 
     def _on_request(self, message: Pmt) -> None:
         request = unpack(message, session=int, frame=int, busy=bytes)
