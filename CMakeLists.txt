@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-stbd VERSION 0.1.0 LANGUAGES CXX
+project(gr-stbd VERSION 0.2.0 LANGUAGES CXX
     DESCRIPTION "Space-time block diagonalization for GNU Radio")
 
 option(STBD_IN_PLACE "Put the compiled modules beside the Python sources, for development" OFF)

@@ -59,6 +59,11 @@ parameters:
     dtype: int
     default: 16 * 2**20
     hide: part
+-   id: threads
+    label: Threads
+    dtype: int
+    default: 0
+    hide: part
 -   id: csi
     label: Perfect CSI
     dtype: ${ 'raw' if lockstep == 'csi' else 'string' }
@@ -83,6 +88,7 @@ outputs:
 -   {domain: message, id: stats, optional: true}
 
 asserts:
+- ${ 0 <= threads <= 256 }
 - ${ len(files) <= config.users }
 - ${ not method or config.check_method(method) is None }
 
@@ -98,6 +104,8 @@ templates:
             backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files},
             queue=${queue}, queue_limit=${queue_limit})
         self.${id}.set_method(${method})
+        if ${threads}:
+            stbd.set_threads(${threads})
     callbacks:
     - stbd.set_live(self.${id}.set_method, ${method})
     - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
@@ -118,6 +126,7 @@ documentation: |-
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
     Queue: each user's. A lossless one refuses PDUs past its limit, and says so. FQ-CoDel drops IP packets to keep their wait short.
+    Threads: among which a large array's work is shared, in the whole process. 0 is one for each core.
     Perfect CSI, SNR: with no Feedback, the taps [user, antenna, tap] and the SNR to design for. Each packet is sent once. The default is the Multipath Channel's default; give both the same model and seed.
 
 file_format: 1

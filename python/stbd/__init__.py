@@ -7,7 +7,7 @@ Radio loads only when a block is asked for.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],

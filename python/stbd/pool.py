@@ -7,11 +7,10 @@ import os
 from collections.abc import Callable, Sequence
 
 from . import _dsp
-from .limits import whole_number
+from .limits import MAX_THREADS, whole_number
 
 Job = Callable[[], object]
 
-MAX_THREADS = 256
 FOR_EACH = _dsp.for_each
 """By which the other compiled modules reach the pool."""
 
@@ -32,6 +31,11 @@ def get_threads() -> int:
 def start() -> None:
     """Start the threads now, with this thread's priority, and not at their first use."""
     _dsp.start_pool()
+
+
+def shared_seconds() -> float:
+    """The CPU time spent so far in work that was large enough to share."""
+    return _dsp.shared_seconds()
 
 
 def run(jobs: Sequence[Job], work: float) -> None:

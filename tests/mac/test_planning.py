@@ -169,7 +169,10 @@ def test_a_report_keeps_its_taps_at_any_gain():
         got = parse_report(sent.pack(CONFIG), CONFIG)
         assert got[:5] == sent[:5]
         assert got.noise_power == pytest.approx(sent.noise_power, rel=1e-5)
-        np.testing.assert_allclose(got.taps, sent.taps, atol=1e-4 * gain)
+        sounding_noise = sent.noise_power / CONFIG.layout.sounding_shift
+        np.testing.assert_allclose(got.taps, sent.taps, atol=0.4 * sounding_noise**0.5)
+        older = parse_report(sent.pack(CONFIG.versions[2]), CONFIG.versions[2])
+        np.testing.assert_allclose(older.taps, sent.taps, atol=1e-4 * gain)
 
 
 def test_a_report_from_another_link_or_version_is_refused():

@@ -11,13 +11,12 @@ from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.rx import MacRx
+from gnuradio.stbd.mac.sounding_schedule import REFRESH_PERIOD, longest_sounding_period
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy import iq_imbalance
-from gnuradio.stbd.phy.control_cache import REFRESH_PERIOD
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
-from gnuradio.stbd.phy.header import BARE
 from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.sounding import Sounding
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
@@ -99,7 +98,7 @@ def still():
 
 def test_a_still_channel_is_sounded_and_announced_only_now_and_then(still):
     late = still.headers[-16:]
-    assert 8 <= sum(header.level == BARE for header in late) <= 12
+    assert 8 <= sum(header.bare for header in late) <= 12
     assert sum(header.control_symbols for header in late) < 20
     assert list(still.users[0].headers) == list(range(1, 31))
     assert still.users[0].mac.stats()["packets_failed"] == 0
@@ -115,8 +114,9 @@ def test_a_late_listener_waits_no_more_than_a_few_frames(still, first):
 
 @pytest.mark.parametrize("lost", range(12, 16))
 def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
-    link = Link(LinkConfig(frame_len=4096), 25, lost + 12, lost=[lost])
-    assert set(link.users[0].headers) >= set(range(lost + REFRESH_PERIOD, lost + 11))
+    config = LinkConfig(frame_len=4096)
+    link, period = Link(config, 25, lost + 14, lost=[lost]), longest_sounding_period(config)
+    assert set(link.users[0].headers) >= set(range(lost + period, lost + 13))
     assert all(header.control_symbols for header in link.headers[-6:])
 
 
@@ -162,13 +162,37 @@ def test_stored_frames_with_a_retransmission_and_a_postamble_still_decode():
     assert list(user.headers) == [0, 1] and user.mac.stats()["packets_recovered"] >= 8
 
 
+def test_stored_bare_frames_with_control_messages_still_decode():
+    """The channel turns from frame to frame, and the last four have no sounding."""
+    user = User(SMALL, 0)
+    samples = np.fromfile(SAMPLES / "frames-v3-bare.ci8", np.int8).astype(np.float32)
+    list(user.hear(samples.view(np.complex64)))
+    assert [(h.bare, h.control_symbols > 0) for h in user.headers.values()][1:] == [
+        (True, True)
+    ] * 4
+    assert user.pdus == [bytes([n]) * 1000 for n in range(5)]
+
+
+@pytest.mark.parametrize("antennas", [4, 16])
+def test_moving_users_are_sounded_only_now_and_then_and_miss_nothing(antennas):
+    config = LinkConfig(antennas, power="equal", mcs="16qam-1/2")
+    link = Link(config, 25, 40, Impairments(doppler=2, clock_ppm=20))
+    late = link.headers[-20:]
+    assert sum(header.bare and header.control_symbols > 0 for header in late) >= 10
+    for user in link.users:
+        assert set(user.headers) >= set(range(2, 39))
+        assert user.mac.stats()["packets_failed"] == user.deframer.missed_announcements == 0
+
+
 def test_reports_of_version_3_still_read():
     config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=3)
     report = parse_report(
-        bytes.fromhex("03010007000900030001000000400000803e01023333ff7f000000000180baf5bd11"),
+        bytes.fromhex("03010007000900030001000000400000803e010233331650000a508476a1a7"),
         config,
     )
-    np.testing.assert_equal(report, (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b"", 513, 0.2))
+    assert report._replace(taps=None) == (0, 7, 9, 3, 1, None, 0.25, b"", 513, 0.2)
+    step = 0.5 * (0.3 / 128) ** 0.5
+    np.testing.assert_allclose(report.taps, [[83 * step], [-83j * step]])
     ack = parse_report(bytes.fromhex("030200070009004d0000002c016608030004003306ab187ffd"), config)
     assert ack == (0, 7, 9, 77, 300, 0b110, 21.5, 3, 4, 0.2)
 

@@ -24,6 +24,7 @@ ROWS = {
     "ldpc": "decoders.ldpc_against_viterbi",
     "thp": "kernels.stthp_against_stmmse",
     "rates": "link_ends.sustained_rates",
+    "threads": "scaling.transmitter_by_size",
     "air": "on_air.transmitter_against_the_wall",
     "flat": "kernels.stmmse_by_block_len",
     "algebra": "algebra.against_lapack",

@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 from ..blocks.runtime.flowgraph import top_block
 from ..blocks.tx.precoder import precoder
 from ..phy.config import LinkConfig
-from .race import Ratio, Session, Timer, check_agreement, cpu_timer
+from .race import Ratio, Session, Timer, check_agreement, cpu_timer, one_core
 from .workloads import as_columns, equal_power_design, paper_taps, random_symbols
 
 _CONFIG = LinkConfig(antennas=8, users=2, taps=9, block_len=30, sps=1)
@@ -76,9 +76,13 @@ def precoder_against_its_kernel(session: Session) -> Iterator[Ratio]:
     out = contest.design.precode(contest.symbols)
     error = check_agreement(_WORK, contest.output, out)
     kernel = cpu_timer(lambda: contest.design.precode(contest.symbols, out))
-    block, alone = session.alternate(
-        contest.timer, lambda: kernel() / _KERNEL_BLOCKS, rounds=min(session.rounds, _ROUNDS)
-    )
+
+    def kernel_alone() -> float:
+        with one_core():  # Its timer would not see the pool's threads.
+            return kernel() / _KERNEL_BLOCKS
+
+    rounds = min(session.rounds, _ROUNDS)
+    block, alone = session.alternate(contest.timer, kernel_alone, rounds=rounds)
     yield Ratio("flowgraph_vs_kernel", _WORK, "its own kernel", 0.6, block, alone, error)
 
 

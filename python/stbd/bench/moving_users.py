@@ -19,7 +19,7 @@ _FASTEST_RAY = 9  # turns in a cycle: 0.11 radians a frame, as at 5 Hz of Dopple
 
 
 class MovingUsers(Block):
-    """Answers each `sent` of `end.encoder` at once, with every user's two reports."""
+    """Answers each `sent` of `end.encoder` at once, with every user's reports."""
 
     def __init__(self, config: LinkConfig, end: transmitter, seed: int) -> None:
         self._config, self._end = config, end
@@ -42,11 +42,13 @@ class MovingUsers(Block):
         return (last - first) / (stop - start)
 
     def _on_sent(self, message: Pmt) -> None:
-        frame, config = unpack(message)["number"], self._config
+        sent, config = unpack(message), self._config
+        frame = sent["number"]
         for taps, user in zip(self._taps[frame % _CYCLE], self._end.user_stats(), strict=True):
             sinr_db = user["predicted_sinr_db"] if user["frames_served"] else 0.0
             ack = Acknowledgement(user["user"], 0, frame, 0, user["packets_sent"], 0, sinr_db, 1, 1)
-            for report in ChannelReport(user["user"], 0, frame, 0, 0, taps, _NOISE_POWER), ack:
+            channel = ChannelReport(user["user"], 0, frame, 0, 0, taps, _NOISE_POWER)
+            for report in (ack,) if sent["bare"] else (channel, ack):
                 self.publish("reports", pdu(report.pack(config)))
         if frame in (_FIRST_TIMED, _LAST_TIMED):
             self._marks.append((time.monotonic(), self._end.encoder.symbols))

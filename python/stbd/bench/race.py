@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import pool
 from ..errors import LinkFailure
 from .blas import Blas, fastest_blas
 
@@ -97,13 +98,22 @@ def check_agreement(name: str, ours: np.ndarray, theirs: np.ndarray, limit: floa
 @contextmanager
 def one_core(*other_processes: int) -> Iterator[None]:
     """Keep this thread, for a while, and other processes on one and the same core."""
-    if not hasattr(os, "sched_setaffinity"):
+    with on_cores(1):
+        for process in other_processes if hasattr(os, "sched_setaffinity") else ():
+            os.sched_setaffinity(process, os.sched_getaffinity(0))
         yield
-        return
-    allowed = os.sched_getaffinity(0)
-    for process in (0, *other_processes):
-        os.sched_setaffinity(process, {max(allowed)})
-    try:
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Keep this thread, those that it starts and a pool of `count` on that many cores."""
+    with ExitStack() as stack:
+        stack.callback(pool.set_threads, pool.get_threads())
+        stack.callback(pool.set_threads, 1)  # This ends the threads that were pinned.
+        if hasattr(os, "sched_setaffinity"):
+            allowed = os.sched_getaffinity(0)
+            stack.callback(os.sched_setaffinity, 0, allowed)
+            os.sched_setaffinity(0, sorted(allowed)[-count:])
+        pool.set_threads(1)
+        pool.set_threads(count)
         yield
-    finally:
-        os.sched_setaffinity(0, allowed)

@@ -9,7 +9,9 @@ from tqdm import tqdm
 from .. import limits
 from ..bench import ROWS, Figure, Ratio, Session, run_row
 from ..bench.machine import cpu_name, instruction_sets, own_blas
+from ..pool import set_threads
 from ..precoding.threads import single_threaded_blas
+from .data import add_threads_flag
 from .output import print_json, print_table
 from .process import prepare_process
 from .results import provenance
@@ -35,11 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="the Python whose NumPy is the BLAS peer (default: the fastest python3 on PATH)",
     )
+    add_threads_flag(parser.add_argument)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    set_threads(args.threads)
     rounds = limits.whole_number("--rounds", args.rounds, 1, 1000)
     seed = limits.whole_number("--seed", args.seed, 0, 2**32 - 1)
     with single_threaded_blas(), Session(rounds, seed, args.blas_python) as session:

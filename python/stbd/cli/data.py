@@ -2,13 +2,14 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import BadInput, LinkFailure
-from ..limits import MAX_RANDOM_BYTES, whole_number
+from ..limits import MAX_RANDOM_BYTES, MAX_THREADS, whole_number
 from . import flags
 from .output import cell, print_table
 from .units import add_quantity
@@ -27,6 +28,18 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
         help="random data for each user, without --send (default 500000)",
     )
     flags.add_predictor_flags(add)
+    add_threads_flag(add)
+
+
+def add_threads_flag(add: Callable[..., object]) -> None:
+    text = "share a large array's work among N (default: one for each core)"
+    add("--threads", type=_thread_count, metavar="N", help=text)
+
+
+def _thread_count(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= MAX_THREADS):
+        raise argparse.ArgumentTypeError(f"takes a number from 1 to {MAX_THREADS}, not {text!r}")
+    return int(text)
 
 
 def add_simulation_flags(parser: argparse.ArgumentParser) -> None:

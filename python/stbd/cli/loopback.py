@@ -11,6 +11,7 @@ from ..channels import Channel
 from ..io.link_file import save_link
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
+from ..pool import set_threads
 from ..sim.loopback import Conditions, Loopback
 from ..sim.true_csi import true_csi
 from . import flags
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    set_threads(args.threads)
     check_folders(args.trace, args.save_csi)
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)

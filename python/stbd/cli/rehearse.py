@@ -19,6 +19,7 @@ from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
+from ..pool import set_threads
 from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world, with_board_skews
 from ..sim.virtual import MISWIRINGS, MODELS, RX_MODELS, AirServer, World, module_environment
 from ..sim.virtual.world import count_boards
@@ -74,6 +75,7 @@ def _miswiring(text: str) -> tuple[str, int]:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    set_threads(args.threads)
     results.check_folders(args.save_csi, args.trace)
     _check_survey_flags(args)
     _fit_defaults_to_an_rtlsdr(args)
@@ -228,6 +230,7 @@ def _flags_of_ends(
         tx += ["--send", *(file.absolute() for file in files)]
         tx += ["--no-prediction"] * (not flags.prediction(args))
         tx += ["--predictor", args.predictor] if args.predictor else []
+        tx += ["--threads", args.threads] if args.threads else []
     for path in args.plugin:
         tx += ["--plugin", Path(path).absolute()]
     tx += [f"--gain={args.tx_gain}"] if args.tx_gain else []

@@ -16,6 +16,7 @@ from ..channels import Impairments
 from ..errors import BadInput, LinkFailure
 from ..limits import MAX_STUDY_TRIALS, whole_number
 from ..long_work import interruptibly
+from ..pool import set_threads
 from ..precoding import METHODS, POWER_RULES, SCHEDULERS, method_named
 from ..precoding.plugins import Plugin
 from ..precoding.threads import single_threaded_blas
@@ -33,7 +34,19 @@ from .study import add_worker_flags
 from .units import Quantity
 
 # These say how the sweep is run, and change no run's result.
-_OWN = ("vary", "seeds", "out", "json", "jobs", "scheduler", "help", "run", "words", "parser")
+_OWN = (
+    "vary",
+    "seeds",
+    "out",
+    "json",
+    "jobs",
+    "threads",
+    "scheduler",
+    "help",
+    "run",
+    "words",
+    "parser",
+)
 _FIXED = (*_OWN, "seed", "plugin", "save_link")
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
@@ -185,6 +198,7 @@ def _simulate(args: argparse.Namespace, plugins: list[Plugin]) -> list[Row]:
             config = flags.link_config(args, channel)
         except BadInput as error:
             return [{"problem": str(error)}]
+        set_threads(args.threads or 1)  # The runs share the cores.
         link = loopback.build(args, config, channel, Path(scratch))
         try:
             interruptibly(link.run)

@@ -24,6 +24,7 @@ from ..io.link_file import save_link
 from ..ip_stations import IpTxStation
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
+from ..pool import set_threads
 from ..stations import TxStation
 from . import flags, radio_flags, results, tun_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
@@ -66,6 +67,7 @@ def add_lead_flag(add: Callable[..., object]) -> None:
 
 def run(args: argparse.Namespace) -> int:
     prepare_process()
+    set_threads(args.threads)
     tun_flags.check(args, is_live=args.args is not None)
     csi = load_channel(args.csi, args.axes) if args.csi else None
     if csi is not None and args.normalise:

@@ -79,8 +79,10 @@ class ReportedCsi(Csi):
         self._name, self._holds = predictor, predictor == "hold"
         self._predictor = self._serving = start_forecaster(predictor, frame_seconds)
         self._reports = 0
-        if isinstance(earlier, ReportedCsi) and earlier._goes_on_as(first):
-            self._serving = earlier._serving
+        # A first sounding may be spoilt by the search for it, so waveform 3 hands on no lone one.
+        self._predicts = not config.wave.sounds_on_demand
+        if isinstance(earlier, ReportedCsi) and earlier._predicts and earlier._goes_on_as(first):
+            self._serving, self._predicts = earlier._serving, True
         self._gain = 1.0
         self._noise = NoiseFloor()
         self.last = first
@@ -99,7 +101,7 @@ class ReportedCsi(Csi):
         self._noise.add(report.noise_power / self._gain**2, signal_power / self._gain**2)
         self._reports += 1
         if self._reports >= _REPORTS_TO_PREDICT:
-            self._serving = self._predictor
+            self._serving, self._predicts = self._predictor, True
         self.images = report.images
         self.last, self.sounded, self._heard_at = report, report.frame, now
 

@@ -1,5 +1,6 @@
 """The CSI of a run over time, for --save-csi. docs/research.md describes its file."""
 
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,16 +13,20 @@ from .reports import ChannelReport
 Truth = Callable[[float, int, np.ndarray], np.ndarray]
 """From seconds, a user and its report (M, L) to the true taps, at that report's timing."""
 
+_MOST_FORECASTS = 1024  # of one user, that wait for their reports
 _MOST_BYTES = 12 << 20  # for each of the three kinds, so that the file can still be loaded
 
 
 class CsiHistory:
-    """Keeps every frame at first. When it is full it keeps every second one, and so on."""
+    """Keeps every sounding at first. When it is full it keeps every second one, and so on."""
 
     def __init__(self, users: int, antennas: int, taps: int) -> None:
         self._shape = users, antennas, taps
         self._most = max(_MOST_BYTES // (8 * users * antennas * taps), 4)
         self._stride, self._own_reports = 1, 0
+        self._soundings, self._newest = 0, -1
+        self._numbers: dict[int, int] = {}  # of the frames whose soundings are kept
+        self._forecasts: list[deque] = [deque(maxlen=_MOST_FORECASTS) for _ in range(users)]
         self._times: dict[int, float] = {}
         self._reported: dict[int, np.ndarray] = {}
         self._predicted: dict[int, np.ndarray] = {}
@@ -29,16 +34,24 @@ class CsiHistory:
         self.latest = np.zeros(self._shape, complex)
         """Each user's last report, over its noise amplitude."""
 
-    def keeps(self, frame: int) -> bool:
-        return not frame % self._stride
-
     def note_report(
         self, frame: int, seconds: float, user: int, taps: np.ndarray, noise_power: float
     ) -> None:
         self.latest[user], self._noise[user] = taps / noise_power**0.5, noise_power
-        if self.keeps(frame):
-            self._times[frame] = seconds
+        # Soundings are counted, since the frames that have them may all be odd.
+        if frame > self._newest:
+            if not self._soundings % self._stride:
+                self._numbers[frame], self._times[frame] = self._soundings, seconds
+            self._soundings, self._newest = self._soundings + 1, frame
+        forecasts = self._forecasts[user]
+        while forecasts and forecasts[0][0] < frame:
+            forecasts.popleft()
+        if frame in self._numbers:
             self._note(self._reported, frame, user, taps)
+            if forecasts and forecasts[0][0] == frame:
+                self._note(self._predicted, frame, user, forecasts[0][1])
+        if len(self._numbers) > self._most:
+            self._thin()
 
     def note_own(self, report: ChannelReport, seconds: float) -> None:
         """For a history of one user, which its receiver keeps."""
@@ -47,8 +60,7 @@ class CsiHistory:
 
     def note_forecast(self, frame: int, user: int, taps: np.ndarray) -> None:
         """`taps` are for the instant of `frame`'s sounding, from the reports behind its design."""
-        if self.keeps(frame):
-            self._note(self._predicted, frame, user, taps)
+        self._forecasts[user].append((frame, taps.astype(np.complex64)))
 
     def save(
         self, path: str | Path, latest: np.ndarray | None = None, truth: Truth | None = None
@@ -75,11 +87,12 @@ class CsiHistory:
         if frame not in table:
             table[frame] = np.full(self._shape, np.nan, np.complex64)
         table[frame][user] = taps
-        if len(table) > self._most:
-            self._stride *= 2
-            for each in self._times, self._reported, self._predicted:
-                for dropped in [frame for frame in each if not self.keeps(frame)]:
-                    del each[dropped]
+
+    def _thin(self) -> None:
+        self._stride *= 2
+        for frame in [frame for frame, n in self._numbers.items() if n % self._stride]:
+            for table in self._numbers, self._times, self._reported, self._predicted:
+                table.pop(frame, None)
 
     def _over_time(self, truth: Truth | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         frames, missing = sorted(self._times), np.full(self._shape, np.nan, np.complex64)

@@ -17,27 +17,34 @@ class Overhead:
         self._channel, self._longest = channel, longest_control(config)
         self._reducer = ControlInfoReducer(config.wave.serials)
         self._on_demand, self._soundings = config.wave.sounds_on_demand, SoundingSchedule(config)
+        self._was_bare = False
         self.expects_bare = False
         """Whether the next frame will be bare, if all stays as it is."""
 
     def choose(
-        self, header: Header, whole: ControlInfo, plan: Plan, acknowledged: int
+        self,
+        header: Header,
+        whole: ControlInfo,
+        plan: Plan,
+        acknowledged: int,
+        may_skip: bool,
     ) -> tuple[Header, ControlInfo | None]:
         """Complete `header`, and give what must be sent of the control message `whole`.
 
         Every user that the frame serves has acknowledged the frame `acknowledged`, or a later one.
+        With `may_skip`, none of them needs a preamble to find the stream.
         """
-        may_skip = acknowledged >= 0 and not header.postamble
         skips = may_skip and not self._soundings.is_due
-        refresh = self._soundings.longest_period if skips else REFRESH_PERIOD
+        # A user that joins late locks to a sounding, and needs the whole message in that frame.
+        refresh = REFRESH_PERIOD
+        if self._on_demand and (skips or self._was_bare):
+            refresh = self._soundings.longest_period if skips else 1
         serial, control = self._reducer.shorten(
             whole, plan.method, header.number, acknowledged, refresh
         )
         if self._on_demand:
-            # Without a sounding, a control message meets up to twice the noise, and needs a level
-            # to spare.
-            may_skip &= control is None or plan.level > 0
-            bare = skips and may_skip
+            may_skip &= control is None or plan.bare_level >= 0
+            bare = self._was_bare = skips and may_skip
             self._soundings.note(bare, loss_to_csi_error(plan))
             self.expects_bare = may_skip and not self._soundings.is_due
         else:
@@ -47,8 +54,8 @@ class Overhead:
         if control is None:
             return header, None
         # The most robust level that takes no more OFDM symbols than the plan's.
-        most = min(self._channel.symbols_for(plan.level - bare, control.size), self._longest)
-        level = 0
+        fastest = plan.bare_level if bare else plan.level
+        most, level = min(self._channel.symbols_for(fastest, control.size), self._longest), 0
         while (count := self._channel.symbols_for(level, control.size)) > most:
             level += 1
         return header._replace(level=level, control_symbols=count), control

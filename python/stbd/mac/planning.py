@@ -56,6 +56,8 @@ class Plan(NamedTuple):
     """Why there is no design, if one was tried. UTF-8, since a PMT's names are kept for ever."""
     images: bytes = b""
     """Each antenna's IQ image as complex64, if the users see any."""
+    bare_level: int = -1
+    """Of a control message in a bare frame, or -1 if that would not be heard."""
 
 
 class _Group:
@@ -91,7 +93,7 @@ class Planner:
         self._groups: OrderedDict[tuple, _Group] = OrderedDict()
         self._in_use: Designed | None = None
         self._served: tuple[str, list[int]] | None = None
-        self._number, self._level = -1, 0
+        self._number, self._levels = -1, (0, -1)
         self._level_key: object = None
         self._frame, self._earliest, self._time = 0, 0, 0.0
         self._session: int | None = None
@@ -158,7 +160,7 @@ class Planner:
         self._session, self._frame, method = session, frame, self.method
         self._time, heard = self.timeline.payload(frame), sorted(self.csi)
         live = {k: self.csi[k] for k in heard if self.csi[k].advance(frame, self._time)}
-        if self.history and self.history.keeps(frame):
+        if self.history:
             for user, csi in live.items():
                 self.history.note_forecast(frame, user, csi.forecast(self.timeline.sounding(frame)))
         users = self._scheduler.choose(live, busy, frame, self._sinr_of) if live else []
@@ -173,6 +175,7 @@ class Planner:
             self._in_use, self._number = designed, self._number + 1
             for csi, share in zip(known, designed.noise_shares.tolist(), strict=True):
                 csi.noise_share = share
+        level, bare_level = self._levels_for(known)
         plan = Plan(
             method,
             self._number,
@@ -180,13 +183,14 @@ class Planner:
             made.one_gain_sinr.tolist(),
             np.asarray(made.windows).tolist(),
             designed.announced,
-            self._level_for(known),
+            level,
             min(csi.sounded for csi in known),
             [10 * math.log10(1 + csi.age_cost) for csi in known],
             bytes(heard),
             images=iq_imbalance.likeliest(
                 tuple(csi.images for csi in known), self._config.antennas
             ),
+            bare_level=bare_level,
         )
         return plan, made if is_new else None
 
@@ -233,15 +237,15 @@ class Planner:
             self._told.add(subject)
             self.warnings.append(text)
 
-    def _level_for(self, known: list[Csi]) -> int:
+    def _levels_for(self, known: list[Csi]) -> tuple[int, int]:
         margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
         key = self._frame // _LEVEL_LIFE, known, [round(margin) for margin in margins_db]
         if key != self._level_key:
             users = [
                 (csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)
             ]
-            self._level, self._level_key = self._control_channel.level_for(users), key
-        return self._level
+            self._levels, self._level_key = self._control_channel.levels_for(users), key
+        return self._levels
 
     def _sinr_of(self, group: Sequence[int]) -> np.ndarray | None:
         designed = self._design(self.method, group)

@@ -172,7 +172,9 @@ class MacTx:
         acknowledged = min((self.users[user].holds(header.number) for user in served), default=-1)
         header = header._replace(postamble=any(self.users[user].wants_postamble for user in served))
         whole, packed = ControlInfo(plan.design, grants, plan.taps), b""
-        header, control = self._overhead.choose(header, whole, plan, acknowledged)
+        needs = [self.users[user].needs_preamble(header.number) for user in served]
+        may_skip = bool(needs) and not any(needs)
+        header, control = self._overhead.choose(header, whole, plan, acknowledged, may_skip)
         if control:
             form = self._control_channel.format(header.level, header.control_symbols)
             packed = control.pack(form.byte_count)
@@ -184,7 +186,7 @@ class MacTx:
             if user not in served:
                 tx_user.fall_silent()
                 continue
-            jobs.append(tx_user.fill(served[user], costs_db.get(user, 0.0), header.number, end))
+            jobs.append(tx_user.fill(served[user], costs_db.get(user, 0.0), header, end))
             if not self._repeats:
                 tx_user.progress_at = header.number
         pool.run(jobs, _CODING_WORK * self._config.layout.data_len)

@@ -10,7 +10,7 @@ import numpy as np
 from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
 from ..phy.folded_pilots import FoldedPilots
-from ..phy.header import Grant
+from ..phy.header import Grant, Header
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
 from ..pool import Job
@@ -32,6 +32,7 @@ class _Sent(NamedTuple):
     choice: Choice
     end: int
     """In symbols."""
+    bare: bool
 
 
 class TxUser:
@@ -56,7 +57,7 @@ class TxUser:
         self._isi = 0.0
         self._pulsed: deque[bool] = deque(maxlen=_PULSE_MEMORY)
         self._last_acknowledged = -1
-        self._missed_at = -_WARY_FRAMES
+        self._missed_at = self._searched_at = -_WARY_FRAMES
         self.sinr_db = math.nan
         self._latest: Grant | None = None
         self._forecasts = ForecastSummary()
@@ -69,6 +70,11 @@ class TxUser:
     def address(self) -> int:
         """Of the receiver, or 0 before it has reported."""
         return self._addresses[-1] if self._addresses else 0
+
+    def needs_preamble(self, now: int) -> bool:
+        """Whether this user has yet to lock, has lately lost the stream, or meets pulses."""
+        is_wary = now - self._searched_at < _WARY_FRAMES
+        return self._last_acknowledged < 0 or is_wary or any(self._pulsed)
 
     @property
     def wants_postamble(self) -> bool:
@@ -97,9 +103,9 @@ class TxUser:
         self._latest = Grant(self._user, mcs, window, oldest, sinr_db, address, repeats or ())
         return self._latest
 
-    def fill(self, grant: Grant, age_cost_db: float, frame: int, frame_end: int) -> Job:
+    def fill(self, grant: Grant, age_cost_db: float, header: Header, frame_end: int) -> Job:
         """Take the user's packets. Returns the job of coding them, which any thread may do."""
-        bits, count = grant.mcs
+        (bits, count), frame = grant.mcs, header.number
         codecs, sizes = (
             self._codecs(self._folds),
             (count * PACKET_BYTES, self._layout.data_len, bits),
@@ -118,7 +124,7 @@ class TxUser:
             pilots.insert(self._payload)
             self._inserted = pilots
         self._forecasts.add(grant.predicted_sinr_db, age_cost_db, grant.mcs.power(self._folds))
-        self._sent[frame] = _Sent(self._choice, frame_end)
+        self._sent[frame] = _Sent(self._choice, frame_end, header.bare)
         if len(self._sent) > _FRAMES_REMEMBERED:
             del self._sent[next(iter(self._sent))]
         return encode
@@ -130,11 +136,12 @@ class TxUser:
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
         if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
             return
-        earlier = ack.frame - 1
+        earlier, (choice, frame_end, bare) = ack.frame - 1, self._sent[ack.frame]
         if earlier > self._last_acknowledged and earlier in self._sent:
             self._missed_at = now
+            if not bare:  # Otherwise it was still locked, and only a message was lost.
+                self._searched_at = now
         self._last_acknowledged, self.sinr_db = ack.frame, ack.sinr_db
-        choice, frame_end = self._sent[ack.frame]
         self._sent = {frame: sent for frame, sent in self._sent.items() if frame > ack.frame}
         self._adaptation.learn(choice, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
         self._pulsed.append(ack.hit_share > 0)

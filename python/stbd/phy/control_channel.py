@@ -19,6 +19,7 @@ from .pulses import hit_symbols, usual_power
 from .sequences import random_bytes, random_qpsk
 
 _FADING_MARGIN_DB = 3.5
+_BARE_DB = 2.0  # Gains from a header add up to 3 dB of noise, and a sounding's 0.5.
 _PILOT_SPACING = 17
 _BLANKED_NOISE = 0.15  # of the signal: about the most that the usual levels leave room for
 _HIT = 1.7  # times the usual power, which shows a burst of interference
@@ -68,8 +69,11 @@ class ControlChannel:
         bits, rate = self._levels[level]
         return math.ceil(8 * (byte_count + 1) / (self._data_len * bits * rate))
 
-    def level_for(self, users: Iterable[tuple[np.ndarray, float, float]]) -> int:
-        """The fastest level for all: each user's taps (M, L), noise power and margin in dB."""
+    def levels_for(self, users: Iterable[tuple[np.ndarray, float, float]]) -> tuple[int, int]:
+        """The fastest level for all: each user's taps (M, L), noise power and margin in dB.
+
+        Then the same in a bare frame, or -1 if none would serve there.
+        """
         taps, noise_powers, margins_db = zip(*users, strict=True)
         powers = np.abs([self.gains(each) for each in taps]) ** 2
         rates = np.log1p(powers / np.array(noise_powers)[:, None]).mean(axis=1).tolist()
@@ -77,7 +81,8 @@ class ControlChannel:
             10 * math.log10(math.expm1(rate) + 1e-9) - margin_db
             for rate, margin_db in zip(rates, margins_db, strict=True)
         )
-        return max(bisect_left(self._needed_db, usable_db) - 1, 0)
+        level, bare = (bisect_left(self._needed_db, usable_db - db) - 1 for db in (0, _BARE_DB))
+        return max(level, 0), bare
 
     def gains(self, taps: np.ndarray) -> np.ndarray:
         """Map `taps` (M, L) to the gain of each subcarrier."""

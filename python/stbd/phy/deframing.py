@@ -33,6 +33,7 @@ _CLEAR_PREAMBLE = 0.7  # the detection metric at 3.7 dB of SNR, where a header s
 _STEPS_A_SPECTRUM = 12  # of a search, which is longer than a frame of the default length
 _CLEAR_LEAK = 0.01  # of a sounding. I and Q out of step leave more, up to 8 samples a symbol.
 _LARGEST_CLOCK_ERROR = 250e-6
+_MOST_VOTES = 4  # for one measurement of the clock, among the nine whose median is taken
 _BARE_MEMORY = 8  # For this many frames after a bare one, the next is first read as bare.
 
 
@@ -137,7 +138,7 @@ class Deframer:
     def _read_frames(self) -> Generator[int | Event, None, None]:
         head = yield from self._search(0.0)
         while True:
-            sounded, elapsed = head.clock, 0
+            sounded, elapsed, first = head.clock, 0, self.frames
             yield self._note_sounding(head)
             while True:
                 yield from self._read_payload(head)
@@ -150,7 +151,9 @@ class Deframer:
                 if head.header.bare:
                     self._bare_at = self.frames
             if not head.new_epoch:
-                self._note_step((head.clock.origin - sounded.origin) / elapsed)
+                # It counts for each frame that it spans, or the payloads' rougher ones would win.
+                for _ in range(min(self.frames - first, _MOST_VOTES)):
+                    self._note_step((head.clock.origin - sounded.origin) / elapsed)
 
     def _follow(self, last: Head, expected: Clock) -> Generator[int | Event, None, Head]:
         """The next frame's head. The likelier kind is tried first, since a miss takes time."""

@@ -54,6 +54,7 @@ class Loopback(top_block):
         self.total_bytes = sum(map(check_sendable, files))
         seed, delay = conditions.seed, conditions.feedback_delay
         feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
+        self.feedback = feedback
         patience = FrameSource.patience_for(config, delay)
         self.transmitter = transmitter(
             config, prediction=prediction, patience=patience, lockstep=True, files=files

@@ -136,6 +136,9 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan,
     _check_users(list(users), config)
     if method not in METHODS or not 0 <= fields["level"] < len(config.layout.head.levels):
         raise BadInput("it names an unknown method or level")
+    bare_level = fields.setdefault("bare_level", -1)
+    if not isinstance(bare_level, int) or not -1 <= bare_level <= fields["level"]:
+        raise BadInput("its level for a bare frame must be from -1 to its other level")
     last_window = config.period_of(method) - config.block_len
     if not (
         sinr.shape == windows.shape == (len(users),)

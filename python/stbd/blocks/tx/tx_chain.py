@@ -78,7 +78,7 @@ class tx_chain(FrameSource):
         else:
             emit_frame(self, self._builder, header, frame.control)
         if self.listened_to("sent"):
-            self.publish("sent", pack({"number": header.number}))
+            self.publish("sent", pack({"number": header.number, "bare": header.bare}))
         return length if fits else None
 
 

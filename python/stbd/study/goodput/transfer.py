@@ -125,7 +125,7 @@ def deliver(
         rates = [users[k].choose(sinr, costs_db.get(k, 0.0), sent) for k, sinr in promises]
         whole = control_of(plan, rates)
         header = Header(0, step, plan.method, waveform=config.waveform)
-        header, _ = overhead.choose(header, whole, plan, step - ack_lag)
+        header, _ = overhead.choose(header, whole, plan, step - ack_lag, step >= ack_lag)
         length = header.frame_len(config)
         for k, own_db in zip(plan.users, sinr_db, strict=True):
             needed = users[k].receive(own_db, sent, stride)

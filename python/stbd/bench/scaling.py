@@ -1,0 +1,166 @@
+"""The whole transmitter against the array's size and the threads, with each stage's share."""
+
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import pool
+from ..blocks.ends import transmitter
+from ..blocks.messages import Pmt, is_pdu
+from ..blocks.runtime.base import Block
+from ..blocks.runtime.flowgraph import top_block
+from ..channels import Impairments, open_channel
+from ..errors import LinkFailure
+from ..mac.csi import ReportedCsi
+from ..mac.designers import PrecoderTracker
+from ..mac.planning import Planner
+from ..mac.tx import Frame, MacTx
+from ..phy.config import LinkConfig
+from ..phy.framing import FrameBuilder
+from ..precoding import Precoder
+from ..sim.loopback import Conditions, Loopback
+from .race import Figure, Session, on_cores
+
+_SIZES = (4, 2), (16, 4), (32, 8), (64, 16)
+_ROUNDS = 7
+_FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
+_FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
+_STAGES = {
+    "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "take_report")]),
+    "prediction": ("prediction", [(Planner, "take"), (ReportedCsi, "advance")]),
+    "design": (
+        "design",
+        [(PrecoderTracker, "design"), (PrecoderTracker, "look_ahead"), (Precoder, "__init__")],
+    ),
+    "precoding": ("precoding", [(Precoder, "__call__")]),
+    "shaping": ("head and pulse shaping", [(FrameBuilder, "build")]),
+}
+
+
+class _Replay(Block):
+    """Answers each request with the reports that a loopback's users gave."""
+
+    def __init__(self, messages: list[Pmt]) -> None:
+        self._messages = iter(messages)
+        super().__init__(handlers={"request": self._answer}, message_outputs=["reports", "release"])
+
+    def _answer(self, _: Pmt) -> None:
+        for message in self._messages:
+            self.publish("reports" if is_pdu(message) else "release", message)
+            if not is_pdu(message):
+                return
+
+
+class _Recording(NamedTuple):
+    config: LinkConfig
+    files: list[Path]
+    feedback: list[Pmt]
+
+
+def _record(config: LinkConfig, folder: Path, seed: int) -> _Recording:
+    files = [folder / "sent.bin"] * config.users
+    files[0].write_bytes(np.random.default_rng(seed).bytes(_FILE_BYTES))
+    channel = open_channel("paper", config.users, config.antennas, seed=seed)
+    conditions = Conditions(impairments=Impairments(clock_ppm=2, doppler=2), seed=seed)
+    link, log = Loopback(config, channel, conditions, files, folder), blocks.message_debug()
+    for port in "reports", "release":
+        link.msg_connect(link.feedback, port, log, "store")
+    link.run()
+    return _Recording(config, files, [log.get_message(n) for n in range(log.num_messages())])
+
+
+def _replay(recording: _Recording, spent: Counter[str]) -> Counter[str]:
+    """Seconds for each symbol period: of `wall`, `cpu` and `pooled` time, and of all in `spent`."""
+    config, graph, users = recording.config, top_block(), _Replay(recording.feedback)
+    end, marks = transmitter(config, lockstep=True, files=recording.files), []
+
+    def mark(frame: Frame) -> None:
+        if frame.header.number in (_FIRST_TIMED, _LAST_TIMED):
+            clocks = {"wall": time.monotonic(), "cpu": time.process_time()}
+            marks.append(
+                (end.encoder.symbols, {**clocks, "pooled": pool.shared_seconds(), **spent})
+            )
+
+    end.encoder.on_frame, sink = mark, blocks.null_sink(gr.sizeof_gr_complex)
+    for antenna in range(config.antennas):
+        graph.connect((end, antenna), (sink, antenna))
+    graph.msg_connect(end, "request", users, "request")
+    for port in "reports", "release":
+        graph.msg_connect(users, port, end, port)
+    graph.start()
+    end.finished.wait()
+    graph.stop()
+    graph.wait()
+    if any(user["pending"] for user in end.user_stats()):
+        raise LinkFailure("the transmitter did not repeat its part of the loopback")
+    (first, before), (last, after) = marks
+    return Counter({name: (after[name] - before[name]) / (last - first) for name in before})
+
+
+@contextmanager
+def _timed_stages() -> Iterator[Counter[str]]:
+    spent: Counter[str] = Counter()
+
+    def timed(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            start = time.thread_time()
+            result = method(*arguments)
+            spent.update({stage: time.thread_time() - start})
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for stage, (_, methods) in _STAGES.items():
+            for owner, name in methods:
+                stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+        yield spent
+
+
+def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
+    size = f"{recording.config.antennas}x{recording.config.users}"
+    most = pool.get_threads()
+    counts = sorted({most, *(1 << n for n in range(most.bit_length()))})
+    runs: dict[int, list[Counter[str]]] = {count: [] for count in counts}
+    staged = []
+    for _ in range(min(session.rounds, _ROUNDS)):
+        for count in counts:
+            with on_cores(count):
+                runs[count].append(_replay(recording, Counter()))
+        with on_cores(1), _timed_stages() as spent:
+            staged.append(_replay(recording, spent))
+
+    name = f"transmitter_{size}"
+    yield Figure(
+        f"{name}_cpu", f"transmitter {size}", "ns/symbol", [1e9 * r["cpu"] for r in runs[1]]
+    )
+    for count, each in runs.items():
+        rates = [1e-6 / run["wall"] for run in each]
+        yield Figure(f"{name}_threads_{count}", f"  threads: {count}", "Msymbol/s", rates)
+        if count > 1:
+            gains = [one["wall"] / run["wall"] for one, run in zip(runs[1], each, strict=True)]
+            yield Figure(f"{name}_gain_{count}", "    over one thread", "×", gains)
+    for stage, (text, _) in _STAGES.items():
+        yield Figure(
+            f"{name}_{stage}", f"  {text}", "%", [100 * r[stage] / r["cpu"] for r in staged]
+        )
+    serial = [100 * (1 - run["pooled"] / run["cpu"]) for run in runs[1]]
+    yield Figure(f"{name}_serial", "  outside the pool", "%", serial)
+
+
+def transmitter_by_size(
+    session: Session, sizes: tuple[tuple[int, int], ...] = _SIZES
+) -> Iterator[Figure]:
+    """It repeats its part of a loopback with walking users, and each frame waits for its design."""
+    for antennas, users in sizes:
+        config = LinkConfig(antennas, users, power="equal")
+        with tempfile.TemporaryDirectory(prefix="stbd-") as folder:
+            yield from _figures(session, _record(config, Path(folder), session.seed))
