@@ -22,6 +22,8 @@ constexpr double kBiasMemory = 0.85, kWanderMemory = 0.98;
 constexpr int kMostDoubts = 24;
 // Noise gives an unrest of ±0.06, and one jump less than 0.2.
 constexpr double kUnrestMemory = 0.8, kRestless = 0.25;
+// DC is followed even where there is none, and a false notch spoils a frame at a high SINR.
+constexpr double kRestlessNothing = 0.33;
 constexpr double kRestlessTurning = 1.0 / 4;
 
 // Pieces for each spectrum, until their mean has settled and after. They are primes, so that the
@@ -92,7 +94,7 @@ void Spur::learn(cdouble mean, double density, double samples)
 void Spur::note_unrest(double correlation)
 {
     unrest += (1 - kUnrestMemory) * (correlation - unrest);
-    is_restless = std::min(unrest, correlation) > kRestless;
+    is_restless = std::min(unrest, correlation) > (is_dc && !is_real() ? kRestlessNothing : kRestless);
 }
 
 SpurCanceller::SpurCanceller()

@@ -33,7 +33,7 @@ _SIZES = (4, 2), (16, 4), (32, 8), (64, 16)
 _ROUNDS = 7
 _FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
 _FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
-_STAGES = {
+_STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
     "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "take_report")]),
     "prediction": ("prediction", [(Planner, "take"), (ReportedCsi, "advance")]),
     "design": (

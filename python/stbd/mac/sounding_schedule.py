@@ -12,8 +12,8 @@ _LEARNING_FRAMES = 12  # at the start, in which a sounding is worth more: it tra
 _NEGLIGIBLE_SHARE = 0.025  # of the air time, below which soundings are not thinned further
 # The loss to the CSI's error grows as about this power of the time between soundings. The sum of
 # the two costs is least where the soundings take that many times the loss. From 4 × 2 to 32 × 8,
-# 1.2 and 2 gave goodputs within 2% of each other.
-_LOSS_EXPONENT = 1.5
+# 0.7 and 2 gave goodputs within 2% of those with this.
+_LOSS_EXPONENT = 1.2
 
 
 def sounding_share(config: LinkConfig) -> float:

@@ -6,14 +6,14 @@ products in one block.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from . import _native
 from .system import by_antenna, check_dense_size
 
-Factor = _native.BandedCholesky | _native.SingleFactor
+Factor: TypeAlias = _native.BandedCholesky | _native.SingleFactor
 
 _PANEL = 4  # rows that a kernel computes together
 
