@@ -50,6 +50,26 @@ Channel make_channel(const Array<cdouble>& taps, Index sent_len)
             sent_len};
 }
 
+// Each user's taps [user][antenna][tap] through its own filter [user][tap].
+Array<cdouble> convolved(const Array<cdouble>& taps, const Array<cdouble>& filters)
+{
+    check(taps.ndim() == 3 && filters.ndim() == 2 && filters.shape(0) == taps.shape(0));
+    check(taps.size() > 0 && filters.size() > 0);
+    const Index antennas = taps.shape(1), taps_len = taps.shape(2), filter_len = filters.shape(1);
+    Array<cdouble> whole({taps.shape(0), antennas, taps_len + filter_len - 1});
+    std::fill_n(whole.mutable_data(), whole.size(), 0);
+    for (Index link = 0; link < taps.shape(0) * antennas; ++link) {
+        const cdouble* in = taps.data() + link * taps_len;
+        for (Index lag = 0; lag < filter_len; ++lag) {
+            const cdouble weight = filters.at(link / antennas, lag);
+            cdouble* out = whole.mutable_data() + link * (taps_len + filter_len - 1) + lag;
+            for (Index i = 0; i < taps_len; ++i)
+                out[i] += weight.real() * in[i] + weight.imag() * cdouble(-in[i].imag(), in[i].real());
+        }
+    }
+    return whole;
+}
+
 Matrix hear(const Channel& channel, const Matrix& sent)
 {
     check(sent.rows() == channel.sent_len * channel.antennas);
@@ -283,6 +303,7 @@ PYBIND11_MODULE(_native, module)
         .def_property_readonly("channel", &NullSpace::channel)
         .def("expand", &expand, Unlocked());
     py::class_<KeptCombiner>(module, "KeptCombiner").def(py::init(&keep_combiner));
+    module.def("convolved", &convolved);
     module.def("trimmed", &trimmed);
     module.def("follow_combiners", &follow_combiners);
     module.def("follow_windows", &follow_windows, Unlocked());

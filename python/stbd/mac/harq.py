@@ -35,12 +35,12 @@ Repeat = tuple[Any, int, int]
 """A codeword's HarqBuffer, an offset in bits and a count of symbols, as a codec takes them."""
 
 
-def parity_for(heard: float) -> float:
+def parity_for(heard: Any) -> Any:
     """The further symbols, over its first, for a codeword of which this share has been heard.
 
-    An ideal code would need 1 - heard. The power fits the LDPC code, from 8 to 25 dB.
+    An ideal code would need 1 - heard. The power fits the LDPC code, from 8 to 25 dB. It takes arrays.
     """
-    return max(1 - heard, 0) / max(heard, 1e-3) ** 0.6
+    return np.maximum(1 - heard, 0) / np.maximum(heard, 1e-3) ** 0.6
 
 
 @dataclass
@@ -100,7 +100,7 @@ class HarqSender:
                 if process.attempts:
                     process.lacking -= process.worth * carried / process.rate
                 else:
-                    process.lacking = parity_for(carried / process.rate)
+                    process.lacking = float(parity_for(carried / process.rate))
                 process.offset += math.ceil(process.bits / OFFSET_STEP)
                 process.attempts += 1
             else:

@@ -5,8 +5,10 @@ from collections import deque
 from statistics import fmean, median
 from typing import NamedTuple
 
+import numpy as np
+
 from ..phy.config import LinkConfig
-from ..phy.mcs import Mcs
+from ..phy.mcs import Mcs, threshold_of
 from .harq import parity_for
 
 _MARGIN_RANGE_DB = (-1.0, 8.0)
@@ -102,7 +104,7 @@ class LinkAdaptation:
 
     def _believe_losses(self, choice: Choice, measured_db: float, loss: float) -> None:
         rates, mcs = self._wave.carrying(choice.folds).rates, choice.mcs
-        needed_db = rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(self._data_len))
+        needed_db = threshold_of(rates, mcs, self._data_len)
         if needed_db > self._ceiling_db + _HYSTERESIS_DB:
             return  # It was under way before the ceiling came down.
         self._unexplained.append(loss > 0.5 and measured_db > needed_db + _BELIEVED_DB)
@@ -126,13 +128,9 @@ class LinkAdaptation:
     def _best_level(self, predicted_db: float) -> float:
         """The recent offset with the most rate, times the frames that reached it."""
         levels_db = sorted(self._sinr_offsets_db, reverse=True)
-        rates = [math.log1p(10 ** ((predicted_db + db - _CODE_GAP_DB) / 10)) for db in levels_db]
-
-        def carried(frames: int) -> float:
-            rate = rates[frames - 1]
-            if self._wave.harq:  # A frame that falls short still spares some of its repeat.
-                spared = (max(1 - parity_for(less / rate), 0) for less in rates[frames:])
-                return (frames + _HARQ_EFFICIENCY * sum(spared)) * rate
-            return frames * rate
-
-        return levels_db[max(range(1, len(rates) + 1), key=carried) - 1]
+        rates = np.log1p(10 ** ((predicted_db + np.array(levels_db) - _CODE_GAP_DB) / 10))
+        frames = np.arange(1.0, len(rates) + 1)
+        if self._wave.harq:  # A frame that falls short still spares some of its repeat.
+            spared = np.maximum(1 - parity_for(rates / rates[:, None]), 0)
+            frames += _HARQ_EFFICIENCY * np.triu(spared, 1).sum(axis=1)
+        return levels_db[np.argmax(frames * rates)]

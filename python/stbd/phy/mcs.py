@@ -99,6 +99,12 @@ def _packets(symbols: int, bits_per_symbol: int, code_rate: float) -> int:
     return int(code_rate * symbols * bits_per_symbol / (8 * PACKET_BYTES) + 1e-9)
 
 
+@lru_cache(maxsize=1024)
+def threshold_of(rates: Rates, mcs: Mcs, symbols: int) -> float:
+    """The SNR in dB that `mcs` needs, in a frame of so many data symbols."""
+    return rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols))
+
+
 @lru_cache(maxsize=8)
 def ladder(rates: Rates, symbols: int) -> tuple[list[float], list[Mcs]]:
     """Rising thresholds in dB, and at each the choice that carries most."""

@@ -6,6 +6,7 @@ products in one block.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -184,10 +185,17 @@ class Banded(NamedTuple):
         """Made in single precision. Raises IllConditioned where that clearly fails."""
         return _native.SingleFactor(_channel(self), self.windows, self.lengths[0], self.loading)
 
-    def kernel(self, factor: Factor | None = None) -> _native.Kernel:
-        _, _, block_len, _, period = self.sizes
-        solve = self.windows, block_len, _single(factor or self.factor())
-        return _native.banded_kernel(_channel(self), *solve, self.gains, period)
+    def kernel(
+        self, factor: Factor | None = None, single: bool = False, period: int = 0
+    ) -> _native.Kernel:
+        """With `single`, a factor that is not given is made in single precision if it can be."""
+        if single and factor is None:
+            with suppress(_native.IllConditioned):
+                factor = self.single_factor()
+        solve = self.windows, self.lengths[0], _single(factor or self.factor())
+        return _native.banded_kernel(
+            _channel(self), *solve, self.gains, period or self.sizes.period
+        )
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -219,18 +227,9 @@ class Shaped(NamedTuple):
     @property
     def filtered(self) -> Banded:
         """The solve that follows the targets: on the filtered taps, with blocks of W."""
-        users, _, taps_len = self.taps.shape
-        filter_len = self.filters.shape[1]
         lengths = np.array([self.targets.shape[1] or self.lengths[0], self.lengths[1]])
-        if filter_len == 1:
-            taps = self.taps * self.filters[:, None]
-            return Banded(self.gains, taps, self.windows, self.loading, lengths)
-        toeplitz = np.zeros((users, taps_len, taps_len + filter_len), complex)
-        toeplitz[:, :, :filter_len] = self.filters[:, None]
-        # Rows that are read one entry short start one place later each.
-        shifted = toeplitz.reshape(users, -1)[:, :-taps_len].reshape(users, taps_len, -1)
-        windows = self.windows + filter_len // 2
-        return Banded(self.gains, self.taps @ shifted, windows, self.loading, lengths)
+        taps, reach = _native.convolved(self.taps, self.filters), self.filters.shape[1] // 2
+        return Banded(self.gains, taps, self.windows + reach, self.loading, lengths)
 
     def responses(self, filtered: Banded) -> np.ndarray:
         """The targets in their windows, (K, Br + F − 1, B)."""
@@ -243,17 +242,13 @@ class Shaped(NamedTuple):
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         return self.filtered.apply(self.targets @ symbols if self.targets.size else symbols)
 
-    def single_factor(self) -> _native.SingleFactor:
-        return self.filtered.single_factor()
-
-    def kernel(self, factor: Factor | None = None) -> _native.Kernel:
-        """`factor` is that of `filtered`."""
-        filtered, sizes = self.filtered, self.sizes
-        channel = _channel(filtered)
-        rest = _single(factor or filtered.factor()), self.gains, sizes.period
-        if self.targets.size:
-            return _native.inverse_kernel(channel, self.responses(filtered), *rest)
-        return _native.banded_kernel(channel, filtered.windows, sizes.block_len, *rest)
+    def kernel(self, factor: Factor | None = None, single: bool = False) -> _native.Kernel:
+        """`factor` and `single` are those of `filtered`."""
+        filtered, period = self.filtered, self.sizes.period
+        if not self.targets.size:
+            return filtered.kernel(factor, single, period)
+        rest = _single(factor or filtered.factor()), self.gains, period
+        return _native.inverse_kernel(_channel(filtered), self.responses(filtered), *rest)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -332,7 +327,8 @@ def probe_symbols(users: int, block_len: int) -> np.ndarray:
 
 
 def _channel(form: Filtered) -> _native.Channel:
-    return _native.Channel(form.taps, form.sizes.sent_len)
+    sent_len = form.lengths[1] if isinstance(form, Banded) else form.sizes.sent_len
+    return _native.Channel(form.taps, sent_len)
 
 
 def _factor(form: Inverse | Banded, firsts: np.ndarray, count: int) -> _native.BandedCholesky:

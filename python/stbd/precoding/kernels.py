@@ -4,7 +4,6 @@ An object may be built in one thread and used in others, and in several at once.
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import get_args
 
 import numpy as np
@@ -76,11 +75,11 @@ class Precoder:
         """
         arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
         self._form: Form = type(form)(*arrays)
-        self._single, solves = single, isinstance(self._form, Solving)
-        if single and factor is None and isinstance(self._form, Banded | Shaped):
-            with suppress(_native.IllConditioned):
-                factor = self._form.single_factor()
-        self._kernel = self._form.kernel(*[factor] * solves)
+        self._single = single
+        if isinstance(self._form, Banded | Shaped):
+            self._kernel = self._form.kernel(factor, single)
+        else:
+            self._kernel = self._form.kernel(*[factor] * isinstance(self._form, Solving))
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod

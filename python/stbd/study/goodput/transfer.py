@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
 from ...phy.control_channel import ControlChannel
 from ...phy.header import Header
-from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates
+from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, threshold_of
 from ...precoding import METHODS
 from .phy_abstraction import Scene
 from .sinr_trace import Served, control_of
@@ -86,7 +85,7 @@ class _User:
     def receive(self, sinr_db: float, sent: float, frames: float) -> float:
         """Take `frames` like the one just chosen for, and return how many of them were needed."""
         sinr_db -= self._gain_cost_db
-        lost = loss(self._rates, sinr_db - _threshold_db(self._rates, self._mcs, self._data_len))
+        lost = loss(self._rates, sinr_db - threshold_of(self._rates, self._mcs, self._data_len))
         measured_db = self._rng.normal(sinr_db, self._scatter_db)
         self._lessons.append((sent, self._choice, measured_db, lost))
         if self._has_harq:  # A lost codeword costs only its further parity.
@@ -141,8 +140,3 @@ def deliver(
 def _strides(exact: int) -> Iterator[float]:
     """How many frames each modelled one stands for, so that a long transfer takes few."""
     return ((1 + 16 / exact) ** max(step - exact, 0) for step in range(3 * exact // 2))
-
-
-@lru_cache(maxsize=1024)
-def _threshold_db(rates: Rates, mcs: Mcs, symbols: int) -> float:
-    return rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols))
