@@ -43,6 +43,7 @@ DISTURBANCES = [
     "--gain-wander 3",
     "--noise-bursts 10",
     "--noise-bursts -10",
+    "--noise-bursts 10 --impair noise_burst_period=0.002 --impair noise_burst_duty=0.05",
 ]
 
 
@@ -112,6 +113,13 @@ def sizes() -> None:
         print(f"| {antennas} × {users} |", " | ".join(row), "|", flush=True)
 
 
+def soundings() -> None:
+    for antennas, users in (4, 2), (16, 4), (32, 8), (64, 16):
+        flags = f"--antennas {antennas} --users {users} --power equal --doppler 2"
+        for form in "stmmse --waveform 2", "stmmse", "jpbd":
+            Runs(f"{flags} --method {form}", 500_000, seeds=3).show(f"{antennas}×{users} {form}")
+
+
 def long_head() -> None:
     for snr in -8, -6, -3, 0:
         flags = f"--antennas 16 --method stmmse --power equal --head long --snr {snr}"
@@ -165,10 +173,8 @@ def limits() -> None:
     plot_limit("spread", "RMS delay spread of TDL-A (ns)", [30, 100, 300, 500, 1000, 2000], curves)
 
 
-PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part
-    for part in (conditions, interference, impairments, goodput, sizes, squares, long_head, limits)
-}
+_ALL = conditions, interference, impairments, goodput, sizes, soundings, squares, long_head, limits
+PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in _ALL}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -10,7 +10,8 @@ namespace stbd::precoding
 class FastFilters
 {
 public:
-    // The number of frequency bins that costs least, and about the multiply-adds in a block with it.
+    // The number of frequency bins that costs least, and about the multiply-adds in a block with
+    // it.
     struct Choice {
         Index bins;
         double cost;

@@ -117,7 +117,8 @@ struct FoldedInput {
 Program successive_program(const Channel& channel, const std::vector<Window>& windows,
                            const BandedCholesky& factor, const std::vector<FoldedInput>& inputs);
 
-// Runs a program on `blocks` blocks of each stream. Groups of them are shared among the pool's threads.
+// Runs a program on `blocks` blocks of each stream. Groups of them are shared among the pool's
+// threads.
 void run(const Program& program, const cfloat* const* in, cfloat* const* out, Index blocks);
 
 } // namespace stbd::precoding

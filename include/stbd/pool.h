@@ -1,5 +1,5 @@
-// One pool of threads for the whole process. Work is cut in the same way whatever its size, and each
-// piece writes only its own outputs, so no result depends on the number of threads.
+// One pool of threads for the whole process. Work is cut in the same way whatever its size, and
+// each piece writes only its own outputs, so no result depends on the number of threads.
 #pragma once
 
 #include <cstddef>
@@ -11,7 +11,8 @@ namespace stbd::pool
 using Job = std::function<void(std::size_t)>;
 
 // Calls job(0) to job(count - 1) in any order, and throws again what one of them threw. `work` is
-// about how many multiply-adds they take in all. The caller takes part, and small work stays with it.
+// about how many multiply-adds they take in all. The caller takes part, and small work stays with
+// it.
 using ForEach = void(std::size_t count, double work, const Job& job);
 ForEach for_each;
 bool is_worth_sharing(std::size_t count, double work);

@@ -13,7 +13,8 @@ public:
     // Rounds a factor.
     explicit SingleFactor(const BandedCholesky& factor);
     // Factors in single precision, with a window for every user in order. That is several times
-    // faster, and errs as a change of some 3e-7 in R would. Throws IllConditioned if a pivot is lost.
+    // faster, and errs as a change of some 3e-7 in R would. Throws IllConditioned if a pivot is
+    // lost.
     SingleFactor(const Channel& channel, const std::vector<Window>& windows);
 
     const Index users, size, band;

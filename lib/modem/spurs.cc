@@ -94,7 +94,8 @@ void Spur::learn(cdouble mean, double density, double samples)
 void Spur::note_unrest(double correlation)
 {
     unrest += (1 - kUnrestMemory) * (correlation - unrest);
-    is_restless = std::min(unrest, correlation) > (is_dc && !is_real() ? kRestlessNothing : kRestless);
+    is_restless =
+        std::min(unrest, correlation) > (is_dc && !is_real() ? kRestlessNothing : kRestless);
 }
 
 SpurCanceller::SpurCanceller()

@@ -61,7 +61,8 @@ namespace stbd::modem
 HWY_EXPORT(AddWeighted);
 
 void add_weighted(const std::complex<double>* weights, const std::complex<double>* const* runs,
-                  std::size_t terms, std::size_t first, std::size_t count, std::complex<double>* out)
+                  std::size_t terms, std::size_t first, std::size_t count,
+                  std::complex<double>* out)
 {
     HWY_DYNAMIC_DISPATCH(AddWeighted)(weights, runs, terms, first, count, out);
 }

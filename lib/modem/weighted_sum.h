@@ -11,7 +11,8 @@ namespace stbd::modem
 
 // out[i] += sum over n < terms of weights[n] * runs[n][first + i], for i < count.
 void add_weighted(const std::complex<double>* weights, const std::complex<double>* const* runs,
-                  std::size_t terms, std::size_t first, std::size_t count, std::complex<double>* out);
+                  std::size_t terms, std::size_t first, std::size_t count,
+                  std::complex<double>* out);
 
 // Adds to these `delays` of `taps` the same of each of the `reports`, times its weight.
 template <typename Reports>

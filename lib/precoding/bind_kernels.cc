@@ -117,7 +117,8 @@ void check_fits(const Factor& factor, const Channel& channel)
 }
 
 auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
-                    const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains, Index period)
+                    const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains,
+                    Index period)
 {
     const FloatMatrix view = as_matrix(responses, 3);
     check(period >= channel.sent_len);
@@ -130,7 +131,8 @@ auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
 }
 
 auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
-                   const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains, Index period)
+                   const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains,
+                   Index period)
 {
     check(period >= channel.sent_len);
     const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));

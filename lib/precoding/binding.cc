@@ -64,7 +64,8 @@ Array<cdouble> convolved(const Array<cdouble>& taps, const Array<cdouble>& filte
             const cdouble weight = filters.at(link / antennas, lag);
             cdouble* out = whole.mutable_data() + link * (taps_len + filter_len - 1) + lag;
             for (Index i = 0; i < taps_len; ++i)
-                out[i] += weight.real() * in[i] + weight.imag() * cdouble(-in[i].imag(), in[i].real());
+                out[i] +=
+                    weight.real() * in[i] + weight.imag() * cdouble(-in[i].imag(), in[i].real());
         }
     }
     return whole;

@@ -107,7 +107,8 @@ void Fft(const FastFilters& plan, float* own, Split<float> from, Index count, Sp
         for (Index pass = 0, done = 1; pass < passes; done *= plan.radices[pass++]) {
             const auto target = pass + 1 == passes ? to + lane : spare.from(pass % 2 * plan.bins);
             constexpr std::array kPasses{&Pass<2>, &Pass<3>, &Pass<4>, &Pass<5>};
-            kPasses[plan.radices[pass] - 2](plan, done, source, pass > 0 ? plan.bins : count, target);
+            kPasses[plan.radices[pass] - 2](plan, done, source, pass > 0 ? plan.bins : count,
+                                            target);
             source = target;
         }
     }

@@ -261,11 +261,12 @@ void RunGroup(const Program& program, const cfloat* const* in, cfloat* const* ou
         } else if (const auto* fold = std::get_if<Fold>(&step)) {
             FoldPanel(work + fold->row * kRow, program.weights.data() + fold->weights, group);
         } else if (const auto* solve = std::get_if<Solve>(&step)) {
-            const auto by = solve->adjoint ? &SingleFactor::solve_lower : &SingleFactor::solve_upper;
+            const auto by =
+                solve->adjoint ? &SingleFactor::solve_lower : &SingleFactor::solve_upper;
             (*program.factor.*by)(work + solve->row * kRow, group);
         } else if (const auto* transform = std::get_if<Transform>(&step)) {
-            program.filters->transform(work + transform->own * kRow, work + transform->source * kRow,
-                                       transform->count, group);
+            program.filters->transform(work + transform->own * kRow,
+                                       work + transform->source * kRow, transform->count, group);
         } else if (const auto* filter = std::get_if<Filter>(&step)) {
             program.filters->filter(work + filter->own * kRow, filter->antenna, group);
         }

@@ -93,8 +93,10 @@ HWY_INLINE void SubtractVectors(Split<float> panel, PanelWeights weights, Split<
         HWY_UNROLL(2)
         for (Index n = 0; n < wide; ++n) {
             float *real = panel[r] + n * kLanes, *imag = real + panel.imag;
-            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, real), sums[r][n].real()), d, real);
-            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, imag), sums[r][n].imag()), d, imag);
+            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, real), sums[r][n].real()), d,
+                      real);
+            hn::Store(Sub(product & kFromZero ? zero : hn::Load(d, imag), sums[r][n].imag()), d,
+                      imag);
         }
     }
 }

@@ -136,8 +136,9 @@ void add_fast_filters(Program& program, const Channel& channel, Index source, In
 // Outputs = H^H times the rows from `source`.
 void add_filters(Program& program, const Channel& channel, Index source)
 {
-    const auto direct_cost = static_cast<double>(kParts * round_up(channel.antennas, kPanel) *
-                                                 channel.sent_len * channel.users * channel.taps_len);
+    const auto direct_cost =
+        static_cast<double>(kParts * round_up(channel.antennas, kPanel) * channel.sent_len *
+                            channel.users * channel.taps_len);
     const auto [bins, fast_cost] = FastFilters::choose(channel);
     program.cost += std::min(direct_cost, fast_cost);
     if (fast_cost < direct_cost)
@@ -250,8 +251,8 @@ Program inverse_program(const Channel& channel, FloatMatrix responses, const Sha
                         const float* gains, Index period)
 {
     const Index users = channel.users, block_len = responses.columns, len = channel.heard_len;
-    Program program = start_with_inputs(shape_of(channel, block_len, period), gains,
-                                        responses.rows * block_len);
+    Program program =
+        start_with_inputs(shape_of(channel, block_len, period), gains, responses.rows * block_len);
     const Index heard = add_rows(program, users * round_up(len, kPanel));
     for (Index user = 0; user < users; ++user)
         add_product(program, responses.part(user * len, len), user * block_len, heard + user,

@@ -51,7 +51,8 @@ void SolveLower(const SingleFactor& factor, float* work, Index blocks)
         const Index above = factor.first_row(row);
         SubtractProducts<kConjugate>(rows_of(work, row), {u.from(above) + row, 1},
                                      rows_of(work, above), row - above, blocks);
-        Substitute<true>(rows_of(work, row), u.from(row) + row, &factor.inverse_pivots[row], blocks);
+        Substitute<true>(rows_of(work, row), u.from(row) + row, &factor.inverse_pivots[row],
+                         blocks);
     }
 }
 
@@ -98,7 +99,8 @@ HWY_INLINE void AddScaled(float* HWY_RESTRICT to, const float* HWY_RESTRICT from
         to[i] += scale * from[i];
 }
 
-HWY_INLINE void CopyMasked(float* HWY_RESTRICT to, const float* from, const float* mask, Index count)
+HWY_INLINE void CopyMasked(float* HWY_RESTRICT to, const float* from, const float* mask,
+                           Index count)
 {
     for (Index i = 0; i < count; ++i)
         to[i] = mask[i] * from[i];
@@ -218,9 +220,8 @@ void ProbeGroup(const SingleFactor& factor, const std::vector<Window>& windows, 
     SolveUpper(factor, work, lanes);
 
     costs += first * (1 + users);
-    for_each_slot([&](Index lane, float value, double sign) {
-        costs[lane * (1 + users)] += sign * value;
-    });
+    for_each_slot(
+        [&](Index lane, float value, double sign) { costs[lane * (1 + users)] += sign * value; });
     for (Index user = 0; user < users; ++user) {
         float sums[kRow] = {};
         for (Index row = user; row < factor.size; row += users)

@@ -21,6 +21,7 @@ _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 
 # Powers are renewed when the SINRs have drifted this far. They are set for the middle of that time.
 _POWER_DRIFT_DB = 0.6
+_POWER_DRIFT_WITH_HARQ_DB = 1.0  # A rate that is a little too high then costs little.
 _LONGEST_POWER_LIFE = 7  # frames
 # Values of `distance`. Below the first, only the nulls need renewing. Above the second, nothing of
 # the old design holds, as when a user picks a new timing reference.
@@ -97,10 +98,9 @@ class PrecoderTracker(Designer):
         self._kept_taps = self._kept_noise = self._noise = np.zeros(0)
         self._interference: np.ndarray | float = 0.0
         self._time = self._kept_time = 0.0
-        self._drift_db, self._life = (
-            _POWER_DRIFT_DB,
-            1,
-        )  # SINR drift a frame; frames that powers last
+        self._most_drift_db = _POWER_DRIFT_WITH_HARQ_DB if config.wave.harq else _POWER_DRIFT_DB
+        self._drift_db = self._most_drift_db  # of the SINRs, in a frame
+        self._life = 1  # frames that the powers last
         self._has_moved = False
         self._best_db = self._latest_db = -math.inf  # mean SINRs since the receivers last changed
 
@@ -165,9 +165,8 @@ class PrecoderTracker(Designer):
             ratios = now / before
             change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
-            self._life = (
-                min(int(_POWER_DRIFT_DB / (self._drift_db + 1e-3)), _LONGEST_POWER_LIFE) or 1
-            )
+            life = int(self._most_drift_db / (self._drift_db + 1e-3))
+            self._life = min(life, _LONGEST_POWER_LIFE) or 1
         self._kept, self._kept_time, self._latest_db = kept, time, mean_db(kept.design)
         self._best_db = max(self._best_db, self._latest_db)
         self._kept_taps, self._kept_noise = taps, self._noise
