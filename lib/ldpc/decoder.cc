@@ -20,13 +20,15 @@ namespace stbd::ldpc::HWY_NAMESPACE
 namespace hn = hwy::HWY_NAMESPACE;
 
 using Soft = std::int8_t;
-using Tag = hn::CappedTag<Soft, kLiftingStep>;
-using Unsigned = hn::RebindToUnsigned<Tag>;
+// Every lifting is whole vectors of the first kind. The longest codewords' is also of the second.
+using Narrow = hn::CappedTag<Soft, kLiftingStep>;
+constexpr std::size_t kWidest = 2 * kLiftingStep;
+using Wide = hn::CappedTag<Soft, kWidest>;
 
 constexpr std::size_t kMostEdges = 316, kMostColumns = 68, kMostCoreColumns = 26,
                       kHighestDegree = 19;
 // A copy of a column's first vector follows its last, for the load that wraps round.
-constexpr std::size_t kColumnRoom = kLargestLifting + kLiftingStep;
+constexpr std::size_t kColumnRoom = kLargestLifting + kWidest;
 
 // Beliefs saturate, so a message that came near their range could wipe one out.
 constexpr int kLargestMessage = 42;
@@ -46,7 +48,7 @@ struct Memory {
 };
 
 // Walks up to kWidth columns, each in a rotation of its own, a vector at a time.
-template <std::size_t kWidth>
+template <typename Tag, std::size_t kWidth>
 class Reader
 {
 public:
@@ -81,19 +83,20 @@ private:
 };
 
 // Not with IfNegativeThenElse, which Highway 1.0.3 gets wrong for bytes on SSSE3.
-HWY_INLINE auto times_sign(hn::Vec<Tag> value, hn::Vec<Tag> sign)
+template <typename Vector>
+HWY_INLINE auto times_sign(Vector value, Vector sign)
 {
-    return IfThenElse(Lt(sign, Zero(Tag())), Neg(value), value);
+    return IfThenElse(Lt(sign, Zero(hn::DFromV<Vector>())), Neg(value), value);
 }
 
 // `own` is the row's own column of parity, if it is past the core. `kDegree` counts the others.
-template <std::size_t kDegree>
+template <typename Tag, std::size_t kDegree>
 void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, const Soft* own,
                 Soft* messages)
 {
     const Tag d;
-    const Unsigned du;
-    Reader<kDegree> reader(memory, lifting);
+    const hn::RebindToUnsigned<Tag> du;
+    Reader<Tag, kDegree> reader(memory, lifting);
     Soft* targets[kDegree];
     for (std::size_t e = 0; e < kDegree; ++e) {
         Column& column = memory.columns[edges[e].column];
@@ -148,18 +151,20 @@ void update_row(const Code::Edge* edges, std::size_t lifting, Memory& memory, co
         Store(Load(d, target), d, target + lifting);
 }
 
-template <std::size_t... kDegrees>
+template <typename Tag, std::size_t... kDegrees>
 constexpr auto row_updates(std::index_sequence<kDegrees...> /*unused*/)
 {
     // The graphs have no row between 11 and 18 edges.
-    return std::array{&update_row<(kDegrees <= 10 ? std::max<std::size_t>(kDegrees, 2) : 19)>...};
+    return std::array{
+        &update_row<Tag, (kDegrees <= 10 ? std::max<std::size_t>(kDegrees, 2) : 19)>...};
 }
 
+template <typename Tag>
 bool core_is_satisfied(const Code& code, const Memory& memory)
 {
     const Tag d;
     for (std::size_t row = 0; row < kCoreRows; ++row) {
-        Reader<kHighestDegree> reader(memory, code.lifting);
+        Reader<Tag, kHighestDegree> reader(memory, code.lifting);
         const std::size_t degree = code.row_starts[row + 1] - code.row_starts[row];
         for (std::size_t e = 0; e < degree; ++e) {
             const Code::Edge& edge = code.edges[code.row_starts[row] + e];
@@ -176,11 +181,12 @@ bool core_is_satisfied(const Code& code, const Memory& memory)
     return true;
 }
 
+template <typename Tag>
 void pack_data(const Code& code, const Memory& memory, std::uint8_t* packed)
 {
     const Tag d;
     for (std::size_t column = 0, bit = 0; column < code.data_columns; ++column) {
-        Reader<1> reader(memory, code.lifting);
+        Reader<Tag, 1> reader(memory, code.lifting);
         reader.aim(0, memory.columns[column], 0);
         for (std::size_t z = 0; z < code.lifting;
              z += Lanes(d), bit += Lanes(d), reader.advance()) {
@@ -213,18 +219,17 @@ void take_soft_bits(const Code& code, const Soft* soft, Memory& memory)
     for (std::size_t column = 0; column < code.data_columns + kCoreRows; ++column) {
         auto& [now, next] = memory.beliefs[column];
         std::copy_n(heard + column * lifting, lifting, now);
-        std::copy_n(now, kLiftingStep, now + lifting);
+        std::copy_n(now, std::min(kWidest, lifting), now + lifting);
         memory.columns[column] = {now, next, 0};
     }
     std::fill_n(memory.messages, code.edges.size() * lifting, 0);
 }
 
-void Decode(const Code& code, const Soft* soft, int iterations, const Code::Accept& accept)
+template <typename Tag>
+void iterate(const Code& code, Memory* memory, int iterations, const Code::Accept& accept)
 {
-    static constexpr auto kUpdates = row_updates(std::make_index_sequence<kHighestDegree + 1>());
-    thread_local const auto memory = std::make_unique<Memory>();
-    take_soft_bits(code, soft, *memory);
-
+    static constexpr auto kUpdates =
+        row_updates<Tag>(std::make_index_sequence<kHighestDegree + 1>());
     for (int iteration = 1; iteration <= iterations; ++iteration) {
         Soft* messages = memory->messages;
         for (std::size_t row = 0; row < code.rows; ++row) {
@@ -235,13 +240,21 @@ void Decode(const Code& code, const Soft* soft, int iterations, const Code::Acce
                              has_own ? own : nullptr, messages);
             messages += degree * code.lifting;
         }
-        if (core_is_satisfied(code, *memory)) {
+        if (core_is_satisfied<Tag>(code, *memory)) {
             std::uint8_t packed[kMostCoreColumns * kLargestLifting / 8];
-            pack_data(code, *memory, packed);
+            pack_data<Tag>(code, *memory, packed);
             if (accept(packed))
                 return;
         }
     }
+}
+
+void Decode(const Code& code, const Soft* soft, int iterations, const Code::Accept& accept)
+{
+    thread_local const auto memory = std::make_unique<Memory>();
+    take_soft_bits(code, soft, *memory);
+    const auto run = code.lifting % kWidest == 0 ? iterate<Wide> : iterate<Narrow>;
+    run(code, memory.get(), iterations, accept);
 }
 
 } // namespace stbd::ldpc::HWY_NAMESPACE

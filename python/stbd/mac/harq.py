@@ -38,7 +38,7 @@ Repeat = tuple[Any, int, int]
 def parity_for(heard: Any) -> Any:
     """The further symbols, over its first, for a codeword of which this share has been heard.
 
-    An ideal code would need 1 - heard. The power fits the LDPC code, from 8 to 25 dB. It takes arrays.
+    An ideal code would need 1 - heard. The power fits the LDPC code, from 8 to 25 dB.
     """
     return np.maximum(1 - heard, 0) / np.maximum(heard, 1e-3) ** 0.6
 
