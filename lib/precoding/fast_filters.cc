@@ -174,7 +174,7 @@ FastFilters::Choice FastFilters::choose(const Channel& channel)
 {
     // Measured: a butterfly's loads, sums and stores take as long as this many multiply-adds, for
     // each bin and each doubling of their number.
-    constexpr double kFftCost = 5;
+    constexpr double kFftCost = 7.5;
     constexpr Index kMostBins = 2048;
     const auto streams = static_cast<double>(channel.users + channel.antennas);
     const auto products = static_cast<double>(round_up(channel.antennas, kPanel) * channel.users);

@@ -56,7 +56,7 @@ def _record_user(config: LinkConfig, conditions: Conditions, size: int, folder: 
     sent, heard = folder / "sent.bin", folder / "heard.cf32"
     sent.write_bytes(np.random.default_rng(conditions.seed).bytes(size))
     channel = open_channel("paper", config.users, config.antennas, seed=conditions.seed)
-    link = Loopback(config, channel, conditions, [sent], folder)
+    link = Loopback(config, channel, conditions, [sent] * config.users, folder)
     recorder = blocks.file_sink(gr.sizeof_gr_complex, str(heard))
     link.connect((link.air, 0), recorder)
     link.run()
