@@ -167,7 +167,7 @@ def test_on_a_still_channel_the_lead_grows_to_hide_the_jitter_and_then_falls_bac
 
 
 def test_on_a_fast_channel_the_misses_cost_less_than_the_lead_would(bench):
-    assert jitter(bench, 1000, age_cost=15.0) == 10
+    assert jitter(bench, 1000, age_cost=60.0) == 10
     assert bench.scheduler.lead == LEAD
     assert not any(due.urgent and due.frame != before.frame for before, due in pairwise(bench.dues))
 

@@ -15,8 +15,8 @@ _MEMORY_SECONDS = 2.0  # in which a stall's weight falls to 1/e
 _STALLS_KEPT = 256
 _REVIEW_SECONDS = 0.1
 _FAULT_SECONDS = 0.03  # of air that a fault spoils before its report is seen
-# Stale CSI costs about twice what the predictor expects, since it also loses packets.
-_AGE_COST_FACTOR = 2.0
+# A miss costs its gap, and about as much again in the frames whose CSI the gap has aged.
+_MISS_COST_FACTOR = 2.0
 _LEAST_AGE_COST = 0.01  # so that a still link comes back to its least lead too
 
 
@@ -41,12 +41,12 @@ class LeadControl:
         now = self._clock()
         self._age_cost += (age_cost - self._age_cost) / 8
         if needed > self._least:  # The burst that follows a miss starts about that much later.
-            self._stalls.append((now, needed, needed))
+            self._stalls.append((now, needed, _MISS_COST_FACTOR * needed))
         if needed > self.lead or now > self._reviewed_at + _REVIEW_SECONDS:
             self._review(now, duration)
 
     def _review(self, now: float, duration: float) -> None:
-        age_cost = _AGE_COST_FACTOR * self._age_cost + _LEAST_AGE_COST
+        age_cost = self._age_cost + _LEAST_AGE_COST
         stalls = [
             (needed, lost * math.exp((then - now) / _MEMORY_SECONDS) / _MEMORY_SECONDS)
             for then, needed, lost in self._stalls
