@@ -34,19 +34,7 @@ from .study import add_worker_flags
 from .units import Quantity
 
 # These say how the sweep is run, and change no run's result.
-_OWN = (
-    "vary",
-    "seeds",
-    "out",
-    "json",
-    "jobs",
-    "threads",
-    "scheduler",
-    "help",
-    "run",
-    "words",
-    "parser",
-)
+_OWN = ("vary", "seeds", "out", "json", "jobs", "scheduler", "help", "run", "words", "parser")
 _FIXED = (*_OWN, "seed", "plugin", "save_link")
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
