@@ -82,6 +82,14 @@ private:
     int count_ = 0; // since the last new channel
 };
 
+// Delays of about the same power, and its mean.
+struct DelayGroup {
+    double power;
+    std::vector<Eigen::Index> delays;
+};
+// From the strongest down. `powers` has each delay's, and all are positive.
+std::vector<DelayGroup> group_by_power(const Eigen::VectorXd& powers);
+
 inline std::complex<double> overlap(const Predictor::Taps& a, const Predictor::Taps& b)
 {
     return a.reshaped().dot(b.reshaped());

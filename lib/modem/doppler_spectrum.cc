@@ -22,7 +22,6 @@ constexpr double kLearningRate = 0.4, kLargestStep = 20;
 constexpr double kSpreading = 0.01; // into each neighbour at each step, so that a line can drift
 constexpr double kFloor = 1e-3;     // of the noise, so that a new line can grow
 constexpr Index kDelaysJudged = 4, kAntennasJudged = 4;
-constexpr double kLevelStep = 10;
 // A miss this many times the usual, and this share of the report, is not motion.
 constexpr double kJump = 10, kLeastJump = 0.03;
 constexpr double kGainStep = 4; // times the usual miss; a smaller change of gain is the channel's
@@ -200,18 +199,8 @@ void DopplerSpectrum::learn()
 void DopplerSpectrum::factor_levels()
 {
     levels_.clear();
-    double top = moving_.maxCoeff();
-    while (top >= moving_.minCoeff()) {
-        std::vector<Index> delays;
-        for (Index delay = 0; delay < moving_.size(); ++delay)
-            if (moving_[delay] <= top && moving_[delay] > top / kLevelStep)
-                delays.push_back(delay);
-        if (!delays.empty()) {
-            const double power = moving_(delays).mean();
-            levels_.push_back({std::move(delays), factor(power)});
-        }
-        top /= kLevelStep;
-    }
+    for (auto& [power, delays] : group_by_power(moving_))
+        levels_.push_back({std::move(delays), factor(power)});
 }
 
 DopplerSpectrum::Taps DopplerSpectrum::predict(double time) const

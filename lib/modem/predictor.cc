@@ -17,8 +17,7 @@ constexpr std::size_t kNeverMerged = 8; // the newest
 constexpr double kLongestMerge = 12;    // frames
 // Radians. Above this, what a longer memory gains is lost to the timing of the older reports.
 constexpr double kLargestMergedTurn = 0.1;
-constexpr double kJump = 10;      // an error this many times the usual is not motion
-constexpr double kLevelStep = 10; // between the powers of two levels
+constexpr double kJump = 10; // an error this many times the usual is not motion
 
 // The models' three scales.
 constexpr std::array<int, 3> kSteps{58, 4, 5};
@@ -85,6 +84,25 @@ MatrixXd timing_slope(Index delays)
 }
 
 } // namespace
+
+std::vector<DelayGroup> group_by_power(const VectorXd& powers)
+{
+    constexpr double kStep = 10; // between the powers of two groups
+    std::vector<DelayGroup> groups;
+    double top = powers.maxCoeff();
+    while (top >= powers.minCoeff()) {
+        std::vector<Index> delays;
+        for (Index delay = 0; delay < powers.size(); ++delay)
+            if (powers[delay] <= top && powers[delay] > top / kStep)
+                delays.push_back(delay);
+        if (!delays.empty()) {
+            const double power = powers(delays).mean();
+            groups.push_back({power, std::move(delays)});
+        }
+        top /= kStep;
+    }
+    return groups;
+}
 
 double Predictor::add(double time, const Taps& taps, double noise)
 {
@@ -300,18 +318,8 @@ void Predictor::factor_levels()
 {
     const MatrixXd shared = correlations(model_);
     levels_.clear();
-    double top = powers_.maxCoeff();
-    while (top >= powers_.minCoeff()) {
-        std::vector<Index> delays;
-        for (Index delay = 0; delay < powers_.size(); ++delay)
-            if (powers_[delay] <= top && powers_[delay] > top / kLevelStep)
-                delays.push_back(delay);
-        if (!delays.empty()) {
-            const double power = powers_(delays).mean();
-            levels_.push_back({power, std::move(delays), factor(shared, power)});
-        }
-        top /= kLevelStep;
-    }
+    for (auto& [power, delays] : group_by_power(powers_))
+        levels_.push_back({power, std::move(delays), factor(shared, power)});
 }
 
 Predictor::Forecast Predictor::predict(double time) const
