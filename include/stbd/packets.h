@@ -18,6 +18,11 @@ constexpr std::size_t kCapacity = 248;
 constexpr std::int64_t kWindow = 1 << 13; // packets that may be under way to one user
 using Packet = std::array<std::uint8_t, kPacketBytes>;
 
+// What became of data packets at their first transmission. Their ratio is the block error rate.
+struct FirstTries {
+    std::int64_t made = 0, failed = 0;
+};
+
 // One user's outgoing packets. Without `repeats`, a packet is forgotten once sent.
 class SendWindow
 {
@@ -47,9 +52,11 @@ public:
     std::int64_t oldest() const { return oldest_; }
     std::int64_t end() const { return oldest_ + static_cast<std::int64_t>(packets_.size()); }
     std::size_t unsent() const { return packets_.size() - sent_; }
+    std::int64_t first_unsent() const { return oldest_ + static_cast<std::int64_t>(sent_); }
 
     std::int64_t packets_sent = 0; // spare copies are not counted
     std::int64_t packets_ok = 0, bytes_delivered = 0;
+    FirstTries first_tries;        // of the packets that an acknowledgement has covered
     std::int64_t delivered_at = 0; // the end of the latest frame that delivered something
 
 private:
@@ -60,7 +67,7 @@ private:
         std::int64_t frame = 0;    // of its latest attempt
         std::int64_t copy_end = 0; // of the frame with its latest copy
         int attempts = 0;
-        bool lost = false, arrived = false;
+        bool lost = false, arrived = false, judged = false;
     };
 
     Outgoing& open_packet();
@@ -79,29 +86,39 @@ class Reassembly
 {
 public:
     Reassembly(std::int64_t first_packet, std::size_t longest_pdu, bool aggregates)
-        : next_(first_packet), longest_pdu_(longest_pdu), aggregates_(aggregates)
+        : first_(first_packet), next_(first_packet), frontier_(first_packet),
+          longest_pdu_(longest_pdu), aggregates_(aggregates)
     {
     }
 
     struct Outcome {
         std::vector<std::string> pdus;
-        std::size_t intact = 0; // packets that passed their CRC
-        std::size_t fresh = 0;  // those of them that had not arrived before, and are not padding
+        std::size_t intact = 0; // the frame's own packets that passed their CRC
+        std::size_t fresh = 0;  // packets of data that had not arrived before
         std::size_t missed = 0; // packets that never arrived, and will not be sent again
     };
-    // Takes a frame's bytes. The transmitter will not again send a packet before `oldest`.
-    Outcome take(std::string_view frame, std::uint16_t oldest);
+    // Takes a frame's bytes, and those of earlier frames that hybrid ARQ has `recovered` with it.
+    // The transmitter will not again send a packet before `oldest`.
+    Outcome take(std::string_view frame, std::uint16_t oldest, std::string_view recovered = {});
+    FirstTries first_tries() const { return {frontier_ - first_, frontier_ - first_ - prompt_}; }
 
     std::int64_t next_packet() const { return next_; }
     // Bit i says that next_packet() + i has arrived.
     std::string later_packets() const;
 
 private:
+    // The packet's number, if it is data that had not arrived before.
+    std::optional<std::int64_t> keep(const std::uint8_t* packet, Outcome& outcome);
     void advance(std::int64_t at_least, Outcome& outcome);
     void take_fragment(const Packet& packet, std::vector<std::string>& pdus);
     void take_stream(std::string_view bytes, std::vector<std::string>& pdus);
 
-    std::int64_t next_;
+    std::int64_t first_, next_;
+    std::int64_t frontier_;      // the first packet that is not known to have been sent
+    std::int64_t doubted_ = 0;   // those up to here may have been sent in slots that failed
+    std::int64_t under_way_ = 0; // packets that are sent in a round trip
+    std::int64_t prompt_ = 0;    // packets that arrived at their first transmission
+    bool ran_dry_ = false; // whether the latest intact slot showed that no new data was waiting
     std::size_t longest_pdu_;
     bool aggregates_;
     std::deque<std::optional<Packet>> early_; // from next_ on

@@ -23,9 +23,10 @@ py::bytes fill(SendWindow& window, std::size_t count, std::int64_t frame, std::i
     return packets;
 }
 
-py::tuple take(Reassembly& reassembly, const py::bytes& frame, std::uint16_t oldest)
+py::tuple take(Reassembly& reassembly, std::string_view frame, std::uint16_t oldest,
+               std::string_view recovered)
 {
-    const auto outcome = reassembly.take(frame, oldest);
+    const auto outcome = reassembly.take(frame, oldest, recovered);
     py::list pdus;
     for (const std::string& pdu : outcome.pdus)
         pdus.append(py::bytes(pdu));
@@ -69,6 +70,9 @@ PYBIND11_MODULE(_modem, module)
 {
     module.attr("CAPACITY") = kCapacity;
     module.attr("WINDOW") = kWindow;
+    py::class_<FirstTries>(module, "FirstTries")
+        .def_readonly("made", &FirstTries::made)
+        .def_readonly("failed", &FirstTries::failed);
     py::class_<SendWindow>(module, "SendWindow")
         .def(py::init<bool, bool, bool>(), "repeats"_a, "aggregates"_a, "backs_off"_a)
         .def("add", &SendWindow::add, "pdu"_a)
@@ -80,6 +84,8 @@ PYBIND11_MODULE(_modem, module)
         .def_property_readonly("oldest", &SendWindow::oldest)
         .def_property_readonly("end", &SendWindow::end)
         .def_property_readonly("unsent", &SendWindow::unsent)
+        .def_property_readonly("first_unsent", &SendWindow::first_unsent)
+        .def_readonly("first_tries", &SendWindow::first_tries)
         .def_readonly("packets_sent", &SendWindow::packets_sent)
         .def_readonly("packets_ok", &SendWindow::packets_ok)
         .def_readonly("bytes_delivered", &SendWindow::bytes_delivered)
@@ -87,7 +93,8 @@ PYBIND11_MODULE(_modem, module)
     py::class_<Reassembly>(module, "Reassembly")
         .def(py::init<std::int64_t, std::size_t, bool>(), "first_packet"_a, "longest_pdu"_a,
              "aggregates"_a)
-        .def("take", &take, "frame"_a, "oldest"_a)
+        .def("take", &take, "frame"_a, "oldest"_a, "recovered"_a = "")
+        .def_property_readonly("first_tries", &Reassembly::first_tries)
         .def_property_readonly("next_packet", &Reassembly::next_packet)
         .def("later_packets",
              [](const Reassembly& self) { return py::bytes(self.later_packets()); });

@@ -137,7 +137,7 @@ void SendWindow::restart()
             --packets_ok;
             bytes_delivered -= static_cast<std::int64_t>(each.pdu_bytes);
         }
-        each.lost = true;
+        each.lost = each.judged = true;
     }
 }
 
@@ -226,6 +226,10 @@ void SendWindow::acknowledge(std::uint16_t next, std::string_view later, std::in
         const auto byte = static_cast<std::size_t>(bit / 8);
         each.arrived = bit < 0 || (byte < later.size() && (later[byte] >> bit % 8 & 1) != 0);
         each.lost = !each.arrived && each.frame <= frame;
+        if ((each.arrived || each.lost) && !std::exchange(each.judged, true)) {
+            ++first_tries.made;
+            first_tries.failed += each.lost ? 1 : 0;
+        }
         if (each.arrived) {
             ++packets_ok;
             bytes_delivered += static_cast<std::int64_t>(each.pdu_bytes);
@@ -239,25 +243,62 @@ void SendWindow::acknowledge(std::uint16_t next, std::string_view later, std::in
         packets_.pop_front();
 }
 
-Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldest)
+std::optional<std::int64_t> Reassembly::keep(const std::uint8_t* packet, Outcome& outcome)
+{
+    const std::int64_t ahead = number_of(packet, next_) - next_;
+    if (is_padding(packet) || ahead < 0 || ahead >= kWindow)
+        return std::nullopt;
+    early_.resize(std::max<std::size_t>(early_.size(), ahead + 1));
+    if (early_[ahead])
+        return std::nullopt;
+    std::copy_n(packet, kPacketBytes, early_[ahead].emplace().begin());
+    ++outcome.fresh;
+    return next_ + ahead;
+}
+
+// A packet that fails does not say whether it was data. But data is first sent in order, so one
+// that arrives behind the frontier is a repeat. So is one that moves the frontier no further than
+// the failed slots could have carried it, unless the transmitter has since run out of data.
+Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldest,
+                                     std::string_view recovered)
 {
     Outcome outcome;
     advance(unwrap(oldest, next_), outcome);
+    frontier_ = std::max(frontier_, next_);
+    const std::int64_t unacknowledged = frontier_ - unwrap(oldest, next_);
+    if (ran_dry_ && unacknowledged == 0)
+        doubted_ = 0;
+    if (doubted_ <= frontier_)
+        under_way_ = unacknowledged;
+    for (; recovered.size() >= kPacketBytes; recovered.remove_prefix(kPacketBytes)) {
+        const auto* packet = reinterpret_cast<const std::uint8_t*>(recovered.data());
+        const auto number = is_intact(packet) ? keep(packet, outcome) : std::nullopt;
+        if (number && *number >= frontier_)
+            doubted_ = frontier_ = *number + 1;
+    }
+    std::int64_t failed = 0; // slots since the last intact one
     for (; frame.size() >= kPacketBytes; frame.remove_prefix(kPacketBytes)) {
         const auto* packet = reinterpret_cast<const std::uint8_t*>(frame.data());
-        if (!is_intact(packet))
+        if (!is_intact(packet)) {
+            ++failed;
             continue;
-        ++outcome.intact;
-        const std::int64_t ahead = number_of(packet, next_) - next_;
-        if (is_padding(packet) || ahead < 0 || ahead >= kWindow)
-            continue;
-        early_.resize(std::max<std::size_t>(early_.size(), ahead + 1));
-        if (!early_[ahead]) {
-            std::copy_n(packet, kPacketBytes, early_[ahead].emplace().begin());
-            ++outcome.fresh;
         }
+        ++outcome.intact;
+        const auto number = keep(packet, outcome);
+        ran_dry_ = !number; // Padding and spare copies come last in a frame.
+        if (number && *number >= frontier_) {
+            prompt_ += *number >= doubted_ ? 1 : 0;
+            frontier_ = *number + 1;
+        }
+        failed = 0;
     }
     advance(next_, outcome);
+    if (outcome.intact == 0) // Repeats come first in a frame.
+        failed -=
+            std::min<std::int64_t>(failed, std::count(early_.begin(), early_.end(), std::nullopt));
+    // After a round trip the transmitter knows of the loss, and sends repeats in place of new data.
+    if (!ran_dry_)
+        doubted_ = failed + std::clamp(doubted_, frontier_, frontier_ + under_way_);
     return outcome;
 }
 

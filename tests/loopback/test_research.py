@@ -105,7 +105,9 @@ def test_a_trace_and_the_csi_agree_with_the_run_which_can_be_repeated(run, tmp_p
     assert np.nanmean(rows["raw_ber"], axis=0) == pytest.approx(each(report, "raw_ber"), rel=0.1)
     assert np.nanmedian(rows["carrier_offset"], axis=0) == pytest.approx([-4900, 4900], abs=50)
     assert np.nanmean(rows["csi_age"]) == pytest.approx(each(report, "csi_age")[0], rel=0.05)
-    assert 0 < (rows["packets"] - rows["packets_ok"]).sum() < 0.5 * rows["packets"].sum()
+    failed = (rows["packets"] - rows["packets_ok"]).sum(axis=0)
+    assert failed.any() and failed == pytest.approx(each(report, "packets_failed"))
+    assert failed / rows["packets"].sum(axis=0) == pytest.approx(each(report, "bler"))
 
     saved = np.load(tmp_path / "c.npz")
     reported, predicted = (
@@ -128,7 +130,7 @@ def test_each_end_traces_a_recording_by_itself(run, tmp_path):
     np.save(tmp_path / "heard.npy", heard)
     run("rx --link link.toml --user 1 --replay heard.npy --trace rx.csv --save-csi csi.npz")
     tx, rx = (read_trace(tmp_path / f"{end}.csv") for end in ("tx", "rx"))
-    tx = tx[(tx["user"] == 1) & (tx["packets"] > 0)]
+    tx = tx[(tx["user"] == 1) & (tx["bits_per_symbol"] > 0)]
     assert np.isnan(tx["packets_ok"]).all() and (rx["packets_ok"] == tx["packets"]).all()
     assert (rx["frame"] == tx["frame"]).all() and rx["time"] == pytest.approx(tx["time"], abs=1e-5)
     assert rx["sinr_db"] == pytest.approx(tx["predicted_sinr_db"], abs=1)
@@ -167,7 +169,7 @@ def test_the_first_versions_still_open_and_their_fields_are_still_written(run, t
         "loopback --antennas 1 --users 1 --channel tgn-a --bytes 20k --trace t.csv --save-csi c.npz"
     )
     old, new = (read_trace(path) for path in (SAMPLES / "trace-v1.csv", tmp_path / "t.csv"))
-    assert set(old.dtype.names) <= set(new.dtype.names) and set(new["version"]) == {1}
+    assert set(old.dtype.names) <= set(new.dtype.names) and set(new["version"]) == {2}
     assert set(np.load(SAMPLES / "csi-v1.npz")) <= set(np.load(tmp_path / "c.npz"))
     assert stbd.load_channel(SAMPLES / "csi-v1.npz").shape == (1, 1, 8)
 

@@ -1,6 +1,7 @@
 """The MAC alone: what was acknowledged has arrived, whatever the air and the two ends do."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -153,3 +154,47 @@ def test_soft_bits_are_bounded_when_nothing_ever_decodes(monkeypatch):
         user.hear(run.frame(), 0)
     (held,) = (each.harq.soft_bits for each in user.mac._runs.values())
     assert 150_000 < held <= 200_000
+
+
+def error_rates(sinr_db, delay, packets=800, mcs="auto", frame_loss=0.0, idle_frames=0):
+    """The transmitter's figures and the user's. `sinr_db(frame, rng)` is the true SINR."""
+    rng, config = np.random.default_rng(delay), replace(link(), mcs=mcs)
+    sender, user = Transmitter(config, 1, [245] * packets), User(config, rng, paired=False)
+    in_flight = defaultdict(list)
+    for now in range(3000):
+        frame = sender.frame()
+        if rng.random() >= frame_loss:
+            in_flight[now + delay] += user.hear(frame, sinr_db(now, rng))
+        for report in in_flight.pop(now, []):
+            sender.mac.take_report(report)
+        if (idle_frames := idle_frames - (not sender.arq.busy)) < 0:
+            break
+    assert user.pdus == sender.pdus
+    return sender.mac.users[0].stats(), user.mac.stats()
+
+
+@pytest.mark.parametrize("delay", [0, 4])
+def test_the_block_error_rate_is_one_when_only_hybrid_arq_delivers(delay):
+    for figures in error_rates(lambda *_: 4, delay, 200, "16qam-1/2"):
+        assert figures["bler"] == 1 and figures["packets_failed"] == figures["packets_ok"]
+
+
+@pytest.mark.parametrize("delay", [3, 8])  # frames, as on radios
+@pytest.mark.parametrize(
+    "sinr_db, frame_loss",
+    [
+        (lambda _, rng: rng.normal(SINR_DB, 2), 0),
+        (lambda frame, _: SINR_DB - 20 * (frame % 16 > 12), 0),
+        (lambda *_: SINR_DB, 0.2),
+    ],
+    ids=["fading", "bursts", "missed frames"],
+)
+def test_both_ends_count_the_same_failures(sinr_db, frame_loss, delay):
+    sent, heard = error_rates(sinr_db, delay, frame_loss=frame_loss)
+    assert sent["packets_ok"] == heard["packets_ok"] and sent["bler"] > 0.03
+    assert heard["bler"] == pytest.approx(sent["bler"], rel=0.05)
+
+
+def test_padding_that_fails_is_no_lost_data():
+    for figures in error_rates(lambda frame, _: SINR_DB - 20 * (frame > 20), 2, 30, idle_frames=40):
+        assert figures["bler"] == figures["packets_failed"] == 0

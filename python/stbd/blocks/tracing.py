@@ -86,11 +86,13 @@ class _Tracer:
         idle = {"time": frame.time, "frame": number, "mcs": "off", "packets": 0, "packets_ok": 0}
         rows: list[Row] = [idle | {"user": user} for user in users]
         with self._lock:
-            for grant, cost_db in zip(frame.grants, frame.age_costs_db, strict=True):
+            each_grant = zip(frame.grants, frame.age_costs_db, frame.new_packets, strict=True)
+            for grant, cost_db, new in each_grant:
                 if not grant.mcs.packets:
                     continue
                 age = {"csi_age": frame.csi_age, "csi_age_cost_db": cost_db}
                 rows[user := grant.user] |= self._granted(grant) | age
+                rows[user] |= {"packets": len(new), "new": new}
                 if user in self._listeners:
                     sent = self._pilots[user].data_in(frame.symbols[user])
                     self._symbols[number, user] = np.array(sent).ravel()
@@ -106,14 +108,13 @@ class _Tracer:
         if kind == ACKNOWLEDGEMENT and user not in self._listeners:
             ack = parse_report(data, self.config)
             assert isinstance(ack, Acknowledgement)
-            heard = dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db)
-            self._complete(ack.session, ack.frame, user, heard | {"packets_ok": ack.packets_ok})
+            self._complete(ack, dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db))
 
     def note_heard(
-        self, user: int, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
+        self, ack: Acknowledgement, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
     ) -> None:
         """`sent` are the symbols as the user has worked them out, or None."""
-        header, grant = event.header, event.control.grant_for(user)
+        user, header, grant = ack.user, event.header, event.control.grant_for(ack.user)
         assert grant is not None
         with self._lock:
             number = unwrap(header.number, self._latest)
@@ -124,7 +125,7 @@ class _Tracer:
             heard |= {"sinr_db": quality.sinr_db, "raw_ber": quality.raw_ber}
         heard["evm"] = 10 ** (-heard["sinr_db"] / 20)
         if self._sends:
-            self._complete(header.session, number, user, heard)
+            self._complete(ack, heard)
             return
         time = (event.end - header.frame_len(self.config)) / self.config.symbol_rate
         with self._lock:
@@ -138,20 +139,30 @@ class _Tracer:
 
     def _granted(self, grant: Grant) -> Row:
         mcs, symbols = grant.mcs, self.config.layout.data_len - grant.reserved
-        rates = {"mcs": mcs.name(symbols), "code_rate": mcs.code_rate(symbols)}
-        return mcs._asdict() | rates | {"predicted_sinr_db": grant.predicted_sinr_db}
+        return {
+            "mcs": mcs.name(symbols),
+            "bits_per_symbol": mcs.bits_per_symbol,
+            "code_rate": mcs.code_rate(symbols),
+            "predicted_sinr_db": grant.predicted_sinr_db,
+        }
 
-    def _complete(self, session: int, frame: int, user: int, heard: Row) -> None:
+    def _complete(self, ack: Acknowledgement, heard: Row) -> None:
         with self._lock:
-            frame = unwrap(frame, self._latest)
-            if session == self._session and frame in self._open:
-                self._open[frame][user] |= heard
-                self._answered[user] = max(self._answered[user], frame)
+            user, frame = ack.user, unwrap(ack.frame, self._latest)
+            if ack.session != self._session or frame not in self._open:
+                return
+            # It also covers frames whose own answers were lost. A listener's never are.
+            first = frame if user in self._listeners else self._answered[user] + 1
+            self._open[frame][user] |= heard
+            for number in range(max(first, next(iter(self._open))), frame + 1):
+                if "new" in (row := self._open[number][user]):
+                    row |= {"packets": len(row["new"]), "packets_ok": ack.count_arrived(row["new"])}
+            self._answered[user] = max(self._answered[user], frame)
 
     def _write_ready(self, most_open: int) -> None:
         while self._open:
             number, rows = next(iter(self._open.items()))
-            awaited = any(row["packets"] and self._answered[row["user"]] < number for row in rows)
+            awaited = any("new" in row and self._answered[row["user"]] < number for row in rows)
             if awaited and len(self._open) <= most_open:
                 return
             for row in self._open.pop(number):
@@ -163,18 +174,21 @@ class _Listener:
 
     def __init__(self, end: receiver, tracer: _Tracer) -> None:
         self._end, self._tracer = end, tracer
-        self._failed = end.stats()["packets_failed"]
+        self._counts = self._first_tries()
         self._sent: np.ndarray | None = None
 
     def note_recoded(self, sent: np.ndarray) -> None:
         self._sent = sent
 
     def note_symbols(self, event: PayloadEvent, symbols: np.ndarray) -> None:
-        user, failed = self._end.decoder.user, self._end.decoder.delivery.stats()["packets_failed"]
-        grant = event.control.grant_for(user)
-        assert grant is not None
-        heard: Row = dict.fromkeys(("sinr_db", "reported_sinr_db"), self._end.sinr_db())
+        ack, counts = self._end.decoder.delivery.latest, self._first_tries()
+        assert ack is not None
+        heard: Row = dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db)
         heard |= {"carrier_offset": event.carrier_offset, "clock_ppm": event.clock_ppm}
-        heard["packets_ok"] = grant.mcs.packets - (failed - self._failed)
-        self._tracer.note_heard(user, event, heard, symbols, self._sent)
-        self._failed, self._sent = failed, None
+        heard |= {name: counts[name] - self._counts[name] for name in counts}
+        self._tracer.note_heard(ack, event, heard, symbols, self._sent)
+        self._counts, self._sent = counts, None
+
+    def _first_tries(self) -> dict[str, int]:
+        mac = self._end.decoder.delivery.mac
+        return {"packets": mac.first_tries, "packets_ok": mac.first_tries - mac.first_tries_failed}

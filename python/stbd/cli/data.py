@@ -90,6 +90,7 @@ def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
         "its cost dB",
         "modulation",
         "raw BER",
+        "BLER",
     ]
     rows = [
         [
@@ -100,6 +101,7 @@ def print_users(users: list[dict[str, Any]], symbol_rate: float) -> None:
             cell(user.get("csi_age_cost_db"), ".1f"),
             user["mcs"],
             cell(user["raw_ber"], ".1e"),
+            cell(user["bler"], ".1%"),
             f"{user['packets_ok']}/{user['packets_sent']}",
             cell(user["goodput"], ".2f"),
             cell(user["goodput"] * symbol_rate / 1e6, ".1f"),

@@ -266,7 +266,7 @@ def _merge(
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},
-        **{name: sent[name] for name in ("csi_age", "csi_age_cost_db")},
+        **{name: sent[name] for name in ("packets_failed", "bler", "csi_age", "csi_age_cost_db")},
         "goodput": 8 * received / max(sent["delivered_at"], 1),
         "bytes_received": received,
         **{name: rx["radio"][name] for name in ("overflows", "clipped", "highest_level_dbfs")},

@@ -185,5 +185,5 @@ def _summary(user: dict[str, Any], sinr_db: float) -> str:
     return (
         f"user {user['user']}: {cell(sinr_db, '.1f')} dB, {user['mcs']}, "
         f"{user['carrier_offset']:+.0f} Hz, {user['packets_ok']} packets ok, "
-        f"{user['packets_failed']} lost, {user['bytes_received']} bytes"
+        f"BLER {cell(user['bler'], '.1%')}, {user['bytes_received']} bytes"
     )

@@ -250,11 +250,13 @@ def _report(
             cell(user["reported_sinr_db"], ".1f"),
             cell(user["predicted_sinr_db"], ".1f"),
             user["mcs"],
+            cell(user["bler"], ".1%"),
             f"{user['packets_ok'] if radio else '-'}/{user['packets_sent']}",
         ]
         for user in users
     ]
-    print_table(["user", "reported SINR dB", "predicted", "modulation", "packets ok/sent"], rows)
+    headings = ["user", "reported SINR dB", "predicted", "modulation", "BLER", "packets ok/sent"]
+    print_table(headings, rows)
     if radio:
         print(
             f"{radio_flags.tuning(radio)}: {describe_faults(radio)}, {end.clipped} values clipped"

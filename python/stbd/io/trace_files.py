@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import BadInput
 from ..phy.header import unwrap
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SENT = (
     *("time", "frame", "user", "mcs", "bits_per_symbol", "code_rate", "packets"),
     *("predicted_sinr_db", "csi_age", "csi_age_cost_db"),
@@ -57,7 +57,7 @@ def merge_traces(path: str | Path, sent: Path, heard: Sequence[Path]) -> None:
             while (own := latest[user]) and unwrap(int(own["frame"]), frame) < frame:
                 latest[user] = next(readers[user], None)
             if own and unwrap(int(own["frame"]), frame) == frame:
-                row |= {name: own[name] for name in HEARD}
+                row |= {name: own[name] for name in HEARD if name != "packets_ok"}
             writer.write(row)
 
 

@@ -1,5 +1,6 @@
 """Selective-repeat ARQ for one user's PDUs and file. lib/modem/packets.cc has its window."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,11 @@ from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
 from .queues import PduQueue
 from .reports import Acknowledgement
+
+
+def loss_figures(first_tries: int, failed: int) -> dict[str, float]:
+    """Of data packets at their first transmission. Padding and repeats do not count."""
+    return {"packets_failed": failed, "bler": failed / first_tries if first_tries else math.nan}
 
 
 class ArqSender:

@@ -15,7 +15,7 @@ from ..errors import BadInput
 from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
 from ..phy.crc import CRC_BYTES, append_crc, check_crc
-from ..phy.header import COUNTER_MODULUS
+from ..phy.header import COUNTER_MODULUS, unwrap
 from ..phy.waveforms import NEWEST, WAVEFORMS
 
 CHANNEL, ACKNOWLEDGEMENT = 1, 2
@@ -80,6 +80,12 @@ class Acknowledgement(NamedTuple):
     @property
     def bitmap(self) -> bytes:
         return self.later_packets.to_bytes((self.later_packets.bit_length() + 7) // 8, "little")
+
+    def count_arrived(self, packets: range) -> int:
+        """Among the data packets with these numbers."""
+        behind = unwrap(self.next_packet % COUNTER_MODULUS, packets.start) - packets.start
+        arrived = ~(~self.later_packets << behind) if behind > 0 else self.later_packets >> -behind
+        return (arrived & (1 << len(packets)) - 1).bit_count()
 
     def pack(self, config: LinkConfig) -> bytes:
         hundredths = round(100 * min(max(self.sinr_db, -300), 300))

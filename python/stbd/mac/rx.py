@@ -19,6 +19,7 @@ from ..phy.pulses import Weighing
 from ..phy.quality import Quality, decibels
 from ..phy.waveforms import WAVEFORMS
 from ..precoding.methods import folds
+from .arq import loss_figures
 from .harq import HarqReceiver
 from .reports import Acknowledgement
 
@@ -66,7 +67,9 @@ class MacRx:
         self._runs: OrderedDict[tuple[int, int], _Run] = OrderedDict()
         self._coded_again = np.empty((1, self._data_len), np.complex64)
         self._by_pilots, self._audited, self._audited_by_pilots = Quality(), Quality(), Quality()
-        self._frames = self._packets_ok = self._packets_failed = self._bytes = 0
+        self._frames = self._packets_ok = self._intact = self._bytes = 0
+        self.first_tries = self.first_tries_failed = 0
+        """Of data packets. A failure is counted once a later packet shows that it was data."""
         self._packets_recovered = self._next_audit = 0
         self._predicted_error = self._delivered_at = 0.0
         self._grant: Grant | None = None
@@ -92,8 +95,11 @@ class MacRx:
             data, recovered = run.harq.decode(codec, header.number, grant, symbols, weighing)
         else:
             data = codec.decode(symbols, weighing.reliabilities)
-        pdus, intact, fresh, missed = run.reassembly.take(recovered + data, grant.oldest_packet)
-        intact -= len(recovered) // PACKET_BYTES
+        before = run.reassembly.first_tries
+        pdus, intact, fresh, missed = run.reassembly.take(data, grant.oldest_packet, recovered)
+        after = run.reassembly.first_tries
+        self.first_tries += after.made - before.made
+        self.first_tries_failed += after.failed - before.failed
 
         is_trusted = intact >= wave.trusted_share * count and not grant.retransmissions
         if is_trusted and self._frames >= self._next_audit:
@@ -109,7 +115,7 @@ class MacRx:
         self._grant = grant
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / grant.mcs.power(folded)
         self._packets_ok += fresh
-        self._packets_failed += count - intact
+        self._intact += intact
         self._packets_recovered += len(recovered) // PACKET_BYTES
         # A transmitter that names its receivers skips only what an earlier one has acknowledged.
         self.packets_missed += 0 if grant.address else missed
@@ -143,7 +149,8 @@ class MacRx:
             "predicted_sinr_db": decibels(predicted),
             "raw_ber": self._audited.raw_ber,
             "packets_ok": self._packets_ok,
-            "packets_failed": self._packets_failed,
+            **loss_figures(self.first_tries, self.first_tries_failed),
+            **({"bler": 1.0} if self._frames and not self._intact else {}),
             "packets_recovered": self._packets_recovered,
             "packets_missed": self.packets_missed,
             "bytes_delivered": self._bytes,

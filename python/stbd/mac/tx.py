@@ -45,6 +45,8 @@ class Frame(NamedTuple):
     age_costs_db: tuple[float, ...] = ()
     """One for each grant."""
     csi_age: float = math.nan
+    new_packets: tuple[range, ...] = ()
+    """For each grant, the numbers of the data packets that are sent for the first time."""
     time: float = 0.0
     """Seconds from the first frame's start to this one's."""
 
@@ -181,7 +183,8 @@ class MacTx:
         end = self.time + header.frame_len(self._config)
         if self._repeats:
             self._note_age(header.number, plan.sounded)
-        jobs = []
+        windows = [self.users[grant.user].arq.window for grant in grants]
+        firsts, jobs = [window.first_unsent for window in windows], []
         for user, tx_user in enumerate(self.users):
             if user not in served:
                 tx_user.fall_silent()
@@ -190,7 +193,8 @@ class MacTx:
             if not self._repeats:
                 tx_user.progress_at = header.number
         pool.run(jobs, _CODING_WORK * self._config.layout.data_len)
-        traced = grants, tuple(costs_db.get(grant.user, 0.0) for grant in grants), self.csi_age
+        new = tuple(map(range, firsts, (window.first_unsent for window in windows)))
+        traced = grants, tuple(costs_db.get(grant.user, 0.0) for grant in grants), self.csi_age, new
         return Frame(header, packed, plan.design, self._symbols, self._age_cost(plan), *traced)
 
     def _age_cost(self, plan: Plan) -> float:

@@ -14,7 +14,7 @@ from ..phy.header import Grant, Header
 from ..phy.mcs import PACKET_BYTES, Mcs
 from ..phy.pilots import Pilots
 from ..pool import Job
-from .arq import ArqSender
+from .arq import ArqSender, loss_figures
 from .forecasts import ForecastSummary
 from .harq import HarqSender
 from .link_adaptation import Choice, LinkAdaptation
@@ -168,6 +168,7 @@ class TxUser:
             "csi_age_cost_db": self._forecasts.age_cost_db,
             "packets_sent": arq.packets_sent,
             "packets_ok": arq.packets_ok,
+            **loss_figures(arq.first_tries.made, arq.first_tries.failed),
             "bytes_delivered": arq.bytes_delivered,
             "delivered_at": arq.delivered_at,
             "goodput": 8 * arq.bytes_delivered / max(arq.delivered_at, 1),

@@ -107,6 +107,8 @@ class Loopback(top_block):
             "raw_ber": quality.raw_ber,
             "packets_sent": sent["packets_sent"],
             "packets_ok": heard["packets_ok"],
+            "packets_failed": sent["packets_failed"],
+            "bler": 1.0 if sent["packets_sent"] and not heard["packets_ok"] else sent["bler"],
             "goodput": 8 * received / max(elapsed, 1),
             **{name: sent[name] for name in ("mcs", "csi_age", "csi_age_cost_db")},
             "bytes_received": received,

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import BadInput
 from ...limits import whole_number
+from ...mac.reports import Acknowledgement
 from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
 from ...phy.header import ControlInfo, Header
@@ -24,7 +25,7 @@ class Delivery:
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
         self.mac = MacRx(config, user)
-        self._sinr_db = math.nan
+        self.latest: Acknowledgement | None = None
 
     def stats(self) -> dict[str, Any]:
         """Figures over all frames so far."""
@@ -32,7 +33,7 @@ class Delivery:
 
     def sinr_db(self) -> float:
         """Of the latest frame."""
-        return self._sinr_db
+        return self.latest.sinr_db if self.latest else math.nan
 
     def deliver(
         self,
@@ -52,7 +53,7 @@ class Delivery:
         pdus, ack = self.mac.decode(header, grant, symbols, weighing, tag["end"])
         if self.mac.packets_missed > missed:
             block.warn(f"user {self._user} has lost PDUs that will not be sent again")
-        self._sinr_db = ack.sinr_db
+        self.latest = ack
         for data in pdus:
             block.publish("data", pdu(data))
         block.publish("reports", pdu(ack.pack(header.link(self._config))))
