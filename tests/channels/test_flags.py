@@ -35,7 +35,7 @@ def parse(*words):
     ],
 )
 def test_every_spelling_gives_the_very_same_number(unit, value, spellings):
-    assert {Quantity("--x", unit)(text) for text in spellings} == {value}
+    assert {Quantity(unit)(text) for text in spellings} == {value}
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_every_spelling_gives_the_very_same_number(unit, value, spellings):
 )
 def test_what_is_ambiguous_or_of_another_dimension_is_refused(unit, text):
     with pytest.raises(argparse.ArgumentTypeError, match=r"finite number|whole number"):
-        Quantity("--x", unit)(text)
+        Quantity(unit)(text)
 
 
 @pytest.mark.parametrize(
@@ -57,16 +57,16 @@ def test_what_is_ambiguous_or_of_another_dimension_is_refused(unit, text):
         ("--carrier", "2.45", "2.45GHz"),
         ("--carrier", "915", "915MHz"),
         ("--feedback-delay", "0.005", "5ms"),
+        ("--channel-interval", "0.002", "2ms"),
     ],
 )
-def test_an_implausible_bare_number_keeps_its_meaning_and_draws_a_warning(
-    flag, bare, meant, capsys
-):
-    assert getattr(parse(flag, bare), flag[2:].replace("-", "_")) == float(bare)
-    warning = capsys.readouterr().err
-    assert f"{flag} {bare} is taken as" in warning and f"did you mean {meant}?" in warning
-    parse(flag, meant), parse(flag, 0), parse("--carrier", "2.45Hz")
-    assert not capsys.readouterr().err
+def test_an_implausible_bare_number_is_refused_until_it_has_a_unit(flag, bare, meant):
+    with pytest.raises(argparse.ArgumentError, match=f"{flag}: needs its unit.*did you mean {meant}"):
+        parse(flag, bare)
+    name = flag[2:].replace("-", "_")
+    assert getattr(parse(flag, flags.typed(name, float(bare))), name) == float(bare)
+    assert getattr(parse(flag, meant), name) > 100 * float(bare)
+    assert getattr(parse(flag, 0), name) == 0
 
 
 @pytest.mark.parametrize(

@@ -223,8 +223,8 @@ def test_a_long_design_shows_that_it_is_alive_and_stops_when_asked(tmp_path):
 
 def test_a_full_disk_leaves_no_partial_file(run_stbd, tmp_path):
     (tmp_path / "got").mkdir()
-    (tmp_path / "got/user0.bin.part").symlink_to("/dev/full")
+    (tmp_path / "got/user0.bin").symlink_to("/dev/full")
     result = run_stbd("loopback", "--out", "got")
     assert result.returncode == 1
     assert result.stderr == "stbd: cannot write got/user0.bin: No space left on device\n"
-    assert not list((tmp_path / "got").iterdir())
+    assert [path.name for path in (tmp_path / "got").iterdir()] == ["user0.bin"]

@@ -155,16 +155,14 @@ def test_a_full_disk_keeps_the_older_recording(run_stbd, tmp_path):
     assert {path.name: path.read_bytes() for path in tmp_path.glob("air*")} == older
 
 
-@pytest.mark.parametrize("part", ["data", "meta"])
-def test_so_does_one_that_fills_at_the_last_moment(tmp_path, part):
-    write_pair(tmp_path, b"older samples")
-    older = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    (tmp_path / f"heard.sigmf-{part}.part").symlink_to("/dev/full")
+@pytest.mark.parametrize("part, other", [("data", "meta"), ("meta", "data")])
+def test_so_does_one_that_fills_at_the_last_moment(tmp_path, part, other):
+    (full := tmp_path / f"heard.sigmf-{part}").symlink_to("/dev/full")
+    (older := tmp_path / f"heard.sigmf-{other}").write_bytes(b"older")
     writer = RecordingWriter(tmp_path / "heard", LinkConfig(), 1)
     with pytest.raises(LinkFailure, match="No space left"), writer:
         writer.write([RAMP])
-    assert sorted(tmp_path.iterdir()) == sorted(older)
-    assert {path: path.read_bytes() for path in older} == older
+    assert set(tmp_path.iterdir()) == {full, older} and older.read_bytes() == b"older"
 
 
 def test_ctrl_c_keeps_no_half_of_a_waveform(tmp_path):

@@ -26,9 +26,27 @@ from .units import Quantity, add_quantity
 _DEFAULT = LinkConfig()
 _FIELDS = [field.name for field in dataclasses.fields(LinkConfig)]
 
-SYMBOL_RATE = Quantity("--symbol-rate", "Bd", (1e3, 1e9), usual=(1e4, 2e8))
-CARRIER = Quantity("--carrier", "Hz", (0, 1e12), usual=(1e7, 1e11))
-DELAY_SPREAD = Quantity("--delay-spread", "ns", (0, 1e9), usual=(1, 1e5))
+SYMBOL_RATE = Quantity("Bd", (1e3, 1e9), usual=(1e4, 2e8))
+CARRIER = Quantity("Hz", (0, 1e12), usual=(1e7, 1e11))
+LO_OFFSET = Quantity("Hz", usual=(1e4, 1e9))
+DELAY_SPREAD = Quantity("ns", (0, 1e9), usual=(1, 1e5))
+FEEDBACK_DELAY = Quantity("ms", (0, 1e3 * MAX_FEEDBACK_DELAY), usual=(0.1, math.inf))
+CHANNEL_INTERVAL = Quantity("ms", (1e-6, 1e9), usual=(0.1, 1e4))
+_MAY_BE_UNUSUAL = {
+    "symbol_rate": SYMBOL_RATE,
+    "carrier": CARRIER,
+    "lo_offset": LO_OFFSET,
+    "delay_spread": DELAY_SPREAD,
+    "feedback_delay": FEEDBACK_DELAY,
+    "channel_interval": CHANNEL_INTERVAL,
+}
+
+
+def typed(name: str, value: object) -> str:
+    """A flag's value for a command that is printed, with the unit that an unusual number needs."""
+    if name in _MAY_BE_UNUSUAL and isinstance(value, int | float):
+        return _MAY_BE_UNUSUAL[name].typed(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 class _Each(argparse.Action):
@@ -94,15 +112,8 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
     add_channel_flags(add)
     text = "per symbol, or one for each user (default 25)"
     add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help=text, action=_Each, nargs="+")
-    add_quantity(
-        add,
-        "--feedback-delay",
-        "ms",
-        (0, 1e3 * MAX_FEEDBACK_DELAY),
-        usual=(0.1, math.inf),
-        default=0.0,
-        help="added to reports' age",
-    )
+    text = "added to reports' age"
+    add("--feedback-delay", type=FEEDBACK_DELAY, default=0.0, metavar="MS", help=text)
     add("--seed", type=int, default=0, metavar="N", help="of the channel, the noise and the faults")
     add_impairment_flags(parser)
 
@@ -114,7 +125,7 @@ def add_channel_flags(add: Callable[..., object]) -> None:
     add("--axes", help=text)
     add_normalise_flag(add)
     text = "between the instants of a moving file that has no times (default 1)"
-    add_quantity(add, "--channel-interval", "ms", (1e-6, 1e9), help=text)
+    add("--channel-interval", type=CHANNEL_INTERVAL, metavar="MS", help=text)
     text = "play a moving channel this many times as fast; at its end it turns round"
     add_quantity(add, "--channel-speed", "", (0, 1e4), default=1.0, metavar="X", help=text)
     text = f"people who walk past the still radios, at {movers.SPEED} m/s"

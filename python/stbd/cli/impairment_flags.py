@@ -34,11 +34,11 @@ _USUAL = {
 }
 
 
-def _reader(field: str, name: str) -> Any:
+def _reader(field: str) -> Any:
     if field in WHOLE_RANGES:
         return int
     low, high, unit = RANGES[field]
-    return Quantity(name, unit, (low, high), _USUAL.get(field, (0, math.inf)))
+    return Quantity(unit, (low, high), _USUAL.get(field, (0, math.inf)))
 
 
 def add_impairment_flags(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def add_impairment_flags(parser: argparse.ArgumentParser) -> None:
     for field, flag, metavar, text in _FLAGS:
         several: dict[str, Any] = {"nargs": "+", "action": "extend"} if field in _LISTS else {}
         several |= {"nargs": "+"} if field == "doppler" else {}
-        add(flag, dest=field, type=_reader(field, flag), metavar=metavar, help=text, **several)
+        add(flag, dest=field, type=_reader(field), metavar=metavar, help=text, **several)
     add("--front-end", choices=list(FRONT_ENDS), default="ideal", help="a radio's impairments")
     add(
         "--impair",
@@ -75,7 +75,7 @@ def _value(field: str, text: str) -> Any:
     names = [each.name for each in dataclasses.fields(Impairments)]
     if field not in names:
         raise BadInput(f"--impair takes one of {', '.join(names)}, not {field!r}")
-    read = _reader(field, f"--impair {field}")
+    read = _reader(field)
     try:
         return [read(part) for part in text.split(",")] if field in TAKE_SEVERAL else read(text)
     except argparse.ArgumentTypeError as error:

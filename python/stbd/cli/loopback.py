@@ -25,7 +25,7 @@ from .data import (
 )
 from .output import print_json
 from .process import prepare_process
-from .results import add_save_csi_flag, add_trace_flag, check_folders, print_saved_csi, provenance
+from .results import add_save_csi_flag, add_trace_flag, print_saved_csi, provenance, settle
 
 _EVERY_FRAME = range(sys.maxsize)
 _STOP_SECONDS = 5.0
@@ -41,7 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     set_threads(args.threads)
-    check_folders(args.trace, args.save_csi)
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
@@ -57,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     users, encoder = link.results(), link.transmitter.encoder
     truth = true_csi(link.air.filters_at, config.sps)
     csi_snr_db = estimator.save_csi(args.save_csi, truth) if args.save_csi else None
+    settle(args, users)
     if args.json:
         totals = {"frames": encoder.frames, "symbols": encoder.symbols, "csi_snr_db": csi_snr_db}
         result = {"method": config.method, "block_period": config.block_period, **totals}

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 from .. import __version__, long_work
 from ..errors import BadInput, LinkFailure
+from .run_files import RunFiles
 
 COMMANDS = {
     "loopback": "run the whole link over a simulated or measured channel",
@@ -98,20 +99,27 @@ def _end_quietly() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    files = None
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
+        files = args.files = RunFiles(args)
         status = int(args.run(args))
+        files.succeed()
         sys.stdout.flush()
         return status
     except BadInput as error:
-        return _fail(error, 2)
-    except (LinkFailure, OSError) as error:
+        cause, status = str(error), 2
+    except LinkFailure as error:
+        cause, status = str(error), 1
+    except OSError as error:
+        cause, status = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
         if isinstance(error, BrokenPipeError) and _reader_has_gone():
-            return _end_quietly()
-        return _fail(error, 1)
+            status = _end_quietly()
     except ImportError as error:
-        return _fail(f"{error}; 'stbd doctor' gives the cure", 1)
+        cause, status = f"{error}; 'stbd doctor' gives the cure", 1
     except MemoryError:
-        return _fail("out of memory", 1)
+        cause, status = "out of memory", 1
     except KeyboardInterrupt:
-        return _fail("interrupted", 1)
+        cause, status = "interrupted", 1
+    notes = files.fail() if files else []
+    return status and _fail("; ".join([cause, *notes]), status)

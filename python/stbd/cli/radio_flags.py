@@ -14,6 +14,7 @@ from ..errors import BadInput
 from ..io.sockets import DEFAULT_ADDRESS
 from ..phy.config import LinkConfig
 from ..radio.gain import parse_gain
+from .flags import LO_OFFSET
 from .output import cell
 from .units import add_quantity
 
@@ -45,7 +46,7 @@ def add_radio_flags(parser: argparse.ArgumentParser, end: str) -> argparse._Argu
     add("--subdev", default="", metavar="SPEC", help="UHD's subdevice specification")
     add("--port", default="", metavar="NAME", help="the connector, such as TX/RX or RX2")
     text = "moves the LO off the carrier"
-    add_quantity(add, "--lo-offset", "Hz", usual=(1e4, 1e9), default=0.0, help=text)
+    add("--lo-offset", type=LO_OFFSET, default=0.0, metavar="HZ", help=text)
     add("--no-priority", action="store_true", help="do not ask for real-time scheduling")
     where = "where to listen for reports" if end == "tx" else "where the transmitter listens"
     add(

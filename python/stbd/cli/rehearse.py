@@ -76,7 +76,6 @@ def _miswiring(text: str) -> tuple[str, int]:
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     set_threads(args.threads)
-    results.check_folders(args.save_csi, args.trace)
     _check_survey_flags(args)
     _fit_defaults_to_an_rtlsdr(args)
     channel = flags.simulated_channel(args)
@@ -118,6 +117,7 @@ def run(args: argparse.Namespace) -> int:
             for sent, rx, file in zip_longest(tx["users"], receivers, files)
         ]
 
+    results.settle(args, users)
     if world.pace.slipped >= _SLIP_TO_MENTION and not rehearsal.overload:
         warn(f"the simulated air fell {world.pace.slipped:.2f} s behind, so this was not real time")
     if args.json:
@@ -150,21 +150,23 @@ def _check_survey_flags(args: argparse.Namespace) -> None:
         raise BadInput("a rehearsed survey needs a --duration above 0")
     if args.plot and not args.survey:
         raise BadInput("--plot goes with --survey")
-    survey.check_outputs(args)
+    survey.check_plot(args)
 
 
 def _report_survey(args: argparse.Namespace, config: LinkConfig, result: dict[str, Any]) -> int:
     """The survey's own next command would need this air, which has gone."""
-    own = {"--plot", "--duration", "--save-csi"}
-    words, command = iter(args.words), list[object](["stbd"])
-    for word in words:
-        if result["findings"] or word.partition("=")[0] not in {"--survey", "--json", *own}:
-            command.append(word)
-        elif word in own:
-            next(words)
+    dropped = {"--miswire"}  # That is what is to be mended.
+    if not result["findings"]:
+        dropped |= {"--survey", "--json", "--plot", "--duration", "--save-csi"}
+    command, flag = list[object](["stbd"]), ""
+    for word in args.words:
+        flag = word.partition("=")[0] if word.startswith("--") else flag
+        command += [word] * (flag not in dropped)
+    if is_whole := not (args.save_csi and result["csi_snr_db"] is None):
+        args.files.succeed()
     survey.report(args, config, result, command)
-    if args.save_csi and result["csi_snr_db"] is None:
-        raise LinkFailure(f"{args.save_csi} was not written: the users heard no sounding in common")
+    if not is_whole:
+        raise LinkFailure("--save-csi wrote nothing: the users heard no sounding in common")
     return 0
 
 
@@ -290,10 +292,11 @@ def _serve_air(server: AirServer, environment: dict[str, str], as_json: bool) ->
     else:
         for name, value in environment.items():
             print(f"export {name}={shlex.quote(value)}")
-        print(f"transmitter: --args {server.tx_args().replace(';', ' --args ')} --gain {tx_gain:g}")
+        boards = [word for board in server.tx_args().split(";") for word in ("--args", board)]
+        print(f"transmitter: {shlex.join(boards)} --gain {tx_gain:g}")
         for user, device in enumerate(receivers):
             library = "--radio soapy " * device.startswith("driver=")
-            print(f"user {user}: {library}--args {device} --gain {rx_gain:g}")
+            print(f"user {user}: {library}--args {shlex.quote(device)} --gain {rx_gain:g}")
         print("Ctrl-C ends the air.", flush=True)
     try:
         while True:

@@ -3,15 +3,16 @@
 import argparse
 import dataclasses
 import hashlib
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..errors import BadInput
+from ..channels import MODEL_NAMES
 from ..phy.config import LinkConfig
 
-_NOT_SETTINGS = ("run", "command", "words", "parser")
+_NOT_SETTINGS = ("run", "command", "words", "parser", "files")
 _INPUT_FILES = ("channel", "csi", "link", "plugin")
 
 
@@ -25,18 +26,23 @@ def add_save_csi_flag(add: Callable[..., object]) -> None:
     add("--save-csi", metavar="FILE", help=text)
 
 
-def check_folders(*paths: str | Path | None) -> None:
-    """Before a run, so that its results are not lost at the end."""
-    for path in map(Path, filter(None, paths)):
-        if not path.parent.is_dir():
-            raise BadInput(f"cannot write {path}: there is no folder {path.parent}")
-        if path.is_dir():
-            raise BadInput(f"cannot write {path}: it is a folder")
+def settle(args: argparse.Namespace, users: list[dict[str, Any]]) -> None:
+    """Call once the files are closed, and before their names are printed."""
+    if not any(user["problem"] for user in users):
+        args.files.succeed()
 
 
 def print_saved_csi(path: str | None, snr_db: float | None) -> None:
     if path and snr_db is not None:
-        print(f"to simulate this channel: stbd loopback --channel {path} --snr {snr_db:.1f}")
+        print(
+            f"to simulate this channel: stbd loopback {shlex.join(simulation_flags(path, snr_db))}"
+        )
+
+
+def simulation_flags(path: str, snr_db: float) -> list[str]:
+    """Those that play saved CSI. A bare name could be taken for a flag or a model."""
+    is_ambiguous = path.startswith("-") or path.lower() in MODEL_NAMES
+    return ["--channel", "./" * is_ambiguous + path, "--snr", f"{snr_db:.1f}"]
 
 
 def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> dict[str, Any]:

@@ -59,7 +59,6 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput("give either --args and --gain for a radio, or --replay for a recording")
     if args.replay is None and _replay_options(args):
         raise BadInput("--replay-format, --replay-rate and --replay-channel go with --replay")
-    results.check_folders(args.save_csi, args.trace)
     if args.save_link:
         save_link(config, args.save_link)
 
@@ -91,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
     user, radio = station.stats(), None if args.replay else source.stats()
     findings = _findings(watch)
     csi_snr_db = history.save(args.save_csi) if args.save_csi else None
+    results.settle(args, [user])
     if args.json:
         link = {"method": config.method, "block_period": config.block_period}
         link |= {"csi_snr_db": csi_snr_db} | results.provenance(args, config)

@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bits", type=int, metavar="N", help="bits behind each error rate (default: 1000000)")
     add(
         "--precision",
-        type=Quantity("--precision", ""),
+        type=Quantity(""),
         metavar="SHARE",
         help="the confidence margin, over the mean, that stops a point early (default: 0.01)",
     )

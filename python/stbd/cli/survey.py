@@ -56,10 +56,9 @@ def add_survey_flags(add: Callable[..., object], seconds: float) -> None:
     add("--plot", type=Path, metavar="FILE", help="draw a page of plots, as .pdf, .png or .svg")
 
 
-def check_outputs(args: argparse.Namespace) -> None:
+def check_plot(args: argparse.Namespace) -> None:
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
-    results.check_folders(args.plot, args.save_csi, args.save_link)
 
 
 class _SurveyStation(Station):
@@ -104,7 +103,7 @@ class _SurveyStation(Station):
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     config = flags.link_config(args)
-    check_outputs(args)
+    check_plot(args)
     if args.save_link:
         save_link(config, args.save_link)
     station = _SurveyStation(config, args)
@@ -129,9 +128,13 @@ def run(args: argparse.Namespace) -> int:
 
         with atomic_write(args.plot) as file:
             file.write(draw_survey(room, survey, args.plot.suffix[1:].lower()))
-    report(args, config, result, _on_these_radios(args, config, bool(survey.findings)))
     if not any(heard) and not any(view.statuses for view in survey.users):
-        raise LinkFailure("no user reported; start stbd rx at each, with this --feedback address")
+        problem = LinkFailure(
+            "no user reported; start stbd rx at each, with this --feedback address"
+        )
+    if not problem:
+        args.files.succeed()
+    report(args, config, result, _on_these_radios(args, config, bool(survey.findings)))
     if problem:
         raise problem
     return 0
@@ -153,7 +156,7 @@ def report(
     """Print `result`, with the commands that may follow it."""
     commands = {"next_command": shlex.join(map(str, next_command)), "loopback_command": None}
     if result["csi_snr_db"] is not None and all(user["heard_share"] for user in result["users"]):
-        replay = ["--channel", str(args.save_csi), "--snr", f"{result['csi_snr_db']:.1f}"]
+        replay = results.simulation_flags(args.save_csi, result["csi_snr_db"])
         words = ["stbd", "loopback", *_link_flags(args, config), *replay]
         commands["loopback_command"] = shlex.join(map(str, words))
     if args.json:
@@ -179,20 +182,17 @@ def _link_flags(args: argparse.Namespace, config: LinkConfig) -> list[object]:
     default, words = LinkConfig(), list[object]()
     for name in (field.name for field in dataclasses.fields(config)):
         if (value := getattr(config, name)) != getattr(default, name) or name == "taps":
-            words += [
-                f"--{name.replace('_', '-')}",
-                f"{value:.12g}" if isinstance(value, float) else value,
-            ]
+            words += [f"--{name.replace('_', '-')}", flags.typed(name, value)]
     return [*plugins, *words]
 
 
 def _on_these_radios(args: argparse.Namespace, config: LinkConfig, again: bool) -> list[object]:
     words = ["stbd", "survey" if again else "tx", *_link_flags(args, config)]
     words += [word for device in args.args for word in ("--args", device)]
-    words += ["--carrier", f"{config.carrier:.12g}"] * ("--carrier" not in words)
+    words += ["--carrier", flags.typed("carrier", config.carrier)] * ("--carrier" not in words)
     usual = {"backoff": DEFAULT_BACKOFF_DB, "lead": 10.0, "feedback": DEFAULT_ADDRESS}
     names = "gain", "clock_source", "time_source", "subdev", "port", "lo_offset", "key", *usual
     for name in names:
         if (value := getattr(args, name)) != usual.get(name) and (value or name in usual):
-            words += [f"--{name.replace('_', '-')}", value]
+            words += [f"--{name.replace('_', '-')}", flags.typed(name, value)]
     return words + ["--insecure"] * args.insecure + ["--no-priority"] * args.no_priority

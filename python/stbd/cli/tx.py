@@ -101,6 +101,7 @@ def run(args: argparse.Namespace) -> int:
 
     users, findings = station.users(), watch.findings() if station.radio else []
     csi_snr_db = station.end.estimator.save_csi(args.save_csi) if args.save_csi else None
+    results.settle(args, users)
     _report(args, config, station, users, csi_snr_db, findings)
     raise_for_missing_data(users, radio_flags.as_note(findings))
     return 0
@@ -143,7 +144,6 @@ def _check_mode(args: argparse.Namespace, config: LinkConfig) -> None:
             "or --csi, --snr and --record for a recording"
         )
     packet_encoder.check_files(config, args.send or ())
-    results.check_folders(args.save_link, args.save_csi, args.trace)
 
 
 def _build(

@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from .output import warn
-
 Range = tuple[float, float]
 ANY = (-math.inf, math.inf)
 
@@ -59,15 +57,14 @@ _DIMENSIONS = [
 
 @dataclass(frozen=True)
 class Quantity:
-    """An argparse type for the flag `name`.
+    """An argparse type.
 
     unit: that of a bare number and of the result: ns, us, ms, s, Hz, Bd (symbols a second), S/s,
         B, dB, ppm, deg, or "" for a share.
     within: values outside it are refused, in the unit that was typed.
-    usual: a bare number other than 0 whose size is outside it draws a warning.
+    usual: a bare number other than 0 whose size is outside it is refused, as a likely slip.
     """
 
-    name: str
     unit: str
     within: Range = ANY
     usual: Range = (0, math.inf)
@@ -96,13 +93,19 @@ class Quantity:
             given = f"{typed[1]} {unit}".strip()
             raise argparse.ArgumentTypeError(f"must be {bounds}, not {given}{guess}")
         if not typed[2] and value and not self._is_usual(value):
-            taken = f"{self.name} {typed[1]} is taken as {typed[1]} {unit}"
-            warn(taken + (guess or ", which is unusual"))
+            raise argparse.ArgumentTypeError(
+                f"needs its unit, since {typed[1]} {unit} would be unusual"
+                f"{guess or '.'} Otherwise write {typed[1]}{unit}"
+            )
         if self.unit != "B":
             return value
         if not value.is_integer():
             raise argparse.ArgumentTypeError(f"must be a whole number of bytes, not {text}")
         return int(value)
+
+    def typed(self, value: float) -> str:
+        """Text that is read as `value`."""
+        return f"{value:.12g}" + self.unit * (bool(value) and not self._is_usual(value))
 
     def _scale(self, unit: str) -> Decimal | None:
         # GNU Radio writes 5m for 5 ms. Where seconds are expected, it might as well mean minutes.
@@ -144,4 +147,4 @@ def add_quantity(
 ) -> None:
     """Add a Quantity through `add`, the `add_argument` of a parser or group."""
     options.setdefault("metavar", "HZ" if unit in ("Bd", "S/s") else unit.upper())
-    add(flag, type=Quantity(flag, unit, within, usual), **options)
+    add(flag, type=Quantity(unit, within, usual), **options)

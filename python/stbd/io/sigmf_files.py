@@ -12,7 +12,7 @@ import numpy as np
 from sigmf import SigMFFile, sigmffile
 
 from .. import __version__
-from ..atomic import AtomicFile, atomic_write
+from ..atomic import AtomicFile
 from ..errors import BadInput, LinkFailure
 from ..limits import MAX_ANTENNAS, real_number, whole_number
 from ..phy.config import LinkConfig
@@ -61,13 +61,13 @@ class RecordingWriter:
             self._data.discard()
             return
         try:
-            with atomic_write(self.path) as file:
-                file.write(self._metadata().dumps().encode() + b"\n")
+            with ExitStack() as cleanup:
+                cleanup.callback((meta := AtomicFile(self.path)).discard)
+                meta.file.write(self._metadata().dumps().encode() + b"\n")
                 # A full disk must show itself while an older recording is still whole.
-                file.flush()
-                self._data.file.flush()
-                self.path.unlink(missing_ok=True)  # Old metadata must not describe new samples.
+                meta.file.flush()
                 self._data.commit()
+                meta.publish()
         except OSError as error:
             raise self._failure(error) from None
         finally:

@@ -3,10 +3,11 @@
 import csv
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..atomic import AtomicFile, naming
 from ..errors import BadInput
 from ..phy.header import unwrap
 
@@ -26,25 +27,34 @@ Row = dict[str, Any]
 class TraceWriter:
     """What is not known is an empty cell, which pandas and MATLAB read as NaN."""
 
-    def __init__(self, file: Any) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
-        self._writer.writerow([*SENT, *HEARD, "version"])
+    def __init__(self, target: AtomicFile) -> None:
+        self._target = target
+        self._write_line([*SENT, *HEARD, "version"])
 
     def write(self, row: Mapping[str, Any]) -> None:
         cells = (_cell(name, row.get(name, "")) for name in (*SENT, *HEARD))
-        self._writer.writerow([*cells, FORMAT_VERSION])
+        self._write_line([*cells, FORMAT_VERSION])
+
+    def _write_line(self, cells: list[Any]) -> None:
+        with naming(self._target.path):  # No cell holds a comma or a user's text.
+            self._target.file.write(",".join(map(str, cells)).encode() + b"\n")
+            self._target.file.flush()
 
 
 @contextmanager
 def open_trace(path: str | Path) -> Iterator[TraceWriter]:
     """Rows reach the file line by line, so a run that is killed keeps them."""
-    with ExitStack() as stack:
-        try:
-            file = stack.enter_context(Path(path).open("w", 1, "ascii", newline=""))
-        except (OSError, TypeError, ValueError) as error:
-            reason = getattr(error, "strerror", error)
-            raise BadInput(f"cannot write the trace {path}: {reason}") from None
-        yield TraceWriter(file)
+    try:
+        target = AtomicFile(path)
+    except (OSError, TypeError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise BadInput(f"cannot write the trace {path}: {reason}") from None
+    try:
+        writer = TraceWriter(target)
+        target.publish()
+        yield writer
+    finally:
+        target.discard()
 
 
 def merge_traces(path: str | Path, sent: Path, heard: Sequence[Path]) -> None:

@@ -161,7 +161,7 @@ class Rehearsal:
                 flags = ["--user", user, *library, *rx_flags[user]]
                 self._start(f"rx{user}", "rx", server.rx_args(user), flags)
             self._serve_until(lambda: len(server.world.captures) == len(users), _START_SECONDS)
-            flags = ["--carrier", self._config.carrier, *tx_flags]
+            flags = ["--carrier", f"{self._config.carrier}Hz", *tx_flags]
             self._start("tx", command, server.tx_args(), flags)
             deadline = time.monotonic() + self._timeout
             watch = OverloadWatch(server.world, self._config.symbol_rate, self._cpu_seconds)
