@@ -5,5 +5,5 @@ target_link_libraries(stbd_dsp PUBLIC hwy::hwy)
 
 find_package(Threads REQUIRED)
 pybind11_add_module(_dsp NO_EXTRAS bind_pool.cc binding.cc pool.cc)
-target_link_libraries(_dsp PRIVATE stbd_dsp Eigen3::Eigen Threads::Threads)
+target_link_libraries(_dsp PRIVATE stbd_dsp Threads::Threads)
 stbd_place_module(_dsp .)

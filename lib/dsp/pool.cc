@@ -1,16 +1,19 @@
 #include "stbd/pool.h"
 
-#include <unsupported/Eigen/CXX11/ThreadPool>
+#include <pthread.h>
 
 #include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <cstdint>
 #include <ctime>
+#include <deque>
 #include <exception>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <utility>
+#include <vector>
 
 namespace stbd::pool
 {
@@ -20,27 +23,90 @@ namespace
 // Multiply-adds that make a thread worth waking: about 0.1 ms, some five times what that costs.
 constexpr double kGrain = 6e6;
 
+// Threads that run what is posted to them. Eigen's pool hangs if one of its threads cannot start.
+// Here that only leaves more of the work to the others.
+class Helpers
+{
+public:
+    explicit Helpers(std::size_t count)
+    {
+        constexpr std::size_t kStackBytes = 1 << 20; // The usual 8 MB soon reach a memory limit.
+        const auto run = [](void* self) { return static_cast<Helpers*>(self)->serve(); };
+        threads_.reserve(count);
+        pthread_attr_t attributes;
+        pthread_attr_init(&attributes);
+        pthread_attr_setstacksize(&attributes, kStackBytes);
+        pthread_t thread{};
+        while (threads_.size() < count && pthread_create(&thread, &attributes, run, this) == 0)
+            threads_.push_back(thread);
+        pthread_attr_destroy(&attributes);
+    }
+    Helpers(const Helpers&) = delete;
+    Helpers& operator=(const Helpers&) = delete;
+    ~Helpers()
+    {
+        post({}, threads_.size());
+        for (const pthread_t thread : threads_)
+            pthread_join(thread, nullptr);
+    }
+
+    // For up to `count` of the threads. An empty task ends the one that takes it.
+    void post(const std::function<void()>& task, std::size_t count)
+    {
+        for (std::size_t i = 0; i < std::min(count, threads_.size()); ++i) {
+            {
+                const std::lock_guard held(lock_);
+                tasks_.push_back(task);
+            }
+            posted_.notify_one();
+        }
+    }
+
+private:
+    void* serve()
+    {
+        while (true) {
+            std::unique_lock held(lock_);
+            posted_.wait(held, [this] { return !tasks_.empty(); });
+            const std::function<void()> task = std::move(tasks_.front());
+            tasks_.pop_front();
+            held.unlock();
+            if (!task)
+                return nullptr;
+            task();
+        }
+    }
+
+    std::vector<pthread_t> threads_;
+    std::mutex lock_;
+    std::condition_variable posted_;
+    std::deque<std::function<void()>> tasks_;
+};
+
 struct Shared {
     std::mutex lock;
-    std::size_t size = 1;
-    std::shared_ptr<Eigen::ThreadPool> helpers;
+    std::atomic<std::size_t> size = 1;
+    std::shared_ptr<Helpers> helpers;
     std::atomic<std::int64_t> nanoseconds = 0;
 };
 
-// It is never destroyed, since the child of a fork would wait for threads that it does not have.
+// It is never destroyed. The child of a fork has none of its threads, and may have its lock held
+// for ever, so it starts another.
 Shared& shared()
 {
-    static auto* const state = new Shared;
+    static Shared* state = [] {
+        pthread_atfork(nullptr, nullptr, [] { state = new Shared{{}, state->size.load(), {}}; });
+        return new Shared;
+    }();
     return *state;
 }
 
-std::shared_ptr<Eigen::ThreadPool> helpers()
+std::shared_ptr<Helpers> helpers()
 {
     Shared& state = shared();
     const std::lock_guard held(state.lock);
-    constexpr bool kSpins = false; // An idle helper would take its core from the flowgraph.
     if (!state.helpers && state.size > 1)
-        state.helpers = std::make_shared<Eigen::ThreadPool>(state.size - 1, kSpins);
+        state.helpers = std::make_shared<Helpers>(state.size - 1);
     return state.helpers;
 }
 
@@ -116,18 +182,15 @@ void for_each(std::size_t count, double work, const Job& job)
         return;
     }
     const auto batch = std::make_shared<Batch>(count, job);
-    if (const auto threads = helpers()) {
-        const auto asked = std::min<std::size_t>(useful - 1, threads->NumThreads());
-        for (std::size_t i = 0; i < asked; ++i)
-            threads->Schedule([batch] { batch->take_part(); });
-    }
+    if (const auto threads = helpers())
+        threads->post([batch] { batch->take_part(); }, useful - 1);
     batch->take_part();
     batch->wait();
 }
 
 void resize(std::size_t threads)
 {
-    std::shared_ptr<Eigen::ThreadPool> old; // Its threads are joined after the lock is released.
+    std::shared_ptr<Helpers> old; // Its threads are joined after the lock is released.
     Shared& state = shared();
     const std::lock_guard held(state.lock);
     if (threads != state.size)
@@ -142,7 +205,6 @@ void start()
 
 std::size_t size()
 {
-    const std::lock_guard held(shared().lock);
     return shared().size;
 }
 

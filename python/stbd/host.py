@@ -1,16 +1,39 @@
-"""What a run in real time needs of the host: priority, and a rate that it can hold."""
+"""What a run needs of the host: room, priority, and a rate that it can hold."""
 
+import ctypes
 import math
+import mmap
 import os
 import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+from .errors import LinkFailure
+from .pool import get_threads
 
 # On one host, the air stands for hardware, and a late frame costs more than a late report.
 AIR_PRIORITY, TX_PRIORITY, RX_PRIORITY = 12, 11, 10
 
 _ROUND_RATES = (1, 1.25, 2, 2.5, 4, 5)  # which common master clocks divide, times a power of ten
 _HEADROOM = 0.75
+_BYTES_A_BLOCK, _SPARE_BYTES = 24 << 20, 256 << 20  # two threads' stacks and buffers; the designs
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+
+
+def check_room(blocks: int) -> None:
+    """Under `ulimit -v`, GNU Radio hangs or aborts if it cannot start every block's thread."""
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
+        return
+    with suppress(AttributeError):  # glibc would otherwise reserve 64 MB for each thread.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    needed = blocks * _BYTES_A_BLOCK + _SPARE_BYTES + (get_threads() << 20)
+    try:
+        mmap.mmap(-1, needed).close()
+    except OSError:
+        raise LinkFailure(
+            f"the memory limit of {limit >> 20} MB (ulimit -v) does not leave the {needed >> 20} "
+            "MB that the flowgraph's threads need"
+        ) from None
 
 
 @contextmanager

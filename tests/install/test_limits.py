@@ -1,3 +1,5 @@
+import resource
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -25,3 +27,11 @@ def test_the_manual_states_every_limit():
 def test_the_manual_gives_a_range_for_every_impairment():
     page = PAGE.read_text()
     assert [name for name in RANGES | WHOLE_RANGES if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("megabytes, status", [(2500, 0), (900, 1)])
+def test_many_threads_under_a_memory_limit_finish_or_are_refused(run_stbd, megabytes, status):
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (megabytes << 20,) * 2)
+    done = run_stbd("loopback", "--threads", 256, "--bytes", "10k", preexec_fn=limit, timeout=60)
+    assert done.returncode == status and done.stderr.count("\n") == status
+    assert ("ulimit -v" in done.stderr) == bool(status)

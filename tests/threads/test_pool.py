@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd import dsp, pool
+from gnuradio.stbd import pool
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.channels.fading import complex_normal
@@ -107,11 +107,14 @@ def test_one_precoder_serves_several_threads_while_the_pool_is_resized():
         assert all(callers.map(precode, range(12)))
 
 
-def test_the_child_of_a_fork_works_without_the_threads():
-    stbd.set_threads(2)
-    work = partial(dsp.mimo_fir, np.ones((16, 20_000)), np.ones((8, 16, 9)))
-    work()
-    child = multiprocessing.get_context("fork").Process(target=work)
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_the_child_of_a_fork_has_a_pool_of_its_own(threads):
+    def work(threads):
+        stbd.set_threads(threads)
+        pool.run([threading.Barrier(threads, timeout=30).wait] * threads, MUCH_WORK)
+
+    work(2)
+    child = multiprocessing.get_context("fork").Process(target=work, args=[threads])
     child.start()
     child.join(60)
     child.kill()

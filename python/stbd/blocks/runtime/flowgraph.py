@@ -8,6 +8,7 @@ from typing import Any
 
 from gnuradio import gr
 
+from ...host import check_room
 from .base import Block
 from .lifetime import RUNNING, held_by_caller
 
@@ -50,6 +51,7 @@ class top_block(gr.top_block):
 
     def start(self, max_noutput_items: int = 10_000_000) -> None:
         self._watch_blocks()
+        check_room(len(self._blocks))
         with _STARTING:
             RUNNING.note_start_is_over()
             super().start(max_noutput_items)
