@@ -66,10 +66,10 @@ def test_the_cost_of_the_csis_age_lowers_the_first_rate():
     assert control.choose(25, age_cost_db=4).mcs == control.choose(21).mcs
 
 
-def floors(noise_powers, signal_powers=1):
+def floors(noise_powers, signal_powers=1, growths=1, frames_apart=1):
     floor, result = NoiseFloor(), []
-    for powers in np.broadcast(noise_powers, signal_powers):
-        floor.add(*powers)
+    for number, powers in enumerate(np.broadcast(noise_powers, signal_powers, growths)):
+        floor.add(number * frames_apart, *powers)
         result.append(floor.power)
     return np.array(result)
 
@@ -82,6 +82,31 @@ def test_the_noise_floor_follows_a_lasting_change_and_a_receivers_gain():
     assert floors([1] * 10 + [30] * 40 + [0.1])[[41, 42, 50]].tolist() == [1, 30, 0.1]
     gains = 1.3 ** np.arange(20)
     assert floors(gains, gains)[-1] == gains[-4]
+
+
+def test_a_lasting_change_takes_as_long_however_rare_the_soundings():
+    assert floors([1] * 10 + [30] * 10, frames_apart=8)[[13, 14]].tolist() == [1, 30]
+
+
+@pytest.mark.parametrize("step", [0.1, 10])
+def test_a_shadow_leaves_the_noise_floor_and_a_step_of_gain_moves_it(step):
+    powers, growths = np.repeat([1, step], 5), np.where(np.arange(10) == 5, step**0.5, 1)
+    assert floors(1, powers, growths) == pytest.approx(1)
+    assert floors(powers, powers, growths) == pytest.approx(powers)
+
+
+@pytest.mark.parametrize("kept, cost_db", [(1.0, 0), (0.9, 19), (0.5, 29)])
+def test_a_channel_that_outruns_its_soundings_has_the_cost_that_they_show(kept, cost_db):
+    """Each report is an epoch of its own, with its own phase and timing."""
+    rng, csi, taps = np.random.default_rng(0), None, 0
+    for frame in range(4):
+        fresh = rng.normal(size=(4, 12)).view(complex) / 12**0.5
+        taps = kept * taps + (1 - kept**2) ** 0.5 * fresh if frame else fresh
+        seen = 1j**frame * np.pad(taps, ((0, 0), (frame, CONFIG.taps - 6 - frame)))
+        report = ChannelReport(0, 0, 9 * frame, frame, 0, seen, 3e-3)
+        csi = ReportedCsi(report, 9 * frame, 9 * frame, CONFIG, "spectrum", csi)
+    csi.advance(28, 28)
+    assert 10 * np.log10(1 + csi.age_cost) == pytest.approx(cost_db, abs=3)
 
 
 def test_a_margin_that_saves_no_announcement_is_given_up():

@@ -17,6 +17,7 @@ _NEGLIGIBLE = 0.03  # of the disturbance: interference that costs 0.13 dB is not
 _SPREAD_IN_A_FRAME = 12**-0.5  # frames: the RMS distance of a symbol from its frame's middle
 _MARGIN_RISE_DB, _MARGIN_FALL_DB = 2.0, 0.02  # so 1% of control messages are missed
 _MOST_MARGIN_DB = 29.0
+_TIMING_STEPS = 64  # in a symbol, which leaves an error 45 dB down
 
 
 class Csi:
@@ -83,9 +84,12 @@ class ReportedCsi(Csi):
         self._predicts = not config.wave.sounds_on_demand
         if isinstance(earlier, ReportedCsi) and earlier._predicts and earlier._goes_on_as(first):
             self._serving, self._predicts = earlier._serving, True
-        self._gain = 1.0
+        self._least_error = 0.0  # over the taps' energy
+        if isinstance(earlier, ReportedCsi) and earlier._reports < _REPORTS_TO_PREDICT:
+            # A channel that outruns its soundings makes each an epoch, so no predictor sees it.
+            self._least_error = _mismatch(earlier.last.taps, first.taps)
         self._noise = NoiseFloor()
-        self.last = first
+        self.last: ChannelReport = first
         self.add(first, time, now)
 
     def continues(self, report: ChannelReport, predictor: str) -> bool:
@@ -93,15 +97,12 @@ class ReportedCsi(Csi):
 
     def add(self, report: ChannelReport, time: float, now: int) -> None:
         self._steer_margin(report.missed_announcements != self.last.missed_announcements)
-        self._gain *= self._predictor.add(
-            time, report.taps, report.noise_power / self._sounding_gain
-        )
-        # The noise floor is kept net of the receiver's gain, which its AGC may step.
+        growth = self._predictor.add(time, report.taps, report.noise_power / self._sounding_gain)
         signal_power = float(np.vdot(report.taps, report.taps).real)
-        self._noise.add(report.noise_power / self._gain**2, signal_power / self._gain**2)
+        self._noise.add(report.frame, report.noise_power, signal_power, growth)
         self._reports += 1
         if self._reports >= _REPORTS_TO_PREDICT:
-            self._serving, self._predicts = self._predictor, True
+            self._serving, self._predicts, self._least_error = self._predictor, True, 0.0
         self.images = report.images
         self.last, self.sounded, self._heard_at = report, report.frame, now
 
@@ -109,10 +110,12 @@ class ReportedCsi(Csi):
         if frame - self._heard_at > self._silent_frames:
             return False
         taps, error = (self._predictor if self._holds else self._serving).commit(time)
-        noise = self._noise.power * self._gain**2
+        noise = self._noise.power
         # Each antenna sends 1/M of the energy, so an error's energy over M is interference.
         disturbance = len(taps) * noise / self.noise_share
         error += self._serving.change(_SPREAD_IN_A_FRAME)
+        if self._least_error:
+            error = max(error, self._least_error * np.vdot(taps, taps).real)
         self.interference = error / len(taps)
         change = taps - self.taps
         moved = np.vdot(change, change).real > _NEGLIGIBLE * disturbance
@@ -136,6 +139,17 @@ class ReportedCsi(Csi):
         before, now = (each.taps @ each.taps.conj().T for each in (self.last, report))
         is_next = report.frame <= self.sounded + self._widest_gap
         return is_next and bool(np.linalg.norm(now - before) < 0.25 * np.linalg.norm(before))
+
+
+def _mismatch(before: np.ndarray, after: np.ndarray) -> float:
+    """The energy of `after` (M, L) that `before` does not explain, over the rest.
+
+    That is at the best phase, gain and timing, which are the receiver's own.
+    """
+    spectra = np.fft.fft([before, after], 2 * before.shape[1])
+    cross = np.fft.fftshift(np.sum(spectra[0].conj() * spectra[1], axis=0))
+    shared = np.abs(np.fft.fft(cross, _TIMING_STEPS * len(cross))).max() ** 2
+    return float(np.prod(np.sum(np.abs(spectra) ** 2, axis=(1, 2))) / (shared + 1e-300) - 1)
 
 
 def given_csi(taps: np.ndarray, snr: float, config: LinkConfig) -> dict[int, Csi]:

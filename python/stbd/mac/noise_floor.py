@@ -6,7 +6,7 @@ from statistics import median
 
 _AVERAGED = 7  # reports
 _BURST = 2.0  # times the floor
-_LONGEST_BURST = 32  # reports; what lasts longer is the new floor
+_LONGEST_BURST = 32  # frames; what lasts longer is the new floor
 
 
 class NoiseFloor:
@@ -19,15 +19,22 @@ class NoiseFloor:
         self.power = math.inf
         self._share = 0.0  # the latest noise that was no burst, over its signal
         self._recent: deque[float] = deque(maxlen=_AVERAGED)
-        self._burst_reports = 0
+        self._calm_at = 0
 
-    def add(self, noise_power: float, signal_power: float) -> None:
+    def add(self, frame: int, noise_power: float, signal_power: float, growth: float) -> None:
+        """The signal's amplitude has stepped by `growth`. A receiver's gain moves the noise with
+        it, and a shadow does not."""
+        change = math.log(noise_power / self.power) if self._recent else 0.0
+        if abs(change - 2 * math.log(growth)) < abs(change):
+            self.power *= growth**2
+            self._recent = deque((each * growth**2 for each in self._recent), _AVERAGED)
         usual = self.power, self._share * signal_power
-        self._burst_reports = self._burst_reports + 1 if noise_power > _BURST * max(usual) else 0
-        if self._burst_reports > _LONGEST_BURST or noise_power < min(usual) / _BURST:
+        if noise_power > _BURST * max(usual):
+            if frame - self._calm_at <= _LONGEST_BURST:
+                return
             self._recent.clear()
-            self._burst_reports = 0
-        if not self._burst_reports:
-            self._recent.append(noise_power)
-            self.power = median(self._recent)
-            self._share = noise_power / (signal_power or math.inf)
+        elif noise_power < min(usual) / _BURST:
+            self._recent.clear()
+        self._recent.append(noise_power)
+        self.power, self._calm_at = median(self._recent), frame
+        self._share = noise_power / (signal_power or math.inf)
