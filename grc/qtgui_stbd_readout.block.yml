@@ -19,10 +19,14 @@ parameters:
     hide: part
 
 templates:
-    imports: from gnuradio.stbd.blocks.readout import readout as stbd_readout
+    imports: |-
+        from gnuradio import stbd
+        from gnuradio.stbd.blocks.readout import readout as stbd_readout
     make: |-
         stbd_readout(lambda: self.${block_id}, ${label})
         ${gui_hint() % ('self.' + id)}
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'label', ${label})
 
 documentation: |-
     Shows in the window how a block is doing, or why it failed.

@@ -38,6 +38,11 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.combiner(${config}, ${user}, ${design}, delay=${delay})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
+    - stbd.refuse_live(self.${id}, 'design', ${design})
+    - stbd.refuse_live(self.${id}, 'delay', ${delay})
 
 documentation: |-
     Applies JPBD's combiner or the sample drop, and gives the symbols at unit gain.

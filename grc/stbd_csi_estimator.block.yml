@@ -61,6 +61,7 @@ templates:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_method, ${method})
     - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
+    - stbd.refuse_live(self.${id}, 'config', ${config})
 
 documentation: |-
     Predicts each user's channel from its reports, picks the users for a frame and designs the precoder, on a thread of its own.

@@ -28,6 +28,9 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.deframer(${config}, ${user})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
 
 documentation: |-
     Finds frames in one user's samples, and removes the carrier, clock and timing offsets. Each piece of output starts at a "frame" tag.

@@ -30,6 +30,10 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.dropouts(${gaps}, ${bursts}, ${seed})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'gaps', ${gaps})
+    - stbd.refuse_live(self.${id}, 'bursts', ${bursts})
+    - stbd.refuse_live(self.${id}, 'seed', ${seed})
 
 documentation: |-
     Damages one user's samples as a busy host or a broken driver would. It loses runs of up to 50,000 samples, and overwrites runs of up to 2,000 with NaN or infinity.

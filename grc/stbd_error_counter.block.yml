@@ -31,6 +31,9 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.error_counter(${bits_per_symbol}, ${memory}, ${modulo})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'memory', ${memory})
+    - stbd.refuse_live(self.${id}, 'modulo', ${modulo})
 
 documentation: |-
     Compares the symbols received with those sent, which must be square QAM of unit power. It counts bit errors as for a Gray code, and measures the SINR.

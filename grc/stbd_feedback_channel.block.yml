@@ -41,6 +41,11 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.feedback_channel(${config}, ${delay}, ${loss}, ${seed})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'delay', ${delay})
+    - stbd.refuse_live(self.${id}, 'loss', ${loss})
+    - stbd.refuse_live(self.${id}, 'seed', ${seed})
 
 documentation: |-
     Delays and loses reports in sample time, so that a seed gives one result however fast the computer is.

@@ -26,6 +26,10 @@ inputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.feedback_sink(${config}, ${address}, ${key})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'address', ${address})
+    - stbd.refuse_live(self.${id}, 'key', ${key})
 
 documentation: |-
     At a user: sends its reports to the transmitter's Feedback Source, over ZeroMQ, and drops them while that is not there. It logs the cause and stops if the key is wrong or the link settings differ.

@@ -33,6 +33,11 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.feedback_source(${config}, ${address}, ${key}, ${insecure})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'address', ${address})
+    - stbd.refuse_live(self.${id}, 'key', ${key})
+    - stbd.refuse_live(self.${id}, 'insecure', ${insecure})
 
 documentation: |-
     At the transmitter: listens for the users' reports, over ZeroMQ. It keeps the flowgraph running until that is stopped.

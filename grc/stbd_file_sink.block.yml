@@ -18,10 +18,12 @@ outputs:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.file_sink(${path})
+    make: stbd.file_sink(${path}, must_deliver=True)
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'path', ${path})
 
 documentation: |-
-    Writes out one of the transmitter's Files, from a receiver's data port. The file appears under its name only once its SHA-256 has matched.
+    Writes out one of the transmitter's Files, from a receiver's data port. The file appears under its name only once its SHA-256 has matched. If the receiver ends without it, the flowgraph exits with status 1.
 
     reports: optional. Pass the receiver's through it, and data is acknowledged only once it is written.
 

@@ -25,6 +25,9 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.framer(${config}, ${backoff_db})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'backoff_db', ${backoff_db})
 
 documentation: |-
     Puts the preamble, the sounding pilots, the header and the announcement before each precoded payload, and shapes the pulses. Output 0 has a "frame" tag with each frame's number and length.

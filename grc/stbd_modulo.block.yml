@@ -18,6 +18,8 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.modulo(${period})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'period', ${period})
 
 documentation: |-
     Folds symbols back into their constellation. It follows a Combiner or a Sample Drop that has an ST-THP design. A link's receiver folds by itself.

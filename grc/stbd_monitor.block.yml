@@ -33,6 +33,10 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.monitor(${config}, ${user}, ${has_full_scale})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
+    - stbd.refuse_live(self.${id}, 'has_full_scale', ${has_full_scale})
 
 documentation: |-
     Beside a user's receiver: examines a snapshot of the samples now and then, for a survey. It measures the input level, clipping, the spectrum, the carrier offset, an amplifier's distortion, and echoes beyond the link's taps. A Read-out shows what it finds to be wrong.

@@ -176,6 +176,28 @@ templates:
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_doppler, ${doppler})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'channel', ${channel})
+    - stbd.refuse_live(self.${id}, 'delay_spread', ${delay_spread})
+    - stbd.refuse_live(self.${id}, 'normalise', ${normalise})
+    - stbd.refuse_live(self.${id}, 'axes', ${axes})
+    - stbd.refuse_live(self.${id}, 'movers', ${movers})
+    - stbd.refuse_live(self.${id}, 'speed', ${speed})
+    - stbd.refuse_live(self.${id}, 'clock_ppm', ${clock_ppm})
+    - stbd.refuse_live(self.${id}, 'seed', ${seed})
+    - stbd.refuse_live(self.${id}, 'carrier_offset', ${carrier_offset})
+    - stbd.refuse_live(self.${id}, 'tones', ${tones})
+    - stbd.refuse_live(self.${id}, 'tone_db', ${tone_db})
+    - stbd.refuse_live(self.${id}, 'noise_burst_db', ${noise_burst_db})
+    - stbd.refuse_live(self.${id}, 'noise_burst_period', ${noise_burst_period})
+    - stbd.refuse_live(self.${id}, 'noise_burst_duty', ${noise_burst_duty})
+    - stbd.refuse_live(self.${id}, 'gain_step_db', ${gain_step_db})
+    - stbd.refuse_live(self.${id}, 'gain_step_interval', ${gain_step_interval})
+    - stbd.refuse_live(self.${id}, 'gain_wander_db', ${gain_wander_db})
+    - stbd.refuse_live(self.${id}, 'gain_wander_interval', ${gain_wander_interval})
+    - stbd.refuse_live(self.${id}, 'dc_step_db', ${dc_step_db})
+    - stbd.refuse_live(self.${id}, 'dc_step_interval', ${dc_step_interval})
+    - stbd.refuse_live(self.${id}, 'disturbed_users', ${disturbed_users})
 
 documentation: |-
     The air from M antennas to K users: multipath, fading, each user's oscillator, noise and a radio's impairments.

@@ -28,6 +28,9 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.packet_decoder(${config}, ${user})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
 
 documentation: |-
     Decodes the Combiner's symbols, checks each packet's CRC and puts the packets back in order.

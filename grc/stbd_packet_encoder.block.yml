@@ -44,6 +44,10 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, must_deliver=True, files=${files})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'files', ${files})
+    - stbd.refuse_live(self.${id}, 'patience', ${patience})
 
 documentation: |-
     Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets. A "frame" tag on output 0 names the design for each frame.

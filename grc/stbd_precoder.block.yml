@@ -26,6 +26,9 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.precoder(${config}, ${design})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'design', ${design})
 
 documentation: |-
     Precodes blocks of B symbols from K users onto M antennas, with a guard after each.

@@ -43,6 +43,9 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.receiver(${config}, ${user}, symbols=${symbols}, paired=${paired})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
 
 documentation: |-
     One user's whole receiver: it does the work of deframer, sounder, combiner and packet decoder, and faster. It needs no start, gain, carrier or clock to be given, and locks again by itself.

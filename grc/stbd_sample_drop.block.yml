@@ -48,6 +48,13 @@ templates:
     make: |-
         stbd.sample_drop(${block_len}, ${block_period}, ${window},
             gain=${gain}, user=${user}, delay=${delay})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'block_len', ${block_len})
+    - stbd.refuse_live(self.${id}, 'block_period', ${block_period})
+    - stbd.refuse_live(self.${id}, 'window', ${window})
+    - stbd.refuse_live(self.${id}, 'gain', ${gain})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
+    - stbd.refuse_live(self.${id}, 'delay', ${delay})
 
 documentation: |-
     The paper's plain receiver: keeps B of every Br samples. It suits every method but JPBD.

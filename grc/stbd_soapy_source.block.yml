@@ -37,6 +37,10 @@ templates:
         stbd.soapy_source(${config}, ${args}, ${gain}, port=${port}, lo_offset=${lo_offset})
     callbacks:
     - stbd.set_live(self.${id}.set_gain, ${gain})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'args', ${args})
+    - stbd.refuse_live(self.${id}, 'port', ${port})
+    - stbd.refuse_live(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: |-
     One user's samples, from an RTL-SDR, HackRF, Pluto, LimeSDR or other SoapySDR device. It picks a rate that the device has, and resamples to the link's. It refuses a link that the device cannot carry, and names the nearest that it can.

@@ -26,6 +26,9 @@ asserts:
 templates:
     imports: from gnuradio import stbd
     make: stbd.sounder(${config}, ${user})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'user', ${user})
 
 documentation: |-
     Estimates the taps from all M antennas, and the noise, from the Deframer's sounding output.

@@ -18,6 +18,8 @@ inputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.surveyor(${config})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
 
 documentation: |-
     Beside the transmitter: listens to the users' reports, and finds what "stbd survey" would. It steers nothing. A QT GUI Survey shows its plots and findings, and a Read-out its findings alone.

@@ -61,6 +61,11 @@ templates:
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_lifetime, ${lifetime})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'channel', ${channel})
+    - stbd.refuse_live(self.${id}, 'delay_spread', ${delay_spread})
+    - stbd.refuse_live(self.${id}, 'normalise', ${normalise})
+    - stbd.refuse_live(self.${id}, 'seed', ${seed})
 
 documentation: |-
     The paper's channel: symbol-spaced taps and white noise. It takes the precoder's output as it is, with no frames or pulses.

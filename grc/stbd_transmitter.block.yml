@@ -109,9 +109,18 @@ templates:
     callbacks:
     - stbd.set_live(self.${id}.set_method, ${method})
     - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'backoff_db', ${backoff_db})
+    - stbd.refuse_live(self.${id}, 'files', ${files})
+    - stbd.refuse_live(self.${id}, 'patience', ${patience})
+    - stbd.refuse_live(self.${id}, 'queue', ${queue})
+    - stbd.refuse_live(self.${id}, 'queue_limit', ${queue_limit})
+    - stbd.refuse_live(self.${id}, 'threads', ${threads})
+    - stbd.refuse_live(self.${id}, 'csi', ${csi})
+    - stbd.refuse_live(self.${id}, 'snr', ${snr})
 
 documentation: |-
-    The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause, and pads users that have no data.
+    The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause. Users get padding while none has data, and in simulation wherever their symbols are shown.
 
     data0, data1, ...: each user's PDUs, of up to 64 kB.
     reports: from every receiver.
@@ -125,7 +134,7 @@ documentation: |-
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
-    Queue: each user's. A lossless one refuses PDUs past its limit, and says so. FQ-CoDel drops IP packets to keep their wait short.
+    Queue: each user's. A lossless one ends the flowgraph with an error, rather than lose a PDU past its limit. FQ-CoDel drops IP packets to keep their wait short.
     Threads: among which a large array's work is shared, in the whole process. 0 is one for each core.
     Perfect CSI, SNR: with no Feedback, the taps [user, antenna, tap] and the SNR to design for. Each packet is sent once. The default is the Multipath Channel's default; give both the same model and seed.
 

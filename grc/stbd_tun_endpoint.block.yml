@@ -18,6 +18,8 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.tun_endpoint(${device})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'device', ${device})
 
 documentation: |-
     At a user: joins a TUN device to the link, and tells the transmitter that device's addresses.

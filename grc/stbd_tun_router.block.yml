@@ -28,6 +28,10 @@ outputs:
 templates:
     imports: from gnuradio import stbd
     make: stbd.tun_router(${config}, ${device}, ${routes})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'device', ${device})
+    - stbd.refuse_live(self.${id}, 'routes', ${routes})
 
 documentation: |-
     At the transmitter: sends each IP packet from a TUN device to the user that has its address. It drops what a user sends under any other address.

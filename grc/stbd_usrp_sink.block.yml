@@ -70,6 +70,14 @@ templates:
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
     callbacks:
     - stbd.set_live(self.${id}.set_gain, ${gain})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'args', ${args})
+    - stbd.refuse_live(self.${id}, 'lead', ${lead})
+    - stbd.refuse_live(self.${id}, 'clock_source', ${clock_source})
+    - stbd.refuse_live(self.${id}, 'time_source', ${time_source})
+    - stbd.refuse_live(self.${id}, 'subdev', ${subdev})
+    - stbd.refuse_live(self.${id}, 'port', ${port})
+    - stbd.refuse_live(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: |-
     Sends the transmitter's frames through gr-uhd's sink, in timed bursts. It sets the link's rate and carrier, checks what the device really set, resamples if the rate cannot be met, and recovers from underflows, late packets and lost locks. Give the transmitter a Back-off, such as 15 dB.

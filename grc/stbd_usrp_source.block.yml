@@ -58,6 +58,13 @@ templates:
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
     callbacks:
     - stbd.set_live(self.${id}.set_gain, ${gain})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'args', ${args})
+    - stbd.refuse_live(self.${id}, 'clock_source', ${clock_source})
+    - stbd.refuse_live(self.${id}, 'time_source', ${time_source})
+    - stbd.refuse_live(self.${id}, 'subdev', ${subdev})
+    - stbd.refuse_live(self.${id}, 'port', ${port})
+    - stbd.refuse_live(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: |-
     One user's samples, from gr-uhd's source. It sets the link's rate and carrier, checks what the device really set, and resamples if the rate cannot be met. It needs no reference shared with the transmitter.

@@ -81,6 +81,16 @@ templates:
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
     callbacks:
     - stbd.set_live(self.${id}.set_gain, ${gain})
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'args', ${args})
+    - stbd.refuse_live(self.${id}, 'files', ${files})
+    - stbd.refuse_live(self.${id}, 'backoff_db', ${backoff_db})
+    - stbd.refuse_live(self.${id}, 'lead', ${lead})
+    - stbd.refuse_live(self.${id}, 'clock_source', ${clock_source})
+    - stbd.refuse_live(self.${id}, 'time_source', ${time_source})
+    - stbd.refuse_live(self.${id}, 'subdev', ${subdev})
+    - stbd.refuse_live(self.${id}, 'port', ${port})
+    - stbd.refuse_live(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: |-
     An STBD Transmitter wired to an STBD USRP Sink, for any number of antennas. So one flowgraph serves every link file. For PDUs, or a block of your own before the radio, use those two.

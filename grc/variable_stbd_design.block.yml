@@ -63,6 +63,16 @@ templates:
             ${config}, ${channel}, ${seed}, ${normalise},
             ${delay_spread} if ${channel}.lower().startswith('tdl-') else None), ${snr}, ${method}, ${modulo},
             ${regularise})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'config', ${config})
+    - stbd.refuse_live(self.${id}, 'channel', ${channel})
+    - stbd.refuse_live(self.${id}, 'delay_spread', ${delay_spread})
+    - stbd.refuse_live(self.${id}, 'normalise', ${normalise})
+    - stbd.refuse_live(self.${id}, 'seed', ${seed})
+    - stbd.refuse_live(self.${id}, 'method', ${method})
+    - stbd.refuse_live(self.${id}, 'snr', ${snr})
+    - stbd.refuse_live(self.${id}, 'modulo', ${modulo})
+    - stbd.refuse_live(self.${id}, 'regularise', ${regularise})
 
 documentation: |-
     Precoders and combiners for one channel, made once as the flowgraph starts. Give its ID to the Space-Time Precoder and to each Combiner.

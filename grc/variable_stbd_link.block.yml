@@ -45,8 +45,8 @@ parameters:
 -   id: schedule
     label: Schedule
     dtype: string
-    default: all
-    options: [all, busy, fair]
+    default: busy
+    options: [busy, all, fair]
     hide: part
 -   id: sps
     label: Samples per Symbol
@@ -108,6 +108,23 @@ templates:
             redundancy=${redundancy}, method=${method}, power=${power}, schedule=${schedule},
             sps=${sps}, symbol_rate=${symbol_rate}, carrier=${carrier}, frame_len=${frame_len},
             mcs=${mcs}, waveform=${waveform}, head=${head})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'antennas', ${antennas})
+    - stbd.refuse_live(self.${id}, 'users', ${users})
+    - stbd.refuse_live(self.${id}, 'taps', ${taps})
+    - stbd.refuse_live(self.${id}, 'block_len', ${block_len})
+    - stbd.refuse_live(self.${id}, 'redundancy', ${redundancy})
+    - stbd.refuse_live(self.${id}, 'method', ${method})
+    - stbd.refuse_live(self.${id}, 'plugin', ${plugin})
+    - stbd.refuse_live(self.${id}, 'power', ${power})
+    - stbd.refuse_live(self.${id}, 'schedule', ${schedule})
+    - stbd.refuse_live(self.${id}, 'sps', ${sps})
+    - stbd.refuse_live(self.${id}, 'symbol_rate', ${symbol_rate})
+    - stbd.refuse_live(self.${id}, 'carrier', ${carrier})
+    - stbd.refuse_live(self.${id}, 'frame_len', ${frame_len})
+    - stbd.refuse_live(self.${id}, 'mcs', ${mcs})
+    - stbd.refuse_live(self.${id}, 'waveform', ${waveform})
+    - stbd.refuse_live(self.${id}, 'head', ${head})
 
 documentation: |-
     All that the transmitter and its users must agree on. Give this block the ID "link": the other blocks look for it by default, and take their ports from it.
@@ -115,7 +132,7 @@ documentation: |-
     Taps: the channel's length in symbols, plus 7 for the pulse's tails when there is more than one sample per symbol. 16 suits the paper's channel.
     Plug-in File: a Python file that calls stbd.register_method, register_power, register_scheduler or register_predictor. Type the name into Method, Power or Schedule, or into the transmitter's Predictor. The editor runs the file too.
     Redundancy: the precoder's length. Raise it when K is near M on waveforms 1 and 2. TR and TRBD always use L.
-    Schedule: "all" serves every user in every frame. "busy" serves those that have data, and "fair" picks a group for each frame. With either, K may exceed M.
+    Schedule: "busy" serves the users that have data, and "fair" picks a group for each frame. With either, K may exceed M. "all" pads the others too.
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
     Waveform: 3 regularises the nulls, so that JPBD serves any size. Send 1 or 2 to receivers that know no later one. A receiver takes any.

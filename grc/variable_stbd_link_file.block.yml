@@ -24,6 +24,9 @@ templates:
             stbd.load_plugin(${plugin})
         % endif
         self.${id} = ${id} = stbd.load_link(${path})
+    callbacks:
+    - stbd.refuse_live(self.${id}, 'path', ${path})
+    - stbd.refuse_live(self.${id}, 'plugin', ${plugin})
 
 documentation: |-
     Link Settings, read from the file that "stbd tx --save-link" writes. Give this block the ID "link".

@@ -35,7 +35,7 @@ _PUBLIC = {
     "blocks.rx.modulo": ["modulo"],
     "blocks.sim.symbol_channel": ["channel_taps", "symbol_channel"],
     "blocks.tx.csi_port": ["csi_message", "design_for"],
-    "blocks.gui.editor": ["check_link", "set_live"],
+    "blocks.gui.editor": ["check_link", "refuse_live", "set_live"],
     "blocks.rx.error_counter": ["error_counter"],
     "blocks.rx.packet_decoder": ["packet_decoder"],
     "blocks.rx.file_sink": ["file_sink"],

@@ -26,7 +26,7 @@ OWN = {
 }
 # These open devices or sockets, take functions, or are not for users to call.
 OTHERS = ("usrp_", "soapy_", "feedback_s", "register_", "set_live", "check_link", "load_plugin")
-OTHERS += ("tun_", "trace", "Design", "BadInput", "LinkFailure")
+OTHERS += ("tun_", "refuse_live", "trace", "Design", "BadInput", "LinkFailure")
 NAMES = [
     name for name in stbd._HOME if not name.startswith(OTHERS) and callable(getattr(stbd, name))
 ]

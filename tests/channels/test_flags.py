@@ -61,12 +61,14 @@ def test_what_is_ambiguous_or_of_another_dimension_is_refused(unit, text):
     ],
 )
 def test_an_implausible_bare_number_is_refused_until_it_has_a_unit(flag, bare, meant):
-    with pytest.raises(argparse.ArgumentError, match=f"{flag}: needs its unit.*did you mean {meant}"):
+    with pytest.raises(
+        argparse.ArgumentError, match=f"{flag}: needs its unit.*did you mean {meant}"
+    ):
         parse(flag, bare)
     name = flag[2:].replace("-", "_")
     assert getattr(parse(flag, flags.typed(name, float(bare))), name) == float(bare)
     assert getattr(parse(flag, meant), name) > 100 * float(bare)
-    assert getattr(parse(flag, 0), name) == 0
+    assert parse("--feedback-delay", 0, "--carrier", 0).carrier == 0
 
 
 @pytest.mark.parametrize(

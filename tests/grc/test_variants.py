@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import stbd
 from gnuradio.stbd import resources
 from gnuradio.stbd.channels import open_channel
@@ -14,6 +15,12 @@ from grc.companion import grcc, variant
 TX, AIR = "stbd_transmitter_0", "stbd_multipath_channel_0"
 FEEDBACK = "stbd_feedback_channel_0"
 FILES = {"a.txt": b"a" * 9000, "b.txt": b"b" * 7000}
+WIDGETS = {
+    "mcs": {"id": "variable", "value": "'auto'"},
+    "lag": {"id": "variable", "value": 0},
+    "link": {"mcs": "mcs"},
+    FEEDBACK: {"delay": "lag / 1000"},
+}
 
 
 def paper_chain(folder, name, **combiner):
@@ -55,6 +62,7 @@ def compiled(tmp_path_factory):
         variant(folder, "own_method", link=plugin),
         variant(folder, "perfect_csi", **{TX: {"lockstep": "csi"}, FEEDBACK: None}),
         variant(folder, "faults", **{AIR: faults}),
+        variant(folder, "widgets", **WIDGETS),
         variant(folder, "time_reversal", link={"method": "tr"}),
         variant(folder, "same_user_twice", stbd_receiver_1={"user": 0}),
         variant(folder, "no_reports", unwire=[f"stbd_receiver_1 reports {FEEDBACK} reports"]),
@@ -86,6 +94,27 @@ def test_a_design_variable_serves_precoder_filters_and_combiner(compiled):
     graph = runpy.run_path(compiled / "alone.py")["alone"]()
     graph.run()
     np.testing.assert_allclose(graph.sink.data(), [2j, -1] * 320, atol=1e-3)
+
+
+def test_a_live_change_that_cannot_take_effect_is_refused(compiled, caplog, monkeypatch):
+    monkeypatch.chdir(compiled)
+    for name in FILES:
+        (compiled / name).touch()
+    graph = runpy.run_path("widgets.py")["widgets"]()
+    assert not caplog.text
+    graph.set_mcs("qpsk-1/2"), graph.set_lag(5)
+    first, second = caplog.messages
+    assert "the mcs of LinkConfig cannot become 'qpsk-1/2'" in first
+    assert "the delay of feedback_channel cannot become 0.005" in second
+
+
+@pytest.mark.parametrize("path", sorted(resources.blocks_dir().glob("*.yml")), ids=lambda p: p.name)
+def test_every_parameter_that_a_widget_can_drive_has_a_callback(path):
+    block = yaml.safe_load(path.read_text())
+    callbacks = " ".join(block["templates"].get("callbacks", []))
+    for parameter in block["parameters"]:
+        if parameter["dtype"] not in ("enum", "name", "gui_hint") and parameter["id"] != "check":
+            assert f"${{{parameter['id']}}}" in callbacks
 
 
 def test_a_failed_flowgraph_does_not_exit_0(run):

@@ -135,7 +135,59 @@ def test_half_a_transmission_is_no_delivery_even_without_out(run_stbd, tmp_path,
         assert json.loads(result.stdout)["users"][0]["delivered"] == (not status)
 
 
+def test_a_file_sink_that_must_deliver_fails_on_half_a_file(tmp_path):
+    config = stbd.LinkConfig(**ONE)
+    (tmp_path / "sent").write_bytes(bytes(90_000))
+    samples = recorded([], config, files=[tmp_path / "sent"])
+
+    def replay(samples):
+        graph, rx = stbd.top_block(), stbd.receiver(config, 0)
+        graph.connect(blocks.vector_source_c(samples), rx)
+        graph.msg_connect(rx, "data", stbd.file_sink(tmp_path / "got", must_deliver=True), "data")
+        graph.run()
+
+    with pytest.raises(stbd.LinkFailure, match="got is not written"):
+        replay(samples[: len(samples) // 2])
+    replay(samples)
+    assert (tmp_path / "got").read_bytes() == bytes(90_000)
+
+
 @pytest.mark.parametrize("size", [40, 61, 1500, 65_536])
 def test_pdus_of_any_size_get_nearly_the_same_goodput(size):
     best, sized = (Link(**ONE | {"taps": 16}).carry(131_072, each) for each in (8192, size))
     assert sized["goodput"] > 0.9 * best["goodput"]
+
+
+def test_by_default_a_user_that_has_finished_takes_nothing_from_the_rest():
+    """Unless its symbols are watched, since a block that takes both users' would then stall."""
+
+    def frames_served(watched):
+        config, graph = stbd.LinkConfig(frame_len=4096), stbd.top_block()
+        tx, air = stbd.transmitter(config, lockstep=True), stbd.multipath_channel(config)
+        feedback, both = stbd.feedback_channel(config), blocks.null_sink(8)
+        users = [stbd.receiver(config, user, symbols=watched) for user in range(2)]
+        for antenna in range(4):
+            graph.connect((tx, antenna), (air, antenna))
+        for user, rx in enumerate(users):
+            graph.connect((air, user), rx, *[(both, user)] * watched)
+            graph.msg_connect(rx, "reports", feedback, "reports")
+        graph.msg_connect(tx, "request", feedback, "request")
+        for port in "release", "reports":
+            graph.msg_connect(feedback, port, tx, port)
+        for user in [0] + [1] * 100:
+            tx.send_pdu(user, bytes(3000))
+        tx.close()
+        graph.run()
+        assert [rx.stats()["bytes_delivered"] for rx in users] == [3000, 300_000]
+        return [rx.stats()["frames_served"] for rx in users]
+
+    alone, padded = frames_served(False), frames_served(True)
+    assert alone[0] < 5 and alone[1] < 0.9 * padded[1] and padded[0] == padded[1]
+
+
+def test_a_user_that_no_frame_serves_is_not_blamed_on_its_signal(run_stbd, tmp_path):
+    plugin = "from gnuradio import stbd\nstbd.register_scheduler('first', lambda *_: [0])\n"
+    (tmp_path / "mine.py").write_text(plugin)
+    done = run_stbd("loopback", "--plugin=mine.py", "--schedule=first", "--bytes=5k")
+    assert done.returncode == 1 and "signal" not in done.stderr
+    assert "user 1 lacks its data, as no frame served it: the schedule first" in done.stderr

@@ -44,7 +44,7 @@ def carry(
         acknowledgements.append(Acknowledgement(0, 0, frame, receiver, *arrived, 0.0, 1, 1))
         if len(acknowledgements) > delay:
             acknowledgement = acknowledgements.popleft()
-            if rng.random() >= loss:
+            if rng.random() >= loss and sender.admits(acknowledgement):
                 sender.acknowledge(acknowledgement, 0)
 
 
@@ -144,11 +144,18 @@ def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
     assert file.path.read_bytes() == sent.read_bytes()
 
 
-def test_two_receivers_with_one_number_are_noticed_and_do_not_count_as_progress():
+def test_the_first_of_two_receivers_keeps_the_link_until_it_falls_silent():
     sender = queued([b"for one of you"])
-    acknowledgements = [Acknowledgement(0, 0, n, n % 2, 0, 0, 0.0, 1, 1) for n in range(9)]
-    assert sum(sender.acknowledge(ack, 0) for ack in acknowledgements) == 1
-    assert sender.has_rivals
+
+    def served(frames, *receivers):
+        acks = (Acknowledgement(0, 0, n, k, 0, 0, 0.0, 1, 1) for n in frames for k in receivers)
+        return [ack.receiver for ack in acks if sender.admits(ack)]
+
+    assert served(range(10), 1) + served(range(10, 50), 2, 1) == [1] * 50
+    assert sender.receivers.has_rivals and served(range(50, 400), 1) == [1] * 350
+    assert not (sender.receivers.has_rivals or sender.restarts)
+    assert served(range(400, 700), 2)[-20:] == [2] * 20 and sender.restarts == 1
+    assert served(range(700, 800), 1)[-20:] == [1] * 20 and sender.restarts == 2
 
 
 @pytest.mark.parametrize(

@@ -198,3 +198,17 @@ def test_both_ends_count_the_same_failures(sinr_db, frame_loss, delay):
 def test_padding_that_fails_is_no_lost_data():
     for figures in error_rates(lambda frame, _: SINR_DB - 20 * (frame > 20), 2, 30, idle_frames=40):
         assert figures["bler"] == figures["packets_failed"] == 0
+
+
+@pytest.mark.parametrize("leaves", ["rival", "first"])
+def test_a_second_receiver_takes_no_data_from_the_first(leaves):
+    rng, config = np.random.default_rng(0), link()
+    sender, first, rival = Transmitter(config, 1, [2000] * 60), User(config, rng), User(config, rng)
+    for now in range(400):
+        frame = sender.frame()
+        present = {"rival": rival, "first": first} if now >= 10 else {"first": first}
+        for name, user in present.items():
+            for report in user.hear(frame) if now < 30 or name != leaves else ():
+                sender.mac.take_report(report)
+    assert not sender.arq.busy and set(first.pdus + rival.pdus) == set(sender.pdus)
+    assert first.pdus == sender.pdus[: len(first.pdus)] and bool(rival.pdus) == (leaves == "first")

@@ -116,3 +116,27 @@ def test_bad_routes_are_refused(fixed):
 def test_a_damaged_announcement_is_refused(damage):
     with pytest.raises(BadInput, match="addresses"):
         parse_announcement(announcement([]) + damage)
+
+
+@pytest.mark.parametrize("pause, resumes", [(0.3, True), (3.0, False)])
+def test_codel_resumes_its_rate_of_drops_after_a_short_pause(pause, resumes):
+    """As in RFC 8289's section 5.5. The queue empties between the two spells."""
+    now = 0.0
+    queue = FqCoDel(1 << 20, lambda: now)
+
+    def gaps_between_drops():
+        nonlocal now
+        times = []
+        while len(times) < 17:
+            while queue.stats()["queued_bytes"] < 20 * 1400:
+                queue.push(udp(1))
+            now, before = now + 0.001, queue.stats()["queue_drops"]
+            queue.pop()
+            times += [now] * (queue.stats()["queue_drops"] - before)
+        while queue.pop():
+            pass
+        now += pause
+        return np.diff(times)
+
+    assert gaps_between_drops() == pytest.approx(0.1 / np.sqrt(np.arange(1, 17)), abs=0.0011)
+    assert gaps_between_drops()[0] == pytest.approx(0.1 / 4 if resumes else 0.1, abs=0.0011)

@@ -53,3 +53,36 @@ def test_without_the_privilege_it_says_what_is_needed(namespaces, end):
 )
 def test_flags_that_do_not_fit_are_one_line(run_stbd, flags, cause):
     assert_one_line(run_stbd(*flags), 2, cause)
+
+
+BROADCASTS = """
+import socket, subprocess
+from gnuradio import blocks, stbd
+from gnuradio.stbd.blocks.messages import pdu_bytes
+from support import wait_until
+
+router = stbd.tun_router(stbd.LinkConfig(), "t", {0: "10.77.0.1", 1: "10.77.0.2"})
+for words in "address add 10.77.0.254/24", "address add 10.9.0.1/16 brd 10.9.0.77", "link set up":
+    subprocess.run(["ip", *words.split(), "dev", "t"], check=True)
+graph, inboxes = stbd.top_block(), [blocks.message_debug() for _ in range(2)]
+for user, inbox in enumerate(inboxes):
+    graph.msg_connect(router, f"data{user}", inbox, "store")
+graph.start()
+sender = socket.socket(type=socket.SOCK_DGRAM)
+sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+for address in "10.77.0.3", "10.77.0.255", "10.9.255.255", "10.9.0.77":
+    sender.sendto(b"to " + address.encode(), (address, 9))
+for inbox in inboxes:
+    def texts():
+        packets = (pdu_bytes(inbox.get_message(n)) for n in range(inbox.num_messages()))
+        return [packet[31:].decode() for packet in packets if packet[28:31] == b"to "]
+    print(*wait_until(lambda: len(texts()) >= 3 and texts(), 30))
+graph.stop()
+graph.wait()
+"""
+
+
+def test_a_broadcast_to_the_tunnels_network_reaches_every_user(namespaces):
+    command, tests = ["unshare", "-n", sys.executable, "-c", BROADCASTS], Path(__file__).parents[1]
+    printed = subprocess.check_output(command, cwd=tests, text=True, timeout=100)
+    assert printed.splitlines() == ["10.77.0.255 10.9.255.255 10.9.0.77"] * 2

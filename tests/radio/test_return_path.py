@@ -4,15 +4,18 @@ from contextlib import closing
 
 import pmt
 import pytest
-from gnuradio import blocks, stbd
-from gnuradio.stbd.blocks.messages import pdu
+from gnuradio import blocks, gr, stbd
+from gnuradio import pdu as stock
+from gnuradio.stbd.blocks.messages import ip_pdu, pdu
 from gnuradio.stbd.io import sockets
 from gnuradio.stbd.io.keys import make_keys
 from gnuradio.stbd.io.return_path import ReturnPath
 from loopback.crowded import Link, pdus_in
+from radio.lab import free_address
 from radio.support import running
 from support import wait_until
 
+REPORT = pdu(bytes([3, 1, 0]) + bytes(20))
 SETTINGS = {"antennas": 4}
 
 
@@ -49,7 +52,7 @@ def test_a_report_does_not_wait_behind_a_flood_of_data():
         closing(sockets.ReportSender(collector.address, SETTINGS, None)) as sender,
         path_to(collector, 1 << 24) as path,
     ):
-        wait_until(lambda: collector.receive(0.01) or sender.check() or sender.takes_data)
+        wait_until(lambda: collector.receive(0.01) or sender.check() or sender.link_matches)
         for _ in range(4000):
             path.send(bytes(4000))
         wait_until(lambda: path.check() or (collector.receive(0.01) == [] and collector.data))
@@ -60,17 +63,68 @@ def test_a_report_does_not_wait_behind_a_flood_of_data():
         assert passed < 300 and path.is_waiting
 
 
-def test_data_waits_within_its_limit_for_a_transmitter_of_an_older_release(monkeypatch):
-    with monkeypatch.context() as older:
-        older.setattr(sockets, "_DATA", sockets._REPORT)
-        collector = sockets.ReportCollector("127.0.0.1:0", SETTINGS, None)
-    with closing(collector), path_to(collector, 2500) as path:
-        path.send(bytes(1000))
-        wait_until(lambda: collector.receive(0.01) or path.check() or path._sender.link_matches)
-        path.send(bytes(1000))
-        with pytest.raises(stbd.BadInput, match="dropped"):
-            path.send(bytes(1000))
-        assert path.close() == [bytes(1000)] * 2
+def test_pdus_that_a_broken_connection_held_go_again_and_none_comes_twice():
+    sent, got, taken = [n.to_bytes(2, "big") * 700 for n in range(1500)], [], {}
+    collector = sockets.ReportCollector("127.0.0.1:0", SETTINGS, None, taken=taken)
+    with path_to(collector, 1 << 24) as path:
+        for data in sent:
+            path.send(data)
+        for enough in 100, 700, 1500:
+            with closing(collector):
+                while len(got) < enough or (enough == 1500 and path.is_waiting):
+                    path.check(), collector.receive(0.01)
+                    got += [data for _, data in collector.data]
+            collector = sockets.ReportCollector(collector.address, SETTINGS, None, taken=taken)
+    collector.close()
+    assert got == sent
+
+
+def cut_into_pdus(graph, count, size, *target):
+    """As stock blocks cut a file."""
+    cutter = stock.tagged_stream_to_pdu(gr.types.byte_t, "length")
+    source = blocks.vector_source_b([0] * count * size)
+    graph.connect(source, blocks.stream_to_tagged_stream(1, 1, size, "length"), cutter)
+    graph.msg_connect(cutter, "pdus", *target)
+
+
+def test_a_source_that_ends_loses_no_pdu_and_stops_no_report():
+    config, graph, inbox = stbd.LinkConfig(), stbd.top_block(), blocks.message_debug()
+    source, reports = stbd.feedback_source(config, "127.0.0.1:0"), blocks.message_debug()
+    sink, strobe = stbd.feedback_sink(config, source.address), blocks.message_strobe(REPORT, 5)
+    cut_into_pdus(graph, 500, 1000, sink, "data")
+    graph.msg_connect(strobe, "strobe", sink, "reports")
+    graph.msg_connect(source, "data0", inbox, "store")
+    graph.msg_connect(source, "reports", reports, "store")
+    with running(graph):
+        wait_until(lambda: inbox.num_messages() == 500)
+        seen = reports.num_messages()
+        wait_until(lambda: reports.num_messages() > seen + 30)
+
+
+@pytest.mark.parametrize("count, size", [(100, 1000), (1, 70_000)])
+@pytest.mark.parametrize("end", ["transmitter", "user"])
+def test_a_pdu_that_a_lossless_queue_cannot_take_fails_the_flowgraph(end, count, size):
+    config, graph = stbd.LinkConfig(1, 1), stbd.top_block()
+    if end == "user":
+        block = stbd.feedback_sink(config, free_address(), queue_limit=50_000)
+    else:
+        block = stbd.transmitter(config, queue_limit=50_000)
+        graph.connect(block, blocks.null_sink(gr.sizeof_gr_complex))
+    graph.msg_connect(blocks.var_to_msg_pair("unused"), "msgout", block, "data")
+    for _ in range(count):
+        getattr(block, "encoder", block)._post(pmt.intern("data"), pdu(bytes(size)))
+    with pytest.raises(stbd.LinkFailure, match=r"would be lost: .*limit"):
+        graph.run()
+
+
+def test_ip_packets_are_dropped_instead():
+    graph, sink = (
+        stbd.top_block(),
+        stbd.feedback_sink(stbd.LinkConfig(), free_address(), queue_limit=5500),
+    )
+    graph.msg_connect(blocks.message_strobe(ip_pdu(bytes(1000)), 1), "strobe", sink, "data")
+    with running(graph):
+        wait_until(lambda: sink.rejected > 3)
 
 
 def test_in_simulation_each_pdu_comes_back_after_the_delay():

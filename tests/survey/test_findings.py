@@ -12,7 +12,7 @@ from gnuradio.stbd.phy.config import taps_for
 from gnuradio.stbd.phy.crc import append_crc
 from gnuradio.stbd.survey.files import save_room
 from gnuradio.stbd.survey.room import Room
-from gnuradio.stbd.survey.status import Status, parse_status
+from gnuradio.stbd.survey.status import Starvation, Status, parse_status
 from hypothesis import given
 from hypothesis import strategies as st
 from survey.rooms import kinds, paper_taps, sounded
@@ -211,3 +211,22 @@ def test_a_strange_status_is_refused_or_harmless(place, change):
     except BadInput:
         return
     assert len(room.survey().figures()["users"]) == 2
+
+
+def test_a_user_that_was_stopped_is_silent_although_its_statuses_outlive_its_reports():
+    room = sounded(paper_taps())
+    status = room.survey().users[1].statuses[-1]
+    room.take(status._replace(profile=np.zeros(0)).pack())
+    room.note_due(room.frame + 200, 0.0)
+    assert kinds(room) == ["silent_user"]
+    room.take(status._replace(profile=np.zeros(0)).pack())
+    assert kinds(room) == ["unreadable", "silent_user"]
+
+
+def test_slow_feedback_is_named_with_the_rate_that_it_needs():
+    room = sounded(paper_taps() * [[[1]], [[1e-3]]])
+    assert kinds(room) == ["weak_user"]
+    room.take(Starvation(1, 283_000).pack())
+    (finding,) = room.survey().findings
+    assert (finding.kind, finding.users) == ("slow_feedback", (1,))
+    assert "network" in finding.advice and "290 kbit/s" in finding.advice

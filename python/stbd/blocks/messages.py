@@ -16,6 +16,7 @@ Pmt = Any
 FRAME = pmt.intern("frame")
 CHECKPOINT = pmt.intern("checkpoint")
 
+_MAY_DROP = pmt.dict_add(pmt.make_dict(), pmt.intern("may_drop"), pmt.PMT_T)
 _BYTE = np.dtype(np.uint8)
 
 symbol = lru_cache(maxsize=256)(pmt.intern)
@@ -33,6 +34,15 @@ def _bytes(blob: Pmt) -> bytes:
 
 def pdu(data: bytes) -> Pmt:
     return pmt.cons(pmt.PMT_NIL, _blob(np.frombuffer(data, _BYTE)))
+
+
+def ip_pdu(packet: bytes) -> Pmt:
+    """One that any full queue may drop, as a router's would."""
+    return pmt.cons(_MAY_DROP, _blob(np.frombuffer(packet, _BYTE)))
+
+
+def may_drop(message: Pmt) -> bool:
+    return bool(pmt.equal(pmt.car(message), _MAY_DROP))
 
 
 def is_pdu(message: Pmt) -> bool:

@@ -33,12 +33,10 @@ def check(args: argparse.Namespace, is_live: bool) -> None:
         raise BadInput(f"--{wrong[0].replace('_', '-')} {relation} --tun")
     if args.tun is not None and not is_live:
         raise BadInput("--tun needs a live link with feedback, not a recording")
-    if args.tun is not None and args.schedule is None and args.link is None:
-        args.schedule = "busy"  # With it, there may be more users than antennas.
 
 
 def with_schedule(config: LinkConfig, args: argparse.Namespace) -> LinkConfig:
-    """`busy` also stands in for a link file's `all`. Users cannot tell the two apart."""
+    """`busy` stands in for a link file's `all`. Users cannot tell the two apart."""
     is_default = args.tun is not None and args.schedule is None and config.schedule == "all"
     return replace(config, schedule="busy") if is_default else config
 

@@ -1,15 +1,17 @@
 """Carries reports and data from users to the transmitter, over ZeroMQ.
 
-The transmitter binds a SUB socket and each user connects an XPUB socket, so a user never blocks
-and both queues drop what they cannot hold. Subscriptions travel the other way on every new
-connection. The transmitter uses one to announce its link settings, which each user checks.
-A user's data takes a second connection, so that no report waits behind it.
+The transmitter binds an XSUB socket and each user connects an XPUB socket, so a user never blocks.
+Subscriptions travel the other way on every new connection. The transmitter uses one to announce its
+link settings, which each user checks. Its receipts go that way too, and say how much of each
+sender's stream has come. A user's data takes a second connection, so no report waits behind it.
 """
 
 import errno
 import ipaddress
 import json
 import re
+import secrets
+import struct
 import time
 from contextlib import suppress
 from typing import Any
@@ -21,12 +23,18 @@ from zmq.utils.monitor import recv_monitor_message
 from ..errors import BadInput, LinkFailure
 from ..limits import MAX_PDU_BYTES
 from .keys import Key
+from .report_window import ReportWindow
 
 DEFAULT_ADDRESS = "127.0.0.1:5590"
 QUEUE_REPORTS = 64
 
 _REPORT = b"stbd1 report "
-_DATA = b"stbd1 data "
+_MARK, _DATA, _RECEIPTS = b"stbd1 mark ", b"stbd2 data ", b"stbd1 receipts "
+_SUBSCRIBE = b"\1"
+_COUNT = struct.Struct("<QQ")  # a sender's name, and a place in its stream
+_PDU = struct.Struct("<QQIB")  # the name, the PDUs confirmed, this one's place after them, the user
+_RECEIPT_PERIOD = 0.02  # seconds. Every user gets every receipt, so they go in batches.
+_MOST_SENDERS = 1024
 _UNSPOKEN = {"head": "short"}  # settings that a transmitter of waveform 1 may not know of
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
@@ -74,8 +82,8 @@ class _End:
         self._socket.tcp_maxrt = 1000 * _KEEPALIVE_SECONDS * (_KEEPALIVE_PROBES + 1)
         self._socket.ipv6 = ":" in host
 
-    def close(self, linger_ms: int = 0) -> None:
-        self._context.destroy(linger_ms)
+    def close(self) -> None:
+        self._context.destroy()
 
     def _waiting(self) -> list[bytes]:
         messages: list[bytes] = []
@@ -86,15 +94,25 @@ class _End:
 
 
 class ReportCollector(_End):
-    """The transmitter's end. Port 0 takes any free port, which `address` then gives."""
+    """The transmitter's end. Port 0 takes any free port, which `address` then gives.
+
+    `taken` counts each sender's PDUs. A collector that is given an earlier one's takes none twice.
+    """
 
     def __init__(
-        self, address: str, settings: dict[str, Any], key: Key | None, insecure: bool = False
+        self,
+        address: str,
+        settings: dict[str, Any],
+        key: Key | None,
+        insecure: bool = False,
+        taken: dict[int, int] | None = None,
     ) -> None:
         host, port = split_address(address)
         check_exposure(host, key, insecure)
-        super().__init__(zmq.SUB, host)
-        self._key = key
+        super().__init__(zmq.XSUB, host)
+        self._key, self._taken = key, {} if taken is None else taken
+        self._receipts: dict[int, int] = {}
+        self._receipts_due_at = 0.0
         self.data: list[tuple[int, bytes]] = []
         """The users' numbers and PDUs that came with the latest `receive`."""
         self._poller = zmq.Poller()
@@ -106,9 +124,8 @@ class ReportCollector(_End):
             self._poller.register(self._gate, zmq.POLLIN)
             self._socket.curve_secretkey = key.secret
             self._socket.curve_server = True
-        self._socket.subscribe(_REPORT)
-        self._socket.subscribe(_DATA)
-        self._socket.subscribe(_LINK + json.dumps(settings).encode())
+        for topic in _REPORT, _MARK, _DATA, _LINK + json.dumps(settings).encode():
+            self._socket.send(_SUBSCRIBE + topic)
         try:
             self._socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
@@ -122,19 +139,47 @@ class ReportCollector(_End):
 
     def receive(self, timeout: float) -> list[bytes]:
         """Wait up to `timeout` seconds, and return up to QUEUE_REPORTS reports."""
+        self._send_receipts()
+        timeout = min(timeout, _RECEIPT_PERIOD) if self._receipts else timeout
         ready = dict(self._poller.poll(round(1000 * timeout)))
         if self._key and self._gate in ready:
             version, request, *_, client = self._gate.recv_multipart()
             status = b"200" if z85.encode(client) == self._key.peer else b"400"
             self._gate.send_multipart([version, request, status, b"", b"", b""])
-        messages = self._waiting()
-        data = [each[len(_DATA) :] for each in messages if each.startswith(_DATA)]
-        self.data = [(each[0], each[1:]) for each in data if each]
-        return [each[len(_REPORT) :] for each in messages if each.startswith(_REPORT)]
+        reports, self.data = [], []
+        for message in self._waiting():
+            with suppress(struct.error):
+                if message.startswith(_REPORT):
+                    reports.append(message[len(_REPORT) :])
+                elif message.startswith(_MARK):
+                    self._receipts.update([_COUNT.unpack(message[len(_MARK) :])])
+                elif message.startswith(_DATA):
+                    self._take_pdu(message[len(_DATA) :])
+        return reports
+
+    def _take_pdu(self, message: bytes) -> None:
+        """Only the next in its stream. The sender repeats any that a broken connection lost."""
+        name, confirmed, place, user = _PDU.unpack_from(message)
+        taken = max(self._taken.pop(name, 0), confirmed)
+        if confirmed + place == taken:
+            self.data.append((user, message[_PDU.size :]))
+            taken += 1
+        self._taken[name] = self._receipts[name] = taken
+        if len(self._taken) > _MOST_SENDERS:
+            del self._taken[next(iter(self._taken))]
+
+    def _send_receipts(self) -> None:
+        if self._receipts and time.monotonic() >= self._receipts_due_at:
+            latest = list(self._receipts.items())[-_MOST_SENDERS:]
+            self._socket.send(_RECEIPTS + b"".join(_COUNT.pack(*each) for each in latest))
+            self._receipts, self._receipts_due_at = {}, time.monotonic() + _RECEIPT_PERIOD
 
 
-class ReportSender(_End):
+class _Sender(_End):
     """A user's end. It connects, and reconnects, whenever the transmitter is there."""
+
+    topic: bytes
+    """What the transmitter subscribes to, if it sends receipts to this kind of sender."""
 
     def __init__(self, address: str, settings: dict[str, Any], key: Key | None) -> None:
         host, port = split_address(address)
@@ -142,7 +187,9 @@ class ReportSender(_End):
         self.connected = False
         self._address, self._settings, self._key = address, settings, key
         self.link_matches = False  # Whether the transmitter has announced these same settings.
-        self.takes_data = False  # Whether it is there, and has a return path.
+        self.receipts: dict[int, int] = {}  # The latest, by the sender's name.
+        self._is_subscribed = self._is_fresh = False
+        self._socket.xpub_verbose = True  # A new connection may come before the old has gone.
         self._hang_ups, self._dialled_at = 0, 0.0
         self._socket.immediate = True  # Reports kept for a later connection would be stale.
         if key:
@@ -162,23 +209,28 @@ class ReportSender(_End):
             self.close()
             raise BadInput(f"cannot send feedback to {address}: name the transmitter") from None
 
-    def close(self, linger_ms: int = 0) -> None:
+    def close(self) -> None:
         if not self._socket.closed:
             self._socket.disable_monitor()  # ZeroMQ's thread would block on an unread event.
-        super().close(linger_ms)
+        super().close()
 
-    def send(self, report: bytes) -> None:
-        self._socket.send(_REPORT + report)
+    def take_fresh_start(self) -> bool:
+        """Whether a connection has begun since the last call."""
+        is_fresh, self._is_fresh = self._is_fresh, False
+        return is_fresh
 
     def check(self) -> None:
         """Update `connected`. Raises LinkFailure if the keys or the link settings differ."""
         while self._events.poll(0):
             self._note(recv_monitor_message(self._events)["event"])
         for message in self._waiting():
-            if message.startswith(b"\1" + _LINK):
+            if message.startswith(_SUBSCRIBE + _LINK):
                 self._compare(message[1 + len(_LINK) :])
-            elif message[1:] == _DATA:
-                self.takes_data = message[0] == 1
+            elif message[1:] == self.topic:
+                self._is_subscribed, self._is_fresh = message.startswith(_SUBSCRIBE), True
+            elif message.startswith(_RECEIPTS):
+                with suppress(struct.error):
+                    self.receipts.update(_COUNT.iter_unpack(message[len(_RECEIPTS) :]))
 
     def _note(self, event: int) -> None:
         self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -220,19 +272,56 @@ class ReportSender(_End):
         self.link_matches = True
 
 
-class DataSender(ReportSender):
+class ReportSender(_Sender):
+    """Drops reports while the transmitter is away, and those that a slow network would age."""
+
+    topic = _MARK
+
+    def __init__(self, address: str, settings: dict[str, Any], key: Key | None) -> None:
+        super().__init__(address, settings, key)
+        self._name, self.window = secrets.randbits(64), ReportWindow(time.monotonic())
+
+    def send(self, report: bytes) -> None:
+        if not self._is_subscribed:
+            self._socket.send(_REPORT + report)
+            return
+        self.window.hold(report[1:2], report)  # That byte is its kind.
+        if self.window.is_full:
+            self.check()
+        else:
+            self._flush()
+
+    def check(self) -> None:
+        super().check()
+        if self.take_fresh_start():
+            self._name, self.window = secrets.randbits(64), ReportWindow(time.monotonic())
+        self.window.note_arrived(self.receipts.get(self._name, 0), time.monotonic())
+        self.receipts.clear()
+        if self._is_subscribed:
+            self._flush()
+
+    def _flush(self) -> None:
+        for report in self.window.release():
+            self._socket.send(_REPORT + report)
+        if mark := self.window.mark(time.monotonic()):
+            self._socket.send(_MARK + _COUNT.pack(self._name, mark))
+
+
+class DataSender(_Sender):
     """A user's connection for its own data. It drops nothing that it has taken, while it lasts."""
+
+    topic = _DATA
 
     def __init__(self, address: str, settings: dict[str, Any], key: Key | None) -> None:
         super().__init__(address, settings, key)
         self._socket.xpub_nodrop = True
 
-    def offer(self, user: int, pdu: bytes) -> bool:
+    def offer(self, name: int, confirmed: int, place: int, user: int, pdu: bytes) -> bool:
         """False if the transmitter is not there, or cannot take more yet."""
-        if not (self.connected and self.takes_data):
+        if not self._is_subscribed:
             return False
         try:
-            self._socket.send(_DATA + bytes([user]) + pdu, zmq.NOBLOCK)
+            self._socket.send(_DATA + _PDU.pack(name, confirmed, place, user) + pdu, zmq.NOBLOCK)
         except zmq.Again:
             return False
         return True

@@ -7,6 +7,7 @@ MTU anew, and does not say why it cannot open one.
 import errno
 import fcntl
 import io
+import ipaddress
 import os
 import re
 import select
@@ -21,7 +22,7 @@ from ..limits import MAX_PDU_BYTES
 # From linux/if_tun.h, linux/netlink.h and linux/if_addr.h.
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 _RTM_NEWADDR, _RTM_GETADDR, _DUMP_REQUEST = 20, 22, 0x301
-_IFA_ADDRESS, _IFA_LOCAL = 1, 2
+_IFA_ADDRESS, _IFA_LOCAL, _IFA_BROADCAST = 1, 2, 4
 _MESSAGE, _ADDRESS, _ATTRIBUTE = map(struct.Struct, ("=IHHII", "=BBBBI", "=HH"))
 _BATCH = 64  # packets
 
@@ -63,16 +64,29 @@ class Tun:
 
     def addresses(self) -> set[bytes]:
         """Its own, of IPv4 and IPv6."""
+        # On a point-to-point device, IFA_ADDRESS is the peer's.
+        return {fields.get(_IFA_LOCAL, fields[_IFA_ADDRESS]) for _, fields in self._records()}
+
+    def broadcast_addresses(self) -> set[bytes]:
+        """Of its IPv4 networks: each one's last address, and any that was set with `brd`."""
         found = set()
+        for prefix_len, fields in self._records():
+            if len(fields[_IFA_ADDRESS]) == 4 and prefix_len < 31:  # RFC 3021 leaves /31 none.
+                network = ipaddress.ip_network((fields[_IFA_ADDRESS], prefix_len), strict=False)
+                found.add(network.broadcast_address.packed)
+            if _IFA_BROADCAST in fields:
+                found.add(fields[_IFA_BROADCAST])
+        return found
+
+    def _records(self) -> Iterator[tuple[int, dict[int, bytes]]]:
+        """Each address's prefix length and attributes."""
         with suppress(OSError):  # `read` reports a device that has gone.
             own_index = socket.if_nametoindex(self.name)
             for body in _dump_addresses():
+                _, prefix_len, _, _, index = _ADDRESS.unpack_from(body)
                 fields = dict(_attributes(body[_ADDRESS.size :]))
-                # On a point-to-point device, IFA_ADDRESS is the peer's.
-                address = fields.get(_IFA_LOCAL) or fields.get(_IFA_ADDRESS)
-                if _ADDRESS.unpack_from(body)[-1] == own_index and address:
-                    found.add(address)
-        return found
+                if index == own_index and _IFA_ADDRESS in fields:
+                    yield prefix_len, fields
 
 
 def _cause(error: OSError, name: str) -> str:

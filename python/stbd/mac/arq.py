@@ -1,7 +1,6 @@
 """Selective-repeat ARQ for one user's PDUs and file. lib/modem/packets.cc has its window."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES
 from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
+from .incumbent import Incumbent
 from .queues import PduQueue
 from .reports import Acknowledgement
 
@@ -29,17 +29,18 @@ class ArqSender:
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
-        self._receivers: deque[int] = deque(maxlen=8)
-        self.has_rivals = False
-        """Whether two receivers are answering as this user."""
-        self.restarts = 0
-        """Of the receiver."""
+        self.receivers = Incumbent()
         self.failure: str | None = None
         """Why a file was given up, if one was."""
 
     @property
     def busy(self) -> bool:
         return bool(self._file or self.queue or self.window.end > self.window.oldest)
+
+    @property
+    def restarts(self) -> int:
+        """Of the receiver."""
+        return self.receivers.handovers
 
     def add_pdu(self, pdu: bytes) -> None:
         if len(pdu) > MAX_PDU_BYTES:
@@ -61,30 +62,25 @@ class ArqSender:
         self._check_file()
         return packets
 
+    def admits(self, ack: Acknowledgement) -> bool:
+        """Whether `ack`, its frame unwrapped, is from the receiver that is served."""
+        restarts = self.restarts
+        is_served = self.receivers.admits(ack.receiver, ack.frame)
+        if self.restarts > restarts:  # A new receiver lacks what the old one had gathered.
+            self.window.restart()
+            if self._file:
+                self._start_file(self._file)
+        return is_served
+
     def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
-        """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
-        is_restart = bool(self._receivers) and ack.receiver not in self._receivers
-        if is_restart:
-            self._start_over()
-        if is_restart or not self._receivers:
-            self._receivers.append(ack.receiver)
-        if ack.receiver != self._receivers[-1]:
-            self.has_rivals = True
-            return False
+        """Take the newest acknowledgement that was admitted. True if it brought progress."""
         before = self.window.packets_ok
         self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()
-        return is_restart or self.window.packets_ok > before
+        return self.window.packets_ok > before
 
     def _start_file(self, path: Path) -> None:
         self._file, self._file_pdus, self._file_end = path, file_pdus(path), None
-
-    def _start_over(self) -> None:
-        """A new receiver lacks what the old one had gathered."""
-        self.restarts += 1
-        self.window.restart()
-        if self._file:
-            self._start_file(self._file)
 
     def _next_pdu(self) -> bytes | None:
         if (pdu := self.queue.pop()) is not None:

@@ -42,12 +42,8 @@ def announcement(addresses: Collection[bytes]) -> bytes:
     return _ANNOUNCEMENT + b"".join(bytes([len(each)]) + each for each in sorted(addresses))
 
 
-def is_announcement(pdu: bytes) -> bool:
-    return pdu.startswith(_ANNOUNCEMENT)
-
-
 def parse_announcement(pdu: bytes) -> list[bytes] | None:
-    if not is_announcement(pdu):
+    if not pdu.startswith(_ANNOUNCEMENT):
         return None
     addresses, start = [], len(_ANNOUNCEMENT)
     while start < len(pdu):

@@ -20,6 +20,7 @@ from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
 from .csi_history import CsiHistory
 from .designers import Designed, Designer
+from .incumbent import Incumbent
 from .predictors import PREDICTORS, predictor_name
 from .reports import ChannelReport
 from .scheduling import Scheduler
@@ -27,7 +28,7 @@ from .timeline import Timeline
 from .trackers import designer_for
 
 _BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
-_GROUPS_KEPT = 64
+_STALE_SECONDS, _STALE_FRAMES = 2.5, 32  # past the longest lead and simulated delay together
 _NULLS_WARNING_DB = 3.0
 _LEVEL_LIFE = 4  # frames that the control channel's level is kept; its margin covers their fading
 _PREDICTOR_WORK = 30_000  # multiply-adds that take as long as a reported tap takes the predictor
@@ -89,6 +90,7 @@ class Planner:
         """Its name. Another takes over from each user's next report."""
         self._control_channel = ControlChannel(config.layout)
         self._scheduler = Scheduler(config, self._warn)
+        self._addresses = [Incumbent() for _ in range(config.users)]
         self._told: set[object] = set()
         self._groups: OrderedDict[tuple, _Group] = OrderedDict()
         self._in_use: Designed | None = None
@@ -107,7 +109,7 @@ class Planner:
         """Why the latest design could not be made, if it could not."""
         self.warnings: list[str] = []
         """What the operator should know, each said once. Whoever shows one removes it."""
-        if self.csi and config.schedule == "all":
+        if self.csi and config.schedule in ("all", "busy") and config.users <= config.antennas:
             everyone = self._scheduler.choose(self.csi, (), 0, self._sinr_of)
             if not self._design(self.method, everyone):
                 raise BadInput(self.problem)
@@ -118,7 +120,7 @@ class Planner:
             self.csi, self._earliest = {}, self._frame
 
     def take(self, *reports: ChannelReport) -> None:
-        """Late, repeated and foreign reports are ignored. Users are shared among the threads."""
+        """Stale, repeated and foreign reports are ignored. Users are shared among the threads."""
         config, jobs = self._config, dict[int, pool.Job]()
         # A plug-in's function is not called from several threads.
         work = (
@@ -141,8 +143,14 @@ class Planner:
         recent = self._earliest <= report.frame <= self._frame
         if self._blind or report.session != self._session or not recent:
             return None
+        if not (addresses := self._addresses[report.user]).admits(report.address, report.frame):
+            if addresses.has_rivals:
+                text = f"two receivers answer as user {report.user}; the first keeps the link"
+                self._warn(text, text)
+            return None
         known, time = self.csi.get(report.user), self.timeline.sounding(report.frame)
-        if known and report.frame <= known.sounded:
+        is_stale = self._time - time > max(_STALE_SECONDS / self.timeline.seconds, _STALE_FRAMES)
+        if is_stale or (known and report.frame <= known.sounded):
             return None
         if self.history:
             sounding = report.frame, time * self.timeline.seconds, report.user
@@ -154,16 +162,20 @@ class Planner:
         return None
 
     def plan(
-        self, session: int, frame: int, busy: Sequence[int]
+        self, session: int, frame: int, busy: Sequence[int], watched: Sequence[int] = ()
     ) -> tuple[Plan, Design | TrackedDesign | None]:
-        """Plan `frame`, given the users that have data. The design is returned only when new."""
+        """Plan `frame`, given the users that have data, and those whose symbols are watched.
+
+        The design is returned only when new.
+        """
         self._session, self._frame, method = session, frame, self.method
         self._time, heard = self.timeline.payload(frame), sorted(self.csi)
         live = {k: self.csi[k] for k in heard if self.csi[k].advance(frame, self._time)}
         if self.history:
             for user, csi in live.items():
                 self.history.note_forecast(frame, user, csi.forecast(self.timeline.sounding(frame)))
-        users = self._scheduler.choose(live, busy, frame, self._sinr_of) if live else []
+        watched = heard if self._blind else watched  # With no feedback, any may be.
+        users = self._scheduler.choose(live, busy, frame, self._sinr_of, watched) if live else []
         designed = self._design(method, users) if users else None
         self._served = (method, users) if designed else None
         if designed is None:
@@ -257,7 +269,7 @@ class Planner:
             if any(other[0] != method for other in self._groups):
                 self._groups.clear()
             self._groups[key] = _Group(designer_for(self._config, method))
-            while len(self._groups) > (_GROUPS_KEPT if self._scheduler.alternates else 1):
+            while len(self._groups) > self._scheduler.groups_to_keep:
                 self._groups.popitem(last=False)
         self._groups.move_to_end(key)
         group, versions = self._groups[key], [csi.version for csi in known]

@@ -12,7 +12,8 @@ from .ip_packets import flow_of
 
 _LEAST_WEIGHT = 64  # bytes that a PDU counts for, since Python needs as many to hold an empty one
 # RFC 8289 and RFC 8290 recommend these.
-_TARGET, _INTERVAL, _QUANTUM = 0.005, 0.1, 1514
+_TARGET, _INTERVAL, _QUANTUM, _IDLE_FLOWS = 0.005, 0.1, 1514, 1024
+_RESUMES_WITHIN = 16  # intervals since the last drop was due
 _FRAMES_AN_INTERVAL = 8  # at least, since a round trip takes about four
 _LONGEST_WAIT = 2  # intervals. CoDel alone would take many seconds to hold down a UDP flood.
 _PERIOD_MEMORY = 0.9
@@ -22,6 +23,8 @@ Waiting = deque[tuple[float, bytes]]
 
 class PduQueue:
     """First in, first out. A PDU that would take it past `limit` bytes is refused with an error."""
+
+    is_lossless = True
 
     def __init__(
         self, limit: int = MAX_QUEUED_BYTES, clock: Callable[[], float] = time.monotonic
@@ -38,7 +41,8 @@ class PduQueue:
         if self and self._bytes + _weight(pdu) > self._limit:
             self._drops += 1
             raise BadInput(
-                f"a PDU was dropped, as {self._bytes} bytes already wait, of {self._limit} at most"
+                f"{self._bytes} bytes already wait, of {self._limit} at most; raise queue_limit, "
+                "give a file in `files`, or choose the queue fq_codel, which may drop"
             )
         self._put(self._waiting, pdu)
 
@@ -79,20 +83,26 @@ class _Flow:
     def __init__(self) -> None:
         self.waiting: Waiting = deque()
         self.deficit = _QUANTUM
-        self._drop_at = math.inf
-        self._drops = 0
+        self._late_until = math.inf  # The first drop comes if every packet is late until then.
+        self._is_dropping, self._drop_at = False, -math.inf
+        self._count = self._first_count = 0
 
     def should_drop(self, now: float, is_late: bool, interval: float) -> bool:
         """After an interval in which every packet was late, drops come ever closer together."""
         if not (is_late and self.waiting):
-            self._drop_at, self._drops = math.inf, 0
-        elif self._drop_at == math.inf:
-            self._drop_at = now + interval
-        elif now >= self._drop_at:
-            self._drops += 1
-            self._drop_at += interval / math.sqrt(self._drops)
-            return True
-        return False
+            self._late_until, self._is_dropping = math.inf, False
+            return False
+        self._late_until = min(self._late_until, now + interval)
+        if now < (self._drop_at if self._is_dropping else self._late_until):
+            return False
+        if self._is_dropping:
+            self._count += 1
+        else:  # Soon after a spell of drops, it resumes at the rate that ended that spell.
+            is_soon = now - self._drop_at < _RESUMES_WITHIN * interval
+            self._count = self._first_count = max((self._count - self._first_count) * is_soon, 1)
+            self._is_dropping, self._drop_at = True, now
+        self._drop_at += interval / math.sqrt(self._count)
+        return True
 
 
 class FqCoDel(PduQueue):
@@ -102,18 +112,23 @@ class FqCoDel(PduQueue):
     could otherwise never keep a whole frame waiting.
     """
 
+    is_lossless = False
+
     def __init__(
         self, limit: int = MAX_QUEUED_BYTES, clock: Callable[[], float] = time.monotonic
     ) -> None:
         super().__init__(limit, clock)
         self._new: OrderedDict[bytes, _Flow] = OrderedDict()
         self._old: OrderedDict[bytes, _Flow] = OrderedDict()
+        self._idle: OrderedDict[bytes, _Flow] = OrderedDict()  # for their CoDel's count
         self._frame_period = 0.0
         self._busy_since: float | None = None
 
     def push(self, pdu: bytes) -> None:
         name = flow_of(pdu)
-        flow = self._old.get(name) or self._new.get(name) or self._new.setdefault(name, _Flow())
+        if (flow := self._old.get(name) or self._new.get(name)) is None:
+            flow = self._new[name] = self._idle.pop(name) if name in self._idle else _Flow()
+            flow.deficit = _QUANTUM
         self._put(flow.waiting, pdu)
         if self._bytes > self._limit:
             self._drop_from_longest()
@@ -136,6 +151,10 @@ class FqCoDel(PduQueue):
             if flow.waiting or flows is self._new:
                 flow.deficit += _QUANTUM * (flow.deficit <= 0)
                 self._old[name] = flow
+            else:
+                self._idle[name] = flow
+                if len(self._idle) > _IDLE_FLOWS:
+                    self._idle.popitem(last=False)
         self._busy_since = None
         return None
 

@@ -10,6 +10,7 @@ from .csi import Csi
 from .turns import Turns
 
 _MEMORY_FRAMES = 50
+_MOST_GROUPS, _BUSY_GROUPS = 64, 4  # A large array's design takes tens of megabytes.
 _PADDED_FRAMES_TO_MENTION = 100  # longer than the ends of two like files are apart
 
 
@@ -19,24 +20,46 @@ class Scheduler:
     def __init__(self, config: LinkConfig, warn: Callable[[object, str], None]) -> None:
         self._config, self._name, self._warn = config, SCHEDULERS.check(config.schedule), warn
         self._mean_rates = np.full(config.users, 1e-2)
+        self._serves_all_at_once = self._name in ("all", "busy") and config.users <= config.antennas
         self._turns = Turns()
         self._group: list[int] = []
         self._padded_frames = 0
 
     @property
-    def alternates(self) -> bool:
-        """Whether an earlier group may soon be served again."""
-        return self._name != "all" or bool(self._turns.alike)
+    def groups_to_keep(self) -> int:
+        """How many earlier groups may soon be served again."""
+        if self._turns.alike or not self._serves_all_at_once:
+            return _MOST_GROUPS
+        return 1 if self._name == "all" else _BUSY_GROUPS
 
     def choose(
-        self, csi: Mapping[int, Csi], busy: Sequence[int], frame: int, sinr_of: SinrOf
+        self,
+        csi: Mapping[int, Csi],
+        busy: Sequence[int],
+        frame: int,
+        sinr_of: SinrOf,
+        watched: Sequence[int] = (),
     ) -> list[int]:
-        """The users of `frame`, among those that `csi` holds."""
+        """The users of `frame`, among those that `csi` holds.
+
+        Under `busy` there is padding for those whose symbols are `watched`, and for all while none
+        has data, as it then costs nobody.
+        """
+        busy = [user for user in busy if user in csi]
         if self._name == "all":
             group = self._in_turn(csi, list(csi), busy, frame)
             self._note_padding(group, busy)
             return group
-        config, busy = self._config, [user for user in busy if user in csi]
+        if self._serves_all_at_once:
+            wanted = [user for user in csi if user in busy or user in watched or not busy]
+            if sinr_of(group := self._in_turn(csi, wanted, busy, frame)) is not None:
+                return group
+        return self._pick(csi, busy, frame, sinr_of)
+
+    def _pick(
+        self, csi: Mapping[int, Csi], busy: list[int], frame: int, sinr_of: SinrOf
+    ) -> list[int]:
+        config = self._config
         taps = np.zeros((config.users, config.antennas, config.taps), complex)
         for user, known in csi.items():
             taps[user] = known.over_noise

@@ -18,6 +18,7 @@ from .reports import (
     ACKNOWLEDGEMENT,
     CHANNEL,
     Acknowledgement,
+    frame_of,
     kind_and_user,
     parse_report,
     receiver_in,
@@ -64,7 +65,7 @@ class MacTx:
         self._symbols = np.zeros((config.users, config.layout.payload_len), np.complex64)
         self._closing_sent = self._designed_frames = 0
         self._total_csi_age = 0.0
-        self._receivers: dict[int, bytes] = {}
+        self._receivers: dict[int, bytes] = {}  # as each user's incumbent last described itself
         self.session = session
         self.users = [TxUser(config, k, repeats, row) for k, row in enumerate(self._symbols)]
         self.frames = 0
@@ -83,6 +84,10 @@ class MacTx:
         return self._total_csi_age / self._designed_frames if self._designed_frames else math.nan
 
     @property
+    def is_closing(self) -> bool:
+        return self._closing_sent > 0
+
+    @property
     def ended(self) -> bool:
         return self._closing_sent >= _CLOSING_FRAMES
 
@@ -92,7 +97,7 @@ class MacTx:
 
     def sender_for(self, user: int) -> ArqSender:
         """To which more data can be given."""
-        if self._closing_sent:
+        if self.is_closing:
             raise BadInput(
                 f"the link has ended, so data for user {user} is dropped; make a new transmitter"
             )
@@ -103,17 +108,20 @@ class MacTx:
         kind, user = kind_and_user(data)
         if kind not in (ACKNOWLEDGEMENT, CHANNEL):
             return
+        if kind == CHANNEL and not self._config.wave.addresses:
+            return
         # That seldom changes, and the planner has the taps.
-        if kind == CHANNEL and (
-            not self._config.wave.addresses or receiver_in(data) == self._receivers.get(user)
-        ):
+        if kind == CHANNEL and receiver_in(data) == self._receivers.get(user):
+            tx_user = self.users[user]
+            tx_user.addresses.admits(tx_user.address, unwrap(frame_of(data), self.frames))
             return
         report = parse_report(data, self._config)
         if isinstance(report, Acknowledgement):
             self.acknowledge(report)
         elif report.session == self.session:
-            self._receivers[user] = receiver_in(data)
-            self.users[user].note_receiver(report.address, report.isi)
+            tx_user = self.users[user]
+            if tx_user.addresses.admits(report.address, unwrap(report.frame, self.frames)):
+                self._receivers[user], tx_user.isi = receiver_in(data), report.isi
 
     def acknowledge(self, ack: Acknowledgement) -> None:
         if ack.session == self.session:
@@ -127,7 +135,7 @@ class MacTx:
         for tx_user in self.users:
             if not tx_user.arq.busy:
                 tx_user.progress_at = number
-        closing = self._closing_sent > 0 or (self.closed and not any(map(self._owed, self.users)))
+        closing = self.is_closing or (self.closed and not any(map(self._owed, self.users)))
         header = Header(self.session, number, plan.method, closing, waveform=config.waveform)
         if closing or plan.design < 0 or (not self._repeats and number < _LEAD_IN_FRAMES):
             for tx_user in self.users:
@@ -151,11 +159,20 @@ class MacTx:
             return self.users[user].arq.failure
         if user not in plan.heard:
             return "it is silent: none of its reports arrived"
-        if self.users[user].arq.has_rivals:
+        if self.users[user].arq.receivers.has_rivals:
             return "two receivers answer with its number"
         if plan.problem:
             return f"no design was found: {plan.problem.decode(errors='replace')}"
+        if self.users[user].served_at < self.users[user].progress_at + 1 < self.frames:
+            return self._why_unserved(user)
         return None
+
+    def _why_unserved(self, user: int) -> str:
+        tx_user, config = self.users[user], self._config
+        frames = "no frame served it" if tx_user.served_at < 0 else "frames stopped serving it"
+        if tx_user.granted_at > tx_user.progress_at:
+            return f"{frames}: the power rule {config.power} left it off, or its signal is too weak"
+        return f"{frames}: the schedule {config.schedule} passed it over, or its reports stopped"
 
     def _owed(self, tx_user: TxUser) -> bool:
         waited = self.frames - tx_user.progress_at

@@ -17,6 +17,7 @@ from ..pool import Job
 from .arq import ArqSender, loss_figures
 from .forecasts import ForecastSummary
 from .harq import HarqSender
+from .incumbent import Incumbent
 from .link_adaptation import Choice, LinkAdaptation
 from .reports import Acknowledgement
 
@@ -53,8 +54,8 @@ class TxUser:
             self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
         self._sent: dict[int, _Sent] = {}
         self._choice = Choice(Mcs(1, 0), -math.inf)
-        self._addresses: deque[int] = deque(maxlen=8)
-        self._isi = 0.0
+        self.addresses = Incumbent()
+        self.isi = 0.0
         self._pulsed: deque[bool] = deque(maxlen=_PULSE_MEMORY)
         self._last_acknowledged = -1
         self._missed_at = self._searched_at = -_WARY_FRAMES
@@ -64,12 +65,13 @@ class TxUser:
         self.arq = ArqSender(repeats, config.waveform)
         has_harq = repeats and config.wave.harq
         self._harq = HarqSender(self.arq.window, self._layout.data_len) if has_harq else None
-        self.progress_at = 0
+        self.progress_at, self.granted_at, self.served_at = 0, -1, -1
+        """Frames. A grant may leave its user off."""
 
     @property
     def address(self) -> int:
         """Of the receiver, or 0 before it has reported."""
-        return self._addresses[-1] if self._addresses else 0
+        return self.addresses.name or 0
 
     def needs_preamble(self, now: int) -> bool:
         """Whether this user has yet to lock, has lately lost the stream, or meets pulses."""
@@ -80,20 +82,13 @@ class TxUser:
     def wants_postamble(self) -> bool:
         return sum(self._pulsed) >= _PULSED_FRAMES
 
-    def note_receiver(self, address: int, isi: float) -> None:
-        """The newest receiver is served. An older one that goes on reporting is its rival."""
-        if address not in self._addresses:
-            self._addresses.append(address)
-        self.arq.has_rivals |= address != self.address
-        self._isi = isi
-
     def grant(
         self, frame: int, sinr: float, age_cost_db: float, window: int, folded: bool
     ) -> Grant:
-        self._folds = folded
+        self._folds, self.granted_at = folded, frame
         sinr_db, mcs, repeats = -math.inf, Mcs(1, 0), None
         if sinr > 0:
-            sinr_db = 10 * math.log10(sinr / (1 + sinr * self._isi))
+            sinr_db = 10 * math.log10(sinr / (1 + sinr * self.isi))
             self._choice = self._adaptation.choose(sinr_db, folded, age_cost_db)
             mcs = self._fixed or self._choice.mcs
             if self._harq:
@@ -124,6 +119,7 @@ class TxUser:
             pilots.insert(self._payload)
             self._inserted = pilots
         self._forecasts.add(grant.predicted_sinr_db, age_cost_db, grant.mcs.power(self._folds))
+        self.served_at = frame
         self._sent[frame] = _Sent(self._choice, frame_end, header.bare)
         if len(self._sent) > _FRAMES_REMEMBERED:
             del self._sent[next(iter(self._sent))]
@@ -134,6 +130,13 @@ class TxUser:
             self._payload[:], self._inserted = 0, None
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
+        restarts = self.arq.restarts
+        if not self.arq.admits(ack):
+            return
+        if self.arq.restarts > restarts:
+            self.progress_at = now
+            if self._harq:
+                self._harq.forget()
         if ack.frame <= self._last_acknowledged or ack.frame not in self._sent:
             return
         earlier, (choice, frame_end, bare) = ack.frame - 1, self._sent[ack.frame]
@@ -145,12 +148,9 @@ class TxUser:
         self._sent = {frame: sent for frame, sent in self._sent.items() if frame > ack.frame}
         self._adaptation.learn(choice, ack.sinr_db, 1 - ack.packets_ok / ack.packets)
         self._pulsed.append(ack.hit_share > 0)
-        restarts = self.arq.restarts
         if self.arq.acknowledge(ack, frame_end):
             self.progress_at = now
         if self._harq:
-            if self.arq.restarts > restarts:
-                self._harq.forget()
             self._harq.acknowledge(ack.frame, ack.sinr_db, self._wave.carrying(choice.folds).rates)
 
     def holds(self, now: int) -> int:

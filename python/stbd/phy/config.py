@@ -37,8 +37,8 @@ class LinkConfig:
 
     antennas, users, taps, block_len, redundancy: the paper's M, K, L, B and L_p.
     method, power: as `design` takes them.
-    schedule: "all" serves every user in every frame, "busy" those that have data, and "fair" picks
-        a group for each. Or a name given to `register_scheduler`.
+    schedule: "busy" serves the users that have data, "all" serves every user in every frame, and
+        "fair" picks a group for each. Or a name given to `register_scheduler`.
         For these three, "plugin:NAME" names a part that need not be loaded, as at a receiver.
     sps: samples per symbol. 1 means no pulse shaping.
     symbol_rate, carrier: Hz.
@@ -55,7 +55,7 @@ class LinkConfig:
     redundancy: int = 1
     method: str = "jpbd"
     power: str = "sum-rate"
-    schedule: str = "all"
+    schedule: str = "busy"
     sps: int = 2
     symbol_rate: float = 5e6
     carrier: float = 2.45e9

@@ -41,16 +41,18 @@ def find_causes(
 ) -> list[Finding]:
     """`drift` is as in Motion, and `tx_clipped` the share of the transmitter's values that clip."""
     found = list(_at_inputs(views, tx_clipped))
+    if starved := [view for view in views if view.feedback_rate_needed]:
+        found.append(_slow_feedback(starved))
     explained = {user for finding in found for user in finding.users}
     rest = [view for view in views if view.user not in explained]
     weak = [view for view in rest if _is_weak(view)]
     heard = [view for view in views if view.reports and not _is_weak(view)]
-    deaf = [view for view in rest if not view.reports and view.statuses]
+    deaf = [view for view in rest if view.statuses and not (view.reports or view.framed)]
     snrs = np.array([view.snrs for view in heard])
     dead = dead_antennas(snrs) if heard else []
     # On cables each user hears one antenna, so one cut cable silences an antenna and a user.
     cabled = bool(heard) and all(len(dead_antennas(row[None])) == len(row) - 1 for row in snrs)
-    silent = [view for view in rest if not (view.reports or view.statuses)]
+    silent = [view for view in rest if not view.reports and view not in deaf]
     unheard = [view for view in views if view not in heard]
     if cabled and (deaf or weak) and dead:
         found.append(_dead(dead, deaf + weak))
@@ -154,6 +156,15 @@ def _long_channel(views: Sequence[UserView]) -> Finding:
         f"hold the SINR below {-decibels(worst):.0f} dB; {cure}lower --symbol-rate"
     )
     return Finding("long_channel", advice, numbers)
+
+
+def _slow_feedback(views: Sequence[UserView]) -> Finding:
+    (names, numbers), rate = _users(views), max(view.feedback_rate_needed for view in views)
+    advice = (
+        f"the network drops most of the feedback of {names}, which needs about "
+        f"{10 * math.ceil(rate / 1e4)} kbit/s a user; use a faster one, or raise --frame-len"
+    )
+    return Finding("slow_feedback", advice, numbers)
 
 
 def _is_weak(view: UserView) -> bool:

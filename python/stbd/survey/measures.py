@@ -35,6 +35,8 @@ class UserView:
     heard_share: float = 0.0
     """Of the soundings since its first report."""
     gets_data: bool = False
+    feedback_rate_needed: float = 0.0
+    """Bits a second, if its network drops most of its reports."""
     doppler: float = math.nan
     """Hz."""
 

@@ -23,10 +23,11 @@ from ..phy.header import unwrap
 from .findings import Finding, find_causes
 from .measures import UserView, decibels
 from .motion import Motion, aligned, measure_motion
-from .status import STATUS, Status, parse_status
+from .status import STARVATION, STATUS, Status, parse_starvation, parse_status
 
 RECENT_FRAMES = 160  # that a survey rests on, so that a live one follows the room
 _STATUSES = 5
+_PARTING_FRAMES = 32  # after a user's last report, in which a status may still arrive from it
 _STATUS_LIFE = 3.5, 640  # seconds, and at least this many frames. Users send several in that time.
 
 
@@ -47,6 +48,8 @@ class _Heard(NamedTuple):
     frame: int
     time: float
     data: bytes
+    arrived: int
+    """The room's frame by then."""
 
 
 class Room:
@@ -60,6 +63,7 @@ class Room:
         self._length = config.layout.frame_len(0, config.block_period)
         self.frame_seconds, self.frame = self._timeline.seconds, 0
         """The latest frame that is known to have been asked for, or heard."""
+        self._starved: dict[int, tuple[int, float]] = {}  # since which frame, and the rate needed
         self.forget()
 
     def forget(self) -> None:
@@ -80,12 +84,14 @@ class Room:
         if kind == STATUS:
             status = parse_status(data, self.config)
             self._statuses[user].append((self.frame, status))
+        elif kind == STARVATION:
+            self._starved[user] = self.frame, parse_starvation(data, self.config).rate_needed
         elif kind in self._reports and user < self.config.users:
             frame, kept = unwrap(frame_of(data), self.frame), self._reports[kind][user]
             if frame >= self._earliest and not (kept and frame <= kept[-1].frame):
                 time = self._timeline.sounding(frame) * self.frame_seconds
-                kept.append(_Heard(frame, time, data))
                 self.frame = max(self.frame, frame)
+                kept.append(_Heard(frame, time, data, self.frame))
 
     @property
     def seconds(self) -> float:
@@ -112,7 +118,8 @@ class Room:
             share = len(track) / (now + 1 - min(track)) if track else 0.0
             gets_data = any(report.packets_ok for _, report in acknowledgements.values())
             reports = [report for _, report in track.values()]
-            views.append(UserView(config, user, reports, self._fresh(user), share, gets_data))
+            statuses, rate = self._fresh(user, bool(reports)), self._rate_needed(user)
+            views.append(UserView(config, user, reports, statuses, share, gets_data, rate))
             tracks.append(track)
         steady = [
             view for view in views if view.heard_share > 0.5 * max(v.heard_share for v in views)
@@ -155,15 +162,26 @@ class Room:
     def _parsed(self, kind: int, user: int, since: int = -1) -> dict[int, tuple[float, Any]]:
         """By frame: the time and the report."""
         track = {}
-        for frame, time, data in self._reports[kind][user].copy():
+        for frame, time, data, _ in self._reports[kind][user].copy():
             if frame > since:
                 with suppress(BadInput):
                     track[frame] = time, parse_report(data, self.config)
         return track
 
-    def _fresh(self, user: int) -> list[Status]:
-        life = max(_STATUS_LIFE[0] / self.frame_seconds, _STATUS_LIFE[1])
-        return [status for at, status in self._statuses[user].copy() if at > self.frame - life]
+    def _fresh(self, user: int, is_reporting: bool) -> list[Status]:
+        """Statuses from a time when it still reported would make a stopped user seem deaf."""
+        since = self._oldest_status
+        if not is_reporting and (reports := self._reports[CHANNEL][user]):
+            since = max(since, reports[-1].arrived + _PARTING_FRAMES)
+        return [status for at, status in self._statuses[user].copy() if at > since]
+
+    def _rate_needed(self, user: int) -> float:
+        at, rate = self._starved.get(user, (0, 0.0))
+        return rate if at > self._oldest_status else 0.0
+
+    @property
+    def _oldest_status(self) -> float:
+        return self.frame - max(_STATUS_LIFE[0] / self.frame_seconds, _STATUS_LIFE[1])
 
     def _motion(self, views: Sequence[UserView], tracks: Sequence[dict]) -> Motion:
         frames, times = _in_common(tracks)

@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import BadInput
+from ..limits import real_number
 from ..phy.config import LinkConfig
 from ..phy.crc import append_crc, check_crc
 
-STATUS, VERSION = 64, 1
+STATUS, STARVATION, VERSION = 64, 65, 1
 BINS_A_SYMBOL_RATE = 64
 
 _START = struct.Struct("<4B")  # 1, which every release reads; the kind; the user; the version
 _FIGURES = struct.Struct("<6f")
+_RATE = struct.Struct("<f")
 _FAINTEST = 1e-30
 
 
@@ -63,3 +65,22 @@ def parse_status(data: bytes, config: LinkConfig) -> Status:
         raise BadInput("a status report's figures are out of range")
     powers = 10 ** (levels / 10)
     return Status._make((body[2], *figures, powers[:bins], powers[bins:]))
+
+
+class Starvation(NamedTuple):
+    """A user's word that its network drops most of its reports."""
+
+    user: int
+    rate_needed: float
+    """Bits a second."""
+
+    def pack(self) -> bytes:
+        rate = _RATE.pack(self.rate_needed)
+        return append_crc(_START.pack(1, STARVATION, self.user, VERSION) + rate)
+
+
+def parse_starvation(data: bytes, config: LinkConfig) -> Starvation:
+    body = check_crc(data, "a report of slow feedback")
+    if len(body) != _START.size + _RATE.size or body[2] >= config.users or body[3] != VERSION:
+        raise BadInput("a report of slow feedback has the wrong length, user or version")
+    return Starvation(body[2], real_number("its rate", _RATE.unpack_from(body, _START.size)[0], 0))

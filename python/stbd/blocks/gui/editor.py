@@ -5,6 +5,7 @@ has a hidden parameter whose type is a check of its parameters, which raises or 
 """
 
 import logging
+import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -13,13 +14,24 @@ from ...errors import BadInput
 from ...phy.config import LinkConfig
 from ...precoding import load_plugin
 
+_LOG = logging.getLogger("gnuradio.stbd")
+
 
 def set_live(setter: Callable[[Any], object], value: object) -> None:
     """For a widget's callback, where PyQt would abort the program on a refusal. It is logged."""
     try:
         setter(value)
     except BadInput as error:
-        logging.getLogger("gnuradio.stbd").warning("kept the old setting: %s", error)
+        _LOG.warning("kept the old setting: %s", error)
+
+
+def refuse_live(block: object, name: str, value: object) -> None:
+    """For a parameter that is fixed once `block` is made. GRC would let its widget do nothing."""
+    _LOG.warning(
+        "kept the old setting: the %s of %s cannot become %s while the flowgraph runs; set it in "
+        "the editor, and run that again",
+        *(name, type(block).__name__, reprlib.repr(value)),
+    )
 
 
 def check_link(parameters: Mapping[str, Any]) -> str:

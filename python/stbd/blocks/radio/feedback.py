@@ -2,6 +2,7 @@
 
 import random
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
@@ -12,21 +13,23 @@ from typing import Any
 import pmt
 
 from ...arguments import true_or_false
-from ...errors import BadInput
+from ...errors import BadInput, LinkFailure
 from ...io.keys import load_key
 from ...io.return_path import ReturnPath
 from ...io.sockets import DEFAULT_ADDRESS, QUEUE_REPORTS, DataSender, ReportCollector, ReportSender
 from ...limits import MAX_QUEUED_BYTES, real_number
-from ...mac.ip_packets import is_announcement
 from ...mac.reports import kind_and_user
 from ...phy.config import LinkConfig
-from ..messages import Pmt, pdu, pdu_bytes
+from ...survey.status import Starvation
+from ..messages import Pmt, may_drop, pdu, pdu_bytes
+from ..runtime.base import DONE
 from ..runtime.polling import PollingBlock
 from ..tx.frame_source import data_ports
 
 _POLL_SECONDS = 0.05
 _BUSY_SECONDS = 0.002  # between tries, while data waits
 _FLOOD_PAUSE_SECONDS = 0.01
+_LINGER_SECONDS = 10.0  # for a transmitter that takes no more, once the sources have ended
 
 
 class _SocketBlock(PollingBlock):
@@ -68,9 +71,9 @@ class feedback_source(_SocketBlock):
         secret = load_key(key, "tx") if key else None
         insecure = true_or_false("insecure", insecure)
         self.address = address
-        settings = asdict(config.on_air)
+        settings, taken = asdict(config.on_air), dict[int, int]()
         super().__init__(
-            lambda: ReportCollector(self.address, settings, secret, insecure),
+            lambda: ReportCollector(self.address, settings, secret, insecure, taken),
             message_outputs=["reports", *data_ports(config)],
         )
         self._ports = data_ports(config)
@@ -78,7 +81,7 @@ class feedback_source(_SocketBlock):
 
     def close(self) -> None:
         """Let the flowgraph end. No stream passes through this block to tell it."""
-        self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        self._post(pmt.intern("system"), DONE)
 
     def poll(self) -> None:
         reports = self._end.receive(_POLL_SECONDS)
@@ -96,7 +99,7 @@ class feedback_sink(_SocketBlock):
     """At a user: sends reports to the transmitter at `address`, or drops them if it is not there.
 
     Messages in: `reports`; and `data`, PDUs for the transmitter. They go over this network, not on
-    the air, and up to `queue_limit` bytes wait while they cannot.
+    the air, and wait while they cannot. More than `queue_limit` bytes of them end the flowgraph.
     `key` is the path of an rx.key. A wrong key, or other link settings, end the flowgraph.
     `loss` is a share of reports to drop on purpose, drawn from `seed`.
     """
@@ -118,7 +121,10 @@ class feedback_sink(_SocketBlock):
         del settings["waveform"]  # A receiver takes any.
         open_end = partial(ReportSender, address, settings, secret)
         self._return_path = ReturnPath(partial(DataSender, address, settings, secret), queue_limit)
+        self._lossless_pdus = 0
+        self._sources_ended, self._progress = 0, (0, 0.0)
         super().__init__(open_end, handlers={"reports": self._on_report, "data": self._on_data})
+        self.set_msg_handler(pmt.intern("system"), self._on_system)
 
     @property
     def link_matches(self) -> bool:
@@ -129,26 +135,55 @@ class feedback_sink(_SocketBlock):
     def connected(self) -> bool:
         return bool(self._end.connected)
 
+    def begin(self) -> None:
+        self._sources_ended = 0
+        super().begin()
+
     def poll(self) -> None:
+        path = self._return_path
         with self._lock:
             self._end.check()
-        self._return_path.check()
-        if (
-            self._return_path.is_waiting
-            and self._end.link_matches
-            and not self._end.takes_data
-            and self.connected
-        ):
-            self.warn("the transmitter has no return path, so data waits; it is an older release")
-        self._stopped.wait(_BUSY_SECONDS if self._return_path.is_waiting else _POLL_SECONDS)
+            window = self._end.window
+            if window.count(time.monotonic()) and window.rate_needed and path.user is not None:
+                self._end.send(Starvation(path.user, window.rate_needed).pack())
+        path.check()
+        if self._sources_ended > bool(self._lossless_pdus):
+            self._end_once_drained()
+        self._stopped.wait(_BUSY_SECONDS if path.is_waiting else _POLL_SECONDS)
 
     def finish(self) -> None:
         super().finish()
-        if lost := sum(not is_announcement(each) for each in self._return_path.close()):
-            self.warn(f"{lost} PDUs for the transmitter were not sent", always=True)
+        if (unsent := self._return_path.close()) and self._lossless_pdus and not self.error:
+            self.warn(f"it was stopped before the transmitter had {len(unsent)} PDUs", always=True)
+
+    def _end_once_drained(self) -> None:
+        path, now = self._return_path, time.monotonic()
+        if not (path.is_waiting and self._lossless_pdus):
+            self._post(pmt.intern("system"), pmt.PMT_T)
+        elif path.taken != self._progress[0]:
+            self._progress = path.taken, now
+        elif now > self._progress[1] + _LINGER_SECONDS:
+            raise LinkFailure(f"the transmitter never took the last {len(path.close())} PDUs")
+
+    def _on_system(self, message: Pmt) -> None:
+        """GNU Radio would end this block with the first of its sources, and lose what waits."""
+        if self.error or pmt.is_bool(message):
+            self.system_handler(DONE)
+            return
+        for port in "data", "reports":
+            self.handle_waiting(port)
+        self._sources_ended += 1
+        self._progress = self._return_path.taken, time.monotonic()
 
     def _on_data(self, message: Pmt) -> None:
-        self._return_path.send(pdu_bytes(message))
+        data, is_lossless = pdu_bytes(message), not may_drop(message)
+        self._lossless_pdus += is_lossless
+        try:
+            self._return_path.send(data)
+        except BadInput as error:
+            if is_lossless:
+                raise LinkFailure(f"a PDU for the transmitter would be lost: {error}") from None
+            raise
 
     def _on_report(self, message: Pmt) -> None:
         if self._return_path.user is None:

@@ -10,7 +10,7 @@ from typing import Any
 from ...io.tun import Tun
 from ...mac.ip_packets import Routes, addresses_of, announcement, is_multicast, parse_announcement
 from ...phy.config import LinkConfig
-from ..messages import Pmt, pdu, pdu_bytes
+from ..messages import Pmt, ip_pdu, pdu_bytes
 from ..runtime.polling import PollingBlock
 from ..tx.frame_source import data_ports
 
@@ -32,6 +32,7 @@ class tun_router(PollingBlock):
         self._routes, self._ports = Routes(config.users, routes or {}), data_ports(config)
         self._tun = Tun(name)
         self._counts = [Counter[str]() for _ in range(config.users)]
+        self._looked_at, self._broadcasts = 0.0, set[bytes]()
         self.unroutable = 0
         """Packets from the device that were for no user."""
         handlers = {port: partial(self._on_data, user) for port, user in self._ports.items()}
@@ -45,18 +46,21 @@ class tun_router(PollingBlock):
         ]
 
     def poll(self) -> None:
-        for packet in self._tun.read(_POLL_SECONDS):
+        packets = self._tun.read(_POLL_SECONDS)
+        if packets and (now := time.monotonic()) > self._looked_at + _LOOK_SECONDS:
+            self._looked_at, self._broadcasts = now, self._tun.broadcast_addresses()
+        for packet in packets:
             users = self._users_for(packet)
             self.unroutable += not users
             for user in users:
                 self._counts[user]["ip_sent"] += 1
             for port in (port for port, user in self._ports.items() if user in users):
-                self.publish(port, pdu(packet))
+                self.publish(port, ip_pdu(packet))
 
     def _users_for(self, packet: bytes) -> set[int]:
         if (addresses := addresses_of(packet)) is None:
             return set()
-        if is_multicast(addresses[1]):
+        if is_multicast(addresses[1]) or addresses[1] in self._broadcasts:
             return self._routes.users
         return set() if (user := self._routes.user_at(addresses[1])) is None else {user}
 
@@ -93,10 +97,10 @@ class tun_endpoint(PollingBlock):
             self._looked_at, addresses = now, announcement(self._tun.addresses())
             if addresses != self._announced or now > self._announced_at + _REPEAT_SECONDS:
                 self._announced, self._announced_at = addresses, now
-                self.publish("data", pdu(addresses))
+                self.publish("data", ip_pdu(addresses))
         self._counts["ip_sent"] += len(packets)
         for packet in packets:
-            self.publish("data", pdu(packet))
+            self.publish("data", ip_pdu(packet))
 
     def _on_data(self, message: Pmt) -> None:
         packet = pdu_bytes(message)

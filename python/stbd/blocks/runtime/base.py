@@ -22,7 +22,7 @@ WORK_DONE = -1
 _CALLED_PRODUCE = -2
 _SAMPLE = np.dtype(np.complex64)
 _SYSTEM = pmt.intern("system")
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _CACHED_SAMPLES = 1 << 18
 _WARNING_PERIOD = 5.0  # seconds
 # GNU Radio's own logger writes to standard output, which --json keeps for itself.
@@ -253,7 +253,7 @@ class Block(gr.basic_block):
             expected = isinstance(error, BadInput | LinkFailure | OSError)
             _LOG.error("%s: %s", self.name(), error, exc_info=None if expected else error)
             fail_at_exit()
-        self._post(_SYSTEM, _DONE)
+        self._post(_SYSTEM, DONE)
 
 
 class FrameBlock(Block):

@@ -17,10 +17,15 @@ def tag_checkpoint(block: Block, config: LinkConfig, frame: int) -> None:
 
 
 class Progress:
-    """Counts one user's reports, and publishes the counts on the port `progress`."""
+    """Counts one user's reports, and publishes the counts on the port `progress`.
 
-    def __init__(self, user: int) -> None:
+    A user that is `watched` puts its symbols out, so it is padded when it has no data. A block that
+    takes several users' symbols in step would otherwise stall the flowgraph.
+    """
+
+    def __init__(self, user: int, watched: bool) -> None:
         self.counts = {"user": user, "frame": -1, "soundings": 0, "payloads": 0}
+        self.counts |= {"watched": True} if watched else {}
         self._ahead = -1
 
     def reach(self, block: Block, available: int) -> int:

@@ -30,7 +30,7 @@ class FrameFinder(Block):
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self._deframer = Deframer(config, user, secrets.randbits(16), paired)
         self.association = self._deframer.association
-        self._progress = Progress(user)
+        self._progress = Progress(user, watched=outputs > 0)
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])

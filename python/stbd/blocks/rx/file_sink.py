@@ -3,6 +3,7 @@
 import threading
 from pathlib import Path
 
+from ...arguments import true_or_false
 from ...errors import LinkFailure
 from ...mac.files import FileAssembler, FileChecker
 from ..messages import Pmt, pdu_bytes
@@ -16,9 +17,11 @@ class file_sink(Block):
     Message in: `data`, from a receiver. Other PDUs are passed over.
     The receiver's `reports` may pass through it, in and out. They then leave only once the data
     that they acknowledge is written, so that a full disk fails the transmitter too.
+    With `must_deliver`, it is an error if the receiver ends while a file is incomplete.
     """
 
-    def __init__(self, path: str | Path | None) -> None:
+    def __init__(self, path: str | Path | None, *, must_deliver: bool = False) -> None:
+        self._must_deliver = true_or_false("must_deliver", must_deliver)
         self._file = FileChecker() if path is None else FileAssembler(path)
         self.complete = threading.Event()
         self.stopped = threading.Event()
@@ -43,6 +46,9 @@ class file_sink(Block):
 
     def finish(self) -> None:
         self.handle_waiting("data")
+        if self._must_deliver and self.finished() and self.seen and not self.complete.is_set():
+            lack = f"{self._file.name} is not written, as only {self.received} bytes came in order"
+            self.fail_once_ended(LinkFailure(lack))
         self._file.suspend()
         self.stopped.set()
 

@@ -56,6 +56,7 @@ class feedback_channel(Block):
         self._path = FeedbackDelay(config.users, symbols, config.layout.report_time, self._passes)
         self._requests: deque[tuple[int, Pmt]] = deque()
         self._users, self._delay = config.users, pmt.from_double(delay)
+        self._watched = set[int]()
         self._watchdog, self._stopped = StallWatchdog(), threading.Event()
         handlers = {"request": self._on_request, "reports": self._on_report, "tick": self._on_tick}
         self._data: deque[tuple[float, int, Pmt]] = deque()
@@ -122,6 +123,8 @@ class feedback_channel(Block):
             names = ("user", "frame", "soundings", "payloads")
             progress = unpack(message, **dict.fromkeys(names, int))
             self._path.add_progress(*(progress[name] for name in names))
+            if progress.get("watched"):
+                self._watched.add(progress["user"])
         self._release()
 
     def _release(self) -> None:
@@ -131,4 +134,8 @@ class feedback_channel(Block):
                 self.publish("reports", pdu(report))
             if not complete:
                 return
-            self.publish("release", self._requests.popleft()[1])
+            release = self._requests.popleft()[1]
+            if self._watched:
+                watched = pmt.cdr(pdu(bytes(sorted(self._watched))))
+                release = pmt.acons(symbol("watched"), watched, release)
+            self.publish("release", release)

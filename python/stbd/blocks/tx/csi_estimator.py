@@ -134,7 +134,8 @@ class csi_estimator(Block):
             return
         with self.at_work():
             self.handle_waiting("reports")
-            plan, design = planner.plan(request["session"], frame, request["busy"])
+            users = request["busy"], request.get("watched", b"")
+            plan, design = planner.plan(request["session"], frame, *users)
             if planner.problem and not plan.users:
                 self.warn(f"no design: {planner.problem}")
             self._answer(frame, plan, design, request.get("delay", 0.0))

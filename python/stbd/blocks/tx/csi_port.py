@@ -122,6 +122,8 @@ class CsiPort:
 
     def set_snr(self, snr: float) -> None:
         noise_power_at(snr)
+        if self._latest and self._latest[1] is not None:
+            raise BadInput("the taps on `csi` bring their own SNR; set it at their source")
         self._snr = snr
         self._design_again()
 

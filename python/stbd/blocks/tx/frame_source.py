@@ -21,7 +21,7 @@ from ...mac.planning import Plan
 from ...mac.queues import QUEUES
 from ...mac.tx import Frame, MacTx
 from ...phy.config import LinkConfig
-from ..messages import Pmt, pack, pdu_bytes, unpack
+from ..messages import Pmt, may_drop, pack, pdu_bytes, unpack
 from ..runtime.base import WORK_DONE, Block
 from ..runtime.design_messages import parse_combiner_message
 from ..runtime.stall_watchdog import StallWatchdog
@@ -262,7 +262,15 @@ class FrameSource(Block):
             self.warn(f"frame {self.frames} has waited {waited:.0f} s for its design, or its users")
 
     def _on_data(self, user: int, message: Pmt) -> None:
-        self.send_pdu(user, pdu_bytes(message))
+        data = pdu_bytes(message)
+        try:
+            self.send_pdu(user, data)
+        except BadInput as error:
+            # A message port cannot hold its source back, nor tell it of a refusal.
+            is_lossless = self._mac.users[user].arq.queue.is_lossless and not may_drop(message)
+            if is_lossless and not self._mac.is_closing:
+                raise LinkFailure(f"a PDU for user {user} would be lost: {error}") from None
+            raise
 
     def _on_report(self, message: Pmt) -> None:
         self.acknowledge(pdu_bytes(message))

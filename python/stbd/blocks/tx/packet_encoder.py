@@ -18,7 +18,7 @@ _FRAMES_AHEAD = 2  # of the framer; each one more ages the CSI by a frame
 class packet_encoder(FrameSource):
     """Turns each user's PDUs into coded QAM symbols with pilots, and repeats lost packets.
 
-    It runs without pause, padding users that have no data, until `close` is called.
+    It runs without pause, with padding where there is no data, until `close` is called.
 
     Output k: user k's symbols. Port 0 has a `frame` tag on each frame's first symbol, with
     `number`, `design` (-1 for none), `block_period`, `header`, `announcement` and `images`.
@@ -35,8 +35,8 @@ class packet_encoder(FrameSource):
     session: 16 bits that tell this run from the last; random unless given.
     files: one for each user in turn; if there are any, the stream ends once they have arrived.
     must_deliver: end with an error that names the cause, if a user was given up.
-    queue: "lossless" refuses a PDU once `queue_limit` bytes wait for its user. "fq_codel" is for IP
-        packets, and drops some to keep the wait short.
+    queue: "lossless" fails, rather than lose a PDU, once `queue_limit` bytes wait for its user.
+        "fq_codel" is for IP packets, and drops some to keep the wait short.
     """
 
     def __init__(
