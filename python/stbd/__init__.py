@@ -4,10 +4,12 @@ The maths (`design`, `load_channel`) needs no GNU Radio. Names are imported on f
 Radio loads only when a block is asked for.
 """
 
+import time
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.2.0"
+_IMPORTED_NS = time.time_ns()  # A file that is newer than this may differ from the code that runs.
 
 _PUBLIC = {
     "errors": ["BadInput", "LinkFailure"],

@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import hashlib
 import os
 import stat
 from pathlib import Path
@@ -15,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+
+SHA256_READ: dict[Path, str] = {}
+"""Of each file as it was last read. By the time that a result names it, it may have changed."""
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
@@ -34,6 +38,7 @@ def read_bytes(path: str | Path, max_bytes: int) -> bytes:
         raise BadInput(f"{path} is larger than the limit of {max_bytes:,} bytes")
     if not content:
         raise BadInput(f"{path} is empty")
+    SHA256_READ[Path(path)] = hashlib.sha256(content).hexdigest()
     return content
 
 
