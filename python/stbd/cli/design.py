@@ -12,7 +12,7 @@ from ..channels import MODEL_NAMES
 from ..channels.antennas import dead_antennas
 from ..channels.channel import gain_note, mean_gain_db
 from ..errors import BadInput, MethodFailed
-from ..io.link_file import load_link
+from ..io.link_file import load_link, save_link
 from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
@@ -29,6 +29,7 @@ _CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
 _FAINTEST_DB = -99.9
 _PAIRS_SHOWN = 10
 _TABLE_SIZES = {"block_len": 64, "redundancy": 1}
+_FROM_LINK = "antennas", "users", "taps", "sps", "symbol_rate", "carrier", "waveform", "schedule"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +88,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     text = "sets the tap spacing of the tgn- and tdl- models (default: 5e6)"
     add("--symbol-rate", type=flags.SYMBOL_RATE, metavar="HZ", help=text)
-    text = "take the sizes, rates, carrier and waveform from a link file"
+    text = "take the sizes, rates, carrier, waveform and schedule from a link file"
     add("--link", dest="start_from", metavar="FILE", help=text)
     flags.add_channel_flags(add)
     link_advice.add_arguments(parser)
@@ -97,7 +98,7 @@ def _take_from_link(args: argparse.Namespace) -> None:
     """What the radios fix. The method and its sizes are left for the advice to choose."""
     if args.start_from:
         link = load_link(args.start_from)
-        for name in "antennas", "users", "taps", "sps", "symbol_rate", "carrier", "waveform":
+        for name in _FROM_LINK:
             if getattr(args, name) is None:
                 setattr(args, name, getattr(link, name))
     args.symbol_rate = args.symbol_rate or 5e6
@@ -116,7 +117,13 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput("this channel moves by itself, and takes no --doppler; see --channel-speed")
     taps = channel.taps
     with single_threaded_blas():
+        # The first table serves all users at once. Where it cannot, a link may serve them in turn.
         designs, infeasible = _designs(taps, args)
+        outcomes = [advice.assess(made) for made in designs]
+        link, advised = link_advice.advise(args, channel, must=bool(args.save_link) or not designs)
+        report = _report(taps, outcomes, infeasible, args) | advised
+        if args.json:
+            report |= _best_rates(taps, outcomes, args)
         if args.plot:
             from ..study.channel_figure import draw_channel  # Matplotlib is slow to load.
 
@@ -124,10 +131,8 @@ def run(args: argparse.Namespace) -> int:
             plot = interruptibly(lambda: draw_channel(taps, drawn, args.plot.suffix[1:].lower()))
             with atomic_write(args.plot) as file:
                 file.write(plot)
-        outcomes = [advice.assess(made) for made in designs]
-        report = _report(taps, outcomes, infeasible, args) | link_advice.advise(args, channel)
-        if args.json:
-            report |= _best_rates(taps, outcomes, args)
+    if link and args.save_link:
+        save_link(link, args.save_link)
     if args.json:
         print_json(report | provenance(args))
         if note := gain_note(report["link_gain_db"], args.snr, "--normalise"):
@@ -140,10 +145,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _table_sizes(args: argparse.Namespace) -> dict[str, int]:
+    return _TABLE_SIZES | link_advice.given(args, _TABLE_SIZES)
+
+
 def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], dict[str, str]]:
     designs: list[Design] = []
     infeasible: dict[str, str] = {}
-    sizes = _TABLE_SIZES | link_advice.given(args, _TABLE_SIZES)
+    sizes = _table_sizes(args)
     settings = [
         advice.Setting(method, sizes["block_len"], sizes["redundancy"], regularised)
         for method in ([args.method] if args.method else METHODS)
@@ -156,8 +165,6 @@ def _designs(taps: np.ndarray, args: argparse.Namespace) -> tuple[list[Design], 
             raise
         except BadInput as error:
             infeasible.setdefault(setting.method, str(error))
-    if not designs:
-        raise BadInput(next(iter(infeasible.values())))
     return designs, infeasible
 
 
@@ -171,7 +178,9 @@ def _report(
     plain = [outcome for outcome in outcomes if not outcome.setting.regularised]
     regularised = [outcome for outcome in outcomes if outcome.setting.regularised]
     shown = max(
-        plain or regularised, key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate)
+        plain or regularised,
+        key=lambda o: (o.setting.method == "jpbd", o.one_gain_sum_rate),
+        default=None,
     )
     return {
         "version": FORMAT_VERSION,
@@ -179,7 +188,11 @@ def _report(
         "link_gain_db": mean_gain_db(taps),
         "snr_db": args.snr,
         "power": args.power,
-        **_describe(shown),
+        **(
+            _describe(shown)
+            if shown
+            else {"block_len": _table_sizes(args)["block_len"], "users": []}
+        ),
         "methods": {outcome.setting.method: _describe(outcome) for outcome in plain},
         "regularised_methods": {each.setting.method: _describe(each) for each in regularised},
         "infeasible": infeasible,
@@ -199,8 +212,8 @@ def _best_rates(
     tried = [*plain, *advice.search(taps, args.snr, args.power)] or outcomes
     return {
         "settings_tried": len({outcome.setting for outcome in tried}),
-        "recommended": _describe(advice.recommend(tried)),
-        "best": _describe(max(tried, key=lambda outcome: outcome.one_gain_sum_rate)),
+        "recommended": _describe(advice.recommend(tried)) if tried else None,
+        "best": _describe(max(tried, key=lambda o: o.one_gain_sum_rate)) if tried else None,
     }
 
 
@@ -232,15 +245,18 @@ def _print(report: dict[str, Any]) -> None:
     headings = ["method", "user", "energy", "SINR", "one gain", *_CAUSES.values(), "limit"]
     methods = [*report["methods"].values(), *report["regularised_methods"].values()]
     methods.sort(key=lambda method: list(METHODS).index(method["method"]))
-    rows = [_row(method, user) for method in methods for user in method["users"]]
-    print_table([*headings, "rate", "sum"], rows)
-    print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
+    if rows := [_row(method, user) for method in methods for user in method["users"]]:
+        print_table([*headings, "rate", "sum"], rows)
+        print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
     if report["regularised_methods"]:
         print("A method marked -reg nulls only down to the noise, as waveform 3 does.")
     if note := gain_note(report["link_gain_db"], report["snr_db"], "--normalise"):
         print(f"Note that {note}.")
-    for method, reason in report["infeasible"].items():
-        print(reason if reason.startswith(method) else f"No {method}: {reason}")
+    if report["channel"]["users"] > report["channel"]["antennas"] and not rows:
+        print("There are more users than antennas, so the link serves them in turn.")
+    else:
+        for method, reason in report["infeasible"].items():
+            print(reason if reason.startswith(method) else f"No {method}: {reason}")
     _print_likeness(report)
 
 
@@ -268,7 +284,8 @@ def _print_likeness(report: dict[str, Any]) -> None:
         return
     losses = ", ".join(f"{loss:.1f}" for loss in report["nulling_loss_db"])
     usual = 10 * np.log10(antennas / max(1, antennas - users + 1))
-    print(f"\nNulling the others costs each user {losses} dB ({usual:.1f} if independent).")
+    if users <= antennas:
+        print(f"\nNulling the others costs each user {losses} dB ({usual:.1f} if independent).")
     for pair in report["alike"][:_PAIRS_SHOWN]:
         print("Users {} and {} are too alike: ".format(*pair["users"]), end="")
         print(f"a null on one costs the other {pair['loss_db']:.1f} dB.")

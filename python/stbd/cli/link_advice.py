@@ -12,7 +12,6 @@ from typing import Any
 from ..channels import Channel
 from ..channels.impairments import RANGES
 from ..errors import BadInput, MethodFailed
-from ..io.link_file import save_link
 from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
 from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
@@ -28,6 +27,9 @@ from .units import add_quantity
 _DEFAULT = LinkConfig()
 _ANY_SIZES = {"method": "stmmse", "block_len": 16, "redundancy": 1, "frame_len": _DEFAULT.frame_len}
 _LEAST_GOODPUT = 1e-3  # bit/symbol
+# A printed command names these, since an unusual number is not taken without its unit.
+_UNITS = {"feedback_delay": "ms", "channel_interval": "ms", "delay_spread": "ns"}
+_UNITS |= {"symbol_rate": "Bd", "carrier": "Hz"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--head", choices=list(HEADS), help="long reaches weak users (default: the better)")
     add("--taps", type=int, metavar="L", help="to design for (default: the channel's own)")
     add("--sps", type=int, metavar="N", help=f"samples per symbol (default: {_DEFAULT.sps})")
-    add("--schedule", metavar="NAME", help=f"{', '.join(SCHEDULERS)} (default: all)")
+    add(
+        "--schedule", metavar="NAME", help=f"{', '.join(SCHEDULERS)} (default: {_DEFAULT.schedule})"
+    )
     add("--mcs", help="auto (default), or a modulation and code rate such as 16qam-3/4")
     text = f"the frame's version (default: {_DEFAULT.waveform})"
     add("--waveform", type=int, choices=list(WAVEFORMS), help=text)
@@ -80,17 +84,18 @@ def check(args: argparse.Namespace) -> None:
     LinkConfig(antennas=1, users=1, method="stmmse", **given(args, names))
 
 
-def advise(args: argparse.Namespace, channel: Channel) -> dict[str, Any]:
-    """The report's fields about the link. Having no link is an error only if one is to be saved."""
+def advise(
+    args: argparse.Namespace, channel: Channel, must: bool
+) -> tuple[LinkConfig | None, dict[str, Any]]:
+    """The best link, and the report's fields about it. If there `must` be one, none is BadInput."""
     try:
         choice, notes = _choose(args, channel)
     except BadInput as error:
-        if args.save_link or isinstance(error, MethodFailed):
+        if must or isinstance(error, MethodFailed):
             raise
-        return {"link": None, "links": {}, "no_link": {}, "notes": [f"No link works: {error}."]}
-    if args.save_link:
-        save_link(choice.best.config, args.save_link)
-    return {
+        notes = [f"No link works: {error}."]
+        return None, {"link": None, "links": {}, "no_link": {}, "notes": notes}
+    return choice.best.config, {
         "link": _describe(choice.best) | {"command": _command(args, choice.best.config)},
         "links": {method: _describe(link) for method, link in choice.links.items()},
         "no_link": choice.refused,
@@ -133,7 +138,7 @@ def _modulo_notes(folded: Prediction | None, linear: Prediction | None) -> list[
         return []
     gain_db = folded.sinr_db[0].mean() - linear.sinr_db[0].mean()
     cause = "it has no more SINR"
-    if gain_db > 0:
+    if 0 < gain_db < math.inf:
         cause = f"its {gain_db:.1f} dB more SINR does not pay for the modulo"
     return [f"stthp would lose to stmmse here, by {own:.2f} to {other:.2f} bit/symbol: {cause}."]
 
@@ -163,12 +168,19 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
     for name in "normalise", "doppler", "feedback_delay", "no_prediction", "seed", "movers":
         values[name] = getattr(args, name) or None
     values["bytes"] = None if args.bytes == Scene.file_bytes else args.bytes
-    words = ["stbd", "loopback", *(word for path in args.plugin for word in ("--plugin", path))]
-    for name, value in values.items():
-        if value is not None:
-            text = f"{value:.12g}" if isinstance(value, float) else str(value)
-            words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
-    return shlex.join(words)
+    pairs = [*(("plugin", path) for path in args.plugin), *values.items()]
+    words = (word for name, value in pairs if value is not None for word in _flag(name, value))
+    return shlex.join(["stbd", "loopback", *words])
+
+
+def _flag(name: str, value: Any) -> list[str]:
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return [flag]
+    if isinstance(value, float):
+        return [flag, f"{value:.12g}{_UNITS.get(name, '')}"]
+    # A file's name may start as a flag does.
+    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
 
 
 def print_advice(report: dict[str, Any], args: argparse.Namespace, channel: Channel) -> None:
@@ -189,7 +201,7 @@ def print_advice(report: dict[str, Any], args: argparse.Namespace, channel: Chan
         for other in link["goodput_by_draw"][1:]:
             print(f"Under another draw of the fading, {link['method']} has {other:.2f}.")
     for method, reason in report["no_link"].items():
-        if method not in report["infeasible"]:
+        if method not in report["infeasible"] or not report["users"]:
             print(f"No link with {method}: {reason}")
     for note in report["notes"]:
         print(note)

@@ -24,9 +24,8 @@ def draw_channel(taps: np.ndarray, designs: Sequence[Design], file_format: str) 
         _draw_taps(figure, grid[0, :], taps)
         for place, made in enumerate(designs, _COLUMNS):
             _draw_effective(figure, grid[place], made, taps)
-        panels = figure.axes[1:]
-        label = "dB over the peak"
-        figure.colorbar(panels[0].images[0], ax=panels, label=label, aspect=30)
+        if panels := figure.axes[1:]:
+            figure.colorbar(panels[0].images[0], ax=panels, label="dB over the peak", aspect=30)
         return style.render(figure, file_format)
 
 

@@ -1,7 +1,8 @@
 """Predicts a link's goodput on one channel."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, tee
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...phy.header import header_format
 from ...phy.mcs import CONVOLUTIONAL, ladder
 from .phy_abstraction import Scene, Window
 from .sinr_trace import Draw, Served, follow
-from .transfer import Delivery, deliver, loss, rates_of
+from .transfer import Course, Delivery, deliver, loss, rates_of
 
 EXACT_FRAMES = 160
 """Enough for the default file in the shortest frames, at a usual SNR."""
@@ -51,7 +52,7 @@ class Model:
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        self._still_courses: dict[tuple, Iterable[Served]] = {}
+        self._still_courses: dict[tuple, Iterator[Served]] = {}
         self._heads: dict[str, tuple[ControlChannel, list[float]]] = {}
         self._deliveries: dict[tuple, Delivery] = {}
 
@@ -83,12 +84,24 @@ class Model:
             self._deliveries[key] = deliver(self.scene, config, course, *self._head(config), frames)
         return self._deliveries[key]
 
-    def _course(self, config: LinkConfig, draw: Draw) -> Iterable[Served]:
-        course = follow(self.scene, config, draw)
-        if self.scene.pace:
-            return course
-        key = config.method, config.block_len, config.redundancy, config.head, draw
+    def _course(self, config: LinkConfig, draw: Draw) -> Course:
+        if not self.scene.pace:
+            return partial(self._still_course, config, draw)
+        busy: list[int] = []
+        frames = follow(self.scene, config, draw, busy)
+
+        def go_on(users: tuple[int, ...]) -> Iterator[Served]:
+            busy[:] = users
+            return frames
+
+        return go_on
+
+    def _still_course(
+        self, config: LinkConfig, draw: Draw, busy: tuple[int, ...]
+    ) -> Iterator[Served]:
+        key = config.method, config.block_len, config.redundancy, config.head, draw, busy
         if key not in self._still_courses:  # Only a course that starts is kept.
+            course = follow(self.scene, config, draw, busy)
             self._still_courses[key] = chain([next(course)], course)
         self._still_courses[key], copy = tee(self._still_courses[key])
         return copy

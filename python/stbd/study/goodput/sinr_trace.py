@@ -1,7 +1,7 @@
 """Each frame's plan, and the SINR that it gives on the channel as that has become."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, cycle
 from typing import NamedTuple
 
@@ -48,9 +48,10 @@ def control_of(plan: Plan, choices: list[Mcs]) -> ControlInfo:
     return ControlInfo(plan.design, grants, plan.taps)
 
 
-def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
+def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) -> Iterator[Served]:
     """Every frame from the first with data, which is designed on two reports.
 
+    `busy` has the users with data, and under motion the caller may change it between frames.
     A user's first report is a frame late, as it has had to search for the preamble.
     BadInput says why, if there is no first design.
     """
@@ -59,6 +60,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
     design, sinr_db = None, []
     latest: dict[tuple[int, ...], Served] = {}  # for each group, where users take turns
     soundings, bare = SoundingSchedule(config), set()
+    settled = _FRAMES_TO_SETTLE * math.ceil(len(busy) / config.antennas)  # Each gets its turns.
     for frame in count():
         planner.timeline.note(frame, frame * users.period)
         if frame <= lag:
@@ -67,7 +69,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
         for sounded in (0, 1) if frame == lag + 1 else (frame - lag,):
             for report in () if sounded in bare else users.reports(sounded):
                 planner.take(report)
-        plan, fresh = planner.plan(0, frame, range(config.users))
+        plan, fresh = planner.plan(0, frame, busy)
         if (design := fresh or design) is None:
             raise BadInput(planner.problem)
         if plan.users and (fresh or scene.pace):
@@ -78,9 +80,10 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw) -> Iterator[Served]:
             soundings.note(frame in bare, loss_to_csi_error(plan))
         served = Served(plan, sinr_db if plan.users else [])
         yield served
-        if frame > lag + _FRAMES_TO_SETTLE // 2:
-            latest[tuple(plan.users)] = served
-        if not scene.pace and frame >= lag + _FRAMES_TO_SETTLE:
+        if frame > lag + settled // 2:
+            # A scheduler that must choose among users picks some groups more often than others.
+            latest[(frame,) if len(busy) > config.antennas else tuple(plan.users)] = served
+        if not scene.pace and frame >= lag + settled:
             yield from cycle(latest.values())
         planner.look_ahead()
 

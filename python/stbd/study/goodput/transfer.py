@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, threshold_o
 from ...precoding import METHODS
 from .phy_abstraction import Scene
 from .sinr_trace import Served, control_of
+
+Course = Callable[[tuple[int, ...]], Iterator[Served]]
+"""Gives the frames to come, while these users have data."""
 
 # For each code: the share of packets lost at its table's SNR, and the log odds for each dB less.
 _WATERFALLS = {LDPC: (0.01, 12.0), FOLDED_LDPC: (0.01, 12.0), CONVOLUTIONAL: (0.03, 2.2)}
@@ -105,7 +108,7 @@ class _User:
 def deliver(
     scene: Scene,
     config: LinkConfig,
-    course: Iterable[Served],
+    course: Course,
     control_channel: ControlChannel,
     heard: list[float],
     exact_frames: int,
@@ -117,8 +120,10 @@ def deliver(
     overhead = Overhead(config, control_channel)
     ends: dict[int, float] = {}
     time, sent = float(ack_lag * config.layout.frame_len(0, config.block_period)), 0.0
-    steps = zip(_strides(exact_frames), course, strict=False)
-    for step, (stride, (plan, sinr_db)) in enumerate(steps):
+    busy = tuple(range(len(users)))
+    frames = course(busy)
+    for step, stride in enumerate(_strides(exact_frames)):
+        plan, sinr_db = next(frames)
         promises = zip(plan.users, plan.sinr, strict=True)
         costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
         rates = [users[k].choose(sinr, costs_db.get(k, 0.0), sent) for k, sinr in promises]
@@ -133,6 +138,9 @@ def deliver(
         time, sent = time + stride * length, sent + stride
         if len(ends) == len(users):
             break
+        if config.schedule != "all" and len(users) - len(ends) < len(busy):
+            busy = tuple(k for k in busy if k not in ends)
+            frames = course(busy)
     goodput = [8 * (scene.file_bytes - u.owed) / ends.get(k, time) for k, u in enumerate(users)]
     return Delivery(np.array(goodput), np.array([user.sinr_db for user in users]), sent)
 
