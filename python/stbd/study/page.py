@@ -109,12 +109,14 @@ def _claim_rows(claim: dict[str, Any]) -> Iterator[str]:
 
 
 def _measured(finding: dict[str, Any]) -> str:
-    mean = finding["mean"]
-    if None in (mean, finding["high"]):
+    mean, low, high = finding["mean"], finding["low"], finding["high"]
+    if None in (mean, low, high):
         return "out of range"
-    margin = finding["high"] - mean
-    places = min(4, max(0, 1 - math.floor(math.log10(max(margin, 1e-9)))))
-    return f"{mean:,.{places}f} ± {margin:,.{places}f} {finding['unit']}"
+    margin = max(high - mean, mean - low)
+    spec = f",.{min(4, max(0, 1 - math.floor(math.log10(max(margin, 1e-9)))))}f"
+    is_cut = margin > 0 and (low == 0 or high == 1)
+    spread = f"({low:{spec}} to {high:{spec}})" if is_cut else f"± {margin:{spec}}"
+    return f"{mean:{spec}} {spread} {finding['unit']}"
 
 
 def _needs(finding: dict[str, Any]) -> str:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .statistics import Estimate, estimate, trials_needed
+from .statistics import Estimate, Positive, Share, estimate, trials_needed
 
 Samples = dict[str, np.ndarray]
+
+_SHARES = ("ber", "formula", "exceeded", "share")  # how the names of such quantities start
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,10 @@ class Series:
         return len(next(iter(self.samples.values())))
 
     def estimate(self, quantity: str) -> Estimate:
-        return estimate(self.samples[quantity])
+        plain = estimate(self.samples[quantity])
+        if quantity.endswith("_db"):
+            return plain
+        return Share(*plain) if quantity.startswith(_SHARES) else Positive(*plain)
 
     def trials_needed(self, precision: float) -> int:
         """How many channels the stopping rule is expected to take, if nothing else limits them."""

@@ -26,6 +26,22 @@ class Estimate(NamedTuple):
         return self.mean + self.margin
 
 
+class Positive(Estimate):
+    """Of what cannot be negative, such as a rate. Its interval stops at 0."""
+
+    @property
+    def low(self) -> np.ndarray:
+        return np.maximum(self.mean - self.margin, 0)
+
+
+class Share(Positive):
+    """Of a part of a whole, such as an error rate. Its interval stays within 0 and 1."""
+
+    @property
+    def high(self) -> np.ndarray:
+        return np.minimum(self.mean + self.margin, np.maximum(self.mean, 1))
+
+
 def estimate(samples: np.ndarray) -> Estimate:
     """Student's interval over the first axis, which has one independent sample for each channel."""
     count = len(samples)
@@ -48,8 +64,8 @@ def derived(function: Callable[..., ArrayLike], *samples: np.ndarray) -> Estimat
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> Estimate:
-    """E[top] / E[bottom]."""
-    return derived(np.divide, top, bottom)
+    """E[top] / E[bottom], of quantities that cannot be negative."""
+    return Positive(*derived(np.divide, top, bottom))
 
 
 def trials_needed(samples: np.ndarray, precision: float, floor: float = 0.0) -> int:

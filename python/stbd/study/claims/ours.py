@@ -7,7 +7,7 @@ import numpy as np
 
 from ..plan import MODERATE_DB, WORKING_SNR_DB
 from ..points import Results, Series
-from ..statistics import derived, estimate
+from ..statistics import Share, derived, estimate, ratio
 from ..style import name
 from ..trials import QAM_ORDERS
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
@@ -101,15 +101,15 @@ def stthp_nears_the_ceiling(results: Results) -> Iterator[Finding]:
     dirty-paper capacity, its modulo's loss counted."""
     for series in _swept(results, "stthp"):
         label = f"ST-THP, K = {series.point.users}, B = {series.point.block_len}"
-        yield Finding(label, estimate(series.at("share", WORKING_SNR_DB)), 0.9, unit="×")
+        yield Finding(label, Share(*estimate(series.at("share", WORKING_SNR_DB))), 0.9, unit="×")
 
 
 def stthp_beats_stmmse(results: Results) -> Iterator[Finding]:
     """With many users and QAM that is not shaped, ST-THP beats ST-MMSE at every SNR."""
     for pair in zip(_swept(results, "stthp"), _swept(results, "stmmse"), strict=False):
         for snr_db in pair[0].point.x:
-            ratio = derived(np.divide, *(series.at("share_uniform", snr_db) for series in pair))
-            yield Finding(f"K = {pair[0].point.users}, {snr_db:g} dB", ratio, 1, unit="×")
+            gain = ratio(*(series.at("share_uniform", snr_db) for series in pair))
+            yield Finding(f"K = {pair[0].point.users}, {snr_db:g} dB", gain, 1, unit="×")
 
 
 def lower_papr_than_ofdm(results: Results) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..plan import HIGH_DB, PAPER_METHODS
 from ..points import Results, Series
-from ..statistics import Estimate, derived, ratio
+from ..statistics import Positive, derived, ratio
 from ..style import name
 from ..trials import adaptive_bits
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
@@ -111,7 +111,7 @@ def bd_has_fewer_errors_than_tr(results: Results) -> Iterator[Finding]:
             mean, margin = ratio(series.samples["ber"], tr.samples["ber"])
             for at in np.flatnonzero(np.isfinite(margin)):
                 label = f"{name(scheme)} over TR, M = {point.antennas}, {point.x[at]:g} dB"
-                findings.append(Finding(label, Estimate(mean[at], margin[at]), most=1, unit="×"))
+                findings.append(Finding(label, Positive(mean[at], margin[at]), most=1, unit="×"))
         if findings:
             for extreme, word in ((max, "worst"), (min, "best")):
                 found = extreme(findings, key=lambda finding: float(finding.measured.mean))

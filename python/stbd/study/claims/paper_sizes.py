@@ -8,7 +8,7 @@ import numpy as np
 
 from ..plan import PAPER_METHODS
 from ..points import Results, Series
-from ..statistics import decibels, derived, estimate, ratio
+from ..statistics import Positive, decibels, derived, estimate, ratio
 from ..style import name
 from .comparisons import rate_ratio
 from .verdicts import Finding
@@ -98,7 +98,8 @@ def low_snr_bound(results: Results) -> Iterator[Finding]:
         for series in results.select("low-snr")
     }
     for label in sorted(shares, key=lambda label: shares[label].mean())[-1:]:
-        yield Finding(f"Share of the bound, at most: {label}", estimate(shares[label]), most=1)
+        share = Positive(*estimate(shares[label]))  # That it stays under 1 is what is tested.
+        yield Finding(f"Share of the bound, at most: {label}", share, most=1)
 
 
 def low_snr_grows_with_antennas(results: Results) -> Iterator[Finding]:
