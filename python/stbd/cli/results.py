@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import hashlib
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +10,10 @@ from typing import Any
 from .. import __version__
 from ..channels import MODEL_NAMES
 from ..phy.config import LinkConfig
+from ..text_files import SHA256_READ
 
 _NOT_SETTINGS = ("run", "command", "words", "parser", "files")
-_INPUT_FILES = ("channel", "csi", "link", "plugin")
+_INPUT_FILES = ("channel", "csi", "link", "start_from", "plugin")
 
 
 def add_trace_flag(add: Callable[..., object]) -> None:
@@ -53,23 +53,15 @@ def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> di
         "command": ["stbd", *args.words],
         "seed": settings.get("seed"),
         "settings": settings | (dataclasses.asdict(config) if config else {}),
-        "sha256": digests(args, _INPUT_FILES),
+        "sha256": digests(args),
     }
 
 
-def digests(args: argparse.Namespace, flags: tuple[str, ...]) -> dict[str, str]:
-    """Of the files that those flags name. A model's name is none."""
-    named = [getattr(args, flag, None) for flag in flags]
+def digests(args: argparse.Namespace) -> dict[str, str]:
+    """Of the input files, as they were read. A model's name is none."""
+    named = [getattr(args, flag, None) for flag in _INPUT_FILES]
     paths = [path for each in named if each for path in (each if type(each) is list else [each])]
-    return {str(path): _digest(Path(path)) for path in paths if Path(path).is_file()}
-
-
-def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while piece := file.read(1 << 20):
-            digest.update(piece)
-    return digest.hexdigest()
+    return {str(path): SHA256_READ[Path(path)] for path in paths if Path(path) in SHA256_READ}
 
 
 def _plain(value: Any) -> Any:

@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..errors import BadInput, LinkFailure
+from ..errors import BadInput
+from ..precoding import BUILT_IN, METHODS
 from ..study.checkpoint import open_checkpoint
+from ..study.folder import open_folder
 from ..study.plan import plan
 from ..study.record import make_record
-from ..study.report import write_report
+from ..study.report import report_files, report_names
 from ..study.runner import run_points
 from ..study.settings import EXPERIMENTS, Settings
 from ..study.source import Source
 from ..study.workers import open_workers
 from . import flags
-from .output import print_json
+from .output import print_json, warn
 from .process import reserve_stdout
 from .units import Quantity
 
@@ -108,8 +110,6 @@ def _interruptible() -> Iterator[None]:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
-    except KeyboardInterrupt:
-        raise LinkFailure("interrupted; the same command resumes the study") from None
     finally:
         signal.signal(signal.SIGTERM, earlier)
 
@@ -120,17 +120,21 @@ def run(args: argparse.Namespace) -> int:
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
     source = Source.open(args.channel, args.symbol_rate, spread, args.axes)
     points = plan(settings, source.taps_len)
-    with open_workers(args.jobs, args.scheduler) as workers:
-        try:
-            args.out.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError):
-            raise BadInput(f"--out must be a folder, and {args.out} is not") from None
-        with open_checkpoint(args.out / "progress.sqlite") as checkpoint, _interruptible():
-            results = run_points(points, settings, source, workers, checkpoint)
-    if not results.series:
-        raise BadInput(next(iter(results.infeasible.values()), "these sizes leave nothing to run"))
-    record = make_record(results, settings, source)
-    write_report(args.out, results, record, args.png)
+    has_plugins = bool(args.plugin or METHODS.keys() - BUILT_IN)
+    with (
+        _interruptible(),
+        open_workers(args.jobs, args.scheduler) as workers,
+        open_folder(args.out) as folder,
+    ):
+        folder.check(report_names(args.only, args.png), inputs=[args.channel, *args.plugin])
+        with open_checkpoint(args.out, workers, has_plugins) as checkpoint:
+            results = run_points(points, settings, source, checkpoint)
+        if not results.series:
+            reasons = iter(results.infeasible.values())
+            raise BadInput(next(reasons, "these sizes leave nothing to run"))
+        record = make_record(results, settings, source)
+        if note := folder.publish(report_files(results, record, args.png)):
+            warn(note)
     if args.json:
         print_json(record)
         return 0

@@ -1,6 +1,5 @@
 """Plug-in files: Python files of a user's that register methods and other parts."""
 
-import hashlib
 import sys
 import threading
 from contextlib import redirect_stdout
@@ -34,10 +33,6 @@ class Plugin:
     @classmethod
     def read(cls, path: str | Path) -> "Plugin":
         return cls(str(Path(path).absolute()), read_text(path, _MAX_BYTES))
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(self.source.encode()).hexdigest()
 
     def load(self) -> list[str]:
         """Register its parts, and return their names. The text is run only once."""

@@ -1,7 +1,5 @@
 """A study's numbers as one JSON-ready record, and that record as CSV."""
 
-import csv
-import io
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
@@ -15,6 +13,7 @@ from .points import Point, Results, Series
 from .settings import Settings
 from .source import Source
 from .statistics import CONFIDENCE, Estimate
+from .tables import as_csv
 
 FORMAT_VERSION = 1
 
@@ -117,10 +116,5 @@ def claims_csv(record: dict[str, Any]) -> bytes:
 
 
 def _csv(headings: list[str], rows: Iterable[list[Any]]) -> bytes:
-    # Spreadsheets take a cell that starts with =, +, - or @ for a formula. None does: the only text
-    # from a user is a file's name, and Source puts words before that.
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["version", *headings])
-    writer.writerows([FORMAT_VERSION, *row] for row in rows)
-    return text.getvalue().encode("utf-8-sig")
+    lines: list[list[Any]] = [["version", *headings], *([FORMAT_VERSION, *row] for row in rows)]
+    return as_csv(lines, "\r\n").encode("utf-8-sig")

@@ -1,13 +1,12 @@
-"""Writes a finished study's files."""
+"""A finished study's files."""
 
 import json
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..atomic import atomic_write
 from . import style
 from .figures import FIGURES
 from .page import Picture, html_page
@@ -15,8 +14,13 @@ from .points import Results
 from .record import claims_csv, results_csv
 
 
-def write_report(folder: Path, results: Results, record: dict[str, Any], png: bool) -> None:
-    """Everything is drawn before anything is written, and the page is written last."""
+def report_names(experiments: Iterable[str], png: bool) -> list[str]:
+    figures = [f"{name}.{suffix}" for name in experiments for suffix in _suffixes(png)]
+    return ["results.csv", "claims.csv", "results.json", "index.html", *figures]
+
+
+def report_files(results: Results, record: dict[str, Any], png: bool) -> dict[str, bytes]:
+    """Their content, by name."""
     files: dict[str, bytes] = {}
     pictures = []
     with rc_context(style.RC_PARAMS):
@@ -26,7 +30,7 @@ def write_report(folder: Path, results: Results, record: dict[str, Any], png: bo
             figure = Figure(figsize=(8.4, 3.5), constrained_layout=True)
             draw(figure, results)
             style.add_legend(figure)
-            for suffix in ("pdf", "png") if png else ("pdf",):
+            for suffix in _suffixes(png):
                 files[f"{experiment}.{suffix}"] = style.render(figure, suffix)
             caption = " ".join(str(draw.__doc__).split())
             pictures.append(Picture(experiment, title, caption, style.render(figure, "svg")))
@@ -34,6 +38,8 @@ def write_report(folder: Path, results: Results, record: dict[str, Any], png: bo
     files["claims.csv"] = claims_csv(record)
     files["results.json"] = json.dumps(record, indent=1, allow_nan=False).encode()
     files["index.html"] = html_page(record, pictures)
-    for name, content in files.items():
-        with atomic_write(folder / name) as file:
-            file.write(content)
+    return files
+
+
+def _suffixes(png: bool) -> tuple[str, ...]:
+    return ("pdf", "png") if png else ("pdf",)

@@ -5,10 +5,10 @@ gets depends only on those before. So the numbers depend neither on the workers 
 interruptions, and all schemes of one size meet the same channels.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
-import joblib
 import numpy as np
 
 from ..errors import BadInput, MethodFailed
@@ -35,11 +35,7 @@ class _Batch:
 
 
 def run_points(
-    points: Sequence[Point],
-    settings: Settings,
-    source: Source,
-    workers: joblib.Parallel,
-    checkpoint: Checkpoint,
+    points: Sequence[Point], settings: Settings, source: Source, checkpoint: Checkpoint
 ) -> Results:
     """Run every point, in rounds that each lengthen the points whose intervals are still wide."""
     done: dict[Point, Series] = {}
@@ -55,12 +51,13 @@ def run_points(
             if not batches:
                 return Results([done[point] for point in goals], infeasible)
             progress.total = sum(goals.values())
+            tasks = [(f"{source!r} {each}", partial(_run_batch, each, source)) for each in batches]
             outcomes = {}
-            for batch, outcome in _run_batches(batches, source, workers, checkpoint):
-                outcomes[batch] = outcome
-                progress.update(len(batch.trials))
-            for batch in batches:
-                outcome = outcomes[batch]
+            for place, outcome in checkpoint.run(tasks):
+                outcomes[place] = outcome
+                progress.update(len(batches[place].trials))
+            for place, batch in enumerate(batches):
+                outcome = outcomes[place]
                 if isinstance(outcome, str):
                     infeasible.setdefault(batch.point, outcome)
                 else:
@@ -86,32 +83,11 @@ def _extend(series: Series | None, point: Point, samples: Samples) -> Series:
     return Series(point, samples)
 
 
-def _run_batches(
-    batches: Sequence[_Batch], source: Source, workers: joblib.Parallel, checkpoint: Checkpoint
-) -> Iterator[tuple[_Batch, Samples | str]]:
-    def describe(batch: _Batch) -> str:
-        # An edited plug-in must not meet the samples of its earlier self.
-        plugin = batch.plugin
-        edition = f" {plugin.digest}" if plugin else ""
-        return f"{source!r} {batch}{edition}"
-
-    missing = []
-    for batch in batches:
-        if (samples := checkpoint.load(describe(batch))) is None:
-            missing.append(batch)
-        else:
-            yield batch, samples
-    for batch, outcome in workers(joblib.delayed(_run_batch)(batch, source) for batch in missing):
-        if not isinstance(outcome, str):
-            checkpoint.save(describe(batch), outcome)
-        yield batch, outcome
-
-
-def _run_batch(batch: _Batch, source: Source) -> tuple[_Batch, Samples | str]:
+def _run_batch(batch: _Batch, source: Source) -> Samples | str:
     """On a worker, or with one job in the command's own process."""
     if batch.plugin:
         batch.plugin.load()
-    return batch, interruptibly(lambda: _run_trials(batch, source))
+    return interruptibly(lambda: _run_trials(batch, source))
 
 
 def _run_trials(batch: _Batch, source: Source) -> Samples | str:

@@ -6,12 +6,13 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..precoding import METHODS
 from .points import Point
+from .tables import printable
 
 # The colours are Okabe and Ito's. Markers and dashes keep the curves apart in grey.
 _SCHEMES = {
@@ -31,15 +32,17 @@ _PLUGIN_LOOKS = (("#b2182b", "*", "--"), ("#543005", "P", "-."), ("#01665e", "X"
 LOOKS = [
     {"color": color, "marker": marker, "ls": dashes, "mfc": "none", "ms": 5}
     for color, marker, dashes in zip(
-        ("#0072b2", "#d55e00", "#009e73", "#882255", "#e69f00", "#56b4e9", "#8c8c8c"),
-        "oDs^vPx",
+        3 * ("#0072b2", "#d55e00", "#009e73", "#882255", "#e69f00", "#56b4e9", "#8c8c8c"),
+        3 * "oDs^vPx",
         cycle(("-", "--", "-.")),
     )
 ]
 """For curves that are not the schemes'."""
 
+_FONT = "STIXGeneral"
 RC_PARAMS = {
-    "font.family": "STIXGeneral",
+    "font.family": _FONT,
+    "text.usetex": False,
     "mathtext.fontset": "stix",
     "font.size": 10,
     "axes.titlesize": 10,
@@ -62,6 +65,13 @@ RC_PARAMS = {
 
 def name(scheme: str) -> str:
     return _SCHEMES.get(scheme, (scheme,))[0]
+
+
+def literal(text: str) -> str:
+    """A user's text, with no formula between two $, and a code for each letter the font lacks."""
+    letters = font_manager.get_font(font_manager.findfont(_FONT)).get_charmap()
+    drawn = (each if ord(each) in letters else ascii(each)[1:-1] for each in printable(text))
+    return "".join(drawn).replace("$", r"\$")
 
 
 def line(point: Point) -> dict[str, Any]:

@@ -1,21 +1,18 @@
 """Runs a link over a grid of settings and seeds, into one tidy table."""
 
-import csv
-import io
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import joblib
 import numpy as np
 
-from ..atomic import atomic_write
 from ..long_work import ticking_bar
 from .checkpoint import Checkpoint
+from .points import Samples
+from .tables import as_csv
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Row = dict[str, Any]
 
@@ -25,46 +22,32 @@ class Run:
     labels: Row
     """The varied settings and the seed, which start each of its rows."""
     description: str
-    """All that its result depends on."""
+    """Stands for all that its result depends on, but the code."""
     simulate: Callable[[], list[Row]]
     """Gives a row for each user. It is sent to a worker."""
 
 
-def run_grid(runs: Sequence[Run], workers: joblib.Parallel, checkpoint: Checkpoint) -> list[Row]:
+def run_grid(runs: Sequence[Run], checkpoint: Checkpoint) -> list[Row]:
     """The rows, in the order of `runs`, whichever workers ran them and however often."""
-    results = [checkpoint.load(run.description) for run in runs]
-    missing = [place for place, result in enumerate(results) if result is None]
-    with ticking_bar(total=len(runs), initial=len(runs) - len(missing), unit=" runs") as progress:
-        tasks = (joblib.delayed(_simulate)(place, runs[place].simulate) for place in missing)
-        for place, rows in workers(tasks):
-            columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-            checkpoint.save(runs[place].description, columns)
+    tasks = [(run.description, partial(_columns, run.simulate)) for run in runs]
+    results: dict[int, Any] = {}
+    with ticking_bar(total=len(runs), unit=" runs") as progress:
+        for place, columns in checkpoint.run(tasks):
             results[place] = columns
             progress.update()
-    table = []
-    for run, result in zip(runs, results, strict=True):
-        assert result is not None
-        for values in zip(*(column.tolist() for column in result.values()), strict=True):
-            table.append(run.labels | dict(zip(result, values, strict=True)))
-    return table
+    return [
+        run.labels | dict(zip(results[place], values, strict=True))
+        for place, run in enumerate(runs)
+        for values in zip(*(column.tolist() for column in results[place].values()), strict=True)
+    ]
 
 
-def write_table(path: Path, table: Sequence[Row]) -> None:
-    """What is not known is an empty cell, which pandas and MATLAB read as NaN."""
-    text, names = io.StringIO(), [*max(table, key=len)]
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*names, "version"])
-    for row in table:
-        writer.writerow([*(_cell(row.get(name, "")) for name in names), FORMAT_VERSION])
-    with atomic_write(path) as file:
-        file.write(text.getvalue().encode(errors="replace"))
+def results_csv(table: Sequence[Row]) -> bytes:
+    names = [*max(table, key=len)]
+    rows = ([*map(row.get, names), FORMAT_VERSION] for row in table)
+    return as_csv([[*names, "version"], *rows], "\n").encode()
 
 
-def _simulate(place: int, simulate: Callable[[], list[Row]]) -> tuple[int, list[Row]]:
-    return place, simulate()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return format(value, ".10g") if math.isfinite(value) else ""
-    return int(value) if isinstance(value, bool) else value
+def _columns(simulate: Callable[[], list[Row]]) -> Samples:
+    rows = simulate()
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -30,9 +30,7 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[joblib.Pa
         try:
             yield joblib.Parallel(n_jobs=count or -1, **_OPTIONS)
         except BrokenExecutor:
-            raise LinkFailure(
-                "a worker ran out of memory, crashed or was killed; a rerun resumes"
-            ) from None
+            raise LinkFailure("a worker ran out of memory, crashed or was killed") from None
         return
     with _connect(scheduler) as client:
         yield joblib.Parallel(n_jobs=-1, backend=_Cluster(client), **_OPTIONS)
@@ -94,4 +92,4 @@ class _Cluster(joblib.ParallelBackendBase):
         except BadInput:
             raise
         except Exception as error:
-            raise LinkFailure(f"the cluster failed ({error!r}); a rerun resumes") from error
+            raise LinkFailure(f"the cluster failed ({error!r})") from error
