@@ -1,10 +1,13 @@
+import hashlib
 import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.stbd import LinkConfig, save_link
 from gnuradio.stbd.channels import draw_taps, open_channel
+from gnuradio.stbd.cli import link_advice
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.study import advice
 from gnuradio.stbd.study.goodput import search
@@ -151,6 +154,30 @@ def test_a_model_is_drawn_as_loopback_draws_it(design, capsys):
     assert sinrs(named) == pytest.approx(sinrs(design(taps, "--json")))
 
 
+def test_digests_are_of_the_files_as_they_were_read(design, taps, tmp_path, monkeypatch):
+    link, channel, advise = tmp_path / "link.toml", tmp_path / "taps.npy", link_advice.advise
+    save_link(LinkConfig(antennas=6, users=3), link)
+    read = {}
+
+    def meanwhile(*arguments, **options):
+        for path in link, channel:
+            read[str(path)] = hashlib.sha256(path.read_bytes()).hexdigest()
+            path.write_text("something else")
+        return advise(*arguments, **options)
+
+    monkeypatch.setattr(link_advice, "advise", meanwhile)
+    assert design(taps, "--link", link, "--method", "tr", "--json")["sha256"] == read
+
+
+def test_users_who_must_take_turns_get_a_link(design, taps, tmp_path):
+    save_link(LinkConfig(antennas=2, users=3, schedule="fair"), link := tmp_path / "link.toml")
+    flags = "--link", link, "--method", "stmmse", "--plot", tmp_path / "taps.svg"
+    report = design(taps[:, :2], *flags, "--json")
+    assert (report["users"], report["best"], len(report["link"]["users"])) == ([], None, 3)
+    assert "--schedule fair" in report["link"]["command"]
+    assert "serves them in turn" in design(taps[:, :2], *flags)
+
+
 def test_the_plot_is_written(design, taps, tmp_path):
     design(taps, "--plot", tmp_path / "channel.png")
     assert (tmp_path / "channel.png").read_bytes().startswith(b"\x89PNG")
@@ -159,7 +186,7 @@ def test_the_plot_is_written(design, taps, tmp_path):
 @pytest.mark.parametrize(
     ("shape", "flags", "cause"),
     [
-        ((3, 2, 4), [], "antennas"),
+        ((3, 2, 4), ["--schedule", "all"], "antennas"),
         ((2, 4, 3, 2), [], "shape"),
         (
             (2, 2, 9),

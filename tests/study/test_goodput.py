@@ -54,6 +54,18 @@ def test_the_printed_command_delivers_what_was_predicted(stbd, flags):
     assert sinrs_db[0] == pytest.approx(sinrs_db[1], abs=1)
 
 
+@pytest.mark.parametrize("antennas", [2, 4])
+def test_a_weak_user_gains_once_the_others_are_done(stbd, antennas):
+    """The file's name and the small delay must also survive the printed command."""
+    np.save("-a $room's.npy", open_channel("paper", 3, antennas).taps * [[[1]], [[1]], [[0.15]]])
+    sizes = "--method stmmse --block-len 128 --redundancy 1 --frame-len 12288 --bytes 150k"
+    flags = f"--schedule busy --snr 24 --feedback-delay 20us {sizes} --json"
+    link = stbd(f"design {flags} -- " + shlex.quote("-a $room's.npy"))["link"]
+    ran = stbd(f"{link['command']} --json")
+    foreseen, found = ([user["goodput"] for user in each["users"]] for each in (link, ran))
+    assert foreseen == pytest.approx(found, rel=0.15)
+
+
 def test_the_fading_is_that_of_the_simulated_air():
     """Impulses from one antenna show its taps."""
     simulated = Air(CHANNEL, sps=1, symbol_rate=1e4, impairments=Impairments(doppler=5), seed=9)

@@ -108,8 +108,6 @@ def run(args: argparse.Namespace) -> int:
     reserve_stdout()
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise BadInput(f"--plot must end in {', '.join(_PLOT_FORMATS)}, and {args.plot} does not")
-    if args.plot and not args.plot.parent.is_dir():
-        raise BadInput(f"--plot needs the folder {args.plot.parent}, which does not exist")
     _take_from_link(args)
     link_advice.check(args)
     channel = flags.named_channel(args, args.users, args.antennas, args.symbol_rate, args.carrier)
@@ -133,6 +131,7 @@ def run(args: argparse.Namespace) -> int:
                 file.write(plot)
     if link and args.save_link:
         save_link(link, args.save_link)
+    args.files.succeed()
     if args.json:
         print_json(report | provenance(args))
         if note := gain_note(report["link_gain_db"], args.snr, "--normalise"):

@@ -6,7 +6,6 @@ import math
 import shlex
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from ..channels import Channel
@@ -22,14 +21,11 @@ from ..study.goodput.phy_abstraction import Scene
 from ..study.goodput.search import CHOSEN, Choice, choose
 from . import flags
 from .output import cell, print_table
-from .units import add_quantity
+from .units import Quantity, add_quantity
 
 _DEFAULT = LinkConfig()
 _ANY_SIZES = {"method": "stmmse", "block_len": 16, "redundancy": 1, "frame_len": _DEFAULT.frame_len}
 _LEAST_GOODPUT = 1e-3  # bit/symbol
-# A printed command names these, since an unusual number is not taken without its unit.
-_UNITS = {"feedback_delay": "ms", "channel_interval": "ms", "delay_spread": "ns"}
-_UNITS |= {"symbol_rate": "Bd", "carrier": "Hz"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,13 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_predictor_flags(add)
     sizes, text = (1, MAX_RANDOM_BYTES), f"data for each user (default: {Scene.file_bytes})"
     add_quantity(add, "--bytes", "B", sizes, default=Scene.file_bytes, metavar="N", help=text)
-    parser.set_defaults(link=None)
+    parser.set_defaults(link=None, parser=parser)
 
 
 def check(args: argparse.Namespace) -> None:
     """Refuse the flags that no channel could make good."""
-    if args.save_link and not (folder := Path(args.save_link).parent).is_dir():
-        raise BadInput(f"--save-link needs the folder {folder}, which does not exist")
     names = (
         "frame_len",
         "head",
@@ -121,7 +115,8 @@ def _choose(args: argparse.Namespace, channel: Channel) -> tuple[Choice, list[st
     base = flags.link_config(argparse.Namespace(**vars(args) | sizes), channel)
     fixed = given(args, CHOSEN)
     choice = choose(scene, base, [args.method] if args.method else list(METHODS), fixed)
-    if choice.best.mean < _LEAST_GOODPUT:
+    # A small file has little goodput on any link, since the start-up counts against it.
+    if choice.best.mean < _LEAST_GOODPUT * min(args.bytes / Scene.file_bytes, 1):
         raise BadInput("hardly a packet would arrive")
     linear = None if choice.method == "stthp" else choice.links.get("stmmse")
     if args.method == "stthp":
@@ -168,17 +163,20 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
     for name in "normalise", "doppler", "feedback_delay", "no_prediction", "seed", "movers":
         values[name] = getattr(args, name) or None
     values["bytes"] = None if args.bytes == Scene.file_bytes else args.bytes
-    pairs = [*(("plugin", path) for path in args.plugin), *values.items()]
-    words = (word for name, value in pairs if value is not None for word in _flag(name, value))
-    return shlex.join(["stbd", "loopback", *words])
+    words = ["stbd", "loopback"]
+    for name, value in (*(("plugin", path) for path in args.plugin), *values.items()):
+        words += [] if value is None else _flag(args.parser, name, value)
+    return shlex.join(words)
 
 
-def _flag(name: str, value: Any) -> list[str]:
+def _flag(parser: argparse.ArgumentParser, name: str, value: Any) -> list[str]:
+    """The words from which `loopback` reads that value."""
     flag = "--" + name.replace("_", "-")
     if value is True:
         return [flag]
-    if isinstance(value, float):
-        return [flag, f"{value:.12g}{_UNITS.get(name, '')}"]
+    action = parser._option_string_actions.get(flag)
+    if isinstance(reader := action and action.type, Quantity):
+        return [flag, reader.typed(value)]
     # A file's name may start as a flag does.
     return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
 
