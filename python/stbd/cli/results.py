@@ -12,7 +12,7 @@ from ..channels import MODEL_NAMES
 from ..phy.config import LinkConfig
 from ..text_files import SHA256_READ
 
-_NOT_SETTINGS = ("run", "command", "words", "parser", "files")
+NOT_SETTINGS = ("run", "command", "words", "parser", "files")
 _INPUT_FILES = ("channel", "csi", "link", "start_from", "plugin")
 
 
@@ -47,7 +47,7 @@ def simulation_flags(path: str, snr_db: float) -> list[str]:
 
 def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> dict[str, Any]:
     """For a JSON result. `settings` has every flag's value, and the link as it was run."""
-    settings = {name: _plain(v) for name, v in vars(args).items() if name not in _NOT_SETTINGS}
+    settings = {name: _plain(v) for name, v in vars(args).items() if name not in NOT_SETTINGS}
     return {
         "stbd_version": __version__,
         "command": ["stbd", *args.words],

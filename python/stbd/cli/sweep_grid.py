@@ -26,11 +26,12 @@ from ..precoding.plugins import Plugin
 from ..precoding.threads import single_threaded_blas
 from ..study.sweep import Row, Run
 from . import flags, loopback
+from .results import NOT_SETTINGS
 from .units import Quantity
 
 # These say how the sweep is run, and change no run's result.
-_OWN = ("vary", "seeds", "out", "json", "jobs", "scheduler", "help", "run", "words", "parser")
-_FIXED = (*_OWN, "seed", "plugin", "save_link")
+_OWN = ("vary", "seeds", "out", "json", "jobs", "scheduler", *NOT_SETTINGS)
+_FIXED = (*_OWN, "help", "seed", "plugin", "save_link")
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
