@@ -5,11 +5,13 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.stbd import register_method
 from gnuradio.stbd.cli import study as command
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.errors import LinkFailure
@@ -49,7 +51,7 @@ def whole(tmp_path_factory):
 def numbers_only(monkeypatch):
     """Skips the drawing, and gives what would have been written."""
     written = []
-    monkeypatch.setattr(command, "write_report", lambda *args: written.append(args[2]))
+    monkeypatch.setattr(command, "report_files", lambda *args: written.append(args[1]) or {})
     return written
 
 
@@ -84,6 +86,21 @@ def test_the_page_fetches_nothing_and_a_users_text_stays_text(whole):
     assert table[0]["channel"].endswith(HOSTILE)
     for cell in {cell for row in table + rows(whole / "claims.csv") for cell in row.values()}:
         assert not cell.startswith(("=", "+", "-", "@")) or float(cell) <= 0
+
+
+def test_no_interval_leaves_the_range_of_its_quantity(whole):
+    """On two channels, Student's interval is very wide."""
+    shares = 0
+    for row in rows(whole / "results.csv"):
+        low, mean, high = (float(row[end]) for end in ("low", "mean", "high"))
+        assert low <= mean <= high and (low >= 0 or row["quantity"].endswith("_db"))
+        if row["quantity"].split("_")[0] in ("ber", "formula", "exceeded", "share"):
+            assert high <= 1
+            shares += high == 1 > mean
+    assert shares
+    assert (
+        min(float(row["low"] or 0) for row in rows(whole / "claims.csv") if row["unit"] == "×") == 0
+    )
 
 
 def test_version_1_files_keep_their_fields(whole):
@@ -137,6 +154,22 @@ def test_a_plugin_reaches_every_worker_and_an_edit_is_not_missed(
         assert study(tmp_path / str(folder), *flags, *workers) == 2
         (line,) = capsys.readouterr().err.splitlines()
         assert "method slnr raised AttributeError at mine.py, line" in line
+
+
+@pytest.mark.usefixtures("forgets_methods")
+def test_a_method_with_no_file_is_run_afresh(tmp_path, numbers_only):
+    """As an installed one is, whose code may be anywhere."""
+    for late in 0, 1:
+        register_method("mine", partial(matched_filter, late))
+        assert study(tmp_path, *SMALL, "--only", "region", "--trials", 2, "--jobs", 1) == 0
+    first, second = ([s for s in each["series"] if s["scheme"] == "mine"] for each in numbers_only)
+    assert first != second
+
+
+def matched_filter(late, system):
+    windows = [at - late if at else at + late for at in system.peak_windows]
+    kept = [h[at : at + system.block_len] for h, at in zip(system.matrix, windows, strict=True)]
+    return [h.conj().T for h in kept], windows
 
 
 def test_work_runs_on_the_cluster_and_its_failure_ends_the_study(cluster):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd.study import error_rates
-from gnuradio.stbd.study.checkpoint import open_checkpoint
+from gnuradio.stbd.study.checkpoint import Checkpoint
 from gnuradio.stbd.study.claims import judge
 from gnuradio.stbd.study.error_rates import uniform_rate
 from gnuradio.stbd.study.plan import plan
@@ -33,8 +33,7 @@ LITERAL = {
 
 def run(settings, schemes):
     points = [point for point in plan(settings, 9) if point.scheme in schemes]
-    with open_checkpoint(":memory:") as checkpoint:
-        return run_points(points, settings, Source(), joblib.Parallel(1), checkpoint)
+    return run_points(points, settings, Source(), Checkpoint(joblib.Parallel(1), None))
 
 
 def verdicts(results):

@@ -3,14 +3,14 @@
 import fcntl
 import hashlib
 import json
-import shutil
+import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from ..atomic import atomic_write
+from ..atomic import atomic_write, copy_access
 from ..errors import BadInput
 from .checkpoint import PROGRESS_FILE
 
@@ -43,6 +43,8 @@ class ResultsFolder:
                 raise BadInput(f"{file} is an input, and would be replaced; give another --out")
             if name not in earlier and name != PROGRESS_FILE:
                 raise BadInput(f"{file} is no earlier result; move it, or give another --out")
+            if not os.access(file, os.W_OK):
+                raise BadInput(f"cannot write {file}: permission denied")
 
     def publish(self, files: Mapping[str, bytes]) -> str | None:
         """Replace all of the earlier results by `files`, or else none.
@@ -57,8 +59,7 @@ class ResultsFolder:
             for file in new:
                 with atomic_write(file) as opened:
                     opened.write(files[file.name])
-                if (self.path / file.name).is_file():
-                    shutil.copymode(self.path / file.name, file)
+                copy_access(self.path / file.name, file)
             entries = {_entry(file) for file in new}
             self._record(self._written | entries)  # It is right wherever the process is killed.
             aside = self._swap(old, new)
@@ -74,7 +75,7 @@ class ResultsFolder:
     def _swap(self, old: list[Path], new: list[Path]) -> Path:
         """The old files all leave before a new one comes, so the two are never seen together."""
         aside = Path(tempfile.mkdtemp(prefix="earlier-", dir=self.path))
-        shutil.copymode(self.path, aside)
+        copy_access(self.path, aside)
         try:
             for file in old:
                 file.rename(aside / file.name)

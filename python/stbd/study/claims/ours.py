@@ -7,7 +7,7 @@ import numpy as np
 
 from ..plan import MODERATE_DB, WORKING_SNR_DB
 from ..points import Results, Series
-from ..statistics import Share, derived, estimate, ratio
+from ..statistics import Positive, Share, derived, estimate, ratio
 from ..style import name
 from ..trials import QAM_ORDERS
 from .comparisons import least_ratio, multiplexing_slope, rate_ratio
@@ -33,7 +33,7 @@ def _counted_over_formula(label: str, series: Series, suffix: str) -> Iterator[F
     if usable.any():
         share = derived(lambda a, b: np.mean(a[usable] / b[usable]), counted, formula)
         label = f"JPBD, {label}: counted over formula, mean of {usable.sum()} energies"
-        yield Finding(label, share, 0.95, 1.05, "×")
+        yield Finding(label, Positive(*share), 0.95, 1.05, "×")
 
 
 def plain_receiver_multiplexing_gain(results: Results) -> Iterator[Finding]:
