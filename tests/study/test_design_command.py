@@ -190,7 +190,7 @@ def test_the_plot_is_written(design, taps, tmp_path):
         ((2, 4, 3, 2), [], "shape"),
         (
             (2, 2, 9),
-            ["--method=jpbd", "--waveform=2", "--redundancy=1", "--save-link=l.toml"],
+            ["--method=jpbd", "--waveform=2", "--redundancy=1", "--schedule=all", "--save-link=l"],
             "works with method stmmse",
         ),
         ((2, 4, 4), ["--snr", "nan"], "--snr"),

@@ -128,7 +128,7 @@ def test_the_modulo_is_advised_only_where_it_pays(stbd):
 
 def test_a_refusal_names_a_method_that_works():
     with pytest.raises(BadInput) as refusal:
-        LinkConfig(antennas=2, users=2, waveform=2)
+        LinkConfig(antennas=2, users=2, waveform=2, schedule="all")
     method = re.search(r"works with method (\w+)", str(refusal.value))[1]
     model = Model(phy_abstraction.Scene(open_channel("paper", 2, 2), 25))
     assert model.predict(LinkConfig(antennas=2, users=2, method=method)).mean > 5
