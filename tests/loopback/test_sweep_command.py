@@ -112,7 +112,20 @@ def test_bler_counts_first_transmissions(sweep):
     (weak, strong), printed = sweep("--mcs 16qam-1/2 --vary snr=4,20")
     assert (weak["bler"], weak["delivered"], strong["bler"]) == ("1", "1", "0")
     assert "BLER" in printed and "100.0%" in printed
-    assert {path.stem for path in Path("sweep").glob("*.png")} == {"goodput", "sinr_db", "bler"}
+    plotted = {path.stem for path in Path("sweep").glob("*.png")}
+    assert plotted == {"goodput", "throughput", "sinr_db", "bler"}
+
+
+def test_the_links_throughput_counts_the_time_to_the_last_delivery(sweep, monkeypatch):
+    """Two users that take turns on a link of 4 bit/symbol: their goodputs add up to 6."""
+    same = {"packets_sent": 1, "packets_ok": 1, "sinr_db": 9.0, "bler": 0.0, "delivered": True}
+    users = [
+        {"user": k, "goodput": 4 / (k + 1), "bytes_received": 500, "problem": ""} for k in (0, 1)
+    ]
+    monkeypatch.setattr(sweep_grid, "_simulate", lambda *_: [user | same for user in users])
+    sweep("")
+    (point,) = json.loads(Path("sweep/results.json").read_text())["points"]
+    assert (point["goodput"]["mean"], point["throughput"]["mean"]) == (6, 4)
 
 
 def test_a_flag_that_is_varied_is_not_overruled(sweep):
@@ -123,6 +136,7 @@ def test_a_flag_that_is_varied_is_not_overruled(sweep):
 def test_there_is_no_mean_of_the_lucky_seeds_alone(sweep, monkeypatch):
     def user(number, sinr_db, bler, delivered=True):
         counts = {"packets_sent": 10, "packets_ok": 5, "goodput": float(delivered)}
+        counts["bytes_received"] = 100 * delivered
         figures = {"sinr_db": sinr_db, "bler": bler, "delivered": delivered, "problem": ""}
         return {"user": number, **counts, **figures}
 

@@ -143,7 +143,7 @@ def _replayed(path: Path) -> list[Path]:
 def _arrivals(args: argparse.Namespace) -> list[str]:
     """The names that a command may write in its --out."""
     if args.command in ("sweep", "study"):
-        return ["results.csv", "results.json", "claims.csv", "progress.sqlite"]
+        return ["results.csv", "results.json"]  # Their folder sees to the rest.
     if args.command == "rx":
         return [f"user{args.user}.bin"]
     return [f"user{user}.bin" for user in range(len(args.send or range(MAX_USERS)))]

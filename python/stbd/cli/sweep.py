@@ -21,6 +21,7 @@ from .sweep_grid import Grid
 
 _COLUMNS = {
     "goodput": ("sum bit/symbol", ".2f"),
+    "throughput": ("link's bit/symbol", ".2f"),
     "sinr_db": ("SINR dB", ".1f"),
     "bler": ("BLER", ".1%"),
 }

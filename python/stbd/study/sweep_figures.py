@@ -34,15 +34,25 @@ def _loss(users: Sequence[Row]) -> float:
     return max(1 - sum(user["packets_ok"] for user in users) / sent, 0) if sent else math.nan
 
 
+def _throughput(users: Sequence[Row]) -> float:
+    """All bits, over the time to the last delivery. The sum of the users' goodputs is more, since
+    each ends at its own, and those that finish late then have the air to themselves."""
+    bits = [8 * user["bytes_received"] for user in users]
+    times = [count / user["goodput"] for count, user in zip(bits, users, strict=True) if count]
+    return sum(bits) / max(times, default=1)
+
+
 # Each makes one figure of a run's users.
 _METRICS: dict[str, tuple[Callable[[Sequence[Row]], float], type[Estimate]]] = {
     "goodput": (lambda users: sum(user["goodput"] for user in users), Positive),
+    "throughput": (_throughput, Positive),
     "sinr_db": (partial(_mean_of_users, "sinr_db"), Estimate),
     "bler": (partial(_mean_of_users, "bler"), Share),
     "loss": (_loss, Share),
 }
 PLOTTED = {
-    "goodput": "Sum goodput (bit/symbol)",
+    "goodput": "Sum of users' goodputs (bit/symbol)",
+    "throughput": "The link's throughput (bit/symbol)",
     "sinr_db": "Mean SINR (dB)",
     "bler": "BLER at the first transmission",
 }
