@@ -168,9 +168,10 @@ def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, m
 
 
 def test_an_infeasible_link_is_flagged_by_its_cause_alone(tmp_path):
-    result = grcc(tmp_path, variant(tmp_path, "bad", link={"block_len": 4, "waveform": 2}))
+    link = {"block_len": 4, "waveform": 2, "schedule": "all"}
+    result = grcc(tmp_path, variant(tmp_path, "bad", link=link))
     with pytest.raises(stbd.BadInput) as caught:
-        stbd.LinkConfig(block_len=4, waveform=2)
+        stbd.LinkConfig(**link)
     assert result.returncode != 0
     assert "1 errors from flowgraph" in result.stdout
     assert str(caught.value) in result.stdout

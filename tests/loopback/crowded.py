@@ -1,4 +1,4 @@
-"""A whole link in one flowgraph, with anything done to what user 0 hears."""
+"""A whole link in one flowgraph, with anything done to what user 0 hears. The rest get padding."""
 
 import numpy as np
 from gnuradio import blocks, gr, stbd
@@ -41,7 +41,7 @@ class Change(gr.sync_block):
 class Link(stbd.top_block):
     def __init__(self, change=lambda samples, _: samples, seed=0, snr=25, **settings):
         super().__init__()
-        self.config = config = stbd.LinkConfig(**settings)
+        self.config = config = stbd.LinkConfig(schedule="all", **settings)
         self.tx = stbd.transmitter(config, lockstep=True, patience=100)
         air = stbd.multipath_channel(config, snr=snr, seed=seed)
         self.feedback, self.inbox = stbd.feedback_channel(config, 0.002), blocks.message_debug()

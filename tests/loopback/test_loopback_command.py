@@ -162,8 +162,8 @@ def test_a_link_that_cannot_deliver_says_why(loopback, flags, cause):
 @pytest.mark.parametrize(
     "flags, cause",
     [
-        ("--users 5", "fair schedule"),
-        ("--antennas 2 --waveform 2", "it works with"),
+        ("--users 5 --schedule all", "fair schedule"),
+        ("--antennas 2 --waveform 2 --schedule all", "it works with"),
         ("--channel nan.npy", "NaN"),
         ("--channel flat.npy", "shape"),
         ("--snr nan", "finite"),

@@ -73,8 +73,9 @@ def test_one_file_with_all_four_parts_delivers_through_rehearse(run, tmp_path):
     assert all(each(report, "delivered")) and np.ptp(each(report, "predicted_sinr_db")) < 2
     assert report["command"][1] == "rehearse" and report["settings"]["predictor"] == "mine"
     rows = read_trace(tmp_path / "t.csv")
+    assert rows["packets"].sum() == each(report, "packets_ok").sum()
+    assert np.nansum(rows["packets"] - rows["packets_ok"]) == each(report, "packets_failed").sum()
     rows = rows[rows["packets_ok"] > 0]
-    assert rows["packets_ok"].sum() >= each(report, "packets_ok").sum()
     assert np.isfinite(rows["csi_age"] + rows["carrier_offset"] + rows["evm"]).all()
     saved = loadmat(tmp_path / "c.mat")
     assert saved["reported"].shape == saved["predicted"].shape == (saved["times"].size, 2, 4, 16)

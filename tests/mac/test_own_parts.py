@@ -191,6 +191,6 @@ def test_busy_serves_a_user_as_soon_as_it_has_data(waveform):
 
 @pytest.mark.parametrize("busy, mentions", [([0], True), ([], False), ([0, 1, 2], False)])
 def test_all_mentions_busy_when_padding_costs_much(busy, mentions):
-    made, planner = plans(110, lambda frame: busy, users=4, method="stmmse")
+    made, planner = plans(110, lambda frame: busy, users=4, method="stmmse", schedule="all")
     assert made[-1].users == [0, 1, 2, 3]
     assert ["--schedule busy" in text for text in planner.warnings] == [True] * mentions
