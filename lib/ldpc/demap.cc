@@ -33,6 +33,13 @@ HWY_INLINE void StoreSoftBits(Vector distances, Vector weights, bool steepens, s
     StoreU(TruncateTo(bytes, rounded), bytes, reinterpret_cast<std::uint8_t*>(soft));
 }
 
+// Only BPSK has one axis, so the compiler may count the soft bits of any deeper constellation.
+template <std::size_t kDepth>
+HWY_INLINE std::size_t UsedAxes(const Constellation& qam)
+{
+    return kDepth > 1 || qam.axes > 1 ? 2 : 1;
+}
+
 // One vector of symbols. Each place's soft bits start `stride` after the last one's.
 template <std::size_t kDepth>
 HWY_INLINE void DemapVector(const Constellation qam, const cfloat* symbols, const float* weights,
@@ -43,7 +50,7 @@ HWY_INLINE void DemapVector(const Constellation qam, const cfloat* symbols, cons
     auto weight = Abs(LoadU(d, weights));
     const auto usable = Lt(Add(Add(Abs(axes[0]), Abs(axes[1])), weight), Set(d, 1e15F)); // nor NaN
     weight = IfThenElseZero(usable, weight);
-    const std::size_t used_axes = kDepth > 1 ? 2 : qam.axes;
+    const std::size_t used_axes = UsedAxes<kDepth>(qam);
     HWY_UNROLL(2)
     for (std::size_t axis = 0; axis < used_axes; ++axis) {
         auto distances = IfThenElseZero(usable, Mul(axes[axis], Set(d, 1 / qam.spacing)));
@@ -72,9 +79,9 @@ void DemapAll(const Constellation qam, const cfloat* symbols, const float* weigh
         DemapVector<kDepth>(qam, symbols + done, weights + done, soft + done, count);
     if (done == count)
         return;
-    std::int8_t last[kMostBits][kSpareSymbols];
+    std::int8_t last[2 * kDepth][kSpareSymbols];
     DemapVector<kDepth>(qam, symbols + done, weights + done, &last[0][0], kSpareSymbols);
-    for (std::size_t place = 0; place < qam.axes * qam.depth; ++place)
+    for (std::size_t place = 0; place < UsedAxes<kDepth>(qam) * kDepth; ++place)
         std::copy_n(last[place], count - done, soft + place * count + done);
 }
 
