@@ -21,7 +21,7 @@ def open_usrp(make, args, channels=1):
     return usrp
 
 
-def send_burst(sink, source, samples, lead=0.01, ends=True, ticks=None, until="burst_ack"):
+def send_burst(sink, source, samples, lead=0.01, ticks=None, until="burst_ack"):
     """Sends `samples` on every channel. Returns what is heard of them, and UHD's events."""
     sink.start()  # With a streamer open, the air's clock waits for the host.
     start = sink.get_time_now() + lead
@@ -34,7 +34,7 @@ def send_burst(sink, source, samples, lead=0.01, ends=True, ticks=None, until="b
     tags = [(0, "tx_sob", pmt.PMT_T), (0, "tx_time", when), (len(samples) - 1, "tx_eob", pmt.PMT_T)]
     graph, heard, events = gr.top_block(), blocks.vector_sink_c(), blocks.message_debug()
     burst = Faucet()
-    burst.send(samples, tags if ends else tags[:2])
+    burst.send(samples, tags)
     for channel in range(sink.input_signature().min_streams()):
         graph.connect(burst, (sink, channel))
     graph.connect(source, heard)
@@ -94,15 +94,17 @@ def test_a_late_burst_is_dropped_and_reported(radios):
 
 
 def test_a_burst_that_runs_dry_underflows(start_air):
-    air = start_air(patience=0.2)
-    sink, source = (
-        open_usrp(uhd.usrp_sink, air.tx_args, 2),
-        open_usrp(uhd.usrp_source, air.rx_args[0]),
-    )
-    _, events = send_burst(
-        sink, source, np.full(100, 0.5 + 0j), lead=0.002, ends=False, until="underflow"
-    )
-    assert "burst_ack" not in events
+    # It has no start time, which a host that is held up would miss. Only one channel can do that.
+    sink = open_usrp(uhd.usrp_sink, start_air(patience=0.2).tx_args)
+    burst, events, graph = Faucet(), blocks.message_debug(), gr.top_block()
+    burst.send(np.full(100, 0.5 + 0j), [(0, "tx_sob", pmt.PMT_T)])
+    graph.connect(burst, sink)
+    graph.msg_connect(sink, "async_msgs", events, "store")
+    READERS.append(events)
+    with running(graph):
+        wait_until(events.num_messages)
+        seen = [str(events.get_message(n)) for n in range(events.num_messages())]
+    assert len(seen) == 1 and "underflow" in seen[0]
 
 
 def test_settings_are_coerced(radios):
