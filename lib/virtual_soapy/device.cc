@@ -4,6 +4,7 @@
 //     driver=stbd_virtual_rtlsdr,air=SOCKET,serial=B000
 
 #include "connection.h"
+#include "snag.h"
 #include "wire.h"
 
 #include <SoapySDR/Device.hpp>
@@ -12,6 +13,7 @@
 
 #include <algorithm>
 #include <complex>
+#include <iterator>
 #include <memory>
 
 namespace stbd::virtual_usrp
@@ -23,10 +25,13 @@ using Names = std::vector<std::string>;
 using SoapySDR::Kwargs;
 using SoapySDR::Stream;
 
-std::string value_of(const Kwargs& args, const std::string& key)
+// The time that a driver's thread may take to start, on a loaded host.
+constexpr double thread_start_seconds = 0.5;
+
+std::string value_of(const Kwargs& args, const std::string& key, const char* otherwise = "none")
 {
     const auto found = args.find(key);
-    return found == args.end() ? "none" : found->second;
+    return found == args.end() ? otherwise : found->second;
 }
 
 // Gathers the air's packets into whole transfers, since a USB driver hands over nothing less.
@@ -89,10 +94,14 @@ class Receiver : public SoapySDR::Device
 {
 public:
     explicit Receiver(const Kwargs& args)
-        : air_(value_of(args, "air")), serial_(value_of(args, "serial")), control_(air_)
+        : air_(value_of(args, "air")), serial_(value_of(args, "serial")), control_(air_),
+          snag_(value_of(args, "stuck"), value_of(args, "stuck_after", "0"))
     {
+        snag_.reach("open");
         control_.ask(words("claim", protocol_version, serial_));
+        loses_early_stop_ = ask_for<bool>(control_, "get loses_early_stop");
     }
+    ~Receiver() override { snag_.reach("close"); }
 
     size_t getNumChannels(const int direction) const override
     {
@@ -103,12 +112,29 @@ public:
         return ask_for<bool>(control_, "get hardware_time");
     }
 
-    Names listAntennas(const int, const size_t) const override
+    Names listAntennas(const int, const size_t) const override { return names("rx_ports"); }
+    void setAntenna(const int, const size_t, const std::string& name) override
     {
-        return {control_.ask("get rx_port")};
+        control_.ask(words("set", name, "antenna rx 0"));
+    }
+    std::string getAntenna(const int, const size_t) const override
+    {
+        return control_.ask("get antenna rx 0");
     }
 
-    Names listGains(const int, const size_t) const override { return {"PGA"}; }
+    Names listGains(const int, const size_t) const override { return names("stages"); }
+    void setGain(const int, const size_t, const std::string& stage, const double gain) override
+    {
+        set("stage:" + stage, gain);
+    }
+    double getGain(const int, const size_t, const std::string& stage) const override
+    {
+        return get("stage:" + stage);
+    }
+    SoapySDR::Range getGainRange(const int, const size_t, const std::string& stage) const override
+    {
+        return range("stage:" + stage);
+    }
     void setGain(const int, const size_t, const double gain) override { set("gain", gain); }
     double getGain(const int, const size_t) const override { return get("gain"); }
     SoapySDR::Range getGainRange(const int, const size_t) const override { return range("gain"); }
@@ -155,9 +181,8 @@ public:
     SoapySDR::ArgInfoList getStreamArgsInfo(const int, const size_t) const override
     {
         SoapySDR::ArgInfoList known;
-        std::istringstream keys(control_.ask("get stream_args"));
-        for (SoapySDR::ArgInfo each; keys >> each.key;) {
-            known.push_back(each);
+        for (const std::string& key : names("stream_args")) {
+            known.emplace_back().key = key;
         }
         return known;
     }
@@ -180,25 +205,46 @@ public:
 
     int activateStream(Stream*, const int, const long long, const size_t) override
     {
+        snag_.reach("start");
+        running_from_ = after(thread_start_seconds);
         return command("start now endless");
     }
-    int deactivateStream(Stream*, const int, const long long) override { return command("stop"); }
+    int deactivateStream(Stream*, const int, const long long) override
+    {
+        snag_.reach("stop");
+        // librtlsdr ignores a cancel that comes before its thread runs, and the driver then waits
+        // for that thread to end.
+        if (loses_early_stop_ && after(0) < running_from_) {
+            stick();
+        }
+        return command("stop");
+    }
 
     int readStream(Stream*, void* const* buffers, const size_t count, int& flags,
                    long long& time_ns, const long timeout_us) override
     {
+        snag_.reach("read");
         flags = 0;
+        running_from_ = {};
         return transfers_->read(static_cast<std::complex<float>*>(buffers[0]), count, time_ns,
                                 after(1e-6 * static_cast<double>(timeout_us)));
     }
 
 private:
-    void set(const char* name, double value) { control_.ask(words("set", value, name, "rx 0")); }
-    double get(const char* name) const
+    Names names(const std::string& list) const
+    {
+        std::istringstream answer(control_.ask("get " + list));
+        return {std::istream_iterator<std::string>(answer), {}};
+    }
+    void set(const std::string& name, double value)
+    {
+        control_.ask(words("set", value, name, "rx 0"));
+    }
+    double get(const std::string& name) const
     {
         return ask_for<double>(control_, words("get", name, "rx 0"));
     }
-    SoapySDR::Range range(const char* name) const
+    SoapySDR::Range range(const std::string& name) const
     {
         return {ask_for<double>(control_, words("limit low", name, "rx 0")),
                 ask_for<double>(control_, words("limit high", name, "rx 0"))};
@@ -218,6 +264,9 @@ private:
     std::string air_;
     std::string serial_;
     mutable Connection control_;
+    Snag snag_;
+    bool loses_early_stop_ = false;
+    Deadline running_from_;
     std::unique_ptr<Transfers> transfers_;
 };
 

@@ -5,6 +5,7 @@
 //     type=stbd_virtual,air=SOCKET,serial0=A000,serial1=A001
 
 #include "connection.h"
+#include "snag.h"
 #include "streamers.h"
 
 #include <uhd/device.hpp>
@@ -15,6 +16,7 @@
 #include <uhd/types/sensors.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/log.hpp>
 #include <uhd/utils/static.hpp>
 
 namespace stbd::virtual_usrp
@@ -70,8 +72,8 @@ std::string board_arguments(const uhd::device_addr_t& args)
 class BoardTree
 {
 public:
-    BoardTree(uhd::property_tree::sptr tree, Control control)
-        : tree_(std::move(tree)), control_(std::move(control))
+    BoardTree(uhd::property_tree::sptr tree, Control control, std::shared_ptr<Snag> snag)
+        : tree_(std::move(tree)), control_(std::move(control)), snag_(std::move(snag))
     {
     }
 
@@ -90,6 +92,9 @@ public:
         time("time/pps", "pps");
         time("time/cmd", "command_time");
         sensor("sensors/ref_locked", "ref_locked");
+        if (ask_for<bool>(*control_, "get has_gpsdo")) {
+            sensor("sensors/gps_locked", "has_gpsdo");
+        }
 
         for (const std::string direction : {"tx", "rx"}) {
             uhd::usrp::subdev_spec_t spec;
@@ -157,7 +162,8 @@ private:
     void time(const fs_path& path, const std::string& name)
     {
         tree_->create<uhd::time_spec_t>(path)
-            .set_publisher([control = control_, name] {
+            .set_publisher([control = control_, snag = snag_, name] {
+                snag->reach("time");
                 const auto ticks = ask_for<long long>(*control, "get " + name);
                 return uhd::time_spec_t::from_ticks(ticks, ticks_per_second);
             })
@@ -176,13 +182,17 @@ private:
 
     uhd::property_tree::sptr tree_;
     Control control_;
+    std::shared_ptr<Snag> snag_;
 };
 
 class Device : public uhd::device
 {
 public:
-    explicit Device(const uhd::device_addr_t& args) : air_(args.get("air", ""))
+    explicit Device(const uhd::device_addr_t& args)
+        : air_(args.get("air", "")),
+          snag_(std::make_shared<Snag>(args.get("stuck", ""), args.get("stuck_after", "0")))
     {
+        snag_->reach("open");
         _type = USRP;
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("gr-stbd virtual USRP");
@@ -191,13 +201,15 @@ public:
             const auto control = std::make_shared<Connection>(air_);
             const auto count = ask_for<size_t>(
                 *control, words("claim", protocol_version, serial, board_arguments(args)));
-            BoardTree(_tree->subtree(fs_path("/mboards") / board++), control)
+            BoardTree(_tree->subtree(fs_path("/mboards") / board++), control, snag_)
                 .add_board(serial, count);
             for (size_t index = 0; index < count; ++index) {
                 channels_.push_back({serial, index, control});
             }
         }
     }
+
+    ~Device() override { snag_->reach("close"); }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
@@ -211,7 +223,7 @@ public:
         const bool waits = ask_for<bool>(*control, "get waits");
         const auto packet_samples = ask_for<size_t>(*control, "get packet_samples");
         auto streamer = make_tx_streamer(std::move(streams), waits ? control : nullptr, sample_rate,
-                                         packet_samples);
+                                         packet_samples, snag_);
         tx_streamer_ = streamer;
         return streamer;
     }
@@ -224,7 +236,7 @@ public:
         }
         auto stream = std::make_unique<Connection>(air_);
         const double sample_rate = open_stream(*stream, "rx", chosen[0]);
-        return make_rx_streamer(std::move(stream), chosen[0].control, sample_rate);
+        return make_rx_streamer(std::move(stream), chosen[0].control, sample_rate, snag_);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
@@ -260,9 +272,22 @@ private:
     }
 
     std::string air_;
+    std::shared_ptr<Snag> snag_;
     std::vector<Channel> channels_;
     std::weak_ptr<uhd::tx_streamer> tx_streamer_;
 };
+
+// A finder says why it cannot reach a device only in UHD's log.
+void log_as_finder(Connection& air)
+{
+    const std::string entry = air.ask(words("log", protocol_version));
+    const size_t space = entry.find(' ');
+    if (entry.substr(0, space) == "error") {
+        UHD_LOG_ERROR("VIRTUAL", entry.substr(space + 1));
+    } else if (!entry.empty()) {
+        UHD_LOG_WARNING("VIRTUAL", entry.substr(space + 1));
+    }
+}
 
 // The device answers only to its own type, so it never turns up in a search for real radios.
 uhd::device_addrs_t find_device(const uhd::device_addr_t& hint)
@@ -272,6 +297,7 @@ uhd::device_addrs_t find_device(const uhd::device_addr_t& hint)
     }
     try {
         Connection air(hint.get("air", ""));
+        log_as_finder(air);
         for (const std::string& serial : serials_of(hint)) {
             if (!ask_for<bool>(air, words("find", protocol_version, serial))) {
                 return {};

@@ -27,9 +27,10 @@ class TxStreamer : public uhd::tx_streamer
 {
 public:
     TxStreamer(std::vector<std::unique_ptr<Connection>> channels,
-               std::shared_ptr<Connection> control, double sample_rate, size_t packet_samples)
-        : owned_(std::move(channels)), control_(std::move(control)), sample_rate_(sample_rate),
-          packet_samples_(std::min(packet_samples, max_packet_samples))
+               std::shared_ptr<Connection> control, double sample_rate, size_t packet_samples,
+               std::shared_ptr<Snag> snag)
+        : owned_(std::move(channels)), control_(std::move(control)), snag_(std::move(snag)),
+          sample_rate_(sample_rate), packet_samples_(std::min(packet_samples, max_packet_samples))
     {
         for (const auto& channel : owned_) {
             channel->expect_packets_of(packet_samples_);
@@ -43,6 +44,8 @@ public:
     size_t send(const buffs_type& buffers, const size_t count, const uhd::tx_metadata_t& metadata,
                 const double timeout) override
     {
+        // gr-uhd starts and stops by sending no samples.
+        snag_->reach(count > 0 ? "send" : metadata.end_of_burst ? "stop" : "start");
         // As in UHD, an empty start of burst lends its time to untimed samples that follow.
         if (count == 0 && !metadata.end_of_burst) {
             opening_ = metadata;
@@ -140,6 +143,7 @@ private:
     std::vector<std::unique_ptr<Connection>> owned_;
     std::vector<Connection*> channels_;
     std::shared_ptr<Connection> control_;
+    std::shared_ptr<Snag> snag_;
     double sample_rate_;
     size_t packet_samples_;
     size_t total_sent_ = 0;
@@ -152,8 +156,9 @@ class RxStreamer : public uhd::rx_streamer
 {
 public:
     RxStreamer(std::unique_ptr<Connection> channel, std::shared_ptr<Connection> control,
-               double sample_rate)
-        : channel_(std::move(channel)), control_(std::move(control)), sample_rate_(sample_rate)
+               double sample_rate, std::shared_ptr<Snag> snag)
+        : channel_(std::move(channel)), control_(std::move(control)), snag_(std::move(snag)),
+          sample_rate_(sample_rate)
     {
     }
 
@@ -163,6 +168,7 @@ public:
     size_t recv(const buffs_type& buffers, const size_t count, uhd::rx_metadata_t& metadata,
                 const double timeout, const bool one_packet) override
     {
+        snag_->reach("read");
         metadata.reset();
         const Deadline deadline = after(timeout);
         size_t received = 0;
@@ -194,6 +200,8 @@ public:
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
+        const bool stops = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS;
+        snag_->reach(stops ? "stop" : "start");
         issue_stream_command(*control_, command);
     }
 
@@ -233,6 +241,7 @@ private:
 
     std::unique_ptr<Connection> channel_;
     std::shared_ptr<Connection> control_;
+    std::shared_ptr<Snag> snag_;
     double sample_rate_;
     Header header_;
     Packet packet_{};
@@ -244,16 +253,18 @@ private:
 
 uhd::tx_streamer::sptr make_tx_streamer(std::vector<std::unique_ptr<Connection>> channels,
                                         std::shared_ptr<Connection> control, double sample_rate,
-                                        size_t packet_samples)
+                                        size_t packet_samples, std::shared_ptr<Snag> snag)
 {
     return std::make_shared<TxStreamer>(std::move(channels), std::move(control), sample_rate,
-                                        packet_samples);
+                                        packet_samples, std::move(snag));
 }
 
 uhd::rx_streamer::sptr make_rx_streamer(std::unique_ptr<Connection> channel,
-                                        std::shared_ptr<Connection> control, double sample_rate)
+                                        std::shared_ptr<Connection> control, double sample_rate,
+                                        std::shared_ptr<Snag> snag)
 {
-    return std::make_shared<RxStreamer>(std::move(channel), std::move(control), sample_rate);
+    return std::make_shared<RxStreamer>(std::move(channel), std::move(control), sample_rate,
+                                        std::move(snag));
 }
 
 void issue_stream_command(Connection& control, const uhd::stream_cmd_t& command)

@@ -37,6 +37,11 @@ def bandwidth_of(config: LinkConfig) -> float:
     return (1 + ROLLOFF) * config.symbol_rate
 
 
+def shares_of(antennas: int, devices: int) -> list[int]:
+    """How many antennas each device of an array has. The first devices take what is left over."""
+    return [antennas // devices + (index < antennas % devices) for index in range(devices)]
+
+
 class Radio(ABC):
     """A radio that is tuned for the link `config`. Its methods raise LinkFailure if it fails.
 
@@ -48,13 +53,15 @@ class Radio(ABC):
     actual: dict[str, float]
     gain_range: tuple[float, float]
     """In dB, at the present carrier."""
+    port = ""
+    """The name of the connector that is in use."""
 
     @property
     def rate_is_exact(self) -> bool:
         return same(self.actual["sample_rate"], self.config.sample_rate)
 
     def stats(self) -> dict[str, Any]:
-        return self.actual | {"resampled": not self.rate_is_exact}
+        return self.actual | {"resampled": not self.rate_is_exact, "port": self.port}
 
     @abstractmethod
     def set_gain(self, gain: float | str) -> None:

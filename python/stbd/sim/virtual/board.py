@@ -11,8 +11,10 @@ from .chain import Chain
 from .models import DeviceModel, ReceiverModel, Span
 from .protocol import MAX_PACKET_SAMPLES, TICKS_PER_SECOND, Refusal
 from .references import References
+from .stages import GainStages
 
 _DEFAULT_DECIMATION = 20
+_LIMITS = "low", "high", "step"
 _USB_FRAME_SAMPLES = 2040  # in a B210's 8,176 bytes, after the header
 
 
@@ -43,6 +45,7 @@ class Board:
         }
         self.claimed = False
         self.references = References(model)
+        self.gains = GainStages(model) if isinstance(model, ReceiverModel) else None
         self.stream: tuple[int, float] | None = None  # First sample to receive, and how many.
         self._tick_ratio = (TICKS_PER_SECOND / Fraction(rate)).as_integer_ratio()
         self._second = round(rate)
@@ -150,6 +153,8 @@ class Board:
         """Carry out one request. Raises Refusal, or ValueError or LookupError if malformed."""
         self.watches_pps = words == ["get", "pps"]
         match words:
+            case [*_, name, "rx", "0"] if self.gains and name.startswith("stage:"):
+                return self._answer_for_stage(self.gains, name.removeprefix("stage:"), words)
             case ["get", name]:
                 return self._get(name)
             case ["set", value, name]:
@@ -162,7 +167,7 @@ class Board:
             case ["set", value, name, direction, channel]:
                 self._set_chain(direction, int(channel), name, value)
             case ["limit", which, name, direction, _]:
-                return self._limits(name, direction)[("low", "high", "step").index(which)]
+                return self._limits(name, direction)[_LIMITS.index(which)]
             case ["start", when, count]:
                 first = self.time if when == "now" else self.from_ticks(int(when))
                 self.stream = first, math.inf if count == "endless" else int(count)
@@ -174,6 +179,15 @@ class Board:
                 raise ValueError(words)
         return ""
 
+    def _answer_for_stage(self, gains: GainStages, name: str, words: list[str]) -> object:
+        if words[0] == "limit":
+            return gains.stages[name].span[_LIMITS.index(words[1])]
+        if words[0] == "set":
+            gains.set(name, float(words[1]))
+            self.chains["rx", 0].settings["gain"] = gains.total
+            self.chains["rx", 0].apply("gain")
+        return gains.gains[name]
+
     def _lag(self) -> int:
         return self.lag() if self.lag else 0
 
@@ -182,12 +196,15 @@ class Board:
         times = {"time": now, "command_time": self._command_time}
         if name in times:
             return self.to_ticks(times[name])
-        if isinstance(model := self.model, ReceiverModel):
+        if self.gains and isinstance(model := self.model, ReceiverModel):
             sixtieth = round(float(self.chains["rx", 0].settings["rate"]) / 60)
             habits = {
                 "rates": " ".join(f"{low!r} {high!r}" for low, high in model.rates),
                 "stream_args": " ".join(model.stream_args),
                 "transfer_samples": model.transfer_samples or 1 << sixtieth.bit_length(),
+                "stages": " ".join(self.gains.stages),
+                "rx_ports": " ".join(port for port, *_ in model.bands) or model.ports[1],
+                "loses_early_stop": int(model.loses_early_stop),
                 "hardware_time": int(model.hardware_time),
             }
             if name in habits:
@@ -200,6 +217,7 @@ class Board:
             "tx_port": self.model.ports[0],
             "rx_port": self.model.ports[1],
             "ref_locked": int(self.references.locked),
+            "has_gpsdo": int(self.references.has_gpsdo),
             "master_clock_rate": self._clock,
             **self.references.sources,
         }[name]
@@ -246,6 +264,9 @@ class Board:
     def _coerce(self, name: str, direction: str, wanted: float) -> float:
         if name == "rate" and isinstance(self.model, ReceiverModel):
             return float(round(wanted))  # gr-soapy has checked it, and drivers take whole numbers.
+        if name == "gain" and self.gains:
+            self.gains.share_out(wanted)
+            return self.gains.total
         if name == "rate":
             self._follow(wanted)
             rates = (self._clock / divisor for divisor in self.model.divisors)

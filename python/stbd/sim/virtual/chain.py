@@ -4,9 +4,10 @@ import numpy as np
 
 from ... import dsp
 from ...channels.front_end import saturate
-from .models import DeviceModel
+from .models import DeviceModel, ReceiverModel
 
 _LINEAR_DB = 9.0  # below saturation, where even a full-scale sample loses only 0.03 dB
+_MISMATCH_DB = 20.0  # Assumed, for a port outside its band.
 
 
 class Chain:
@@ -28,6 +29,8 @@ class Chain:
         self._sign = -1 if receives else 1
         self._nominal_gain = model.nominal_gains[receives]
         self._rng = rng
+        bands = model.bands if isinstance(model, ReceiverModel) else ()
+        self._bands = {port: band for port, *band in bands}
         # The gain at which a full-scale sample would just saturate the amplifier.
         top = np.inf if receives else model.tx_gain[1]
         self._saturating_gain = top + 20 * np.log10(model.saturation)
@@ -68,6 +71,8 @@ class Chain:
             return
         if gain > self._saturating_gain - _LINEAR_DB:
             saturate(samples, 10 ** ((self._saturating_gain - gain) / 20))
+        low, high = self._bands.get(str(self._in_force["antenna"]), (0, np.inf))
+        gain -= _MISMATCH_DB * (not low <= carrier <= high)
         scale *= 10 ** ((gain - self._nominal_gain) / 20)
         dsp.rotate(samples, 2 * np.pi * self._turns, 2 * np.pi * step, samples, scale)
         self._turns = (self._turns + step * len(samples)) % 1

@@ -2,8 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Span = tuple[float, float, float]  # Lowest, highest and step.
+
+
+class Stage(NamedTuple):
+    """One of a receiver's gains. If it has `only` some values, it ignores any other."""
+
+    name: str
+    span: Span
+    only: tuple[float, ...] = ()
 
 
 def _divisors(largest: int, doublings: int) -> tuple[int, ...]:
@@ -60,6 +69,9 @@ class ReceiverModel(DeviceModel):
     """A SoapySDR device. `name` is its driver's, after `stbd_virtual_`.
 
     rates: the ends of each range of sample rates.
+    stages: of its gain, in the order in which an overall gain fills them. By default it has one.
+    bands: for each of several ports, the carriers that it is matched to.
+    loses_early_stop: its driver sticks if a stream is stopped as soon as it has been started.
     transfer_samples: the least that its driver hands over. `stream_args` may change that. None is
         the Pluto's rule: the power of two above a sixtieth of a second.
     dc: its DC offset over full scale, and ppm: its oscillator's error. Both are assumed.
@@ -71,6 +83,9 @@ class ReceiverModel(DeviceModel):
     nominal_gains: tuple[float, float] = (0, 0)
     bandwidth: float = 0.0
     rates: tuple[tuple[float, float], ...] = ()
+    stages: tuple[Stage, ...] = ()
+    bands: tuple[tuple[str, float, float], ...] = ()
+    loses_early_stop: bool = False
     transfer_samples: int | None = 131_072
     stream_args: tuple[str, ...] = ()
     bits: int = 8
@@ -155,6 +170,8 @@ _RECEIVERS = (
         carriers=(24e6, 1764e6, 1),
         ports=("", "RX"),
         rates=((225_001, 300e3), (900_001, 3.2e6)),
+        stages=(Stage("TUNER", (0, 49.6, 0.1)),),
+        loses_early_stop=True,
         stream_args=("bufflen", "buffers"),
         dc=0.005,
         ppm=50,
@@ -163,11 +180,12 @@ _RECEIVERS = (
     ReceiverModel(
         "hackrf",
         rx_gain=(0, 116, 2),
-        nominal_gains=(0, 56),
+        nominal_gains=(0, 32),
         bandwidth=28e6,
         carriers=(1e6, 7250e6, 1),
         ports=("", "TX/RX"),
         rates=tuple((1e6 * n, 1e6 * n) for n in range(1, 21)),
+        stages=(Stage("LNA", (0, 40, 8)), Stage("AMP", (0, 14, 14)), Stage("VGA", (0, 62, 2))),
         dc=0.05,
         ppm=20,
     ),
@@ -185,13 +203,14 @@ _RECEIVERS = (
         ppm=25,
         reports_overflows=False,
     ),
-    ReceiverModel(
+    ReceiverModel(  # A LimeSDR-USB.
         "lime",
         rx_gain=(-12, 61, 1),
         nominal_gains=(0, 31),
         bandwidth=130e6,
         carriers=(30e6, 3.8e9, 1),
-        ports=("", "LNAH"),
+        ports=("", "LNAL"),
+        bands=(("LNAH", 2e9, 3.8e9), ("LNAL", 30e6, 900e6), ("LNAW", 700e6, 2.6e9)),
         rates=((100e3, 61.44e6),),
         transfer_samples=4080,
         bits=12,

@@ -3,6 +3,7 @@
 A connection opens with one of these requests:
 
     find VERSION SERIAL                        is there such a board?
+    log VERSION                                what UHD's finder logs, as LEVEL TEXT, if anything
     any VERSION                                the board that a B210's finder would take, if any
     claim VERSION SERIAL KEY=VALUE...          control it; the answer is its number of channels
     stream VERSION SERIAL tx|rx CHANNEL        carry samples; the answer is their rate
@@ -17,7 +18,7 @@ from enum import IntEnum
 
 import numpy as np
 
-VERSION = 3
+VERSION = 4
 TICKS_PER_SECOND = 10**9
 MAX_PACKET_SAMPLES = 8192
 SOCKET_PACKETS = 2  # What a transmit stream's socket holds. It counts towards the device's depth.

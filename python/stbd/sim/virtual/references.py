@@ -11,6 +11,8 @@ class References:
         self.sources = {"clock_source": "internal", "time_source": "internal"}
         self.changes = 0
         self.has_pps = True  # Whether the cable is there.
+        self.has_gpsdo = False
+        self._gpsdo_bars_external = model.follows_rate  # as UHD's manual says of the B200 and B210
         self.steady = True  # Whether the oscillator is where it should be.
         self._on_lost_lock = model.on_lost_lock
         self._latched = False
@@ -22,7 +24,8 @@ class References:
     @property
     def locked(self) -> bool:
         """As the sensor `ref_locked` gives it."""
-        return not self.external or (self.steady and not self._latched)
+        barred = self.has_gpsdo and self._gpsdo_bars_external
+        return not self.external or (self.steady and not self._latched and not barred)
 
     def lose(self) -> None:
         self.steady = False

@@ -121,11 +121,13 @@ class AirServer:
         request, version, *rest = words
         if int(version) != protocol.VERSION:
             raise Refusal("the virtual USRP and the air are from different versions of gr-stbd")
+        if request == "log":
+            return self.world.finder_log
         if request == "any":
             return "" if self.world.model.joins_others else self.world.transmitters[-1].serial
         serial, *rest = rest
         if request == "find":
-            return int(serial in self._boards)
+            return int(serial in self._boards and self.world.can_be_found)
         if serial not in self._boards:
             raise Refusal(f"there is no device with the serial {serial}")
         board = self._boards[serial]
@@ -157,7 +159,7 @@ class AirServer:
             world.captures[user] = Capture(board, connection, ratio)
             return _Client(lambda _: None, partial(world.captures.pop, user))
 
-        antenna = world.transmitters.index(board) * board.channels + channel
+        antenna = world.antennas.index((board, board.chains["tx", channel]))
         if antenna in world.playouts:
             raise Refusal("that channel is streaming already")
         playout = world.playouts[antenna] = Playout(board, connection, ratio)

@@ -1,5 +1,6 @@
 """The boards, the channel between them, and the one clock that they share."""
 
+import math
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +11,7 @@ from ...channels import Air
 from ...channels.front_end import gaussian_noise
 from ...errors import BadInput
 from ...limits import whole_number
+from ...radio.base import shares_of
 from .board import Board
 from .models import GENERIC, DeviceModel
 from .pace import IDLE_STEP, WaitingPace, WallPace
@@ -63,20 +65,21 @@ class World:
         self._tx_scale, self._rx_scales = tx_scale, rx_scales
         self._rng = rng = np.random.default_rng(seed)
         self._unplugged: set[int] = set()
-        channels = antennas // tx_boards
+        self.finder_log = ""  # "warning TEXT" or "error TEXT", for UHD's log as a board is sought.
+        self.can_be_found = True  # A B210 cannot without its firmware image, or its udev rule.
         # The first board's oscillator defines the carrier. `air` holds each receiver's error.
         # UHD compares serials as hexadecimal numbers.
         self.transmitters = [
             Board(f"A{index:03}", model, channels, sample_rate, index * _BOARD_ERROR, rng)
-            for index in range(tx_boards)
+            for index, channels in enumerate(shares_of(antennas, tx_boards))
         ]
         self.receivers = [
             Board(f"B{user:03}", self.rx_model, 1, sample_rate, 0.0, rng) for user in range(users)
         ]
-        self._antennas = [
+        self.antennas = [
             (board, board.chains["tx", channel])
             for board in self.transmitters
-            for channel in range(channels)
+            for channel in range(board.channels)
         ]
         self.playouts: dict[int, Playout] = {}  # By antenna.
         self.captures: dict[int, Capture] = {}  # By user.
@@ -110,9 +113,9 @@ class World:
         if self._air is None:
             played = max([each.play(count) for each in self.playouts.values()], default=0)
         else:
-            sent = np.zeros((len(self._antennas), count), np.complex64)
+            sent = np.zeros((len(self.antennas), count), np.complex64)
             for antenna, playout in self.playouts.items():
-                board, chain = self._antennas[antenna]
+                board, chain = self.antennas[antenna]
                 played = max(played, playout.play(count, sent[antenna]))
                 chain.mix(sent[antenna], rate, self._tx_scale, self._carrier, board.clock_error)
             if self._in_transit.size:
@@ -142,7 +145,7 @@ class World:
         """Whether every radio is locked and streaming, so that any fault would take effect."""
         sending = [each for each in self.playouts.values() if each.in_burst and each.queue]
         return (
-            len(sending) == len(self._antennas)
+            len(sending) == len(self.antennas)
             and len(self.captures) == len(self.receivers)
             and self._relock_at is None
         )
@@ -175,17 +178,17 @@ class World:
             self._unlocked, self._relock_at = board, time.monotonic() + _UNLOCK_SECONDS
             board.chains["tx", board.channels - 1].drift = _UNLOCK_DRIFT_HZ
         elif fault == "retune":
-            for owner, chain in self._antennas:
+            for owner, chain in self.antennas:
                 if owner in hit:
                     chain.draw_phase()
 
     def miswire(self, kind: str, number: int) -> None:
         """Make one of MISWIRINGS, for good, at the antenna, user or transmit board `number`."""
-        counts = {"antenna": len(self._antennas), "user": len(self.receivers)}
+        counts = {"antenna": len(self.antennas), "user": len(self.receivers)}
         last = counts.get(kind, len(self.transmitters)) - 1
         whole_number(f"the {kind if kind in counts else 'device'} to miswire", number, 0, last)
         if kind == "antenna":
-            self._antennas[number][1].connected = False
+            self.antennas[number][1].connected = False
         elif kind == "user":
             self._unplugged.add(number)
         elif not last:
@@ -206,12 +209,11 @@ class World:
 
 
 def count_boards(model: DeviceModel, antennas: int, wanted: int | None) -> int:
-    """The transmit boards: as many as `wanted`, or the fewest that share the antennas evenly."""
-    counts = [n for n in range(1, antennas + 1) if not antennas % n]
-    counts = [n for n in counts if antennas <= n * model.channels]
+    """The transmit boards: as many as `wanted`, or the fewest that have enough channels."""
+    counts = range(math.ceil(antennas / model.channels), antennas + 1)
     if wanted is not None and wanted not in counts:
         raise BadInput(
             f"{antennas} antennas cannot be shared among {wanted} devices of this model, only "
-            f"among {', '.join(map(str, counts))}"
+            f"among {counts[0]} to {antennas}"
         )
     return wanted or counts[0]
