@@ -24,6 +24,7 @@ from ..host import AIR_PRIORITY, real_time_priority
 from ..io.keys import make_keys
 from ..io.link_file import save_link
 from ..phy.config import LinkConfig
+from ..radio.base import shares_of
 from .overload import CHECK_SECONDS, OverloadWatch
 from .virtual import FAULTS, AirServer, World, module_environment
 from .virtual.models import DeviceModel, ReceiverModel
@@ -61,10 +62,10 @@ def with_board_skews(
     """Boards that UHD cannot join each see the PPS up to one tick of the master clock late."""
     if model.joins_others or boards == 1 or config.sps == 1:
         return impairments
-    channels = config.antennas // boards
-    rate = min(config.sample_rate, model.highest_clock(channels))
-    skews = np.random.default_rng([seed, 5]).random(boards) / model.own_clock(rate, channels)
-    delays = impairments.antenna_delays(config.antennas) + (skews - skews.min()).repeat(channels)
+    shares = shares_of(config.antennas, boards)
+    rate = min(config.sample_rate, model.highest_clock(shares[0]))
+    skews = np.random.default_rng([seed, 5]).random(boards) / model.own_clock(rate, shares[0])
+    delays = impairments.antenna_delays(config.antennas) + (skews - skews.min()).repeat(shares)
     longest = RANGES["antenna_skew"][1]
     return replace(impairments, antenna_skew=tuple(np.minimum(delays, longest).tolist()))
 
