@@ -12,10 +12,11 @@ Result = TypeVar("Result")
 _THREAD_NAME = "stbd long work"
 
 
-def interruptibly(work: Callable[[], Result]) -> Result:
+def interruptibly(work: Callable[[], Result], check: Callable[[], None] = lambda: None) -> Result:
     """`work()`, on a thread of its own: Python takes a signal only between two such calls.
 
-    After KeyboardInterrupt the work runs on, and `abandoned` is true until it ends.
+    `check` is called meanwhile. After an exception from that, or KeyboardInterrupt, the work runs
+    on, and `abandoned` is true until it ends.
     """
     outcome: futures.Future[Result] = futures.Future()
 
@@ -28,7 +29,7 @@ def interruptibly(work: Callable[[], Result]) -> Result:
     thread = threading.Thread(target=run, name=_THREAD_NAME, daemon=True)
     thread.start()
     while not futures.wait([outcome], 0.1).done:  # The signal may reach either thread.
-        pass
+        check()
     thread.join()
     return outcome.result()
 

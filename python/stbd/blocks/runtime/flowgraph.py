@@ -74,6 +74,10 @@ class top_block(gr.top_block):
             if block.error:
                 raise block.error
 
+    def _has_running_blocks(self) -> bool:
+        """Whether any block of ours has started and not yet stopped."""
+        return any(block in block.peers for block in self._blocks)
+
     def _count_edges(self, endpoints: tuple, change: int) -> None:
         ends = [each[0] if isinstance(each, tuple | list) else each for each in endpoints]
         blocks = [each for each in ends if hasattr(each, "to_basic_block")]
