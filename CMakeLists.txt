@@ -55,6 +55,7 @@ add_subdirectory(lib/dsp)
 add_subdirectory(lib/ldpc)
 add_subdirectory(lib/modem)
 add_subdirectory(lib/precoding)
+add_subdirectory(lib/watchdog)
 add_subdirectory(lib/virtual_usrp)
 add_subdirectory(lib/virtual_soapy)
 
