@@ -83,7 +83,7 @@ def test_two_files_arrive_through_pipes(make_lab, tmp_path):
 @pytest.mark.usefixtures("virtual_soapy")
 def test_a_file_arrives_at_a_receiver_that_is_tuned_beside_the_carrier(make_lab, tmp_path):
     lab = make_lab(LinkConfig(users=1), rx_model=RX_MODELS["hackrf"])
-    receiver = lab.rx(0, "--radio", "soapy", "--gain", 60, "--lo-offset", "-4M", "--json")
+    receiver = lab.rx(0, "--radio", "soapy", "--gain", 36, "--lo-offset", "-4M", "--json")
     assert finish(lab.tx("--bytes", 100_000)).returncode == 0
     result = printed_json(finish(receiver))
     assert (result["radio"]["sample_rate"], result["radio"]["carrier"]) == (18e6, 2.45e9)

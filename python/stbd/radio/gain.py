@@ -20,7 +20,10 @@ def parse_gain(gain: float | str) -> tuple[bool, float]:
     return bool(typed[1]), real_number("the gain", float(typed[2] or 0) + float(typed[3] or 0))
 
 
-def gain_within(gain: float | str, lowest: float, highest: float) -> float:
-    """The number of dB on a device with that range."""
-    from_highest, number = parse_gain(gain)
-    return real_number("this device's gain in dB", from_highest * highest + number, lowest, highest)
+def gain_within(
+    gain: float | str, lowest: float, highest: float, top: float | None = None
+) -> float:
+    """The number of dB on a device with that range. "max" is `top`, or else the highest."""
+    from_top, number = parse_gain(gain)
+    number += from_top * (highest if top is None else top)
+    return real_number("this device's gain in dB", number, lowest, highest)

@@ -1,7 +1,10 @@
 """The radio block on SoapySDR. Its arguments are those of SoapyRx."""
 
+from functools import partial
+
 from ...phy.config import LinkConfig
 from ...radio.soapy.receiver import SoapyRx
+from ...radio.watchdog import WATCHDOG
 from .ends import radio_source
 
 
@@ -15,4 +18,5 @@ class soapy_source(radio_source):
         port: str = "",
         lo_offset: float = 0.0,
     ) -> None:
-        super().__init__(SoapyRx(config, args, gain, port, lo_offset))
+        make = partial(SoapyRx, config, args, gain, port, lo_offset)
+        super().__init__(WATCHDOG.set_up("SoapySDR", make))

@@ -23,11 +23,21 @@ def least_from(ranges: Ranges, wanted: float) -> float:
     return min(above, default=max(high for _, high in ranges))
 
 
+def within(ranges: Ranges, least: float, most: float) -> Ranges:
+    cut = ((max(low, least), min(high, most)) for low, high in ranges)
+    return [(low, high) for low, high in cut if low <= high]
+
+
+def width_needed(config: LinkConfig, shift: float) -> float:
+    """The least sample rate that holds the signal, for a receiver tuned `shift` beside it."""
+    if config.sps == 1 and not shift:  # With no pulse, samples are symbols.
+        return config.sample_rate
+    return (bandwidth_of(config) + 2 * abs(shift)) / _PASSBAND
+
+
 def choose_rate(config: LinkConfig, rates: Ranges, carriers: Ranges, shift: float = 0.0) -> float:
     """For a receiver tuned `shift` beside the carrier. BadInput names a link that would fit."""
-    needed = (bandwidth_of(config) + 2 * abs(shift)) / _PASSBAND
-    if config.sps == 1 and not shift:  # With no pulse, samples are symbols.
-        needed = config.sample_rate
+    needed = width_needed(config, shift)
     rate = least_from(rates, max(config.sample_rate, needed))
     faults, flags = [], []
     if rate < needed:
