@@ -5,6 +5,7 @@ raising. Nothing here needs NumPy, and nothing searches for devices.
 """
 
 import json
+import os
 import re
 import shlex
 import shutil
@@ -33,6 +34,8 @@ PACKAGES = {
 _LIBRARIES = {"libhwy.so": "libhwy1", "libfftw3f.so": "libfftw3-single3"}
 _HEADERS = "libhwy-dev libeigen3-dev libfftw3-dev zlib1g-dev"
 _TIMEOUT = 120
+_B210_IMAGES = "usrp_b200_fw.hex", "usrp_b210_fpga.bin"
+_UDEV_FOLDERS = "/etc/udev/rules.d", "/lib/udev/rules.d", "/usr/lib/udev/rules.d"
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def examine() -> list[Finding]:
         return [_interpreter(), replaced]  # Every other failure would follow from this one.
     gnuradio = _gnuradio()
     findings = [_interpreter(), *_packages(), _kernels(), gnuradio]
-    findings += [_grc(), _uhd(), _soapy()] if gnuradio.status == "ok" else []
+    findings += [_grc(), _uhd(), _b210(), _soapy()] if gnuradio.status == "ok" else []
     return list(map(_for_conda, findings)) if _is_condas() else findings
 
 
@@ -288,6 +291,37 @@ def _uhd() -> Finding:
         detail = f"{error}; needed for tx, rx and rehearse"
         return Finding("UHD", "warning", detail, "sudo apt install --reinstall gnuradio")
     return _virtual_radio("UHD", version, "USRP", "libuhd-dev libboost-dev")
+
+
+def _b210() -> Finding:
+    """What a USRP on USB needs of its host, which Debian's gnuradio does not bring."""
+    if not (tool := shutil.which("uhd_config_info")):
+        detail = "UHD's tools are missing, which fetch the images that a B210 needs"
+        cure = "sudo apt install uhd-host && sudo uhd_images_downloader"
+        return Finding("B210", "warning", detail, cure)
+    try:
+        command = [tool, "--images-dir"]
+        said = _probe(f"import subprocess; result = subprocess.check_output({command}, text=True)")
+    except _ProbeFailed as error:
+        return Finding("B210", "warning", str(error), "sudo apt install --reinstall uhd-host")
+    folder = said.partition(":")[2].strip()
+    if missing := [name for name in _B210_IMAGES if not (folder and Path(folder, name).is_file())]:
+        detail = f"UHD lacks {' and '.join(missing)}, and will find no B210"
+        return Finding(
+            "B210", "warning", detail, "sudo " * (not _is_condas()) + "uhd_images_downloader"
+        )
+    if sys.platform == "linux" and not _has_udev_rule():
+        detail = "no udev rule lets a user open it, so only root can"
+        cure = "install UHD's udev rules, which are in Debian's uhd-host, and plug it in again"
+        return Finding("B210", "warning", detail, cure)
+    return Finding("B210", "ok", f"its images are in {folder}")
+
+
+def _has_udev_rule() -> bool:
+    """For Ettus's vendor number on USB."""
+    files = [path for folder in _UDEV_FOLDERS for path in Path(folder).glob("*.rules")]
+    readable = [path for path in files if os.access(path, os.R_OK)]
+    return any(b'{idVendor}=="2500"' in path.read_bytes() for path in readable)
 
 
 def _soapy() -> Finding:

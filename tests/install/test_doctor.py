@@ -84,6 +84,22 @@ def test_a_package_that_crashes_python_and_an_editor_without_gtk(run_stbd, tmp_p
     assert "gir1.2-gtk-3.0" in found["GRC"]["cure"]
 
 
+def test_a_b210_needs_uhds_tools_then_its_images_then_its_udev_rule(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(doctor, "_UDEV_FOLDERS", [tmp_path])
+    assert "apt install uhd-host" in doctor._b210().cure
+    tool = tmp_path / "uhd_config_info"
+    tool.write_text(f"#!/bin/sh\necho Images directory: {tmp_path}\n")
+    tool.chmod(0o755)
+    (tmp_path / "usrp_b200_fw.hex").touch()
+    finding = doctor._b210()
+    assert "lacks usrp_b210_fpga.bin," in finding.detail and "images_downloader" in finding.cure
+    (tmp_path / "usrp_b210_fpga.bin").touch()
+    assert "udev rules" in doctor._b210().cure
+    (tmp_path / "60-uhd.rules").write_text('ATTRS{idVendor}=="2500", MODE:="0666"')
+    assert doctor._b210().status == "ok"
+
+
 def test_it_asks_for_what_the_project_declares():
     project = (ROOT / "pyproject.toml").read_text()
     listed = re.search(r"^dependencies = \[(.*?)^\]", project, re.MULTILINE | re.DOTALL)[1]

@@ -39,6 +39,32 @@ def test_an_array_that_cannot_work_never_reaches_uhd(monkeypatch, args, settings
         stbd.usrp_sink(CONFIG, args, 10, **settings)
 
 
+@pytest.mark.parametrize(
+    ("antennas", "boards", "rate", "clock"), [(3, 2, 10e6, 10e6), (4, 3, 7e6, 28e6)]
+)
+def test_b210s_with_uneven_shares_have_one_master_clock(start_air, antennas, boards, rate, clock):
+    air = start_air(antennas, model="b210", tx_boards=boards)
+    sink = stbd.usrp_sink(stbd.LinkConfig(antennas, 1, symbol_rate=rate / 2), air.tx_args, PLAN[0])
+    assert [each.block.get_clock_rate(0) for each in sink._radio.devices] == [clock] * boards
+
+
+def test_b210s_that_are_given_different_master_clocks_are_refused(start_air):
+    args = start_air(model="b210", tx_boards=2).tx_args + ",master_clock_rate=20e6"
+    with pytest.raises(BadInput, match="master clocks of 40, 20 MHz"):
+        stbd.usrp_sink(CONFIG, args, PLAN[0])
+
+
+def test_a_b210_with_a_gpsdo_is_not_blamed_on_its_10_mhz_cable(start_air):
+    air = start_air(model="b210", tx_boards=2, gpsdo=True)
+    with pytest.raises(BadInput, match="B210 A001 takes no external 10 MHz while it has a GPSDO"):
+        stbd.usrp_sink(CONFIG, air.tx_args, PLAN[0])
+
+
+def test_each_end_says_which_connector_it_uses(start_air):
+    bench = Bench(start_air(model="b210"), PLAN)
+    assert (bench.sink.stats()["port"], bench.source.stats()["port"]) == ("TX/RX", "RX2")
+
+
 def test_a_b210_sends_the_end_of_a_burst(start_air):
     bench = Bench(start_air(model="b210", patience=60), PLAN)
     with running(bench.graph):

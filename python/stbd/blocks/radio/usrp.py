@@ -1,11 +1,13 @@
 """The radio blocks on USRPs. Their further arguments are those of RadioSettings."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ...phy.config import LinkConfig
 from ...radio.uhd.radios import UsrpRx, UsrpTx
 from ...radio.uhd.settings import settings_of_each
+from ...radio.watchdog import WATCHDOG
 from .burst_timer import DEFAULT_LEAD
 from .ends import radio_sink, radio_source
 
@@ -22,9 +24,11 @@ class usrp_sink(radio_sink):
         lead: float = DEFAULT_LEAD,
         **settings: Any,
     ) -> None:
-        super().__init__(UsrpTx(config, settings_of_each(args, gain, **settings)), lead)
+        make = partial(UsrpTx, config, settings_of_each(args, gain, **settings))
+        super().__init__(WATCHDOG.set_up("UHD", make), lead)
 
 
 class usrp_source(radio_source):
     def __init__(self, config: LinkConfig, args: str, gain: float | str, **settings: Any) -> None:
-        super().__init__(UsrpRx(config, settings_of_each(args, gain, **settings)))
+        make = partial(UsrpRx, config, settings_of_each(args, gain, **settings))
+        super().__init__(WATCHDOG.set_up("UHD", make))

@@ -11,6 +11,8 @@ from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
 from ..base import bandwidth_of, same
 from ..gain import gain_within
+from ..watchdog import WATCHDOG
+from .log import DRIVER_LOG
 from .models import model_named, rates_above, suits
 from .settings import OWN_OSCILLATORS, RadioSettings
 
@@ -43,18 +45,31 @@ def wait_until(condition: Check, seconds: float, failure: str) -> None:
 
 
 class Usrp:
-    """One device as UHD sees it, with `channels` open. `block` is gr-uhd's sink or source."""
+    """One device as UHD sees it, with `channels` open. `block` is gr-uhd's sink or source.
+
+    It takes the master clock of `leader`, the first device of its array.
+    """
 
     def __init__(
-        self, config: LinkConfig, settings: RadioSettings, channels: int, *, transmit: bool
+        self,
+        config: LinkConfig,
+        settings: RadioSettings,
+        channels: int,
+        leader: "Usrp | None",
+        *,
+        transmit: bool,
     ) -> None:
         self._config, self._settings, self._transmit = config, settings, transmit
         self.channels = range(channels)
         with uhd_errors("set the device up"):
-            self._open_to_suit_its_model()
+            self._open_to_suit_its_model(leader)
             self._choose_channels()
+            self._check_gpsdo()
             self._choose_references()
+            level = self.block.log_level()
+            self.block.set_log_level("error")  # gr-uhd warns of each rate that we only try.
             self._set_rate()
+            self.block.set_log_level(level)
         # A B210 chooses its master clock again as the stream opens, and sets its time again. So
         # that comes before tuning and aligning.
         # Also, if gr-uhd's start() throws in the block's own thread, top_block.start() hangs.
@@ -68,7 +83,7 @@ class Usrp:
             self._check_lo_offset()
             self.references, self.synthesisers = self._find_lock_sensors()
 
-    def _open_to_suit_its_model(self) -> None:
+    def _open_to_suit_its_model(self, leader: "Usrp | None") -> None:
         self._open({})
         self.boards = range(self.block.get_num_mboards())
         info = self.block.get_usrp_info(0)
@@ -86,8 +101,12 @@ class Usrp:
             self.names = [serial] if len(self.boards) == 1 else [f"board {n}" for n in self.boards]
         present = self.block.get_clock_rate(0)
         clock = self.model.clock_for(self._config.sample_rate, present)
-        if clock != present and not any("master_clock_rate" in key for key in keys):
-            more["master_clock_rate"] = f"{clock:.0f}"
+        is_wanted = clock != present
+        if leader and self.model.usb_frames and leader.model is self.model:
+            # A B210 would choose by the number of its channels, and its filters' delay follows.
+            is_wanted, clock = True, leader.master_clock
+        if is_wanted and not any("master_clock_rate" in key for key in keys):
+            more["master_clock_rate"] = f"{clock:.12g}"
         frames = "num_send_frames" if self._transmit else "num_recv_frames"
         if self.model.usb_frames and frames not in keys:
             more[frames] = str(self.model.usb_frames[self._transmit])
@@ -105,14 +124,16 @@ class Usrp:
         stream = uhd.stream_args(cpu_format="fc32", channels=list(self.channels))
         with uhd_errors(f"open {settings.args}"):
             try:
-                self.block = make(",".join([args, *flags]), stream)
+                self.block = WATCHDOG.open(make, ",".join([args, *flags]), stream)
             except RuntimeError as error:
+                cure = DRIVER_LOG.cure(str(error))
                 if "No devices found" not in str(error):
-                    raise
-                raise LinkFailure(
-                    f"no USRP answers to {settings.args}; check its power, cable and address, "
+                    raise RuntimeError(f"{error}; {cure}" if cure else error) from None
+                cure = cure or (
+                    "unless UHD has warned of another cause, check its power, cable and address, "
                     "and that no other program holds it"
-                ) from None
+                )
+                raise LinkFailure(f"no USRP answers to {settings.args}; {cure}") from None
 
     def _choose_channels(self) -> None:
         if self._settings.subdev:
@@ -131,6 +152,18 @@ class Usrp:
                 if port not in (ports := self.block.get_antennas(channel)):
                     raise BadInput(f"the device has the ports {', '.join(ports)}, and no {port}")
                 self.block.set_antenna(port, channel)
+
+    def _check_gpsdo(self) -> None:
+        if (
+            self.model.gpsdo_bars_reference
+            and self._settings.sources.get("clock_source") == "external"
+            and "gps_locked" in self.block.get_mboard_sensor_names(0)
+        ):
+            name = self.block.get_usrp_info(0).get("mboard_id")
+            raise BadInput(
+                f"the {name} {self.names[0]} takes no external 10 MHz while it has a GPSDO; "
+                "take that off its board"
+            )
 
     def _choose_references(self) -> None:
         # Each change takes an N3xx many seconds. Its time source brings the clock source with it.

@@ -12,12 +12,14 @@ class Model:
     """clocks: sets of master clocks. The FPGA image fixes the set, and opening picks from it.
     latches_unlock: `ref_locked` stays false until the clocks are set up again.
     usb_frames: `num_recv_frames` and `num_send_frames`, where UHD's own are too few.
+    gpsdo_bars_reference: while a GPSDO is fitted, it cannot lock to an external 10 MHz.
     padding: zeros to end a burst with, for a device that mutes what is still in its filters.
     """
 
     clocks: tuple[tuple[float, ...], ...] = ()
     latches_unlock: bool = False
     usb_frames: tuple[int, int] | None = None
+    gpsdo_bars_reference: bool = False
     padding: int = 0
 
     def clock_for(self, rate: float, present: float) -> float:
@@ -40,7 +42,7 @@ def suits(clock: float, rate: float) -> bool:
 _MODELS = {  # By UHD's `mboard_id`.
     # UHD's 16 frames hold 1.6 ms of two channels at 10 MS/s. Linux gives all USB devices 2,000.
     # The padding is twice the 60 to 70 samples that its filters are estimated to hold.
-    r"b2\d\d|ni-?290\d": Model(usb_frames=(256, 128), padding=140),
+    r"b2\d\d|ni-?290\d": Model(usb_frames=(256, 128), gpsdo_bars_reference=True, padding=140),
     r"x3\d0|ni-?29[45]\d": Model(((200e6, 184.32e6),)),
     r"n3[01]0": Model(((125e6, 122.88e6, 153.6e6),), latches_unlock=True),
     r"n32\d": Model(((200e6, 250e6, 245.76e6),), latches_unlock=True),

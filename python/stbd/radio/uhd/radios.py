@@ -8,13 +8,12 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
 from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
-from ..base import Fault, Radio, RxRadio, Tags, TxRadio, same
+from ..base import Fault, Radio, RxRadio, Tags, TxRadio, same, shares_of
 from ..gain import gain_within
 from .device import Usrp, all_hold, uhd_errors, wait_until
 from .pps import SharedTime
@@ -45,14 +44,15 @@ class _Usrps(Radio):
         if len(settings) > channels:
             owner = f"a link of {channels} antenna{'s' * (channels > 1)}" if transmit else "a user"
             raise BadInput(f"{len(settings)} devices are too many for {owner}")
-        shares = map(len, np.array_split(range(channels), len(settings)))
-        self.devices = devices = [
-            Usrp(config, each, share, transmit=transmit)
-            for each, share in zip(settings, shares, strict=True)
-        ]
-        if len({device.sample_rate for device in devices}) > 1:
-            rates = ", ".join(f"{device.sample_rate:.10g}" for device in devices)
-            raise BadInput(f"the devices give {rates} S/s; an array needs one master clock")
+        self.devices = devices = list[Usrp]()
+        for each, share in zip(settings, shares_of(channels, len(settings)), strict=True):
+            devices.append(Usrp(config, each, share, next(iter(devices), None), transmit=transmit))
+        if not all(same(device.master_clock, devices[0].master_clock) for device in devices):
+            clocks = ", ".join(f"{device.master_clock / 1e6:.10g}" for device in devices)
+            raise BadInput(
+                f"the devices have master clocks of {clocks} MHz, and an array needs one; "
+                "give each the same master_clock_rate="
+            )
         if len({device.names[0] for device in devices}) < len(devices):
             raise BadInput("the same device is given twice; each needs its own serial=")
         first = devices[0]
@@ -60,7 +60,7 @@ class _Usrps(Radio):
         self._references = [check for device in devices for check in device.references]
         self._synthesisers = [check for device in devices for check in device.synthesisers]
         with uhd_errors("set the device up"):
-            self._time = SharedTime(devices)
+            self._time, self.port = SharedTime(devices), first.block.get_antenna(0)
         self.tune(settings[0].gain)
 
     def tune(self, gain: float | str) -> None:
@@ -117,7 +117,7 @@ class UsrpRx(_Usrps, RxRadio):
 
 
 class UsrpTx(_Usrps, TxRadio):
-    """Each device has a sink of its own. They share the antennas evenly, in their order."""
+    """Each device has a sink of its own. They share the antennas in their order."""
 
     def __init__(self, config: LinkConfig, settings: Sequence[RadioSettings]) -> None:
         super().__init__(config, settings, transmit=True)
