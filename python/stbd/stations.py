@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from concurrent import futures
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,45 +16,111 @@ from .blocks.radio.ends import radio_sink
 from .blocks.radio.feedback import feedback_sink, feedback_source
 from .blocks.runtime.flowgraph import top_block
 from .blocks.rx.file_sink import file_sink
+from .errors import LinkFailure
 from .host import rate_to_hold
 from .limits import real_number
 from .long_work import interruptibly
 from .phy.config import LinkConfig
+from .radio.watchdog import GRACE_SECONDS, WATCHDOG
 
 _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
-_STOP_SECONDS = 3.0
+_FLOW_SECONDS = 0.5
 _STARVED_TO_WARN = 50  # bursts; a few end for want of a frame while the buffers are new
+
+
+class _Standstill:
+    """The seconds for which a value has not changed."""
+
+    def __init__(self) -> None:
+        self._value, self._since = object(), 0.0
+
+    def seconds_at(self, value: object) -> float:
+        if value != self._value:
+            self._value, self._since = value, time.monotonic()
+        return time.monotonic() - self._since
 
 
 class Station(top_block):
     """A flowgraph that gives up after `timeout` seconds without progress, or never if it is 0."""
 
+    radio: radio_sink | None = None
+
     def __init__(self, timeout: float) -> None:
         super().__init__(type(self).__name__)
         self.handle_sigint = False
         self.interrupted = self.timed_out = False
+        self._dry_seconds = 0.0  # for which a running radio has passed no samples
         self._timeout = real_number("the timeout", timeout, 0) or math.inf
-        self._progress: tuple[object, float] = (None, 0.0)
+        self._progress, self._samples = _Standstill(), _Standstill()
         self._cpu_at_start = 0.0
 
     def operate(self, show: Callable[[], None]) -> None:
         """Run until the job is done, fails or is interrupted, calling `show` all the while."""
         self._cpu_at_start = time.process_time()
-        self.start()
-        pool = futures.ThreadPoolExecutor(1)
-        ended = pool.submit(interruptibly, self.wait)
-        pool.shutdown(wait=False)
+        # A driver may stick in any of these, so none is called on this thread.
+        pool = futures.ThreadPoolExecutor(3)
+        started = pool.submit(interruptibly, self.start)
+        ended = pool.submit(_after, started, self.wait)
+        is_stuck = False
         try:
-            while not futures.wait([ended], _TEND_SECONDS).done and self._tend():
-                show()
+            while not futures.wait([ended], _TEND_SECONDS).done:
+                if is_stuck := self._is_stuck(started):
+                    break
+                if started.done():
+                    if not self._tend():
+                        break
+                    show()
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
-            self.stop()
-        # A design that is under way cannot be stopped, and is not waited for.
-        if futures.wait([ended], _STOP_SECONDS if self.interrupted else None).done:
+            stopped = pool.submit(_after, started, self.stop)
+            pool.shutdown(wait=False)
+            has_ended = self._wait_for([ended, stopped], is_stuck)
+        if WATCHDOG.library:
+            self._judge_driver(started.done(), has_ended)
+        if has_ended and not WATCHDOG.verdict():
             ended.result()
+
+    def _is_stuck(self, started: futures.Future) -> bool:
+        """Whether a radio's samples have stood still for too long, or a call to it has."""
+        if not WATCHDOG.library:
+            return False
+        if self.radio and self.radio.is_retuning:  # It waits for a lock, which has its own limit.
+            self._samples = _Standstill()
+        still = self._samples.seconds_at(started.done() and self._signal_seconds())
+        if started.done() and not self._has_running_blocks():  # Only the driver has yet to stop.
+            return still > WATCHDOG.patience_at_the_end
+        self._dry_seconds = still
+        return still > WATCHDOG.patience or bool(WATCHDOG.verdict())
+
+    def _wait_for(self, ending: list[futures.Future], is_stuck: bool) -> bool:
+        """Whether the flowgraph, which has been told to stop, did so in time."""
+        asked_at, limit = time.monotonic(), math.inf
+        while time.monotonic() < asked_at + limit:
+            try:
+                if not futures.wait(ending, _TEND_SECONDS).not_done:
+                    return True
+            except KeyboardInterrupt:
+                self.interrupted = True
+            # A design that is under way cannot be stopped, and in a hurry is not waited for.
+            if self.interrupted or is_stuck or WATCHDOG.verdict():
+                limit = GRACE_SECONDS
+            elif WATCHDOG.library and not self._has_running_blocks():
+                limit = WATCHDOG.patience_at_the_end
+            else:
+                asked_at = time.monotonic()
+        return False
+
+    def _judge_driver(self, has_started: bool, has_ended: bool) -> None:
+        if not has_started:
+            WATCHDOG.blame("did not start the stream")
+        elif self._has_running_blocks():
+            return  # It is one of ours that is held up.
+        elif self._dry_seconds > (WATCHDOG.patience if has_ended else _FLOW_SECONDS):
+            WATCHDOG.blame("stopped passing samples")
+        elif not has_ended:
+            WATCHDOG.blame("did not stop the stream", hindered=False)
 
     def load(self) -> float:
         """The process's CPU time since the start, over the duration of the samples. One core that
@@ -68,10 +136,15 @@ class Station(top_block):
         raise NotImplementedError
 
     def _stalled(self, progress: object) -> bool:
-        if progress != self._progress[0]:
-            self._progress = (progress, time.monotonic())
-        self.timed_out = time.monotonic() - self._progress[1] > self._timeout
+        # If the samples have stopped too, that is the cause, and the watchdog will soon name it.
+        samples_flow = self._dry_seconds < _FLOW_SECONDS
+        self.timed_out = self._progress.seconds_at(progress) > self._timeout and samples_flow
         return self.timed_out
+
+
+def _after(earlier: futures.Future, work: Callable[[], None]) -> None:
+    earlier.result()
+    interruptibly(work)
 
 
 class TxStation(Station):
@@ -100,8 +173,9 @@ class TxStation(Station):
 
     def operate(self, show: Callable[[], None]) -> None:
         super().operate(show)
-        if self.radio and not self.interrupted:
-            self.radio.drain(_DRAIN_SECONDS)
+        if self.radio and not (self.interrupted or WATCHDOG.verdict()):
+            with suppress(LinkFailure, KeyboardInterrupt):  # The results stand.
+                WATCHDOG.aside(partial(self.radio.drain, _DRAIN_SECONDS))
 
     def users(self) -> list[dict[str, Any]]:
         return [user | {"problem": self._problem(user)} for user in self.end.user_stats()]

@@ -16,13 +16,14 @@ from ..phy.config import LinkConfig
 from ..radio.gain import parse_gain
 from .flags import LO_OFFSET
 from .output import cell
+from .process import DEFAULT_TIMEOUT
 from .units import add_quantity
 
 
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--record", metavar="NAME", help="write the samples to NAME.sigmf-data and -meta")
-    add_timeout_flag(add, 60)
+    add_timeout_flag(add, DEFAULT_TIMEOUT)
     add("--json", action="store_true", help="print one JSON object")
 
 
@@ -129,7 +130,8 @@ def tuning(radio: dict[str, Any]) -> str:
     """What the device really set."""
     rate, carrier = radio["sample_rate"] / 1e6, radio["carrier"] / 1e6
     resampled = " (resampled)" if radio["resampled"] else ""
-    return f"{rate:.8g} MS/s{resampled} at {carrier:.10g} MHz, gain {radio['gain']:g} dB"
+    port = f" on {radio['port']}" if radio["port"] else ""
+    return f"{rate:.8g} MS/s{resampled} at {carrier:.10g} MHz{port}, gain {radio['gain']:g} dB"
 
 
 def describe_load(load: float | None) -> str:

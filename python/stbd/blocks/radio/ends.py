@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import dsp
 from ...radio.base import RxRadio, TxRadio, bandwidth_of
+from ...radio.bursts import State
 from ...radio.resampler import RateConverter
 from ..runtime.base import Block
 from ..runtime.hier import HierBlock
@@ -39,6 +40,10 @@ class radio_sink(HierBlock):
             self.connect((self, antenna), (self.timer, antenna), port)
         for name in "due", "retuned":
             self.message_out(name, (self.timer, name))
+
+    @property
+    def is_retuning(self) -> bool:
+        return self.timer.scheduler.state is State.RETUNING
 
     def stats(self) -> dict[str, Any]:
         """What the device really set, counts of bursts and faults, and the share `on_air`."""
