@@ -23,7 +23,7 @@ from ..stations import RxStation
 from . import flags, radio_flags, results, tun_flags
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json
-from .process import prepare_process
+from .process import on_radios, prepare_process
 from .units import add_quantity
 
 _PIPE, _STANDARD_INPUT = "-", 0
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the faults")
 
 
+@on_radios
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     tun_flags.check(args, is_live=args.replay in (None, _PIPE))

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..atomic import atomic_write
 from ..blocks.ends import transmitter
+from ..blocks.radio.ends import radio_sink
 from ..blocks.radio.feedback import feedback_source
 from ..blocks.radio.surveyor import surveyor
 from ..errors import BadInput, LinkFailure
@@ -25,13 +26,14 @@ from ..survey import text
 from ..survey.files import frames_to_keep, save_room
 from . import flags, radio_flags, results
 from .output import print_json
-from .process import prepare_process
+from .process import DEFAULT_TIMEOUT, on_radios, prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
 from .units import add_quantity
 
 FORMAT_VERSION = 1
 _PLOT_FORMATS = (".pdf", ".png", ".svg")
 _LEAST_FRAMES = 40  # for a drift or a Doppler shift to show
+_USER_SECONDS = 10.0
 _REDRAW_SECONDS = 0.5
 _FINDING_LINES = 6
 
@@ -41,8 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_survey_flags(add, 5.0)
     text = "write the channel, as a file for --channel; an .npz or .mat holds it over time"
     add("--save-csi", metavar="FILE", help=text)
-    text = "go on without a user that has not reported by then; 0 never does (default 10)"
-    add_quantity(add, "--timeout", "s", (0, math.inf), default=10.0, help=text)
+    text = (
+        f"go on without a user that has not reported by then (default {_USER_SECONDS:g}), and give "
+        f"up a radio that has stuck (default {DEFAULT_TIMEOUT:g}); 0 never does"
+    )
+    add_quantity(add, "--timeout", "s", (0, math.inf), help=text)
     add("--json", action="store_true", help="print one JSON object")
     text = f"each antenna's RMS below full scale (default {DEFAULT_BACKOFF_DB:g})"
     add_quantity(add, "--backoff", "dB", default=DEFAULT_BACKOFF_DB, help=text)
@@ -67,12 +72,15 @@ class _SurveyStation(Station):
     It does not close the link either, so the users stay for the next survey, or for `stbd tx`.
     """
 
+    radio: radio_sink
+
     def __init__(self, config: LinkConfig, args: argparse.Namespace) -> None:
         settings = radio_flags.radio_settings(args, "args", "carrier")
         from ..blocks.radio.usrp import usrp_sink  # Loads UHD.
 
         super().__init__(0)
-        self._duration, self._patience = args.duration or math.inf, args.timeout or math.inf
+        self._duration = args.duration or math.inf
+        self._patience = _USER_SECONDS if args.timeout is None else args.timeout or math.inf
         self._began_at = self._all_heard_at = math.inf
         self._end = transmitter(config, backoff_db=args.backoff)
         feedback = feedback_source(config, args.feedback, args.key, args.insecure)
@@ -100,6 +108,7 @@ class _SurveyStation(Station):
         return room.seconds < self._all_heard_at + duration
 
 
+@on_radios
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     config = flags.link_config(args)

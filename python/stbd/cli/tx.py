@@ -29,7 +29,7 @@ from ..stations import TxStation
 from . import flags, radio_flags, results, tun_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table
-from .process import prepare_process
+from .process import on_radios, prepare_process
 from .units import add_quantity
 
 DEFAULT_BACKOFF_DB = 15.0
@@ -65,6 +65,7 @@ def add_lead_flag(add: Callable[..., object]) -> None:
     add_quantity(add, "--lead", "ms", (1, 1000), default=10.0, help=text)
 
 
+@on_radios
 def run(args: argparse.Namespace) -> int:
     prepare_process()
     set_threads(args.threads)
