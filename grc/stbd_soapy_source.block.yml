@@ -46,7 +46,7 @@ documentation: |-
     One user's samples, from an RTL-SDR, HackRF, Pluto, LimeSDR or other SoapySDR device. It picks a rate that the device has, and resamples to the link's. It refuses a link that the device cannot carry, and names the nearest that it can.
 
     Device Arguments: must name the driver, such as driver=rtlsdr,serial=00000001.
-    Gain: the overall gain, as a number or such as 'max-30'. The device's AGC is switched off.
+    Gain: the overall gain, as a number or such as 'max-30', which gives a HackRF 32 dB. The device's AGC is switched off.
     LO Offset: tunes this far beside the carrier, which moves the DC offset out of the signal. It needs a higher sample rate.
 
 file_format: 1
