@@ -132,7 +132,7 @@ def test_stated_axes_are_followed(path, axes, array, taps):
 
 
 def test_a_matrix_beside_raw_csi_is_not_taken_for_the_channel(path):
-    content = saved(mat_7, csi=np.ones((5, 64, 2, 2)), times=np.ones((5, 2)))
+    content = saved(mat_7, csi=np.ones((5, 64, 2, 2)), rssi=np.ones((5, 2)))
     message = refusal(path, content)
     assert "'csi' (5, 64, 2, 2)" in message and "fit_taps" in message
 
@@ -167,7 +167,7 @@ def test_nothing_is_unpickled(path, tmp_path):
         (saved(zipped, {"h.npy": npy_header((2, 4, 10**12))}), "1000000000000 taps"),
         (saved(zipped, dict.fromkeys(map(str, range(2000)), b"")), "limit of 1024 arrays"),
         (saved(zipped, {"xl/workbook.xml": b""}), "save it as CSV"),
-        (saved(mat_7, results={"H": TAPS}), "structs"),
+        (saved(mat_7, results=np.array([TAPS, "note"], object)), "cells"),
         (saved(mat_7, H=np.ones((2, 2, 300))), "300 taps"),
         (b"# Created by Octave 8.4.0\n# name: H\n", "save -v7"),
     ],

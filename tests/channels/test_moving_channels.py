@@ -44,6 +44,10 @@ def test_version_1_still_opens(suffix):
 
 def test_matlab_drops_the_axis_of_a_single_tap():
     savemat("m.mat", {"taps": TAPS[..., 0], "times": TIMES[:, None]})
+    with pytest.raises(stbd.BadInput, match="--axes time,user,antenna or time,antenna,tap"):
+        open_channel("m.mat")  # It could as well be one user's.
+    assert stbd.load_moving_channel("m.mat", "time,user,antenna").taps.shape == (60, 2, 3, 1)
+    savemat("m.mat", {"taps": TAPS[..., 0], "times": TIMES[:, None], "version": 1})
     np.testing.assert_array_equal(stbd.load_moving_channel("m.mat").taps, TAPS[..., :1])
 
 
@@ -61,8 +65,8 @@ def test_a_simulators_array_loads_by_its_axes(axes, array, caplog):
     np.testing.assert_array_equal(stbd.load_moving_channel("h.npz", axes).taps, TAPS)
     assert stbd.load_moving_channel("h.npy", axes, interval=0.25).times[2] == 0.5
     assert not caplog.text
-    assert stbd.load_moving_channel("h.npy", axes).times[1] == 1e-3
-    assert "--channel-interval" in caplog.text
+    with pytest.raises(stbd.BadInput, match="--channel-interval"):
+        stbd.load_moving_channel("h.npy", axes)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,7 @@ def test_a_simulators_array_loads_by_its_axes(axes, array, caplog):
         ({"times": np.float32(1e9 + TIMES)}, "double precision"),
         ({"taps": np.where(np.arange(5) == 3, np.nan, TAPS)}, r"\[0, 0, 0, 3\] is NaN"),
         ({"sample_rate": 20}, "sample_rate must be from 1000"),
-        ({"sample_rate": 1e4}, "lasts 2000 symbols"),
+        ({"sample_rate": 1e4}, "give --symbol-rate 10000 or less"),
         ({"version": 2}, "version 2"),
     ],
 )
@@ -91,7 +95,7 @@ def test_still_and_moving_are_not_confused():
     with pytest.raises(stbd.BadInput, match="applies to a moving file"):
         open_channel("paper").at_speed(2)
     np.savez("still.npz", taps=STILL, times=np.arange(5))
-    np.testing.assert_array_equal(stbd.load_channel("still.npz"), STILL)
+    np.testing.assert_array_equal(stbd.load_channel("still.npz", "user,antenna,tap"), STILL)
 
 
 @pytest.mark.parametrize("speed", [1, 4])
@@ -127,7 +131,7 @@ def test_at_its_end_it_plays_backwards_and_says_so_once(caplog):
 def test_noise_is_not_magnified_by_gaps_or_repeated_times():
     times = np.array([0, 1, 2, 2, 3, 3.001, 4, 60, 61, 62, 63])
     taps = 1 + 0.01 * complex_normal(np.random.default_rng(0), (len(times), 1, 1, 1))
-    stbd.save_moving_channel("rough.npz", taps, times)
+    stbd.save_moving_channel("rough.npz", taps, times, time_unit="s")
     motion = open_channel("rough.npz").motion
     assert max(abs(motion.gains(time).item() - 1) for time in np.arange(0, 63, 0.1)) < 0.03
 

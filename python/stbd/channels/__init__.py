@@ -6,8 +6,8 @@ from .files import load_channel, load_moving_channel, save_channel, save_moving_
 from .impairments import FRONT_ENDS, Impairments
 from .models import draw_taps, open_channel
 from .movers import with_movers
-from .playback import MovingChannel
 from .profiles import MODEL_NAMES, exponential_profile
+from .stored import MovingChannel
 from .subcarriers import align_csi, fit_taps
 
 __all__ = [

@@ -134,6 +134,10 @@ class Air:
         self._check_shift("a Doppler shift", dopplers.max())
         self._multipath.set_dopplers(dopplers)
 
+    def rewind(self) -> None:
+        """Take a channel that moves by itself back to its start, while nothing has been sent."""
+        self._multipath.rewind()
+
     def filters_at(self, seconds: float) -> np.ndarray:
         """The multipath (K, M, T) at the sample rate, if the Doppler has stayed as it started."""
         return self._multipath.taps_at(seconds * self._sample_rate)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import BadInput
+from ..errors import BadInput, LinkFailure
 
 ROLLOFF = 0.25  # of the raised-cosine pulse through which `Channel.taps` sees a path
 _PULSE_REACH = 4  # symbols on each side; the pulse stays below -35 dB beyond them
@@ -72,6 +72,8 @@ class Motion(Protocol):
     doppler: float
     """Hz: that of Clarke's fading, if it changed the channel as fast."""
     duration: float
+    known_for: float
+    """A figure that rests on any later time is false."""
 
     def gains(self, seconds: float) -> np.ndarray:
         """(K, M, P)."""
@@ -83,7 +85,7 @@ class _Scaled:
     def __init__(self, motion: Motion, speed: float = 1.0, gain: float = 1.0) -> None:
         self._motion, self._speed, self._gain = motion, speed, gain
         self.step, self.duration = motion.step / speed, motion.duration / speed
-        self.doppler = motion.doppler * speed
+        self.doppler, self.known_for = motion.doppler * speed, motion.known_for / speed
 
     def gains(self, seconds: float) -> np.ndarray:
         return self._gain * self._motion.gains(self._speed * seconds)
@@ -98,6 +100,7 @@ class Channel:
     powers: the mean power about which each path fades; broadcasts to (K, M, P).
     direct: indices of the line-of-sight paths, which turn in phase but do not fade.
     motion: a recording's or the movers'. `gains` are then those at its start.
+    has_own_powers: whether `powers` are those of these very paths, and not a model's means.
     """
 
     gains: np.ndarray
@@ -105,6 +108,7 @@ class Channel:
     powers: np.ndarray
     direct: tuple[int, ...] = ()
     motion: Motion | None = None
+    has_own_powers: bool = False
 
     @classmethod
     def from_taps(cls, taps: ArrayLike) -> "Channel":
@@ -124,8 +128,7 @@ class Channel:
     @property
     def gain_db(self) -> float:
         """The energy of a link's paths, averaged over the links. The models' is 0 dB on average."""
-        is_recorded = self.motion and self.motion.duration < np.inf
-        return mean_gain_db(np.sqrt(self.powers) if is_recorded else self.gains)
+        return mean_gain_db(np.sqrt(self.powers) if self.has_own_powers else self.gains)
 
     def normalised(self) -> "Channel":
         """This channel with a `gain_db` of 0. One factor scales it, so weak users stay weak."""
@@ -143,6 +146,15 @@ class Channel:
         if not self.motion:
             raise BadInput("a channel's speed applies to a moving file or to movers; see --doppler")
         return replace(self, motion=_Scaled(self.motion, speed) if speed else None)
+
+    def check_lasts(self, seconds: float, less: str = "send fewer bytes") -> None:
+        """Raise LinkFailure if a run of `seconds` outlasts the recording. `less` shortens it."""
+        if self.motion and seconds > self.motion.known_for:
+            raise LinkFailure(
+                f"the run outlasts the moving channel's {self.motion.duration:.3g} s, so its "
+                f"figures would be false; {less}, give a longer recording, or hold its start "
+                "with a channel speed of 0"
+            )
 
     @cached_property
     def path_taps(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 
 from ..errors import BadInput
+from .meanings import Role, meaning_of
 
 COLUMNS = ("user", "antenna", "tap", "real", "imag")
 
@@ -34,7 +35,14 @@ def find_columns(cells: list[str]) -> dict[str, list[int]]:
             if places := [place for place, name in enumerate(names) if name in tier]:
                 found[column] = places
                 break
+    if "user" in found and "tap" not in found and (delays := places_of(cells, Role.DELAYS)):
+        found["tap"] = delays
     return found
+
+
+def places_of(cells: list[str], *roles: Role) -> list[int]:
+    meanings = enumerate(map(meaning_of, cells))
+    return [place for place, meaning in meanings if meaning and meaning.role in roles]
 
 
 def one_of_each(found: dict[str, list[int]], columns: list[str], line: int) -> list[int]:

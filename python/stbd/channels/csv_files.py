@@ -1,11 +1,10 @@
 """Tables of taps, as scripts and spreadsheets of any locale save them.
 
-A table is long, with a row for each tap; wide, with a row for each link; or a bare matrix.
+A table is long, with a row for each tap or path; wide, with a row for each link; or a bare matrix.
 """
 
 import csv
 import re
-from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import BinaryIO
 
@@ -15,55 +14,36 @@ from .. import limits
 from ..errors import BadInput
 from ..text_files import decode
 from .axes import NAMES, Warn, as_channel, names_time, parse_axes
-from .channel import check_shape
-from .csv_columns import COLUMNS
+from .csv_columns import COLUMNS, places_of
 from .csv_layout import TITLE_LINES, Layout, bare_layout, named_layout, split
+from .csv_notes import noted
 from .csv_numbers import looks_cut, values_of
+from .csv_rows import NO_MOTION, Table, from_named_rows, from_rows
+from .meanings import Role
+from .variables import Variables
 
 _AXES_LINE = re.compile(r'"?[#% ]*axes *[:=]([^";]*).*', re.IGNORECASE)
 
 
-@dataclass
-class _Table:
-    """The cells at a layout's places, row after row."""
-
-    layout: Layout
-    lines: list[int] = field(default_factory=list)
-    cells: list[str] = field(default_factory=list)
-
-    def refuse(self, cell: str, reason: str, index: int | None = None) -> BadInput:
-        names = self.layout.names
-        row, column = divmod(self.cells.index(cell) if index is None else index, len(names))
-        return BadInput(f"line {self.lines[row]}: {names[column]} is {cell[:30]!r}, {reason}")
-
-    def without_first_column(self) -> "_Table":
-        layout, width = self.layout, len(self.layout.names)
-        cells = [cell for index, cell in enumerate(self.cells) if index % width]
-        return _Table(replace(layout, names=layout.names[1:]), self.lines, cells)
-
-    def require(self, holds: np.ndarray, reason: str) -> None:
-        """`holds` has an entry for each cell of the first columns."""
-        for row, column in np.argwhere(~holds)[:1]:
-            index = row * len(self.layout.names) + column
-            raise self.refuse(self.cells[index], reason, index)
-
-
-def read(content: bytes, axes: str | None, warn: Warn) -> np.ndarray:
-    """The taps (K, M, L). `axes` are those of a table with no header, unless a line states them."""
+def read(content: bytes, axes: str | None, warn: Warn) -> Variables:
+    """Taps (K, M, L), and what bears on them. `axes` are those of a table with no header."""
     lines = _lines(content)
     for number, line in enumerate(lines[:TITLE_LINES]):
         if stated := _AXES_LINE.fullmatch(line.strip()):
             lines[number] = ""
             axes = axes or stated[1].strip(", \t")
     if names_time(axes):
-        raise BadInput("a moving channel cannot be read from CSV; use .npz or .mat")
+        raise BadInput(NO_MOTION)
     layout = named_layout(lines) or bare_layout(lines, axes)
     table = _read_table(lines, layout)
     values = values_of(table.cells, layout.delimiter, table.refuse).reshape(len(table.lines), -1)
-    if layout.has_header:
-        taps = _from_rows(table, values, layout.names)
+    if layout.header:
+        variables = from_named_rows(table, values)
     else:
-        taps = _from_bare_rows(table, values, axes, warn)
+        variables = {"taps": _from_bare_rows(table, values, axes, warn)}
+    titles = lines[: layout.first_line - 1 - bool(layout.header)]
+    comments = [line for line in lines[layout.first_line :] if line.startswith(("#", "%"))]
+    variables |= noted(titles + comments[:TITLE_LINES])
 
     if layout.width - 1 in layout.places and table.lines[-1] > layout.first_line:
         column = layout.places.index(layout.width - 1)
@@ -74,7 +54,7 @@ def read(content: bytes, axes: str | None, warn: Warn) -> np.ndarray:
                 f"the last line, {table.lines[-1]}, looks cut: it ends in {cells[-1]!r}, where "
                 f"the row before has {cells[-2]!r}; check that the file is whole"
             )
-    return taps
+    return variables
 
 
 def write(file: BinaryIO, taps: np.ndarray) -> None:
@@ -105,10 +85,11 @@ def _lines(content: bytes) -> list[str]:
     return lines
 
 
-def _read_table(lines: list[str], layout: Layout) -> _Table:
-    table, width, needed = _Table(layout), layout.width, max(layout.places) + 1
-    columns = f"the {'header' if layout.has_header else 'first row'}'s {width} columns"
+def _read_table(lines: list[str], layout: Layout) -> Table:
+    table, width, needed = Table(layout), layout.width, max(layout.places) + 1
+    columns = f"the {'header' if layout.header else 'first row'}'s {width} columns"
     number = layout.first_line - 1
+    table.others = {at: [] for at in places_of(layout.header, *Role) if at not in layout.places}
     try:
         for number, row in enumerate(
             split(lines[layout.first_line - 1 :], layout.delimiter), layout.first_line
@@ -123,6 +104,8 @@ def _read_table(lines: list[str], layout: Layout) -> _Table:
                 raise BadInput(f"line {number} has more than {columns}{hint}")
             table.lines.append(number)
             table.cells += [row[place] for place in layout.places]
+            for place, cells in table.others.items():
+                cells += row[place : place + 1] or [""]
     except csv.Error:
         raise BadInput(f"a quote on line {number + 1} is never closed") from None
     if not table.lines:
@@ -130,7 +113,7 @@ def _read_table(lines: list[str], layout: Layout) -> _Table:
     return table
 
 
-def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
+def _from_bare_rows(table: Table, values: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
     rows, columns = values.shape
     order = [axis[0][0] for axis in parse_axes(axes)] if axes else list(NAMES)
     if len(order) < 3:
@@ -149,7 +132,7 @@ def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: W
     parts = ["real", "imag"] if columns == 5 else ["value"]
     is_long = columns == 5 or (columns == 4 and values.imag.any())
     if is_long and (indices == np.abs(indices.real.round())).all():
-        return _from_rows(table, values, order + parts)
+        return from_rows(table, values, order + parts)
     raise BadInput(
         f"it has no header, and the axes of its {rows} × {columns} numbers are ambiguous; state "
         "them in a first line such as '# axes: user=2*antenna, tap' (a row for each link, user "
@@ -157,7 +140,7 @@ def _from_bare_rows(table: _Table, values: np.ndarray, axes: str | None, warn: W
     )
 
 
-def _label_columns(table: _Table, values: np.ndarray) -> int:
+def _label_columns(table: Table, values: np.ndarray) -> int:
     """How many leading columns only number the rows: whole, rising, and unlike the taps."""
     rows, columns = values.shape
     whole = np.char.isdigit(table.cells).reshape(rows, columns).all(axis=0)
@@ -167,43 +150,3 @@ def _label_columns(table: _Table, values: np.ndarray) -> int:
         if rising and whole[:count].all() and not whole[count:].all():
             return count
     return 0
-
-
-def _from_rows(table: _Table, values: np.ndarray, names: list[str]) -> np.ndarray:
-    """The taps of a long or a wide table, whose first columns are indices."""
-    count = sum(name in NAMES for name in names)
-    indices = values[:, :count]
-    table.require(indices == np.abs(indices.real.round()), "which is no whole number from 0")
-    taps = values[:, count:]
-    if "imag" in names:
-        table.require(values.imag == 0, "which is not a real number")
-        taps = taps[:, :1] + 1j * taps[:, 1:]
-    ordered = indices.real[:, [names.index(name) for name in NAMES[:count]]]
-    return _arrange(ordered, taps, table.lines)
-
-
-def _arrange(indices: np.ndarray, values: np.ndarray, line_numbers: list[int]) -> np.ndarray:
-    """Put each row of `values` at its user, antenna and perhaps tap. None may be missing."""
-    first = indices.min(axis=0)
-    for name, lowest in zip(NAMES, first, strict=False):
-        if lowest > 1:
-            raise BadInput(f"the {name}s are numbered from {lowest:g}, not from 0 or 1")
-    grid = tuple(int(min(size, 1e15)) for size in indices.max(axis=0) - first + 1)
-    shape = (*grid, values.shape[1])[:3]
-    check_shape(shape)
-    places = np.ravel_multi_index(tuple((indices - first).astype(int).T), grid)
-
-    def described(place: np.intp) -> str:
-        numbers = first + np.unravel_index(place, grid)
-        return ", ".join(f"{name} {n:g}" for name, n in zip(NAMES, numbers, strict=False))
-
-    counts = np.bincount(places, minlength=np.prod(grid))
-    if counts.max() > 1:
-        one, other = (line_numbers[row] for row in np.flatnonzero(places == counts.argmax())[:2])
-        raise BadInput(f"lines {one} and {other} both give {described(counts.argmax())}")
-    if counts.min() == 0:
-        raise BadInput(
-            f"no row gives {described(counts.argmin())}: the file is cut, or leaves out taps that "
-            "are zero, which need rows too"
-        )
-    return values[np.argsort(places)].reshape(shape)

@@ -7,8 +7,9 @@ from itertools import islice, starmap
 
 from ..errors import BadInput
 from .axes import NAMES
-from .csv_columns import COLUMNS, find_columns, numbered_taps, one_of_each, only_count
+from .csv_columns import COLUMNS, find_columns, numbered_taps, one_of_each, only_count, places_of
 from .csv_numbers import in_one_cell, is_complex, is_number
+from .meanings import Role
 
 _DELIMITERS = ",;\t| "
 _TO_SPACES = str.maketrans("\t\N{NO-BREAK SPACE}", "  ")
@@ -25,7 +26,7 @@ class Layout:
     width: int
     places: list[int]
     names: list[str]  # One for each place.
-    has_header: bool = True
+    header: list[str]  # Its cells, if it names the columns.
 
 
 def split(lines: list[str], delimiter: str) -> Iterator[list[str]]:
@@ -55,7 +56,7 @@ def named_layout(lines: list[str]) -> Layout | None:
             if "user" not in found or "antenna" not in found:
                 continue
             links.append((cells, found, number, delimiter))
-            if "tap" not in found:
+            if "tap" not in found or (len(found["tap"]) > 1 and numbered_taps(cells, number)):
                 continue
             names = list(COLUMNS)
             if "real" not in found or "imag" not in found:
@@ -69,7 +70,7 @@ def named_layout(lines: list[str]) -> Layout | None:
                     continue
                 names = [*NAMES, "value"]
             chosen = one_of_each(found, names, number)
-            return Layout(number + 1, delimiter, len(cells), chosen, names)
+            return Layout(number + 1, delimiter, len(cells), chosen, names, cells)
     wide = next(filter(None, starmap(_wide_layout, links)), None)
     if wide is None and len(missing) <= 2:
         nor = ", nor one of complex numbers" * (missing == ["real", "imag"])
@@ -85,7 +86,7 @@ def _wide_layout(
         return None
     link = one_of_each(found, ["user", "antenna"], number)
     names = ["user", "antenna", *(f"column {place + 1}" for place in taps)]
-    return Layout(number + 1, delimiter, len(cells), link + taps, names)
+    return Layout(number + 1, delimiter, len(cells), link + taps, names, cells)
 
 
 def bare_layout(lines: list[str], axes: str | None) -> Layout:
@@ -115,6 +116,11 @@ def bare_layout(lines: list[str], axes: str | None) -> Layout:
     skipped = int(bool(header) and not header[0])
     if header and not only_count(header[skipped:]) and axes is None:
         raise BadInput(f"{no_header}: the one found has {above.strip()[:60]!r}")
+    for place in places_of(header, *Role)[:1]:
+        raise BadInput(
+            f"its column {header[place][:30]!r} holds no taps; delete it, or name the columns "
+            f"{', '.join(COLUMNS)} with any 'delay' in seconds"
+        )
     places = list(range(skipped, len(first)))
     names = [f"column {place + 1}" for place in places]
-    return Layout(start + 1, delimiter, len(first), places, names, has_header=False)
+    return Layout(start + 1, delimiter, len(first), places, names, [])

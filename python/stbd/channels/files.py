@@ -1,6 +1,8 @@
 """Channel files. The content decides the format, whatever the file is called."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,89 +11,96 @@ from numpy.typing import ArrayLike
 
 from ..atomic import atomic_write
 from ..errors import BadInput
-from ..limits import MAX_CHANNEL_FILE_BYTES, real_number
+from ..limits import MAX_CHANNEL_FILE_BYTES
 from ..text_files import read_bytes
 from . import csv_files, matlab_files, numpy_files
-from .axes import Warn, as_channel, check_size, names_time
+from .axes import NAMES, Warn, names_time
 from .channel import check_taps
-from .playback import MovingChannel
-
-FORMAT_VERSION = 1
-"""Of a moving channel's file."""
+from .instants import in_seconds
+from .meanings import SECONDS
+from .reading import FORMAT_VERSION, interpret
+from .stored import USUAL_RATE, MovingChannel, Stored
 
 _LOG = logging.getLogger("gnuradio.stbd")
-_INTERVAL = 1e-3  # seconds
-_NOT_STILL = "a moving channel, which only --channel and load_moving_channel take"
 
 
-def load_channel(path: str | Path, axes: str | None = None) -> np.ndarray:
-    """Read complex taps (K, M, L) from a .npy, .npz, .mat or CSV file. Nothing is unpickled.
+def load_channel(
+    path: str | Path, axes: str | None = None, *, symbol_rate: float | None = None
+) -> np.ndarray:
+    """Read symbol-spaced taps (K, M, L) from a .npy, .npz, .mat or CSV file. Nothing is unpickled.
 
     `axes` says how the file's array runs if not as "user,antenna,tap", such as "tap,user,antenna"
     or "user=2*antenna,tap". A doubtful reading is logged as a warning.
+    A file with a rate or delays of its own needs the link's `symbol_rate`.
     """
-    if isinstance(taps := read_channel_file(path, axes), MovingChannel):
-        raise BadInput(f"{path} holds {_NOT_STILL}")
-    return taps
+    stored = read_channel_file(path, axes)
+    with naming(path):
+        return _still_taps(stored, symbol_rate)
 
 
 def load_moving_channel(
-    path: str | Path, axes: str | None = None, interval: float | None = None
+    path: str | Path,
+    axes: str | None = None,
+    interval: float | None = None,
+    *,
+    symbol_rate: float | None = None,
 ) -> MovingChannel:
     """Read taps (T, K, M, L), their `times` and any `sample_rate` from a .npz or .mat file.
 
     With `axes` that name `time`, a bare array will do, whose instants are `interval` seconds apart.
+    With a `symbol_rate`, which paths with their own delays need, the taps are one symbol apart.
     """
-    if not isinstance(moving := read_channel_file(path, axes, interval), MovingChannel):
-        raise BadInput(f"{path} holds a still channel, which load_channel reads")
-    return moving
+    stored = read_channel_file(path, axes, interval)
+    with naming(path):
+        if stored.times is None:
+            raise BadInput("it holds a still channel, which load_channel reads")
+        if stored.delays is None and symbol_rate is None:
+            return MovingChannel(stored.gains, stored.times, stored.sample_rate)
+        taps = stored.symbol_spaced(symbol_rate)
+        return MovingChannel(taps, stored.times, symbol_rate or USUAL_RATE)
 
 
 def read_channel_file(
     path: str | Path, axes: str | None = None, interval: float | None = None
-) -> np.ndarray | MovingChannel:
+) -> Stored:
     content = read_bytes(path, MAX_CHANNEL_FILE_BYTES)
+    with naming(path):
+        return parse_stored(
+            content, axes, lambda text: _LOG.warning("%s: %s", path, text), interval
+        )
+
+
+@contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """Puts the file's name before any refusal."""
     try:
-        return _parse(content, axes, lambda text: _LOG.warning("%s: %s", path, text), interval)
+        yield
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
 
 
 def parse_channel(content: bytes, axes: str | None = None, warn: Warn = _LOG.warning) -> np.ndarray:
     """The taps (K, M, L) in the content of a channel file."""
-    if isinstance(taps := _parse(content, axes, warn, None), MovingChannel):
-        raise BadInput(f"it holds {_NOT_STILL}")
-    return taps
+    return _still_taps(parse_stored(content, axes, warn), None)
 
 
-def _parse(
-    content: bytes, axes: str | None, warn: Warn, interval: float | None
-) -> np.ndarray | MovingChannel:
+def parse_stored(
+    content: bytes, axes: str | None, warn: Warn, interval: float | None = None
+) -> Stored:
     if axes is not None and not isinstance(axes, str):
         raise BadInput(f"axes must be text such as 'tap,user,antenna', not {axes!r:.40}")
     kind = next((kind for kind in (numpy_files, matlab_files) if kind.recognises(content)), None)
     if kind is None:
-        return check_taps(csv_files.read(content, axes, warn))
-    variables = kind.read(content, names_time(axes))
-    array, times = variables["taps"], variables.get("times")
-    if axes is None and times is not None:
-        # MATLAB drops a last axis of 1, so a flat channel that moves has three.
-        is_flat = kind is matlab_files and array.ndim == 3 and len(array) == times.size > 1
-        if array.ndim == 4 or (is_flat and array.shape[2] != times.size):
-            axes = "time,user,antenna,tap"
-    if not names_time(axes):
-        check_size(array.shape)
-        return check_taps(as_channel(array, axes, warn))
+        return interpret(csv_files.read(content, axes, warn), ",".join(NAMES), interval, warn)
+    return interpret(kind.read(content, names_time(axes)), axes, interval, warn)
 
-    if not np.isin(version := variables.get("version", FORMAT_VERSION), FORMAT_VERSION).all():
-        raise BadInput(f"it has version {version!s:.20}, and this program reads {FORMAT_VERSION}")
-    taps = as_channel(array, axes, warn)
-    if times is None and interval is None:
-        warn(f"it has no 'times', so they are taken as {_INTERVAL:g} s apart (--channel-interval)")
-    if times is None or interval is not None:
-        step = real_number("the interval", _INTERVAL if interval is None else interval, 1e-9, 1e6)
-        times = step * np.arange(len(taps))
-    return MovingChannel.checked(taps, times, variables.get("sample_rate"))
+
+def _still_taps(stored: Stored, symbol_rate: float | None) -> np.ndarray:
+    if stored.times is not None:
+        raise BadInput(
+            "it holds a moving channel, which only --channel and load_moving_channel take"
+        )
+    return stored.symbol_spaced(symbol_rate)[0]
 
 
 def save_channel(path: str | Path, taps: ArrayLike) -> None:
@@ -105,17 +114,29 @@ def save_channel(path: str | Path, taps: ArrayLike) -> None:
 
 
 def save_moving_channel(
-    path: str | Path, taps: ArrayLike, times: ArrayLike, sample_rate: float | None = None
+    path: str | Path,
+    taps: ArrayLike,
+    times: ArrayLike,
+    sample_rate: float | None = None,
+    *,
+    time_unit: str | None = None,
 ) -> None:
-    """Write taps (T, K, M, L) at `times` (T,) in seconds to a .npz or .mat file.
+    """Write taps (T, K, M, L) at `times` (T,) to a .npz or .mat file.
 
-    The taps are one symbol apart, unless `sample_rate` gives theirs in Hz.
+    The taps are one symbol apart, unless `sample_rate` gives theirs in Hz. `time_unit` is "s",
+    "ms", "us" or "ns". Without it the times are seconds, and must look like them.
     """
     if not holds_variables(path):
         raise BadInput(f"a moving channel is saved as .npz or .mat, and {path} is neither")
-    moving = MovingChannel.checked(taps, times, sample_rate)
-    variables = moving._asdict() | {"taps": moving.taps.astype("c8"), "version": FORMAT_VERSION}
-    save_variables(path, {name: value for name, value in variables.items() if value is not None})
+    if time_unit not in (None, *SECONDS):
+        raise BadInput(f"time_unit must be one of {', '.join(SECONDS)}, not {time_unit!r:.40}")
+    moving = Stored.moving(taps, times, sample_rate)
+    # Two instants are no log, but a glide from one channel to another.
+    unit = SECONDS[time_unit] if time_unit else 1.0 if len(moving.gains) == 2 else None
+    seconds = in_seconds(np.asarray(times), unit, "give time_unit='s', 'ms', 'us' or 'ns'")
+    variables = {"taps": moving.gains.astype("c8"), "times": seconds, "version": FORMAT_VERSION}
+    rate = {} if sample_rate is None else {"sample_rate": moving.sample_rate}
+    save_variables(path, variables | rate)
 
 
 def holds_variables(path: str | Path) -> bool:

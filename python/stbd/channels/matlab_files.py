@@ -42,7 +42,8 @@ def read(content: bytes, moves: bool) -> Variables:
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread would reserve memory.
     )
     if child.returncode == 0:
-        return dict(np.load(io.BytesIO(child.stdout), allow_pickle=False))
+        names, *arrays = np.load(io.BytesIO(child.stdout), allow_pickle=False).values()
+        return dict(zip(names.tolist(), arrays, strict=True))
     if child.returncode == _REFUSED:
         raise BadInput(child.stdout.decode())
     if child.returncode < 0:
@@ -80,7 +81,8 @@ def _serve() -> None:
     signal.setitimer(signal.ITIMER_PROF, 1 + len(content) / 20e6)
     answer = io.BytesIO()
     try:
-        np.savez(answer, **reader(content, bool(sys.argv[1])))
+        variables = reader(content, bool(sys.argv[1]))
+        np.savez(answer, list(variables), *variables.values())
     except Exception as error:
         reason = str(error) if isinstance(error, BadInput) else f"{_DAMAGED} ({error!s:.80})"
         if isinstance(error, MemoryError):
@@ -93,37 +95,63 @@ def _serve() -> None:
 def _read_version_5(content: bytes, moves: bool) -> Variables:
     from scipy.io import loadmat, whosmat
 
+    shapes, unread = {}, []
+    fields: Variables = {}
+
     def array(name: str) -> np.ndarray:
+        if name in fields:
+            return fields[name]
         return loadmat(io.BytesIO(content), variable_names=[name])[name]
 
-    shapes = {
-        name: shape
-        for name, shape, kind in whosmat(io.BytesIO(content))
-        if _NUMERIC_CLASS.fullmatch(kind) and not name.startswith("__")
-    }
-    return gather(shapes, array, matlab=True, moves=moves)
+    def note(name: str, value: np.ndarray) -> None:
+        kind = value.dtype if isinstance(value, np.ndarray) else np.dtype(object)
+        if kind.kind in "iufc":
+            shapes[name], fields[name] = value.shape, value
+        elif kind.names and value.size == 1:
+            for field in kind.names:
+                note(f"{name}.{field}", value.flat[0][field])
+        else:
+            unread.extend([name, *(f"{name}.{field}" for field in kind.names or ())])
+
+    for name, shape, kind in whosmat(io.BytesIO(content)):
+        if kind == "struct":
+            note(name, array(name))
+        elif _NUMERIC_CLASS.fullmatch(kind) and not name.startswith("__"):
+            shapes[name] = shape
+        elif kind != "logical":
+            unread.append(name)
+    return gather(shapes, unread, array, matlab=True, moves=moves)
 
 
 def _read_hdf5(content: bytes, moves: bool) -> Variables:
     import h5py
 
-    with h5py.File(io.BytesIO(content)) as file:
-        shapes = {}
-        for name in file:
+    shapes, unread, items = {}, [], {}
+
+    def note(group: h5py.Group, prefix: str) -> None:
+        for key in group:
             # Links and external storage would reach into other files.
-            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+            if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
                 continue
-            item = file[name]
+            name, item = prefix + key, group[key]
+            if isinstance(item, h5py.Group):
+                note(item, name + ".")
             if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
                 continue
             if "MATLAB_class" not in item.attrs and not _has_header(content):
                 raise BadInput("MATLAB did not save this HDF5 file, so its axes' order is unknown")
             kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
-            if _NUMERIC_CLASS.fullmatch(kind) and "MATLAB_empty" not in item.attrs:
-                shapes[name] = item.shape[::-1]
+            if kind == "logical" or "MATLAB_empty" in item.attrs:
+                continue
+            if _NUMERIC_CLASS.fullmatch(kind) and not item.dtype.hasobject:
+                shapes[name], items[name] = item.shape[::-1], item
+            else:
+                unread.append(name)
 
-        def array(name: str) -> np.ndarray:
-            values = np.asarray(file[name]).T
-            return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    def array(name: str) -> np.ndarray:
+        values = np.asarray(items[name]).T
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
-        return gather(shapes, array, matlab=True, moves=moves)
+    with h5py.File(io.BytesIO(content)) as file:
+        note(file, "")
+        return gather(shapes, unread, array, matlab=True, moves=moves)

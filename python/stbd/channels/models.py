@@ -9,8 +9,7 @@ from .. import limits
 from ..errors import BadInput
 from .channel import LONGEST_DELAY, Channel
 from .fading import complex_normal
-from .files import read_channel_file
-from .playback import MovingChannel
+from .files import naming, read_channel_file
 from .profiles import MODEL_NAMES, Profile, delay_profile
 
 
@@ -53,7 +52,7 @@ def open_channel(
     axes: str | None = None,
     interval: float | None = None,
 ) -> Channel:
-    """Draw one realisation of a named model, or load a file of still or moving taps.
+    """Draw one realisation of a named model, or load a file of still or moving taps or paths.
 
     A model has 2 users and 4 antennas unless told otherwise, and a file sets its own.
     `delay_spread` is the RMS delay spread of the `tdl-` models, in seconds (default 100 ns).
@@ -74,12 +73,11 @@ def open_channel(
         )
     if delay_spread is not None:
         raise BadInput("a delay spread applies to the tdl- models, not to a channel file")
-    if isinstance(taps := read_channel_file(path, axes, interval), MovingChannel):
-        channel = taps.as_channel(symbol_rate)
-    elif interval is None:
-        channel = Channel.from_taps(taps)
-    else:
+    stored = read_channel_file(path, axes, interval)
+    if interval is not None and stored.times is None:
         raise BadInput(f"an interval applies to taps with a time axis, and {path} has none")
+    with naming(path):
+        channel = stored.as_channel(symbol_rate)
     for what, asked, held in (
         ("users", users, channel.users),
         ("antennas", antennas, channel.antennas),

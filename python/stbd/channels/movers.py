@@ -54,7 +54,7 @@ class Movers:
     share a ray's way from the antennas to the person.
     """
 
-    duration = math.inf
+    duration = known_for = math.inf
 
     def __init__(
         self,

@@ -1,8 +1,11 @@
 """.npy and .npz files. An array's header is checked before its data is read."""
 
 import io
+import pickletools
+import re
 import warnings
 import zipfile
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
@@ -11,11 +14,14 @@ from numpy.lib import format as npy
 from ..errors import BadInput
 from ..limits import MAX_CHANNEL_FILE_VARIABLES
 from .axes import check_size
+from .meanings import meaning_of
 from .variables import Variables, gather
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ENTRY = b"PK\x01\x02"
 _LONGEST_HEADER = 10_000
+_LONGEST_NOTE = 1 << 14
+_JSON_KEY = re.compile(r'"(\w{1,40})":')
 
 
 def recognises(content: bytes) -> bool:
@@ -65,18 +71,39 @@ def _read_npz(content: bytes, moves: bool) -> Variables:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist():
             raise BadInput("it is a spreadsheet; save it as CSV")
-        shapes = {}
+        shapes, unread = {}, []
         for member in archive.infolist():
             # zipfile inflates its other methods without bound, and NumPy does not write them.
             plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-            if plain and member.filename.endswith(".npy"):
-                with archive.open(member.filename) as file:
-                    shape, dtype = _read_header(file)
-                if dtype.kind in "iufc":
-                    shapes[member.filename.removesuffix(".npy")] = shape
+            name = member.filename.removesuffix(".npy")
+            if not plain or name == member.filename:
+                continue
+            with archive.open(member.filename) as file:
+                shape, dtype = _read_header(file)
+                if dtype.kind in "iufc" or (dtype.kind in "mM" and meaning_of(name)):
+                    shapes[name] = shape
+                elif dtype.kind != "b":
+                    keys = _keys_within(file.read(_LONGEST_NOTE), dtype)
+                    unread += [f"{name}.{key}" for key in keys]
+                    unread += [name] * (not dtype.hasobject or shape != ())  # None has that shape.
 
         def array(name: str) -> np.ndarray:
             with archive.open(name + ".npy") as file:
                 return npy.read_array(file, allow_pickle=False)
 
-        return gather(shapes, array, matlab=False, moves=moves)
+        return gather(shapes, unread, array, matlab=False, moves=moves)
+
+
+def _keys_within(start: bytes, dtype: np.dtype) -> list[str]:
+    """Of a record, of JSON text, or of a pickled dict, whose strings are listed but never run."""
+    data = start.partition(b"\n")[2]
+    if not dtype.hasobject:
+        return [
+            *(dtype.names or ()),
+            *_JSON_KEY.findall(data.replace(b"\0", b"").decode("latin-1")),
+        ]
+    words: list[str] = []
+    with suppress(ValueError):  # It was cut short.
+        for _, argument, _ in pickletools.genops(data):
+            words += [argument] if isinstance(argument, str) else []
+    return words

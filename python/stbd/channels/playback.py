@@ -2,114 +2,63 @@
 
 import logging
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..errors import BadInput
-from ..limits import real_number
-from .axes import check_size
-from .channel import LONGEST_DELAY, Channel, check_shape
+from ..limits import MAX_FADING_PATHS
+from .channel import Channel
+from .fading import Fading
+from .instants import clarke_doppler, pace_of
 
 _LOG = logging.getLogger("gnuradio.stbd")
 # Of the usual interval. A spline would magnify the noise between closer instants, or across a
 # longer gap.
 _CLOSEST, _LONGEST_GAP = 0.25, 3.0
 _KNOTS_AN_INSTANT = 8  # straight lines between these follow the spline to -45 dB at worst
-
-
-class MovingChannel(NamedTuple):
-    taps: np.ndarray
-    """(T, K, M, L) complex."""
-    times: np.ndarray
-    """(T,) seconds, rising. They need not be even."""
-    sample_rate: float | None = None
-    """Of the taps, in Hz. None if they are one symbol apart."""
-
-    @classmethod
-    def checked(cls, taps: ArrayLike, times: ArrayLike, sample_rate: object) -> "MovingChannel":
-        taps, times = np.asarray(taps), np.asarray(times)
-        if taps.ndim != 4 or taps.dtype.kind not in "iufc":
-            raise BadInput(
-                f"moving taps must be numbers [time, user, antenna, tap], not {taps.dtype} of "
-                f"shape {taps.shape}"
-            )
-        check_size(taps.shape, moves=True)
-        if times.dtype.kind not in "iuf" or times.size != len(taps):
-            raise BadInput(
-                f"taps [time, user, antenna, tap] of shape {taps.shape} need {len(taps)} real "
-                f"times, not {times.size} of {times.dtype}; --axes states another order"
-            )
-        check_shape(taps.shape[1:])
-        times = times.ravel().astype(float)
-        with np.errstate(invalid="ignore", over="ignore"):
-            wrong = ~np.isfinite(times) | (np.diff(times, prepend=times[0]) < 0)
-            if wrong.any() or not np.ptp(times) < 1e9:
-                at = int(wrong.argmax())
-                raise BadInput(f"times must be seconds that rise, and time {at} is {times[at]:g}")
-        if len(times) > 1 and times[-1] == times[0]:
-            raise BadInput(f"every time is {times[0]:g}; save them in double precision")
-        if not np.isfinite(taps).all():
-            raise BadInput(f"tap {np.argwhere(~np.isfinite(taps))[0].tolist()} is NaN or infinite")
-        if not 1e-30 < (peak := np.abs(taps).max()) < 1e30:
-            raise BadInput(f"the strongest tap is {peak:.3g}; scale the channel")
-        if isinstance(sample_rate, np.ndarray) and sample_rate.size == 1:
-            sample_rate = sample_rate.item()
-        rate = None if sample_rate is None else real_number("sample_rate", sample_rate, 1e3, 1e12)
-        return cls(taps.astype(complex), times, rate)
-
-    def as_channel(self, symbol_rate: float) -> Channel:
-        """Each tap becomes a path at its own delay, so no resampling filter is needed."""
-        spacing = symbol_rate / (self.sample_rate or symbol_rate)
-        delays = spacing * np.arange(self.taps.shape[3])
-        if self.sample_rate and delays[-1] > LONGEST_DELAY:
-            raise BadInput(
-                f"at its sample_rate of {self.sample_rate:g} Hz the channel lasts {delays[-1]:.0f} "
-                f"symbols, and the limit is {LONGEST_DELAY}"
-            )
-        if spacing > 1.001:
-            _LOG.warning(
-                "the channel was recorded over %g MHz, so its response repeats across a link of "
-                "%g Msymbol/s",
-                1e-6 * symbol_rate / spacing,
-                1e-6 * symbol_rate,
-            )
-        powers = np.mean(np.abs(self.taps) ** 2, axis=0)
-        motion = Playback(self.taps, self.times) if len(self.times) > 1 else None
-        return Channel(self.taps[0], delays, powers, motion=motion)
+# In cycles of the Doppler: a burst of captures may be taken for one, and knots need be no closer.
+_LONGEST_BURST, _CLOSEST_KNOTS = 0.01, 0.002
+_SUDDEN = 1e-4  # seconds; knots still follow a change that is this sudden
+_PAUSES = 2  # So many long gaps do not make the rest bursts.
+_GLIMPSE = 1e-3  # of the power: the most by which a glimpse changes
+_SHOWS_STILLNESS = 0.05  # seconds, which is several times the usual age of CSI
+_GRACE = 0.05  # seconds past the end, in which a run that minds has failed with a line of its own
 
 
 class Playback:
     """A cubic spline through the instants, and a straight line across a gap.
 
-    At the end it turns round and plays backwards, so that the channel never jumps.
+    At the end it turns round and plays backwards, so that the channel never jumps. No predictor
+    expects that, so figures hold only for `known_for` seconds. Two kinds of recording have no such
+    end. One shows a still channel, and its noise. The other is a glimpse, too short to show more
+    than the channel and its pace, and it goes on as Clarke's fading at that pace.
     """
 
     def __init__(self, taps: np.ndarray, times: np.ndarray) -> None:
         from scipy.interpolate import make_interp_spline  # It is slow to load.
 
-        times, steps = times - times[0], np.diff(times)
-        self._usual = float(np.median(steps[steps > 0]))
-        kept = [0]
-        for instant, time in enumerate(times.tolist()):
-            if time - times[kept[-1]] > _CLOSEST * self._usual:
-                kept.append(instant)
+        times = times - times[0]
+        self.doppler, is_noise = pace_of(taps, times)
+        cycle = 1 / self.doppler if self.doppler else math.inf
+        kept = _one_of_each_burst(times, _LONGEST_BURST * cycle)
         self._times, self._taps = times[kept], taps[kept]
         self._spline = make_interp_spline(self._times, self._taps, k=min(3, len(kept) - 1))
+        self._usual = float(np.median(np.diff(self._times)))
         self._has_turned = False
         self.duration = float(self._times[-1])
-        self.step = self._usual / _KNOTS_AN_INSTANT
-        changes = np.sum(np.abs(np.diff(self._taps, axis=0)) ** 2, axis=(1, 2, 3))
-        slope = np.mean(changes / np.diff(self._times) ** 2) * len(kept)
-        # Clarke's spectrum has an RMS shift of 1/√2 of its largest.
-        self.doppler = math.sqrt(2 * slope / np.sum(np.abs(self._taps) ** 2)) / (2 * math.pi)
+        self.step = max(self._usual / _KNOTS_AN_INSTANT, min(_CLOSEST_KNOTS * cycle, _SUDDEN))
+        self._sequel = None if is_noise else self._sequel_of_a_glimpse()
+        is_still = not self.doppler or (is_noise and self.duration >= _SHOWS_STILLNESS)
+        self.known_for = math.inf if is_still or self._sequel else self.duration + self._usual
 
     def gains(self, seconds: float) -> np.ndarray:
-        if seconds > self.duration + self._usual and not self._has_turned:
+        if self._sequel and not 0 <= seconds <= self.duration:
+            fading, dopplers = self._sequel
+            return fading.gains(dopplers * (seconds - self.duration))
+        if seconds > self.known_for + _GRACE and not self._has_turned:
             self._has_turned = True
             _LOG.warning(
-                "the moving channel has ended after %.3g s, and now plays back and forth",
+                "the moving channel has ended after %.3g s, and now plays back and forth; at each "
+                "turn the link does worse than it would on the real channel",
                 self.duration,
             )
         time = abs((seconds + self.duration) % (2 * self.duration) - self.duration)
@@ -118,3 +67,27 @@ class Playback:
         if end - start > _LONGEST_GAP * self._usual:
             return one + (other - one) * (time - start) / (end - start)
         return self._spline(time)
+
+    def _sequel_of_a_glimpse(self) -> tuple[Fading, np.ndarray] | None:
+        """The fading, and each user's Doppler in Hz."""
+        first, last = self._taps[0], self._taps[-1]
+        change, power = (np.sum(np.abs(x) ** 2, axis=(1, 2)) for x in (last - first, last))
+        is_brief = self.doppler * self.duration < clarke_doppler(np.array(_GLIMPSE))
+        if not is_brief or (change > _GLIMPSE * power).any() or last.size > MAX_FADING_PATHS:
+            return None
+        paths = Channel(last, np.zeros(last.shape[2]), np.abs(last) ** 2)
+        dopplers = clarke_doppler(change / (power + 1e-300)) / self.duration
+        return Fading(paths, 1.0, np.random.default_rng(0)), dopplers
+
+
+def _one_of_each_burst(times: np.ndarray, longest_burst: float) -> list[int]:
+    """The instants to keep. Captures may come in bursts, whose gaps then take most of the time."""
+    steps = np.sort(np.diff(np.unique(times)))
+    lasting = steps[:-_PAUSES] if len(steps) > 2 * _PAUSES else steps[:1]
+    gap = lasting[np.searchsorted(np.cumsum(lasting), lasting.sum() / 2)]
+    closest = max(_CLOSEST * np.median(steps), min(_CLOSEST * gap, longest_burst))
+    kept = [0]
+    for instant, time in enumerate(times.tolist()):
+        if time - times[kept[-1]] > closest:
+            kept.append(instant)
+    return kept

@@ -93,6 +93,11 @@ class Multipath:
             self._fading = Fading(self._channel, 1.0, self._rng)
         self._wanted_dopplers = dopplers / self._sample_rate
 
+    def rewind(self) -> None:
+        """Take a channel that moves by itself back to its start."""
+        if self._channel.motion:
+            self._sent, self._knots = 0, (-1, self._still_taps, self._still_taps)
+
     def taps_at(self, sample: float) -> np.ndarray:
         """The filters (K, M, T), this many samples after the start or the last change of pace."""
         gains = self._channel.gains

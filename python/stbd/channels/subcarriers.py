@@ -31,7 +31,8 @@ def fit_taps(
     """Fit `taps` taps to each link's response by ridge regression, on the bins that were measured.
 
     csi: (K, M, N) for an N-point FFT, with DC at index N // 2. A bin is left out if it is NaN on
-        any link or zero on all. Or (T, K, M, N) from `align_csi`, which gives moving taps.
+        any link or zero on all. Or (T, K, M, N) from `align_csi`, which gives moving taps. A
+        capture with NaN where the others have none is refused.
     subcarriers: the only bins to use, counted from DC.
     shifts: each antenna's cyclic shift in samples, which is removed. An advance is negative.
     delays: where each user's taps begin, in samples. By default, where they explain the most.
@@ -126,12 +127,28 @@ def _measured(
     size, links = response.shape[-1], tuple(range(response.ndim - 1))
     limits.whole_number("the number of subcarriers", size, 1, limits.MAX_SUBCARRIERS)
     bins = np.arange(size) - size // 2
-    used = np.isfinite(response).all(axis=links) & response.any(axis=links)
+    finite, wanted = np.isfinite(response), response.any(axis=links)
     if subcarriers is not None:
         if not np.isin(subcarriers, bins).all():
             raise BadInput(f"subcarriers count from DC, so they run from {bins[0]} to {bins[-1]}")
-        used &= np.isin(bins, subcarriers)
-    return response.astype(complex), bins, used
+        wanted &= np.isin(bins, subcarriers)
+    _refuse_lost_captures(finite[..., wanted & np.nan_to_num(response).any(axis=links)])
+    return response.astype(complex), bins, wanted & finite.all(axis=links)
+
+
+def _refuse_lost_captures(finite: np.ndarray) -> None:
+    """A bin that one capture lacks would be left out of them all. `finite`: ([T,] K, M, bins)."""
+    finite = finite.reshape(-1 if finite.size else 0, *finite.shape[-3:])
+    ever = finite.any(axis=0)
+    for user, antenna in np.argwhere(~ever.any(axis=2) & ever.any())[:1]:
+        raise BadInput(f"antenna {antenna} of user {user} has no subcarrier but NaN; leave it out")
+    lost = ~finite & ever.all(axis=(0, 1))
+    for capture, user in np.argwhere(lost.any(axis=(2, 3)))[:1]:
+        count = lost.any(axis=(1, 2, 3)).sum()
+        raise BadInput(
+            f"capture {capture} of user {user} has NaN where the others were measured; leave out "
+            f"such captures ({count} in all), and their times"
+        )
 
 
 def _each(name: str, setting: ArrayLike, count: int, owners: str) -> np.ndarray:

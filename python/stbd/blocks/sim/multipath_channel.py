@@ -4,16 +4,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import ArrayLike
 
 from ...arguments import true_or_false
 from ...channels import FRONT_ENDS, MODEL_NAMES, Air, Channel, Impairments, open_channel
 from ...channels.channel import gain_note
 from ...channels.movers import with_movers
-from ...channels.playback import MovingChannel
-from ...errors import BadInput
+from ...channels.stored import MovingChannel
+from ...errors import BadInput, LinkFailure
 from ...limits import real_number
 from ...phy.config import LinkConfig
+from ..messages import FRAME, unpack
 from ..runtime.base import Block
 
 # Samples in one step. Its temporary arrays then fit the cache, and do not fragment the heap.
@@ -37,8 +39,10 @@ class multipath_channel(Block):
     snr: dB, for the framer's unit energy in each symbol period; or one for each user.
     normalise: scale the channel to a mean gain of 0 dB, so that `snr` is what the users get.
     delay_spread: of the tdl models, in seconds.
-    axes: a file's, as `load_channel` takes them.
+    axes, interval: a file's, as `load_moving_channel` takes them.
     movers: people who walk through a still channel. speed: plays them or a moving file faster.
+    repeat: past its end a moving file plays back and forth, which no real channel does. Unless
+        this is set, a transfer that met such a turn fails when it closes.
     """
 
     def __init__(
@@ -54,6 +58,8 @@ class multipath_channel(Block):
         axes: str | None = None,
         movers: int = 0,
         speed: float = 1.0,
+        interval: float | None = None,
+        repeat: bool = False,
     ) -> None:
         if not isinstance(impairments, Impairments):
             raise BadInput(f"impairments must be stbd.Impairments, not {impairments!r:.40}")
@@ -68,9 +74,12 @@ class multipath_channel(Block):
                 symbol_rate=config.symbol_rate,
                 delay_spread=delay_spread,
                 axes=axes,
+                interval=interval,
             )
+        elif interval is not None:
+            raise BadInput("an interval applies to a channel file")
         elif isinstance(channel, MovingChannel):
-            channel = MovingChannel.checked(*channel).as_channel(config.symbol_rate)
+            channel = channel.as_channel(config.symbol_rate)
         elif not isinstance(channel, Channel):
             channel = Channel.from_taps(channel)
         if (channel.users, channel.antennas) != (config.users, config.antennas):
@@ -90,6 +99,8 @@ class multipath_channel(Block):
             impairments=impairments,
             seed=seed,
         )
+        self._may_turn = true_or_false("repeat", repeat) or not self.channel.motion
+        self._sample_rate, self._carried = config.sample_rate, 0
         self.filters_at = self._air.filters_at
         super().__init__(config.antennas, config.users)
         self.buffer_at_least(2 * config.sps * config.layout.frame_len(0, config.block_period))
@@ -111,4 +122,18 @@ class multipath_channel(Block):
                     user, self._air.output_index(user, tag.offset), tag.key, tag.value
                 )
             self.emit(user, heard)
+        if not self._may_turn:
+            self._check_closing(tags)
+        self._carried += count
         self.consume_each(count)
+
+    def _check_closing(self, tags: list[Any]) -> None:
+        """A flowgraph that runs for ever has no closing frame, and no final figures."""
+        for tag in tags:
+            if pmt.eq(tag.key, FRAME) and unpack(tag.value).get("closing"):
+                self._may_turn, sample = True, self._carried + tag.offset - self.nitems_read(0)
+                try:
+                    self.channel.check_lasts(sample / self._sample_rate, "set repeat, send less")
+                except LinkFailure as error:
+                    self.fail_once_ended(error)
+                return
