@@ -16,7 +16,8 @@ from ..runtime.checkpoints import tag_checkpoint
 def tag_frame(block: Block, config: LinkConfig, header: Header, age_cost: float) -> int:
     """Tag the frame that `block` is about to put out. Returns its length in samples."""
     length = config.sps * header.frame_len(config)
-    block.tag(0, 0, FRAME, pack({"number": header.number, "length": length, "age_cost": age_cost}))
+    fields = {"number": header.number, "length": length, "age_cost": age_cost}
+    block.tag(0, 0, FRAME, pack(fields | {"closing": True} if header.closing else fields))
     tag_checkpoint(block, config, header.number)
     return length
 
