@@ -124,9 +124,9 @@ def add_channel_flags(add: Callable[..., object]) -> None:
     text = "how a file's array runs, such as tap,user,antenna or 'user=2*antenna,tap'"
     add("--axes", help=text)
     add_normalise_flag(add)
-    text = "between the instants of a moving file that has no times (default 1)"
+    text = "between the instants of a moving file that has no times"
     add("--channel-interval", type=CHANNEL_INTERVAL, metavar="MS", help=text)
-    text = "play a moving channel this many times as fast; at its end it turns round"
+    text = "play a moving channel this many times as fast; 0 holds its start"
     add_quantity(add, "--channel-speed", "", (0, 1e4), default=1.0, metavar="X", help=text)
     text = f"people who walk past the still radios, at {movers.SPEED} m/s"
     add("--movers", type=int, default=0, metavar="N", help=text)
@@ -152,6 +152,10 @@ def _settings(args: argparse.Namespace) -> dict:
     return saved | (marked_parts(given) if receives else given)
 
 
+def symbol_rate(args: argparse.Namespace) -> float:
+    return float(_settings(args).get("symbol_rate", _DEFAULT.symbol_rate))
+
+
 def simulated_channel(
     args: argparse.Namespace, users: int | None = None, quiet: bool = False
 ) -> Channel:
@@ -167,7 +171,7 @@ def simulated_channel(
         args,
         settings.get("users", users if _is_model(args) else None),
         settings.get("antennas"),
-        settings.get("symbol_rate", _DEFAULT.symbol_rate),
+        symbol_rate(args),
         settings.get("carrier"),
     )
     if np.size(args.snr) not in (1, channel.users):

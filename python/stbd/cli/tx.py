@@ -70,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
     prepare_process()
     set_threads(args.threads)
     tun_flags.check(args, is_live=args.args is not None)
-    csi = load_channel(args.csi, args.axes) if args.csi else None
+    rate = flags.symbol_rate(args)
+    csi = load_channel(args.csi, args.axes, symbol_rate=rate) if args.csi else None
     if csi is not None and args.normalise:
         csi = Channel.from_taps(csi).normalised().taps
     config = flags.link_config(args, None if csi is None else Channel.from_taps(csi))
