@@ -9,6 +9,7 @@ import pmt
 from ...arguments import true_or_false
 from ...channels import MODEL_NAMES, Channel, open_channel
 from ...channels.channel import gain_note
+from ...errors import BadInput
 from ...limits import whole_number
 from ...phy.config import LinkConfig
 from ..messages import Pmt, symbol
@@ -117,8 +118,10 @@ class symbol_channel(Block):
     def _draw(self) -> None:
         number = next(self._numbers)
         seed = (self._seed + number) & _LAST_SEED
-        taps = channel_taps(self._config, self._channel, seed, *self._options)
-        self._draws[number] = fitted_taps(taps, self._config)
+        opened = _opened(self._config, self._channel, seed, *self._options)
+        if opened.motion:
+            raise BadInput(f"{self._channel} holds a moving channel, which multipath_channel plays")
+        self._draws[number] = fitted_taps(opened.taps, self._config)
         self._draws.pop(number - _DRAWS_KEPT, None)
 
     def _use(self, number: int) -> None:
@@ -140,6 +143,16 @@ def channel_taps(
     normalise: scale them to a mean gain of 0 dB.
     delay_spread: RMS, in seconds, for the `tdl-` models.
     """
+    return _opened(config, channel, seed, normalise, delay_spread).taps
+
+
+def _opened(
+    config: LinkConfig,
+    channel: str | Path | np.ndarray,
+    seed: int,
+    normalise: bool,
+    delay_spread: float | None,
+) -> Channel:
     if isinstance(channel, str | Path):
         sizes, rate = (config.users, config.antennas), config.symbol_rate
         opened = open_channel(
@@ -147,4 +160,4 @@ def channel_taps(
         )
     else:
         opened = Channel.from_taps(channel)
-    return (opened.normalised() if true_or_false("normalise", normalise) else opened).taps
+    return opened.normalised() if true_or_false("normalise", normalise) else opened
