@@ -44,6 +44,18 @@ parameters:
     dtype: real
     default: 1
     hide: ${ 'part' if speed == 1 else 'none' }
+-   id: interval
+    label: Interval (s)
+    dtype: real
+    default: 0
+    hide: ${ 'none' if interval else 'part' }
+-   id: repeat
+    label: Repeat
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: ${ 'none' if repeat else 'part' }
 -   id: clock_ppm
     label: Clock Offset (ppm)
     dtype: real
@@ -154,7 +166,7 @@ outputs:
 asserts:
 - ${ config.sps > 1 or (clock_ppm == 0 and front_end == 'ideal') }
 - ${ min(doppler if isinstance(doppler, (list, tuple)) else [doppler]) >= 0 }
-- ${ movers >= 0 and speed >= 0 }
+- ${ movers >= 0 and speed >= 0 and interval >= 0 }
 
 templates:
     imports: |-
@@ -172,7 +184,8 @@ templates:
             dc_step_db=${dc_step_db}, dc_step_interval=${dc_step_interval},
             disturbed_users=${disturbed_users}), ${seed}, normalise=${normalise},
             delay_spread=${delay_spread} if ${channel}.lower().startswith('tdl-') else None,
-            axes=${axes} or None, movers=${movers}, speed=${speed})
+            axes=${axes} or None, movers=${movers}, speed=${speed},
+            interval=${interval} or None, repeat=${repeat})
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_doppler, ${doppler})
@@ -202,10 +215,12 @@ templates:
 documentation: |-
     The air from M antennas to K users: multipath, fading, each user's oscillator, noise and a radio's impairments.
 
-    Model or File: paper, tgn-a to tgn-f, tdl-a to tdl-e, or a file of symbol-spaced taps [user, antenna, tap], or of taps that move. The link's Taps must cover it.
+    Model or File: paper, tgn-a to tgn-f, tdl-a to tdl-e, or a file of symbol-spaced taps [user, antenna, tap], or of taps or paths, still or moving. The link's Taps must cover it.
     Axes: how a file's array runs, if not so, such as tap,user,antenna or user,antenna,time,tap.
     Movers: people who walk through a still channel.
-    Channel Speed: plays a moving file, or the movers, this many times as fast. At its end a file plays backwards.
+    Channel Speed: plays a moving file, or the movers, this many times as fast.
+    Interval: between the instants of a moving file that has no times. 0 takes the file's.
+    Repeat: past its end a file plays back and forth, which no real channel does. Without Repeat, a transfer that met such a turn fails when it closes.
     Delay Spread: RMS, for the tdl models.
     Normalise: scales the channel to a mean gain of 0 dB, for a file that includes path loss.
     SNR: the transmit energy in a symbol period, over each user's noise.

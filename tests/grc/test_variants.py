@@ -54,6 +54,7 @@ def compiled(tmp_path_factory):
     parts["plugin"] = resources.examples_dir() / "own_parts.py"
     np.save(folder / "moving.npy", np.stack([open_channel("paper").taps] * 50, axis=-1))
     moving = {"channel": folder / "moving.npy", "axes": "user,antenna,tap,time", "speed": 0.5}
+    moving["interval"] = 1e-3
     own = {TX: {"predictor": "mine"}, AIR: moving | {"snr": [25, 20]}}
     flowgraphs = [
         variant(folder, "own_parts", link=parts, **own),
@@ -164,6 +165,7 @@ def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, m
     assert (air.clock_ppm, air.adc_bits, air.gain_step_db, air.carrier_offset) == (2, 12, 3, 1e3)
     assert (list(air.tones), list(air.disturbed_users)) == ([1e6], [1])
     still = {"axes": None, "movers": 0, "speed": 1}
+    still |= {"interval": None, "repeat": False}
     assert options == {"normalise": False, "delay_spread": 200e-9, **still}
 
 
