@@ -6,6 +6,7 @@ import numpy as np
 
 from ...channels import Channel
 from ...channels.fading import Fading, complex_normal
+from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
 from ...phy.fitting import squared_correlation, timing_errors
 from ...phy.frame_sync import PHASES, PROFILE_PERIOD, SAME_CHANNEL
@@ -43,13 +44,15 @@ class Scene:
 class Air:
     """Draw n of the fading is that of a simulation whose seed is the scene's plus n.
 
-    A channel that moves by itself starts later in each draw.
+    Movers start later in each draw. A recording has no more time to give, so it runs backwards.
     """
 
     def __init__(self, scene: Scene, draw: int) -> None:
         self._channel, self._fading = scene.channel, None
         motion = scene.channel.motion
-        self._start = draw * min(motion.duration / 2, _LATER_START) if motion else 0.0
+        self._start, self._direction = draw * _LATER_START, 1
+        if motion and motion.duration < np.inf:
+            self._start, self._direction = (motion.duration, -1) if draw % 2 else (0.0, 1)
         self.first_gains = motion.gains(self._start) if motion else scene.channel.gains
         if scene.doppler:
             seeds = np.random.SeedSequence((scene.seed + draw) % 2**64, spawn_key=_FADING_STREAM)
@@ -59,7 +62,11 @@ class Air:
     def gains(self, seconds: float) -> np.ndarray:
         """(K, M, P) of the paths, this long after the start."""
         if self._channel.motion:
-            return self._channel.motion.gains(self._start + seconds)
+            try:
+                self._channel.check_lasts(seconds)
+            except LinkFailure as error:
+                raise BadInput(str(error)) from None  # Another link may be fast enough.
+            return self._channel.motion.gains(self._start + self._direction * seconds)
         return self._fading.gains(seconds) if self._fading else self._channel.gains
 
 
