@@ -102,11 +102,14 @@ def run(args: argparse.Namespace) -> int:
         for own, path in zip([tx_flags, *rx_flags], traces, strict=True):
             own += ["--trace", path] * bool(args.trace)
         with tqdm(desc="on air", bar_format="{desc}: {n:.3f} s", leave=False, disable=None) as bar:
+
+            def watch() -> None:
+                bar.update(world.seconds_on_air - bar.n)
+                less = "give a shorter --duration" if args.survey else "send fewer bytes"
+                channel.check_lasts(world.seconds_in_use, less)
+
             tx, receivers = rehearsal.run(
-                tx_flags,
-                rx_flags,
-                lambda: bar.update(world.seconds_on_air - bar.n),
-                "survey" if args.survey else "tx",
+                tx_flags, rx_flags, watch, "survey" if args.survey else "tx"
             )
         if args.survey:
             return _report_survey(args, config, tx)

@@ -120,6 +120,8 @@ class World:
                 chain.mix(sent[antenna], rate, self._tx_scale, self._carrier, board.clock_error)
             if self._in_transit.size:
                 sent, self._in_transit = np.hsplit(np.hstack([self._in_transit, sent]), [count])
+            if not self.seconds_on_air:  # A recording must not run out while the ends start.
+                self._air.rewind()
             self._deliver(self._air.process(sent))
         self._quiet += count - played if self.seconds_on_air else 0
         self.seconds_on_air += played / rate
