@@ -39,7 +39,10 @@ class Conditions:
 
 
 class Loopback(top_block):
-    """Sends files[k] to user k, where it arrives as `out`/user{k}.bin. With none it runs on."""
+    """Sends files[k] to user k, where it arrives as `out`/user{k}.bin. With none it runs on.
+
+    A transfer that outlasts a recorded channel fails there and then.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class Loopback(top_block):
             config, prediction=prediction, patience=patience, lockstep=True, files=files
         )
         self.air = air = multipath_channel(
-            config, channel, conditions.snr, conditions.impairments, seed
+            config, channel, conditions.snr, conditions.impairments, seed, repeat=True
         )
         self.receivers = [receiver(config, user) for user in range(config.users)]
         self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
@@ -81,7 +84,10 @@ class Loopback(top_block):
             end.decoder.on_symbols = score.note_heard
             self.msg_connect(end, "reports", feedback, "reports")
         self.transmitter.encoder.on_frame = partial(
-            _note_sent, self._scores, self.transmitter.estimator.end_history
+            _note_sent,
+            self._scores,
+            self.transmitter.estimator.end_history,
+            channel if files else None,
         )
         for end, sink in zip(self.receivers, self.sinks, strict=False):
             self.msg_connect(end, "data", sink, "data")
@@ -130,7 +136,11 @@ class Loopback(top_block):
         return f"its packets or its reports stopped getting through, at {heard['sinr_db']:.1f} dB"
 
 
-def _note_sent(scores: Sequence[Score], on_close: Callable[[], None], frame: Frame) -> None:
+def _note_sent(
+    scores: Sequence[Score], on_close: Callable[[], None], must_last: Channel | None, frame: Frame
+) -> None:
+    if must_last and frame.grants:
+        must_last.check_lasts(frame.time)
     if frame.header.closing:
         on_close()
     for score in scores:
