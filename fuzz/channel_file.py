@@ -23,7 +23,7 @@ def seeds() -> Iterator[bytes]:
         (np.savez_compressed, {"taps": taps, "noise": taps}),
         (np.savez, {"h": [taps, taps, -taps], "time_ms": [0, 1, 3], "Fs": 2e7, "notes": {"a": 1}}),
         (np.savez, {"a": taps.reshape(2, 1, 1, 2, 2, 1), "tau": [[[0, 3e-7]], [[1e-7, -1]]]}),
-        (np.savez, {"coeff": [taps, taps], "delay": 1e-7 * abs(taps[0]), "interval": 1e-3}),
+        (np.savez, {"coeff": [taps, taps], "delay": 1e-7 * abs(taps[None]), "interval": 1e-3}),
     ]:
         file = io.BytesIO()
         save(file, **arrays)

@@ -100,6 +100,15 @@ def test_a_glimpse_goes_on_fading_at_its_own_pace():
     assert change == pytest.approx((2 * np.pi * 4 * 0.002) ** 2 / 2, rel=0.3)
 
 
+def test_a_brief_recording_goes_on_straight_but_not_for_long():
+    channel = recording(np.linspace(0, 5e-3, 6))
+    played, true = channel.motion.gains(0.01), fading([0.01])[0]
+    assert np.linalg.norm(played - true) < 0.03 * np.linalg.norm(true)
+    channel.check_lasts(0.01)
+    with pytest.raises(stbd.LinkFailure, match="outlasts"):
+        channel.check_lasts(0.03)
+
+
 @pytest.mark.parametrize("noise", [0, 1e-2])
 def test_a_still_room_has_no_end(noise, caplog):
     channel = recording(EVEN, doppler=0, noise=noise)
@@ -153,7 +162,11 @@ def test_the_air_can_wait_for_the_transmitter():
 
 @pytest.mark.parametrize("size, repeat", [(100, False), (30_000, False), (30_000, True)])
 def test_a_flowgraphs_transfer_fails_if_it_met_a_turn(size, repeat):
-    link, graph, taps = stbd.LinkConfig(mcs="qpsk-1/2"), stbd.top_block(), recording(EVEN[:6]).taps
+    link, graph, taps = (
+        stbd.LinkConfig(mcs="qpsk-1/2"),
+        stbd.top_block(),
+        recording(EVEN[:6], doppler=8).taps,
+    )
     tx = stbd.transmitter(link, csi=taps, snr=25)
     air = stbd.multipath_channel(link, "h.npz", repeat=repeat)
     for antenna in range(4):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,7 +20,9 @@ _KNOTS_AN_INSTANT = 8  # straight lines between these follow the spline to -45 d
 _LONGEST_BURST, _CLOSEST_KNOTS = 0.01, 0.002
 _SUDDEN = 1e-4  # seconds; knots still follow a change that is this sudden
 _PAUSES = 2  # So many long gaps do not make the rest bursts.
-_GLIMPSE = 1e-3  # of the power: the most by which a glimpse changes
+# Changes, as shares of a user's power: the most in a glimpse, in a recording that is still all but
+# a straight line, and as far as that line is followed.
+_GLIMPSE, _STRAIGHT, _FARTHEST = 1e-3, 0.02, 0.1
 _SHOWS_STILLNESS = 0.05  # seconds, which is several times the usual age of CSI
 _GRACE = 0.05  # seconds past the end, in which a run that minds has failed with a line of its own
 
@@ -28,9 +31,8 @@ class Playback:
     """A cubic spline through the instants, and a straight line across a gap.
 
     At the end it turns round and plays backwards, so that the channel never jumps. No predictor
-    expects that, so figures hold only for `known_for` seconds. Two kinds of recording have no such
-    end. One shows a still channel, and its noise. The other is a glimpse, too short to show more
-    than the channel and its pace, and it goes on as Clarke's fading at that pace.
+    expects that, so figures hold only for `known_for` seconds. A still channel with its noise has
+    no such end, and a brief recording has a sequel.
     """
 
     def __init__(self, taps: np.ndarray, times: np.ndarray) -> None:
@@ -46,14 +48,14 @@ class Playback:
         self._has_turned = False
         self.duration = float(self._times[-1])
         self.step = max(self._usual / _KNOTS_AN_INSTANT, min(_CLOSEST_KNOTS * cycle, _SUDDEN))
-        self._sequel = None if is_noise else self._sequel_of_a_glimpse()
-        is_still = not self.doppler or (is_noise and self.duration >= _SHOWS_STILLNESS)
-        self.known_for = math.inf if is_still or self._sequel else self.duration + self._usual
+        self.known_for = self.duration + self._usual
+        self._sequel: Callable[[float], np.ndarray] | None = None
+        if not self.doppler or (is_noise and self.duration >= _SHOWS_STILLNESS):
+            self.known_for = math.inf
+        elif not is_noise:
+            self._find_sequel()
 
     def gains(self, seconds: float) -> np.ndarray:
-        if self._sequel and not 0 <= seconds <= self.duration:
-            fading, dopplers = self._sequel
-            return fading.gains(dopplers * (seconds - self.duration))
         if seconds > self.known_for + _GRACE and not self._has_turned:
             self._has_turned = True
             _LOG.warning(
@@ -61,23 +63,30 @@ class Playback:
                 "turn the link does worse than it would on the real channel",
                 self.duration,
             )
-        time = abs((seconds + self.duration) % (2 * self.duration) - self.duration)
+        turn = self.known_for if self._sequel else self.duration
+        time = seconds if seconds <= turn else abs((seconds + turn) % (2 * turn) - turn)
+        if self._sequel and time > self.duration:
+            return self._sequel(time - self.duration)
         after = min(max(int(np.searchsorted(self._times, time)), 1), len(self._times) - 1)
         (start, end), (one, other) = (x[after - 1 : after + 1] for x in (self._times, self._taps))
         if end - start > _LONGEST_GAP * self._usual:
             return one + (other - one) * (time - start) / (end - start)
         return self._spline(time)
 
-    def _sequel_of_a_glimpse(self) -> tuple[Fading, np.ndarray] | None:
-        """The fading, and each user's Doppler in Hz."""
+    def _find_sequel(self) -> None:
+        """A glimpse shows only a channel and its pace, so it goes on as Clarke's fading at that."""
         first, last = self._taps[0], self._taps[-1]
         change, power = (np.sum(np.abs(x) ** 2, axis=(1, 2)) for x in (last - first, last))
-        is_brief = self.doppler * self.duration < clarke_doppler(np.array(_GLIMPSE))
-        if not is_brief or (change > _GLIMPSE * power).any() or last.size > MAX_FADING_PATHS:
-            return None
-        paths = Channel(last, np.zeros(last.shape[2]), np.abs(last) ** 2)
-        dopplers = clarke_doppler(change / (power + 1e-300)) / self.duration
-        return Fading(paths, 1.0, np.random.default_rng(0)), dopplers
+        shares = change / (power + 1e-300)
+        most = max(shares.max(), (2 * math.pi * self.doppler * self.duration) ** 2 / 2)
+        if most <= _GLIMPSE and last.size <= MAX_FADING_PATHS:
+            paths = Channel(last, np.zeros(last.shape[2]), np.abs(last) ** 2)
+            fading, paces = Fading(paths, 1.0, np.random.default_rng(0)), clarke_doppler(shares)
+            self._sequel = lambda later: fading.gains(paces * later / self.duration)
+            self.known_for = math.inf
+        elif most <= _STRAIGHT:
+            self._sequel = lambda later: last + (last - first) * later / self.duration
+            self.known_for = self.duration * math.sqrt(_FARTHEST / most)
 
 
 def _one_of_each_burst(times: np.ndarray, longest_burst: float) -> list[int]:
