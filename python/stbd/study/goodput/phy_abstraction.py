@@ -44,15 +44,15 @@ class Scene:
 class Air:
     """Draw n of the fading is that of a simulation whose seed is the scene's plus n.
 
-    Movers start later in each draw. A recording has no more time to give, so it runs backwards.
+    Motion starts later in each draw. If it has an end, it runs backwards from there.
     """
 
     def __init__(self, scene: Scene, draw: int) -> None:
         self._channel, self._fading = scene.channel, None
         motion = scene.channel.motion
         self._start, self._direction = draw * _LATER_START, 1
-        if motion and motion.duration < np.inf:
-            self._start, self._direction = (motion.duration, -1) if draw % 2 else (0.0, 1)
+        if motion and motion.known_for < np.inf:
+            self._start, self._direction = (motion.known_for, -1) if draw % 2 else (0.0, 1)
         self.first_gains = motion.gains(self._start) if motion else scene.channel.gains
         if scene.doppler:
             seeds = np.random.SeedSequence((scene.seed + draw) % 2**64, spawn_key=_FADING_STREAM)
