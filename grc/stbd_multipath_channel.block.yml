@@ -194,6 +194,8 @@ templates:
     - stbd.refuse_live(self.${id}, 'delay_spread', ${delay_spread})
     - stbd.refuse_live(self.${id}, 'normalise', ${normalise})
     - stbd.refuse_live(self.${id}, 'axes', ${axes})
+    - stbd.refuse_live(self.${id}, 'interval', ${interval})
+    - stbd.refuse_live(self.${id}, 'repeat', ${repeat})
     - stbd.refuse_live(self.${id}, 'movers', ${movers})
     - stbd.refuse_live(self.${id}, 'speed', ${speed})
     - stbd.refuse_live(self.${id}, 'clock_ppm', ${clock_ppm})
