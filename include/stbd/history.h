@@ -43,9 +43,9 @@ public:
     // Passes all that is held, and all to come, through centred FIR `taps`, or through none. The
     // last half of their length before end() lacks its future, until more is appended.
     void set_excision(const Samples& taps);
-    // Whether each I belongs with the Q of the sample before it, as when a capture loses one value.
-    void set_out_of_step(bool out_of_step);
-    bool out_of_step() const { return out_of_step_; }
+    // The samples by which Q comes later than I. A capture that has lost one value has -1.
+    void set_iq_skew(int samples);
+    int iq_skew() const { return iq_skew_; }
     std::size_t carriers() const { return canceller_.carriers(); }
 
     void relearn_spurs() { canceller_.relearn(); }
@@ -63,7 +63,7 @@ private:
     Samples buffer_, excised_; // alike in their indexes
     std::optional<CircularFilter> excision_;
     std::int64_t excision_reach_ = 0;
-    bool out_of_step_ = false;
+    int iq_skew_ = 0;
     std::size_t size_ = 0;
     std::int64_t start_ = 0, oldest_ = 0, clean_end_ = 0;
 };

@@ -61,10 +61,11 @@ void SampleHistory::read_unfiltered(std::int64_t first, std::int64_t count, cflo
     const std::int64_t from = std::clamp(oldest_, first, first + count);
     const std::int64_t to = std::clamp(clean_end_, from, first + count);
     std::fill_n(out, count, 0);
-    for (std::int64_t at = from; at < to; ++at) {
-        const std::int64_t partner = out_of_step_ ? std::max(at - 1, oldest_) : at;
-        out[at - first] = {buffer_[at - start_].real(), buffer_[partner - start_].imag()};
-    }
+    // The earlier of the two is delayed, so that no sample is needed before it has come.
+    const int i_delay = std::max(iq_skew_, 0), q_delay = std::max(-iq_skew_, 0);
+    for (std::int64_t at = from; at < to; ++at)
+        out[at - first] = {buffer_[std::max(at - i_delay, oldest_) - start_].real(),
+                           buffer_[std::max(at - q_delay, oldest_) - start_].imag()};
 }
 
 void SampleHistory::set_excision(const Samples& taps)
@@ -83,9 +84,9 @@ void SampleHistory::set_excision(const Samples& taps)
     excise_from(oldest_);
 }
 
-void SampleHistory::set_out_of_step(bool out_of_step)
+void SampleHistory::set_iq_skew(int samples)
 {
-    out_of_step_ = out_of_step;
+    iq_skew_ = samples;
     excise_from(oldest_);
 }
 
@@ -122,7 +123,7 @@ void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int
     const bool excises = excision_ && !bypasses_excision;
     const cfloat* samples = (excises ? excised_ : buffer_).data() + (from - start_);
     out += from - first;
-    if (out_of_step_ && !excises) {
+    if (iq_skew_ != 0 && !excises) {
         read_unfiltered(from, to - from, out);
         samples = out;
     }

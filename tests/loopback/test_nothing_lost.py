@@ -121,6 +121,14 @@ def test_i_and_q_are_paired_anew_after_a_lost_value(swapped, lost_at):
     assert stats["iq_out_of_step"] and len(got) >= (15 if lost_at else 20)
 
 
+@pytest.mark.parametrize("skew", [-1, 1])
+def test_i_and_q_are_paired_anew_whichever_comes_later(skew):
+    config, pdus = stbd.LinkConfig(**ONE), [bytes([n]) * 5000 for n in range(4)]
+    samples = recorded(pdus, config)
+    got, stats = replayed(samples.real + 1j * np.roll(samples.imag, skew), config)
+    assert stats["iq_out_of_step"] and got == pdus
+
+
 @pytest.mark.parametrize("sends_file", [False, True])
 def test_half_a_transmission_is_no_delivery_even_without_out(run_stbd, tmp_path, sends_file):
     config = stbd.LinkConfig(**ONE)

@@ -68,16 +68,16 @@ def test_a_sounding_is_read_at_the_timing_of_its_reference(late):
         reader.read(history, clock, taps[1:])
 
 
-@pytest.mark.parametrize("piece", [97, 5000])
-def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(piece):
+@pytest.mark.parametrize(("piece", "skew"), [(97, -1), (5000, 1)])
+def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(piece, skew):
     rng, history = np.random.default_rng(0), SampleHistory(1, look_back=3000)
     samples, taps = (rng.normal(size=2 * n).view(complex).astype("c8") for n in (400_000, 225))
-    history.learns_spurs, history.out_of_step = False, True
+    history.learns_spurs, history.iq_skew = False, skew
     history.excise(taps)
     for end in range(piece, len(samples), piece):
         history.move_on_to(Clock(end - piece, 1, 0))
         history.fill(samples, history.end, end)
-    paired = samples.real + 1j * np.roll(samples.imag, 1)
+    paired = np.roll(samples.real, max(skew, 0)) + 1j * np.roll(samples.imag, max(-skew, 0))
     clock = Clock(start := end - 2000, 1, 0)
     expected = np.convolve(paired, taps, "same")[start : start + 1800]
     np.testing.assert_allclose(history.symbols(clock, [0], 1800), expected, atol=1e-3)

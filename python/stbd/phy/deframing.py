@@ -32,6 +32,7 @@ _SEARCH_SYMBOLS, _SEARCH_SAMPLES = 2048, 4096
 _CLEAR_PREAMBLE = 0.7  # the detection metric at 3.7 dB of SNR, where a header should decode
 _STEPS_A_SPECTRUM = 12  # of a search, which is longer than a frame of the default length
 _CLEAR_LEAK = 0.01  # of a sounding. I and Q out of step leave more, up to 8 samples a symbol.
+_IQ_SKEWS = {-1, 0, 1}  # samples by which a converter or a lost value may make Q later than I
 _LARGEST_CLOCK_ERROR = 250e-6
 _MOST_VOTES = 4  # for one measurement of the clock, among the nine whose median is taken
 _BARE_MEMORY = 8  # For this many frames after a bare one, the next is first read as bare.
@@ -116,7 +117,7 @@ class Deframer:
             "inverted_spectrum": self._clock.inverted,
             "carriers_removed": self._history.carriers,
             "band_removed": self._excision.share * self._config.sample_rate,
-            "iq_out_of_step": self._history.out_of_step,
+            "iq_out_of_step": self._history.iq_skew != 0,
             "neighbour_frames": self.association.neighbour_frames,
         }
 
@@ -239,12 +240,17 @@ class Deframer:
 
         history, (leak, start) = self._history, resolved(found)
         if leak > _CLEAR_LEAK:
-            history.out_of_step = not history.out_of_step
-            again = detect(history.symbols(clock, [0], span), self._layout)
-            other_leak, other = resolved(again) if again else (math.inf, start)
-            if other_leak < leak / 2 and (head := self._sync.acquire(other)):
-                return head
-            history.out_of_step = not history.out_of_step
+            usual, better = history.iq_skew, []
+            for skew in _IQ_SKEWS - {usual}:
+                history.iq_skew = skew
+                again = detect(history.symbols(clock, [0], span), self._layout)
+                if again and (other := resolved(again))[0] < leak / 2:
+                    better.append((*other, skew))
+            if better:
+                _, other_start, history.iq_skew = min(better)
+                if head := self._sync.acquire(other_start):
+                    return head
+            history.iq_skew = usual
         return self._sync.acquire(start)
 
     def _note_sounding(self, head: Head) -> SoundingEvent:
