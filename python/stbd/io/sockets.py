@@ -11,6 +11,7 @@ import ipaddress
 import json
 import re
 import secrets
+import socket
 import struct
 import time
 from contextlib import suppress
@@ -52,6 +53,14 @@ def split_address(address: str) -> tuple[str, int]:
     if not match or int(match[2]) > 65535:
         raise BadInput(f"a feedback address looks like {DEFAULT_ADDRESS}, not {address!r}")
     return "127.0.0.1" if match[1] == "localhost" else match[1], int(match[2])
+
+
+def is_listening(address: str) -> bool:
+    """Whether anything takes connections at `address`. On loopback, that is known at once."""
+    host, port = split_address(address)
+    with suppress(OSError), socket.create_connection((host.strip("[]"), port), _KEEPALIVE_SECONDS):
+        return True
+    return False
 
 
 def check_exposure(host: str, key: Key | None, insecure: bool) -> None:
