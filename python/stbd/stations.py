@@ -1,16 +1,19 @@
 """The flowgraphs of `stbd tx` and `stbd rx`: one end of the link."""
 
 import math
+import shutil
 import time
 from collections.abc import Callable
 from concurrent import futures
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from gnuradio import blocks, gr
 
+from .atomic import atomic_write
 from .blocks.ends import receiver, transmitter
 from .blocks.radio.ends import radio_sink
 from .blocks.radio.feedback import feedback_sink, feedback_source
@@ -18,6 +21,7 @@ from .blocks.runtime.flowgraph import top_block
 from .blocks.rx.file_sink import file_sink
 from .errors import LinkFailure
 from .host import rate_to_hold
+from .io.sockets import is_listening
 from .limits import real_number
 from .long_work import interruptibly
 from .phy.config import LinkConfig
@@ -26,6 +30,7 @@ from .radio.watchdog import GRACE_SECONDS, WATCHDOG
 _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
 _FLOW_SECONDS = 0.5
+_NEVER_REACHED = "it never reached the transmitter's feedback address"
 _STARVED_TO_WARN = 50  # bursts; a few end for want of a frame while the buffers are new
 
 
@@ -227,7 +232,7 @@ class RxStation(Station):
         self.file, self._wants_file = file_sink(path), path is not None
         self._feedback = feedback
         self._was_connected = False
-        self._assumptions = getattr(source, "assumptions", [])  # A replay's, about its file.
+        self._source = source
         self._sample_rate, self._counter = (
             config.sample_rate,
             blocks.null_sink(gr.sizeof_gr_complex),
@@ -282,7 +287,8 @@ class RxStation(Station):
         if not stats["frames"]:
             return self._why_no_frame(stats)
         if self._feedback and not self._was_connected:
-            return "it never reached the transmitter's feedback address"
+            hint = "; a stored recording takes no --feedback or --key" * self._pipe_has_ended()
+            return f"{_NEVER_REACHED}{hint}"
         if self.interrupted:
             return "the run was interrupted"
         if not stats["frames_served"]:
@@ -290,10 +296,11 @@ class RxStation(Station):
             return "no frame that it could read served it" + others * bool(
                 stats["neighbour_frames"]
             )
-        return (
+        lost = (
             "packets were lost or the transmitter stopped, or it has no file for this user; "
             f"{stats['packets_failed']} packets failed, at {stats['sinr_db']:.1f} dB"
         )
+        return self._with_assumptions(lost) if stats["packets_failed"] else lost
 
     def _why_no_frame(self, stats: dict[str, Any]) -> str:
         if stats["other_link"]:
@@ -307,4 +314,65 @@ class RxStation(Station):
         else:
             found = "it found no frame"
             suspects.insert(0, "nothing was sent")
-        return "; ".join([f"{found}: either {', or '.join(suspects)}", *self._assumptions])
+        return self._with_assumptions(f"{found}: either {', or '.join(suspects)}")
+
+    def _with_assumptions(self, problem: str) -> str:
+        """A replay's or a pipe's, about its samples."""
+        return "; ".join([problem, *getattr(self._source, "assumptions", [])])
+
+    def _pipe_has_ended(self) -> bool:
+        return getattr(self._source, "has_ended", False) and not self.interrupted
+
+
+class TransmitterFound(Exception):
+    """The pipe that was being read as a recording is live."""
+
+
+class PipedRecordingStation(RxStation):
+    """Decodes a pipe as a recording, for as long as no transmitter listens at `address`.
+
+    A live user that waits for its transmitter may hear a neighbour meanwhile. So the file counts
+    only if the pipe comes to its end, and `operate` raises TransmitterFound if one appears first.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        config: LinkConfig,
+        user: int,
+        source: Any,
+        path: Path | None,
+        *parts: Any,
+    ) -> None:
+        self._address, self._path = address, path
+        self._folder = TemporaryDirectory(prefix=".", dir=path and path.parent)
+        self._held = Path(self._folder.name, path.name) if path else None
+        super().__init__(config, user, source, self._held, *parts)
+        self._started_at = time.monotonic()
+
+    def operate(self, show: Callable[[], None]) -> None:
+        with self._folder:
+            super().operate(show)
+            if self._was_connected and not self.interrupted:
+                raise TransmitterFound
+            if self._path and self._held and self.stats()["delivered"]:
+                with self._held.open("rb") as held, atomic_write(self._path) as file:
+                    shutil.copyfileobj(held, file)
+
+    def stats(self) -> dict[str, Any]:
+        stats = super().stats()
+        if not stats["frames"] or (self._pipe_has_ended() and not self.timed_out):
+            return stats
+        problem = _NEVER_REACHED + (
+            "; a longer recording needs --timeout 0 to come through a pipe" * self.timed_out
+        )
+        return stats | {"bytes_received": 0, "delivered": False, "problem": problem}
+
+    def _tend(self) -> bool:
+        if self._source.has_ended:
+            return True
+        self._was_connected = is_listening(self._address)
+        # A neighbour's frames must not keep a live user waiting for ever.
+        waited = min(time.monotonic() - self._started_at, self._signal_seconds())
+        self.timed_out = self._stalled(self.end.stats()["frames"]) or waited > self._timeout
+        return not (self._was_connected or self.timed_out)

@@ -180,7 +180,7 @@ def test_ctrl_c_keeps_no_half_of_a_waveform(tmp_path):
 @pytest.mark.parametrize("version", ["1", "1.1"])
 def test_a_stored_recording_opens(version):
     path = SAMPLE.with_name(f"recording-v{version}.sigmf-meta")
-    assert open_recording(path, RATE).read_samples().tolist() == RAMP.tolist()
+    assert open_recording(path).read_samples().tolist() == RAMP.tolist()
 
 
 FLOATS = RAMP.astype("<c8").tobytes()
@@ -206,7 +206,7 @@ OTHER_TOOLS = {
 @pytest.mark.parametrize("form", OTHER_TOOLS)
 def test_another_tools_recording_reads_the_same(tmp_path, form):
     content, fields, sections = OTHER_TOOLS[form]
-    recording = open_recording(write_pair(tmp_path, content, fields, **sections), RATE)
+    recording = open_recording(write_pair(tmp_path, content, fields, **sections))
     assert recording.read_samples(0, recording.sample_count).tolist() == RAMP.tolist()
 
 
@@ -221,14 +221,14 @@ def test_gnu_radios_own_sink_is_read_by_any_name(tmp_path, name):
     if name.startswith("packed"):
         compression = "gz" if name.endswith("gz") else None
         sigmf.fromfile(tmp_path / "heard").archive(tmp_path / name, compression=compression)
-    assert open_recording(tmp_path / name, RATE).read_samples(0, 16).tolist() == RAMP.tolist()
+    assert open_recording(tmp_path / name).read_samples(0, 16).tolist() == RAMP.tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_metadata_from_any_editor_reads_the_same(tmp_path, encoding):
     path = write_pair(tmp_path, FLOATS, {"core:author": "?"})
     path.write_text(path.read_text().replace("?", "Café"), encoding)
-    assert open_recording(path, RATE).sample_count == len(RAMP)
+    assert open_recording(path).sample_count == len(RAMP)
 
 
 @pytest.mark.parametrize(
@@ -245,7 +245,7 @@ def test_metadata_from_any_editor_reads_the_same(tmp_path, encoding):
 )
 def test_an_unusable_recording_is_explained(tmp_path, content, fields, cause):
     with pytest.raises(BadInput, match=f"heard.sigmf-meta: .*{cause}"):
-        open_recording(write_pair(tmp_path, content, fields), RATE)
+        open_recording(write_pair(tmp_path, content, fields))
 
 
 @pytest.mark.parametrize(
@@ -265,4 +265,4 @@ def test_unusable_metadata_is_explained(tmp_path, text, cause):
     path = write_pair(tmp_path, FLOATS)
     path.write_text(text)
     with pytest.raises(BadInput, match=cause):
-        open_recording(path, RATE)
+        open_recording(path)

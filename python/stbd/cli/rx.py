@@ -2,7 +2,8 @@
 
 import argparse
 import os
-from contextlib import ExitStack
+import stat
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,12 @@ from ..blocks.tracing import trace
 from ..errors import BadInput
 from ..host import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
+from ..io.sockets import DEFAULT_ADDRESS, is_listening
 from ..ip_stations import IpRxStation
 from ..limits import whole_number
 from ..mac.csi_history import CsiHistory
 from ..phy.config import LinkConfig
-from ..stations import RxStation
+from ..stations import PipedRecordingStation, RxStation, TransmitterFound
 from . import flags, radio_flags, results, tun_flags
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json
@@ -27,18 +29,21 @@ from .process import on_radios, prepare_process
 from .units import add_quantity
 
 _PIPE, _STANDARD_INPUT = "-", 0
+_STORED = stat.S_IFREG, stat.S_IFDIR
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--user", type=int, required=True, metavar="k", help="which user this is, from 0")
     add("--out", type=Path, metavar="DIR", help="where userk.bin arrives")
-    text = "decode a recording in place of a radio: SigMF, raw, WAV or .npy; - reads a pipe, live"
+    text = "in place of a radio, a SigMF, raw, WAV or .npy recording; or a pipe, such as -"
     add("--replay", metavar="FILE", help=text)
     text = "of a raw capture: cf32, ci16, ci8, cu8, ... (default: by its name or content)"
     add("--replay-format", metavar="TYPE", help=text)
     text = "the recording's sample rate (default: its own, or else the link's)"
     add_quantity(add, "--replay-rate", "S/s", (1, 1e12), usual=(1e4, 1e10), help=text)
+    text = "where the recording was tuned (default: as it says, or else the link's carrier)"
+    add_quantity(add, "--replay-frequency", "Hz", (0, 1e12), usual=(1e5, 1e11), help=text)
     add("--replay-channel", type=int, metavar="N", help="of a recording with several")
     results.add_save_csi_flag(add)
     results.add_trace_flag(add)
@@ -48,38 +53,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_link_flags(parser)
     add_fault_flags(parser)
     add("--seed", type=int, default=0, metavar="N", help="of the faults")
+    parser.set_defaults(feedback=None)  # To name a transmitter is to say that a pipe is live.
 
 
 @on_radios
 def run(args: argparse.Namespace) -> int:
     prepare_process()
-    tun_flags.check(args, is_live=args.replay in (None, _PIPE))
+    tun_flags.check(args, is_live=args.replay is None or _is_pipe(args.replay))
     config = flags.link_config(args)
     whole_number("--user", args.user, 0, config.users - 1)
     if (args.args is None) == (args.replay is None):
         raise BadInput("give either --args and --gain for a radio, or --replay for a recording")
     if args.replay is None and _replay_options(args):
-        raise BadInput("--replay-format, --replay-rate and --replay-channel go with --replay")
+        raise BadInput("--replay-format, -rate, -frequency and -channel go with --replay")
     if args.save_link:
         save_link(config, args.save_link)
 
+    is_live = any(flag is not None for flag in (args.feedback, args.key, args.tun))
+    args.feedback = DEFAULT_ADDRESS if args.feedback is None else args.feedback
+    pipe = _open_pipe(args, config) if args.replay and _is_pipe(args.replay) else None
+    if pipe and not (is_live or is_listening(args.feedback)):
+        with suppress(TransmitterFound):
+            return _receive(args, config, pipe, is_stored=True)
+    return _receive(args, config, pipe)
+
+
+def _receive(
+    args: argparse.Namespace, config: LinkConfig, pipe: Any, is_stored: bool = False
+) -> int:
     seed = (args.seed + args.user) % 2**64
     damage = dropouts(args.gaps, args.nan_bursts, seed) if args.gaps or args.nan_bursts else None
     with ExitStack() as stack:
         recorder = radio_flags.open_recorder(stack, args.record, config, 1)
         endpoint = None if args.tun is None else tun_endpoint(args.tun)
-        source, feedback = _open_source(args, config, seed)
+        source, feedback = (pipe, None) if is_stored else _open_source(args, config, pipe, seed)
         path = output_folder(args.out) / f"user{args.user}.bin" if args.out else None
         parts = config, args.user, source, path, feedback, recorder, args.timeout, damage
-        station = IpRxStation(endpoint, *parts) if endpoint else RxStation(*parts)
+        station: RxStation
+        if is_stored:
+            station = PipedRecordingStation(args.feedback, *parts)
+        else:
+            station = IpRxStation(endpoint, *parts) if endpoint else RxStation(*parts)
         history = CsiHistory(1, config.antennas, config.taps)
         station.end.decoder.on_report = history.note_own if args.save_csi else None
         if args.trace:
             stack.enter_context(trace(args.trace, station.end))
         watch = None
-        if feedback:
+        if feedback or pipe:
             watch = monitor(config, args.user, getattr(source, "has_full_scale", True))
             station.connect(source, watch)
+        if feedback:
             station.msg_connect(watch, "reports", feedback, "reports")
         describe = partial(_describe, station, None if args.replay else source, watch)
         with (
@@ -117,16 +140,39 @@ def _replay_options(args: argparse.Namespace) -> dict[str, Any]:
     given = {
         "datatype": args.replay_format,
         "rate": args.replay_rate,
+        "frequency": args.replay_frequency,
         "channel": args.replay_channel,
     }
     return {name: value for name, value in given.items() if value is not None}
 
 
+def _is_pipe(name: str) -> bool:
+    """Or anything else that cannot seek, such as a socket on standard input."""
+    with suppress(OSError, ValueError):
+        return name == _PIPE or stat.S_IFMT(Path(name).stat().st_mode) not in _STORED
+    return False
+
+
+def _open_pipe(args: argparse.Namespace, config: LinkConfig) -> Any:
+    from ..blocks.radio.recording import pipe_source
+
+    if args.replay_channel is not None:
+        raise BadInput("a pipe carries one channel, so it takes no --replay-channel")
+    if args.replay in (_PIPE, "/dev/stdin"):
+        return pipe_source(config, _STANDARD_INPUT, **_replay_options(args))
+    try:
+        # To wait here for a writer would be to wait with no timeout.
+        descriptor = os.open(args.replay, os.O_RDONLY | os.O_NONBLOCK)
+    except OSError as error:
+        raise BadInput(f"cannot replay {args.replay}: {error.strerror}") from None
+    return pipe_source(config, descriptor, name=args.replay, **_replay_options(args))
+
+
 def _open_source(
-    args: argparse.Namespace, config: LinkConfig, seed: int
+    args: argparse.Namespace, config: LinkConfig, pipe: Any, seed: int
 ) -> tuple[Any, feedback_sink | None]:
     # Each of these needs a package that the others do not.
-    if args.replay not in (None, _PIPE):
+    if args.replay is not None and not pipe:
         from ..blocks.radio.recording import replay
 
         return replay(config, args.replay, **_replay_options(args)), None
@@ -134,12 +180,8 @@ def _open_source(
     feedback = feedback_sink(
         config, args.feedback, args.key, loss, seed, queue_limit=tun_flags.queue_limit(args)
     )
-    if args.replay:
-        from ..blocks.radio.recording import pipe_source
-
-        if args.replay_channel is not None:
-            raise BadInput("a pipe carries one channel, so it takes no --replay-channel")
-        return pipe_source(config, _STANDARD_INPUT, **_replay_options(args)), feedback
+    if pipe:
+        return pipe, feedback
     settings = radio_flags.radio_settings(args)
     if args.radio == "soapy":
         from ..blocks.radio.soapy import soapy_source

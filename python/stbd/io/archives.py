@@ -1,6 +1,7 @@
 """The files in a tar or zip archive, read in place."""
 
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
@@ -19,10 +20,17 @@ READ_ERRORS = (
 )
 """What reading a damaged file can raise, in an archive or not."""
 
+# gzip, xz, bzip2, zip, Zstandard and tar
+_MAGIC = re.compile(rb"\x1f\x8b\x08|\xfd7zXZ|BZh.1AY|PK\x03\x04|\x28\xb5\x2f\xfd|.{257}ustar", re.S)
+
 
 class Member(NamedTuple):
     size: int
     open: Callable[[], Any]
+
+
+def recognises(start: bytes) -> bool:
+    return bool(_MAGIC.match(start))
 
 
 def members_of(path: Path, files: ExitStack) -> dict[PurePosixPath, Member]:

@@ -7,13 +7,14 @@ fields are found by name, since `pmt.deserialize_str` believes any length in a d
 import os
 import struct
 from contextlib import ExitStack
+from io import BytesIO
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ..errors import BadInput
-from .recording import Recording
+from .recording import Recording, Tuning
 
 _FIXED_BYTES = 149  # blocks.METADATA_HEADER_SIZE
 _MAX_TAG_BYTES = 1 << 16  # searched for rx_freq
@@ -33,6 +34,10 @@ class _Header(NamedTuple):
     frequency: float | None
 
 
+def recognises(start: bytes) -> bool:
+    return _header_at(BytesIO(start), 0) is not None
+
+
 def open_if_recognised(
     path: Path, file: IO[bytes], part: np.dtype | None, files: ExitStack
 ) -> Recording | None:
@@ -50,18 +55,21 @@ def open_if_recognised(
         file = files.enter_context(data.open("rb"))
 
     segments = _segments(headers, inline=headers is file)
-    used = [header for header, (_, length) in segments if length] or [segments[0][0]]
-    first, rates = used[0], sorted({header.rate for header in used})
+    used = [(header, length) for header, (_, length) in segments if length]
+    # A sink that was killed has not yet written the length in its last detached header.
+    used += [(segments[-1][0], 0)]
+    first = used[0][0]
     if not first.is_complex and part is None:
         raise BadInput(
             f"its File Meta Sink wrote real {first.part.name} samples; if they are I and Q in "
             f"turn, say so with --replay-format c{first.part.kind}{8 * first.part.itemsize}"
         )
-    if rates[-1] > rates[0] * (1 + 1e-6):
-        raise BadInput(f"its sample rate changes, from {rates[0]:.10g} to {rates[-1]:.10g} S/s")
+    tunings, sample = [], 0
+    for header, length in used:
+        tunings.append(Tuning(sample, header.rate if header.rate >= 1 else 0, header.frequency))
+        sample += length // (2 * first.part.itemsize)
     spans = [span for _, span in segments] if headers is file else [(0, _size_of(file))]
-    tuned = first.frequency if all(each.frequency == first.frequency for each in used) else None
-    return Recording(file, first.part, spans, 1, first.rate if first.rate >= 1 else None, tuned)
+    return Recording(file, first.part, spans, 1, tunings)
 
 
 def _segments(file: IO[bytes], inline: bool) -> list[tuple[_Header, tuple[int, int]]]:

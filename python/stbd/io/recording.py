@@ -1,29 +1,32 @@
 """Complex samples in a file of any container, read a piece at a time."""
 
-import re
 import weakref
 from bisect import bisect_right
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
-_DATATYPE = re.compile(r"c(f64|f32|[iu](?:32|16|8))(_le|_be)?")
-# As UHD, SoapySDR, GNU Radio and inspectrum name them.
-_ALIASES = {"cfile": "cf32", "complex": "cf32", "complex64": "cf32", "complex128": "cf64"}
-_ALIASES |= {"fc32": "cf32", "fc64": "cf64"}
-_ALIASES |= {f"{kind}{bits}": f"ci{bits}" for kind in ("sc", "cs") for bits in (8, 16, 32)}
+from ..errors import BadInput
+from .sample_types import ROW_BYTES, evident_type, type_name
+
+_PLACES, _ROWS_AT_EACH = 128, 32  # that are looked at to tell the samples' type
 
 
-def part_type(datatype: object) -> np.dtype | None:
-    """The type of I and of Q, for a name such as ci16_le. Little-endian unless it says."""
-    name = str(datatype).strip().lower()
-    if not (match := _DATATYPE.fullmatch(_ALIASES.get(name, name))):
-        return None
-    return np.dtype(f"{'>' if match[2] == '_be' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
+class Tuning(NamedTuple):
+    """How the radio was set from the sample `first` on."""
+
+    first: int = 0
+    rate: float = 0.0
+    """S/s, or 0 if the file does not say."""
+    frequency: float | None = None
+
+    def or_else(self, rate: float, frequency: float | None) -> "Tuning":
+        known = self.frequency is not None
+        return Tuning(self.first, self.rate or rate, self.frequency if known else frequency)
 
 
 @dataclass(eq=False)
@@ -35,12 +38,14 @@ class Recording:
     spans: list[tuple[int, int]]
     """The first byte and the length of each run of samples."""
     channels: int = 1
-    sample_rate: float | None = None
-    frequency: float | None = None
+    tunings: list[Tuning] = field(default_factory=lambda: [Tuning()])
+    """In order, from sample 0."""
     channel: int = 0
     """The one that is read."""
-    assumptions: list[str] = field(default_factory=list)
-    """What the file does not say, and was guessed."""
+    is_raw: bool = False
+    """Whether the file does not give its own type."""
+    correction: str | None = None
+    """For the user, if the samples are not of the type that was stated."""
 
     @property
     def sample_count(self) -> int:
@@ -55,6 +60,25 @@ class Recording:
     @property
     def _stride(self) -> int:
         return 2 * self.part.itemsize * self.channels
+
+    def some_rows(self) -> np.ndarray:
+        """Bytes (n, ROW_BYTES) from all over the longest run."""
+        start, size = max(self.spans, key=lambda span: span[1], default=(0, 0))
+        rows, pieces = size // ROW_BYTES, []
+        for row in range(0, rows, max(rows // _PLACES, _ROWS_AT_EACH)):
+            self.file.seek(start + row * ROW_BYTES)
+            pieces.append(self.file.read(min(_ROWS_AT_EACH, rows - row) * ROW_BYTES))
+        return np.frombuffer(b"".join(pieces), np.uint8).reshape(-1, ROW_BYTES)
+
+    def with_true_type(self, given: np.dtype | None) -> "Recording":
+        """Its values overrule a wrong label. The user's type, `given`, must match one of them."""
+        part = evident_type(self.some_rows(), self.part) if self.channels == 1 else self.part
+        if given is not None and given not in (self.part, part):
+            raise BadInput(f"it gives its own datatype, which is not {type_name(given)}")
+        if part is None or part == self.part:
+            return self
+        text = f"the samples are read as {type_name(part)}, since their values are not those of "
+        return replace(self, part=part, correction=text + type_name(self.part))
 
     def keep_open(self, files: ExitStack) -> None:
         """Take over `files`, and close them when this is dropped."""

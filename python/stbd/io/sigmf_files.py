@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeVar
@@ -19,7 +19,8 @@ from ..phy.config import LinkConfig
 from ..text_files import decode, read_text
 from . import archives
 from .captures import open_capture
-from .recording import Recording, part_type
+from .recording import Recording, Tuning
+from .sample_types import DATATYPES, given_type, part_type
 
 Fields = dict[str, Any]
 AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
@@ -27,7 +28,6 @@ AnyPath = TypeVar("AnyPath", Path, PurePosixPath)
 EXTENSION = {"name": "stbd", "version": "1.1.0", "optional": True}
 _MAX_METADATA_BYTES = 16 << 20
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
-_DATATYPES = "complex samples, such as cf32, ci16, ci8 and cu8"
 
 
 class RecordingWriter:
@@ -92,20 +92,16 @@ class RecordingWriter:
 
 
 def open_recording(
-    path: str | Path, sample_rate: float, datatype: str | None = None, channel: int | None = None
+    path: str | Path, *, datatype: str | None = None, channel: int | None = None
 ) -> Recording:
     """One channel of a SigMF recording or of a capture, or BadInput saying why there is none.
 
-    `sample_rate` and `datatype` serve where the file does not give its own.
+    `datatype` serves where the file does not give its own.
     """
-    path, part = Path(path), part_type(datatype)
-    if datatype is not None and part is None:
-        raise BadInput(f"--replay-format takes {_DATATYPES}, not {datatype!r:.40}")
+    path, part = Path(path), given_type(datatype)
     try:
         with ExitStack() as files:
-            recording = _open(path, part, files)
-            if part is not None and part != recording.part:
-                raise BadInput(f"it gives its own datatype, which is not {datatype}")
+            recording = _open(path, part, files).with_true_type(part)
             if channel is None and recording.channels > 1:
                 raise BadInput(
                     f"it has {recording.channels} channels, and a user hears one; "
@@ -120,11 +116,6 @@ def open_recording(
         raise BadInput(
             f"cannot replay {path}: {getattr(error, 'strerror', None) or error}"
         ) from None
-    if recording.sample_rate is None:
-        recording.sample_rate = sample_rate
-        recording.assumptions.append(
-            f"its rate was taken as {sample_rate:.10g} S/s (--replay-rate)"
-        )
     return recording
 
 
@@ -206,27 +197,39 @@ def _described(file: IO[bytes], size: int, fields: Fields, captures: list[Fields
     """Only what locates the samples is read, so that no other field can fail."""
     datatype = fields.get("core:datatype")
     if (part := part_type(datatype)) is None:
-        raise BadInput(f"its core:datatype is {datatype!r:.40}; replay takes {_DATATYPES}")
+        raise BadInput(f"its core:datatype is {datatype!r:.40}; replay takes {DATATYPES}")
     channels = whole_number(
         "core:num_channels", _count(fields, "core:num_channels", 1), 1, MAX_ANTENNAS
     )
     end = size - _count(fields, "core:trailing_bytes", 0)
-    spans = _spans(captures, 2 * part.itemsize * channels, end, _count(fields, "core:offset", 0))
-    rate = fields.get("core:sample_rate")
-    rate = None if rate is None else real_number("core:sample_rate", rate, 1, 1e12)
-    tuned = captures[0].get("core:frequency") if captures else None
-    steady = all(each.get("core:frequency", tuned) == tuned for each in captures)
-    frequency = tuned if steady and isinstance(tuned, int | float) else None
-    return Recording(file, part, spans, channels, rate, frequency)
+    # The file's first sample has the number `offset`, though some writers still count from 0.
+    offset = _count(fields, "core:offset", 0)
+    if any(_count(each, "core:sample_start", offset) < offset for each in captures):
+        offset = 0
+    spans = _spans(captures, 2 * part.itemsize * channels, end, offset)
+    return Recording(file, part, spans, channels, _tunings(fields, captures, offset))
 
 
-def _spans(captures: list[Fields], stride: int, end: int, offset: int) -> list[tuple[int, int]]:
-    """The runs of samples, up to the byte `end`. Each capture may start with a header.
+def _tunings(fields: Fields, captures: list[Fields], offset: int) -> list[Tuning]:
+    """What a capture leaves out stays as it was. Either field is taken from either place."""
 
-    The file's first sample has the number `offset`, though some writers still count from 0.
-    """
-    starts_below = any(_count(each, "core:sample_start", offset) < offset for each in captures)
-    spans, first = [], 0 if starts_below else offset
+    def start(capture: Fields) -> int:
+        return _count(capture, "core:sample_start", offset) - offset
+
+    tunings, rate, frequency = [], 0.0, None
+    for each in fields, *sorted(captures, key=start):
+        if (stated := each.get("core:sample_rate")) is not None:
+            rate = real_number("core:sample_rate", stated, 1, 1e12)
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            frequency = float(each["core:frequency"])
+        tunings.append(Tuning(start(each), rate, frequency))
+    first, *later = tunings[bool(captures) :]
+    return [first._replace(first=0), *later]
+
+
+def _spans(captures: list[Fields], stride: int, end: int, first: int) -> list[tuple[int, int]]:
+    """The runs from the sample `first` up to the byte `end`. Each capture may have a header."""
+    spans = []
     start = _count(captures[0], "core:header_bytes", 0) if captures else 0
     for capture in captures[1:]:
         if header := _count(capture, "core:header_bytes", 0):

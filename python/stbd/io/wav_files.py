@@ -11,11 +11,12 @@ from typing import IO
 import numpy as np
 
 from ..errors import BadInput
-from .recording import Recording
+from .recording import Recording, Tuning
 
 _PARTS = {(1, 8): "u1", (1, 16): "<i2", (1, 32): "<i4", (3, 32): "<f4", (3, 64): "<f8"}
 _EXTENSIBLE = 0xFFFE
 _MAX_CHUNKS = 64
+_HEAD_BYTES = 1 << 14  # that are read of each chunk
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 
 
@@ -26,7 +27,7 @@ def recognises(start: bytes) -> bool:
 def open_wav(file: IO[bytes], size: int) -> Recording:
     heads = {}
     for name, start, length in _chunks(file, 12):
-        heads[name] = file.read(min(length, 40))
+        heads[name] = file.read(min(length, _HEAD_BYTES))
         if name == b"data":
             samples = start, length
             break
@@ -42,8 +43,20 @@ def open_wav(file: IO[bytes], size: int) -> Recording:
     start, length = samples
     if b"ds64" in heads:  # RF64 keeps its lengths here.
         length = int.from_bytes(heads[b"ds64"][8:16], "little")
-    span = start, _true_length(file, start, length, size)
-    return Recording(file, np.dtype(_PARTS[coding, bits]), [span], 1, rate or None)
+    length = _true_length(file, start, length, size)
+    for name, _, trailer in _chunks(file, start + length + length % 2):
+        heads.setdefault(name, file.read(min(trailer, _HEAD_BYTES)))
+    tuning = Tuning(0, rate, _centre_frequency(heads.get(b"auxi", b"")) or None)
+    return Recording(file, np.dtype(_PARTS[coding, bits]), [(start, length)], 1, [tuning])
+
+
+def _centre_frequency(auxi: bytes) -> float:
+    """Hz, or 0. SDRangel and HDSDR put it after two times of 16 bytes, and SDR Console in XML."""
+    text = auxi.replace(b"\0", b"")  # It may be UTF-16.
+    if b"<?xml" in text or b"<SDR" in text:
+        match = re.search(rb'RadioCenterFreq="(\d+)', text)
+        return float(match[1]) if match else 0
+    return int.from_bytes(auxi[32:36], "little")
 
 
 def _chunks(file: IO[bytes], at: int) -> Iterator[tuple[bytes, int, int]]:
