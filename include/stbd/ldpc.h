@@ -113,9 +113,9 @@ class Codec
 {
 public:
     // There is one byte of packets for each of `scrambler`. Of the symbols, `reserved` are left for
-    // retransmissions.
+    // retransmissions. A codeword may take `effort` times the iterations that a live link affords.
     Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol,
-          bool folds, std::size_t reserved);
+          bool folds, std::size_t reserved, int effort = 1);
 
     std::size_t byte_count() const { return scrambler_.size(); }
     std::size_t symbol_count() const { return symbol_count_; }
@@ -153,6 +153,7 @@ private:
     Constellation qam_;
     std::vector<std::uint8_t> scrambler_;
     std::size_t symbol_count_, own_symbols_; // with and without those reserved
+    int effort_;
     const BaseGraph* graph_ = nullptr;
     std::size_t hop_ = 1, hop_back_ = 1; // the codewords' symbol i is the frame's i * hop_
     std::vector<cfloat> points_;         // by the in-phase label, then the quadrature one

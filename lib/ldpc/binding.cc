@@ -19,9 +19,9 @@ Array<std::uint8_t> codeword(int graph, const Converted<std::uint8_t>& bits, std
 }
 
 Codec make_codec(const Converted<std::uint8_t>& scrambler, std::size_t symbol_count,
-                 int bits_per_symbol, bool folds, std::size_t reserved)
+                 int bits_per_symbol, bool folds, std::size_t reserved, int effort)
 {
-    return {copy_of(scrambler), symbol_count, bits_per_symbol, folds, reserved};
+    return {copy_of(scrambler), symbol_count, bits_per_symbol, folds, reserved, effort};
 }
 
 using RepeatFields = std::vector<std::tuple<HarqBuffer*, std::size_t, std::size_t>>;
@@ -72,7 +72,7 @@ PYBIND11_MODULE(_ldpc, module)
                                [](const HarqBuffer& self) { return self.soft.size(); });
     py::class_<Codec>(module, "Codec")
         .def(py::init(&make_codec), "scrambler"_a, "symbol_count"_a, "bits_per_symbol"_a,
-             "folds"_a = false, "reserved"_a = 0)
+             "folds"_a = false, "reserved"_a = 0, "effort"_a = 1)
         .def_property_readonly("boundaries", &Codec::boundaries)
         .def("buffer", &buffer_of, "number"_a, "data"_a)
         .def("encode", &encode_harq, "data"_a, "out"_a.noconvert(), "repeats"_a = RepeatFields())

@@ -117,7 +117,7 @@ void send_codeword(const Code& code, const Byte* packets, const Byte* scrambler,
 
 // The packets are left as zeros unless the codeword passes its CRC.
 bool read_codeword(const Code& code, const std::int8_t* soft, const Byte* scrambler, Byte* packets,
-                   int iterations = kIterations)
+                   int iterations)
 {
     const std::size_t size = code.data_bits / 8, count = size / kBodyBytes;
     bool passed = false;
@@ -141,7 +141,8 @@ Code code_of(const HarqBuffer& buffer, std::size_t sent_bits)
     return {*buffer.graph, 8 * bytes_in(buffer.scrambler.size() / kPacketBytes), sent_bits};
 }
 
-void combine(HarqBuffer& buffer, std::size_t offset, const std::int8_t* soft, std::size_t count)
+void combine(HarqBuffer& buffer, std::size_t offset, const std::int8_t* soft, std::size_t count,
+             int iterations)
 {
     const std::size_t start = buffer.first_bits + offset;
     buffer.soft.resize(std::max(buffer.soft.size(), start + count));
@@ -151,7 +152,7 @@ void combine(HarqBuffer& buffer, std::size_t offset, const std::int8_t* soft, st
     });
     buffer.packets.resize(buffer.scrambler.size());
     if (!read_codeword(code_of(buffer, buffer.soft.size()), buffer.soft.data(),
-                       buffer.scrambler.data(), buffer.packets.data(), kCombinedIterations))
+                       buffer.scrambler.data(), buffer.packets.data(), iterations))
         buffer.packets.clear();
 }
 
@@ -167,9 +168,10 @@ double usual_of(const float* reliabilities, std::size_t count, bool erasures)
 } // namespace
 
 Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds,
-             std::size_t reserved)
+             std::size_t reserved, int effort)
     : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count),
-      own_symbols_(symbol_count - std::min(reserved, symbol_count)), points_(points_of(qam_))
+      own_symbols_(symbol_count - std::min(reserved, symbol_count)), effort_(effort),
+      points_(points_of(qam_))
 {
     const std::size_t packets = byte_count() / kPacketBytes, places = bits_in(own_symbols_);
     if (packets == 0 || byte_count() % kPacketBytes != 0 || 8 * byte_count() > places)
@@ -376,7 +378,8 @@ Codec::Failures Codec::decode(const cfloat* symbols, const float* reliabilities,
         const std::size_t first = word.first_packet * kPacketBytes;
         if (codes_.empty()) {
             read_uncoded(soft, packets);
-        } else if (!read_codeword(codes_[word.code], soft, &scrambler_[first], packets + first)) {
+        } else if (!read_codeword(codes_[word.code], soft, &scrambler_[first], packets + first,
+                                  effort_ * kIterations)) {
             failures.emplace_back(&word - words_.data(), empty_buffer(word));
             failures.back().second.soft.assign(soft, soft + bits_in(word.symbols));
         }
@@ -384,7 +387,8 @@ Codec::Failures Codec::decode(const cfloat* symbols, const float* reliabilities,
     std::size_t first = own_symbols_;
     for (const auto& [buffer, offset, length] : repeats) {
         if (buffer != nullptr && buffer->packets.empty())
-            combine(*buffer, offset, soft_bits(first, length), bits_in(length));
+            combine(*buffer, offset, soft_bits(first, length), bits_in(length),
+                    effort_ * kCombinedIterations);
         first += length;
     }
     return failures;

@@ -1,6 +1,10 @@
 """Bytes to symbols and back: scrambling, coding, interleaving and QAM.
 
 The work is in lib/modem/codec.cc and lib/ldpc. This chooses their pseudo-random sequences.
+
+A *thorough* codec is for recordings. A live link never repeats a packet that its receiver only just
+decoded, and any other rounding may fail that one. So a replay must decode better than any receiver
+that recorded, and it has the time.
 """
 
 from collections.abc import Callable
@@ -10,7 +14,10 @@ from typing import Protocol
 import numpy as np
 
 from .. import _ldpc, _modem
+from .list_decoding import ListDecoder
 from .sequences import permutation, random_bytes
+
+_THOROUGH_EFFORT = 25  # times the LDPC decoder's usual iterations
 
 
 class Codec(Protocol):
@@ -33,6 +40,7 @@ def ldpc_codec(
     scrambler: str,
     reserved: int = 0,
     folds: bool = False,
+    thorough: bool = False,
 ) -> Codec:
     """The bytes are whole packets. Those of a codeword that fails come back as zeros.
 
@@ -40,15 +48,16 @@ def ldpc_codec(
     With `folds`, the constellation is shrunk to the period √6, and decoded from folded symbols.
     """
     sequence = _scrambler(scrambler, 1 << byte_count.bit_length())[:byte_count]
-    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds, reserved)
+    effort = _THOROUGH_EFFORT if thorough else 1
+    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds, reserved, effort)
 
 
 def convolutional_codec(
-    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str
+    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str, thorough: bool = False
 ) -> Codec:
     places = symbol_count * bits_per_symbol
     periods = max(min(places - 8 * byte_count, places // 2), 1)
-    return _modem.Codec(
+    codec = _modem.Codec(
         random_bytes(f"scrambler {scrambler}", byte_count),
         symbol_count,
         bits_per_symbol,
@@ -56,6 +65,7 @@ def convolutional_codec(
         # A longer permutation serves too, so that many rates can share one.
         permutation("puncturing", 1 << periods.bit_length()),
     )
+    return ListDecoder(codec, bits_per_symbol) if thorough else codec
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,77 @@
+"""CRC-aided list decoding of waveform 1's convolutional code, for recordings."""
+
+import re
+import zlib
+from collections import Counter
+from functools import lru_cache, reduce
+from itertools import combinations
+from operator import xor
+from typing import Any
+
+import numpy as np
+
+from .. import _modem
+from .mcs import PACKET_BYTES
+
+_TRIALS = 128
+_DITHER = 0.45  # RMS, over that of the error to the nearest points; the best of those tried
+# That makes 1,350 guesses at a packet, so one in three million that fail is taken for good.
+_EVENTS_KEPT, _MOST_EVENTS = 20, 3
+_EVENT = re.compile(rb"[^\0]+")  # The code's memory is under a byte.
+_INTACT = 0x2144DF1C  # the CRC-32 of anything that ends in its own
+
+
+class ListDecoder:
+    """A codec that searches on where the likeliest path fails a packet's CRC.
+
+    Decoding again with a little more noise shows the error events that nearly won. A few of the
+    most frequent are then tried together.
+    """
+
+    def __init__(self, codec: Any, bits_per_symbol: int) -> None:
+        self._codec, self._bits, self.encode = codec, bits_per_symbol, codec.encode
+
+    def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> bytes:
+        packets = _split(self._codec.decode(symbols, reliabilities))
+        failed = [n for n, packet in enumerate(packets) if zlib.crc32(packet.data) != _INTACT]
+        if not failed:
+            return packets.tobytes()
+        noise = np.float32(_DITHER * np.median(_modem.span_means(symbols, self._bits)) ** 0.5)
+        noise = noise * _noise(len(symbols))
+        trials = [
+            _split(self._codec.decode(symbols + np.roll(noise, trial), reliabilities))
+            for trial in range(_TRIALS)
+        ]
+        mended = packets.copy()
+        for n in failed:
+            mended[n] = _mended(packets[n], [trial[n] for trial in trials])
+        return mended.tobytes()
+
+
+def _mended(packet: np.ndarray, trials: list[np.ndarray]) -> np.ndarray:
+    events: Counter[int] = Counter()
+    for trial in trials:
+        if zlib.crc32(trial.data) == _INTACT:
+            return trial
+        for event in _EVENT.finditer((trial ^ packet).tobytes()):
+            events[int.from_bytes(event[0], "little") << 8 * event.start()] += 1
+    # A CRC is linear, so each event changes it by an amount of its own.
+    flips = [
+        event.to_bytes(PACKET_BYTES, "little") for event, _ in events.most_common(_EVENTS_KEPT)
+    ]
+    changes = {zlib.crc32(flip) ^ zlib.crc32(bytes(PACKET_BYTES)): flip for flip in flips}
+    miss = zlib.crc32(packet.data) ^ _INTACT
+    for count in range(_MOST_EVENTS):
+        for some in combinations(changes, count):
+            if (last := reduce(xor, some, miss)) in changes:
+                return reduce(xor, (_split(changes[each])[0] for each in (*some, last)), packet)
+    return packet
+
+
+def _split(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, np.uint8).reshape(-1, PACKET_BYTES)
+
+
+@lru_cache(maxsize=1)
+def _noise(count: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(0, 0.5**0.5, 2 * count).view(complex).astype("c8")
