@@ -4,7 +4,7 @@ import math
 import secrets
 from collections import OrderedDict
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,12 @@ class MacRx:
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._data_len, self._user = config.layout.data_len, user
+        self.thorough = False
+        """Whether to take longer over packets that fail. Set it before the first frame."""
         self._codecs = cache(
             lambda version, folded: Codecs(
-                f"user {user}", WAVEFORMS[version].carrying(folded).codec
+                f"user {user}",
+                partial(WAVEFORMS[version].carrying(folded).codec, thorough=self.thorough),
             )
         )
         self._runs: OrderedDict[tuple[int, int], _Run] = OrderedDict()
