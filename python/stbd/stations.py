@@ -31,6 +31,7 @@ _TEND_SECONDS = 0.1
 _DRAIN_SECONDS = 10.0
 _FLOW_SECONDS = 0.5
 _NEVER_REACHED = "it never reached the transmitter's feedback address"
+_POOR_DB = 3.0  # below the predicted SINR, from which a recording may have been misread
 _STARVED_TO_WARN = 50  # bursts; a few end for want of a frame while the buffers are new
 
 
@@ -229,6 +230,7 @@ class RxStation(Station):
     ) -> None:
         super().__init__(timeout)
         self.end = receiver(config, user, paired=feedback is not None)
+        self.end.decoder.delivery.mac.thorough = feedback is None
         self.file, self._wants_file = file_sink(path), path is not None
         self._feedback = feedback
         self._was_connected = False
@@ -296,11 +298,15 @@ class RxStation(Station):
             return "no frame that it could read served it" + others * bool(
                 stats["neighbour_frames"]
             )
-        lost = (
+        suspects = (
+            f" where {stats['predicted_sinr_db']:.1f} was predicted: either the channel had "
+            "changed, or --replay-format is wrong, or I and Q are out of step"
+        )
+        is_poor = stats["sinr_db"] < stats["predicted_sinr_db"] - _POOR_DB
+        return (
             "packets were lost or the transmitter stopped, or it has no file for this user; "
             f"{stats['packets_failed']} packets failed, at {stats['sinr_db']:.1f} dB"
-        )
-        return self._with_assumptions(lost) if stats["packets_failed"] else lost
+        ) + suspects * (is_poor and hasattr(self._source, "assumptions"))
 
     def _why_no_frame(self, stats: dict[str, Any]) -> str:
         if stats["other_link"]:
@@ -314,11 +320,8 @@ class RxStation(Station):
         else:
             found = "it found no frame"
             suspects.insert(0, "nothing was sent")
-        return self._with_assumptions(f"{found}: either {', or '.join(suspects)}")
-
-    def _with_assumptions(self, problem: str) -> str:
-        """A replay's or a pipe's, about its samples."""
-        return "; ".join([problem, *getattr(self._source, "assumptions", [])])
+        assumptions = getattr(self._source, "assumptions", [])  # A replay's, about its file.
+        return "; ".join([f"{found}: either {', or '.join(suspects)}", *assumptions])
 
     def _pipe_has_ended(self) -> bool:
         return getattr(self._source, "has_ended", False) and not self.interrupted

@@ -6,14 +6,18 @@ import resource
 import signal
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sigmf
 from gnuradio import blocks, gr
-from gnuradio.stbd import BadInput, LinkConfig, LinkFailure
+from gnuradio.stbd import BadInput, LinkConfig, LinkFailure, load_link
+from gnuradio.stbd.blocks.radio.recording import replay as replay_block
 from gnuradio.stbd.io.sigmf_files import RecordingWriter, open_recording
+from gnuradio.stbd.phy.coding import convolutional_codec, ldpc_codec
+from gnuradio.stbd.stations import RxStation
 from radio.lab import STBD
 from radio.support import assert_one_line, finish, limit, printed_json, write_files
 from support import wait_until
@@ -140,6 +144,13 @@ def test_a_cut_recording_gives_no_file(recorded, replay, tmp_path):
     assert list((tmp_path / "out").iterdir()) == []
 
 
+def test_i_and_q_that_are_too_far_apart_to_pair_are_named(recorded, replay, tmp_path):
+    heard = hear(recorded[0], 0)
+    write_pair(tmp_path, (heard.real + 1j * np.roll(heard.imag, 2)).astype("<c8").tobytes())
+    result = replay(recorded[0], 0)
+    assert result.returncode == 1 and "I and Q are out of step" in result.stderr
+
+
 def test_a_recording_of_another_link_is_named(recorded, replay, tmp_path):
     write_pair(tmp_path, hear(recorded[0], 0).astype("<c8").tobytes())
     assert_one_line(replay(recorded[0], 0, "--block-len", 32), 1, "the link files differ")
@@ -181,6 +192,36 @@ def test_ctrl_c_keeps_no_half_of_a_waveform(tmp_path):
 def test_a_stored_recording_opens(version):
     path = SAMPLE.with_name(f"recording-v{version}.sigmf-meta")
     assert open_recording(path).read_samples().tolist() == RAMP.tolist()
+
+
+def test_a_frame_that_the_first_release_only_just_decoded_is_whole():
+    """That release's receiver passed all of its 38 packets, so none was ever sent again."""
+    link = load_link(SAMPLE.with_name("link-v1.toml"))
+    source = replay_block(link, SAMPLE.with_name("live-frame-v1.ci16"))
+    station = RxStation(link, 1, source, None, None, None, 0)
+    station.operate(lambda: None)
+    assert station.stats()["packets_ok"] == 38
+
+
+@pytest.mark.parametrize(("make", "snr_db"), [(convolutional_codec, 16.5), (ldpc_codec, 15.6)])
+def test_a_replay_decodes_all_that_a_live_user_did_however_it_rounded(make, snr_db):
+    rng, sent, weights = np.random.default_rng(0), np.empty((1, 12288), "c8"), np.ones(1)
+    live, thorough = (make(28 * 256, 12288, 6, "user 0", thorough=each) for each in (False, True))
+    bodies = [rng.bytes(252) for _ in range(28)]
+    data = b"".join(body + zlib.crc32(body).to_bytes(4, "little") for body in bodies)
+    live.encode(data, sent)
+
+    def passed(codec, symbols):
+        decoded = np.frombuffer(codec.decode(symbols.astype("c8"), weights), "u1")
+        return (decoded == np.frombuffer(data, "u1")).reshape(28, -1).all(axis=1)
+
+    lost = {live: 0, thorough: 0}
+    for _ in range(8):
+        heard = sent[0] + 10 ** (-snr_db / 20) * gaussian(rng, 12288)
+        rounded = heard + 10 ** (-(snr_db + 24) / 20) * gaussian(rng, 12288)
+        for codec in lost:
+            lost[codec] += np.sum(passed(live, heard) & ~passed(codec, rounded))
+    assert lost[live] > 0 and lost[thorough] == 0
 
 
 FLOATS = RAMP.astype("<c8").tobytes()

@@ -46,7 +46,7 @@ class _SampleSource(Block):
     def __init__(self, config: LinkConfig, rate: float | None, frequency: float | None) -> None:
         self._retuner = Retuner(config, rate, frequency)
         self.assumptions: list[str] = []
-        """What may have been read wrongly, should the data not arrive."""
+        """What may have been read wrongly, should no frame be found."""
         super().__init__(outputs=1)
         self.buffer_at_least(2 * _PIECE)
 
