@@ -13,10 +13,11 @@ import numpy as np
 from .. import _modem
 from .mcs import PACKET_BYTES
 
-_TRIALS = 128
-_DITHER = 0.45  # RMS, over that of the error to the nearest points; the best of those tried
-# That makes 1,350 guesses at a packet, so one in three million that fail is taken for good.
-_EVENTS_KEPT, _MOST_EVENTS = 20, 3
+# Each trial's noise, in RMS over that of the error to the nearest points. Little of it finds long
+# events among many rivals, and much of it finds short ones that lost by more.
+_DITHERS = np.linspace(0.1, 0.55, 256, dtype=np.float32)
+# That makes 5,500 guesses at a packet, so at most one in 780,000 that fail is taken for good.
+_EVENTS_KEPT, _MOST_EVENTS = 32, 3
 _EVENT = re.compile(rb"[^\0]+")  # The code's memory is under a byte.
 _INTACT = 0x2144DF1C  # the CRC-32 of anything that ends in its own
 
@@ -36,11 +37,11 @@ class ListDecoder:
         failed = [n for n, packet in enumerate(packets) if zlib.crc32(packet.data) != _INTACT]
         if not failed:
             return packets.tobytes()
-        noise = np.float32(_DITHER * np.median(_modem.span_means(symbols, self._bits)) ** 0.5)
+        noise = np.float32(np.median(_modem.span_means(symbols, self._bits)) ** 0.5)
         noise = noise * _noise(len(symbols))
         trials = [
-            _split(self._codec.decode(symbols + np.roll(noise, trial), reliabilities))
-            for trial in range(_TRIALS)
+            _split(self._codec.decode(symbols + dither * np.roll(noise, trial), reliabilities))
+            for trial, dither in enumerate(_DITHERS)
         ]
         mended = packets.copy()
         for n in failed:
