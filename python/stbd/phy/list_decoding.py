@@ -15,7 +15,7 @@ from .mcs import PACKET_BYTES
 
 # Each trial's noise, in RMS over that of the error to the nearest points. Little of it finds long
 # events among many rivals, and much of it finds short ones that lost by more.
-_DITHERS = np.linspace(0.1, 0.55, 256, dtype=np.float32)
+_DITHERS = np.tile(np.linspace(0.1, 0.55, 16, dtype=np.float32), 32)
 # That makes 5,500 guesses at a packet, so at most one in 780,000 that fail is taken for good.
 _EVENTS_KEPT, _MOST_EVENTS = 32, 3
 _EVENT = re.compile(rb"[^\0]+")  # The code's memory is under a byte.
@@ -33,29 +33,33 @@ class ListDecoder:
         self._codec, self._bits, self.encode = codec, bits_per_symbol, codec.encode
 
     def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> bytes:
-        packets = _split(self._codec.decode(symbols, reliabilities))
-        failed = [n for n, packet in enumerate(packets) if zlib.crc32(packet.data) != _INTACT]
-        if not failed:
-            return packets.tobytes()
-        noise = np.float32(np.median(_modem.span_means(symbols, self._bits)) ** 0.5)
-        noise = noise * _noise(len(symbols))
-        trials = [
-            _split(self._codec.decode(symbols + dither * np.roll(noise, trial), reliabilities))
-            for trial, dither in enumerate(_DITHERS)
-        ]
-        mended = packets.copy()
-        for n in failed:
-            mended[n] = _mended(packets[n], [trial[n] for trial in trials])
-        return mended.tobytes()
+        packets = _split(self._codec.decode(symbols, reliabilities)).copy()
+        rivals: dict[int, list[np.ndarray]] = {
+            n: [] for n, packet in enumerate(packets) if zlib.crc32(packet.data) != _INTACT
+        }
+        noise = _noise(len(symbols)) * np.median(_modem.span_means(symbols, self._bits)) ** 0.5
+        for turn, dither in enumerate(_DITHERS):
+            if not rivals:
+                break
+            trial = _split(
+                self._codec.decode(symbols + dither * np.roll(noise, turn), reliabilities)
+            )
+            for n in list(rivals):
+                rivals[n].append(trial[n])
+                if zlib.crc32(trial[n].data) == _INTACT:
+                    packets[n] = rivals.pop(n)[-1]
+        for n, others in rivals.items():
+            packets[n] = _mended(packets[n], others)
+        return packets.tobytes()
 
 
-def _mended(packet: np.ndarray, trials: list[np.ndarray]) -> np.ndarray:
-    events: Counter[int] = Counter()
-    for trial in trials:
-        if zlib.crc32(trial.data) == _INTACT:
-            return trial
-        for event in _EVENT.finditer((trial ^ packet).tobytes()):
-            events[int.from_bytes(event[0], "little") << 8 * event.start()] += 1
+def _mended(packet: np.ndarray, rivals: list[np.ndarray]) -> np.ndarray:
+    """`packet` with the few events of its `rivals` that make it intact, if there are such."""
+    events = Counter(
+        int.from_bytes(event[0], "little") << 8 * event.start()
+        for rival in rivals
+        for event in _EVENT.finditer((rival ^ packet).tobytes())
+    )
     # A CRC is linear, so each event changes it by an amount of its own.
     flips = [
         event.to_bytes(PACKET_BYTES, "little") for event, _ in events.most_common(_EVENTS_KEPT)
