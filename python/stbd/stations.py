@@ -1,6 +1,7 @@
 """The flowgraphs of `stbd tx` and `stbd rx`: one end of the link."""
 
 import math
+import os
 import shutil
 import time
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .atomic import atomic_write
+from .atomic import copy_access
 from .blocks.ends import receiver, transmitter
 from .blocks.radio.ends import radio_sink
 from .blocks.radio.feedback import feedback_sink, feedback_source
@@ -294,10 +295,9 @@ class RxStation(Station):
         if self.interrupted:
             return "the run was interrupted"
         if not stats["frames_served"]:
-            others = f"; {stats['neighbour_frames']} were another transmitter's"
-            return "no frame that it could read served it" + others * bool(
-                stats["neighbour_frames"]
-            )
+            others = stats["neighbour_frames"]
+            whose = f"; {others} were another transmitter's, or for another with its --user"
+            return "no frame that it could read served it" + whose * bool(others)
         suspects = (
             f" where {stats['predicted_sinr_db']:.1f} was predicted: either the channel had "
             "changed, or --replay-format is wrong, or I and Q are out of step"
@@ -359,8 +359,8 @@ class PipedRecordingStation(RxStation):
             if self._was_connected and not self.interrupted:
                 raise TransmitterFound
             if self._path and self._held and self.stats()["delivered"]:
-                with self._held.open("rb") as held, atomic_write(self._path) as file:
-                    shutil.copyfileobj(held, file)
+                copy_access(self._path, self._held)
+                shutil.move(self._held, os.path.realpath(self._path))
 
     def stats(self) -> dict[str, Any]:
         stats = super().stats()

@@ -295,3 +295,21 @@ def test_a_steady_cost_of_age_is_averaged_in_power():
     for cost_db in 0, 6:
         summary.add(20, cost_db)
     assert (summary.predicted_sinr_db, summary.age_cost_db) == pytest.approx((20, 3.96), abs=0.01)
+
+
+def test_a_report_that_is_seconds_old_or_a_rivals_is_not_designed_on():
+    config = LinkConfig(users=1)
+    planner, taps = Planner(config), np.ones((4, config.taps), complex)
+
+    def sounded_after(frame, address):
+        planner.take(ChannelReport(0, 0, frame, 0, 0, taps, 0.01, address=address))
+        return planner.csi[0].sounded if planner.csi else None
+
+    planner.plan(0, 2000, [0])
+    assert [sounded_after(frame, 7) for frame in (500, 1990)] == [None, 1990]
+    assert [sounded_after(*each) for each in ((1991, 8), (1992, 7), (1993, 8))] == [
+        1990,
+        1992,
+        1992,
+    ]
+    assert planner.warnings == ["two receivers answer as user 0; the first keeps the link"]

@@ -1,6 +1,8 @@
 import socket
 import stat
+import time
 from contextlib import ExitStack, closing
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +14,7 @@ from gnuradio.stbd import BadInput, LinkFailure
 from gnuradio.stbd.blocks.messages import pdu
 from gnuradio.stbd.io import sockets
 from gnuradio.stbd.io.keys import Key, load_key, make_keys
+from gnuradio.stbd.survey.room import Room
 from radio.support import running
 from support import wait_until
 
@@ -204,3 +207,22 @@ def test_a_user_that_leaves_while_the_queue_is_full_does_no_harm(ends):
     sender.close()
     with closing(sockets.ReportSender(collector.address, SETTINGS, None)) as other:
         wait_until(lambda: other.send(b"other") or b"other" in collector.receive(0.01))
+
+
+def test_a_user_whose_reports_do_not_get_through_tells_the_surveyor():
+    config, graph = stbd.LinkConfig(), stbd.top_block()
+    settings, room = asdict(config.on_air), Room(config)
+    with closing(sockets.ReportCollector("127.0.0.1:0", settings, None)) as collector:
+        sink = stbd.feedback_sink(config, collector.address)
+        strobe = blocks.message_strobe(pdu(bytes([3, 9, 1]) + bytes(900)), 1)
+        graph.msg_connect(strobe, "strobe", sink, "reports")
+
+        def findings():
+            time.sleep(0.4)  # The network's slowness
+            for report in collector.receive(0):
+                room.take(report)
+            return [each for each in room.survey().findings if each.kind == "slow_feedback"]
+
+        with running(graph):
+            (finding,) = wait_until(findings)
+    assert finding.users == (1,) and "kbit/s" in finding.advice

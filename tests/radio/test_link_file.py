@@ -24,15 +24,16 @@ def test_a_version_1_file_opens():
 
 
 def test_a_version_2_file_opens():
-    assert load_link(SAMPLE.with_name("link-v2.toml")) == LinkConfig(waveform=2, head="long")
+    stored = LinkConfig(waveform=2, head="long", schedule="all")
+    assert load_link(SAMPLE.with_name("link-v2.toml")) == stored
 
 
 def test_a_version_3_file_opens():
-    assert load_link(SAMPLE.with_name("link-v3.toml")) == LinkConfig(users=4, waveform=3)
+    assert load_link(SAMPLE.with_name("link-v3.toml")) == LinkConfig(users=4, schedule="all")
 
 
 def test_a_link_of_waveform_1_is_saved_as_its_receivers_read_it(tmp_path):
-    save_link(LinkConfig(waveform=1), tmp_path / "link.toml")
+    save_link(LinkConfig(waveform=1, schedule="all"), tmp_path / "link.toml")
     assert (tmp_path / "link.toml").read_text() == TEXT
 
 

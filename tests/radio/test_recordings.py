@@ -162,7 +162,7 @@ def test_a_full_disk_keeps_the_older_recording(run_stbd, tmp_path):
     for name, content in older.items():
         (tmp_path / name).write_bytes(content)
     result = run_stbd(*TX, "--bytes", 50_000, preexec_fn=limit(resource.RLIMIT_FSIZE, 3 << 20))
-    assert_one_line(result, 1, "cannot record to air.sigmf-data: File too large")
+    assert_one_line(result, 1, "cannot record to air-new1.sigmf-data: File too large")
     assert {path.name: path.read_bytes() for path in tmp_path.glob("air*")} == older
 
 

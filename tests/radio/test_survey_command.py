@@ -37,6 +37,7 @@ def test_it_names_the_cause_and_nothing_else(run_stbd, kind, flags):
     result = printed_json(run_stbd(*SURVEY, *flags.split()))
     assert [finding["kind"] for finding in result["findings"]] == [kind]
     assert "--survey" in result["next_command"]
+    assert not re.search(r"miswire|drift=|user=", result["next_command"])
 
 
 def test_a_sound_room_is_saved_and_drawn_and_its_next_commands_work(run_stbd, tmp_path):

@@ -58,12 +58,7 @@ class Air:
         self._check_shift("a carrier offset", np.abs(offsets).max())
         self._check_shift("a tone's offset", np.abs(impairments.tones).max(initial=0))
 
-        peak = np.sqrt(channel.powers.max()) if channel.motion else np.abs(channel.gains).max()
-        if not 1e-12 <= peak <= 1e12:
-            raise BadInput(
-                f"the strongest tap is {peak:.3g}, which single-precision samples cannot carry; "
-                "scale the channel, or normalise it"
-            )
+        channel.check_range()
 
         # The key sets these streams apart from those that drew the channel from the same seed.
         seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**64 - 1), spawn_key=(1,))

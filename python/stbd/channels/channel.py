@@ -147,6 +147,15 @@ class Channel:
             raise BadInput("a channel's speed applies to a moving file or to movers; see --doppler")
         return replace(self, motion=_Scaled(self.motion, speed) if speed else None)
 
+    def check_range(self) -> None:
+        """Raise BadInput unless a link's samples can carry its gains."""
+        peak = np.sqrt(self.powers.max()) if self.motion else np.abs(self.gains).max()
+        if not 1e-12 <= peak <= 1e12:
+            raise BadInput(
+                f"the strongest tap is {peak:.3g}, which single-precision samples cannot carry; "
+                "scale the channel, or normalise it"
+            )
+
     def check_lasts(self, seconds: float, less: str = "send fewer bytes") -> None:
         """Raise LinkFailure if a run of `seconds` outlasts the recording. `less` shortens it."""
         if self.motion and seconds > self.motion.known_for:

@@ -83,6 +83,7 @@ def advise(
 ) -> tuple[LinkConfig | None, dict[str, Any]]:
     """The best link, and the report's fields about it. If there `must` be one, none is BadInput."""
     try:
+        channel.check_range()
         choice, notes = _choose(args, channel)
     except BadInput as error:
         if must or isinstance(error, MethodFailed):
