@@ -50,7 +50,8 @@ DISTURBANCES = [
 @Memory(ROOT / "build/link-figures", verbose=0).cache
 def loopback(flags: str) -> dict[str, Any]:
     with contextlib.redirect_stdout(io.StringIO()) as output:
-        stbd(["loopback", *flags.split(), "--json"])
+        # With padding, no user has the air to itself, so the users' goodputs add up to the link's.
+        stbd(["loopback", "--schedule", "all", *flags.split(), "--json"])
     return json.loads(output.getvalue())
 
 

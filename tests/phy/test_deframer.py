@@ -9,6 +9,7 @@ from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
+from gnuradio.stbd.phy.header import Header
 from gnuradio.stbd.phy.pilots import Pilots
 from phy.reference import noise, resampled, turned
 
@@ -229,3 +230,17 @@ def test_wild_samples_cost_only_the_frame_that_they_touch(air, start, value):
     samples, first = air.noisy(), int(start * air.frame_len)
     samples[first : first + 700] = value
     assert set(air.good_frames(Deframer(CONFIG, 0).feed(samples))) >= set(EVERY_FRAME) - {2}
+
+
+def test_a_long_sounding_under_a_rough_carrier_is_not_taken_for_i_and_q_out_of_step():
+    config = LinkConfig(64, 1, method="stmmse", frame_len=4096)
+    builder, header = FrameBuilder(config), Header(1, 0, config.method)
+    builder.payload(header)[:] = 0
+    sent = builder.built(header, b"")[:, : 2 * config.layout.report_time]
+    rng = np.random.default_rng(0)
+    heard = sum(map(np.convolve, sent, np.kron(draw_taps("paper", 1, 64, rng)[0], [1, 0])))
+    heard = np.pad(heard, (500, 12_000))
+    for _ in range(80):
+        deframer = Deframer(config, 0)
+        assert list(deframer.feed(heard + rng.normal(0, 0.06, 2 * len(heard)).view(complex)))
+        assert not deframer.stats()["iq_out_of_step"]

@@ -239,17 +239,20 @@ class Deframer:
             return self._sync.resolve_carrier(start)
 
         history, (leak, start) = self._history, resolved(found)
-        if leak > _CLEAR_LEAK:
-            usual, better = history.iq_skew, []
-            for skew in _IQ_SKEWS - {usual}:
-                history.iq_skew = skew
-                again = detect(history.symbols(clock, [0], span), self._layout)
-                if again and (other := resolved(again))[0] < leak / 2:
-                    better.append((*other, skew))
-            if better:
-                _, other_start, history.iq_skew = min(better)
-                if head := self._sync.acquire(other_start):
-                    return head
+        if leak <= _CLEAR_LEAK:
+            return self._sync.acquire(start)
+        usual, trials = history.iq_skew, []
+        for skew in sorted(_IQ_SKEWS - {usual}):
+            history.iq_skew = skew
+            if again := detect(history.symbols(clock, [0], span), self._layout):
+                trials.append((*resolved(again), skew))
+        # A long sounding also leaks under a rough carrier, and a trial may have had a finer one.
+        history.iq_skew = usual
+        leak, start = min([(leak, start), *((self._sync.leak(at), at) for _, at, _ in trials)])
+        if trials and min(trials)[0] < leak / 2:
+            _, other_start, history.iq_skew = min(trials)
+            if head := self._sync.acquire(other_start):
+                return head
             history.iq_skew = usual
         return self._sync.acquire(start)
 

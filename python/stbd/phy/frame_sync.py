@@ -111,21 +111,21 @@ class FrameSync:
     def resolve_carrier(self, clock: Clock) -> tuple[float, Clock]:
         """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
 
-        Under any other, the responses spread evenly over all delays. Before the clock comes the
-        share of the energy that lies outside the taps.
+        Under any other, the responses spread evenly over all delays. Before the clock comes its
+        `leak`.
         """
-
-        def leak(trial: Clock) -> tuple[float, Clock]:
-            heard = self._history.symbols(trial, [self._start], self._layout.sounding_len)
-            profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
-            return float(self._placement.leaks(profile).min()), trial
-
         trials = (
             clock._replace(cfo=sign * clock.cfo + alias, inverted=sign < 0)
             for sign in (1, -1)
             for alias in _ALIASES
         )
-        return min(map(leak, trials), key=itemgetter(0))
+        return min(((self.leak(trial), trial) for trial in trials), key=itemgetter(0))
+
+    def leak(self, clock: Clock) -> float:
+        """The share of a sounding's energy that lies outside the taps, for a frame at `clock`."""
+        heard = self._history.symbols(clock, [self._start], self._layout.sounding_len)
+        profile = np.sum(np.abs(self._sounding.responses(heard)) ** 2, axis=0)
+        return float(self._placement.leaks(profile).min())
 
     def acquire(self, clock: Clock) -> Head | None:
         """Read a frame whose preamble was detected at `clock`."""
