@@ -294,19 +294,24 @@ class RxStation(Station):
             return f"{_NEVER_REACHED}{hint}"
         if self.interrupted:
             return "the run was interrupted"
+        is_replay = hasattr(self._source, "assumptions")
+        misread = "--replay-format is wrong, or I and Q are out of step"
         if not stats["frames_served"]:
-            others = stats["neighbour_frames"]
-            whose = f"; {others} were another transmitter's, or for another with its --user"
-            return "no frame that it could read served it" + whose * bool(others)
+            cause = ""
+            if others := stats["neighbour_frames"]:
+                cause = f"; {others} were another transmitter's, or for another with its --user"
+            elif is_replay and stats["missed_announcements"]:
+                cause = f"; either the signal is too weak, or {misread}"
+            return f"no frame that it could read served it{cause}"
         suspects = (
             f" where {stats['predicted_sinr_db']:.1f} was predicted: either the channel had "
-            "changed, or --replay-format is wrong, or I and Q are out of step"
+            f"changed, or {misread}"
         )
         is_poor = stats["sinr_db"] < stats["predicted_sinr_db"] - _POOR_DB
         return (
             "packets were lost or the transmitter stopped, or it has no file for this user; "
             f"{stats['packets_failed']} packets failed, at {stats['sinr_db']:.1f} dB"
-        ) + suspects * (is_poor and hasattr(self._source, "assumptions"))
+        ) + suspects * (is_poor and is_replay)
 
     def _why_no_frame(self, stats: dict[str, Any]) -> str:
         if stats["other_link"]:

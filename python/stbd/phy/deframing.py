@@ -248,7 +248,7 @@ class Deframer:
                 trials.append((*resolved(again), skew))
         # A long sounding also leaks under a rough carrier, and a trial may have had a finer one.
         history.iq_skew = usual
-        leak, start = min([(leak, start), *((self._sync.leak(at), at) for _, at, _ in trials)])
+        leak = min([leak, *(self._sync.leak(trial) for _, trial, _ in trials)])
         if trials and min(trials)[0] < leak / 2:
             _, other_start, history.iq_skew = min(trials)
             if head := self._sync.acquire(other_start):

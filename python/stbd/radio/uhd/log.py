@@ -37,7 +37,9 @@ class UhdLog:
         with tempfile.TemporaryFile() as self._file:
             os.environ["UHD_LOG_FILE"] = f"/dev/fd/{self._file.fileno()}"
             os.environ["UHD_LOG_FILE_LEVEL"] = "warning"
-            os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "fatal")
+            # A rehearsal hands "error" down, and errors would then be printed twice.
+            if os.environ.get("UHD_LOG_CONSOLE_LEVEL", "error") == "error":
+                os.environ["UHD_LOG_CONSOLE_LEVEL"] = "fatal"
             try:
                 yield
             finally:
