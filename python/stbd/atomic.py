@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
+from weakref import WeakSet
 
 _LONGEST_STEM = 60  # characters, so that a partial file's name has under 255 bytes
+_OPEN: "WeakSet[AtomicFile]" = WeakSet()
 
 
 class AtomicFile:
@@ -28,6 +30,7 @@ class AtomicFile:
                 self.file: BinaryIO = self.path.open("wb")
             else:
                 self._target = Path(os.path.realpath(path))
+                _OPEN.add(self)
                 self._open_partial()
 
     def hide(self) -> None:
@@ -75,6 +78,12 @@ class AtomicFile:
                 self._partial, self.file = partial, file
                 break
         copy_access(self._target, partial)
+
+
+def remove_partial_files() -> None:
+    """For a process that must end without waiting for its writers."""
+    for file in list(_OPEN):
+        file.hide()
 
 
 def copy_access(older: Path, newer: Path) -> None:

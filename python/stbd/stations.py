@@ -81,9 +81,14 @@ class Station(top_block):
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
-            stopped = pool.submit(_after, started, self.stop)
+            has_ended = None
+            while has_ended is None:
+                try:
+                    stopped = pool.submit(_after, started, self.stop)
+                    has_ended = self._wait_for([ended, stopped], is_stuck)
+                except KeyboardInterrupt:  # A parent's death signals once for each of its threads.
+                    self.interrupted = True
             pool.shutdown(wait=False)
-            has_ended = self._wait_for([ended, stopped], is_stuck)
         if WATCHDOG.library:
             self._judge_driver(started.done(), has_ended)
         if has_ended and not WATCHDOG.verdict():

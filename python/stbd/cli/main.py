@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__, long_work
+from ..atomic import remove_partial_files
 from ..errors import BadInput, LinkFailure
 from .run_files import RunFiles
 
@@ -82,6 +83,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 def _fail(message: object, status: int) -> int:
     print("stbd:", " ".join(str(message).split()), file=sys.stderr, flush=True)
     if long_work.abandoned():  # A clean exit would unload the libraries that it is running in.
+        remove_partial_files()
         os._exit(status)
     return status
 
