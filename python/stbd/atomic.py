@@ -116,14 +116,21 @@ def naming(path: str | Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
-    """Gather a small file, which is written if the `with` block ends without an exception."""
-    content = io.BytesIO()  # Libraries that meet a full disk themselves leave tracebacks behind.
-    yield content
+def atomic_file(path: str | Path) -> Iterator[BinaryIO]:
+    """A file that appears if the `with` block ends without an exception."""
     target = AtomicFile(path)
     try:
         with naming(path):
-            target.file.write(content.getvalue())
+            yield target.file
         target.publish()
     finally:
         target.discard()
+
+
+@contextmanager
+def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
+    """The same for a small file that a library writes, which is gathered in memory first."""
+    content = io.BytesIO()  # Libraries that meet a full disk themselves leave tracebacks behind.
+    yield content
+    with atomic_file(path) as file:
+        file.write(content.getvalue())

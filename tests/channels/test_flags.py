@@ -66,7 +66,7 @@ def test_an_implausible_bare_number_is_refused_until_it_has_a_unit(flag, bare, m
     ):
         parse(flag, bare)
     name = flag[2:].replace("-", "_")
-    assert getattr(parse(flag, flags.typed(name, float(bare))), name) == float(bare)
+    assert getattr(parse(*flags.as_words(name, float(bare))), name) == float(bare)
     assert getattr(parse(flag, meant), name) > 100 * float(bare)
     assert parse("--feedback-delay", 0, "--carrier", 0).carrier == 0
 

@@ -9,6 +9,7 @@ from gnuradio.stbd._modem import Reassembly
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
 from gnuradio.stbd.mac.arq import ArqSender
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
+from gnuradio.stbd.mac.incumbent import Incumbent
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.phy.crc import append_crc
 from hypothesis import given
@@ -20,7 +21,6 @@ def carry(
     loss=0.0,
     delay=0,
     per_frame=8,
-    receiver=1,
     frames=range(5000),
     jammed=lambda _: False,
     waveform=3,
@@ -41,10 +41,10 @@ def carry(
             reassembly.next_packet % 65536,
             int.from_bytes(reassembly.later_packets(), "little"),
         )
-        acknowledgements.append(Acknowledgement(0, 0, frame, receiver, *arrived, 0.0, 1, 1))
+        acknowledgements.append(Acknowledgement(0, 0, frame, 1, *arrived, 0.0, 1, 1))
         if len(acknowledgements) > delay:
             acknowledgement = acknowledgements.popleft()
-            if rng.random() >= loss and sender.admits(acknowledgement):
+            if rng.random() >= loss:
                 sender.acknowledge(acknowledgement, 0)
 
 
@@ -140,22 +140,22 @@ def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
     sender, file = ArqSender(), FileAssembler(tmp_path / "got")
     sender.add_file(sent)
     assert list(carry(sender, frames=range(20)))
-    assert any(file.take(pdu) for pdu in carry(sender, receiver=2, frames=range(20, 500)))
+    sender.restart()
+    assert any(file.take(pdu) for pdu in carry(sender, frames=range(20, 500)))
     assert file.path.read_bytes() == sent.read_bytes()
 
 
 def test_the_first_of_two_receivers_keeps_the_link_until_it_falls_silent():
-    sender = queued([b"for one of you"])
+    incumbent = Incumbent()
 
     def served(frames, *receivers):
-        acks = (Acknowledgement(0, 0, n, k, 0, 0, 0.0, 1, 1) for n in frames for k in receivers)
-        return [ack.receiver for ack in acks if sender.admits(ack)]
+        return [k for n in frames for k in receivers if incumbent.admits(k, n)]
 
     assert served(range(10), 1) + served(range(10, 50), 2, 1) == [1] * 50
-    assert sender.receivers.has_rivals and served(range(50, 400), 1) == [1] * 350
-    assert not (sender.receivers.has_rivals or sender.restarts)
-    assert served(range(400, 700), 2)[-20:] == [2] * 20 and sender.restarts == 1
-    assert served(range(700, 800), 1)[-20:] == [1] * 20 and sender.restarts == 2
+    assert incumbent.has_rivals and served(range(50, 400), 1) == [1] * 350
+    assert not (incumbent.has_rivals or incumbent.handovers)
+    assert served(range(400, 700), 2)[-20:] == [2] * 20 and incumbent.handovers == 1
+    assert served(range(700, 800), 1)[-20:] == [1] * 20 and incumbent.handovers == 2
 
 
 @pytest.mark.parametrize(

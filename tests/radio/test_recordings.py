@@ -17,7 +17,7 @@ from gnuradio.stbd import BadInput, LinkConfig, LinkFailure, load_link
 from gnuradio.stbd.blocks.radio.recording import replay as replay_block
 from gnuradio.stbd.io.sigmf_files import RecordingWriter, open_recording
 from gnuradio.stbd.phy.coding import convolutional_codec, ldpc_codec
-from gnuradio.stbd.stations import RxStation
+from gnuradio.stbd.stations.rx import RxStation
 from radio.lab import STBD
 from radio.support import assert_one_line, finish, limit, printed_json, write_files
 from support import wait_until

@@ -34,7 +34,7 @@ def load_channel(
     A file with a rate or delays of its own needs the link's `symbol_rate`.
     """
     stored = read_channel_file(path, axes)
-    with naming(path):
+    with refusals_name(path):
         return _still_taps(stored, symbol_rate)
 
 
@@ -51,7 +51,7 @@ def load_moving_channel(
     With a `symbol_rate`, which paths with their own delays need, the taps are one symbol apart.
     """
     stored = read_channel_file(path, axes, interval)
-    with naming(path):
+    with refusals_name(path):
         if stored.times is None:
             raise BadInput("it holds a still channel, which load_channel reads")
         if stored.delays is None and symbol_rate is None:
@@ -64,14 +64,14 @@ def read_channel_file(
     path: str | Path, axes: str | None = None, interval: float | None = None
 ) -> Stored:
     content = read_bytes(path, MAX_CHANNEL_FILE_BYTES)
-    with naming(path):
+    with refusals_name(path):
         return parse_stored(
             content, axes, lambda text: _LOG.warning("%s: %s", path, text), interval
         )
 
 
 @contextmanager
-def naming(path: str | Path) -> Iterator[None]:
+def refusals_name(path: str | Path) -> Iterator[None]:
     """Puts the file's name before any refusal."""
     try:
         yield

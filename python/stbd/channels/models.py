@@ -9,7 +9,7 @@ from .. import limits
 from ..errors import BadInput
 from .channel import LONGEST_DELAY, Channel
 from .fading import complex_normal
-from .files import naming, read_channel_file
+from .files import read_channel_file, refusals_name
 from .profiles import MODEL_NAMES, Profile, delay_profile
 
 
@@ -76,7 +76,7 @@ def open_channel(
     stored = read_channel_file(path, axes, interval)
     if interval is not None and stored.times is None:
         raise BadInput(f"an interval applies to taps with a time axis, and {path} has none")
-    with naming(path):
+    with refusals_name(path):
         channel = stored.as_channel(symbol_rate)
     for what, asked, held in (
         ("users", users, channel.users),

@@ -42,11 +42,16 @@ _MAY_BE_UNUSUAL = {
 }
 
 
-def typed(name: str, value: object) -> str:
-    """A flag's value for a command that is printed, with the unit that an unusual number needs."""
+def as_words(name: str, value: object) -> list[str]:
+    """A flag as it must be typed for a command to read `value`, with a unit if that needs one."""
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return [flag]
     if name in _MAY_BE_UNUSUAL and isinstance(value, int | float):
-        return _MAY_BE_UNUSUAL[name].typed(value)
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+        return [flag, _MAY_BE_UNUSUAL[name].typed(value)]
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    # After a space, whatever starts with a dash may be taken for another flag.
+    return [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
 
 class _Each(argparse.Action):
@@ -112,10 +117,14 @@ def add_air_flags(parser: argparse.ArgumentParser) -> None:
     add_channel_flags(add)
     text = "per symbol, or one for each user (default 25)"
     add_quantity(add, "--snr", "dB", (-50, 200), default=25.0, help=text, action=_Each, nargs="+")
-    text = "added to reports' age"
-    add("--feedback-delay", type=FEEDBACK_DELAY, default=0.0, metavar="MS", help=text)
+    add_feedback_delay_flag(add)
     add("--seed", type=int, default=0, metavar="N", help="of the channel, the noise and the faults")
     add_impairment_flags(parser)
+
+
+def add_feedback_delay_flag(add: Callable[..., object]) -> None:
+    text = "added to reports' age"
+    add("--feedback-delay", type=FEEDBACK_DELAY, default=0.0, metavar="MS", help=text)
 
 
 def add_channel_flags(add: Callable[..., object]) -> None:

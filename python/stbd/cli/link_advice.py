@@ -11,7 +11,7 @@ from typing import Any
 from ..channels import Channel
 from ..channels.impairments import RANGES
 from ..errors import BadInput, MethodFailed
-from ..limits import MAX_FEEDBACK_DELAY, MAX_RANDOM_BYTES, real_number
+from ..limits import MAX_RANDOM_BYTES, real_number
 from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
 from ..phy.waveforms import WAVEFORMS
@@ -21,7 +21,7 @@ from ..study.goodput.phy_abstraction import Scene
 from ..study.goodput.search import CHOSEN, Choice, choose
 from . import flags
 from .output import cell, print_table
-from .units import Quantity, add_quantity
+from .units import add_quantity
 
 _DEFAULT = LinkConfig()
 _ANY_SIZES = {"method": "stmmse", "block_len": 16, "redundancy": 1, "frame_len": _DEFAULT.frame_len}
@@ -53,12 +53,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what the link meets, as in loopback").add_argument
     text = "maximum Doppler shift"
     add_quantity(add, "--doppler", "Hz", RANGES["doppler"][:2], default=0.0, help=text)
-    delays, text = (0, 1e3 * MAX_FEEDBACK_DELAY), "added to reports' age"
-    add_quantity(add, "--feedback-delay", "ms", delays, (0.1, math.inf), default=0.0, help=text)
+    flags.add_feedback_delay_flag(add)
     flags.add_predictor_flags(add)
     sizes, text = (1, MAX_RANDOM_BYTES), f"data for each user (default: {Scene.file_bytes})"
     add_quantity(add, "--bytes", "B", sizes, default=Scene.file_bytes, metavar="N", help=text)
-    parser.set_defaults(link=None, parser=parser)
+    parser.set_defaults(link=None)
 
 
 def check(args: argparse.Namespace) -> None:
@@ -166,20 +165,8 @@ def _command(args: argparse.Namespace, config: LinkConfig) -> str:
     values["bytes"] = None if args.bytes == Scene.file_bytes else args.bytes
     words = ["stbd", "loopback"]
     for name, value in (*(("plugin", path) for path in args.plugin), *values.items()):
-        words += [] if value is None else _flag(args.parser, name, value)
+        words += [] if value is None else flags.as_words(name, value)
     return shlex.join(words)
-
-
-def _flag(parser: argparse.ArgumentParser, name: str, value: Any) -> list[str]:
-    """The words from which `loopback` reads that value."""
-    flag = "--" + name.replace("_", "-")
-    if value is True:
-        return [flag]
-    action = parser._option_string_actions.get(flag)
-    if isinstance(reader := action and action.type, Quantity):
-        return [flag, reader.typed(value)]
-    # A file's name may start as a flag does.
-    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
 
 
 def print_advice(report: dict[str, Any], args: argparse.Namespace, channel: Channel) -> None:

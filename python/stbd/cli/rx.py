@@ -17,11 +17,12 @@ from ..errors import BadInput
 from ..host import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
 from ..io.sockets import DEFAULT_ADDRESS, is_listening
-from ..ip_stations import IpRxStation
 from ..limits import whole_number
 from ..mac.csi_history import CsiHistory
 from ..phy.config import LinkConfig
-from ..stations import PipedRecordingStation, RxStation, TransmitterFound
+from ..stations.ip import IpRxStation
+from ..stations.piped import PipedRecordingStation, TransmitterFound
+from ..stations.rx import RxStation
 from . import flags, radio_flags, results, tun_flags
 from .data import add_fault_flags, output_folder, raise_for_missing_data
 from .output import cell, print_json

@@ -21,7 +21,7 @@ from ..host import TX_PRIORITY, real_time_priority
 from ..io.link_file import load_link, save_link
 from ..io.sockets import DEFAULT_ADDRESS
 from ..phy.config import LinkConfig
-from ..stations import Station
+from ..stations.station import Station
 from ..survey import text
 from ..survey.files import frames_to_keep, save_room
 from . import flags, radio_flags, results
@@ -184,24 +184,24 @@ def report(
 
 def _link_flags(args: argparse.Namespace, config: LinkConfig) -> list[object]:
     """The shortest that give `config` whatever the channel."""
-    plugins = [word for path in args.plugin for word in ("--plugin", path)]
+    plugins = [word for path in args.plugin for word in flags.as_words("plugin", path)]
     path = args.save_link or args.link
     if path and load_link(path) == config:
-        return [*plugins, "--link", path]
+        return [*plugins, *flags.as_words("link", path)]
     default, words = LinkConfig(), list[object]()
     for name in (field.name for field in dataclasses.fields(config)):
         if (value := getattr(config, name)) != getattr(default, name) or name == "taps":
-            words += [f"--{name.replace('_', '-')}", flags.typed(name, value)]
+            words += flags.as_words(name, value)
     return [*plugins, *words]
 
 
 def _on_these_radios(args: argparse.Namespace, config: LinkConfig, again: bool) -> list[object]:
     words = ["stbd", "survey" if again else "tx", *_link_flags(args, config)]
     words += [word for device in args.args for word in ("--args", device)]
-    words += ["--carrier", flags.typed("carrier", config.carrier)] * ("--carrier" not in words)
+    words += flags.as_words("carrier", config.carrier) * ("--carrier" not in words)
     usual = {"backoff": DEFAULT_BACKOFF_DB, "lead": 10.0, "feedback": DEFAULT_ADDRESS}
     names = "gain", "clock_source", "time_source", "subdev", "port", "lo_offset", "key", *usual
     for name in names:
         if (value := getattr(args, name)) != usual.get(name) and (value or name in usual):
-            words += [f"--{name.replace('_', '-')}", flags.typed(name, value)]
+            words += flags.as_words(name, value)
     return words + ["--insecure"] * args.insecure + ["--no-priority"] * args.no_priority

@@ -21,11 +21,11 @@ from ..channels import Channel, load_channel
 from ..errors import BadInput
 from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
 from ..io.link_file import save_link
-from ..ip_stations import IpTxStation
 from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
 from ..pool import set_threads
-from ..stations import TxStation
+from ..stations.ip import IpTxStation
+from ..stations.tx import TxStation
 from . import flags, radio_flags, results, tun_flags
 from .data import add_data_flags, raise_for_missing_data, random_files
 from .output import cell, print_json, print_table

@@ -9,7 +9,6 @@ from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES
 from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
-from .incumbent import Incumbent
 from .queues import PduQueue
 from .reports import Acknowledgement
 
@@ -29,18 +28,12 @@ class ArqSender:
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())
         self._file_end: int | None = None
-        self.receivers = Incumbent()
         self.failure: str | None = None
         """Why a file was given up, if one was."""
 
     @property
     def busy(self) -> bool:
         return bool(self._file or self.queue or self.window.end > self.window.oldest)
-
-    @property
-    def restarts(self) -> int:
-        """Of the receiver."""
-        return self.receivers.handovers
 
     def add_pdu(self, pdu: bytes) -> None:
         if len(pdu) > MAX_PDU_BYTES:
@@ -62,18 +55,14 @@ class ArqSender:
         self._check_file()
         return packets
 
-    def admits(self, ack: Acknowledgement) -> bool:
-        """Whether `ack`, its frame unwrapped, is from the receiver that is served."""
-        restarts = self.restarts
-        is_served = self.receivers.admits(ack.receiver, ack.frame)
-        if self.restarts > restarts:  # A new receiver lacks what the old one had gathered.
-            self.window.restart()
-            if self._file:
-                self._start_file(self._file)
-        return is_served
+    def restart(self) -> None:
+        """For a new receiver, which lacks what the old one had gathered."""
+        self.window.restart()
+        if self._file:
+            self._start_file(self._file)
 
     def acknowledge(self, ack: Acknowledgement, frame_end: int) -> bool:
-        """Take the newest acknowledgement that was admitted. True if it brought progress."""
+        """Take the newest acknowledgement, its frame unwrapped. True if it brought progress."""
         before = self.window.packets_ok
         self.window.acknowledge(ack.next_packet, ack.bitmap, ack.frame, frame_end)
         self._check_file()

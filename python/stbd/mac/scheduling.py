@@ -89,7 +89,7 @@ class Scheduler:
             turns.regroup({user: csi[user].over_noise for user in users}, frame)
             if turns.alike:
                 self._warn(turns.why, turns.why)
-        return turns.next_group(busy)
+        return turns.group_of(frame, busy)
 
     def _note_padding(self, group: list[int], busy: Sequence[int]) -> None:
         idle = sum(user not in busy for user in group)

@@ -22,6 +22,7 @@ class Turns:
         self._users: list[int] = []
         self._groups: list[list[int]] = []
         self._checked_at = self._turn = 0
+        self._turned_at = -1
         self.alike: list[int] = []
         """The users that are not in every frame."""
         self.why = ""
@@ -36,11 +37,12 @@ class Turns:
         self.alike = [user for user in channels if not all(user in each for each in self._groups)]
         self.why = _why(channels, self.alike) if self.alike else ""
 
-    def next_group(self, busy: Collection[int]) -> list[int]:
+    def group_of(self, frame: int, busy: Collection[int]) -> list[int]:
         """A group gives up its turn if none of its own users has data."""
         waiting = set(busy).intersection(self.alike)
         groups = [group for group in self._groups if waiting.intersection(group)] or self._groups
-        self._turn += 1
+        self._turn += frame != self._turned_at
+        self._turned_at = frame
         return groups[self._turn % len(groups)]
 
 

@@ -159,7 +159,7 @@ class MacTx:
             return self.users[user].arq.failure
         if user not in plan.heard:
             return "it is silent: none of its reports arrived"
-        if self.users[user].arq.receivers.has_rivals:
+        if self.users[user].receivers.has_rivals:
             return "two receivers answer with its number"
         if plan.problem:
             return f"no design was found: {plan.problem.decode(errors='replace')}"

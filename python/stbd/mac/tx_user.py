@@ -54,7 +54,8 @@ class TxUser:
             self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
         self._sent: dict[int, _Sent] = {}
         self._choice = Choice(Mcs(1, 0), -math.inf)
-        self.addresses = Incumbent()
+        self.addresses, self.receivers = Incumbent(), Incumbent()
+        """Of those that send its channel reports, and of those that acknowledge."""
         self.isi = 0.0
         self._pulsed: deque[bool] = deque(maxlen=_PULSE_MEMORY)
         self._last_acknowledged = -1
@@ -130,10 +131,11 @@ class TxUser:
             self._payload[:], self._inserted = 0, None
 
     def acknowledge(self, ack: Acknowledgement, now: int) -> None:
-        restarts = self.arq.restarts
-        if not self.arq.admits(ack):
+        restarts = self.receivers.handovers
+        if not self.receivers.admits(ack.receiver, ack.frame):
             return
-        if self.arq.restarts > restarts:
+        if self.receivers.handovers > restarts:
+            self.arq.restart()
             self.progress_at = now
             if self._harq:
                 self._harq.forget()
@@ -173,6 +175,6 @@ class TxUser:
             "delivered_at": arq.delivered_at,
             "goodput": 8 * arq.bytes_delivered / max(arq.delivered_at, 1),
             **self.arq.queue.stats(),
-            "receiver_restarts": self.arq.restarts,
+            "receiver_restarts": self.receivers.handovers,
             "pending": self.arq.busy or bool(self.arq.failure),
         }

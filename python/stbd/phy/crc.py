@@ -5,7 +5,7 @@ import zlib
 from ..errors import BadInput
 
 CRC_BYTES = 4
-_RESIDUE = 0x2144DF1C  # the CRC of anything that ends in its own CRC
+RESIDUE = 0x2144DF1C  # the CRC of anything that ends in its own CRC
 
 
 def append_crc(body: bytes, seed: int = 0) -> bytes:
@@ -13,7 +13,7 @@ def append_crc(body: bytes, seed: int = 0) -> bytes:
 
 
 def crc_matches(data: bytes, seed: int = 0) -> bool:
-    return len(data) >= CRC_BYTES and zlib.crc32(data, seed) == _RESIDUE
+    return len(data) >= CRC_BYTES and zlib.crc32(data, seed) == RESIDUE
 
 
 def check_crc(data: bytes, what: str, seed: int = 0) -> bytes:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _modem
+from .crc import RESIDUE, crc_matches
 from .mcs import PACKET_BYTES
 
 # Each trial's noise, in RMS over that of the error to the nearest points. Little of it finds long
@@ -19,7 +20,6 @@ _DITHERS = np.tile(np.linspace(0.1, 0.55, 16, dtype=np.float32), 32)
 # That makes 5,500 guesses at a packet, so at most one in 780,000 that fail is taken for good.
 _EVENTS_KEPT, _MOST_EVENTS = 32, 3
 _EVENT = re.compile(rb"[^\0]+")  # The code's memory is under a byte.
-_INTACT = 0x2144DF1C  # the CRC-32 of anything that ends in its own
 
 
 class ListDecoder:
@@ -35,7 +35,7 @@ class ListDecoder:
     def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> bytes:
         packets = _split(self._codec.decode(symbols, reliabilities)).copy()
         rivals: dict[int, list[np.ndarray]] = {
-            n: [] for n, packet in enumerate(packets) if zlib.crc32(packet.data) != _INTACT
+            n: [] for n, packet in enumerate(packets) if not crc_matches(packet.tobytes())
         }
         noise = _noise(len(symbols)) * np.median(_modem.span_means(symbols, self._bits)) ** 0.5
         for turn, dither in enumerate(_DITHERS):
@@ -46,7 +46,7 @@ class ListDecoder:
             )
             for n in list(rivals):
                 rivals[n].append(trial[n])
-                if zlib.crc32(trial[n].data) == _INTACT:
+                if crc_matches(trial[n].tobytes()):
                     packets[n] = rivals.pop(n)[-1]
         for n, others in rivals.items():
             packets[n] = _mended(packets[n], others)
@@ -65,7 +65,7 @@ def _mended(packet: np.ndarray, rivals: list[np.ndarray]) -> np.ndarray:
         event.to_bytes(PACKET_BYTES, "little") for event, _ in events.most_common(_EVENTS_KEPT)
     ]
     changes = {zlib.crc32(flip) ^ zlib.crc32(bytes(PACKET_BYTES)): flip for flip in flips}
-    miss = zlib.crc32(packet.data) ^ _INTACT
+    miss = zlib.crc32(packet.data) ^ RESIDUE
     for count in range(_MOST_EVENTS):
         for some in combinations(changes, count):
             if (last := reduce(xor, some, miss)) in changes:

@@ -1,7 +1,7 @@
 """Keeps a driver that has stuck from outlasting a command's timeout, or Ctrl-C.
 
 A call that is overdue is left behind with its thread, and the command goes on to keep its results.
-So the main thread must make no call to a device. `stations.Station` watches those that GNU Radio's
+So the main thread must make no call to a device. A `Station` watches those that GNU Radio's
 own threads make: the stream's start, its samples and its stop.
 """
 

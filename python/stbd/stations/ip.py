@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from .blocks.radio.tun import tun_endpoint, tun_router
-from .stations import RxStation, TxStation
+from ..blocks.radio.tun import tun_endpoint, tun_router
+from .rx import RxStation
+from .tx import TxStation
 
 
 class IpTxStation(TxStation):
