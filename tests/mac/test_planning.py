@@ -3,9 +3,11 @@ import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
 from gnuradio.stbd._modem import BlendedPredictor, Predictor
 from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.mac.csi import given_csi
 from gnuradio.stbd.mac.forecasts import ForecastSummary
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
+from gnuradio.stbd.mac.scheduling import Scheduler
 from gnuradio.stbd.mac.timeline import Timeline
 from gnuradio.stbd.phy.fitting import squared_correlation
 from gnuradio.stbd.precoding.schedulers import serve_fairly
@@ -313,3 +315,16 @@ def test_a_report_that_is_seconds_old_or_a_rivals_is_not_designed_on():
         1992,
     ]
     assert planner.warnings == ["two receivers answer as user 0; the first keeps the link"]
+
+
+def test_alike_users_keep_their_turns_when_a_frames_group_is_chosen_twice():
+    csi = given_csi(paper_taps()[[0, 0]], 25, CONFIG)
+    scheduler, served = Scheduler(CONFIG, lambda subject, text: None), []
+    for frame in range(6):
+        designs = iter([None])  # The first fails, so the scheduler chooses again.
+
+        def sinr_of(group, designs=designs):
+            return next(designs, np.ones(len(group)))
+
+        served += scheduler.choose(csi, [0, 1], frame, sinr_of)
+    assert served in ([0, 1] * 3, [1, 0] * 3)

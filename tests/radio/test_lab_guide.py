@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gnuradio.stbd import load_link, resources
 from gnuradio.stbd.channels import Channel, draw_taps
+from gnuradio.stbd.radio.soapy.models import model_of
 from gnuradio.stbd.sim.virtual import MODELS, RX_MODELS
 from grc.companion import grcc
 from radio.lab import STBD
@@ -155,3 +156,18 @@ def test_each_symptom_quotes_a_message_that_exists():
     quotes = re.findall(r"`(.*?)`", " ".join(cells))
     parts = [part.strip() for quote in quotes for part in quote.split("…")]
     assert len(quotes) > 10 and [part for part in parts if part not in source] == []
+
+
+@pytest.mark.parametrize("driver", ["rtlsdr", "hackrf", "plutosdr", "lime"])
+def test_the_guide_names_the_module_that_a_missing_driver_asks_for(driver):
+    (row,) = re.findall(rf"^\|.*\| `{driver}` \| (.*?) \|", SECTIONS["Users on SoapySDR"], re.M)
+    module = model_of(driver).module.partition(",")[0]
+    assert module in row and re.fullmatch(r"soapysdr-module-\w+|Soapy\w+", module)
+
+
+def test_the_guide_says_where_to_plug_a_b210_in_and_what_its_host_needs():
+    words = " ".join(GUIDE.split())
+    assert "user listens on RX2" in words and "install.md#radios" in words
+    assert "takes no external 10 MHz while a GPSDO is fitted" in words
+    install = (ROOT / "docs/install.md").read_text().partition("## Radios")[2].partition("## ")[0]
+    assert all(each in install for each in ("uhd-host", "uhd_images_downloader", "udev"))

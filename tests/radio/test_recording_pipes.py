@@ -82,6 +82,15 @@ def test_a_stored_recording_needs_no_transmitter(heard, start_rx, tmp_path):
     }
 
 
+def test_its_file_goes_into_a_pipe_that_stands_in_its_place(heard, start_rx, tmp_path):
+    (tmp_path / "got").mkdir()
+    os.mkfifo(out := tmp_path / "got/user0.bin")
+    reader = os.open(out, os.O_RDWR | os.O_NONBLOCK)
+    assert printed_json(finish(start_rx("iq", [heard.tobytes()])))["users"][0]["delivered"]
+    assert out.is_fifo() and os.read(reader, 1 << 16) == DATA
+    os.close(reader)
+
+
 def assert_took_nothing(result, folder, cause):
     assert_one_line(result, 1, cause)
     assert list((folder / "got").iterdir()) == []

@@ -7,6 +7,7 @@ import pytest
 from gnuradio import blocks, gr, stbd
 from gnuradio import pdu as stock
 from gnuradio.stbd.blocks.messages import ip_pdu, pdu
+from gnuradio.stbd.blocks.runtime.base import DONE
 from gnuradio.stbd.io import sockets
 from gnuradio.stbd.io.keys import make_keys
 from gnuradio.stbd.io.return_path import ReturnPath
@@ -99,6 +100,40 @@ def test_a_source_that_ends_loses_no_pdu_and_stops_no_report():
         wait_until(lambda: inbox.num_messages() == 500)
         seen = reports.num_messages()
         wait_until(lambda: reports.num_messages() > seen + 30)
+
+
+def test_nor_does_a_source_that_was_empty():
+    config, graph, reports = stbd.LinkConfig(), stbd.top_block(), blocks.message_debug()
+    source = stbd.feedback_source(config, "127.0.0.1:0")
+    sink, monitor = stbd.feedback_sink(config, source.address), stbd.monitor(config, 0)
+    cut_into_pdus(graph, 0, 1000, sink, "data")
+    graph.connect(blocks.vector_source_c([0.1] * 4096, repeat=True), monitor)
+    graph.msg_connect(monitor, "reports", sink, "reports")
+    graph.msg_connect(source, "reports", reports, "store")
+    with running(graph):
+        wait_until(lambda: reports.num_messages() > 10)
+
+
+def test_data_outlasts_every_source_of_reports_and_then_the_sink_ends():
+    config, station, inbox = stbd.LinkConfig(), stbd.top_block(), blocks.message_debug()
+    source, user = stbd.feedback_source(config, "127.0.0.1:0"), stbd.top_block()
+    station.msg_connect(source, "data0", inbox, "store")
+    sink, sender = stbd.feedback_sink(config, source.address), blocks.var_to_msg_pair("unused")
+    user.msg_connect(sender, "msgout", sink, "data")
+    relays = [stbd.file_sink(None) for _ in range(2)]
+    for relay in relays:
+        user.msg_connect(relay, "reports", sink, "reports")
+    with running(station), running(user):
+        relays[0]._post(pmt.intern("reports"), REPORT)
+        for ending in *relays, sender:
+            for _ in range(20):  # Each takes a round trip, in which the sink could have ended.
+                before = inbox.num_messages()
+                sink._post(pmt.intern("data"), pdu(bytes(1000)))
+                wait_until(lambda before=before: inbox.num_messages() > before)
+            assert sink in sink.peers
+            ending._post(pmt.intern("system"), DONE)
+        wait_until(lambda: sink not in sink.peers)
+    assert inbox.num_messages() == 60
 
 
 @pytest.mark.parametrize("count, size", [(100, 1000), (1, 70_000)])

@@ -22,7 +22,7 @@ from ...mac.reports import kind_and_user
 from ...phy.config import LinkConfig
 from ...survey.status import Starvation
 from ..messages import Pmt, may_drop, pdu, pdu_bytes
-from ..runtime.base import DONE
+from ..runtime.base import DONE, Block
 from ..runtime.polling import PollingBlock
 from ..tx.frame_source import data_ports
 
@@ -123,6 +123,7 @@ class feedback_sink(_SocketBlock):
         self._return_path = ReturnPath(partial(DataSender, address, settings, secret), queue_limit)
         self._lossless_pdus = 0
         self._sources_ended, self._progress = 0, (0, 0.0)
+        self._reporters: list[Block] | None = None
         super().__init__(open_end, handlers={"reports": self._on_report, "data": self._on_data})
         self.set_msg_handler(pmt.intern("system"), self._on_system)
 
@@ -136,7 +137,7 @@ class feedback_sink(_SocketBlock):
         return bool(self._end.connected)
 
     def begin(self) -> None:
-        self._sources_ended = 0
+        self._sources_ended, self._reporters = 0, None
         super().begin()
 
     def poll(self) -> None:
@@ -147,7 +148,7 @@ class feedback_sink(_SocketBlock):
             if window.count(time.monotonic()) and window.rate_needed and path.user is not None:
                 self._end.send(Starvation(path.user, window.rate_needed).pack())
         path.check()
-        if self._sources_ended > bool(self._lossless_pdus):
+        if self._sources_ended and self._has_no_sources_left():
             self._end_once_drained()
         self._stopped.wait(_BUSY_SECONDS if path.is_waiting else _POLL_SECONDS)
 
@@ -155,6 +156,17 @@ class feedback_sink(_SocketBlock):
         super().finish()
         if (unsent := self._return_path.close()) and self._lossless_pdus and not self.error:
             self.warn(f"it was stopped before the transmitter had {len(unsent)} PDUs", always=True)
+
+    def _has_no_sources_left(self) -> bool:
+        """GNU Radio does not say which source has ended, so those that are not ours are counted."""
+        reporters = self._reporters or []
+        expected = max(len(reporters), 1) + bool(self._lossless_pdus)
+        return self._sources_ended >= expected and self.peers.isdisjoint(reporters)
+
+    def _note_reporters(self) -> None:
+        """By the first message, every block has started."""
+        if self._reporters is None:
+            self._reporters = self.running_sources("reports")
 
     def _end_once_drained(self) -> None:
         path, now = self._return_path, time.monotonic()
@@ -170,6 +182,7 @@ class feedback_sink(_SocketBlock):
         if self.error or pmt.is_bool(message):
             self.system_handler(DONE)
             return
+        self._note_reporters()
         for port in "data", "reports":
             self.handle_waiting(port)
         self._sources_ended += 1
@@ -186,6 +199,7 @@ class feedback_sink(_SocketBlock):
             raise
 
     def _on_report(self, message: Pmt) -> None:
+        self._note_reporters()
         if self._return_path.user is None:
             with suppress(BadInput):
                 self._return_path.user = kind_and_user(pdu_bytes(message))[1]

@@ -125,6 +125,12 @@ class Block(gr.basic_block):
     def listened_to(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(symbol(port)))
 
+    def running_sources(self, port: str) -> list["Block"]:
+        """Our running blocks whose `port` sends to this block's port of that name."""
+        edge = pmt.cons(self.alias_pmt(), symbol(port))
+        peers = list(self.peers)
+        return [each for each in peers if pmt.list_has(each.message_subscribers(symbol(port)), edge)]
+
     def handle_waiting(self, port: str) -> None:
         """Handle the messages queued at `port` now. Ports are otherwise served in no set order."""
         while (message := self.delete_head_nowait(symbol(port))) is not None:
