@@ -180,9 +180,19 @@ def test_a_cut_that_changes_the_last_tap_is_told_and_a_whole_file_is_not(form, s
     for lost in range(1, len(rows[-1])):
         with contextlib.suppress(BadInput):
             read = parse_channel(text[:-lost].encode(), warn=warnings.append)
+            if "e}" in form:  # Every number has an exponent, so a cut one is refused.
+                assert abs(read - taps).max() < 1e-5 * abs(taps).max(), text[-lost - 30 : -lost]
             if read[-1, -1, -1].imag != pytest.approx(taps[-1, -1, -1].imag, rel=1e-3, abs=0):
                 assert "the last line, 36, looks cut" in warnings.pop(), text[-lost - 30 : -lost]
             warnings.clear()
+
+
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_a_last_tap_that_may_have_lost_its_exponent_is_read_once_the_doubt_is_removed(end):
+    text = "user,antenna,tap,h\n" + "".join(f"0,0,{tap},1.5e-03\n" for tap in range(6)) + "0,0,6,"
+    with pytest.raises(BadInput, match=r"looks cut.*if the file is whole"):
+        parse_channel(f"{text}7.5{end}".encode())
+    assert parse_channel(f"{text}7.5e+00\n".encode(), warn=pytest.fail)[0, 0, -1] == 7.5
 
 
 def test_cut_utf_16_is_refused():
@@ -236,7 +246,8 @@ def test_but_no_tap_may_be_in_doubt(columns, cause):
         parse_channel(f"user,antenna,{columns}\n0,0,1.5,2,3\n".encode())
 
 
-def test_a_first_tap_that_counts_the_rows_is_pointed_out():
-    warnings = []
-    read = parse_channel(b"0.0,0.5\n1.0,0.25\n2.0,1.5\n", "antenna,tap", warnings.append)
-    assert read.shape == (1, 3, 2) and "counts the rows" in warnings[0]
+def test_a_first_column_of_floats_that_counts_the_rows_is_refused():
+    with pytest.raises(BadInput, match="counts the rows; delete it"):
+        parse_channel(b"0.0,0.5\n1.0,0.25\n2.0,1.5\n", "antenna,tap")
+    named = b"user,antenna,h0,h1\n0,0,0.0,0.5\n0,1,1.0,0.25\n0,2,2.0,1.5\n"
+    np.testing.assert_array_equal(parse_channel(named), [[[0, 0.5], [1, 0.25], [2, 1.5]]])

@@ -108,12 +108,25 @@ def test_matlab_drops_a_last_dimension_of_one(path, save):
 
 
 @pytest.mark.parametrize("save", [np.save, np.savez, mat_7])
-def test_every_format_reads_a_matrix_alike_and_says_how(path, save, caplog):
+def test_every_format_reads_a_matrix_as_its_axes_are_stated(path, save, caplog):
     path.write_bytes(saved(save, arr=TAPS[0]))
     np.testing.assert_array_equal(load_channel(path, "antenna,tap"), TAPS[:1])
+    np.testing.assert_array_equal(load_channel(path, "user,antenna"), TAPS[0, ..., None])
     assert not caplog.text
-    np.testing.assert_array_equal(load_channel(path), TAPS[0, ..., None])
-    assert "ambiguous, and it is read as 3 users, 9 antennas and one tap" in caplog.text
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez])
+@pytest.mark.parametrize("array", [TAPS[0], TAPS[0, 0], TAPS[..., 0], TAPS.reshape(6, 9)])
+def test_numpy_drops_no_axis_so_too_few_are_ambiguous(path, save, array):
+    path.write_bytes(saved(save, arr=array))
+    with pytest.raises(BadInput, match="are ambiguous; state them with --axes"):
+        load_channel(path)
+
+
+def test_matlabs_matrix_says_how_it_is_read(path, caplog):
+    path.write_bytes(saved(mat_7, H=TAPS[..., 0]))
+    assert load_channel(path).shape == (2, 3, 1)
+    assert "read as 2 users, 3 antennas and one tap" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -62,10 +62,10 @@ def names_time(axes: str | None) -> bool:
     return axes is not None and any(name == "time" for a in parse_axes(axes) for name, _ in a)
 
 
-def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
+def as_channel(array: np.ndarray, axes: str | None, warn: Warn, matlab: bool = False) -> np.ndarray:
     """`array` as [user, antenna, tap], after [time] if `axes` name that.
 
-    With no `axes`, a matrix is a channel of one tap.
+    With no `axes`, a matrix that `matlab` saved is a channel of one tap. Any other is refused.
     """
     if axes is None and array.ndim > 3:
         axes = ",".join(NAMES)
@@ -75,18 +75,7 @@ def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
             "that, or another order, with --axes or axes="
         )
     if axes is None:
-        if array.ndim == 3:
-            return array
-        # MATLAB drops a last axis of 1, so this is the only way in which it can save one tap.
-        matrix = np.atleast_2d(array)
-        check_shape((*matrix.shape, 1))
-        if matrix.size > 1:
-            warn(
-                "the axes of a {0} × {1} matrix are ambiguous, and it is read as {0} users, {1} "
-                "antennas and one tap; state them with --axes or axes=, as 'user,antenna', "
-                "'antenna,tap' or 'user=2*antenna,tap'".format(*matrix.shape)
-            )
-        return matrix[..., None]
+        return array if array.ndim == 3 else _of_one_tap(array, warn, matlab)
 
     stated = parse_axes(axes)
     shape = _without_spare_axes(array.shape, len(stated))
@@ -105,6 +94,25 @@ def as_channel(array: np.ndarray, axes: str | None, warn: Warn) -> np.ndarray:
     sizes |= {name: 1 for name in NAMES if name not in sizes}
     order = [list(sizes).index(name) for name in ("time", *NAMES) if name in sizes]
     return array.reshape(list(sizes.values())).transpose(order)
+
+
+def _of_one_tap(array: np.ndarray, warn: Warn, matlab: bool) -> np.ndarray:
+    matrix = np.atleast_2d(array)
+    examples = (
+        "'user,antenna', 'antenna,tap' or 'user=2*antenna,tap'"
+        if array.ndim == 2
+        else "'tap' or 'antenna'"
+    )
+    cure = f"state them with --axes or axes=, as {examples}"
+    if matrix.size > 1 and not matlab:
+        raise BadInput(f"the axes of an array of shape {array.shape} are ambiguous; {cure}")
+    check_shape((*matrix.shape, 1))
+    if matrix.size > 1:  # MATLAB drops a last axis of 1, so it has no other way to save one tap.
+        users, antennas = matrix.shape
+        warn(
+            f"it is read as {users} users, {antennas} antennas and one tap; for other axes, {cure}"
+        )
+    return matrix[..., None]
 
 
 def _without_spare_axes(shape: tuple[int, ...], count: int) -> tuple[int, ...]:

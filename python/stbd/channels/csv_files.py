@@ -17,7 +17,7 @@ from .axes import NAMES, Warn, as_channel, names_time, parse_axes
 from .csv_columns import COLUMNS, places_of
 from .csv_layout import TITLE_LINES, Layout, bare_layout, named_layout, split
 from .csv_notes import noted
-from .csv_numbers import looks_cut, values_of
+from .csv_numbers import looks_cut, lost_a_part, values_of
 from .csv_rows import NO_MOTION, Table, from_named_rows, from_rows
 from .meanings import Role
 from .variables import Variables
@@ -50,10 +50,14 @@ def read(content: bytes, axes: str | None, warn: Warn) -> Variables:
         cells = table.cells[column :: len(layout.places)]
         ended = table.lines[-1] < len(lines)
         if layout.names[column] not in NAMES and looks_cut(cells, values[:, column], ended):
-            warn(
+            doubt = (
                 f"the last line, {table.lines[-1]}, looks cut: it ends in {cells[-1]!r}, where "
-                f"the row before has {cells[-2]!r}; check that the file is whole"
+                f"the row before has {cells[-2]!r}"
             )
+            if lost_a_part(cells, values[:, column]):
+                cure = "write that number as the others are" if ended else "add a line end"
+                raise BadInput(f"{doubt}; if the file is whole, {cure}")
+            warn(f"{doubt}; check that the file is whole")
     return variables
 
 
@@ -120,10 +124,13 @@ def _from_bare_rows(table: Table, values: np.ndarray, axes: str | None, warn: Wa
         if labels := _label_columns(table, values):
             warn(
                 f"its first {'column counts' if labels == 1 else 'two columns count'} the rows, as "
-                "pandas' index does, and is left out; if those are taps, write them as 0.0, 1.0"
+                "pandas' index does, and is left out; if those are taps, name the columns"
             )
         elif rows > 2 and np.array_equal(values[:, 0], np.arange(rows)):
-            warn("its first column counts the rows, yet is read as taps; delete it if not")
+            raise BadInput(
+                "its first column counts the rows; delete it or, if those are taps, name the "
+                "columns user, antenna, h0, h1, ..."
+            )
         return as_channel(values[:, labels:], axes, warn)
     parts = ["value"] if values[:, -1].imag.any() else ["real", "imag"]
     if columns == 4 + len(parts) and _label_columns(table, values) == 1:

@@ -19,6 +19,7 @@ _PAIR = re.compile(r"\( *([+-]?[\d.][\d.eEdD+-]{0,99}) *, *\+?(-?[\d.][\d.eEdD+-
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) ([+-]) {{1,9}}(?=(?:{_SIZE})?\*?{_UNIT})", re.IGNORECASE)
 _LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _EXPONENT = re.compile(r"[ed]|\*\^", re.IGNORECASE)
+_WHOLE_EXPONENT = re.compile(r"[ed][+-]?\d\d", re.IGNORECASE)  # C prints two digits or more.
 _LONGEST_NUMBER = 100
 
 
@@ -89,14 +90,23 @@ def looks_cut(cells: list[str], values: np.ndarray, ended: bool) -> bool:
     """
     *others, last = cells
     others = [cell for cell, value in zip(others, values, strict=False) if value]
-    if not others:
+    if not others or last.endswith(("j", ")")):
         return False
     size, sizes = abs(values[-1]), np.abs(values[:-1])
     if ended:
-        return all(map(_EXPONENT.search, others)) and size / 100 > sizes.max()
+        lost_exponent = all(map(_EXPONENT.search, others)) and not _WHOLE_EXPONENT.search(last)
+        return lost_exponent and size / 100 > sizes.max()
     # A response dies away, so a last tap that stands out has probably lost its exponent.
     if len(others) > 4 and (size > sizes.max() or size / 10 > np.median(sizes[sizes > 0])):
         return True
     shortest = min(len(cell.lstrip("+-")) for cell in others)
     lost_imaginary_part = not is_complex(last) and all(map(is_complex, others))
     return lost_imaginary_part or (shortest > 3 and len(last.lstrip("+-")) < shortest)
+
+
+def lost_a_part(cells: list[str], values: np.ndarray) -> bool:
+    """Whether the last cell lacks an exponent or an imaginary part that many others all have."""
+    *others, last = cells
+    others = [cell for cell, value in zip(others, values, strict=False) if value]
+    parts = _WHOLE_EXPONENT.search, is_complex
+    return len(others) > 4 and any(all(map(has, others)) and not has(last) for has in parts)

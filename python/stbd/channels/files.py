@@ -92,7 +92,8 @@ def parse_stored(
     kind = next((kind for kind in (numpy_files, matlab_files) if kind.recognises(content)), None)
     if kind is None:
         return interpret(csv_files.read(content, axes, warn), ",".join(NAMES), interval, warn)
-    return interpret(kind.read(content, names_time(axes)), axes, interval, warn)
+    variables = kind.read(content, names_time(axes))
+    return interpret(variables, axes, interval, warn, matlab=kind is matlab_files)
 
 
 def _still_taps(stored: Stored, symbol_rate: float | None) -> np.ndarray:

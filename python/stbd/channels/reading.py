@@ -37,7 +37,9 @@ class _Beside(NamedTuple):
     is_rate: bool
 
 
-def interpret(variables: Variables, axes: str | None, interval: float | None, warn: Warn) -> Stored:
+def interpret(
+    variables: Variables, axes: str | None, interval: float | None, warn: Warn, matlab: bool = False
+) -> Stored:
     """`axes` and `interval` are the user's, and overrule the file."""
     (name, array), *rest = variables.items()
     beside = list(filter(None, (_beside(*each) for each in rest)))
@@ -53,7 +55,7 @@ def interpret(variables: Variables, axes: str | None, interval: float | None, wa
     moves = names_time(axes)
     if not moves and (not delays or len(long_axes(array.shape)) > 3):
         check_size(array.shape)
-    gains = as_channel(array, axes, warn)
+    gains = as_channel(array, axes, warn, matlab)
     if not is_stated:
         _refuse_misplaced_delays(gains.shape, beside)
 

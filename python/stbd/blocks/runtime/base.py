@@ -129,7 +129,9 @@ class Block(gr.basic_block):
         """Our running blocks whose `port` sends to this block's port of that name."""
         edge = pmt.cons(self.alias_pmt(), symbol(port))
         peers = list(self.peers)
-        return [each for each in peers if pmt.list_has(each.message_subscribers(symbol(port)), edge)]
+        return [
+            each for each in peers if pmt.list_has(each.message_subscribers(symbol(port)), edge)
+        ]
 
     def handle_waiting(self, port: str) -> None:
         """Handle the messages queued at `port` now. Ports are otherwise served in no set order."""
