@@ -105,7 +105,7 @@ void append_bits(const Byte* __restrict bits, std::size_t count, Byte* __restric
 
 void send_codeword(const Code& code, const Byte* packets, const Byte* scrambler, Byte* sent)
 {
-    Byte data[kMostBytes], bits[8 * kMostBytes];
+    Byte data[kMostBytes]{}, bits[8 * kMostBytes];
     const std::size_t size = code.data_bits / 8;
     for (std::size_t i = 0; i < size / kBodyBytes; ++i)
         std::copy_n(packets + i * kPacketBytes, kBodyBytes, data + i * kBodyBytes);
