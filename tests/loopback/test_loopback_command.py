@@ -130,6 +130,12 @@ def test_users_cabled_to_one_antenna_each_lose_no_frame(loopback, tmp_path):
     assert np.all(each(report, "packets_ok") > 0.9 * each(report, "packets_sent"))
 
 
+def test_a_rough_first_carrier_costs_no_user_of_a_large_array(loopback):
+    flags = "--antennas 64 --power equal --schedule all --seed 1"
+    sinr_db = each(loopback(flags, users=16, size=20_000))
+    assert sinr_db.min() > np.median(sinr_db) - 1.5
+
+
 def test_an_empty_file_arrives(loopback):
     assert all(each(loopback("", size=0), "delivered"))
 

@@ -34,6 +34,7 @@ _PROFILE_MEMORY = 0.7
 _MOST_REPAIRED = 0.55  # the share of a sounding that a pulse may hide
 # The preamble leaves the carrier open by multiples of this, up to a quarter of the symbol rate.
 _ALIASES = [2 * math.pi * n / PREAMBLE_PERIOD for n in range(-4, 5)]
+_MOST_BLUR = 0.2  # radians across a sounding, which is an error of -25 dB in its samples
 
 
 class Head(NamedTuple):
@@ -130,12 +131,16 @@ class FrameSync:
     def acquire(self, clock: Clock) -> Head | None:
         """Read a frame whose preamble was detected at `clock`."""
         clock, _ = self._scan(clock, phases=1, reference=None)
-        clock, reference = self._scan(
-            clock, PHASES, self._reference.taps if self._reference else None
-        )
+        known = self._reference.taps if self._reference else None
+        clock, reference = self._scan(clock, PHASES, known)
+        if not (head := self._read(clock, reference)):
+            return None
+        # The header has refined the carrier offset, which blurred the first sounding. The timing
+        # that is picked now is kept for the whole epoch, so a blurred one is picked again.
+        blur, clock = abs(head.clock.cfo - clock.cfo) * self._layout.sounding_len, head.clock
+        if blur > _MOST_BLUR:
+            clock, reference = self._scan(clock, PHASES, known)
         head = self._read(clock, reference)
-        # The header has refined the carrier offset, which blurred the first sounding.
-        head = head and self._read(head.clock, reference)
         return head and self._adopt(head)
 
     def forget_reference(self) -> None:
