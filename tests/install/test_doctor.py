@@ -110,3 +110,9 @@ def test_it_asks_for_what_the_project_declares():
     version = gnuradio.stbd.__version__
     assert f'version = "{version}"' in project
     assert f"gr-stbd VERSION {version}" in (ROOT / "CMakeLists.txt").read_text()
+
+
+def test_setup_replaces_a_package_of_the_systems_that_is_too_old():
+    listed = (ROOT / "scripts/requirements.txt").read_text().split()
+    for project, oldest, _ in doctor.PACKAGES.values():
+        assert oldest == "0" or project not in listed, f"write {project}>={oldest}"
