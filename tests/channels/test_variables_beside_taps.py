@@ -185,6 +185,7 @@ def test_a_tables_other_columns_are_let_be_or_refused():
 
 
 def test_every_way_in_uses_the_rate():
+    pytest.importorskip("gnuradio.gr")
     narrow, link = opened(fs=20e6).taps, stbd.LinkConfig(antennas=3, symbol_rate=20e6)
     with pytest.raises(stbd.BadInput, match=r"taps at 2e\+07 Hz; give symbol_rate="):
         stbd.load_channel("h.npz")
@@ -199,6 +200,7 @@ def test_every_way_in_uses_the_rate():
 
 
 def test_tx_precodes_for_the_taps_at_its_own_rate(run_stbd):
+    pytest.importorskip("gnuradio.gr")
     spread = opened(delays=np.arange(5) * 1e-6)
     result = run_stbd("tx", "--csi", "h.npz", "--symbol-rate", "2e6", "--save-link", "link.toml")
     assert result.returncode == 0, result.stderr

@@ -179,6 +179,7 @@ def test_unusable_matrices_are_explained(change, cause):
 
 
 def test_a_method_that_tracks_its_nulls_is_called_seldom_and_loses_nothing(forgets_methods, capsys):
+    pytest.importorskip("gnuradio.gr")
     calls, sinr_db = [], []
 
     def zero_forcing(system):
