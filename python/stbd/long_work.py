@@ -1,9 +1,10 @@
 """Keeps a command alive to its user while one call into C++ or LAPACK takes many seconds."""
 
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -19,16 +20,22 @@ def interruptibly(work: Callable[[], Result], check: Callable[[], None] = lambda
     on, and `abandoned` is true until it ends.
     """
     outcome: futures.Future[Result] = futures.Future()
+    ended: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def run() -> None:
         try:
             outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
+        ended.put(None)
 
     thread = threading.Thread(target=run, name=_THREAD_NAME, daemon=True)
     thread.start()
-    while not futures.wait([outcome], 0.1).done:  # The signal may reach either thread.
+    # A SimpleQueue, unlike a Future, has no lock that KeyboardInterrupt could leave held.
+    while True:
+        with suppress(queue.Empty):
+            ended.get(timeout=0.1)  # The signal may reach either thread.
+            break
         check()
     thread.join()
     return outcome.result()

@@ -11,6 +11,7 @@ import socket
 import struct
 import sys
 import termios
+import time
 
 import numpy as np
 import pytest
@@ -127,6 +128,19 @@ def test_ctrl_c_ends_the_burst_on_every_antenna(lab, monkeypatch):
     assert [flags & protocol.END_OF_BURST for flags in last_flags.values()] == [2] * 4
     assert json.loads(result.stdout)["radio"]["underflows"] == 0
     assert result.returncode == 1 and "interrupted" in result.stderr
+
+
+def test_a_storm_of_signals_ends_both_stations_with_their_results(lab):
+    # One that struck within `threading` used to leave a lock held, and the process with it.
+    stations = lab.rx(0, "--json"), lab.tx("--json")
+    wait_until(lambda: lab.world.seconds_on_air > 0.05 and lab.world.captures, 120)
+    storm_ends = time.monotonic() + 0.1
+    while time.monotonic() < storm_ends:
+        for station in stations:
+            station.send_signal(signal.SIGTERM)
+    for result in map(finish, stations):
+        assert "radio" in json.loads(result.stdout)
+        assert_one_line(result, 1, "")
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 import argparse
 import functools
 import os
-import signal
 import sys
 from collections.abc import Callable
 
 from ..errors import BadInput, LinkFailure
+from ..interrupts import INTERRUPTS
 from ..radio.uhd.log import DRIVER_LOG
 from ..radio.uhd.settings import QUIET_ENVIRONMENT
 from ..radio.watchdog import WATCHDOG
@@ -25,9 +25,7 @@ def prepare_process() -> None:
     reserve_stdout()
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
-    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, signal.default_int_handler)
+    INTERRUPTS.take_over()
 
 
 def on_radios(run: Command) -> Command:

@@ -1,15 +1,13 @@
 """`stbd study`: reproduce the paper's results and compare them with OFDM."""
 
 import argparse
-import signal
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .. import limits
 from ..errors import BadInput
+from ..interrupts import INTERRUPTS
 from ..precoding import BUILT_IN, METHODS
 from ..study.checkpoint import open_checkpoint
 from ..study.folder import open_folder
@@ -104,25 +102,15 @@ def _settings(args: argparse.Namespace) -> Settings:
     return Settings(tuple(args.only), **{name: getattr(args, name) for name in sizes}, **effort)
 
 
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Take SIGTERM as Ctrl-C. Its own action would leave the workers running."""
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
-
-
 def run(args: argparse.Namespace) -> int:
     reserve_stdout()
+    INTERRUPTS.take_over()  # The default action of SIGTERM would leave the workers running.
     settings = _settings(args)
     spread = None if args.delay_spread is None else 1e-9 * args.delay_spread
     source = Source.open(args.channel, args.symbol_rate, spread, args.axes)
     points = plan(settings, source.taps_len)
     has_plugins = bool(args.plugin or METHODS.keys() - BUILT_IN)
     with (
-        _interruptible(),
         open_workers(args.jobs, args.scheduler) as workers,
         open_folder(args.out) as folder,
     ):

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from .. import _watchdog
 from ..errors import LinkFailure
+from ..interrupts import INTERRUPTS
 from ..long_work import interruptibly
 
 Result = TypeVar("Result")
@@ -35,7 +36,6 @@ class Watchdog:
         self.hindered = False
         """Whether the driver stuck before the run was over, which explains any lack of data."""
         self._armed, self._verdict, self._last_call = False, "", ""
-        self._signals: list[int] = []
         self._kept: list[object] = []
 
     def arm(self, timeout: float) -> None:
@@ -98,9 +98,7 @@ class Watchdog:
         self._armed, self.library = False, ""
 
     def _begin(self) -> None:
-        raising = signal.default_int_handler
-        self._signals = [each for each in signal.Signals if signal.getsignal(each) is raising]
-        for number in self._signals:
+        for number in INTERRUPTS.signals:
             _watchdog.notice(number)
         _watchdog.watch_calls(self.patience, GRACE_SECONDS)
 
@@ -109,10 +107,9 @@ class Watchdog:
             raise LinkFailure(self.verdict())
 
     def _close(self, last_words: str, status: int) -> None:
-        for number in self._signals:
-            signal.signal(
-                number, signal.SIG_IGN
-            )  # Or else Python takes our handler off with its own.
+        for number in INTERRUPTS.signals:
+            # Or else Python takes our handler off with its own.
+            signal.signal(number, signal.SIG_IGN)
             _watchdog.notice(number)
         _watchdog.exit_within(self.patience_at_the_end, GRACE_SECONDS, last_words, status)
         self._kept.clear()

@@ -7,6 +7,7 @@ from concurrent import futures
 
 from ..blocks.radio.ends import radio_sink
 from ..blocks.runtime.flowgraph import top_block
+from ..interrupts import INTERRUPTS
 from ..limits import real_number
 from ..long_work import interruptibly
 from ..radio.watchdog import GRACE_SECONDS, WATCHDOG
@@ -44,29 +45,26 @@ class Station(top_block):
     def operate(self, show: Callable[[], None]) -> None:
         """Run until the job is done, fails or is interrupted, calling `show` all the while."""
         self._cpu_at_start = time.process_time()
+        with INTERRUPTS.deferred(lambda: setattr(self, "interrupted", True)):
+            self._operate(show)
+
+    def _operate(self, show: Callable[[], None]) -> None:
         # A driver may stick in any of these, so none is called on this thread.
         pool = futures.ThreadPoolExecutor(3)
         started = pool.submit(interruptibly, self.start)
         ended = pool.submit(_after, started, self.wait)
         is_stuck = False
         try:
-            while not futures.wait([ended], _TEND_SECONDS).done:
+            while not (futures.wait([ended], _TEND_SECONDS).done or self.interrupted):
                 if is_stuck := self._is_stuck(started):
                     break
                 if started.done():
                     if not self._tend():
                         break
                     show()
-        except KeyboardInterrupt:
-            self.interrupted = True
         finally:
-            has_ended = None
-            while has_ended is None:
-                try:
-                    stopped = pool.submit(_after, started, self.stop)
-                    has_ended = self._wait_for([ended, stopped], is_stuck)
-                except KeyboardInterrupt:  # A parent's death signals once for each of its threads.
-                    self.interrupted = True
+            stopped = pool.submit(_after, started, self.stop)
+            has_ended = self._wait_for([ended, stopped], is_stuck)
             pool.shutdown(wait=False)
         if WATCHDOG.library:
             self._judge_driver(started.done(), has_ended)
@@ -89,11 +87,8 @@ class Station(top_block):
         """Whether the flowgraph, which has been told to stop, did so in time."""
         asked_at, limit = time.monotonic(), math.inf
         while time.monotonic() < asked_at + limit:
-            try:
-                if not futures.wait(ending, _TEND_SECONDS).not_done:
-                    return True
-            except KeyboardInterrupt:
-                self.interrupted = True
+            if not futures.wait(ending, _TEND_SECONDS).not_done:
+                return True
             # A design that is under way cannot be stopped, and in a hurry is not waited for.
             if self.interrupted or is_stuck or WATCHDOG.verdict():
                 limit = GRACE_SECONDS

@@ -1,0 +1,41 @@
+"""A command takes each interrupt once, and never where it has deferred them."""
+
+import signal
+
+import pytest
+from gnuradio.stbd.interrupts import Interrupts
+
+SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+@pytest.fixture
+def interrupts():
+    earlier = {each: signal.getsignal(each) for each in SIGNALS}
+    interrupts = Interrupts()
+    interrupts.take_over()
+    yield interrupts
+    for number, handler in earlier.items():
+        signal.signal(number, handler)
+
+
+def raises(number):
+    try:
+        signal.raise_signal(number)
+    except KeyboardInterrupt:
+        return True
+    return False
+
+
+def test_only_the_first_of_a_burst_raises(interrupts, monkeypatch):
+    raised = []
+    for now in 100.0, 100.1, 100.9, 101.5:
+        monkeypatch.setattr("time.monotonic", lambda now=now: now)
+        raised.append(raises(signal.SIGTERM))
+    assert raised == [True, False, False, True]
+
+
+def test_a_deferred_signal_is_told_and_not_raised(interrupts):
+    told = []
+    with interrupts.deferred(lambda: told.append(True)):
+        assert not raises(signal.SIGINT)
+    assert told == [True]
