@@ -9,10 +9,6 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-# ZeroMQ connects the users up to 100 ms apart, and one that is served alone has a higher SINR.
-# Files of this size are under way together for most of their time.
-SHARED_BYTES = 1_000_000
-
 
 def write_files(folder, *sizes):
     """Random files to send: a.bin, b.bin and so on. Returns their names."""

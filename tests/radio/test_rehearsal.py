@@ -1,5 +1,6 @@
 """`stbd rehearse`: unmodified tx and rx processes, through real UHD."""
 
+import csv
 import json
 import os
 import re
@@ -14,7 +15,6 @@ from gnuradio.stbd.sim.rehearsal import ALL_FAULTS
 from gnuradio.stbd.sim.virtual import FAULTS, RX_MODELS
 from radio.lab import STBD, free_address
 from radio.support import (
-    SHARED_BYTES,
     assert_delivered,
     assert_one_line,
     finish,
@@ -45,7 +45,7 @@ def send(run_stbd, tmp_path):
 
 @pytest.mark.parametrize(("method", "devices"), [("jpbd", 1), ("jpbd", 2), ("stmmse", 1)])
 def test_files_arrive_within_3_db_of_the_loopback(send, method, devices):
-    sizes = SHARED_BYTES, SHARED_BYTES - 50_000
+    sizes = 200_000, 150_000
     loopback = send("loopback", sizes, "--method", method)
     rehearsal = send("rehearse", sizes, "--method", method, "--tx-devices", devices)
     assert rehearsal["block_period"] == loopback["block_period"] == 79
@@ -53,6 +53,14 @@ def test_files_arrive_within_3_db_of_the_loopback(send, method, devices):
         assert ours.keys() >= FIELDS
         assert ours["load"] > 0 and ours["csi_age"] > 0.01 and ours["clipped"] == 0
         assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=3)
+
+
+def test_users_that_wait_are_served_from_the_same_frame_on(send, tmp_path):
+    send("rehearse", (50_000,) * 2, "--trace", "trace.csv")
+    with (tmp_path / "trace.csv").open() as trace:
+        served = [row for row in csv.DictReader(trace) if row["mcs"] != "off"]
+    firsts = [min(int(row["frame"]) for row in served if row["user"] == user) for user in "01"]
+    assert max(firsts) - min(firsts) <= 2
 
 
 def test_the_link_recovers_from_each_fault_of_a_device(send):
@@ -67,7 +75,7 @@ def test_the_link_recovers_from_each_fault_of_a_device(send):
 
 @pytest.mark.parametrize("antennas", [4, 8])
 def test_an_array_of_b210s_is_within_1_5_db_of_the_loopback(send, antennas):
-    sizes, array = (SHARED_BYTES,) * 2, ("--antennas", antennas, "--device-model", "b210")
+    sizes, array = (150_000,) * 2, ("--antennas", antennas, "--device-model", "b210")
     pairs = send("rehearse", sizes, *array)["users"], send("loopback", sizes, *array[:2])["users"]
     for ours, theirs in zip(*pairs, strict=True):
         assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=1.5)

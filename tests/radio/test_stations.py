@@ -20,7 +20,6 @@ from gnuradio.stbd.io.keys import make_keys
 from gnuradio.stbd.sim.virtual import protocol, streams
 from radio.lab import STBD
 from radio.support import (
-    SHARED_BYTES,
     assert_delivered,
     assert_one_line,
     finish,
@@ -31,7 +30,7 @@ from support import wait_until
 
 
 def test_what_a_run_saves_can_be_used_again(lab, run_stbd, tmp_path):
-    names = write_files(tmp_path, SHARED_BYTES, SHARED_BYTES - 40_000)
+    names = write_files(tmp_path, 100_000, 60_000)
     # The users' gains differ, which must leave no trace in the CSI.
     receivers = [lab.rx(0, "--json", "--record", "heard"), lab.rx(1, "--json", "--gain", 20)]
     wait_until(lambda: len(lab.world.captures) == 2)

@@ -28,6 +28,7 @@ from .report_window import ReportWindow
 
 DEFAULT_ADDRESS = "127.0.0.1:5590"
 QUEUE_REPORTS = 64
+REDIAL_SECONDS = 0.22  # ZeroMQ dials every 100 to 200 ms, and then has to shake hands.
 
 _REPORT = b"stbd1 report "
 _MARK, _DATA, _RECEIPTS = b"stbd1 mark ", b"stbd2 data ", b"stbd1 receipts "

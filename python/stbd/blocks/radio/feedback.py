@@ -16,7 +16,14 @@ from ...arguments import true_or_false
 from ...errors import BadInput, LinkFailure
 from ...io.keys import load_key
 from ...io.return_path import ReturnPath
-from ...io.sockets import DEFAULT_ADDRESS, QUEUE_REPORTS, DataSender, ReportCollector, ReportSender
+from ...io.sockets import (
+    DEFAULT_ADDRESS,
+    QUEUE_REPORTS,
+    REDIAL_SECONDS,
+    DataSender,
+    ReportCollector,
+    ReportSender,
+)
 from ...limits import MAX_QUEUED_BYTES, real_number
 from ...mac.reports import kind_and_user
 from ...phy.config import LinkConfig
@@ -45,8 +52,12 @@ class _SocketBlock(PollingBlock):
         self._end.close()
         super().__init__(**ports)
 
+    def settle(self) -> None:
+        """Called once the socket is open. GNU Radio holds every block until this returns."""
+
     def begin(self) -> None:
         self._end = self._open_end()
+        self.settle()
         super().begin()
 
     def finish(self) -> None:
@@ -82,6 +93,12 @@ class feedback_source(_SocketBlock):
     def close(self) -> None:
         """Let the flowgraph end. No stream passes through this block to tell it."""
         self._post(pmt.intern("system"), DONE)
+
+    def settle(self) -> None:
+        """Users that are waiting connect before the first frame, so that none has a head start."""
+        deadline = time.monotonic() + REDIAL_SECONDS
+        while time.monotonic() < deadline:
+            self.poll()
 
     def poll(self) -> None:
         reports = self._end.receive(_POLL_SECONDS)
