@@ -131,7 +131,7 @@ def test_ctrl_c_ends_the_burst_on_every_antenna(lab, monkeypatch):
 
 
 def test_a_storm_of_signals_ends_both_stations_with_their_results(lab):
-    # One that struck within `threading` used to leave a lock held, and the process with it.
+    # KeyboardInterrupt within `threading` could leave a lock held, and the process would hang.
     stations = lab.rx(0, "--json"), lab.tx("--json")
     wait_until(lambda: lab.world.seconds_on_air > 0.05 and lab.world.captures, 120)
     storm_ends = time.monotonic() + 0.1

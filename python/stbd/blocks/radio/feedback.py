@@ -52,12 +52,8 @@ class _SocketBlock(PollingBlock):
         self._end.close()
         super().__init__(**ports)
 
-    def settle(self) -> None:
-        """Called once the socket is open. GNU Radio holds every block until this returns."""
-
     def begin(self) -> None:
         self._end = self._open_end()
-        self.settle()
         super().begin()
 
     def finish(self) -> None:
@@ -94,11 +90,11 @@ class feedback_source(_SocketBlock):
         """Let the flowgraph end. No stream passes through this block to tell it."""
         self._post(pmt.intern("system"), DONE)
 
-    def settle(self) -> None:
-        """Users that are waiting connect before the first frame, so that none has a head start."""
-        deadline = time.monotonic() + REDIAL_SECONDS
-        while time.monotonic() < deadline:
-            self.poll()
+    def begin(self) -> None:
+        super().begin()
+        # GNU Radio runs no block until all have started, so users that are waiting connect before
+        # the first frame, and none has a head start.
+        time.sleep(REDIAL_SECONDS)
 
     def poll(self) -> None:
         reports = self._end.receive(_POLL_SECONDS)
