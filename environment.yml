@@ -20,6 +20,8 @@ dependencies:
   - pybind11
   - zlib
   # To run.
+  - cachetools >=5
+  - charset-normalizer >=3
   - h5py
   - joblib >=1.5
   - matplotlib-base

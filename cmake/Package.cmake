@@ -13,6 +13,7 @@ set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
 math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})" "gnuradio (>= 3.10)"
+    python3-cachetools python3-charset-normalizer
     python3-h5py python3-joblib python3-matplotlib python3-numpy python3-scipy
     python3-threadpoolctl "python3 (>= 3.11) | python3-tomli" python3-tomli-w python3-tqdm
     python3-zmq)

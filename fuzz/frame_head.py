@@ -1,49 +1,54 @@
 """A frame's header and control message, down to the combiner that they imply.
 
-The input chooses a link, and is then a run of frames, each after a byte that gives its length. They
-are sealed first, since a fuzzer would never get past the CRCs.
+The input chooses a link and a format, and is then a run of frames, each after a byte that gives its
+length. They are sealed first, since a fuzzer would never get past the CRCs.
 """
 
+import struct
 from collections.abc import Iterator
 
 import numpy as np
+from gnuradio.stbd._modem import pack_whole_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.tx import MacTx
-from gnuradio.stbd.phy.combining import combiner_for
 from gnuradio.stbd.phy.config import LinkConfig
 from gnuradio.stbd.phy.control_cache import ControlInfoCache
-from gnuradio.stbd.phy.control_channel import ControlChannel
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
-from gnuradio.stbd.phy.header import HEADER_BYTES, ControlInfo, Header
+from gnuradio.stbd.phy.formats import Formats
+from gnuradio.stbd.phy.header import HEADER_BYTES
 
 SIZES = {"antennas": 3, "users": 2, "taps": 3, "block_len": 8, "sps": 1}
-LINKS = [LinkConfig(**SIZES, **more) for more in ({"waveform": 1}, {}, {"head": "long"})]
-BROADCASTS = [ControlChannel(config.layout) for config in LINKS]
+LINKS = [LinkConfig(**SIZES, **more) for more in ({}, {"head": "long"})]
+FORMATS = [each for config in LINKS for each in Formats(config)]
 SPLIT = HEADER_BYTES - CRC_BYTES
 
 
 def parse(data: bytes) -> None:
-    choice, recollection = sum(data[:1]) % len(LINKS), ControlInfoCache()
-    config, data = LINKS[choice], data[1:]
+    kind, recollection = FORMATS[sum(data[:1]) % len(FORMATS)], ControlInfoCache()
+    config, data = kind.config, data[1:]
     while data:
         frame, data = data[1 : 1 + data[0]], data[1 + data[0] :]
-        packed = append_crc(frame[:SPLIT], config.fingerprint)
-        header, heard = Header.parse(packed, config), None
-        assert header.pack(config) == packed
-        assert header.frame_len(config) > 0
+        packed = append_crc(frame[:SPLIT].ljust(SPLIT), kind.fingerprint)
+        header, heard = kind.header(packed), None
+        assert kind.fingerprint != config.fingerprint or header.pack(config) == packed
+        assert kind.frame_len(header) > 0
         if header.control_symbols:
-            header.control_format(config, BROADCASTS[choice])
-            heard = ControlInfo.parse(append_crc(frame[SPLIT:]), config)
+            heard = kind.control(append_crc(frame[SPLIT:]))
         control = recollection.complete(header, heard)
         if control and control.grant_for(0):
-            combine = combiner_for(header.link(config), header.method, control, 0)
+            combine = kind.combiner(header.method, control, 0)
             assert np.isfinite(combine(np.ones(combine.block_period, np.complex64))).all()
 
 
 def seeds() -> Iterator[bytes]:
     taps = np.random.default_rng(0).standard_normal((2, 3, 6)).view(complex)
-    for choice, config in enumerate(LINKS):
+    for choice, kind in enumerate(FORMATS):
+        if kind.fingerprint != (config := kind.config).fingerprint:  # JPBD, with the taps
+            whole = pack_whole_taps(10 * taps[:1])
+            old = struct.pack("<HHBHHBIBBHHHh", 1, 0, 3, 1, 0, 1, len(whole), 0, 2, 1, 0, 0, 0)
+            yield bytes([choice, len(old + whole)]) + old + whole
+            continue
         planner, mac = Planner(config, csi=taps, snr=25), MacTx(config, session=1)
         for planner.method in "jpbd", "stmmse", "tr":
             frames = []

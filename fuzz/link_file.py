@@ -15,6 +15,6 @@ def seeds() -> Iterator[bytes]:
     plain = format_link(LinkConfig())
     yield plain
     yield plain.decode().replace("\n", "\r\n").encode("utf-16")
-    yield format_link(LinkConfig(waveform=1))
+    yield plain.replace(b"version = 3", b"version = 1").replace(b'head = "short"', b"")
     yield format_link(LinkConfig(head="long", mcs="1024qam-5/6"))
     yield format_link(LinkConfig(users=6, schedule="fair", method="stmmse", mcs="16qam-3/4"))

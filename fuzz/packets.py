@@ -8,10 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnuradio.stbd._modem import Reassembly, SendWindow
+from gnuradio.stbd._modem import PduStream, ReceiveWindow, SendWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
+from gnuradio.stbd.phy.legacy.payloads import Fragments
 from gnuradio.stbd.phy.mcs import PACKET_BYTES
 
 PIECE = 64
@@ -21,11 +22,8 @@ CONTENT = b"the file"
 def parse(data: bytes) -> None:
     bodies = [data[start : start + PIECE] for start in range(0, len(data), PIECE)]
     frame = b"".join(append_crc(body.ljust(PACKET_BYTES - CRC_BYTES, b"\0")) for body in bodies)
-    pdus = [
-        pdu
-        for aggregates in (False, True)
-        for pdu in Reassembly(0, MAX_PDU_BYTES, aggregates).take(frame + data, 0)[0]
-    ]
+    in_order = ReceiveWindow(0).take(frame + data, 0)[0]
+    pdus = PduStream(MAX_PDU_BYTES).take(in_order) + Fragments().take(in_order)
     with tempfile.TemporaryDirectory() as folder:
         file = FileAssembler(Path(folder, "got"))
         try:
@@ -41,9 +39,10 @@ def seeds() -> Iterator[bytes]:
         path = Path(folder, "sent")
         path.write_bytes(CONTENT)
         pdus = list(file_pdus(path))
-    for aggregates in False, True:
-        window, packets = SendWindow(repeats=False, aggregates=aggregates, backs_off=False), b""
-        for pdu in pdus:
-            window.add(pdu)
-            packets += window.fill(1, 0, 0)[:PIECE]
-        yield packets
+    window, packets = SendWindow(repeats=False), b""
+    for pdu in pdus:
+        window.add(pdu)
+        packets += window.fill(1, 0, 0)[:PIECE]
+    yield packets
+    fragments = (bytes([n, 0, 3, len(pdu)]) + pdu for n, pdu in enumerate(pdus))
+    yield b"".join(each.ljust(PIECE, b"\0") for each in fragments)

@@ -76,6 +76,6 @@ documentation: |-
     csi: a vector of taps in the order [user, antenna, tap], or a PDU of one, as from the Symbol-Spaced Channel. An "snr" in the PDU's metadata overrides the SNR here.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
-    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes the waveform's own.
+    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes spectrum.
 
 file_format: 1

@@ -130,7 +130,7 @@ documentation: |-
     stats: a dictionary for each user and frame.
 
     Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
-    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes the waveform's own.
+    Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes spectrum.
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
     Files: a list with a path for each user. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.

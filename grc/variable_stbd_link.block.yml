@@ -76,8 +76,7 @@ parameters:
     label: Waveform
     dtype: int
     default: 3
-    options: [1, 2, 3]
-    hide: part
+    hide: ${ 'all' if waveform == 3 else 'none' }
 -   id: head
     label: Head
     dtype: string
@@ -131,11 +130,10 @@ documentation: |-
 
     Taps: the channel's length in symbols, plus 7 for the pulse's tails when there is more than one sample per symbol. 16 suits the paper's channel.
     Plug-in File: a Python file that calls stbd.register_method, register_power, register_scheduler or register_predictor. Type the name into Method, Power or Schedule, or into the transmitter's Predictor. The editor runs the file too.
-    Redundancy: the precoder's length. Raise it when K is near M on waveforms 1 and 2. TR and TRBD always use L.
+    Redundancy: the precoder's length. TR and TRBD always use L.
     Schedule: "busy" serves the users that have data, and "fair" picks a group for each frame. With either, K may exceed M. "all" pads the others too.
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
-    Waveform: 3 regularises the nulls, so that JPBD serves any size. Send 1 or 2 to receivers that know no later one. A receiver takes any.
     Head: "long" reaches users down to -8 dB of SNR, and makes each frame longer.
 
     A red block means that the link cannot work. Its error says why, and names the nearest settings that do.

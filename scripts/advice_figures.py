@@ -27,7 +27,7 @@ CHANNELS = [
     "office_4x4.npy --snr 30",
     "office_2x4.npy --snr 25 --doppler 3 --feedback-delay 5",
     "office_2x4.npy --snr 18 --doppler 8 --feedback-delay 2 --seed 7",
-    "paper --snr 25 --waveform 1 --sps 1 --seed 1",
+    "paper --snr 25 --sps 1 --seed 1",
     "paper --antennas 2 --snr 25 --feedback-delay 10 --seed 2",
     "tdl-c --antennas 8 --users 3 --snr 12 --seed 3",
     "paper --snr 25 --doppler 5 --feedback-delay 5 --seed 4",

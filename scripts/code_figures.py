@@ -8,9 +8,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from gnuradio.stbd import LinkConfig
+from gnuradio.stbd.phy.coding import ldpc_codec
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
-from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder
-from gnuradio.stbd.phy.waveforms import WAVEFORMS, Waveform
+from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder, rates_for
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,9 +21,11 @@ RNG = np.random.default_rng(0)
 NOISE = RNG.standard_normal(1 << 22, np.float32).view(np.complex64) / np.float32(2**0.5)
 
 
-def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float, folds: bool = False) -> float:
+def threshold_db(mcs: Mcs, guess_db: float, folds: bool = False) -> float:
     """The SNR at which LOSS of the packets are lost, to 0.04 dB."""
-    codec = wave.codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "figures")
+    codec = ldpc_codec(
+        mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "figures", folds=folds
+    )
     data = b"".join(append_crc(RNG.bytes(BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, SYMBOLS), np.complex64)
     codec.encode(data, sent)
@@ -47,11 +49,11 @@ def threshold_db(wave: Waveform, mcs: Mcs, guess_db: float, folds: bool = False)
     return high
 
 
-def gaps(wave: Waveform, folds: bool = False) -> np.ndarray:
+def gaps(folds: bool = False) -> np.ndarray:
     """Rows of bits per symbol, information bits per symbol, and dB from Shannon's bound."""
     rows = []
-    for table_db, mcs in zip(*ladder(wave.rates, SYMBOLS), strict=True):
-        needed_db = threshold_db(wave, mcs, table_db, folds)
+    for table_db, mcs in zip(*ladder(rates_for(folds), SYMBOLS), strict=True):
+        needed_db = threshold_db(mcs, table_db, folds)
         efficiency = 8 * BODY_BYTES * mcs.packets / SYMBOLS
         gap_db = needed_db - 10 * np.log10(2**efficiency - 1)
         print(
@@ -63,10 +65,9 @@ def gaps(wave: Waveform, folds: bool = False) -> np.ndarray:
 
 def main() -> None:
     figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
-    old, new = gaps(WAVEFORMS[1]), gaps(WAVEFORMS[2])
+    new = gaps()
     print("Through the modulo:")
-    gaps(WAVEFORMS[2].carrying(folds=True), folds=True)
-    axes.plot(*old[:, 1:].T, ".", color="0.6", label="Waveform 1")
+    gaps(folds=True)
     for name, bits in MODULATIONS.items():
         if (chosen := new[:, 0] == bits).any():
             label = name.upper().replace("QAM", "-QAM")

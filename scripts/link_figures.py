@@ -117,7 +117,7 @@ def sizes() -> None:
 def soundings() -> None:
     for antennas, users in (4, 2), (16, 4), (32, 8), (64, 16):
         flags = f"--antennas {antennas} --users {users} --power equal --doppler 2"
-        for form in "stmmse --waveform 2", "stmmse", "jpbd":
+        for form in "stmmse", "jpbd":
             Runs(f"{flags} --method {form}", 500_000, seeds=3).show(f"{antennas}×{users} {form}")
 
 
@@ -134,8 +134,7 @@ def impairments() -> None:
 
 def goodput() -> None:
     for snr in range(5, 40, 5):
-        for waveform in 1, 3:
-            Runs(f"--snr {snr} --waveform {waveform}", 40_000 * snr).show(f"{snr} dB, {waveform}")
+        Runs(f"--snr {snr}", 40_000 * snr).show(f"{snr} dB")
 
 
 def plot_limit(name: str, label: str, values: Sequence[float], curves: dict[str, str]) -> None:

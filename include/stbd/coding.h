@@ -1,4 +1,4 @@
-// Bytes to QAM symbols and back, as version 1 of the frame has them.
+// Bytes to QAM symbols and back, with the convolutional code of a frame's head.
 #pragma once
 
 #include "stbd/dsp.h"

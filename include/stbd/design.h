@@ -130,14 +130,6 @@ JointDesign design_jpbd(const Nulling& nulling, Index block_len, bool with_weigh
 // The precoder H^H (R + loading)^-1 heard follows a channel for the price of one factor. `heard` is
 // what a user is to hear, (Br, B). These functions need a factor with a window for every user.
 
-// Everything that a fixed combiner G turns into I: right_inverse + null_space * anything.
-struct KeptCombiner {
-    explicit KeptCombiner(const Matrix& combiner);
-    Matrix right_inverse, null_space; // (Br, B) and (Br, Br - B)
-};
-// The one of those that costs least to send.
-Matrix cheapest_to_hear(const BandedCholesky& factor, Index user, const KeptCombiner& combiner);
-
 // With W = (R + loading)^-1 heard: the trace of heard^H W, then the energy of each user's rows of
 // W. They are estimated from `probes` sums of columns. Far columns barely overlap, so a few will
 // do.

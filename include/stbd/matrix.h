@@ -88,8 +88,6 @@ public:
     Matrix adjoint() const;
     double energy() const; // the squared Frobenius norm
     void scale_columns(const std::vector<double>& factors);
-    // Clears the ends of each row, up to an energy of `most` in all. Kernels skip zeros.
-    void trim(double most);
     // The first row that holds anything in the strip of columns that starts at `column`.
     Index first_used_row(Index column) const;
 

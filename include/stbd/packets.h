@@ -1,5 +1,5 @@
-// Selective repeat on packets of a fixed size, each with a CRC. A packet holds a fragment of one
-// PDU, or with aggregation the next bytes of a stream of PDUs that each follow their length.
+// Selective repeat on packets of a fixed size, each with a CRC. A packet holds the next bytes of
+// a stream of PDUs that each follow their length.
 #pragma once
 
 #include <array>
@@ -27,11 +27,7 @@ struct FirstTries {
 class SendWindow
 {
 public:
-    // With `backs_off`, a packet that is lost again and again waits ever longer for its repeat.
-    SendWindow(bool repeats, bool aggregates, bool backs_off)
-        : repeats_(repeats), aggregates_(aggregates), backs_off_(backs_off)
-    {
-    }
+    explicit SendWindow(bool repeats) : repeats_(repeats) {}
 
     void add(std::string_view pdu);
     // A new receiver lacks all that is still held, whatever the old one had acknowledged.
@@ -75,24 +71,20 @@ private:
     Outgoing* find_lost(const char* packet);
     void note_attempt(Outgoing& each, std::int64_t frame, std::int64_t frame_end);
 
-    bool repeats_, aggregates_, backs_off_;
+    bool repeats_;
     std::deque<Outgoing> packets_; // from the oldest on; the first `sent_` have been sent
     std::int64_t oldest_ = 0, next_spare_ = 0;
     std::size_t sent_ = 0;
 };
 
-// One user's incoming packets. A PDU comes out whole, once and in order, or not at all.
-class Reassembly
+// Puts one user's incoming packets in order, each once.
+class ReceiveWindow
 {
 public:
-    Reassembly(std::int64_t first_packet, std::size_t longest_pdu, bool aggregates)
-        : first_(first_packet), next_(first_packet), frontier_(first_packet),
-          longest_pdu_(longest_pdu), aggregates_(aggregates)
-    {
-    }
+    explicit ReceiveWindow(std::int64_t first) : first_(first), next_(first), frontier_(first) {}
 
     struct Outcome {
-        std::vector<std::string> pdus;
+        std::string in_order;   // with zeros for each that is missed
         std::size_t intact = 0; // the frame's own packets that passed their CRC
         std::size_t fresh = 0;  // packets of data that had not arrived before
         std::size_t missed = 0; // packets that never arrived, and will not be sent again
@@ -110,8 +102,6 @@ private:
     // The packet's number, if it is data that had not arrived before.
     std::optional<std::int64_t> keep(const std::uint8_t* packet, Outcome& outcome);
     void advance(std::int64_t at_least, Outcome& outcome);
-    void take_fragment(const Packet& packet, std::vector<std::string>& pdus);
-    void take_stream(std::string_view bytes, std::vector<std::string>& pdus);
 
     std::int64_t first_, next_;
     std::int64_t frontier_;      // the first packet that is not known to have been sent
@@ -119,9 +109,20 @@ private:
     std::int64_t under_way_ = 0; // packets that are sent in a round trip
     std::int64_t prompt_ = 0;    // packets that arrived at their first transmission
     bool ran_dry_ = false; // whether the latest intact slot showed that no new data was waiting
-    std::size_t longest_pdu_;
-    bool aggregates_;
     std::deque<std::optional<Packet>> early_; // from next_ on
+};
+
+// From packets in order to PDUs. Each comes out whole, or not at all.
+class PduStream
+{
+public:
+    explicit PduStream(std::size_t longest_pdu) : longest_pdu_(longest_pdu) {}
+    std::vector<std::string> take(std::string_view packets);
+
+private:
+    void append(std::string_view bytes, std::vector<std::string>& pdus);
+
+    std::size_t longest_pdu_;
     std::optional<std::string> partial_;
 };
 

@@ -1,4 +1,4 @@
-// Taps as bytes, for channel reports and for the announcements of waveforms 1 and 2.
+// Taps as bytes, for channel reports.
 #pragma once
 
 #include <complex>
@@ -7,17 +7,6 @@
 
 namespace stbd::modem
 {
-
-// Pairs of 16-bit integers, at which the largest tap is full scale.
-constexpr std::size_t kPackedTapBytes = 4;
-
-struct PackedTaps {
-    double peak; // the largest tap's size
-    std::string data;
-};
-
-PackedTaps pack_taps(const std::complex<double>* taps, std::size_t count);
-void unpack_taps(std::string_view data, double peak, std::complex<double>* out);
 
 // Block floating point: taps [user][antenna][delay] are rounded to whole numbers, and each delay of
 // each user takes only the bits that its largest needs.

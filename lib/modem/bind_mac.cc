@@ -23,30 +23,20 @@ py::bytes fill(SendWindow& window, std::size_t count, std::int64_t frame, std::i
     return packets;
 }
 
-py::tuple take(Reassembly& reassembly, std::string_view frame, std::uint16_t oldest,
+py::tuple take(ReceiveWindow& window, std::string_view frame, std::uint16_t oldest,
                std::string_view recovered)
 {
-    const auto outcome = reassembly.take(frame, oldest, recovered);
+    const auto outcome = window.take(frame, oldest, recovered);
+    return py::make_tuple(py::bytes(outcome.in_order), outcome.intact, outcome.fresh,
+                          outcome.missed);
+}
+
+py::list pdus_in(PduStream& stream, std::string_view packets)
+{
     py::list pdus;
-    for (const std::string& pdu : outcome.pdus)
+    for (const std::string& pdu : stream.take(packets))
         pdus.append(py::bytes(pdu));
-    return py::make_tuple(pdus, outcome.intact, outcome.fresh, outcome.missed);
-}
-
-py::tuple packed(const Converted<std::complex<double>>& taps)
-{
-    const auto [peak, data] = pack_taps(taps.data(), items(taps));
-    return py::make_tuple(peak, py::bytes(data));
-}
-
-Array<std::complex<double>> unpacked(std::string_view data, double peak, std::size_t antennas)
-{
-    const std::size_t count = data.size() / kPackedTapBytes;
-    require(antennas > 0 && data.size() % (kPackedTapBytes * antennas) == 0,
-            "the bytes are not whole rows");
-    Array<std::complex<double>> taps({antennas, count / antennas});
-    unpack_taps(data, peak, taps.mutable_data());
-    return taps;
+    return pdus;
 }
 
 py::bytes packed_whole(const Converted<std::complex<double>>& taps)
@@ -74,7 +64,7 @@ PYBIND11_MODULE(_modem, module)
         .def_readonly("made", &FirstTries::made)
         .def_readonly("failed", &FirstTries::failed);
     py::class_<SendWindow>(module, "SendWindow")
-        .def(py::init<bool, bool, bool>(), "repeats"_a, "aggregates"_a, "backs_off"_a)
+        .def(py::init<bool>(), "repeats"_a)
         .def("add", &SendWindow::add, "pdu"_a)
         .def("restart", &SendWindow::restart)
         .def("count_lost", &SendWindow::count_lost, "packets"_a)
@@ -90,16 +80,14 @@ PYBIND11_MODULE(_modem, module)
         .def_readonly("packets_ok", &SendWindow::packets_ok)
         .def_readonly("bytes_delivered", &SendWindow::bytes_delivered)
         .def_readonly("delivered_at", &SendWindow::delivered_at);
-    py::class_<Reassembly>(module, "Reassembly")
-        .def(py::init<std::int64_t, std::size_t, bool>(), "first_packet"_a, "longest_pdu"_a,
-             "aggregates"_a)
+    py::class_<ReceiveWindow>(module, "ReceiveWindow")
+        .def(py::init<std::int64_t>(), "first_packet"_a)
         .def("take", &take, "frame"_a, "oldest"_a, "recovered"_a = "")
-        .def_property_readonly("first_tries", &Reassembly::first_tries)
-        .def_property_readonly("next_packet", &Reassembly::next_packet)
+        .def_property_readonly("first_tries", &ReceiveWindow::first_tries)
+        .def_property_readonly("next_packet", &ReceiveWindow::next_packet)
         .def("later_packets",
-             [](const Reassembly& self) { return py::bytes(self.later_packets()); });
-    module.def("pack_taps", &packed, "taps"_a);
-    module.def("unpack_taps", &unpacked, "data"_a, "peak"_a, "antennas"_a);
+             [](const ReceiveWindow& self) { return py::bytes(self.later_packets()); });
+    py::class_<PduStream>(module, "PduStream").def(py::init<std::size_t>()).def("take", &pdus_in);
     module.attr("LARGEST_WHOLE_TAP") = kLargestWholeTap;
     module.def("pack_whole_taps", &packed_whole, "taps"_a);
     module.def("unpack_whole_taps", &unpacked_whole, "data"_a, "users"_a, "antennas"_a, "delays"_a);

@@ -12,10 +12,9 @@ namespace
 {
 
 enum Field : std::uint8_t { kNumber = 0, kFlags = 2, kLength = 3, kData = 4, kCrc = 252 };
-constexpr unsigned kFirst = 1, kLast = 2;
 // Repeats may keep step with an interferer. So a packet that needs this many attempts goes in every
-// frame. That wastes room, so with a random back-off it is only the last resort.
-constexpr int kStubborn = 4, kStubbornAfterBackOff = 10;
+// frame. That wastes room, so a random back-off comes first.
+constexpr int kStubborn = 10;
 constexpr int kPromptAttempts = 2, kLongestBackOff = 3; // after which 1 frame in 2^3 takes it
 
 bool is_backing_off(std::int64_t number, int attempts, std::int64_t frame)
@@ -35,11 +34,6 @@ void seal(Packet& packet)
 {
     const std::uint32_t crc = crc_of(packet.data());
     std::memcpy(&packet[kCrc], &crc, sizeof(crc));
-}
-
-std::string_view data_of(const Packet& packet)
-{
-    return {reinterpret_cast<const char*>(&packet[kData]), packet[kLength]};
 }
 
 bool is_padding(const std::uint8_t* packet)
@@ -113,18 +107,15 @@ void SendWindow::append(std::string_view bytes, bool are_pdu)
 
 void SendWindow::add(std::string_view pdu)
 {
-    if (!aggregates_ || unsent() == 0 || packets_.back().packet[kLength] == kCapacity)
+    if (unsent() == 0 || packets_.back().packet[kLength] == kCapacity)
         open_packet();
     const std::size_t first = packets_.size() - 1;
     Packet& packet = packets_.back().packet;
-    // With aggregation, the flags' place holds one more than where the packet's first PDU starts.
+    // The flags' place holds one more than where the packet's first PDU starts.
     if (packet[kFlags] == 0)
-        packet[kFlags] = aggregates_ ? packet[kLength] + 1 : kFirst;
-    if (aggregates_)
-        append(packed_length(pdu.size()), false);
+        packet[kFlags] = packet[kLength] + 1;
+    append(packed_length(pdu.size()), false);
     append(pdu, true);
-    if (!aggregates_)
-        packets_.back().packet[kFlags] |= kLast;
     for (std::size_t i = first; i < packets_.size(); ++i)
         packets_[i].pdu_end = end();
 }
@@ -188,10 +179,9 @@ void SendWindow::fill(std::uint8_t* out, std::size_t count, std::int64_t frame,
     };
     for (std::size_t i = 0; i < sent_ && count > 0; ++i) {
         Outgoing& each = packets_[i];
-        const bool is_stubborn = each.attempts >= (backs_off_ ? kStubbornAfterBackOff : kStubborn);
+        const bool is_stubborn = each.attempts >= kStubborn;
         const std::int64_t number = oldest_ + static_cast<std::int64_t>(i);
-        if (each.lost &&
-            (is_stubborn || !backs_off_ || !is_backing_off(number, each.attempts, frame)))
+        if (each.lost && (is_stubborn || !is_backing_off(number, each.attempts, frame)))
             attempt(each);
         else if (!each.arrived && is_stubborn)
             copy(each);
@@ -243,7 +233,7 @@ void SendWindow::acknowledge(std::uint16_t next, std::string_view later, std::in
         packets_.pop_front();
 }
 
-std::optional<std::int64_t> Reassembly::keep(const std::uint8_t* packet, Outcome& outcome)
+std::optional<std::int64_t> ReceiveWindow::keep(const std::uint8_t* packet, Outcome& outcome)
 {
     const std::int64_t ahead = number_of(packet, next_) - next_;
     if (is_padding(packet) || ahead < 0 || ahead >= kWindow)
@@ -259,8 +249,8 @@ std::optional<std::int64_t> Reassembly::keep(const std::uint8_t* packet, Outcome
 // A packet that fails does not say whether it was data. But data is first sent in order, so one
 // that arrives behind the frontier is a repeat. So is one that moves the frontier no further than
 // the failed slots could have carried it, unless the transmitter has since run out of data.
-Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldest,
-                                     std::string_view recovered)
+ReceiveWindow::Outcome ReceiveWindow::take(std::string_view frame, std::uint16_t oldest,
+                                           std::string_view recovered)
 {
     Outcome outcome;
     advance(unwrap(oldest, next_), outcome);
@@ -302,44 +292,37 @@ Reassembly::Outcome Reassembly::take(std::string_view frame, std::uint16_t oldes
     return outcome;
 }
 
-void Reassembly::advance(std::int64_t at_least, Outcome& outcome)
+void ReceiveWindow::advance(std::int64_t at_least, Outcome& outcome)
 {
     for (; next_ < at_least || (!early_.empty() && early_.front()); ++next_) {
         if (early_.empty())
             early_.emplace_back();
-        const std::optional<Packet>& packet = early_.front();
-        if (!packet) {
-            partial_.reset();
-            ++outcome.missed;
-        } else if (!aggregates_) {
-            take_fragment(*packet, outcome.pdus);
-        } else {
-            const std::string_view data = data_of(*packet);
-            const std::size_t start = (*packet)[kFlags] - std::size_t{1}; // huge if none starts
-            take_stream(data.substr(0, start), outcome.pdus);
-            if (start < data.size()) {
-                partial_.emplace();
-                take_stream(data.substr(start), outcome.pdus);
-            }
-        }
+        const Packet packet = early_.front().value_or(Packet{});
+        outcome.in_order.append(reinterpret_cast<const char*>(packet.data()), kPacketBytes);
+        outcome.missed += early_.front() ? 0 : 1;
         early_.pop_front();
     }
 }
 
-void Reassembly::take_fragment(const Packet& packet, std::vector<std::string>& pdus)
+std::vector<std::string> PduStream::take(std::string_view packets)
 {
-    if ((packet[kFlags] & kFirst) != 0)
-        partial_.emplace();
-    if (!partial_ || partial_->size() >= longest_pdu_)
-        return partial_.reset();
-    partial_->append(data_of(packet));
-    if ((packet[kFlags] & kLast) != 0) {
-        pdus.push_back(std::move(*partial_));
-        partial_.reset();
+    std::vector<std::string> pdus;
+    for (; packets.size() >= kPacketBytes; packets.remove_prefix(kPacketBytes)) {
+        const auto* packet = reinterpret_cast<const std::uint8_t*>(packets.data());
+        if (is_padding(packet))
+            partial_.reset();
+        const std::string_view data = packets.substr(kData, packet[kLength]);
+        const std::size_t start = packet[kFlags] - std::size_t{1}; // huge if none starts
+        append(data.substr(0, start), pdus);
+        if (start < data.size()) {
+            partial_.emplace();
+            append(data.substr(start), pdus);
+        }
     }
+    return pdus;
 }
 
-void Reassembly::take_stream(std::string_view bytes, std::vector<std::string>& pdus)
+void PduStream::append(std::string_view bytes, std::vector<std::string>& pdus)
 {
     if (!partial_)
         return;
@@ -357,7 +340,7 @@ void Reassembly::take_stream(std::string_view bytes, std::vector<std::string>& p
     partial_->erase(0, taken);
 }
 
-std::string Reassembly::later_packets() const
+std::string ReceiveWindow::later_packets() const
 {
     std::string bitmap((early_.size() + 7) / 8, 0);
     for (std::size_t i = 0; i < early_.size(); ++i)

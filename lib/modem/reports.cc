@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <cstring>
 #include <stdexcept>
 #include <vector>
 
@@ -11,7 +10,6 @@ namespace stbd::modem
 {
 namespace
 {
-constexpr double kFullScale = 32767;
 constexpr unsigned kWidthBits = 4;
 
 // Calls `visit` with the number of each tap's delay, and its place in [user][antenna][delay].
@@ -39,31 +37,6 @@ char mirrored(std::uint64_t bits)
 }
 
 } // namespace
-
-PackedTaps pack_taps(const std::complex<double>* taps, std::size_t count)
-{
-    double power = 1e-60;
-    for (std::size_t i = 0; i < count; ++i)
-        power = std::max(power, norm(taps[i]));
-    PackedTaps packed{std::sqrt(power), std::string(count * kPackedTapBytes, 0)};
-    const double scale = kFullScale / packed.peak;
-    for (std::size_t i = 0; i < count; ++i) {
-        const std::int16_t parts[] = {
-            static_cast<std::int16_t>(std::lrint(scale * taps[i].real())),
-            static_cast<std::int16_t>(std::lrint(scale * taps[i].imag()))};
-        std::memcpy(&packed.data[i * kPackedTapBytes], parts, kPackedTapBytes);
-    }
-    return packed;
-}
-
-void unpack_taps(std::string_view data, double peak, std::complex<double>* out)
-{
-    for (std::size_t i = 0; i < data.size() / kPackedTapBytes; ++i) {
-        std::int16_t parts[2];
-        std::memcpy(parts, &data[i * kPackedTapBytes], kPackedTapBytes);
-        out[i] = std::complex<double>(parts[0], parts[1]) * (peak / kFullScale);
-    }
-}
 
 std::string pack_whole_taps(const std::complex<double>* taps, TapsShape shape)
 {

@@ -161,46 +161,6 @@ auto jpbd(const Nulling& nulling, Index block_len, bool with_weights)
     return std::tuple(std::move(values), window, std::move(combiner), std::move(weights));
 }
 
-KeptCombiner keep_combiner(const Matrix& combiner)
-{
-    check(combiner.rows() > 0 && combiner.rows() <= combiner.columns());
-    const py::gil_scoped_release release;
-    return KeptCombiner(combiner);
-}
-
-Matrix trimmed(Matrix& matrix, double energy)
-{
-    matrix.trim(energy);
-    return std::move(matrix);
-}
-
-// Returns what the users are to hear (K, Br, B), and each one's probe_costs. The first is trimmed
-// by the user's tolerance times what it costs to send.
-auto follow_combiners(const BandedCholesky& factor, const std::vector<const KeptCombiner*>& kept,
-                      const std::vector<double>& tolerances, Index probes)
-{
-    check(tolerances.size() == kept.size());
-    check(static_cast<Index>(kept.size()) == factor.users && probes > 0 && kept[0] != nullptr);
-    const Index period = factor.size / factor.users, block_len = kept[0]->right_inverse.columns();
-    for (const KeptCombiner* each : kept)
-        check(each != nullptr && each->right_inverse.rows() == period &&
-              each->right_inverse.columns() == block_len);
-    py::array_t<std::complex<float>> responses({factor.users, period, block_len});
-    std::complex<float>* target = responses.mutable_data();
-    std::vector<std::vector<double>> costs;
-    {
-        const py::gil_scoped_release release;
-        for (Index user = 0; user < factor.users; ++user) {
-            Matrix heard = cheapest_to_hear(factor, user, *kept[user]);
-            costs.push_back(probe_costs(factor, user, heard, probes));
-            heard.trim(tolerances[user] * costs.back()[0]);
-            for (Index time = 0; time < period; ++time)
-                target = std::copy_n(heard[time], block_len, target);
-        }
-    }
-    return std::pair(responses, costs);
-}
-
 // Returns each user's probe_costs, when it is to hear its symbols in its window.
 auto follow_windows(const BandedCholesky& factor, const std::vector<Index>& firsts, Index block_len,
                     Index probes)
@@ -303,10 +263,7 @@ PYBIND11_MODULE(_native, module)
         .def(py::init(&make_null_space))
         .def_property_readonly("channel", &NullSpace::channel)
         .def("expand", &expand, Unlocked());
-    py::class_<KeptCombiner>(module, "KeptCombiner").def(py::init(&keep_combiner));
     module.def("convolved", &convolved);
-    module.def("trimmed", &trimmed);
-    module.def("follow_combiners", &follow_combiners);
     module.def("follow_windows", &follow_windows, Unlocked());
     module.def("follow_target", &follow_target, Unlocked());
     module.def("follow_successively", &follow_successively, Unlocked());

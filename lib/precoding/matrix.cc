@@ -48,24 +48,6 @@ void Matrix::scale_columns(const std::vector<double>& factors)
             (*this)[row][column] *= factors[column];
 }
 
-void Matrix::trim(double most)
-{
-    // Rows lose alike: a weak one may be so because it is dear to send.
-    constexpr double kLargestShare = 3e-4;
-    const double share = std::min(most / energy(), kLargestShare);
-    const auto add_energy = [](double sum, cdouble value) { return sum + norm(value); };
-    for (Index row = 0; row < rows_; ++row) {
-        cdouble *first = (*this)[row], *last = first + columns_ - 1;
-        for (double left = share * std::accumulate(first, last + 1, 0.0, add_energy);
-             first < last;) {
-            cdouble& weaker = norm(*first) < norm(*last) ? *first++ : *last--;
-            if (!((left -= norm(weaker)) > 0))
-                break;
-            weaker = 0;
-        }
-    }
-}
-
 Index Matrix::first_used_row(Index column) const
 {
     const Index end = std::min(column + kStrip, columns_);

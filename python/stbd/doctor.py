@@ -23,6 +23,8 @@ PACKAGES = {
     "numpy": ("numpy", "1.21", None),
     "scipy": ("scipy", "1.8", None),
     "threadpoolctl": ("threadpoolctl", "0", None),
+    "cachetools": ("cachetools", "5", None),
+    "charset_normalizer": ("charset-normalizer", "3", "text files"),
     "tqdm": ("tqdm", "0", None),
     "tomli_w": ("tomli-w", "0", "link files"),
     "zmq": ("pyzmq", "22", "tx, rx and rehearse"),

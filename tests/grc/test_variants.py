@@ -169,8 +169,8 @@ def test_the_air_gets_its_settings_and_the_front_end_keeps_its_clock(compiled, m
     assert options == {"normalise": False, "delay_spread": 200e-9, **still}
 
 
-def test_an_infeasible_link_is_flagged_by_its_cause_alone(tmp_path):
-    link = {"block_len": 4, "waveform": 2, "schedule": "all"}
+@pytest.mark.parametrize("link", [{"frame_len": 100}, {"waveform": 2}])
+def test_a_link_that_cannot_work_is_flagged_by_its_cause_alone(tmp_path, link):
     result = grcc(tmp_path, variant(tmp_path, "bad", link=link))
     with pytest.raises(stbd.BadInput) as caught:
         stbd.LinkConfig(**link)

@@ -20,16 +20,13 @@ def calm(**settings):
         (pulses(1000, 1000, 20_000), {"seed": 1}, 0.7),
         (pulses(0.1, 1000, 20_000), {}, 0.8),
         (pulses(10, 100, 2000), {}, 0.5),
-        (pulses(10, 1000, 20_000), {"waveform": 1}, 0.6),
-        (pulses(10, 1000, 20_000), {"waveform": 2}, 0.6),
         (pulses(10, 1000, 20_000), {"method": "stthp"}, 0.6),
         (pulses(10, 1000, 20_000), {"snr": 10}, 0.7),
         (band(1, 0.9e6, 1.1e6), {}, 0.5),
         (band(100, -1.7e6, -1.5e6), {}, 0.45),
         (band(3, 0.5e6, 0.525e6), {}, 0.6),
-        (band(1, 0.9e6, 1.1e6), {"waveform": 1}, 0.45),
         (band(1e4, 3.6e6, 5e6), {}, 0.9),
-        (band(1e5, -5e6, -3.4e6), {"waveform": 2}, 0.85),
+        (band(1e5, -5e6, -3.4e6), {}, 0.85),
     ],
 )
 def test_the_share_of_the_goodput_that_is_left(change, settings, least):
@@ -38,7 +35,7 @@ def test_the_share_of_the_goodput_that_is_left(change, settings, least):
 
 def test_a_postamble_saves_the_frames_whose_heads_pulses_hit():
     link, numbers = Link(pulses(10, 1000, 13_000)), []
-    link.users[0].decoder.on_symbols = lambda event, _: numbers.append(event.header.number)
+    link.users[0].decoder.on_symbols = lambda event, _: numbers.append(event.head.header.number)
     link.carry(400_000)
     late = [number for number in numbers if number >= 12]
     assert len(late) > 0.9 * (late[-1] - 11)

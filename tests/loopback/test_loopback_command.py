@@ -51,7 +51,6 @@ def test_the_main_job_on_a_measured_channel(loopback, measured):
     [
         ("tr", [2.4, 2.3]),
         ("trbd", [7.0, 6.6]),
-        ("ebd --waveform 2", [4.2, 4.0]),
         ("ebd", [7.4, 7.1]),
     ],
 )
@@ -169,7 +168,7 @@ def test_a_link_that_cannot_deliver_says_why(loopback, flags, cause):
     "flags, cause",
     [
         ("--users 5 --schedule all", "fair schedule"),
-        ("--antennas 2 --waveform 2 --schedule all", "it works with"),
+        ("--waveform 2", "no longer sent"),
         ("--channel nan.npy", "NaN"),
         ("--channel flat.npy", "shape"),
         ("--snr nan", "finite"),
@@ -218,7 +217,7 @@ def test_a_long_design_shows_that_it_is_alive_and_stops_when_asked(tmp_path):
         "gnuradio.stbd",
         "loopback",
         "--block-len=2048",
-        "--waveform=2",
+        "--method=ebd",
     ]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert "for its design" in process.stderr.readline()

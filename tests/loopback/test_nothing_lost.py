@@ -45,19 +45,17 @@ def test_a_neighbour_that_is_heard_clearly_in_a_pause_delivers_nothing(session):
     assert Link(pause, **settings).carry(150_000)["neighbour_frames"] > 3
 
 
-@pytest.mark.parametrize("waveform", [1, 2, 3])
 @pytest.mark.parametrize("cut", [False, True])
-def test_a_second_run_with_the_same_session_is_not_taken_for_repeats(waveform, cut):
-    config = stbd.LinkConfig(**ONE, waveform=waveform)
+def test_a_second_run_with_the_same_session_is_not_taken_for_repeats(cut):
+    config = stbd.LinkConfig(**ONE)
     first, second = [b"A" * 9000] * 4, [b"B" * 1000] * 5
     runs = [recorded(pdus, config, session=0) for pdus in (first, second)]
     pdus, _ = replayed(np.concatenate([runs[0][: 160_000 if cut else None], runs[1]]), config)
     assert pdus[-5:] == second and (0 < len(pdus) - 5 < 4 if cut else pdus[:-5] == first)
 
 
-@pytest.mark.parametrize("waveform", [2, 3])
-def test_a_new_receiver_gets_every_pdu_that_the_old_one_had_not(waveform):
-    link = Link(antennas=2, users=1, waveform=waveform)
+def test_a_new_receiver_gets_every_pdu_that_the_old_one_had_not():
+    link = Link(antennas=2, users=1)
     pdus = [number.to_bytes(2, "big") * 700 for number in range(600)]
     for pdu in pdus:
         link.tx.send_pdu(0, pdu)

@@ -100,10 +100,9 @@ def test_a_flat_channel_starves_no_user(loopback):
     assert loopback("--users 3 --channel tgn-a --bytes 60k")["sinr_db"].min() > 17
 
 
-@pytest.mark.parametrize("waveform", [2, 3])
-def test_a_narrow_combiner_is_not_taken_for_phase_noise(loopback, waveform):
+def test_a_narrow_combiner_is_not_taken_for_phase_noise(loopback):
     flags = "--antennas 1 --users 1 --seed 1008 --snr 10 --block-len 8 --redundancy 16"
-    report = loopback(f"{flags} --bytes 100k --waveform {waveform}")
+    report = loopback(f"{flags} --bytes 100k")
     assert report["sinr_db"][0] > 20
     assert report["packets_ok"][0] > 0.98 * report["packets_sent"][0]
 
@@ -127,12 +126,3 @@ def test_users_in_one_place_take_turns_and_are_named(loopback, tmp_path, caplog,
     assert caplog.text.count("users 0 and 2 are too alike") == 1
     assert report["sinr_db"].min() > 22
     assert report["goodput"][[0, 2]] == pytest.approx(report["goodput"][1] / 2, rel=0.25)
-
-
-@pytest.mark.parametrize(
-    ("flags", "warnings"),
-    [("--users 3 --waveform 2", 1), ("--users 3 --waveform 1", 1), ("--waveform 2", 0), ("", 0)],
-)
-def test_an_old_waveform_warns_of_costly_nulls(loopback, caplog, flags, warnings):
-    loopback(f"{flags} --bytes 30k")
-    assert caplog.text.count("exact nulls cost user") == warnings

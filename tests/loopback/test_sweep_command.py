@@ -208,7 +208,7 @@ def test_switches_impairments_and_links_that_cannot_work(run_stbd, tmp_path):
     done = run_stbd("sweep", *grid, *flags.split())
     assert done.returncode == 0 and "1 of 3 rows have a problem" in done.stderr
     refused, strong, weak = rows_of(tmp_path / "sweep/results.csv")
-    assert "cannot carry stthp" in refused["problem"] and refused["goodput"] == ""
+    assert "no longer sent" in refused["problem"] and refused["goodput"] == ""
     assert float(weak["sinr_db"]) < float(strong["sinr_db"]) < 20
 
 

@@ -4,29 +4,31 @@ import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.mac.csi import ReportedCsi
+from gnuradio.stbd.mac.harq import parity_for
 from gnuradio.stbd.mac.link_adaptation import LinkAdaptation
 from gnuradio.stbd.mac.noise_floor import NoiseFloor
 from gnuradio.stbd.mac.reports import ChannelReport
+from gnuradio.stbd.phy.mcs import LDPC
 
-CONFIG = LinkConfig(waveform=2)  # A frame that falls short is lost whole, as in `delivered`.
+CONFIG = LinkConfig()
 PREDICTED_DB, LAG = 25, 3
 
 
 def packets_at(sinr_db):
-    return CONFIG.wave.rates.best(sinr_db, CONFIG.layout.data_len).packets
+    return LDPC.best(sinr_db, CONFIG.layout.data_len).packets
 
 
 def delivered(sinrs_db):
     """The packets that each frame delivers, when acknowledgements take LAG frames."""
-    control, packets, choices = LinkAdaptation(CONFIG, 0.0), [], []
+    control, packets, choices, lost = LinkAdaptation(CONFIG, 0.0), [], [], []
     for frame, sinr_db in enumerate(sinrs_db):
         if frame >= LAG:
-            control.learn(
-                choices[frame - LAG], sinrs_db[frame - LAG], loss=not packets[frame - LAG]
-            )
+            control.learn(choices[frame - LAG], sinrs_db[frame - LAG], lost[frame - LAG])
         choices.append(control.choose(PREDICTED_DB))
         sent = choices[-1].mcs.packets
-        packets.append(sent * (sent <= packets_at(sinr_db)))
+        lost.append(sent > packets_at(sinr_db))
+        # A frame that falls short is worth the parity that it spares its repeat.
+        packets.append(sent * max(1 - parity_for(packets_at(sinr_db) / sent), 0))
     return np.array(packets)
 
 

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput
-from gnuradio.stbd._modem import Reassembly
+from gnuradio.stbd._modem import PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
 from gnuradio.stbd.mac.arq import ArqSender
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
@@ -23,23 +23,23 @@ def carry(
     per_frame=8,
     frames=range(5000),
     jammed=lambda _: False,
-    waveform=3,
 ):
     """Yields the PDUs that arrive. `loss` applies to packets and to acknowledgements."""
-    rng, reassembly, acknowledgements = np.random.default_rng(0), None, deque()
+    rng, window, acknowledgements = np.random.default_rng(0), None, deque()
+    stream = PduStream(MAX_PDU_BYTES)
     for frame in frames:
         if not sender.busy:
             return
         oldest = sender.window.oldest % 65536
-        reassembly = reassembly or Reassembly(oldest, MAX_PDU_BYTES, waveform == 3)
+        window = window or ReceiveWindow(oldest)
         packets = (
             np.frombuffer(sender.take(per_frame, frame, 0), np.uint8).reshape(per_frame, -1).copy()
         )
         packets[:, 9] ^= (rng.random(per_frame) < loss) | jammed(frame)
-        yield from reassembly.take(packets.tobytes(), oldest)[0]
+        yield from stream.take(window.take(packets.tobytes(), oldest)[0])
         arrived = (
-            reassembly.next_packet % 65536,
-            int.from_bytes(reassembly.later_packets(), "little"),
+            window.next_packet % 65536,
+            int.from_bytes(window.later_packets(), "little"),
         )
         acknowledgements.append(Acknowledgement(0, 0, frame, 1, *arrived, 0.0, 1, 1))
         if len(acknowledgements) > delay:
@@ -61,12 +61,11 @@ def queued(pdus, **options):
     ),
     loss=st.floats(0, 0.6),
     delay=st.integers(0, 9),
-    waveform=st.sampled_from([2, 3]),
 )
-def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay, waveform):
+def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay):
     pdus = [np.random.default_rng(n).bytes(size) for n, size in enumerate(sizes)]
-    sender = queued(pdus, waveform=waveform)
-    assert list(carry(sender, loss, delay, waveform=waveform)) == pdus
+    sender = queued(pdus)
+    assert list(carry(sender, loss, delay)) == pdus
     assert sender.window.bytes_delivered == sum(sizes)
     assert not sender.busy
 
@@ -85,13 +84,7 @@ def test_room_in_a_frame_carries_what_is_unacknowledged_and_is_not_counted():
     first, second = sender.take(4, 0, 0), sender.take(4, 1, 0)
     assert first == second == 4 * first[:256]
     assert sender.window.packets_sent == 1
-    assert Reassembly(0, MAX_PDU_BYTES, True).take(first + second, 0) == ([b"once"], 8, 1, 0)
-
-
-def test_packets_of_version_1():
-    body = b"\0\0\3\2hi".ljust(252, b"\0")
-    sender = queued([b"hi"], repeats=False, waveform=1)
-    assert sender.take(2, 0, 0) == append_crc(body) + append_crc(bytes(252))
+    assert ReceiveWindow(0).take(first + second, 0) == (first[:256], 8, 1, 0)
 
 
 def test_packets_of_version_3():

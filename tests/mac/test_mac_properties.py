@@ -12,15 +12,17 @@ from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.association import Association
 from gnuradio.stbd.phy.control_cache import ControlInfoCache
+from gnuradio.stbd.phy.frame_format import FrameFormat
 from gnuradio.stbd.phy.header import ControlInfo
+from gnuradio.stbd.phy.mcs import LDPC, ladder
 from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.pulses import Weighing
 
 SINR_DB = 14
 
 
-def link(waveform=3):
-    return LinkConfig(1, 1, 1, method="stmmse", sps=1, frame_len=4096, waveform=waveform)
+def link():
+    return LinkConfig(1, 1, 1, method="stmmse", sps=1, frame_len=4096)
 
 
 class Transmitter:
@@ -57,16 +59,17 @@ class User:
                 complex
             )
             weighing = Weighing(np.ones(1), sinr, sinr)
-            pdus, ack = self.mac.decode(header, grant, symbols.astype("c8"), weighing, 0)
+            pdus, ack = self.mac.decode(
+                FrameFormat(config), header, grant, symbols.astype("c8"), weighing, 0
+            )
             self.pdus += pdus
             reports.append(ack)
         return [report.pack(config) for report in reports]
 
 
-@pytest.mark.parametrize("waveform", [1, 2, 3])
 @pytest.mark.parametrize("seed", range(12))
-def test_nothing_is_lost_in_silence(waveform, seed):
-    rng, config = np.random.default_rng([seed, waveform]), link(waveform)
+def test_nothing_is_lost_in_silence(seed):
+    rng, config = np.random.default_rng([seed, 3]), link()
     frame_loss, report_loss, neighbour_share = rng.uniform(0, 0.3, 3)
     jitter, fading_db = rng.integers(1, 6), rng.uniform(0, 4)
 
@@ -107,8 +110,7 @@ def test_nothing_is_lost_in_silence(waveform, seed):
         assert run.arq.busy or len(arrived) == len(run.pdus)
         for pdus in heard:  # A new receiver may repeat the last PDUs of the old one.
             assert pdus == sorted(set(pdus))
-    if waveform == 3:
-        assert not any(pdu[0] == neighbour.name for user in users for pdu in user.pdus)
+    assert not any(pdu[0] == neighbour.name for user in users for pdu in user.pdus)
 
 
 def test_a_user_that_is_not_paired_takes_any_grant_until_it_is_addressed():
@@ -131,8 +133,8 @@ def test_reports_of_other_kinds_are_passed_over():
     assert run.arq.busy and not run.mac.users[0].address
 
 
-def goodput(waveform, sinrs_db):
-    rng, config = np.random.default_rng(0), link(waveform)
+def goodput(sinrs_db):
+    rng, config = np.random.default_rng(0), link()
     run, user = Transmitter(config, 1, [60_000] * 20), User(config, rng)
     for sinr_db in sinrs_db:
         for report in user.hear(run.frame(), sinr_db):
@@ -142,17 +144,19 @@ def goodput(waveform, sinrs_db):
 
 def test_hybrid_arq_gains_where_the_sinr_cannot_be_foreseen():
     sinrs_db = np.random.default_rng(1).normal(SINR_DB, 2, 300)
-    (plain, _), (hybrid, user) = goodput(2, sinrs_db), goodput(3, sinrs_db)
-    assert hybrid > 1.08 * plain and user.mac.stats()["packets_recovered"] > 100
+    hybrid, user = goodput(sinrs_db)
+    steps = zip(*ladder(LDPC, link().layout.data_len), strict=True)
+    plain = max(mcs.packets * np.sum(sinrs_db >= needed_db) for needed_db, mcs in steps)
+    assert hybrid > 1.0 * plain and user.mac.stats()["packets_recovered"] > 100
 
 
 def test_soft_bits_are_bounded_when_nothing_ever_decodes(monkeypatch):
-    monkeypatch.setattr("gnuradio.stbd.mac.harq._BUFFER_BITS", 200_000)
+    monkeypatch.setattr("gnuradio.stbd.phy.decoding._BUFFER_BITS", 200_000)
     rng, config = np.random.default_rng(0), link()
     run, user = Transmitter(config, 1, [60_000] * 20, repeats=False), User(config, rng, False)
     for _ in range(40):
         user.hear(run.frame(), 0)
-    (held,) = (each.harq.soft_bits for each in user.mac._runs.values())
+    (held,) = (each.decoder.soft_bits for each in user.mac._runs.values())
     assert 150_000 < held <= 200_000
 
 

@@ -89,10 +89,9 @@ def test_a_power_rule_gets_equal_powers_and_is_used_with_no_floor(method):
     assert own[0] > equal[0] and own[1] < equal[1] / 20
 
 
-@pytest.mark.parametrize("waveform", [2, 3])
-def test_a_share_of_nothing_switches_a_user_off(waveform):
+def test_a_share_of_nothing_switches_a_user_off():
     stbd.register_power("first", lambda design: [1, 0])
-    plan = plans(power="first", waveform=waveform)[0][-1]
+    plan = plans(power="first")[0][-1]
     assert plan.sinr[0] > 300 and plan.sinr[1] == 0 and np.isfinite(plan.age_costs_db).all()
 
 
@@ -179,14 +178,13 @@ def test_a_receiver_needs_no_word_of_them(users, plain, tmp_path):
         Planner(loaded)
 
 
-@pytest.mark.parametrize("waveform", [2, 3])
-def test_busy_serves_a_user_as_soon_as_it_has_data(waveform):
+def test_busy_serves_a_user_as_soon_as_it_has_data():
     busy = [[0]] * 20 + [[0, 4], [], [3], [1, 2, 3]] + [list(range(6))] * 70
-    made, _ = plans(len(busy), busy.__getitem__, users=6, schedule="busy", waveform=waveform)
+    made, _ = plans(len(busy), busy.__getitem__, users=6, schedule="busy")
     groups = [list(plan.users) for plan in made]
     assert groups[19:24] == [[0], [0, 4], [0, 4], [3], [1, 2, 3]]
     assert {user for group in groups[24:] for user in group} == set(range(6))
-    assert made[19].sinr == pytest.approx(plans(20, users=1, waveform=waveform)[0][-1].sinr)
+    assert made[19].sinr == pytest.approx(plans(20, users=1)[0][-1].sinr)
 
 
 @pytest.mark.parametrize("busy, mentions", [([0], True), ([], False), ([0, 1, 2], False)])

@@ -173,8 +173,6 @@ def test_a_report_keeps_its_taps_at_any_gain():
         assert got.noise_power == pytest.approx(sent.noise_power, rel=1e-5)
         sounding_noise = sent.noise_power / CONFIG.layout.sounding_shift
         np.testing.assert_allclose(got.taps, sent.taps, atol=0.4 * sounding_noise**0.5)
-        older = parse_report(sent.pack(CONFIG.versions[2]), CONFIG.versions[2])
-        np.testing.assert_allclose(older.taps, sent.taps, atol=1e-4 * gain)
 
 
 def test_a_report_from_another_link_or_version_is_refused():
@@ -239,16 +237,6 @@ def test_a_further_user_must_clearly_raise_the_sum(three_db, size):
     assert len(group) == size
 
 
-def test_reports_of_version_1_still_read():
-    config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=1)
-    channel = bytes.fromhex("01010007000900030001000000400000803eff7f0000000001809a697c2b")
-    acknowledgement = bytes.fromhex("01020007000900050000002800660803000400060b0c20de")
-    np.testing.assert_equal(
-        parse_report(channel, config), (0, 7, 9, 3, 1, [[2], [-2j]], 0.25, b"", 0, 0)
-    )
-    assert parse_report(acknowledgement, config) == (0, 7, 9, 5, 40, 0b110, 21.5, 3, 4, 0)
-
-
 @pytest.mark.parametrize("is_same_channel", [True, False])
 def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_same_channel):
     old, other = paper_taps()
@@ -262,10 +250,9 @@ def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_sa
     assert follows_new == [not is_same_channel] * 2 + [True]
 
 
-@pytest.mark.parametrize("waveform", [1, 2, 3])
 @pytest.mark.parametrize("weaker_db", [50, 80])
-def test_a_user_far_below_its_noise_is_designed_for_and_called_weak(waveform, weaker_db):
-    config, taps = LinkConfig(waveform=waveform), paper_taps()
+def test_a_user_far_below_its_noise_is_designed_for_and_called_weak(weaker_db):
+    config, taps = LinkConfig(), paper_taps()
     equal = Planner(config, csi=taps, snr=20).plan(0, 0, [])[0]
     taps[1] *= 10 ** (-weaker_db / 20)
     plan, _ = Planner(config, csi=taps, snr=20).plan(0, 0, [])

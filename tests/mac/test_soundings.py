@@ -1,6 +1,4 @@
-"""How often waveform 3 sounds, and how many bits its reports take."""
-
-from dataclasses import replace
+"""How often a link sounds, and how many bits its reports take."""
 
 import numpy as np
 import pytest
@@ -65,7 +63,7 @@ def test_a_report_has_only_the_bits_that_its_noise_deserves(snr_db, share):
     config = LinkConfig(64)
     report = sounded_report(config, snr_db)
     packed = report.pack(config)
-    assert len(packed) < share * len(report.pack(replace(config, waveform=2)))
+    assert len(packed) < share * 4 * report.taps.size  # as pairs of 16 bits
     rounding = np.mean(abs(parse_report(packed, config).taps - report.taps) ** 2)
     assert rounding < 0.06 * report.noise_power / config.layout.sounding_shift
 

@@ -6,8 +6,10 @@ from gnuradio.stbd.phy.coding import convolutional_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
     CONVOLUTIONAL,
+    LDPC,
     MODULATIONS,
     PACKET_BYTES,
+    Mcs,
 )
 from phy.reference import POLYNOMIALS, convolve, decoded, encoded, literal_symbols
 
@@ -69,22 +71,13 @@ def test_symbols_go_between_the_pilots_and_lost_ones_are_erased():
 @pytest.mark.parametrize("rate", CODE_RATES)
 @pytest.mark.parametrize("modulation", list(MODULATIONS)[:5])
 def test_every_modulation_and_rate_carries_its_packets(modulation, rate):
-    assert packets_lost(CONVOLUTIONAL.parse(f"{modulation}-{rate}", SYMBOLS), 45) == 0
-
-
-@pytest.mark.parametrize("snr_db", range(2, 34, 3))
-def test_each_rate_works_just_above_its_threshold_and_fails_below(snr_db):
-    mcs = CONVOLUTIONAL.best(snr_db, SYMBOLS)
-    needed_db = CONVOLUTIONAL.threshold_db(mcs.bits_per_symbol, mcs.code_rate(SYMBOLS))
-    assert needed_db <= snr_db
-    assert packets_lost(mcs, needed_db + 0.5, frames=12) < 0.08
-    assert packets_lost(mcs, needed_db - 2, frames=6) > 0.3
+    assert packets_lost(LDPC.parse(f"{modulation}-{rate}", SYMBOLS), 45) == 0
 
 
 def test_the_rate_never_falls_as_the_snr_rises():
-    packets = [CONVOLUTIONAL.best(snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
+    packets = [LDPC.best(snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
     assert packets == sorted(packets)
-    assert (packets[0], packets[-1]) == (1, SYMBOLS // PACKET_BYTES)
+    assert (packets[0], packets[-1]) == (1, 68)
 
 
 def test_reliabilities_rescue_a_frame_with_bad_slots():
@@ -103,7 +96,7 @@ def test_reliabilities_rescue_a_frame_with_bad_slots():
 )
 def test_a_fixed_choice_that_cannot_work_is_refused(name, symbols, cause):
     with pytest.raises(BadInput, match=cause):
-        CONVOLUTIONAL.parse(name, symbols)
+        LDPC.parse(name, symbols)
 
 
 @pytest.mark.parametrize("damage", ["none", "punctured", "erased step", "flipped", "flipped tail"])
@@ -134,3 +127,10 @@ def test_decision_errors_fade_towards_the_boundaries(count, period):
     expected = (spacing * errors * (1 - fades)).view(complex) * np.resize(weights, count)
     np.testing.assert_allclose(out, expected, atol=1e-5)
     assert slope == pytest.approx(np.mean(1 - 3 * fades), abs=1e-5)
+
+
+@pytest.mark.parametrize("bits", CONVOLUTIONAL.coded_db)
+def test_the_heads_code_works_just_above_its_threshold_and_fails_below(bits):
+    mcs, needed_db = Mcs(bits, 3 * bits - 1), CONVOLUTIONAL.threshold_db(bits, 0.5)
+    assert packets_lost(mcs, needed_db + 0.5, frames=12) < 0.08
+    assert packets_lost(mcs, needed_db - 4, frames=6) > 0.3

@@ -48,9 +48,9 @@ class Air:
             if isinstance(event, PayloadEvent):
                 bits = event.control.bits_for(0)
                 data, _ = Equaliser(self.config.layout, 0)(event.symbols, event.combine, bits)
-                error = np.mean(abs(data - self.sent[event.header.number]) ** 2)
+                error = np.mean(abs(data - self.sent[event.head.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
-                    good.append(event.header.number)
+                    good.append(event.head.header.number)
         return good
 
 
@@ -167,7 +167,9 @@ def test_events_do_not_depend_on_the_cuts(air):
     def events(pieces):
         deframer = Deframer(CONFIG, 0)
         return [
-            (event.symbols.copy(), *event[-3:]) if isinstance(event, PayloadEvent) else event
+            (event.symbols.copy(), *event[-3:])
+            if isinstance(event, PayloadEvent)
+            else (event.head.clock, event.head.packed, event.head.responses, *event[1:])
             for piece in pieces
             for event in deframer.feed(piece)
         ]

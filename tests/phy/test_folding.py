@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.mac.trackers import designer_for
+from gnuradio.stbd.phy.coding import ldpc_codec
 from gnuradio.stbd.phy.crc import append_crc
 from gnuradio.stbd.phy.folded_pilots import FoldedPilots
 from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, PACKET_BYTES
@@ -54,7 +55,7 @@ def test_one_silent_run_is_no_gain():
 def test_each_rate_works_through_the_modulo_and_not_much_below_its_threshold(snr_db):
     mcs = FOLDED_LDPC.best(snr_db, SYMBOLS)
     bits, rng = mcs.bits_per_symbol, np.random.default_rng(0)
-    codec = CONFIG.wave.carrying(folds=True).codec(mcs.packets * PACKET_BYTES, SYMBOLS, bits, "x")
+    codec = ldpc_codec(mcs.packets * PACKET_BYTES, SYMBOLS, bits, "x", folds=True)
     data = b"".join(append_crc(rng.bytes(PACKET_BYTES - 4)) for _ in range(mcs.packets))
     sent = np.empty((1, SYMBOLS), np.complex64)
     codec.encode(data, sent)

@@ -13,13 +13,12 @@ from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.sounding_schedule import REFRESH_PERIOD, longest_sounding_period
 from gnuradio.stbd.mac.tx import MacTx
-from gnuradio.stbd.phy import iq_imbalance
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.sounding import Sounding
-from gnuradio.stbd.precoding import DENSE_MODULO, fold
+from gnuradio.stbd.precoding import BUILT_IN, DENSE_MODULO, fold
 
 SAMPLES = Path(__file__).parent / "samples"
 SMALL = LinkConfig(antennas=2, users=1, taps=3, block_len=32, sps=1, frame_len=4096)
@@ -37,12 +36,14 @@ class User:
         """Yields packed reports."""
         for event in self.deframer.feed(samples):
             if isinstance(event, PayloadEvent):
-                header, grant = event.header, event.control.grant_for(self.user)
+                header, grant = event.head.header, event.control.grant_for(self.user)
                 data, weighing = self.equalise(
                     event.symbols, event.combine, grant.mcs.bits_per_symbol
                 )
                 self.headers[header.number], self.data[header.number] = header, data.copy()
-                pdus, report = self.mac.decode(header, grant, data, weighing, event.end)
+                pdus, report = self.mac.decode(
+                    event.head.format, header, grant, data, weighing, event.end
+                )
                 self.pdus += pdus
                 self.intact_packets += report.packets_ok
             else:
@@ -51,19 +52,19 @@ class User:
                 report = ChannelReport(
                     self.user, *counts, *measured, event.images, event.address, event.isi
                 )
-            yield report.pack(header.link(self.config))
+            yield report.pack(self.config)
 
 
 class Link:
     """A closed loop. `heard` holds user 0's samples, a frame at a time."""
 
-    def __init__(self, config, snr, frames, impairments=None, users_config=None, lost=()):
+    def __init__(self, config, snr, frames, impairments=None, lost=()):
         taps = draw_taps("paper", config.users, config.antennas, np.random.default_rng(1))
         settings = {"noise_power": 10 ** (-snr / 10), "impairments": impairments or Impairments()}
         air = Air(Channel.from_taps(taps), sps=config.sps, **settings)
         planner, builder = Planner(config), FrameBuilder(config)
         mac = MacTx(config, session=0)
-        self.users = [User(users_config or config, user) for user in range(config.users)]
+        self.users = [User(config, user) for user in range(config.users)]
         self.headers, self.sent, self.heard = [], [], []
         for number in range(frames):
             self.plan, design = planner.plan(0, number, [])
@@ -120,16 +121,6 @@ def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
     assert all(header.control_symbols for header in link.headers[-6:])
 
 
-@pytest.mark.parametrize(("sent", "expected"), [(1, 3), (2, 3), (3, 1), (3, 2)])
-def test_a_receiver_takes_the_other_waveform_and_answers_in_it(sent, expected):
-    config = LinkConfig(frame_len=4096, waveform=sent)
-    link = Link(config, 25, 12, users_config=replace(config, waveform=expected))
-    assert {header.waveform for header in link.users[0].headers.values()} == {sent}
-    assert len(link.users[0].headers) >= 10
-    assert link.users[0].mac.stats()["packets_failed"] < 10
-    assert any(header.serial for header in link.headers) == (sent > 1)
-
-
 @pytest.mark.parametrize(
     ("name", "head", "frames"), [("v1", "short", 2), ("v2", "short", 4), ("v2-long", "long", 1)]
 )
@@ -150,7 +141,6 @@ def test_stored_frames_of_version_3_still_decode(redundancy):
     samples = np.fromfile(SAMPLES / f"frames-v3-{redundancy}.ci8", np.int8).astype(np.float32)
     list(user.hear(samples.view(np.complex64)))
     assert user.pdus == [bytes(range(256)) * 8]
-    assert {header.waveform for header in user.headers.values()} == {3}
 
 
 def test_stored_frames_with_a_retransmission_and_a_postamble_still_decode():
@@ -224,14 +214,6 @@ def test_stthp_keeps_its_promise_and_beats_stmmse_with_no_antenna_to_spare():
     assert own_measure == pytest.approx(successive.sinr_db(), abs=0.3)
 
 
-def test_reports_of_version_2_still_read():
-    config = LinkConfig(antennas=2, users=1, taps=1, sps=1, waveform=2)
-    packed = "02010007000900030001000000400000803eff7f00000000018000080000000000f0800082a930d3"
-    report = parse_report(bytes.fromhex(packed), config)
-    np.testing.assert_equal(report[:7], (0, 7, 9, 3, 1, [[2], [-2j]], 0.25))
-    np.testing.assert_equal(iq_imbalance.unpack(report.images, 2), ([1 / 64, -1j / 32], 1 / 1024))
-
-
 def test_a_long_head_reaches_users_below_the_noise():
     config = LinkConfig(antennas=8, method="stmmse", power="equal", frame_len=4096)
     assert not Link(config, -8, 4).users[0].headers
@@ -247,13 +229,13 @@ def test_a_long_preamble_is_not_taken_for_interference():
 
 
 @pytest.mark.parametrize("ppm", [0, 5])
-def test_iq_images_are_removed_at_both_ends(ppm):
+def test_iq_images_are_removed_at_both_ends(ppm, monkeypatch):
     config, skewed = LinkConfig(mcs="qpsk-1/2"), Impairments(clock_ppm=ppm, iq_image_db=-30)
     clean = Link(config, 35, 14, Impairments(clock_ppm=ppm))
     assert not clean.plan.images
     assert Link(config, 35, 14, skewed).sinr_db() > clean.sinr_db() - 1
-    # Version 1 has no report for the antennas' images.
-    assert Link(replace(config, waveform=1), 35, 14, skewed).sinr_db() < clean.sinr_db() - 2.5
+    monkeypatch.setattr(FrameBuilder, "remove_images", lambda *_: None)
+    assert Link(config, 35, 14, skewed).sinr_db() < clean.sinr_db() - 1.5
 
 
 @pytest.mark.parametrize("method", ["jpbd", "stmmse", "stthp"])
@@ -273,11 +255,35 @@ def test_phase_noise_is_tracked_between_the_pilots(method, monkeypatch):
     [
         ({"waveform": 4}, "waveform must be"),
         ({"head": "huge"}, "head must be one of short, long"),
-        ({"waveform": 1, "head": "long"}, "waveform 1 has no long head"),
-        ({"waveform": 1, "mcs": "1024qam-3/4"}, "256qam and"),
-        ({"waveform": 1, "method": "stthp"}, "cannot carry stthp; use waveform 3"),
+        ({"waveform": 1}, "no longer sent, though its recordings still decode"),
+        ({"waveform": 2}, "upgrade every receiver"),
     ],
 )
-def test_settings_that_a_waveform_lacks_are_refused(settings, cause):
+def test_settings_that_cannot_be_sent_are_refused(settings, cause):
     with pytest.raises(BadInput, match=cause):
         LinkConfig(**settings)
+
+
+STORED = [(v, method) for v in (1, 2, 3) for method in BUILT_IN if (v, method) != (1, "stthp")]
+
+
+def two_users(version, method):
+    """The link, and what its second user heard."""
+    mcs = "qpsk-1/4" if method in ("tr", "trbd", "ebd") else "16qam-1/2"
+    config = LinkConfig(3, 2, 4, 32, method=method, power="equal", sps=1, frame_len=4096, mcs=mcs)
+    samples = np.load(SAMPLES / f"two-users-v{version}.npz")[method]
+    return config, samples.astype(np.float32).view(np.complex64)
+
+
+@pytest.mark.parametrize(("version", "method"), STORED)
+def test_stored_frames_of_every_method_to_two_users_still_decode(version, method):
+    config, samples = two_users(version, method)
+    list((user := User(config, 1)).hear(samples))
+    assert user.pdus == [bytes([n]) * 200 for n in range(11, 16)]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_live_user_takes_an_old_transmitter_for_another_link(version):
+    config, samples = two_users(version, "jpbd")
+    deframer = Deframer(config, 1, paired=True)
+    assert not list(deframer.feed(samples)) and deframer.stats()["other_link"]

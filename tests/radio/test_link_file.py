@@ -8,6 +8,7 @@ import tomli_w
 from gnuradio.stbd import BadInput
 from gnuradio.stbd.io.link_file import format_link, load_link, parse_link, save_link
 from gnuradio.stbd.phy.config import LinkConfig
+from gnuradio.stbd.phy.legacy import old_formats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from radio.support import assert_one_line, limit
@@ -20,21 +21,17 @@ def test_a_version_1_file_opens():
     config = load_link(SAMPLE)
     assert (config.antennas, config.users, config.taps, config.block_len) == (4, 2, 16, 64)
     assert (config.method, config.sample_rate, config.carrier) == ("jpbd", 10e6, 2.45e9)
-    assert (config.waveform, config.fingerprint) == (1, 0x3820FD84)
+    assert config == LinkConfig(schedule="all")
+    assert old_formats(config)[-1].fingerprint == 0x3820FD84
 
 
 def test_a_version_2_file_opens():
-    stored = LinkConfig(waveform=2, head="long", schedule="all")
+    stored = LinkConfig(head="long", schedule="all")
     assert load_link(SAMPLE.with_name("link-v2.toml")) == stored
 
 
 def test_a_version_3_file_opens():
     assert load_link(SAMPLE.with_name("link-v3.toml")) == LinkConfig(users=4, schedule="all")
-
-
-def test_a_link_of_waveform_1_is_saved_as_its_receivers_read_it(tmp_path):
-    save_link(LinkConfig(waveform=1, schedule="all"), tmp_path / "link.toml")
-    assert (tmp_path / "link.toml").read_text() == TEXT
 
 
 def test_a_link_survives_saving(tmp_path):

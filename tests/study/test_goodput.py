@@ -1,12 +1,11 @@
 """The link that `stbd design` recommends, against the link itself."""
 
 import json
-import re
 import shlex
 
 import numpy as np
 import pytest
-from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.channels import Air, Impairments, open_channel
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.io.link_file import load_link
@@ -39,7 +38,7 @@ def predicted(scene=None, **link):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--method jpbd --block-len 32 --waveform 1 --sps 1 --snr 18 --save-link 'my link.toml'",
+        "--method jpbd --block-len 32 --sps 1 --snr 18 --save-link 'my link.toml'",
         "--method stmmse --block-len 128 --frame-len 8192 --doppler 8 --feedback-delay 3 --snr 25",
         "--method stthp --block-len 128 --frame-len 12288 --antennas 2 --snr 22",
     ],
@@ -85,10 +84,9 @@ def test_each_burden_lowers_the_goodput():
     scenes = {}, {"feedback_delay": 3e-3}, moving, moving | {"prediction": False}
     goodputs = [predicted(scene) for scene in scenes]
     assert all(np.diff(goodputs) < -0.1)
-    for link in {"waveform": 1}, {"head": "long"}, {"block_len": 32}, {"mcs": "16qam-1/2"}:
+    for link in {"head": "long"}, {"block_len": 32}, {"mcs": "16qam-1/2"}:
         assert predicted(**link) < 0.95 * goodputs[0]
-    # A rate far too high carries nothing, unless hybrid ARQ adds the parity that it lacks.
-    assert predicted(mcs="4096qam-5/6", waveform=2) < 1e-3
+    # Hybrid ARQ adds the parity that a rate far too high lacks.
     share = predicted(mcs="4096qam-5/6") / goodputs[0]
     assert share == pytest.approx(0.78, abs=0.12)  # The link's own is 0.78.
 
@@ -111,7 +109,7 @@ def test_frames_shorten_for_fast_users_and_heads_lengthen_for_weak_ones(stbd):
     assert chosen("--bytes 10M")["link"]["frame_len"] > 20_000
     assert chosen("--bytes 100k --doppler 30")["link"]["frame_len"] < 8000
     assert chosen("--snr -4")["link"]["head"] == "long"
-    hopeless = chosen("--snr -4 --waveform 1")
+    hopeless = chosen("--snr -4 --head short")
     assert hopeless["link"] is None
     assert "too little signal" in hopeless["notes"][0]
 
@@ -121,14 +119,3 @@ def test_the_modulo_is_advised_only_where_it_pays(stbd):
     report = stbd(f"design paper --antennas 2 {sizes} --json")
     assert (report["link"]["method"], report["notes"]) == ("stthp", [])
     assert "stthp would lose to stmmse" in stbd(f"design paper --snr 8 --method stthp {sizes}")
-    report = stbd(f"design paper --antennas 2 --waveform 1 {sizes} --json")
-    assert report["link"]["method"] == "stmmse"
-    assert "waveform 3" in report["no_link"]["stthp"]
-
-
-def test_a_refusal_names_a_method_that_works():
-    with pytest.raises(BadInput) as refusal:
-        LinkConfig(antennas=2, users=2, waveform=2, schedule="all")
-    method = re.search(r"works with method (\w+)", str(refusal.value))[1]
-    model = Model(phy_abstraction.Scene(open_channel("paper", 2, 2), 25))
-    assert model.predict(LinkConfig(antennas=2, users=2, method=method)).mean > 5

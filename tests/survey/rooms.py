@@ -31,7 +31,7 @@ def sounded(channel, snr=25, flaws=None, sent=None, level=0.05, frames=34, seed=
     )
     builder, heard = FrameBuilder(config), []
     for number in range(frames):
-        header = Header(1, number, config.method, waveform=config.waveform)
+        header = Header(1, number, config.method)
         builder.payload(header)[:] = 0
         samples = builder.built(header, b"")
         if sent:

@@ -15,7 +15,7 @@ def test_a_seed_fixes_every_figure_whatever_the_threads(run_stbd):
     assert (alone["users"], alone["symbols"]) == (shared["users"], shared["symbols"])
 
 
-# Waveform 2, which sounds in every frame, carries 37.7 and 62.7 bit/symbol here with stmmse.
+# A link that sounds in every frame carries 37.7 and 62.7 bit/symbol here with stmmse.
 @pytest.mark.parametrize(("antennas", "least"), [(32, 1.15 * 37.7), (64, 1.3 * 62.7)])
 def test_soundings_leave_room_for_data(run_stbd, antennas, least):
     done = run_stbd("loopback", "--antennas", antennas, "--users", antennas // 4, *WALKING)

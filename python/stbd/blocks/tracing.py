@@ -114,7 +114,7 @@ class _Tracer:
         self, ack: Acknowledgement, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
     ) -> None:
         """`sent` are the symbols as the user has worked them out, or None."""
-        user, header, grant = ack.user, event.header, event.control.grant_for(ack.user)
+        user, header, grant = ack.user, event.head.header, event.control.grant_for(ack.user)
         assert grant is not None
         with self._lock:
             number = unwrap(header.number, self._latest)
@@ -127,7 +127,7 @@ class _Tracer:
         if self._sends:
             self._complete(ack, heard)
             return
-        time = (event.end - header.frame_len(self.config)) / self.config.symbol_rate
+        time = (event.end - event.head.format.frame_len(header)) / self.config.symbol_rate
         with self._lock:
             self._latest = number if number >= 0 else header.number
             place = {"time": time, "frame": self._latest, "user": user}

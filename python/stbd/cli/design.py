@@ -29,7 +29,7 @@ _CAUSES = {"noise": "noise", "isi": "ISI", "iui": "IUI"}
 _FAINTEST_DB = -99.9
 _PAIRS_SHOWN = 10
 _TABLE_SIZES = {"block_len": 64, "redundancy": 1}
-_FROM_LINK = "antennas", "users", "taps", "sps", "symbol_rate", "carrier", "waveform", "schedule"
+_FROM_LINK = "antennas", "users", "taps", "sps", "symbol_rate", "carrier", "schedule"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +88,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     text = "sets the tap spacing of the tgn- and tdl- models (default: 5e6)"
     add("--symbol-rate", type=flags.SYMBOL_RATE, metavar="HZ", help=text)
-    text = "take the sizes, rates, carrier, waveform and schedule from a link file"
+    text = "take the sizes, rates, carrier and schedule from a link file"
     add("--link", dest="start_from", metavar="FILE", help=text)
     flags.add_channel_flags(add)
     link_advice.add_arguments(parser)
@@ -248,7 +248,7 @@ def _print(report: dict[str, Any]) -> None:
         print_table([*headings, "rate", "sum"], rows)
         print("\nSINRs are in dB, noise, ISI and IUI in dB over the signal, and rates in bit/s/Hz.")
     if report["regularised_methods"]:
-        print("A method marked -reg nulls only down to the noise, as waveform 3 does.")
+        print("A method marked -reg nulls only down to the noise, as a link does.")
     if note := gain_note(report["link_gain_db"], report["snr_db"], "--normalise"):
         print(f"Note that {note}.")
     if report["channel"]["users"] > report["channel"]["antennas"] and not rows:

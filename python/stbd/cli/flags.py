@@ -16,7 +16,6 @@ from ..limits import MAX_FEEDBACK_DELAY, MAX_TAPS
 from ..mac.predictors import PREDICTORS
 from ..phy.config import LinkConfig, taps_for
 from ..phy.layout import HEADS
-from ..phy.waveforms import WAVEFORMS
 from ..precoding import METHODS, POWER_RULES, SCHEDULERS
 from .impairment_flags import add_impairment_flags
 from .impairment_flags import impairments as impairments
@@ -86,14 +85,14 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     add("carrier", "carrier frequency, such as 915MHz", metavar="HZ", type=CARRIER)
     add("frame_len", "data symbols for each user in a frame", metavar="N")
     add("mcs", "auto, or a fixed modulation and code rate such as 16qam-3/4")
-    add("waveform", "the frame's version; 1 and 2 serve old receivers", choices=list(WAVEFORMS))
+    add("waveform", "the frame's version, of which only one is sent", metavar="3")
     add("head", "long reaches users down to -8 dB of SNR", choices=list(HEADS))
     group.add_argument("--link", metavar="FILE", help="read these settings from a link file")
     group.add_argument("--save-link", metavar="FILE", help="write them to a link file")
 
 
 def add_predictor_flags(add: Callable[..., object]) -> None:
-    text = f"of the channel: {', '.join(PREDICTORS)} (default spectrum; clarke before waveform 3)"
+    text = f"of the channel: {', '.join(PREDICTORS)} (default spectrum)"
     add("--predictor", metavar="NAME", help=text)
     add("--no-prediction", action="store_true", help="design on the latest report as it stands")
 

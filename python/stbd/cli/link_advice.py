@@ -14,7 +14,6 @@ from ..errors import BadInput, MethodFailed
 from ..limits import MAX_RANDOM_BYTES, real_number
 from ..phy.config import LinkConfig
 from ..phy.layout import HEADS
-from ..phy.waveforms import WAVEFORMS
 from ..precoding import METHODS, SCHEDULERS
 from ..study.goodput.model import Prediction
 from ..study.goodput.phy_abstraction import Scene
@@ -40,8 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--schedule", metavar="NAME", help=f"{', '.join(SCHEDULERS)} (default: {_DEFAULT.schedule})"
     )
     add("--mcs", help="auto (default), or a modulation and code rate such as 16qam-3/4")
-    text = f"the frame's version (default: {_DEFAULT.waveform})"
-    add("--waveform", type=int, choices=list(WAVEFORMS), help=text)
+    add("--waveform", type=int, metavar="3", help="the frame's version, of which only one is sent")
     add(
         "--carrier",
         type=flags.CARRIER,

@@ -11,17 +11,11 @@ from ..atomic import atomic_write
 from ..errors import BadInput
 from ..limits import MAX_LINK_FILE_BYTES
 from ..phy.config import PARTS, PLUGIN_MARK, LinkConfig
-from ..phy.waveforms import WAVEFORMS
 from ..text_files import decode, read_bytes
 from ..toml_files import parse_settings
 
-# A file's version is its waveform's, so whatever can hear a link can read its file.
-_KEYS = {
-    version: [
-        each.name for each in fields(LinkConfig) if each.name not in ("waveform", *wave.lacks)
-    ]
-    for version, wave in WAVEFORMS.items()
-}
+_SETTINGS = [each.name for each in fields(LinkConfig) if each.name != "waveform"]
+_KEYS = {1: [key for key in _SETTINGS if key != "head"], 2: _SETTINGS, 3: _SETTINGS}  # by version
 _HEADING = "# A gr-stbd link. The transmitter and every user need the same file.\n"
 
 
@@ -29,8 +23,8 @@ def parse_link(content: bytes, any_method: bool = False) -> LinkConfig:
     """Every key is required, so that two ends cannot disagree about a default."""
     # Case means nothing here, and text pasted from a page may hold no-break spaces.
     text = decode(content).lower().replace("\N{NO-BREAK SPACE}", " ")
-    version, settings = parse_settings(text, _KEYS)
-    return LinkConfig(**marked_parts(settings) if any_method else settings, waveform=version)
+    _, settings = parse_settings(text, _KEYS)
+    return LinkConfig(**marked_parts(settings) if any_method else settings)
 
 
 def marked_parts(settings: dict[str, Any]) -> dict[str, Any]:
@@ -42,10 +36,10 @@ def marked_parts(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def format_link(config: LinkConfig) -> bytes:
-    values = marked_parts({key: getattr(config, key) for key in _KEYS[config.waveform]})
+    values = marked_parts({key: getattr(config, key) for key in _SETTINGS})
     # Text comes last: a file cut anywhere then lacks a key or a closing quote.
     settings = sorted(values.items(), key=lambda item: isinstance(item[1], str))
-    return (_HEADING + tomli_w.dumps({"version": config.waveform, **dict(settings)})).encode()
+    return (_HEADING + tomli_w.dumps({"version": max(_KEYS), **dict(settings)})).encode()
 
 
 def load_link(path: str | Path, *, any_method: bool = False) -> LinkConfig:

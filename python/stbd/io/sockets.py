@@ -37,7 +37,6 @@ _COUNT = struct.Struct("<QQ")  # a sender's name, and a place in its stream
 _PDU = struct.Struct("<QQIB")  # the name, the PDUs confirmed, this one's place after them, the user
 _RECEIPT_PERIOD = 0.02  # seconds. Every user gets every receipt, so they go in batches.
 _MOST_SENDERS = 1024
-_UNSPOKEN = {"head": "short"}  # settings that a transmitter of waveform 1 may not know of
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
 # TCP finds dead peers. With its own heartbeats, ZeroMQ 4.3.4 and 4.3.5 abort the process when a
@@ -270,7 +269,7 @@ class _Sender(_End):
 
     def _compare(self, settings: bytes) -> None:
         try:
-            theirs = _UNSPOKEN | dict(json.loads(settings))
+            theirs = dict(json.loads(settings))
         except (ValueError, TypeError, RecursionError):
             raise LinkFailure(f"{self._address} is not a gr-stbd transmitter") from None
         if differences := [

@@ -7,7 +7,6 @@ from pathlib import Path
 from .. import _modem
 from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES
-from ..phy.waveforms import NEWEST, WAVEFORMS
 from .files import check_sendable, file_pdus
 from .queues import PduQueue
 from .reports import Acknowledgement
@@ -21,9 +20,8 @@ def loss_figures(first_tries: int, failed: int) -> dict[str, float]:
 class ArqSender:
     """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
 
-    def __init__(self, repeats: bool = True, waveform: int = NEWEST) -> None:
-        wave = WAVEFORMS[waveform]
-        self.window = _modem.SendWindow(repeats, wave.aggregates, backs_off=wave.harq)
+    def __init__(self, repeats: bool = True) -> None:
+        self.window = _modem.SendWindow(repeats)
         self.queue = PduQueue()
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())

@@ -75,13 +75,13 @@ class ReportedCsi(Csi):
         self._sounding_gain = config.layout.sounding_shift
         period = longest_sounding_period(config)
         self._silent_frames = _SILENT_PERIODS * period
-        self._widest_gap = period if config.wave.sounds_on_demand else 1  # between soundings
+        self._widest_gap = period  # between soundings
         frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate
         self._name, self._holds = predictor, predictor == "hold"
         self._predictor = self._serving = start_forecaster(predictor, frame_seconds)
         self._reports = 0
-        # A first sounding may be spoilt by the search for it, so waveform 3 hands on no lone one.
-        self._predicts = not config.wave.sounds_on_demand
+        # A first sounding may be spoilt by the search for it, so no lone one is handed on.
+        self._predicts = False
         if isinstance(earlier, ReportedCsi) and earlier._predicts and earlier._goes_on_as(first):
             self._serving, self._predicts = earlier._serving, True
         self._least_error = 0.0  # over the taps' energy

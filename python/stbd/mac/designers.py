@@ -20,8 +20,7 @@ from ..precoding.tracking import PowerRule, TrackedDesign
 _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 
 # Powers are renewed when the SINRs have drifted this far. They are set for the middle of that time.
-_POWER_DRIFT_DB = 0.6
-_POWER_DRIFT_WITH_HARQ_DB = 1.0  # A rate that is a little too high then costs little.
+_POWER_DRIFT_DB = 1.0  # With hybrid ARQ, a rate that is a little too high costs little.
 _LONGEST_POWER_LIFE = 7  # frames
 # Values of `distance`. Below the first, only the nulls need renewing. Above the second, nothing of
 # the old design holds, as when a user picks a new timing reference.
@@ -83,7 +82,7 @@ class Designer:
             earlier_windows=self._windows,
             follow_channel=True,
             least_share=_LEAST_SHARE,
-            regularise=config.wave.regularised,
+            regularise=True,
         )
         self._windows = made.windows.tolist()
         return with_shares(made, noise_power / scale**2)
@@ -98,8 +97,7 @@ class PrecoderTracker(Designer):
         self._kept_taps = self._kept_noise = self._noise = np.zeros(0)
         self._interference: np.ndarray | float = 0.0
         self._time = self._kept_time = 0.0
-        self._most_drift_db = _POWER_DRIFT_WITH_HARQ_DB if config.wave.harq else _POWER_DRIFT_DB
-        self._drift_db = self._most_drift_db  # of the SINRs, in a frame
+        self._drift_db = _POWER_DRIFT_DB  # of the SINRs, in a frame
         self._life = 1  # frames that the powers last
         self._has_moved = False
         self._best_db = self._latest_db = -math.inf  # mean SINRs since the receivers last changed
@@ -146,10 +144,6 @@ class PrecoderTracker(Designer):
         """A design for the receivers as they are."""
         raise NotImplementedError
 
-    def _is_comparable(self, last: Designed, new: Designed) -> bool:
-        """Whether their SINRs differ by the channel's drift alone."""
-        return True
-
     def _still_serves(self) -> bool:
         ratios = (self._noise / self._kept_noise).tolist()
         return self._time - self._kept_time < self._life / 2 and all(0.8 < r < 1.25 for r in ratios)
@@ -160,12 +154,12 @@ class PrecoderTracker(Designer):
             self._power = self._whole(taps, self._noise).design.powers / self._period, 0.0
             self._windows = windows
         last, kept = self._kept, self._track(taps)
-        if last is not None and self._is_comparable(last, kept) and time > self._kept_time:
+        if last is not None and time > self._kept_time:
             now, before = (np.maximum(each.design.one_gain_sinr, _OFF) for each in (kept, last))
             ratios = now / before
             change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
-            life = int(self._most_drift_db / (self._drift_db + 1e-3))
+            life = int(_POWER_DRIFT_DB / (self._drift_db + 1e-3))
             self._life = min(life, _LONGEST_POWER_LIFE) or 1
         self._kept, self._kept_time, self._latest_db = kept, time, mean_db(kept.design)
         self._best_db = max(self._best_db, self._latest_db)

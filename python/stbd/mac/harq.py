@@ -4,7 +4,6 @@ It only stands in for some of plain ARQ's repeats. Whatever it gives up, that se
 """
 
 import math
-from collections import OrderedDict
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import Any
@@ -13,18 +12,14 @@ import numpy as np
 
 from ..phy.header import (
     CODEWORDS_AT_ONCE,
-    COUNTER_MODULUS,
     MOST_RETRANSMISSIONS,
     OFFSET_STEP,
     Grant,
     Retransmission,
 )
 from ..phy.mcs import PACKET_BYTES, Mcs, Rates
-from ..phy.pulses import Weighing
 
 _LONGEST_AGE = 255  # frames, as a grant counts them
-_BUFFER_BITS = 1 << 23  # soft bits at a user, of a byte each: a hundred frames at the defaults
-_BUFFERS = 1024
 # Shares of a codeword's first size. Each attempt brings what it seems to lack, and this much more.
 SPARES = 0.06, 0.15, 0.3
 MOST_NEED = 0.9  # Beyond it, sending the packets afresh is as good.
@@ -170,43 +165,3 @@ class HarqSender:
 
 def _most_packets(process: _Process) -> int:
     return max(end - first for first, end in pairwise(process.codec.boundaries))
-
-
-class HarqReceiver:
-    """Keeps the soft bits of failed codewords, and forgets the oldest once its memory is full."""
-
-    def __init__(self) -> None:
-        self._buffers: OrderedDict[tuple[int, int], Any] = OrderedDict()
-
-    @property
-    def soft_bits(self) -> int:
-        return sum(buffer.soft_bits for buffer in self._buffers.values())
-
-    def decode(
-        self, codec: Any, frame: int, grant: Grant, symbols: np.ndarray, weighing: Weighing
-    ) -> tuple[bytes, bytes]:
-        """The frame's own packets, and those of earlier codewords that it completes."""
-        named = [
-            (((frame - age) % COUNTER_MODULUS, codeword), offset * OFFSET_STEP, count)
-            for age, codewords, offset, count in grant.retransmissions
-            for codeword in codewords
-        ]
-        repeats = [(self._buffers.get(name), *rest) for name, *rest in named]
-        data, failures = codec.decode_harq(
-            symbols, weighing.reliabilities, weighing.clean_sinr, repeats
-        )
-        recovered = b""
-        for name, _, _ in named:
-            if name in self._buffers and self._buffers[name].packets:
-                recovered += self._buffers.pop(name).packets
-        self._buffers.update(((frame, codeword), buffer) for codeword, buffer in failures)
-        if self._buffers:
-            self._trim(frame, self.soft_bits if failures or named else 0)
-        return data, recovered
-
-    def _trim(self, frame: int, soft_bits: int) -> None:
-        for first, codeword in list(self._buffers):
-            is_stale = (frame - first) % COUNTER_MODULUS >= _LONGEST_AGE
-            if not (is_stale or soft_bits > _BUFFER_BITS or len(self._buffers) > _BUFFERS):
-                break
-            soft_bits -= self._buffers.pop((first, codeword)).soft_bits

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..phy.config import LinkConfig
-from ..phy.mcs import Mcs, threshold_of
+from ..phy.mcs import Mcs, rates_for, threshold_of
 from .harq import parity_for
 
+_TARGET_LOSS = 0.004  # of packets, where the SINR is steady
 _MARGIN_RANGE_DB = (-1.0, 8.0)
 _MARGIN_STEP_DB = 1.5  # for each unit of packet error rate above the target
 # A wide margin shows an unsteady SINR or a past fault, and then more loss is worth risking.
@@ -47,12 +48,12 @@ class LinkAdaptation:
     margin that packet losses steer. Following bursts of interference would always be too late, so
     among them it holds the one level that would have carried most.
 
-    With hybrid ARQ it also counts the cost of the CSI's age, aims higher on a moving channel, and
+    It also counts the cost of the CSI's age, aims higher on a moving channel, and
     backs off at once from a rate that fails although the pilots say that it should not.
     """
 
     def __init__(self, config: LinkConfig, margin_db: float) -> None:
-        self._wave, self._data_len = config.wave, config.layout.data_len
+        self._data_len = config.layout.data_len
         self._margin_db = margin_db
         self._sinr_offsets_db: deque[float] = deque(maxlen=_JUMPS_WITHIN)
         self._frames = 0
@@ -64,13 +65,12 @@ class LinkAdaptation:
 
     def choose(self, predicted_db: float, folds: bool = False, age_cost_db: float = 0.0) -> Choice:
         """`folds` says whether the symbols will pass through a modulo."""
-        age_cost_db *= self._wave.harq
         predicted_db -= age_cost_db
         # A prediction that was far too low may have been put right since.
         most_db = max(predicted_db + _JUMP_DB / 2, self._measured_db)
         usable_db = min(predicted_db + self._sinr_offset_db, most_db)
         usable_db = min(usable_db - self._margin_db, self._ceiling_db)
-        rates = self._wave.carrying(folds).rates
+        rates = rates_for(folds)
         best = rates.best(usable_db, self._data_len)
         bolder = rates.best(usable_db + _HYSTERESIS_DB, self._data_len)
         if not best.packets <= self._chosen.packets <= bolder.packets:
@@ -80,8 +80,7 @@ class LinkAdaptation:
     def learn(self, choice: Choice, measured_db: float, loss: float) -> None:
         """The frame of `choice` met this SINR, and lost this share of its new packets."""
         predicted_db = choice.expected_db
-        if self._wave.harq:
-            self._believe_losses(choice, measured_db, loss)
+        self._believe_losses(choice, measured_db, loss)
         sinr_offset_db, self._measured_db = measured_db - predicted_db, measured_db
         self._note(sinr_offset_db)
         steady_db = list(self._sinr_offsets_db)[-_STEADY:]
@@ -93,17 +92,17 @@ class LinkAdaptation:
         self._sinr_offset_db = fmean(alike or [level_db])
         if self._in_bursts and sinr_offset_db < self._sinr_offset_db - _JUMP_DB:
             return  # The rate was chosen to lose the frames that a burst hits.
-        target = self._wave.target_loss + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
+        target = _TARGET_LOSS + _LOSS_FOR_EACH_DB * max(self._margin_db, 0)
         # A whole frame lost says more about a fault than about the margin.
         excess = min(loss, 0.25) - min(target, _MOST_LOSS)
         recent_db = steady_db[-_RECENT:]
-        if choice.is_ageing or (self._wave.harq and max(recent_db) - min(recent_db) > _UNSTEADY_DB):
+        if choice.is_ageing or max(recent_db) - min(recent_db) > _UNSTEADY_DB:
             excess = (loss - _HARQ_LOSS) / 4
         margin_db = self._margin_db + _MARGIN_STEP_DB * excess
         self._margin_db = min(max(margin_db, _MARGIN_RANGE_DB[0]), _MARGIN_RANGE_DB[1])
 
     def _believe_losses(self, choice: Choice, measured_db: float, loss: float) -> None:
-        rates, mcs = self._wave.carrying(choice.folds).rates, choice.mcs
+        rates, mcs = rates_for(choice.folds), choice.mcs
         needed_db = threshold_of(rates, mcs, self._data_len)
         if needed_db > self._ceiling_db + _HYSTERESIS_DB:
             return  # It was under way before the ceiling came down.
@@ -130,7 +129,7 @@ class LinkAdaptation:
         levels_db = sorted(self._sinr_offsets_db, reverse=True)
         rates = np.log1p(10 ** ((predicted_db + np.array(levels_db) - _CODE_GAP_DB) / 10))
         frames = np.arange(1.0, len(rates) + 1)
-        if self._wave.harq:  # A frame that falls short still spares some of its repeat.
-            spared = np.maximum(1 - parity_for(rates / rates[:, None]), 0)
-            frames += _HARQ_EFFICIENCY * np.triu(spared, 1).sum(axis=1)
+        # A frame that falls short still spares some of its repeat.
+        spared = np.maximum(1 - parity_for(rates / rates[:, None]), 0)
+        frames += _HARQ_EFFICIENCY * np.triu(spared, 1).sum(axis=1)
         return levels_db[np.argmax(frames * rates)]

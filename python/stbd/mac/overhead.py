@@ -5,18 +5,16 @@ import math
 from ..phy.config import LinkConfig
 from ..phy.control_cache import ControlInfoReducer
 from ..phy.control_channel import ControlChannel
-from ..phy.header import ControlInfo, Header, longest_control
+from ..phy.header import LONGEST_CONTROL, ControlInfo, Header
 from .planning import Plan
 from .sounding_schedule import REFRESH_PERIOD, SoundingSchedule
-
-_STILL_DB = 0.25  # the most that the CSI's error may cost, where waveform 2 skips soundings
 
 
 class Overhead:
     def __init__(self, config: LinkConfig, channel: ControlChannel) -> None:
-        self._channel, self._longest = channel, longest_control(config)
-        self._reducer = ControlInfoReducer(config.wave.serials)
-        self._on_demand, self._soundings = config.wave.sounds_on_demand, SoundingSchedule(config)
+        self._channel = channel
+        self._reducer = ControlInfoReducer()
+        self._soundings = SoundingSchedule(config)
         self._was_bare = False
         self.expects_bare = False
         """Whether the next frame will be bare, if all stays as it is."""
@@ -37,25 +35,21 @@ class Overhead:
         skips = may_skip and not self._soundings.is_due
         # A user that joins late locks to a sounding, and needs the whole message in that frame.
         refresh = REFRESH_PERIOD
-        if self._on_demand and (skips or self._was_bare):
+        if skips or self._was_bare:
             refresh = self._soundings.longest_period if skips else 1
         serial, control = self._reducer.shorten(
             whole, plan.method, header.number, acknowledged, refresh
         )
-        if self._on_demand:
-            may_skip &= control is None or plan.bare_level >= 0
-            bare = self._was_bare = skips and may_skip
-            self._soundings.note(bare, loss_to_csi_error(plan))
-            self.expects_bare = may_skip and not self._soundings.is_due
-        else:
-            is_still = max(plan.age_costs_db, default=0) < _STILL_DB
-            bare = control is None and is_still
+        may_skip &= control is None or plan.bare_level >= 0
+        bare = self._was_bare = skips and may_skip
+        self._soundings.note(bare, loss_to_csi_error(plan))
+        self.expects_bare = may_skip and not self._soundings.is_due
         header = header._replace(serial=serial, bare=bare)
         if control is None:
             return header, None
         # The most robust level that takes no more OFDM symbols than the plan's.
         fastest = plan.bare_level if bare else plan.level
-        most, level = min(self._channel.symbols_for(fastest, control.size), self._longest), 0
+        most, level = min(self._channel.symbols_for(fastest, control.size), LONGEST_CONTROL), 0
         while (count := self._channel.symbols_for(level, control.size)) > most:
             level += 1
         return header._replace(level=level, control_symbols=count), control

@@ -14,8 +14,7 @@ from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel
 from ..phy.header import unwrap
-from ..phy.waveforms import NEWEST
-from ..precoding import METHODS, POWER_RULES, Design
+from ..precoding import POWER_RULES, Design
 from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
 from .csi_history import CsiHistory
@@ -29,7 +28,6 @@ from .trackers import designer_for
 
 _BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
 _STALE_SECONDS, _STALE_FRAMES = 2.5, 32  # past the longest lead and simulated delay together
-_NULLS_WARNING_DB = 3.0
 _LEVEL_LIFE = 4  # frames that the control channel's level is kept; its margin covers their fading
 _PREDICTOR_WORK = 30_000  # multiply-adds that take as long as a reported tap takes the predictor
 
@@ -72,7 +70,7 @@ class _Group:
 class Planner:
     """With `csi` (K, M, L) and `snr` (dB) it designs for those, and needs no reports.
 
-    `prediction` is a predictor's name, or True for the waveform's own, or False for `hold`.
+    `prediction` is a predictor's name, or True for the usual one, or False for `hold`.
     """
 
     def __init__(
@@ -86,7 +84,7 @@ class Planner:
             raise BadInput("csi and snr go together: they stand in for the users' reports")
         POWER_RULES.check(config.power)
         self._config = config
-        self.predictor = predictor_name(prediction, config)
+        self.predictor = predictor_name(prediction)
         """Its name. Another takes over from each user's next report."""
         self._control_channel = ControlChannel(config.layout)
         self._scheduler = Scheduler(config, self._warn)
@@ -218,31 +216,10 @@ class Planner:
 
         try:
             self._groups[(method, *users)].designer.look_ahead(forecast)
-            if METHODS[method].needs_null_space and not self._config.wave.regularised:
-                self._check_exact_nulls(method, users)
         except MethodFailed:
             raise
         except BadInput:
             pass  # If a renewal fails, the present design stays in use.
-
-    def _check_exact_nulls(self, method: str, users: list[int]) -> None:
-        """Compare with the regularised design, at ever rarer designs since that takes time."""
-        number, config = self._number, self._config
-        if number & (number - 1) or {"exact nulls", number} & self._told:
-            return
-        self._told.add(number)
-        known, exact = [self.csi[user] for user in users], self._groups[(method, *users)].designed
-        assert exact is not None
-        taps, noise = np.array([c.taps for c in known]), np.array([c.noise_power for c in known])
-        better = designer_for(config.versions[NEWEST], method).design(taps, noise, self._time)
-        sinr = [np.maximum(each.design.one_gain_sinr, 1e-10) for each in (better, exact)]
-        losses_db = 10 * np.log10(sinr[0] / sinr[1])
-        if losses_db.max() > _NULLS_WARNING_DB:
-            self._warn(
-                "exact nulls",
-                f"waveform {config.waveform}'s exact nulls cost user {users[losses_db.argmax()]} "
-                f"{losses_db.max():.0f} dB with {method}; waveform {NEWEST} regularises them",
-            )
 
     def _warn(self, subject: object, text: str) -> None:
         if subject not in self._told:

@@ -17,7 +17,6 @@ from ..arguments import true_or_false
 from ..channels.subcarriers import MEAN_REPORTS, alignment_reference
 from ..errors import BadInput
 from ..limits import real_number
-from ..phy.config import LinkConfig
 from ..precoding.registry import Registry, finite_array
 
 REPORTS_KEPT = 256
@@ -142,14 +141,15 @@ def register_predictor(name: str, predict: Callable[..., ArrayLike]) -> None:
     PREDICTORS.register(name, predict)
 
 
-def predictor_name(prediction: object, config: LinkConfig) -> str:
-    """`prediction` is a name, or True for the waveform's own predictor, or False for none."""
+def predictor_name(prediction: object) -> str:
+    """`prediction` is a name, or True for the usual predictor, or False for none."""
     if isinstance(prediction, str) or callable(prediction):
         return PREDICTORS.check(prediction)
-    if not true_or_false("prediction, if not a predictor's name,", prediction):
-        return "hold"
-    # Waveforms 1 and 2 go on sending the very samples that they always have.
-    return "spectrum" if config.waveform >= 3 else "clarke"
+    return (
+        "spectrum"
+        if true_or_false("prediction, if not a predictor's name,", prediction)
+        else "hold"
+    )
 
 
 def start_forecaster(name: str, frame_seconds: float) -> Forecaster:

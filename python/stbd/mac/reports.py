@@ -1,7 +1,4 @@
-"""What users tell the transmitter: their channel, and which packets arrived.
-
-A report has the version of the frame that it answers.
-"""
+"""What users tell the transmitter: their channel, and which packets arrived."""
 
 import math
 import struct
@@ -13,10 +10,9 @@ import numpy as np
 from .. import _modem
 from ..errors import BadInput
 from ..phy import iq_imbalance
-from ..phy.config import LinkConfig
+from ..phy.config import WAVEFORM, LinkConfig
 from ..phy.crc import CRC_BYTES, append_crc, check_crc
 from ..phy.header import COUNTER_MODULUS, unwrap
-from ..phy.waveforms import NEWEST, WAVEFORMS
 
 CHANNEL, ACKNOWLEDGEMENT = 1, 2
 
@@ -48,16 +44,12 @@ class ChannelReport(NamedTuple):
     """That its excision filter adds, over the signal's power."""
 
     def pack(self, config: LinkConfig) -> bytes:
-        peak, taps = _modem.pack_taps(self.taps)
-        if config.wave.sounds_on_demand:
-            step = peak * _rounding_step(self.noise_power**0.5 / peak, config)
-            taps = _modem.pack_whole_taps(self.taps[None] / step)
+        peak = max(float(np.abs(self.taps.astype(complex)).max()), 1e-30)
+        step = peak * _rounding_step(self.noise_power**0.5 / peak, config)
+        taps = _modem.pack_whole_taps(self.taps[None] / step)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
-        fields += (
-            _RECEIVER.pack(self.address, round(min(self.isi, 1) * _ISI_STEPS))
-            * config.wave.addresses
-        )
+        fields += _RECEIVER.pack(self.address, round(min(self.isi, 1) * _ISI_STEPS))
         return _wrap(CHANNEL, self, fields + taps + self.images, config)
 
 
@@ -93,7 +85,7 @@ class Acknowledgement(NamedTuple):
         fields = _ACKNOWLEDGEMENT.pack(
             self.receiver, number, hundredths, self.packets_ok, self.packets
         )
-        fields += bytes([math.ceil(255 * self.hit_share)]) * config.wave.postambles
+        fields += bytes([math.ceil(255 * self.hit_share)])
         return _wrap(ACKNOWLEDGEMENT, self, fields + self.bitmap, config)
 
 
@@ -108,7 +100,7 @@ def _rounding_step(noise: float, config: LinkConfig) -> float:
 
 def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
     frame = report.frame % COUNTER_MODULUS
-    common = _COMMON.pack(config.waveform, kind, report.user, report.session, frame)
+    common = _COMMON.pack(WAVEFORM, kind, report.user, report.session, frame)
     return append_crc(common + fields, config.fingerprint)
 
 
@@ -116,8 +108,8 @@ def kind_and_user(data: bytes) -> tuple[int, int]:
     """Read just enough to route a report. Nothing is checked but the length and the version."""
     if len(data) < _COMMON.size + CRC_BYTES:
         raise BadInput(f"a report of {len(data)} bytes is too short")
-    if data[0] not in WAVEFORMS:
-        raise BadInput(f"a report has version {data[0]}, and this program reads 1 to {NEWEST}")
+    if data[1] in (CHANNEL, ACKNOWLEDGEMENT) and data[0] != WAVEFORM:
+        raise BadInput(f"a report has version {data[0]}, and this program reads {WAVEFORM}")
     return data[1], data[2]
 
 
@@ -127,7 +119,7 @@ def frame_of(data: bytes) -> int:
 
 
 def receiver_in(data: bytes) -> bytes:
-    """The address and the ISI in a channel report of a version that has them, unchecked."""
+    """The address and the ISI in a channel report, unchecked."""
     return data[_COMMON.size + _CHANNEL.size :][: _RECEIVER.size]
 
 
@@ -145,11 +137,11 @@ def parse_report(data: bytes, config: LinkConfig) -> Report:
 
 
 def _parse_channel(common: tuple[int, ...], fields: bytes, config: LinkConfig) -> ChannelReport:
-    start = _CHANNEL.size + _RECEIVER.size * config.wave.addresses
+    start = _CHANNEL.size + _RECEIVER.size
     if len(fields) < start:
         raise BadInput("a channel report is cut short")
     epoch, missed, peak, noise = _CHANNEL.unpack_from(fields)
-    address, isi = _RECEIVER.unpack(fields[_CHANNEL.size : start] or bytes(_RECEIVER.size))
+    address, isi = _RECEIVER.unpack(fields[_CHANNEL.size : start])
     if not (1e-30 < peak < 1e30 and 1e-6 < noise < 1e6):
         raise BadInput("a channel report's taps or noise power are zero or out of range")
     taps, mirrored = _parse_taps(fields[start:], peak, noise, config)
@@ -166,20 +158,16 @@ def _parse_taps(
     data: bytes, peak: float, noise: float, config: LinkConfig
 ) -> tuple[np.ndarray, bytes]:
     """The taps (M, L) at the start of `data`, and what follows them."""
-    antennas, size = config.antennas, 4 * config.antennas * config.taps
-    if config.wave.sounds_on_demand:
-        with suppress(ValueError):
-            whole, size = _modem.unpack_whole_taps(data, 1, antennas, config.taps)
-            return whole[0] * (peak * _rounding_step(noise, config)), data[size:]
-    elif len(data) == size or (len(data) > size and config.wave.reports_images):
-        return _modem.unpack_taps(data[:size], peak, antennas), data[size:]
-    raise BadInput(f"a channel report does not hold {antennas} × {config.taps} taps")
+    with suppress(ValueError):
+        whole, size = _modem.unpack_whole_taps(data, 1, config.antennas, config.taps)
+        return whole[0] * (peak * _rounding_step(noise, config)), data[size:]
+    raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
 
 
 def _parse_acknowledgement(
     common: tuple[int, ...], fields: bytes, config: LinkConfig
 ) -> Acknowledgement:
-    start = _ACKNOWLEDGEMENT.size + config.wave.postambles
+    start = _ACKNOWLEDGEMENT.size + 1
     if not 0 <= len(fields) - start <= _modem.WINDOW // 8:
         raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
     receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)

@@ -2,25 +2,21 @@
 
 import math
 import secrets
-from collections import OrderedDict
 from collections.abc import Callable
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from .. import _modem
-from ..limits import MAX_PDU_BYTES
-from ..phy.coding import Codecs
 from ..phy.config import LinkConfig
+from ..phy.frame_format import FrameFormat
 from ..phy.header import Grant, Header, unwrap
 from ..phy.mcs import PACKET_BYTES
 from ..phy.pulses import Weighing
 from ..phy.quality import Quality, decibels
-from ..phy.waveforms import WAVEFORMS
 from ..precoding.methods import folds
 from .arq import loss_figures
-from .harq import HarqReceiver
 from .reports import Acknowledgement
 
 _AUDIT_PERIOD = 8
@@ -30,12 +26,11 @@ _RUNS_KEPT = 4
 class _Run:
     """What a user holds of one run of a transmitter."""
 
-    def __init__(self, header: Header, grant: Grant) -> None:
+    def __init__(self, header: Header, grant: Grant, decoder: Any, pdus: Any) -> None:
         # A transmitter that meets a new one sends again all that it still holds.
         self.identity = secrets.randbits(32)
-        aggregates = WAVEFORMS[header.waveform].aggregates
-        self.reassembly = _modem.Reassembly(grant.oldest_packet, MAX_PDU_BYTES, aggregates)
-        self.harq = HarqReceiver()
+        self.window = _modem.ReceiveWindow(grant.oldest_packet)
+        self.decoder, self.pdus = decoder, pdus
         self._frame, self._oldest = header.number, grant.oldest_packet
 
     def goes_on(self, header: Header, grant: Grant) -> bool:
@@ -61,13 +56,7 @@ class MacRx:
         self._data_len, self._user = config.layout.data_len, user
         self.thorough = False
         """Whether to take longer over packets that fail. Set it before the first frame."""
-        self._codecs = cache(
-            lambda version, folded: Codecs(
-                f"user {user}",
-                partial(WAVEFORMS[version].carrying(folded).codec, thorough=self.thorough),
-            )
-        )
-        self._runs: OrderedDict[tuple[int, int], _Run] = OrderedDict()
+        self._runs: LRUCache[tuple[int, int], _Run] = LRUCache(_RUNS_KEPT)
         self._coded_again = np.empty((1, self._data_len), np.complex64)
         self._by_pilots, self._audited, self._audited_by_pilots = Quality(), Quality(), Quality()
         self._frames = self._packets_ok = self._intact = self._bytes = 0
@@ -83,6 +72,7 @@ class MacRx:
 
     def decode(
         self,
+        kind: FrameFormat,
         header: Header,
         grant: Grant,
         symbols: np.ndarray,
@@ -90,29 +80,25 @@ class MacRx:
         end: float,
     ) -> tuple[list[bytes], Acknowledgement]:
         """`end` is when the frame ended, in symbols."""
-        (bits, count), wave = grant.mcs, WAVEFORMS[header.waveform]
-        folded, run = folds(header.method), self._run_of(header, grant)
-        sizes = count * PACKET_BYTES, self._data_len, bits, *[grant.reserved] * wave.harq
-        codec, recovered = self._codecs(header.waveform, folded)(*sizes), b""
-        if wave.harq:
-            data, recovered = run.harq.decode(codec, header.number, grant, symbols, weighing)
-        else:
-            data = codec.decode(symbols, weighing.reliabilities)
-        before = run.reassembly.first_tries
-        pdus, intact, fresh, missed = run.reassembly.take(data, grant.oldest_packet, recovered)
-        after = run.reassembly.first_tries
+        (bits, count), folded = grant.mcs, folds(header.method)
+        run = self._run_of(kind, header, grant)
+        data, recovered = run.decoder.decode(header.number, grant, folded, symbols, weighing)
+        before = run.window.first_tries
+        in_order, intact, fresh, missed = run.window.take(data, grant.oldest_packet, recovered)
+        pdus = run.pdus.take(in_order)
+        after = run.window.first_tries
         self.first_tries += after.made - before.made
         self.first_tries_failed += after.failed - before.failed
 
-        is_trusted = intact >= wave.trusted_share * count and not grant.retransmissions
+        is_trusted = intact >= run.decoder.trusted_share * count and not grant.retransmissions
         if is_trusted and self._frames >= self._next_audit:
             self._next_audit = self._frames + _AUDIT_PERIOD
-            codec.encode(data, self._coded_again)
+            run.decoder.encode(data, self._coded_again)
             self._audited.compare(symbols, self._coded_again, bits, folded)
             self._audited_by_pilots.assume(weighing.sinr, len(symbols))
         self._by_pilots.assume(weighing.sinr, len(symbols))
         if self.on_recoded and is_trusted:
-            codec.encode(data, self._coded_again)
+            run.decoder.encode(data, self._coded_again)
             self.on_recoded(self._coded_again)
         self._frames += 1
         self._grant = grant
@@ -131,8 +117,8 @@ class MacRx:
             header.session,
             header.number,
             run.identity,
-            run.reassembly.next_packet,
-            int.from_bytes(run.reassembly.later_packets(), "little"),
+            run.window.next_packet,
+            int.from_bytes(run.window.later_packets(), "little"),
             decibels(weighing.sinr),
             intact,
             count,
@@ -160,11 +146,9 @@ class MacRx:
             "goodput": 8 * self._bytes / max(self._delivered_at, 1),
         }
 
-    def _run_of(self, header: Header, grant: Grant) -> _Run:
-        run = self._runs.pop(name := (header.session, header.waveform), None)
+    def _run_of(self, kind: FrameFormat, header: Header, grant: Grant) -> _Run:
+        run = self._runs.get(name := (header.session, kind.fingerprint))
         if run is None or not run.goes_on(header, grant):
-            run = _Run(header, grant)
-        self._runs[name] = run
-        if len(self._runs) > _RUNS_KEPT:
-            self._runs.popitem(last=False)
+            decoder = kind.decoder(self._user, self._data_len, self.thorough)
+            run = self._runs[name] = _Run(header, grant, decoder, kind.pdu_stream())
         return run

@@ -82,8 +82,6 @@ class Scheduler:
     def _in_turn(
         self, csi: Mapping[int, Csi], users: list[int], busy: Sequence[int], frame: int
     ) -> list[int]:
-        if not self._config.wave.regularised:
-            return users
         turns = self._turns
         if turns.is_due(users, frame):
             turns.regroup({user: csi[user].over_noise for user in users}, frame)

@@ -24,8 +24,6 @@ def sounding_share(config: LinkConfig) -> float:
 
 def longest_sounding_period(config: LinkConfig) -> int:
     """In frames."""
-    if not config.wave.sounds_on_demand:
-        return REFRESH_PERIOD
     period = math.ceil(sounding_share(config) / _NEGLIGIBLE_SHARE)
     return min(max(period, REFRESH_PERIOD), _LONGEST_PERIOD)
 

@@ -5,29 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..phy import announced_filters, announced_taps
+from ..phy import announced_filters
 from ..phy.config import LinkConfig
-from ..precoding import METHODS, Design, joint_combiner, receive_filters, tracking
+from ..precoding import METHODS, Design, receive_filters, tracking
 from ..precoding.methods import stthp
 from ..precoding.methods.method import kept_rows
 from ..precoding.methods.windows import choose_windows
 from ..precoding.system import System
-from .designers import Designed, Designer, Forecast, PrecoderTracker, distance, mean_db, with_shares
+from .designers import Designed, Designer, Forecast, PrecoderTracker, mean_db, with_shares
 
 # Each renewal is set to come when the old choice costs this much SINR.
-_FILTER_LOSS_DB, _WINDOW_LOSS_DB, _COMBINER_LOSS_DB = 0.1, 0.3, 0.4
+_FILTER_LOSS_DB, _WINDOW_LOSS_DB = 0.1, 0.3
 _MOST_UNCHECKED = 4  # designs between two checks of the filters
 _SPAN_GAIN_DB = 0.1  # the least that each wider span must gain
 _FADE_DB = 2.0  # SINR that falls this much brings a search for windows forward
 _SEARCH_PERIODS = (2, 128)  # frames for each user, since a search tries moves for each
-
-# Exact JPBD's combiners take as long to renew as several frames do to send.
-_SHORTEST_LIFE, _LONGEST_LOOK_AHEAD = 3, 10.0  # frames
-_URGENT_LOSS_DB = 1.5  # renews them even within their shortest life
-_COMBINER_FADE_DB = 1.0  # So does this fall of SINR, since `distance` understates a fade's cost.
-_FIRST_LOSS_RATE = 30.0  # dB for each unit of `distance`, as with few antennas to spare
-_RENEWALS_A_MEASURE = 4  # That rate is measured at one renewal in so many.
-_FAINT_USER_STEPS = 7  # to its strongest tap, which then takes four bits
 
 
 def designer_for(config: LinkConfig, method: str) -> Designer:
@@ -36,7 +28,7 @@ def designer_for(config: LinkConfig, method: str) -> Designer:
         "nulls": NullTracker,
         "windows": WindowTracker,
         "order": OrderTracker,
-        "combiners": FilterTracker if config.wave.regularised else CombinerTracker,
+        "combiners": FilterTracker,
     }
     return trackers[METHODS[method].tracking](config, method)
 
@@ -64,7 +56,7 @@ class WindowTracker(PrecoderTracker):
         self._mmse, self._span = METHODS[method].depends_on_snr, config.block_len
         self._periods = [config.largest_group * period for period in _SEARCH_PERIODS]
         self._searched_at, self._search_period = 0.0, 4.0 * self._periods[0]
-        self._may_search_alone = config.wave.regularised and not METHODS[method].folds
+        self._may_search_alone = not METHODS[method].folds
 
     def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
         if is_new:
@@ -136,7 +128,7 @@ class OrderTracker(WindowTracker):
 
 
 class FilterTracker(WindowTracker):
-    """For regularised JPBD. It announces new receive filters when the old ones have a cost."""
+    """For JPBD. It announces new receive filters when the old ones have a cost."""
 
     def __init__(self, config: LinkConfig, method: str) -> None:
         super().__init__(config, method)
@@ -193,64 +185,3 @@ class FilterTracker(WindowTracker):
             kept = [receive_filters.kept_modes(each, *sizes) for each in self._filters]
             self._modes = np.array([modes for modes, _ in kept])
             self._scaled_filters = self._filters / np.sqrt([[gain] for _, gain in kept])
-
-
-class CombinerTracker(PrecoderTracker):
-    """For exact JPBD. It goes on announcing the taps that made the users' combiners.
-
-    The loss grows with the channel's distance from those taps, at a rate that renewals measure.
-    They are a forecast for the middle of the combiners' life, which doubles it.
-    """
-
-    def __init__(self, config: LinkConfig, method: str) -> None:
-        super().__init__(config, method)
-        self._combiners: list = []
-        self._announced, self._announced_taps = b"", np.zeros(0)
-        self._loss_rate, self._renewals, self._renewed_at = _FIRST_LOSS_RATE, 0, 0.0
-
-    def _prepare(self, taps: np.ndarray, is_new: bool) -> None:
-        if is_new:
-            self._combiners = []
-        if is_new or self._loss_db(taps) > _URGENT_LOSS_DB:
-            self._renew(taps)
-
-    def _prepare_ahead(self, forecast: Forecast) -> None:
-        life = self._time - self._renewed_at
-        if life + 0.5 < _SHORTEST_LIFE:
-            return
-        faded = self._latest_db < self._best_db - _COMBINER_FADE_DB
-        if faded or self._loss_db(forecast((self._life + 1) / 2)) > _COMBINER_LOSS_DB:
-            self._renew(forecast(min((life + 1) / 2, _LONGEST_LOOK_AHEAD)))
-
-    def _track(self, taps: np.ndarray) -> Designed:
-        made = tracking.for_combiners(self._system(taps), self._combiners, self._power)
-        return with_shares(made, made.noise, self._announced)
-
-    def _is_comparable(self, last: Designed, new: Designed) -> bool:
-        return last.announced == new.announced
-
-    def _loss_db(self, taps: np.ndarray) -> float:
-        return self._loss_rate * distance(taps, self._announced_taps)
-
-    def _renew(self, taps: np.ndarray) -> None:
-        rounded, _ = announced_taps.quantise(taps, self._noise)
-        # A user far below its noise would round to nothing, and its combiner still needs a shape.
-        if (lost := ~rounded.any(axis=(1, 2)) & taps.any(axis=(1, 2))).any():
-            peaks = np.abs(taps[lost]).max(axis=(1, 2), keepdims=True)
-            rounded[lost] = np.round(_FAINT_USER_STEPS * taps[lost] / peaks)
-        sizes = self._config.block_len, self._config.redundancy
-        combiners = [
-            tracking.keep_combiner(joint_combiner(rounded, self._method, user, *sizes))
-            for user in range(len(taps))
-        ]
-        is_measured = (
-            self._renewals < _RENEWALS_A_MEASURE or not self._renewals % _RENEWALS_A_MEASURE
-        )
-        old = self._track(taps) if self._combiners and is_measured else None
-        self._combiners, self._announced = combiners, announced_taps.pack(rounded)
-        if old:
-            loss_db = mean_db(self._track(taps).design) - mean_db(old.design)
-            rate = max(loss_db / (distance(taps, self._announced_taps) + 1e-9), 1.0)
-            self._loss_rate = min(self._loss_rate**0.4 * rate**0.6, 1e3)
-        self._announced_taps, self._renewed_at = rounded, self._time
-        self._renewals, self._best_db = self._renewals + 1, -math.inf

@@ -108,8 +108,6 @@ class MacTx:
         kind, user = kind_and_user(data)
         if kind not in (ACKNOWLEDGEMENT, CHANNEL):
             return
-        if kind == CHANNEL and not self._config.wave.addresses:
-            return
         # That seldom changes, and the planner has the taps.
         if kind == CHANNEL and receiver_in(data) == self._receivers.get(user):
             tx_user = self.users[user]
@@ -136,7 +134,7 @@ class MacTx:
             if not tx_user.arq.busy:
                 tx_user.progress_at = number
         closing = self.is_closing or (self.closed and not any(map(self._owed, self.users)))
-        header = Header(self.session, number, plan.method, closing, waveform=config.waveform)
+        header = Header(self.session, number, plan.method, closing)
         if closing or plan.design < 0 or (not self._repeats and number < _LEAD_IN_FRAMES):
             for tx_user in self.users:
                 tx_user.fall_silent()
@@ -146,9 +144,8 @@ class MacTx:
         frame = frame._replace(time=self.time / config.symbol_rate + idle)
         self._closing_sent += closing
         self.bare = frame.header.bare
-        if config.wave.sounds_on_demand:
-            next_is_bare = frame.design >= 0 and self._overhead.expects_bare
-            self.growth = (self.bare - next_is_bare) * config.layout.header_start
+        next_is_bare = frame.design >= 0 and self._overhead.expects_bare
+        self.growth = (self.bare - next_is_bare) * config.layout.header_start
         self.frames += 1
         self.time += frame.header.frame_len(config)
         return frame

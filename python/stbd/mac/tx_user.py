@@ -2,16 +2,16 @@
 
 import math
 from collections import deque
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..phy.coding import Codecs
+from ..phy.coding import Codecs, ldpc_codec
 from ..phy.config import LinkConfig
 from ..phy.folded_pilots import FoldedPilots
 from ..phy.header import Grant, Header
-from ..phy.mcs import PACKET_BYTES, Mcs
+from ..phy.mcs import LDPC, PACKET_BYTES, Mcs, rates_for
 from ..phy.pilots import Pilots
 from ..pool import Job
 from .arq import ArqSender, loss_figures
@@ -40,18 +40,16 @@ class TxUser:
     """It writes the user's symbols to `payload`."""
 
     def __init__(self, config: LinkConfig, user: int, repeats: bool, payload: np.ndarray) -> None:
-        self._layout, self._wave, self._user = config.layout, config.wave, user
+        self._layout, self._user = config.layout, user
         self._pilots = Pilots(config.layout, user), FoldedPilots(config.layout, user)
         self._payload, self._data = payload, self._pilots[0].data_in(payload)
         self._inserted: Pilots | None = None  # none while it is silent
-        self._codecs = cache(
-            lambda folded: Codecs(f"user {user}", config.wave.carrying(folded).codec)
-        )
+        self._codecs = Codecs(f"user {user}", ldpc_codec)
         self._folds = False
         self._adaptation = LinkAdaptation(config, 0.0 if repeats else _BLIND_MARGIN_DB)
         self._fixed: Mcs | None = None
         if config.mcs != "auto":
-            self._fixed = config.wave.rates.parse(config.mcs, self._layout.data_len)
+            self._fixed = LDPC.parse(config.mcs, self._layout.data_len)
         self._sent: dict[int, _Sent] = {}
         self._choice = Choice(Mcs(1, 0), -math.inf)
         self.addresses, self.receivers = Incumbent(), Incumbent()
@@ -63,9 +61,8 @@ class TxUser:
         self.sinr_db = math.nan
         self._latest: Grant | None = None
         self._forecasts = ForecastSummary()
-        self.arq = ArqSender(repeats, config.waveform)
-        has_harq = repeats and config.wave.harq
-        self._harq = HarqSender(self.arq.window, self._layout.data_len) if has_harq else None
+        self.arq = ArqSender(repeats)
+        self._harq = HarqSender(self.arq.window, self._layout.data_len) if repeats else None
         self.progress_at, self.granted_at, self.served_at = 0, -1, -1
         """Frames. A grant may leave its user off."""
 
@@ -94,28 +91,20 @@ class TxUser:
             mcs = self._fixed or self._choice.mcs
             if self._harq:
                 mcs, repeats = self._harq.plan(frame, mcs)
-        address = self.address if self._wave.addresses else None
         oldest = self.arq.window.oldest
-        self._latest = Grant(self._user, mcs, window, oldest, sinr_db, address, repeats or ())
+        self._latest = Grant(self._user, mcs, window, oldest, sinr_db, self.address, repeats or ())
         return self._latest
 
     def fill(self, grant: Grant, age_cost_db: float, header: Header, frame_end: int) -> Job:
         """Take the user's packets. Returns the job of coding them, which any thread may do."""
         (bits, count), frame = grant.mcs, header.number
-        codecs, sizes = (
-            self._codecs(self._folds),
-            (count * PACKET_BYTES, self._layout.data_len, bits),
-        )
+        sizes = count * PACKET_BYTES, self._layout.data_len, bits
+        codec: Any = self._codecs(*sizes, grant.reserved, self._folds)
+        repeats = self._harq.repeats(grant, frame, frame_end) if self._harq else []
+        data = self.arq.take(count, frame, frame_end)
         if self._harq:
-            codec: Any = codecs(*sizes, grant.reserved)
-            repeats = self._harq.repeats(grant, frame, frame_end)
-            data = self.arq.take(count, frame, frame_end)
             self._harq.note_sent(frame, codec, data, grant)
-            encode = partial(codec.encode, data, self._data, repeats)
-        else:
-            encode = partial(
-                codecs(*sizes).encode, self.arq.take(count, frame, frame_end), self._data
-            )
+        encode = partial(codec.encode, data, self._data, repeats)
         if (pilots := self._pilots[self._folds]) is not self._inserted:
             pilots.insert(self._payload)
             self._inserted = pilots
@@ -153,7 +142,7 @@ class TxUser:
         if self.arq.acknowledge(ack, frame_end):
             self.progress_at = now
         if self._harq:
-            self._harq.acknowledge(ack.frame, ack.sinr_db, self._wave.carrying(choice.folds).rates)
+            self._harq.acknowledge(ack.frame, ack.sinr_db, rates_for(choice.folds))
 
     def holds(self, now: int) -> int:
         """The latest frame whose control message this user can be relied on to hold, or -1."""

@@ -5,7 +5,6 @@ import zlib
 import numpy as np
 
 from .header import Grant, Header
-from .waveforms import WAVEFORMS
 
 
 class Association:
@@ -31,7 +30,7 @@ class Association:
     def admits(self, header: Header, grant: Grant) -> bool:
         if grant.address == self.address:
             self._session = header.session
-        elif not self._takes_any(header):
+        elif not self._takes_any:
             self.neighbour_frames += 1
             return False
         return True
@@ -42,14 +41,13 @@ class Association:
     def closes(self, header: Header) -> bool:
         """Whether this user's transmitter says with `header` that it is done."""
         self.heard_closing = header.closing
-        if closes := header.closing and (
-            header.session == self._session or self._takes_any(header)
-        ):
+        if closes := header.closing and (header.session == self._session or self._takes_any):
             self.forget()
         return closes
 
     def forget(self) -> None:
         self._session = None
 
-    def _takes_any(self, header: Header) -> bool:
-        return self._session is None and not (self._paired and WAVEFORMS[header.waveform].addresses)
+    @property
+    def _takes_any(self) -> bool:
+        return self._session is None and not self._paired

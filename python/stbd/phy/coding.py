@@ -14,7 +14,6 @@ from typing import Protocol
 import numpy as np
 
 from .. import _ldpc, _modem
-from .list_decoding import ListDecoder
 from .sequences import permutation, random_bytes
 
 _THOROUGH_EFFORT = 25  # times the LDPC decoder's usual iterations
@@ -53,11 +52,11 @@ def ldpc_codec(
 
 
 def convolutional_codec(
-    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str, thorough: bool = False
+    byte_count: int, symbol_count: int, bits_per_symbol: int, scrambler: str
 ) -> Codec:
     places = symbol_count * bits_per_symbol
     periods = max(min(places - 8 * byte_count, places // 2), 1)
-    codec = _modem.Codec(
+    return _modem.Codec(
         random_bytes(f"scrambler {scrambler}", byte_count),
         symbol_count,
         bits_per_symbol,
@@ -65,7 +64,6 @@ def convolutional_codec(
         # A longer permutation serves too, so that many rates can share one.
         permutation("puncturing", 1 << periods.bit_length()),
     )
-    return ListDecoder(codec, bits_per_symbol) if thorough else codec
 
 
 @lru_cache(maxsize=256)

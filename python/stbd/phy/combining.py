@@ -1,20 +1,17 @@
 """A user's first step with each block: JPBD's combiner, or the plain sample drop."""
 
-from collections import OrderedDict
-from functools import cached_property
-from weakref import WeakValueDictionary
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..errors import BadInput
-from ..precoding import METHODS, Combiner, joint_combiner
-from ..precoding.kernels import BlockFir, trimmed
+from ..precoding import METHODS, Combiner
+from ..precoding.kernels import BlockFir
 from ..precoding.receive_filters import WIDEST_SPAN, filter_matrix, kept_modes
-from . import announced_filters, announced_taps
+from . import announced_filters
 from .config import LinkConfig
 from .header import ControlInfo
 
-_TRIMMING_ISI = 0.01  # of the noise, at the best SINR that the taps allow
 _GROUPS_KEPT = 32
 
 
@@ -104,74 +101,24 @@ BlockCombiner = SampleDrop | FilterCombiner | JointCombiner
 
 
 def combiner_for(config: LinkConfig, method: str, control: ControlInfo, user: int) -> BlockCombiner:
-    """The combiner that `announcement` implies for `user`, to whom it grants packets.
-
-    `config` is the link in the frame's waveform.
-    """
+    """The combiner that `control` implies for `user`, to whom it grants packets."""
     place = [grant.user for grant in control.grants].index(user)
-    window, period = control.grants[place].window, config.period_of(method)
+    sizes = control.grants[place].window, config.block_len, config.period_of(method)
     if not METHODS[method].joint:
-        return SampleDrop(window, config.block_len, period, METHODS[method].folds)
-    told = control.taps, len(control.grants), place
-    if config.wave.regularised:
-        return _filter_combiner(*told, window, config.block_len, period)
-    return announced_combiner(config, method, *told)
+        return SampleDrop(*sizes, METHODS[method].folds)
+    return _filter_combiner(control.taps, len(control.grants), place, *sizes)
 
 
-class Combiners:
-    """Gives one user's `combiner_for`, and keeps the latest of each group that the user is in.
-
-    A transmitter repeats a group's taps for as long as they serve, and a fair schedule comes back
-    to the group. Taps that have been replaced never return.
-    """
-
-    def __init__(self, user: int) -> None:
-        self._user = user
-        self._latest: OrderedDict[tuple[int, ...], BlockCombiner] = OrderedDict()
-
-    def __call__(self, config: LinkConfig, method: str, control: ControlInfo) -> BlockCombiner:
-        combine = combiner_for(config, method, control, self._user)
-        group = tuple(grant.user for grant in control.grants)
-        self._latest[group] = combine
-        self._latest.move_to_end(group)
-        if len(self._latest) > _GROUPS_KEPT:
-            self._latest.popitem(last=False)
-        return combine
-
-
-_IN_USE: WeakValueDictionary[tuple, JointCombiner] = WeakValueDictionary()
-_FILTERS_IN_USE: WeakValueDictionary[tuple, BlockCombiner] = WeakValueDictionary()
-
-
+@lru_cache(maxsize=_GROUPS_KEPT)  # A fair schedule comes back to each group.
 def _filter_combiner(
     packed: bytes, users: int, place: int, window: int, block_len: int, period: int
 ) -> BlockCombiner:
-    key = packed, users, place, window, block_len, period
-    if (combine := _FILTERS_IN_USE.get(key)) is None:
-        filters, span = announced_filters.unpack(packed, users)
-        if not block_len <= span <= max(block_len, WIDEST_SPAN):
-            raise BadInput(f"a span of {span} does not suit blocks of {block_len}")
-        _check_window(window, span, period)
-        if span > block_len:
-            modes, noise_gain = kept_modes(filters[place], span, block_len)
-            matrix = modes.conj().T @ filter_matrix(filters[place], window, span, period)
-            combine = JointCombiner(matrix / noise_gain**0.5)
-        else:
-            combine = FilterCombiner(filters[place], window, block_len, period)
-        _FILTERS_IN_USE[key] = combine
-    return combine
-
-
-def announced_combiner(
-    config: LinkConfig, method: str, packed: bytes, users: int, place: int
-) -> JointCombiner:
-    """It is designed only if nobody holds it already."""
-    key = config, method, packed, users, place
-    if (combine := _IN_USE.get(key)) is None:
-        taps = announced_taps.unpack(packed, users, config.antennas, config.taps)
-        matrix = joint_combiner(taps, method, place, config.block_len, config.redundancy)
-        noise = users * announced_taps.most_noise(config.taps)
-        best_sinr = max(np.vdot(taps[place], taps[place]).real / noise, 1)
-        matrix = trimmed(matrix, _TRIMMING_ISI * config.block_len / best_sinr)
-        combine = _IN_USE[key] = JointCombiner(matrix)
-    return combine
+    filters, span = announced_filters.unpack(packed, users)
+    if not block_len <= span <= max(block_len, WIDEST_SPAN):
+        raise BadInput(f"a span of {span} does not suit blocks of {block_len}")
+    _check_window(window, span, period)
+    if span == block_len:
+        return FilterCombiner(filters[place], window, block_len, period)
+    modes, noise_gain = kept_modes(filters[place], span, block_len)
+    matrix = modes.conj().T @ filter_matrix(filters[place], window, span, period)
+    return JointCombiner(matrix / noise_gain**0.5)

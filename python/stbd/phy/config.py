@@ -2,10 +2,8 @@
 
 import zlib
 from collections.abc import Container
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
 
 from .. import limits
 from ..errors import BadInput
@@ -13,7 +11,10 @@ from ..limits import real_number, whole_number
 from ..precoding import BUILT_IN, POWER_RULES, SCHEDULERS, check_feasible, redundancy_for
 from ..precoding.methods import PluginName, method_named, name_on_air
 from .layout import HEADS, Layout
-from .waveforms import NEWEST, WAVEFORMS, Waveform
+from .mcs import LDPC
+
+WAVEFORM = 3
+"""The version of the frame. docs/formats.md describes it."""
 
 PLUGIN_MARK = "plugin:"
 PARTS: dict[str, Container[str]] = {
@@ -44,7 +45,7 @@ class LinkConfig:
     symbol_rate, carrier: Hz.
     frame_len: data symbols for each user in a frame, rounded up to whole blocks.
     mcs: "auto", or a fixed modulation and code rate such as "16qam-3/4".
-    waveform: the version of the frame that is sent. A receiver takes any.
+    waveform: the version of the frame, of which only one is sent.
     head: "long" reaches users down to -8 dB of SNR, and "short" down to about 0 dB.
     """
 
@@ -61,7 +62,7 @@ class LinkConfig:
     carrier: float = 2.45e9
     frame_len: int = 12288
     mcs: str = "auto"
-    waveform: int = NEWEST
+    waveform: int = WAVEFORM
     head: str = "short"
 
     def __post_init__(self) -> None:
@@ -80,14 +81,14 @@ class LinkConfig:
         whole_number("frame_len", self.frame_len, 4096, limits.MAX_FRAME_LEN)
         real_number("symbol_rate", self.symbol_rate, 1e3, 1e9)
         real_number("carrier", self.carrier, 0, 1e12)
-        whole_number("waveform", self.waveform, 1, NEWEST)
-        if self.head not in self.wave.heads:
+        if whole_number("waveform", self.waveform, 1, WAVEFORM) < WAVEFORM:
             raise BadInput(
-                f"waveform {self.waveform} has no {self.head} head; use waveform {NEWEST}"
+                f"waveform {self.waveform} is no longer sent, though its recordings still decode; "
+                "leave the waveform out, and upgrade every receiver"
             )
         self.check_method(on_air)
         if self.mcs != "auto":
-            self.wave.rates.parse(self.mcs, self.layout.data_len)
+            LDPC.parse(self.mcs, self.layout.data_len)
 
     @classmethod
     def draft(cls, **settings: object) -> "LinkConfig":
@@ -98,11 +99,7 @@ class LinkConfig:
 
     def check_method(self, method: str) -> None:
         """Raise BadInput unless a transmitter here can run `method`, the link's or another."""
-        joint = method_named(method).joint
-        if method_named(method).folds and self.wave.folded is None:
-            raise BadInput(
-                f"waveform {self.waveform} cannot carry {method}; use waveform {NEWEST}, or stmmse"
-            )
+        method_named(method)
         if self.schedule == "all" and self.users > self.antennas:
             raise BadInput(
                 f"{self.users} users at once need at least {self.users} antennas, not "
@@ -110,13 +107,7 @@ class LinkConfig:
             )
         together = self.users if self.schedule == "all" else 1
         sizes = self.antennas, self.taps, self.block_len, self.redundancy
-        check_feasible(method, together, *sizes, regularise=self.wave.regularised)
-        announced = self.largest_group * self.antennas * self.taps
-        if joint and not self.wave.regularised and announced > limits.MAX_ANNOUNCED_TAPS:
-            raise BadInput(
-                f"{method} would announce {announced} taps in each frame, and the limit is "
-                f"{limits.MAX_ANNOUNCED_TAPS}; waveform {NEWEST} and stmmse announce none"
-            )
+        check_feasible(method, together, *sizes, regularise=True)
         samples = self.antennas * self.sps * self.layout.payload_blocks * self.period_of(method)
         if samples > limits.MAX_FRAME_SAMPLES:
             raise BadInput(
@@ -126,26 +117,7 @@ class LinkConfig:
 
     @cached_property
     def layout(self) -> Layout:
-        sizes = self.antennas, self.taps, self.block_len, self.frame_len
-        return Layout(*sizes, self.head, self.wave.long_silence)
-
-    @property
-    def wave(self) -> Waveform:
-        return WAVEFORMS[self.waveform]
-
-    @cached_property
-    def versions(self) -> dict[int, "LinkConfig"]:
-        """The same link in each waveform that can carry it, its own first."""
-        links = {self.waveform: replace(self)}
-        for version in WAVEFORMS.keys() - links.keys():
-            with suppress(BadInput):
-                links[version] = replace(self, waveform=version)
-        return links
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The fields, as files and messages of its waveform's version hold them."""
-        return {name: value for name, value in asdict(self).items() if name not in self.wave.lacks}
+        return Layout(self.antennas, self.taps, self.block_len, self.frame_len, self.head)
 
     @property
     def on_air(self) -> "LinkConfig":
@@ -176,16 +148,19 @@ class LinkConfig:
         redundancy = redundancy_for(name_on_air(method), self.taps, self.redundancy)
         return self.block_len + redundancy + self.taps - 2
 
-    @cached_property
-    def fingerprint(self) -> int:
-        """32 bits that differ between links. Frames and reports are checked against them."""
+    @property
+    def identity(self) -> str:
+        """The settings that tell one link from another, but for the waveform and the head."""
         # Listed by hand: a setting added later must not change an existing link's fingerprint.
         on_air = self.on_air
         settings = (
-            self.waveform,
             *(self.antennas, self.users, self.taps, self.block_len, self.redundancy),
             *(on_air.method, on_air.power, on_air.schedule, self.sps),
             *(round(self.symbol_rate), round(self.carrier), self.frame_len, self.mcs),
-            *([] if "head" in self.wave.lacks else [self.head]),
         )
-        return zlib.crc32(" ".join(map(str, settings)).encode())
+        return " ".join(map(str, settings))
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """32 bits that differ between links. Frames and reports are checked against them."""
+        return zlib.crc32(f"{WAVEFORM} {self.identity} {self.head}".encode())

@@ -1,9 +1,10 @@
 """Leaves out of a control message what its users already hold, and puts it back at each user."""
 
-from collections import OrderedDict
 from dataclasses import replace
 
-from .header import ControlInfo, Header, taps_check
+from cachetools import LRUCache
+
+from .header import SERIALS, ControlInfo, Header, taps_check
 
 _TAPS_KEPT = 32
 
@@ -11,8 +12,8 @@ _TAPS_KEPT = 32
 class ControlInfoReducer:
     """The transmitter's side. It leaves out only what every user has shown that it holds."""
 
-    def __init__(self, serials: int) -> None:
-        self._serials, self._changes = serials, 0
+    def __init__(self) -> None:
+        self._changes = 0
         self._content: tuple | None = None
         self._taps = b""
         self._content_since = self._taps_since = self._whole_at = 0
@@ -25,8 +26,6 @@ class ControlInfoReducer:
         All the users that it serves have acknowledged the frame `acknowledged`, or a later one.
         For users that join late, the message goes whole `refresh` frames after it last did.
         """
-        if not self._serials:
-            return 0, whole
         # The oldest packet may lag, since a user only skips ahead by it.
         grants = [grant._replace(oldest_packet=0) for grant in whole.grants]
         content = method, whole.design, grants, whole.taps
@@ -35,7 +34,7 @@ class ControlInfoReducer:
             self._changes += 1
         if whole.taps != self._taps:
             self._taps, self._taps_since = whole.taps, frame
-        serial = 1 + self._changes % self._serials
+        serial = 1 + self._changes % SERIALS
 
         if frame - self._whole_at < refresh:
             if acknowledged >= self._content_since:
@@ -50,7 +49,7 @@ class ControlInfoCache:
     """A user's side."""
 
     def __init__(self) -> None:
-        self._taps: OrderedDict[int, bytes] = OrderedDict()
+        self._taps: LRUCache[int, bytes] = LRUCache(_TAPS_KEPT)
         self._latest: tuple[tuple[int, int], ControlInfo] | None = None
 
     def complete(self, header: Header, heard: ControlInfo | None) -> ControlInfo | None:
@@ -64,9 +63,6 @@ class ControlInfoCache:
                 return None
             heard = replace(heard, taps=self._taps[heard.earlier_taps], earlier_taps=None)
         elif heard.taps and header.serial:
-            self._taps[check := taps_check(heard.taps)] = heard.taps
-            self._taps.move_to_end(check)
-            if len(self._taps) > _TAPS_KEPT:
-                self._taps.popitem(last=False)
+            self._taps[taps_check(heard.taps)] = heard.taps
         self._latest = name, heard
         return heard

@@ -14,13 +14,13 @@ from ..limits import whole_number
 from ..precoding.methods import folds
 from .association import Association
 from .cfo import CfoTracker, may_slip
-from .combining import BlockCombiner, Combiners
+from .combining import BlockCombiner
 from .config import LinkConfig
 from .control_cache import ControlInfoCache
 from .control_channel import ControlChannel
 from .excision import Excision
 from .frame_sync import FrameSync, Head
-from .header import ControlInfo, Header
+from .header import ControlInfo
 from .iq_imbalance import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import Detection, detect
@@ -53,7 +53,7 @@ class SoundingEvent(NamedTuple):
 
 
 class PayloadEvent(NamedTuple):
-    header: Header
+    head: Head
     control: ControlInfo
     """Whole, whatever the frame left out."""
     combine: BlockCombiner
@@ -82,13 +82,13 @@ class Deframer:
         self._user = whole_number("user", user, 0, config.users - 1)
         self._history = SampleHistory(config.sps, look_back=2 * self._layout.report_time)
         self._control_channel = ControlChannel(self._layout)
-        self._sync = FrameSync(config, self._history, self._control_channel)
+        self._sync = FrameSync(config, self._history, self._control_channel, paired)
         self._payloads = PayloadSync(config, user, self._history)
         self._cfo = CfoTracker(self._layout)
         self._images = ImageEstimator(self._layout, self._history)
         self._excision = Excision(config, self._history)
         self.association = Association(paired)
-        self._control_cache, self._combiners = ControlInfoCache(), Combiners(self._user)
+        self._control_cache = ControlInfoCache()
         self._payload = np.empty(0, np.complex64)
         self._steps: deque[float] = deque(maxlen=9)
         self._step = float(config.sps)
@@ -143,7 +143,7 @@ class Deframer:
             yield self._note_sounding(head)
             while True:
                 yield from self._read_payload(head)
-                elapsed += head.header.frame_len(self._config)
+                elapsed += head.format.frame_len(head.header)
                 expected = sounded._replace(step=self._step).moved(elapsed)
                 head = yield from self._follow(head, expected)
                 if head.sounded:
@@ -265,13 +265,11 @@ class Deframer:
             head = self._excision.restored(head)
         self._excision.watch(head.clock, self._sync.noise_share)
         self.association.draw_address(head.sounding)
-        reported = head.header.link(self._config).wave.reports_images
-        images = self._images.antennas if reported else b""
-        state = self._epoch, self._avoidable_misses, images, self.association.address
+        state = self._epoch, self._avoidable_misses, self._images.antennas, self.association.address
         return SoundingEvent(head, *state, self._excision.isi, self.association.closes(head.header))
 
     def _read_payload(self, head: Head) -> Generator[int | Event, None, None]:
-        config, header, clock = self._config, head.header, head.clock
+        header, clock = head.header, head.clock
         self._history.move_on_to(clock)
         if self._first_origin is None:
             self._first_origin = clock.origin
@@ -285,7 +283,7 @@ class Deframer:
                 return
             if not self.association.admits(header, grant):
                 return
-            combine = self._combiners(header.link(config), header.method, control)
+            combine = head.format.combiner(header.method, control, self._user)
         except BadInput:
             self.missed_announcements += 1
             return
@@ -306,15 +304,18 @@ class Deframer:
             self._payload = np.empty(length, np.complex64)
         self._history.read(start, [timing.offset], timing.drift, self._payload)
         end = (clock.origin - self._first_origin) / clock.step
-        end += header.skipped(self._layout) + header.frame_len(config)
+        end += header.skipped(self._layout) + head.format.frame_len(header)
         offsets = self.carrier_offset, self.clock_ppm
-        yield PayloadEvent(header, control, combine, self._payload, end, *offsets)
+        yield PayloadEvent(head, control, combine, self._payload, end, *offsets)
 
     def _read_control(self, head: Head) -> Generator[int, None, ControlInfo | None]:
         if not head.header.control_symbols:
             return None
         layout, header, channel = self._layout, head.header, self._control_channel
-        form = header.control_format(self._config, channel)
+        largest = head.format.largest_control(header.method)
+        if header.control_symbols > channel.symbols_for(header.level, largest):
+            raise BadInput("the header gives a control message longer than this link can have")
+        form = channel.format(header.level, header.control_symbols)
         length, starts = form.ofdm_symbols * layout.ofdm_period, [layout.control_start]
         if header.postamble:
             starts.append(header.payload_end(self._config))
@@ -324,7 +325,7 @@ class Deframer:
             symbols = self._history.symbols(start, [0], length)
             for heard in channel.readings(symbols, head.gains, head.sounding):
                 with suppress(BadInput):
-                    return ControlInfo.parse(channel.decode(heard, form), header.link(self._config))
+                    return head.format.control(channel.decode(heard, form))
             was_hit |= channel.was_hit(symbols, head.sounding)
         self._avoidable_misses += not (was_hit or self.association.is_neighbour(header))
         raise BadInput("the control message is spoilt")

@@ -19,6 +19,8 @@ from .config import LinkConfig
 from .control_channel import ControlChannel, Heard
 from .crc import CRC_BYTES
 from .fitting import squared_correlation
+from .formats import Formats
+from .frame_format import FrameFormat
 from .header import Header, header_format
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
@@ -40,7 +42,10 @@ _MOST_BLUR = 0.2  # radians across a sounding, which is an error of -25 dB in it
 class Head(NamedTuple):
     clock: Clock
     """Symbol 0 is the frame's first, through the first of the L taps."""
+    format: FrameFormat
     header: Header
+    packed: bytes
+    """The header as it was sent."""
     sounding: np.ndarray
     responses: np.ndarray
     """Each antenna's impulse response, as `Sounding.responses` gives them."""
@@ -57,9 +62,13 @@ class Head(NamedTuple):
 
 class FrameSync:
     def __init__(
-        self, config: LinkConfig, history: SampleHistory, control_channel: ControlChannel
+        self,
+        config: LinkConfig,
+        history: SampleHistory,
+        control_channel: ControlChannel,
+        paired: bool,
     ) -> None:
-        self._config, self._layout = config, config.layout
+        self._config, self._layout, self._formats = config, config.layout, Formats(config, paired)
         self._history, self._control_channel = history, control_channel
         self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
         self._reader = self._sounding.reader()
@@ -88,11 +97,13 @@ class FrameSync:
         read = self._read_header(symbols, last.gains, last.sounding)
         if read is None:
             return None
-        (header, heard, data), gains = read, last.gains
+        (kind, header, heard, data), gains = read, last.gains
         if header.bare and header.control_symbols:  # That message needs better than aged gains.
             noise = self._sounding.measure(last.responses)[1]
             gains = self._control_channel.renewed(gains, heard, data, self._form, noise)
-        return last._replace(clock=clock, header=header, gains=gains, sounded=False)
+        return last._replace(
+            clock=clock, format=kind, header=header, packed=data, gains=gains, sounded=False
+        )
 
     def look_back(self, head: Head) -> Head | None:
         """The frame before `head`'s, if that ends in a postamble."""
@@ -206,24 +217,35 @@ class FrameSync:
         gains = self._control_channel.gains(taps)
         header_len = layout.header_len
         read = self._read_header(symbols[-header_len:], gains, sounding)
-        if read is None or read[0].bare:
+        if read is None or read[1].bare:
             return None
-        header, heard, data = read
+        kind, header, heard, data = read
         turn = self._control_channel.phase(heard, data, self._form)
         lag = (
             len(symbols)
             - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
         )
         clock = Clock(clock.sample_at(shift), clock.step, clock.cfo + turn / lag, clock.inverted)
-        return Head(clock, header, sounding, responses, taps, gains, reference is None, correlation)
+        return Head(
+            clock,
+            kind,
+            header,
+            data,
+            sounding,
+            responses,
+            taps,
+            gains,
+            reference is None,
+            correlation,
+        )
 
     def _read_header(
         self, symbols: np.ndarray, gains: np.ndarray, sounding: np.ndarray
-    ) -> tuple[Header, Heard, bytes] | None:
+    ) -> tuple[FrameFormat, Header, Heard, bytes] | None:
         for heard in self._control_channel.readings(symbols, gains, sounding):
             data = self._control_channel.decode(heard, self._form)
             try:
-                return Header.parse(data, self._config), heard, data
+                return *self._formats.read(data), heard, data
             except BadInput:
                 self._note_misfit(data)
         return None

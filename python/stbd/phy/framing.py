@@ -63,7 +63,7 @@ class FrameBuilder:
             header.pack(config), header_format(layout), symbols[:, layout.header_start :]
         )
         if control:
-            form = header.control_format(config, control_channel)
+            form = control_channel.format(header.level, header.control_symbols)
             control_channel.modulate(control, form, symbols[:, layout.control_start :])
         start = layout.payload_start(header.control_symbols)
         symbols[:, start - layout.guard : start] = symbols[:, -layout.silence :] = 0

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import BadInput
-from ..precoding.methods import BUILT_IN, METHODS, folds, name_on_air
-from . import announced_filters, announced_taps
+from ..precoding.methods import BUILT_IN, METHODS, name_on_air
+from . import announced_filters
 from .config import LinkConfig
-from .control_channel import ControlChannel, Format
-from .crc import CRC_BYTES, append_crc, check_crc, crc_matches
+from .control_channel import Format
+from .crc import CRC_BYTES, append_crc, check_crc
 from .layout import Layout
-from .mcs import Mcs
-from .waveforms import NEWEST
+from .mcs import LDPC, Mcs
 
 COUNTER_MODULUS = 1 << 16
 """Frame, design and packet numbers wrap here on the air."""
@@ -29,7 +28,8 @@ _POSTAMBLE = 8  # in the header's flags
 MOST_RETRANSMISSIONS = 4  # in one grant
 OFFSET_STEP = 32  # bits
 CODEWORDS_AT_ONCE = 16
-_BARE_LEVEL = 7  # marks a bare frame in waveform 2
+_LEVELS = SERIALS = 7
+LONGEST_CONTROL = 4095  # OFDM symbols
 _EARLIER = 1 << 31  # in the taps' size, it says that the lower bits are earlier taps' CRC
 
 
@@ -37,18 +37,16 @@ def header_format(layout: Layout) -> Format:
     return Format(HEADER_BYTES, layout.head.header_symbols, bits_per_symbol=2)
 
 
-def longest_control(config: LinkConfig) -> int:
-    """In OFDM symbols. Above their count, its 16 bits hold the serial and a bare frame's flag."""
-    return (1 << 16 - config.wave.serials.bit_length() - config.wave.sounds_on_demand) - 1
-
-
-def room_for_taps(config: LinkConfig, method: str, users: int) -> int:
+def room_for_taps(method: str, users: int) -> int:
     """The most bytes that `ControlInfo.taps` can hold."""
-    if not METHODS[method].joint:
-        return 0
-    if config.wave.regularised:
-        return announced_filters.largest_size(users)
-    return announced_taps.largest_size(users, config.antennas, config.taps)
+    return announced_filters.largest_size(users) * METHODS[name_on_air(method)].joint
+
+
+def largest_control(config: LinkConfig, method: str) -> int:
+    """In bytes."""
+    users = config.largest_group
+    grant = _GRANT.size + _ADDRESS.size + MOST_RETRANSMISSIONS * _RETRANSMISSION.size
+    return _CONTROL.size + users * grant + room_for_taps(method, users) + CRC_BYTES
 
 
 def taps_check(taps: bytes) -> int:
@@ -72,8 +70,6 @@ class Header(NamedTuple):
     control_symbols: int = 0
     serial: int = 0
     """Names the control message, so that a later frame can do without it. 0 names none."""
-    waveform: int = NEWEST
-    """Is not sent, but shows in the CRC."""
     postamble: bool = False
     """Whether the control message and the header come again after the payload."""
     bare: bool = False
@@ -88,44 +84,25 @@ class Header(NamedTuple):
         """The symbols that this frame leaves out at its start."""
         return layout.header_start if self.bare else 0
 
-    def link(self, config: LinkConfig) -> LinkConfig:
-        """`config`, in this frame's waveform."""
-        return config.versions[self.waveform]
-
     def pack(self, config: LinkConfig) -> bytes:
-        link = self.link(config)
-        level, above = self.level, self.serial
-        if link.wave.sounds_on_demand:
-            above = 2 * above + self.bare
-        elif self.bare:
-            level = _BARE_LEVEL
-        flags = BUILT_IN.index(name_on_air(self.method)) | level << 4 | self.closing << 7
+        flags = BUILT_IN.index(name_on_air(self.method)) | self.level << 4 | self.closing << 7
         flags |= _POSTAMBLE * self.postamble
-        counts = self.control_symbols + above * (longest_control(link) + 1)
+        counts = self.control_symbols | self.bare << 12 | self.serial << 13
         body = _HEADER.pack(self.session, self.number % COUNTER_MODULUS, flags, counts)
-        return append_crc(body, link.fingerprint)
+        return append_crc(body, config.fingerprint)
 
     @classmethod
     def parse(cls, data: bytes, config: LinkConfig) -> "Header":
-        """Takes a header of any waveform."""
         if len(data) != HEADER_BYTES:
             raise BadInput(f"a header has {HEADER_BYTES} bytes, not {len(data)}")
-        links = config.versions.values()
-        link = next((each for each in links if crc_matches(data, each.fingerprint)), config)
         session, number, flags, counts = _HEADER.unpack(
-            check_crc(data, "the header", link.fingerprint)
+            check_crc(data, "the header", config.fingerprint)
         )
-        postamble = link.wave.postambles and bool(flags & _POSTAMBLE)
-        method, level = (flags & 15) - _POSTAMBLE * postamble, flags >> 4 & 7
-        serial, symbols = divmod(counts, longest_control(link) + 1)
-        if link.wave.sounds_on_demand:
-            serial, bare = serial // 2, bool(serial % 2)
-        elif bare := level == _BARE_LEVEL and not symbols:
-            level = 0
-        known = method < len(BUILT_IN) and (link.wave.folded or not folds(BUILT_IN[method]))
-        if not known or level == _BARE_LEVEL or (bare and (postamble or not serial)):
+        method, postamble, level = flags & 7, bool(flags & _POSTAMBLE), flags >> 4 & 7
+        symbols, bare, serial = counts & LONGEST_CONTROL, bool(counts >> 12 & 1), counts >> 13
+        if method >= len(BUILT_IN) or level >= _LEVELS or (bare and (postamble or not serial)):
             raise BadInput("the header names a method or a level that this version lacks")
-        fields = flags >= 128, level, symbols, serial, link.waveform, postamble, bare
+        fields = flags >= 128, level, symbols, serial, postamble, bare
         return cls(session, number, BUILT_IN[method], *fields)
 
     def payload_end(self, config: LinkConfig) -> int:
@@ -136,20 +113,10 @@ class Header(NamedTuple):
 
     def frame_len(self, config: LinkConfig) -> int:
         """In symbols."""
-        layout = self.link(config).layout
+        layout = config.layout
         whole = layout.frame_len(self.control_symbols, config.period_of(self.method))
         repeated = (layout.head.header_symbols + self.control_symbols) * self.postamble
         return whole + repeated * layout.ofdm_period - self.skipped(layout)
-
-    def control_format(self, config: LinkConfig, control_channel: ControlChannel) -> Format:
-        group = config.largest_group
-        taps = room_for_taps(self.link(config), name_on_air(self.method), group)
-        more = _ADDRESS.size + MOST_RETRANSMISSIONS * _RETRANSMISSION.size
-        grant = _GRANT.size + more * self.link(config).wave.addresses
-        largest = _CONTROL.size + group * grant + taps + CRC_BYTES
-        if self.control_symbols > control_channel.symbols_for(self.level, largest):
-            raise BadInput("the header gives a control message longer than this link can have")
-        return control_channel.format(self.level, self.control_symbols)
 
 
 class Retransmission(NamedTuple):
@@ -189,8 +156,8 @@ class Grant(NamedTuple):
     oldest_packet: int
     """Nothing older will be sent again."""
     predicted_sinr_db: float
-    address: int | None = None
-    """Of the receiver that it is for, or 0 for any. None in a waveform without addresses."""
+    address: int = 0
+    """Of the receiver that it is for, or 0 for any."""
     retransmissions: tuple[Retransmission, ...] = ()
 
     @property
@@ -200,8 +167,7 @@ class Grant(NamedTuple):
 
     @property
     def size(self) -> int:
-        more = _ADDRESS.size + len(self.retransmissions) * _RETRANSMISSION.size
-        return _GRANT.size + more * (self.address is not None)
+        return _GRANT.size + _ADDRESS.size + len(self.retransmissions) * _RETRANSMISSION.size
 
     def mcs_name(self, data_len: int) -> str:
         return self.mcs.name(data_len - self.reserved) if self.mcs.packets else "off"
@@ -210,23 +176,18 @@ class Grant(NamedTuple):
         hundredths = round(100 * min(max(self.predicted_sinr_db, -300), 300))
         oldest = self.oldest_packet % COUNTER_MODULUS
         data = _GRANT.pack(self.user, *self.mcs, self.window, oldest, hundredths)
-        if self.address is None:
-            return data
         data += _ADDRESS.pack(self.address, len(self.retransmissions))
         return data + b"".join(each.pack() for each in self.retransmissions)
 
     @classmethod
     def parse(cls, data: bytes, start: int, config: LinkConfig) -> "Grant":
         user, bits, packets, window, oldest, hundredths = _GRANT.unpack_from(data, start)
-        address: int | None = None
-        repeats: tuple[Retransmission, ...] = ()
-        if config.wave.addresses:
-            address, count = _ADDRESS.unpack_from(data, start + _GRANT.size)
-            start, size = start + _GRANT.size + _ADDRESS.size, _RETRANSMISSION.size
-            repeats = tuple(Retransmission.parse(data, start + n * size) for n in range(count))
+        address, count = _ADDRESS.unpack_from(data, start + _GRANT.size)
+        start, size = start + _GRANT.size + _ADDRESS.size, _RETRANSMISSION.size
+        repeats = tuple(Retransmission.parse(data, start + n * size) for n in range(count))
         grant = cls(user, Mcs(bits, packets), window, oldest, hundredths / 100, address, repeats)
         symbols = config.layout.data_len - grant.reserved
-        if packets and not (symbols > 0 and config.wave.rates.fits(grant.mcs, symbols)):
+        if packets and not (symbols > 0 and LDPC.fits(grant.mcs, symbols)):
             raise BadInput("the control message grants packets that do not fit a frame")
         return grant
 
@@ -237,7 +198,7 @@ class ControlInfo:
     grants: tuple[Grant, ...]
     """In the order of the design's users."""
     taps: bytes = b""
-    """What JPBD's users make their combiners from: `announced_filters` or `announced_taps`."""
+    """What JPBD's users make their combiners from: see `announced_filters`."""
     earlier_taps: int | None = None
     """In place of `taps`, the `taps_check` of those that an earlier frame announced."""
 
@@ -271,7 +232,7 @@ class ControlInfo:
             raise BadInput("the control message is cut short")
         design, count, taps_size = _CONTROL.unpack_from(body)
         earlier = None
-        if taps_size >= _EARLIER and config.wave.serials:
+        if taps_size >= _EARLIER:
             taps_size, earlier = 0, taps_size - _EARLIER
         grants, start = [], _CONTROL.size
         with suppress(struct.error):

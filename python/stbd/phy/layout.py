@@ -48,15 +48,7 @@ def _divide_up(a: int, b: int) -> int:
 
 
 class Layout:
-    def __init__(
-        self,
-        antennas: int,
-        taps: int,
-        block_len: int,
-        frame_len: int,
-        head: str,
-        long_silence: bool,
-    ) -> None:
+    def __init__(self, antennas: int, taps: int, block_len: int, frame_len: int, head: str) -> None:
         self.head = shape = HEADS[head]
         self.antennas, self.taps, self.block_len = antennas, taps, block_len
         self.cyclic_prefix = taps + CYCLIC_MARGIN
@@ -79,7 +71,7 @@ class Layout:
         self.control_start = self.header_start + self.header_len
         self.guard = taps + CYCLIC_MARGIN
         read_ahead = 4 * PULSE_REACH + 3 * taps + 16  # the most that a receiver needs past a part
-        self.silence = read_ahead if long_silence else 2 * PULSE_REACH  # or just the pulse's tail
+        self.silence = 2 * PULSE_REACH  # for the pulse's tail
         # By here a receiver has reported on this frame's sounding and the last frame's packets.
         self.report_time = self.control_start + self.sounding_shift + read_ahead
 

@@ -48,8 +48,6 @@ class Rates:
 
     coded_db: Mapping[int, Mapping[float, float]]
     """The SNR needed at rising code rates, up to the highest worth using."""
-    uncoded_db: Mapping[int, float]
-    """The SNR needed at any higher rate, where that is worth using."""
 
     def fits(self, mcs: Mcs, symbols: int) -> bool:
         return mcs.bits_per_symbol in self.coded_db and 0 < mcs.code_rate(symbols) <= 1
@@ -57,7 +55,7 @@ class Rates:
     def threshold_db(self, bits_per_symbol: int, code_rate: float) -> float:
         rates, needed_db = zip(*self.coded_db[bits_per_symbol].items(), strict=True)
         if code_rate > rates[-1]:
-            return self.uncoded_db.get(bits_per_symbol, np.inf)
+            return np.inf
         # Dense constellations gain less than this from a lower rate, so no ladder counts on it.
         repetition_db = 10 * np.log10(max(rates[0] / code_rate, 1))
         return float(np.interp(code_rate, rates, needed_db) - repetition_db)
@@ -126,20 +124,17 @@ def ladder(rates: Rates, symbols: int) -> tuple[list[float], list[Mcs]]:
     return thresholds, steps
 
 
-# Where 3% of packets are lost.
+# The head's code, where 3% of messages of a packet's length are lost.
 CONVOLUTIONAL = Rates(
     {
-        bits: dict(zip([1 / 3, 1 / 2, 2 / 3, 3 / 4, 5 / 6, 0.87], needed_db, strict=True))
-        for bits, needed_db in {
-            1: [-1.0, 0.5, 2.1, 3.3, 4.3, 4.9],
-            2: [2.0, 3.6, 5.0, 6.3, 7.2, 7.9],
-            4: [7.2, 9.4, 11.3, 12.5, 13.7, 14.3],
-            6: [12.4, 14.0, 16.7, 18.2, 19.7, 20.3],
-            8: [16.5, 18.5, 21.8, 23.3, 25.0, 25.6],
-        }.items()
-    },
-    {1: 9.5, 2: 12.5, 4: 19.2, 6: 25.5, 8: 31.5},
+        1: {1 / 3: -1.0, 0.5: 0.5},
+        2: {1 / 3: 2.0, 0.5: 3.6},
+        4: {0.5: 9.4},
+        6: {0.5: 14.0},
+        8: {0.5: 18.5},
+    }
 )
+
 # Where 1% of codewords fail. scripts/code_figures.py measures it.
 LDPC = Rates(
     {
@@ -150,8 +145,7 @@ LDPC = Rates(
         8: {0.66: 18.1, 0.75: 20.1, 0.833: 22.1, 0.875: 23.2, 0.92: 24.5},
         10: {0.72: 24.25, 0.8: 26.4, 0.867: 28.3, 0.9: 29.35, 0.933: 30.65, 0.951: 31.6},
         12: {0.8: 31.6, 0.833: 32.6, 0.889: 34.45, 0.917: 35.5, 0.945: 36.85},
-    },
-    {},
+    }
 )
 # The same through the modulo. The SNR is that of symbols that fill the period, so it counts the
 # energy that a constellation loses by being shrunk to fit.
@@ -164,6 +158,9 @@ FOLDED_LDPC = Rates(
         8: {0.583: 17.05, 0.667: 18.75, 0.75: 20.5, 0.833: 22.4, 0.875: 23.4, 0.917: 24.55},
         10: {0.683: 23.6, 0.717: 24.3, 0.8: 26.6, 0.867: 28.4, 0.933: 30.65, 0.951: 31.6},
         12: {0.764: 30.35, 0.806: 31.75, 0.833: 32.6, 0.889: 34.45, 0.917: 35.55, 0.945: 36.85},
-    },
-    {},
+    }
 )
+
+
+def rates_for(folds: bool) -> Rates:
+    return FOLDED_LDPC if folds else LDPC

@@ -7,7 +7,7 @@ from ..errors import BadInput
 from .methods import method_named
 from .system import check_channel_size
 
-_FALLBACK = "stmmse"  # it needs no null space, and runs on every waveform
+_FALLBACK = "stmmse"  # it needs no null space
 
 
 class TooFewDimensions(BadInput):
@@ -93,7 +93,7 @@ def _cures(setting: _Setting) -> str:
     }
     cures = [f"method {_FALLBACK}"] if setting._replace(method=_FALLBACK).works else []
     if setting._replace(regularise=True).works:
-        cures.append("regularised nulls (regularise=True, or waveform 3)")
+        cures.append("regularised nulls (regularise=True, as a link has them)")
     for name, (phrase, largest) in choices.items():
         now = getattr(setting, name)
         by_distance = sorted(range(1, largest + 1), key=lambda value, now=now: abs(value - now))  # type: ignore[misc]

@@ -192,14 +192,6 @@ def _sizes_agree(form: Shaped | Successive) -> bool:
     )
 
 
-def trimmed(matrix: np.ndarray, energy: float) -> np.ndarray:
-    """`matrix` with up to `energy` cleared from the ends of its rows, which a kernel then skips.
-
-    JPBD's matrices fall off away from their diagonal, so about half goes for an error of -45 dB.
-    """
-    return _native.trimmed(matrix, energy)
-
-
 class Combiner:
     """Maps each block of Br received samples to B symbols, through `matrix` (B, Br)."""
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _native
-from .forms import Banded, Factor, Inverse, Shaped, Solving, Successive
+from .forms import Banded, Factor, Shaped, Solving, Successive
 from .gains import Gains
 from .kernels import Precoder
 from .methods import stthp
@@ -27,9 +27,7 @@ PowerRule = tuple[str | np.ndarray, float]
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise
 _CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
-_TRIMMING_ISI = 0.005  # of the noise, at most: 0.02 dB for about half of the first product
 _LOADING_RANGE = (1e-8, 1e6)
-_MOST_COMBINER_LOADING = 3.0  # a user 25 dB under its noise; beyond it, rounding sets its SINR
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
 _FEWEST_PROBES = 8
 # Single precision changes H·Hᴴ by about 3e-7, which users hear times the weights. At this energy of
@@ -65,24 +63,6 @@ class TrackedDesign:
         form = self.form._replace(taps=taps * scales[:, None, None])
         kept = self.gains, self.noise, self.powers, self.one_gain_sinr, self.windows
         return TrackedDesign(form, *kept, None, self.single)
-
-
-def keep_combiner(matrix: np.ndarray) -> _native.KeptCombiner:
-    """Prepare a combiner (B, Br) of full rank and squared norm B for `for_combiners`."""
-    return _native.KeptCombiner(matrix)
-
-
-def for_combiners(
-    system: System, combiners: Sequence[_native.KeptCombiner], power: PowerRule
-) -> TrackedDesign:
-    """JPBD's precoder for given combiners."""
-    firsts = [0] * system.users
-    loading = np.minimum(loading_for(system, mmse=False), _MOST_COMBINER_LOADING)
-    factor = _native.BandedCholesky(system.channel, firsts, system.period, loading)
-    tolerances = _TRIMMING_ISI * system.users * system.period * system.noise
-    responses, costs = _native.follow_combiners(factor, combiners, tolerances, _probes(system))
-    form = Inverse(np.ones(system.users), system.taps, responses, loading)
-    return _powered(system, form, factor, costs, firsts, power)
 
 
 def for_windows(
@@ -178,7 +158,7 @@ def _factor_and_costs(form: Banded, probes: int) -> tuple[Factor, list[list[floa
 
 def _powered(
     system: System,
-    form: Inverse | Banded | Shaped,
+    form: Banded | Shaped,
     factor: Factor,
     costs: list[list[float]],
     windows: Sequence[int],

@@ -43,7 +43,7 @@ class Score:
     def note_heard(self, event: PayloadEvent, symbols: np.ndarray) -> None:
         bits = event.control.bits_for(self._user)
         with self._lock:
-            number = unwrap(event.header.number, self._latest)
+            number = unwrap(event.head.header.number, self._latest)
             if bits and 0 <= self._latest - number < len(self._sent):
                 sent = self._sent[number % len(self._sent)]
                 self.quality.compare(symbols, sent, bits, event.combine.folds)

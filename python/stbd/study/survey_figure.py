@@ -81,7 +81,7 @@ def _draw_delays(axes: Axes, survey: Survey, config: LinkConfig) -> None:
 
 def _sent_spectrum(config: LinkConfig) -> np.ndarray:
     """Of the same part of the head that the users measure, as the host hands it to the radio."""
-    builder, header = FrameBuilder(config), Header(0, 0, config.method, waveform=config.waveform)
+    builder, header = FrameBuilder(config), Header(0, 0, config.method)
     builder.payload(header)[:] = 0
     first, last = (
         config.sps * n for n in (config.layout.sounding_start, config.layout.control_start)

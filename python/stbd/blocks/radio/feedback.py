@@ -131,7 +131,6 @@ class feedback_sink(_SocketBlock):
         self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
         self._lock = threading.Lock()
         settings = asdict(config.on_air)
-        del settings["waveform"]  # A receiver takes any.
         open_end = partial(ReportSender, address, settings, secret)
         self._return_path = ReturnPath(partial(DataSender, address, settings, secret), queue_limit)
         self._lossless_pdus = 0

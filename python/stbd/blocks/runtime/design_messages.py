@@ -147,7 +147,7 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan,
         and all(0 <= window <= last_window for window in windows.tolist())
     ):
         raise BadInput("it lacks a usable SINR and window for each user")
-    if len(fields["taps"]) > room_for_taps(config, method, len(users)):
+    if len(fields["taps"]) > room_for_taps(method, len(users)):
         raise BadInput("it has more taps than its method announces")
     images = fields.setdefault("images", b"")
     if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):

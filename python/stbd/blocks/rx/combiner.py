@@ -7,10 +7,11 @@ import numpy as np
 
 from ...errors import BadInput
 from ...limits import whole_number
-from ...phy.combining import BlockCombiner, Combiners
+from ...phy.combining import BlockCombiner
 from ...phy.config import LinkConfig
 from ...phy.equalising import Equaliser
-from ...phy.header import ControlInfo, Header
+from ...phy.formats import Formats
+from ...phy.header import ControlInfo
 from ...precoding import Combiner, Design
 from ..messages import FRAME
 from ..runtime.base import FrameBlock
@@ -35,7 +36,7 @@ class combiner(FrameBlock):
         self, config: LinkConfig, user: int, design: Design | None = None, *, delay: int = 0
     ) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._equalise, self._combiners = Equaliser(config.layout, user), Combiners(user)
+        self._equalise, self._formats = Equaliser(config.layout, user), Formats(config)
         first = None if design is None else Combiner(_matrix_in(design, config, self._user))
         self._stream = BlockStream(first, lambda matrix, _: Combiner(matrix), self._user, delay)
         self._framed = False
@@ -70,10 +71,9 @@ class combiner(FrameBlock):
             )
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        header = Header.parse(tag["header"], self._config)
-        link = header.link(self._config)
-        control = ControlInfo.parse(tag["announcement"], link)
-        combine = self._combiners(link, header.method, control)
+        kind, header = self._formats.read(tag["header"])
+        control = ControlInfo.parse(tag["announcement"], self._config)
+        combine = kind.combiner(header.method, control, self._user)
         frame = combine, control.bits_for(self._user), tag
         return frame, self._config.layout.payload_blocks * combine.block_period
 

@@ -46,9 +46,8 @@ class FrameFinder(Block):
 
     def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
         tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
-        header = event.header.pack(self._config)
         control = event.control.pack(event.control.size)
-        return tag | {"header": header, "announcement": control}
+        return tag | {"header": event.head.packed, "announcement": control}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0][: self._progress.reach(self, len(inputs[0]))]
@@ -82,7 +81,7 @@ class deframer(FrameFinder):
         self.buffer_frames(config.layout.payload_blocks * config.block_period)
 
     def take_sounding(self, event: SoundingEvent) -> None:
-        header = event.head.header.pack(self._config)
+        header = event.head.packed
         tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
         self.emit(
             1,

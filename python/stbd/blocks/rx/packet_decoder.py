@@ -11,6 +11,8 @@ from ...limits import whole_number
 from ...mac.reports import Acknowledgement
 from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
+from ...phy.formats import Formats
+from ...phy.frame_format import FrameFormat
 from ...phy.header import ControlInfo, Header
 from ...phy.pulses import Weighing
 from ..messages import pack, pdu
@@ -38,6 +40,7 @@ class Delivery:
     def deliver(
         self,
         block: Block,
+        kind: FrameFormat,
         header: Header,
         control: ControlInfo,
         symbols: np.ndarray,
@@ -50,13 +53,13 @@ class Delivery:
         pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
         weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
         missed = self.mac.packets_missed
-        pdus, ack = self.mac.decode(header, grant, symbols, weighing, tag["end"])
+        pdus, ack = self.mac.decode(kind, header, grant, symbols, weighing, tag["end"])
         if self.mac.packets_missed > missed:
             block.warn(f"user {self._user} has lost PDUs that will not be sent again")
         self.latest = ack
         for data in pdus:
             block.publish("data", pdu(data))
-        block.publish("reports", pdu(ack.pack(header.link(self._config))))
+        block.publish("reports", pdu(ack.pack(self._config)))
         if block.listened_to("stats"):
             stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
@@ -76,16 +79,19 @@ class packet_decoder(FrameBlock):
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._delivery = config, Delivery(config, user)
+        self._formats = Formats(config)
         self.stats, self.sinr_db = self._delivery.stats, self._delivery.sinr_db
         super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        header = Header.parse(tag["header"], self._config)
-        control = ControlInfo.parse(tag["announcement"], header.link(self._config))
-        return (header, control, tag), self._config.layout.data_len
+        kind, header = self._formats.read(tag["header"])
+        control = ControlInfo.parse(tag["announcement"], self._config)
+        return (kind, header, control, tag), self._config.layout.data_len
 
     def process_frame(
-        self, frame: tuple[Header, ControlInfo, dict[str, Any]], rows: Sequence[np.ndarray]
+        self,
+        frame: tuple[FrameFormat, Header, ControlInfo, dict[str, Any]],
+        rows: Sequence[np.ndarray],
     ) -> None:
-        header, control, tag = frame
-        self._delivery.deliver(self, header, control, rows[0], tag)
+        kind, header, control, tag = frame
+        self._delivery.deliver(self, kind, header, control, rows[0], tag)

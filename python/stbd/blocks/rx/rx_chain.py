@@ -47,7 +47,7 @@ class rx_chain(FrameFinder):
         report = ChannelReport(
             self._user, *frame, *measured, event.images, event.address, event.isi
         )
-        self.publish("reports", pdu(report.pack(header.link(self._config))))
+        self.publish("reports", pdu(report.pack(self._config)))
         if self.on_report:
             self.on_report(report, event.head.clock.origin / self._config.sample_rate)
 
@@ -55,7 +55,14 @@ class rx_chain(FrameFinder):
         bits = event.control.bits_for(self._user)
         data, weighing = self._equalise(event.symbols, event.combine, bits)
         fields = weighing._asdict()
-        self.delivery.deliver(self, event.header, event.control, data, event._asdict() | fields)
+        self.delivery.deliver(
+            self,
+            event.head.format,
+            event.head.header,
+            event.control,
+            data,
+            event._asdict() | fields,
+        )
         if self.on_symbols:
             self.on_symbols(event, data)
         if self._emits:

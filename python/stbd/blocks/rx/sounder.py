@@ -8,6 +8,7 @@ import numpy as np
 from ...limits import whole_number
 from ...mac.reports import ChannelReport
 from ...phy.config import LinkConfig
+from ...phy.formats import Formats
 from ...phy.header import Header
 from ...phy.sounding import Sounding
 from ..messages import pdu
@@ -22,11 +23,11 @@ class sounder(FrameBlock):
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._sounding = Sounding(config.layout)
+        self._sounding, self._formats = Sounding(config.layout), Formats(config)
         super().__init__(1, message_outputs=["reports"])
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        header = Header.parse(tag["header"], self._config)
+        _, header = self._formats.read(tag["header"])
         return (header, tag), self._config.layout.sounding_len
 
     def process_frame(
@@ -37,4 +38,4 @@ class sounder(FrameBlock):
         measured = self._sounding.measure(self._sounding.responses(rows[0]))
         more = {name: tag[name] for name in ("images", "address", "isi") if name in tag}
         report = ChannelReport(self._user, *counts, *measured, **more)
-        self.publish("reports", pdu(report.pack(header.link(self._config))))
+        self.publish("reports", pdu(report.pack(self._config)))

@@ -65,7 +65,7 @@ class csi_estimator(Block):
         self._csi_port.set_method(method)
 
     def set_prediction(self, prediction: bool | str) -> None:
-        self._planner.predictor = predictor_name(prediction, self.config)
+        self._planner.predictor = predictor_name(prediction)
 
     @property
     def problem(self) -> str:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ...errors import BadInput, MethodFailed
 from ...long_work import interruptibly, ticking
 from ...phy.config import LinkConfig
+from ...phy.layout import HEADS
 from ...precoding import BUILT_IN, METHODS, redundancy_for
 from .model import EXACT_FRAMES, Model, Prediction
 from .phy_abstraction import Scene
@@ -21,8 +22,8 @@ _FIRST_BLOCK_LEN = 128
 _USUAL_FRAME_CYCLES = 0.016  # of the Doppler shift; where the search starts under motion
 # The work of a design with a null space grows as B³, and under motion it is done over and over.
 _LONGEST_DENSE_BLOCK = {"still": 256, "moving": 128}
-_PLAIN = "stmmse"  # serves every size on every waveform, at little cost
-_HANDICAP, _JOINT_HANDICAP = 0.99, 0.98  # of the others, and of a design that each user repeats
+_PLAIN = "stmmse"  # serves every size, at little cost
+_HANDICAP = 0.99  # of the others
 _LATENCY_HANDICAP = 0.007  # a frame or a block twice as long must gain 0.5%
 _WELL_HEARD, _BARELY_HEARD = 0.99, 0.1  # shares of frames
 
@@ -95,7 +96,7 @@ class _Search:
     def _useful_heads(self) -> list[str]:
         """Those that every user hears, up to the first that none misses."""
         heads = []
-        for head in [self._fixed["head"]] if "head" in self._fixed else self._base.wave.heads:
+        for head in [self._fixed["head"]] if "head" in self._fixed else HEADS:
             heard = self._model.heard(replace(self._base, head=head))
             heads += [head] * (min(heard) > _BARELY_HEARD)
             if min(heard) > _WELL_HEARD:
@@ -213,7 +214,7 @@ class _Search:
 
     def _is_dense(self, method: str) -> bool:
         """Whether its design holds matrices as large as a block, and not just a band."""
-        if METHODS[method].joint and self._base.wave.regularised:
+        if METHODS[method].joint:
             return False
         return METHODS[method].needs_null_space or method not in BUILT_IN
 
@@ -224,9 +225,7 @@ class _Search:
 
 def _merit(link: Prediction) -> float:
     config = link.config
-    is_repeated = METHODS[config.method].joint and not config.wave.regularised
-    handicap = _JOINT_HANDICAP if is_repeated else _HANDICAP
-    handicap = 1.0 if config.method == _PLAIN else handicap
+    handicap = 1.0 if config.method == _PLAIN else _HANDICAP
     return link.mean * handicap * (config.frame_len * config.block_len) ** -_LATENCY_HANDICAP
 
 

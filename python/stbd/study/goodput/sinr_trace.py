@@ -15,7 +15,7 @@ from ...mac.pacing import report_lag
 from ...mac.planning import Plan, Planner
 from ...mac.reports import ChannelReport
 from ...mac.sounding_schedule import SoundingSchedule
-from ...phy.combining import Combiners
+from ...phy.combining import combiner_for
 from ...phy.config import LinkConfig
 from ...phy.header import ControlInfo, Grant
 from ...phy.mcs import Mcs
@@ -75,7 +75,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) ->
         if plan.users and (fresh or scene.pace):
             sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
         # Soundings are thinned once the first data is acknowledged.
-        if config.wave.sounds_on_demand and scene.pace and frame > 2 * lag + 1:
+        if scene.pace and frame > 2 * lag + 1:
             bare |= set() if soundings.is_due else {frame}
             soundings.note(frame in bare, loss_to_csi_error(plan))
         served = Served(plan, sinr_db if plan.users else [])
@@ -95,7 +95,6 @@ class _Users:
         self._config, self._noise, layout = config, scene.noise_power, config.layout
         self._air, self._rng = Air(scene, draw.fading), np.random.default_rng(draw)
         self._windows = [Window(scene, config, gains, self._rng) for gains in self._air.first_gains]
-        self._combiners = [Combiners(user) for user in range(config.users)]
         self.period = layout.frame_len(1, config.block_period)
         shares = _IN_A_PAYLOAD if scene.pace else np.zeros(1)
         self._instants = (
@@ -128,7 +127,7 @@ class _Users:
         sinr_db = []
         for place, (user, meant) in enumerate(zip(plan.users, probes, strict=True)):
             window = self._windows[user]
-            combine = self._combiners[user](config, plan.method, control)
+            combine = combiner_for(config, plan.method, control, user)
             if isinstance(design, TrackedDesign) and isinstance(form := design.form, Successive):
                 ideal = combine(dsp.mimo_fir(sent, form.taps[[place]])[0]) / form.gains[place]
                 meant = ideal - fold(ideal - meant, form.modulo[place])

@@ -15,7 +15,7 @@ from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
 from ...phy.control_channel import ControlChannel
 from ...phy.header import Header
-from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, threshold_of
+from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, rates_for, threshold_of
 from ...precoding import METHODS
 from .phy_abstraction import Scene
 from .sinr_trace import Served, control_of
@@ -42,7 +42,7 @@ class Delivery(NamedTuple):
 
 
 def rates_of(config: LinkConfig) -> Rates:
-    return config.wave.carrying(METHODS[config.method].folds).rates
+    return rates_for(METHODS[config.method].folds)
 
 
 class _User:
@@ -58,7 +58,7 @@ class _User:
     ) -> None:
         layout, self._rates = config.layout, rates_of(config)
         self._data_len, self._folds = layout.data_len, METHODS[config.method].folds
-        self._heard, self._ack_lag, self._has_harq = heard, ack_lag, config.wave.harq
+        self._heard, self._ack_lag = heard, ack_lag
         self._fixed = (
             None if config.mcs == "auto" else self._rates.parse(config.mcs, layout.data_len)
         )
@@ -91,12 +91,12 @@ class _User:
         lost = loss(self._rates, sinr_db - threshold_of(self._rates, self._mcs, self._data_len))
         measured_db = self._rng.normal(sinr_db, self._scatter_db)
         self._lessons.append((sent, self._choice, measured_db, lost))
-        if self._has_harq:  # A lost codeword costs only its further parity.
-            heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
-            cost = (parity_for(heard) + SPARES[0]) / min(heard, 1)  # That is heard no better.
-            # The last codewords wait a round trip for that parity, or two if it falls short.
-            self.tail = lost * self._ack_lag * (1 + (cost > SPARES[-1]))
-            lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
+        # A lost codeword costs only its further parity.
+        heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
+        cost = (parity_for(heard) + SPARES[0]) / min(heard, 1)  # That is heard no better.
+        # The last codewords wait a round trip for that parity, or two if it falls short.
+        self.tail = lost * self._ack_lag * (1 + (cost > SPARES[-1]))
+        lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
         packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
         needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
         self.owed = 0.0 if needed < frames else self.owed - needed * packets * _modem.CAPACITY
@@ -128,7 +128,7 @@ def deliver(
         costs_db = dict(zip(plan.users, plan.age_costs_db, strict=False))
         rates = [users[k].choose(sinr, costs_db.get(k, 0.0), sent) for k, sinr in promises]
         whole = control_of(plan, rates)
-        header = Header(0, step, plan.method, waveform=config.waveform)
+        header = Header(0, step, plan.method)
         header, _ = overhead.choose(header, whole, plan, step - ack_lag, step >= ack_lag)
         length = header.frame_len(config)
         for k, own_db in zip(plan.users, sinr_db, strict=True):

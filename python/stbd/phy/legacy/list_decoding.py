@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _modem
-from .crc import RESIDUE, crc_matches
-from .mcs import PACKET_BYTES
+from ... import _modem
+from ..crc import RESIDUE, crc_matches
+from ..mcs import PACKET_BYTES
 
 # Each trial's noise, in RMS over that of the error to the nearest points. Little of it finds long
 # events among many rivals, and much of it finds short ones that lost by more.
@@ -30,7 +30,7 @@ class ListDecoder:
     """
 
     def __init__(self, codec: Any, bits_per_symbol: int) -> None:
-        self._codec, self._bits, self.encode = codec, bits_per_symbol, codec.encode
+        self._codec, self._bits = codec, bits_per_symbol
 
     def decode(self, symbols: np.ndarray, reliabilities: np.ndarray) -> bytes:
         packets = _split(self._codec.decode(symbols, reliabilities)).copy()

@@ -1,0 +1,36 @@
+"""How a user reads the parts of a frame."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .. import _modem
+from ..limits import MAX_PDU_BYTES
+from .combining import BlockCombiner, combiner_for
+from .config import LinkConfig
+from .decoding import PayloadDecoder
+from .header import ControlInfo, Header, largest_control
+
+
+class FrameFormat:
+    decoder: Callable[..., Any] = PayloadDecoder
+    pdu_stream: Callable[[], Any] = partial(_modem.PduStream, MAX_PDU_BYTES)
+
+    def __init__(self, config: LinkConfig) -> None:
+        self.config, self.fingerprint = config, config.fingerprint
+
+    def header(self, data: bytes) -> Header:
+        return Header.parse(data, self.config)
+
+    def frame_len(self, header: Header) -> int:
+        return header.frame_len(self.config)
+
+    def largest_control(self, method: str) -> int:
+        """In bytes."""
+        return largest_control(self.config, method)
+
+    def control(self, data: bytes) -> ControlInfo:
+        return ControlInfo.parse(data, self.config)
+
+    def combiner(self, method: str, control: ControlInfo, user: int) -> BlockCombiner:
+        return combiner_for(self.config, method, control, user)
