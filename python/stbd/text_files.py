@@ -1,21 +1,18 @@
 """Text files as editors and spreadsheets save them."""
 
-import codecs
 import hashlib
+import math
 import os
 import stat
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from .errors import BadInput
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+# What editors and spreadsheets save. Code pages agree on all that has meaning in our formats. With
+# cp1252 among them, a short UTF-8 file that holds a minus sign is sometimes taken for that.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1250", "latin_1"]
 
 SHA256_READ: dict[Path, str] = {}
 """Of each file as it was last read. By the time that a result names it, it may have changed."""
@@ -43,31 +40,10 @@ def read_bytes(path: str | Path, max_bytes: int) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or a Windows code page, and end every line with "\\n".
-
-    Code pages cannot be told apart, but they agree on ASCII, which is all that our formats give
-    meaning to. Anything else is read as Windows-1252.
-    """
-    encoding = None
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            content, encoding = content[len(mark) :], name
-            break
-    if encoding is None and b"\0" in content:
-        # Without a mark, UTF-16 shows itself by the zero high byte of each ASCII character.
-        even, odd = content[0::2].count(0), content[1::2].count(0)
-        if max(even, odd) > len(content) // 4:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise BadInput(
-                f"its {encoding.upper()} text is cut or damaged: {error.reason}"
-            ) from None
-        text = content.decode("cp1252", errors="replace")
+    """The text, with every line ended by "\\n"."""
+    text = str(from_bytes(content, threshold=math.inf, cp_isolation=_ENCODINGS).best())
     if "\0" in text:
-        raise BadInput("it holds binary data, not text")
+        raise BadInput("it holds binary data, or text that is cut or damaged")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

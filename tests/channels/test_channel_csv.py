@@ -196,7 +196,7 @@ def test_a_last_tap_that_may_have_lost_its_exponent_is_read_once_the_doubt_is_re
 
 
 def test_cut_utf_16_is_refused():
-    with pytest.raises(BadInput, match="UTF-16-LE text is cut"):
+    with pytest.raises(BadInput, match="text that is cut"):
         parse_channel(codecs.BOM_UTF16_LE + CLEAN.encode("utf-16-le")[:-1])
 
 

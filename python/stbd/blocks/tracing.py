@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cachetools import FIFOCache
 
 from ..errors import BadInput
 from ..io.trace_files import Row, TraceWriter, open_trace
@@ -77,7 +78,7 @@ class _Tracer:
         self._pilots = {user: Pilots(config.layout, user) for user in listeners}
         self._lock = threading.Lock()
         self._open: OrderedDict[int, list[Row]] = OrderedDict()
-        self._symbols: OrderedDict[tuple[int, int], np.ndarray] = OrderedDict()
+        self._symbols: FIFOCache[tuple[int, int], np.ndarray] = FIFOCache(_MOST_SYMBOLS_KEPT, len)
         self._answered = [-1] * config.users
         self._session, self._latest = -1, 0
 
@@ -98,8 +99,6 @@ class _Tracer:
                     self._symbols[number, user] = np.array(sent).ravel()
                 else:  # An acknowledgement that is lost does not show that packets were.
                     del rows[user]["packets_ok"]
-            while len(self._symbols) * self.config.layout.data_len > _MOST_SYMBOLS_KEPT:
-                self._symbols.popitem(last=False)
             self._open[number], self._session, self._latest = rows, frame.header.session, number
             self._write_ready(_MOST_FRAMES_OPEN)
 

@@ -18,6 +18,7 @@ from contextlib import suppress
 from typing import Any
 
 import zmq
+from cachetools import LRUCache
 from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
@@ -36,7 +37,7 @@ _SUBSCRIBE = b"\1"
 _COUNT = struct.Struct("<QQ")  # a sender's name, and a place in its stream
 _PDU = struct.Struct("<QQIB")  # the name, the PDUs confirmed, this one's place after them, the user
 _RECEIPT_PERIOD = 0.02  # seconds. Every user gets every receipt, so they go in batches.
-_MOST_SENDERS = 1024
+MOST_SENDERS = 1024
 _LINK = b"stbd1 link "
 _SOCKET_BUFFER_BYTES = 64 << 10
 # TCP finds dead peers. With its own heartbeats, ZeroMQ 4.3.4 and 4.3.5 abort the process when a
@@ -114,12 +115,12 @@ class ReportCollector(_End):
         settings: dict[str, Any],
         key: Key | None,
         insecure: bool = False,
-        taken: dict[int, int] | None = None,
+        taken: LRUCache[int, int] | None = None,
     ) -> None:
         host, port = split_address(address)
         check_exposure(host, key, insecure)
         super().__init__(zmq.XSUB, host)
-        self._key, self._taken = key, {} if taken is None else taken
+        self._key, self._taken = key, LRUCache(MOST_SENDERS) if taken is None else taken
         self._receipts: dict[int, int] = {}
         self._receipts_due_at = 0.0
         self.data: list[tuple[int, bytes]] = []
@@ -169,17 +170,15 @@ class ReportCollector(_End):
     def _take_pdu(self, message: bytes) -> None:
         """Only the next in its stream. The sender repeats any that a broken connection lost."""
         name, confirmed, place, user = _PDU.unpack_from(message)
-        taken = max(self._taken.pop(name, 0), confirmed)
+        taken = max(self._taken.get(name, 0), confirmed)
         if confirmed + place == taken:
             self.data.append((user, message[_PDU.size :]))
             taken += 1
         self._taken[name] = self._receipts[name] = taken
-        if len(self._taken) > _MOST_SENDERS:
-            del self._taken[next(iter(self._taken))]
 
     def _send_receipts(self) -> None:
         if self._receipts and time.monotonic() >= self._receipts_due_at:
-            latest = list(self._receipts.items())[-_MOST_SENDERS:]
+            latest = list(self._receipts.items())[-MOST_SENDERS:]
             self._socket.send(_RECEIPTS + b"".join(_COUNT.pack(*each) for each in latest))
             self._receipts, self._receipts_due_at = {}, time.monotonic() + _RECEIPT_PERIOD
 

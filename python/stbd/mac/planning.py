@@ -1,12 +1,12 @@
 """From users' channel reports to each frame's group and design."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 
 from .. import pool
 from ..errors import BadInput, MethodFailed
@@ -90,7 +90,7 @@ class Planner:
         self._scheduler = Scheduler(config, self._warn)
         self._addresses = [Incumbent() for _ in range(config.users)]
         self._told: set[object] = set()
-        self._groups: OrderedDict[tuple, _Group] = OrderedDict()
+        self._groups: LRUCache[tuple, _Group] = LRUCache(math.inf)
         self._in_use: Designed | None = None
         self._served: tuple[str, list[int]] | None = None
         self._number, self._levels = -1, (0, -1)
@@ -247,8 +247,7 @@ class Planner:
                 self._groups.clear()
             self._groups[key] = _Group(designer_for(self._config, method))
             while len(self._groups) > self._scheduler.groups_to_keep:
-                self._groups.popitem(last=False)
-        self._groups.move_to_end(key)
+                self._groups.popitem()
         group, versions = self._groups[key], [csi.version for csi in known]
         if versions != group.versions:
             group.versions, group.designed, group.problem = versions, None, ""

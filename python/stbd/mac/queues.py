@@ -6,6 +6,8 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any
 
+from cachetools import LRUCache
+
 from ..errors import BadInput
 from ..limits import MAX_QUEUED_BYTES
 from .ip_packets import flow_of
@@ -120,7 +122,7 @@ class FqCoDel(PduQueue):
         super().__init__(limit, clock)
         self._new: OrderedDict[bytes, _Flow] = OrderedDict()
         self._old: OrderedDict[bytes, _Flow] = OrderedDict()
-        self._idle: OrderedDict[bytes, _Flow] = OrderedDict()  # for their CoDel's count
+        self._idle: LRUCache[bytes, _Flow] = LRUCache(_IDLE_FLOWS)  # for their CoDel's count
         self._frame_period = 0.0
         self._busy_since: float | None = None
 
@@ -153,8 +155,6 @@ class FqCoDel(PduQueue):
                 self._old[name] = flow
             else:
                 self._idle[name] = flow
-                if len(self._idle) > _IDLE_FLOWS:
-                    self._idle.popitem(last=False)
         self._busy_since = None
         return None
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import pmt
+from cachetools import LRUCache
 
 from ...arguments import true_or_false
 from ...errors import BadInput, LinkFailure
@@ -18,6 +19,7 @@ from ...io.keys import load_key
 from ...io.return_path import ReturnPath
 from ...io.sockets import (
     DEFAULT_ADDRESS,
+    MOST_SENDERS,
     QUEUE_REPORTS,
     REDIAL_SECONDS,
     DataSender,
@@ -78,7 +80,7 @@ class feedback_source(_SocketBlock):
         secret = load_key(key, "tx") if key else None
         insecure = true_or_false("insecure", insecure)
         self.address = address
-        settings, taken = asdict(config.on_air), dict[int, int]()
+        settings, taken = asdict(config.on_air), LRUCache[int, int](MOST_SENDERS)
         super().__init__(
             lambda: ReportCollector(self.address, settings, secret, insecure, taken),
             message_outputs=["reports", *data_ports(config)],

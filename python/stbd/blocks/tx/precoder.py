@@ -1,9 +1,9 @@
 """The space-time precoder block."""
 
 import time
-from collections import OrderedDict
 
 import numpy as np
+from cachetools import FIFOCache
 
 from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
@@ -39,7 +39,7 @@ class precoder(Block):
 
     def __init__(self, config: LinkConfig, design: Design | None = None) -> None:
         self._config = config
-        self._designs: OrderedDict[int, ReceivedDesign] = OrderedDict()
+        self._designs: FIFOCache[int, ReceivedDesign] = FIFOCache(_DESIGNS_KEPT)
         self._current: ReceivedDesign | None = None
         self._handed_on: ReceivedDesign | None = None
         self._tagged = False
@@ -104,7 +104,7 @@ class precoder(Block):
             self.warn(f"design {current.number} came without combiners to hand on")
 
     def _newest(self) -> ReceivedDesign | None:
-        return next(reversed(self._designs.values()), None)
+        return next(reversed(list(self._designs.values())), None)
 
     def _begin_frame(self, tag: Pmt | None) -> bool:
         self.handle_waiting("precoder")
@@ -122,7 +122,7 @@ class precoder(Block):
         if self._period not in map(self._config.period_of, METHODS):
             raise BadInput("the precoder's link differs from that of the block before it")
         while number in self._designs and next(iter(self._designs)) != number:
-            self._designs.popitem(last=False)
+            self._designs.popitem()
         chosen = None if number < 0 else self._designs.get(number) or self._current
         if number >= 0 and number not in self._designs:
             self.warn(f"a frame names design {number}, which has not arrived")
@@ -142,5 +142,3 @@ class precoder(Block):
         received = parse_precoder_message(message, self._config)
         self._designs.pop(received.number, None)
         self._designs[received.number] = received
-        if len(self._designs) > _DESIGNS_KEPT:
-            self._designs.popitem(last=False)
