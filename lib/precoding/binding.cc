@@ -232,7 +232,7 @@ PYBIND11_MODULE(_native, module)
 {
     py::register_exception<IllConditioned>(module, "IllConditioned", PyExc_ArithmeticError);
 
-    const py::capsule for_each = py::module_::import("gnuradio.stbd.pool").attr("FOR_EACH");
+    const py::capsule for_each = py::module_::import("gnuradio.stbd.dsp.pool").attr("FOR_EACH");
     pool::of_process = reinterpret_cast<pool::ForEach*>(for_each.get_pointer());
 
     const py::capsule zheevr =

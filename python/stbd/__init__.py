@@ -20,7 +20,7 @@ _PUBLIC = {
     "precoding.power": ["POWER_RULES", "register_power"],
     "precoding.schedulers": ["SCHEDULERS", "register_scheduler"],
     "mac.predictors": ["PREDICTORS", "register_predictor"],
-    "pool": ["get_threads", "set_threads"],
+    "dsp.pool": ["get_threads", "set_threads"],
     "blocks.tracing": ["trace"],
     "phy.config": ["LinkConfig"],
     "blocks.ends": ["receiver", "transmitter"],

@@ -1,8 +1,10 @@
-"""The largest sizes accepted, checked before anything is allocated."""
+"""The largest sizes accepted, and the checks that are made before anything is allocated."""
 
 import math
 import reprlib
 from numbers import Integral, Real
+
+import numpy as np
 
 from .errors import BadInput
 
@@ -56,3 +58,10 @@ def _is_finite(value: Real) -> bool:
         return math.isfinite(value)
     except OverflowError:  # an integer beyond any float
         return False
+
+
+def true_or_false(name: str, value: object) -> bool:
+    """`value` if it is a truth value, or a widget's 0 or 1. A function or "no" would be true."""
+    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+        raise BadInput(f"{name} must be True or False, not {reprlib.repr(value)}")
+    return bool(value)

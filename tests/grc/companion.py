@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import yaml
-from gnuradio.stbd import resources
+from gnuradio.stbd.host import resources
 
 
 def grcc(folder, *flowgraphs):

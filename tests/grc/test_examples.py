@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import stbd
-from gnuradio.stbd import resources
 from gnuradio.stbd.blocks.runtime.base import Block
 from gnuradio.stbd.blocks.runtime.hier import HierBlock
 from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.host import resources
 from gnuradio.stbd.study.error_rates import count_ber
 from grc.companion import grcc
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import stbd
-from gnuradio.stbd import resources
 from gnuradio.stbd.channels import open_channel
+from gnuradio.stbd.host import resources
 from grc.companion import grcc, variant
 
 TX, AIR = "stbd_transmitter_0", "stbd_multipath_channel_0"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import gnuradio.stbd
 import numpy
-from gnuradio.stbd import doctor
+from gnuradio.stbd.host import doctor
 
 ROOT = Path(__file__).resolve().parents[2]
 

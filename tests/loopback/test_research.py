@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd import resources
 from gnuradio.stbd.channels import open_channel
+from gnuradio.stbd.host import resources
 from gnuradio.stbd.mac.csi_history import CsiHistory
 from gnuradio.stbd.sim.loopback import Conditions, Loopback
 from scipy.io import loadmat

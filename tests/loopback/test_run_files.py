@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd.atomic import AtomicFile, atomic_write
 from gnuradio.stbd.cli.main import main
+from gnuradio.stbd.files.atomic import AtomicFile, atomic_write
 
 
 @pytest.fixture

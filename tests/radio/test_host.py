@@ -2,7 +2,7 @@ import os
 import threading
 
 import pytest
-from gnuradio.stbd.host import rate_to_hold, real_time_priority
+from gnuradio.stbd.host.capacity import rate_to_hold, real_time_priority
 
 
 @pytest.mark.parametrize(("load", "rate"), [(0.5, 2.5), (1.6, 2), (3, 1.25), (30, 0.125)])

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.stbd import load_link, resources
+from gnuradio.stbd import load_link
 from gnuradio.stbd.channels import Channel, draw_taps
+from gnuradio.stbd.host import resources
 from gnuradio.stbd.radio.soapy.models import model_of
 from gnuradio.stbd.sim.virtual import MODELS, RX_MODELS
 from grc.companion import grcc

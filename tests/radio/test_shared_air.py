@@ -10,7 +10,7 @@ from support import wait_until
 FULL_DISK = """
 import resource, sys
 from gnuradio.stbd.cli.main import main
-from gnuradio.stbd.atomic import AtomicFile
+from gnuradio.stbd.files.atomic import AtomicFile
 
 def commit(self, usual=AtomicFile.commit):
     resource.setrlimit(resource.RLIMIT_FSIZE, (1, 1))

@@ -4,7 +4,8 @@ import json
 import sys
 
 import pytest
-from gnuradio.stbd import LinkConfig, resources
+from gnuradio.stbd import LinkConfig
+from gnuradio.stbd.host import resources
 from gnuradio.stbd.sim.virtual import MODELS
 from grc.companion import grcc
 from radio.support import assert_delivered, finish, write_files

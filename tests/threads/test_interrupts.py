@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from gnuradio.stbd.interrupts import Interrupts
+from gnuradio.stbd.host.interrupts import Interrupts
 
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd import pool
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.channels.fading import complex_normal
+from gnuradio.stbd.dsp import pool
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.tx import MacTx

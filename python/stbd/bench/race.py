@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import pool
+from ..dsp import pool
 from ..errors import LinkFailure
 from .blas import Blas, fastest_blas
 

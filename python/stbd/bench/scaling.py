@@ -12,12 +12,12 @@ from unittest.mock import patch
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import pool
 from ..blocks.ends import transmitter
 from ..blocks.messages import Pmt, is_pdu
 from ..blocks.runtime.base import Block
 from ..blocks.runtime.flowgraph import top_block
 from ..channels import Impairments, open_channel
+from ..dsp import pool
 from ..errors import LinkFailure
 from ..mac.csi import ReportedCsi
 from ..mac.designers import PrecoderTracker

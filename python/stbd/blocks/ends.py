@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import true_or_false
 from ..errors import BadInput
-from ..limits import MAX_QUEUED_BYTES
+from ..limits import MAX_QUEUED_BYTES, true_or_false
 from ..phy.config import LinkConfig
 from .runtime.hier import HierBlock
 from .rx.rx_chain import rx_chain

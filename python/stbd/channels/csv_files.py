@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import BadInput
-from ..text_files import decode
+from ..files.text import decode
 from .axes import NAMES, Warn, as_channel, names_time, parse_axes
 from .csv_columns import COLUMNS, places_of
 from .csv_layout import TITLE_LINES, Layout, bare_layout, named_layout, split

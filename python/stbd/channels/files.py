@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..atomic import atomic_write
 from ..errors import BadInput
+from ..files.atomic import atomic_write
+from ..files.text import read_bytes
 from ..limits import MAX_CHANNEL_FILE_BYTES
-from ..text_files import read_bytes
 from . import csv_files, matlab_files, numpy_files
 from .axes import NAMES, Warn, names_time
 from .channel import check_taps

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from .. import limits
 from ..bench import ROWS, Figure, Ratio, Session, run_row
 from ..bench.machine import cpu_name, instruction_sets, own_blas
-from ..pool import set_threads
+from ..dsp.pool import set_threads
 from ..precoding.threads import single_threaded_blas
 from .data import add_threads_flag
 from .output import print_json, print_table

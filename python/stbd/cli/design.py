@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import atomic_write
 from ..channels import MODEL_NAMES
 from ..channels.antennas import dead_antennas
 from ..channels.channel import gain_note, mean_gain_db
 from ..errors import BadInput, MethodFailed
+from ..files.atomic import atomic_write
+from ..host.long_work import interruptibly, ticking
 from ..io.link_file import load_link, save_link
-from ..long_work import interruptibly, ticking
 from ..precoding import METHODS, POWER_RULES, Design
 from ..precoding.threads import single_threaded_blas
 from ..study import advice

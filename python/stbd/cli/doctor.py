@@ -4,7 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 
-from ..doctor import examine
+from ..host.doctor import examine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

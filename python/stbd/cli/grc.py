@@ -6,9 +6,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from .. import resources
-from ..atomic import atomic_write
 from ..errors import BadInput, LinkFailure
+from ..files.atomic import atomic_write
+from ..host import resources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

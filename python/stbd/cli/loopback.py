@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..blocks.tracing import trace
 from ..channels import Channel
+from ..dsp.pool import set_threads
+from ..host.long_work import interruptibly, ticking_bar
 from ..io.link_file import save_link
-from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
-from ..pool import set_threads
 from ..sim.loopback import Conditions, Loopback
 from ..sim.true_csi import true_csi
 from . import flags

@@ -13,9 +13,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from .. import __version__, long_work
-from ..atomic import remove_partial_files
+from .. import __version__
 from ..errors import BadInput, LinkFailure
+from ..files.atomic import remove_partial_files
+from ..host import long_work
 from .run_files import RunFiles
 
 COMMANDS = {

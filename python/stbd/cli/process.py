@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 
 from ..errors import BadInput, LinkFailure
-from ..interrupts import INTERRUPTS
+from ..host.interrupts import INTERRUPTS
 from ..radio.uhd.log import DRIVER_LOG
 from ..radio.uhd.settings import QUIET_ENVIRONMENT
 from ..radio.watchdog import WATCHDOG

@@ -13,13 +13,13 @@ from tqdm import tqdm
 from ..blocks.sim.multipath_channel import noise_power_at
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Air, Channel
+from ..dsp.pool import set_threads
 from ..errors import BadInput, LinkFailure
 from ..io.link_file import save_link
 from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
-from ..pool import set_threads
 from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world, with_board_skews
 from ..sim.virtual import MISWIRINGS, MODELS, RX_MODELS, AirServer, World, module_environment
 from ..sim.virtual.world import count_boards

@@ -9,8 +9,8 @@ from typing import Any
 
 from .. import __version__
 from ..channels import MODEL_NAMES
+from ..files.text import SHA256_READ
 from ..phy.config import LinkConfig
-from ..text_files import SHA256_READ
 
 NOT_SETTINGS = ("run", "command", "words", "parser", "files")
 _INPUT_FILES = ("channel", "csi", "link", "start_from", "plugin")

@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from ..atomic import copy_access
 from ..errors import BadInput
+from ..files.atomic import copy_access
 from ..limits import MAX_USERS
 
 # By their names in `args`. `design` keeps its --link in start_from.

@@ -14,7 +14,7 @@ from ..blocks.radio.tun import tun_endpoint
 from ..blocks.sim.dropouts import dropouts
 from ..blocks.tracing import trace
 from ..errors import BadInput
-from ..host import RX_PRIORITY, real_time_priority
+from ..host.capacity import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
 from ..io.sockets import DEFAULT_ADDRESS, is_listening
 from ..limits import whole_number

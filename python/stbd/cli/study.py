@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import BadInput
-from ..interrupts import INTERRUPTS
+from ..host.interrupts import INTERRUPTS
 from ..precoding import BUILT_IN, METHODS
 from ..study.checkpoint import open_checkpoint
 from ..study.folder import open_folder

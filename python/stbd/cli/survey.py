@@ -11,13 +11,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..atomic import atomic_write
 from ..blocks.ends import transmitter
 from ..blocks.radio.ends import radio_sink
 from ..blocks.radio.feedback import feedback_source
 from ..blocks.radio.surveyor import surveyor
 from ..errors import BadInput, LinkFailure
-from ..host import TX_PRIORITY, real_time_priority
+from ..files.atomic import atomic_write
+from ..host.capacity import TX_PRIORITY, real_time_priority
 from ..io.link_file import load_link, save_link
 from ..io.sockets import DEFAULT_ADDRESS
 from ..phy.config import LinkConfig

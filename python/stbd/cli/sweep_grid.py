@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from ..channels import MODEL_NAMES, Impairments
+from ..dsp.pool import set_threads
 from ..errors import BadInput, LinkFailure
+from ..host.long_work import interruptibly
 from ..io.link_file import load_link
 from ..limits import MAX_STUDY_TRIALS, whole_number
-from ..long_work import interruptibly
 from ..mac.predictors import PREDICTORS
 from ..phy.config import PARTS
-from ..pool import set_threads
 from ..precoding import METHODS, POWER_RULES, SCHEDULERS, method_named
 from ..precoding.plugins import Plugin
 from ..precoding.threads import single_threaded_blas

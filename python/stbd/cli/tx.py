@@ -18,12 +18,12 @@ from ..blocks.radio.tun import tun_router
 from ..blocks.tracing import trace
 from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Channel, load_channel
+from ..dsp.pool import set_threads
 from ..errors import BadInput
-from ..host import TX_PRIORITY, rate_to_hold, real_time_priority
+from ..host.capacity import TX_PRIORITY, rate_to_hold, real_time_priority
+from ..host.long_work import interruptibly, ticking_bar
 from ..io.link_file import save_link
-from ..long_work import interruptibly, ticking_bar
 from ..phy.config import LinkConfig
-from ..pool import set_threads
 from ..stations.ip import IpTxStation
 from ..stations.tx import TxStation
 from . import flags, radio_flags, results, tun_flags

@@ -11,8 +11,8 @@ import zmq
 from zmq.utils import z85
 
 from ..errors import BadInput
-from ..text_files import read_text
-from ..toml_files import parse_settings
+from ..files.settings import parse_settings
+from ..files.text import read_text
 
 VERSION = 1
 _MAX_FILE_BYTES = 4096

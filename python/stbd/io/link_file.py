@@ -6,13 +6,12 @@ from typing import Any
 
 import tomli_w
 
-from ..arguments import true_or_false
-from ..atomic import atomic_write
 from ..errors import BadInput
-from ..limits import MAX_LINK_FILE_BYTES
+from ..files.atomic import atomic_write
+from ..files.settings import parse_settings
+from ..files.text import decode, read_bytes
+from ..limits import MAX_LINK_FILE_BYTES, true_or_false
 from ..phy.config import PARTS, PLUGIN_MARK, LinkConfig
-from ..text_files import decode, read_bytes
-from ..toml_files import parse_settings
 
 _SETTINGS = [each.name for each in fields(LinkConfig) if each.name != "waveform"]
 _KEYS = {1: [key for key in _SETTINGS if key != "head"], 2: _SETTINGS, 3: _SETTINGS}  # by version

@@ -12,11 +12,11 @@ import numpy as np
 from sigmf import SigMFFile, sigmffile
 
 from .. import __version__
-from ..atomic import AtomicFile
 from ..errors import BadInput, LinkFailure
+from ..files.atomic import AtomicFile
+from ..files.text import decode, read_text
 from ..limits import MAX_ANTENNAS, real_number, whole_number
 from ..phy.config import LinkConfig
-from ..text_files import decode, read_text
 from . import archives
 from .captures import open_capture
 from .recording import Recording, Tuning

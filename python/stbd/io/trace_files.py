@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..atomic import AtomicFile, naming
 from ..errors import BadInput
+from ..files.atomic import AtomicFile, naming
 from ..phy.header import unwrap
 
 FORMAT_VERSION = 2

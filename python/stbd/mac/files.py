@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .. import _modem
-from ..atomic import AtomicFile
 from ..errors import BadInput
+from ..files.atomic import AtomicFile
 
 _TAG = struct.Struct("<4sQ")
 _START, _PIECE, _END = b"stF1", b"stFp", b"stFe"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from cachetools import LRUCache
 
-from .. import pool
+from ..dsp import pool
 from ..errors import BadInput, MethodFailed
 from ..phy import iq_imbalance
 from ..phy.config import LinkConfig

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _modem
-from ..arguments import true_or_false
 from ..channels.subcarriers import MEAN_REPORTS, alignment_reference
 from ..errors import BadInput
-from ..limits import real_number
+from ..limits import real_number, true_or_false
 from ..precoding.registry import Registry, finite_array
 
 REPORTS_KEPT = 256

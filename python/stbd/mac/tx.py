@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import pool
+from ..dsp import pool
 from ..errors import BadInput
 from ..phy.config import LinkConfig
 from ..phy.control_channel import ControlChannel

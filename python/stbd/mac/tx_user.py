@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..dsp.pool import Job
 from ..phy.coding import Codecs, ldpc_codec
 from ..phy.config import LinkConfig
 from ..phy.folded_pilots import FoldedPilots
 from ..phy.header import Grant, Header
 from ..phy.mcs import LDPC, PACKET_BYTES, Mcs, rates_for
 from ..phy.pilots import Pilots
-from ..pool import Job
 from .arq import ArqSender, loss_figures
 from .forecasts import ForecastSummary
 from .harq import HarqSender

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import true_or_false
 from ..errors import BadInput
+from ..limits import true_or_false
 from .feasibility import TooFewDimensions, check_feasible, redundancy_for
 from .forms import Successive
 from .kernels import Combiner, Precoder, Streams

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import BadInput
-from ..text_files import read_text
+from ..files.text import read_text
 from .methods import METHODS
 from .methods.own import describe_failure
 from .registry import Registry

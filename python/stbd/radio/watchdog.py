@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 from .. import _watchdog
 from ..errors import LinkFailure
-from ..interrupts import INTERRUPTS
-from ..long_work import interruptibly
+from ..host.interrupts import INTERRUPTS
+from ..host.long_work import interruptibly
 
 Result = TypeVar("Result")
 

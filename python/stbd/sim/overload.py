@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable
 
-from ..host import rate_to_hold
+from ..host.capacity import rate_to_hold
 from .virtual import World
 
 CHECK_SECONDS = 1.0

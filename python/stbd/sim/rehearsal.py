@@ -20,7 +20,7 @@ import numpy as np
 from ..channels import Air, Channel, Impairments
 from ..channels.impairments import RANGES
 from ..errors import BadInput, LinkFailure
-from ..host import AIR_PRIORITY, real_time_priority
+from ..host.capacity import AIR_PRIORITY, real_time_priority
 from ..io.keys import make_keys
 from ..io.link_file import save_link
 from ..phy.config import LinkConfig

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..atomic import atomic_file
+from ..files.atomic import atomic_file
 from ..io.sockets import is_listening
 from ..phy.config import LinkConfig
 from .rx import NEVER_REACHED, RxStation

@@ -7,9 +7,9 @@ from concurrent import futures
 
 from ..blocks.radio.ends import radio_sink
 from ..blocks.runtime.flowgraph import top_block
-from ..interrupts import INTERRUPTS
+from ..host.interrupts import INTERRUPTS
+from ..host.long_work import interruptibly
 from ..limits import real_number
-from ..long_work import interruptibly
 from ..radio.watchdog import GRACE_SECONDS, WATCHDOG
 
 _TEND_SECONDS = 0.1

@@ -11,7 +11,7 @@ from ..blocks.ends import transmitter
 from ..blocks.radio.ends import radio_sink
 from ..blocks.radio.feedback import feedback_source
 from ..errors import LinkFailure
-from ..host import rate_to_hold
+from ..host.capacity import rate_to_hold
 from ..phy.config import LinkConfig
 from ..radio.watchdog import WATCHDOG
 from .station import Station

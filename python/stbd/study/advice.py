@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ..errors import BadInput
-from ..long_work import interruptibly, ticking
+from ..host.long_work import interruptibly, ticking
 from ..precoding import METHODS, Design, design, modulo_rate, redundancy_for
 from .baselines import frequency_response
 

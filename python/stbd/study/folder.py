@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from ..atomic import atomic_write, copy_access
 from ..errors import BadInput
+from ..files.atomic import atomic_write, copy_access
 from .checkpoint import PROGRESS_FILE
 
 _LEDGER = ".stbd-results"

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import BadInput, MethodFailed
-from ..long_work import interruptibly, ticking_bar
+from ..host.long_work import interruptibly, ticking_bar
 from ..precoding.plugins import Plugin, plugin_of
 from ..precoding.threads import single_threaded_blas
 from .checkpoint import Checkpoint

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..long_work import ticking_bar
+from ..host.long_work import ticking_bar
 from .checkpoint import Checkpoint
 from .points import Samples
 from .tables import as_csv

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atomic import atomic_write
 from ..channels import save_channel
 from ..errors import LinkFailure
+from ..files.atomic import atomic_write
 from ..limits import MAX_CHANNEL_FILE_BYTES
 from ..phy.config import LinkConfig
 from .room import RECENT_FRAMES, Room

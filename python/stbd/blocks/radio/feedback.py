@@ -13,7 +13,6 @@ from typing import Any
 import pmt
 from cachetools import LRUCache
 
-from ...arguments import true_or_false
 from ...errors import BadInput, LinkFailure
 from ...io.keys import load_key
 from ...io.return_path import ReturnPath
@@ -26,7 +25,7 @@ from ...io.sockets import (
     ReportCollector,
     ReportSender,
 )
-from ...limits import MAX_QUEUED_BYTES, real_number
+from ...limits import MAX_QUEUED_BYTES, real_number, true_or_false
 from ...mac.reports import kind_and_user
 from ...phy.config import LinkConfig
 from ...survey.status import Starvation

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ...arguments import true_or_false
+from ...limits import true_or_false
 from ...phy.config import LinkConfig
 from ...survey.findings import Finding, find_own_causes
 from ...survey.measures import UserView

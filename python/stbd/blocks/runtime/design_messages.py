@@ -4,9 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...arguments import true_or_false
 from ...errors import BadInput
-from ...limits import whole_number
+from ...limits import true_or_false, whole_number
 from ...mac.planning import Plan
 from ...phy.config import LinkConfig
 from ...phy.header import room_for_taps

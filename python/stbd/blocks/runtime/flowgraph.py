@@ -8,7 +8,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ...host import check_room
+from ...host.capacity import check_room
 from .base import Block
 from .lifetime import RUNNING, held_by_caller
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arguments import true_or_false
+from ...limits import true_or_false
 from ...phy.config import LinkConfig
 from ...phy.deframing import Deframer, PayloadEvent, SoundingEvent
 from ..runtime.base import Block

@@ -3,8 +3,8 @@
 import threading
 from pathlib import Path
 
-from ...arguments import true_or_false
 from ...errors import LinkFailure
+from ...limits import true_or_false
 from ...mac.files import FileAssembler, FileChecker
 from ..messages import Pmt, pdu_bytes
 from ..runtime.base import Block

@@ -7,13 +7,12 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ...arguments import true_or_false
 from ...channels import FRONT_ENDS, MODEL_NAMES, Air, Channel, Impairments, open_channel
 from ...channels.channel import gain_note
 from ...channels.movers import with_movers
 from ...channels.stored import MovingChannel
 from ...errors import BadInput, LinkFailure
-from ...limits import real_number
+from ...limits import real_number, true_or_false
 from ...phy.config import LinkConfig
 from ..messages import FRAME, unpack
 from ..runtime.base import Block

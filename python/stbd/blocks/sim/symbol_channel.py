@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pmt
 
-from ...arguments import true_or_false
 from ...channels import MODEL_NAMES, Channel, open_channel
 from ...channels.channel import gain_note
 from ...errors import BadInput
-from ...limits import whole_number
+from ...limits import true_or_false, whole_number
 from ...phy.config import LinkConfig
 from ..messages import Pmt, symbol
 from ..runtime.base import Block

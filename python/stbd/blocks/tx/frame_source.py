@@ -12,10 +12,9 @@ from typing import Any, Literal
 import numpy as np
 import pmt
 
-from ... import pool
-from ...arguments import true_or_false
+from ...dsp import pool
 from ...errors import BadInput, LinkFailure
-from ...limits import MAX_QUEUED_BYTES, whole_number
+from ...limits import MAX_QUEUED_BYTES, true_or_false, whole_number
 from ...mac.pacing import Pacer, State
 from ...mac.planning import Plan
 from ...mac.queues import QUEUES

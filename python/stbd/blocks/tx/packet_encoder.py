@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arguments import true_or_false
-from ...limits import MAX_QUEUED_BYTES
+from ...limits import MAX_QUEUED_BYTES, true_or_false
 from ...mac.tx import Frame
 from ...phy.config import LinkConfig
 from ..messages import Pmt, unpack

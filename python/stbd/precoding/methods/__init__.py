@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-from ...arguments import true_or_false
 from ...errors import BadInput
+from ...limits import true_or_false
 from ..system import System
 from . import ebd, jpbd, space_time, stthp, tr, trbd
 from .method import Method

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from ...errors import BadInput, MethodFailed
-from ...long_work import interruptibly, ticking
+from ...host.long_work import interruptibly, ticking
 from ...phy.config import LinkConfig
 from ...phy.layout import HEADS
 from ...precoding import BUILT_IN, METHODS, redundancy_for

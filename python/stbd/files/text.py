@@ -8,7 +8,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from .errors import BadInput
+from ..errors import BadInput
 
 # What editors and spreadsheets save. Code pages agree on all that has meaning in our formats. With
 # cp1252 among them, a short UTF-8 file that holds a minus sign is sometimes taken for that.

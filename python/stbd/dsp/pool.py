@@ -6,8 +6,8 @@ There is one pool in a process. No sample or figure depends on its size.
 import os
 from collections.abc import Callable, Sequence
 
-from . import _dsp
-from .limits import MAX_THREADS, whole_number
+from .. import _dsp
+from ..limits import MAX_THREADS, whole_number
 
 Job = Callable[[], object]
 

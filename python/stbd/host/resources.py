@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from .errors import LinkFailure
+from ..errors import LinkFailure
 
-PACKAGE = Path(__file__).resolve().parent
+PACKAGE = Path(__file__).resolve().parents[1]
 BLOCK_FILES = "stbd_*.block.yml"
 
 

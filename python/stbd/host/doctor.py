@@ -15,8 +15,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from . import __version__, resources
-from .errors import LinkFailure
+from .. import __version__
+from ..errors import LinkFailure
+from ..host import resources
 
 # Module: its name for pip, the oldest version that works, and what needs it, if not everything.
 PACKAGES = {
@@ -280,7 +281,7 @@ def _grc() -> Finding:
     except _ProbeFailed:
         found = []
     if not found:
-        paths = [f"GRC_BLOCKS_PATH={ours}", f"PYTHONPATH={Path(__file__).parents[2]}"]
+        paths = [f"GRC_BLOCKS_PATH={ours}", f"PYTHONPATH={Path(__file__).parents[3]}"]
         detail = f"plain gnuradio-companion cannot use the blocks in {ours}"
         return Finding("GRC", "warning", detail, f"run 'stbd grc', or: export {shlex.join(paths)}")
     return Finding("GRC", "ok", f"finds the blocks in {ours}")

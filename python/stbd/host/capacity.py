@@ -8,8 +8,8 @@ import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .errors import LinkFailure
-from .pool import get_threads
+from ..dsp.pool import get_threads
+from ..errors import LinkFailure
 
 # On one host, the air stands for hardware, and a late frame costs more than a late report.
 AIR_PRIORITY, TX_PRIORITY, RX_PRIORITY = 12, 11, 10

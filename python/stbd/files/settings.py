@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .errors import BadInput
+from ..errors import BadInput
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from . import _dsp, pool  # noqa: F401  (sizes the pool that the kernels use)
+from .. import _dsp
+from . import pool  # noqa: F401  (sizes the pool that the kernels use)
 
 
 def rotate(

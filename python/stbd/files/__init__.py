@@ -1,0 +1,1 @@
+"""Users' files, whatever they hold: reading text and settings, and writing safely."""
