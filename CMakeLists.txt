@@ -51,10 +51,7 @@ add_compile_definitions("HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_
 add_compile_options(-fno-math-errno) # or else each square root is a call
 
 include(cmake/Install.cmake)
-add_subdirectory(lib/dsp)
-add_subdirectory(lib/ldpc)
-add_subdirectory(lib/modem)
-add_subdirectory(lib/precoding)
+add_subdirectory(lib)
 add_subdirectory(lib/watchdog)
 add_subdirectory(lib/virtual_usrp)
 add_subdirectory(lib/virtual_soapy)

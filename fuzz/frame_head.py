@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator
 
 import numpy as np
-from gnuradio.stbd._modem import pack_whole_taps
+from gnuradio.stbd._native import pack_whole_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.tx import MacTx

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnuradio.stbd._modem import PduStream, ReceiveWindow, SendWindow
+from gnuradio.stbd._native import PduStream, ReceiveWindow, SendWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.stbd import _dsp
+from gnuradio.stbd import _native
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -30,12 +30,12 @@ def measured():
     return find
 
 
-@pytest.fixture(params=list(_dsp.instruction_sets()))
+@pytest.fixture(params=list(_native.instruction_sets()))
 def instruction_set(request):
     """Runs a test once for each instruction set that this CPU offers."""
-    _dsp.restrict_instruction_sets(_dsp.instruction_sets()[request.param])
+    _native.restrict_instruction_sets(_native.instruction_sets()[request.param])
     yield request.param
-    _dsp.restrict_instruction_sets(0)
+    _native.restrict_instruction_sets(0)
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ using Job = std::function<void(std::size_t)>;
 // Calls job(0) to job(count - 1) in any order, and throws again what one of them threw. `work` is
 // about how many multiply-adds they take in all. The caller takes part, and small work stays with
 // it.
-using ForEach = void(std::size_t count, double work, const Job& job);
-ForEach for_each;
+void for_each(std::size_t count, double work, const Job& job);
 bool is_worth_sharing(std::size_t count, double work);
 
 // The most threads that share one call, with the caller. Starting them now gives them this thread's

@@ -26,17 +26,15 @@ void run_jobs(const py::list& jobs, double work)
 }
 
 } // namespace
+} // namespace stbd::pool
 
-void bind(py::module_& module)
+void stbd::binding::bind_pool(py::module_& module)
 {
+    using namespace stbd::pool;
     const py::call_guard<py::gil_scoped_release> unlocked;
     module.def("resize_pool", &resize, "threads"_a, unlocked);
     module.def("start_pool", &start, unlocked);
     module.def("pool_size", &size);
     module.def("shared_seconds", &shared_seconds);
     module.def("run_jobs", &run_jobs, "jobs"_a, "work"_a);
-    // For the other compiled modules, so that there is one pool among them.
-    module.attr("for_each") = py::capsule(reinterpret_cast<void*>(&for_each));
 }
-
-} // namespace stbd::pool

@@ -12,11 +12,6 @@ using namespace py::literals;
 using namespace stbd::binding;
 namespace dsp = stbd::dsp;
 
-namespace stbd::pool
-{
-void bind(py::module_& module);
-}
-
 namespace
 {
 
@@ -177,7 +172,7 @@ py::dict instruction_sets()
 
 } // namespace
 
-PYBIND11_MODULE(_dsp, module)
+void stbd::binding::bind_dsp(py::module_& module)
 {
     // An output is never converted: the kernel would fill the copy.
     const auto out = "out"_a.noconvert();
@@ -190,7 +185,6 @@ PYBIND11_MODULE(_dsp, module)
     module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
     module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 
-    stbd::pool::bind(module);
     module.def("instruction_sets", &instruction_sets);
     module.def("restrict_instruction_sets",
                [](std::int64_t mask) { hwy::SetSupportedTargetsForTest(mask); });

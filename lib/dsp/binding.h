@@ -16,6 +16,10 @@ namespace stbd::binding
 {
 namespace py = pybind11;
 
+using Bind = void(py::module_& module);
+Bind bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_ldpc, bind_mac, bind_phy,
+    bind_predictor, bind_sync;
+
 template <typename T>
 using Array = py::array_t<T, py::array::c_style>;
 template <typename T>

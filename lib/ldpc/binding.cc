@@ -63,14 +63,14 @@ py::bytes packets_of(const HarqBuffer& buffer)
 
 } // namespace
 
-PYBIND11_MODULE(_ldpc, module)
+void stbd::binding::bind_ldpc(py::module_& module)
 {
     module.def("codeword", &codeword, "graph"_a, "bits"_a, "sent_bits"_a);
     py::class_<HarqBuffer>(module, "HarqBuffer")
         .def_property_readonly("packets", &packets_of)
         .def_property_readonly("soft_bits",
                                [](const HarqBuffer& self) { return self.soft.size(); });
-    py::class_<Codec>(module, "Codec")
+    py::class_<Codec>(module, "LdpcCodec")
         .def(py::init(&make_codec), "scrambler"_a, "symbol_count"_a, "bits_per_symbol"_a,
              "folds"_a = false, "reserved"_a = 0, "effort"_a = 1)
         .def_property_readonly("boundaries", &Codec::boundaries)

@@ -5,10 +5,6 @@
 
 namespace stbd::modem
 {
-void bind_phy(pybind11::module_& module);
-void bind_predictor(pybind11::module_& module);
-void bind_sync(pybind11::module_& module);
-
 namespace
 {
 using namespace binding;
@@ -55,9 +51,11 @@ py::tuple unpacked_whole(std::string_view data, std::size_t users, std::size_t a
 }
 
 } // namespace
+} // namespace stbd::modem
 
-PYBIND11_MODULE(_modem, module)
+void stbd::binding::bind_mac(py::module_& module)
 {
+    using namespace stbd::modem;
     module.attr("CAPACITY") = kCapacity;
     module.attr("WINDOW") = kWindow;
     py::class_<FirstTries>(module, "FirstTries")
@@ -91,9 +89,4 @@ PYBIND11_MODULE(_modem, module)
     module.attr("LARGEST_WHOLE_TAP") = kLargestWholeTap;
     module.def("pack_whole_taps", &packed_whole, "taps"_a);
     module.def("unpack_whole_taps", &unpacked_whole, "data"_a, "users"_a, "antennas"_a, "delays"_a);
-    bind_predictor(module);
-    bind_phy(module);
-    bind_sync(module);
 }
-
-} // namespace stbd::modem

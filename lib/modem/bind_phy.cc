@@ -207,11 +207,13 @@ std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& 
 }
 
 } // namespace
+} // namespace stbd::modem
 
-void bind_phy(py::module_& module)
+void stbd::binding::bind_phy(py::module_& module)
 {
+    using namespace stbd::modem;
     const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
-    py::class_<Codec>(module, "Codec")
+    py::class_<Codec>(module, "ConvolutionalCodec")
         .def(py::init(&make_codec))
         .def("encode", &encode<Codec>, "data"_a, out)
         .def("decode", &decode<Codec>, "symbols"_a, "reliabilities"_a);
@@ -241,5 +243,3 @@ void bind_phy(py::module_& module)
         .def("phase", &phase_of, "data"_a, "powers"_a, "pilots"_a, "sent"_a);
     module.def("detect_preamble", &detect, "symbols"_a, "half"_a, "threshold"_a);
 }
-
-} // namespace stbd::modem

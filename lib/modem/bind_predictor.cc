@@ -71,9 +71,11 @@ struct Score : ForecastScore {
 };
 
 } // namespace
+} // namespace stbd::modem
 
-void bind_predictor(py::module_& module)
+void stbd::binding::bind_predictor(py::module_& module)
 {
+    using namespace stbd::modem;
     bind<Predictor, &Predictor::predict>(module, "Predictor");
     bind<BlendedPredictor, &BlendedPredictor::commit>(module, "BlendedPredictor");
     py::class_<Score>(module, "ForecastScore")
@@ -92,5 +94,3 @@ void bind_predictor(py::module_& module)
             return self.error(time, modelled);
         });
 }
-
-} // namespace stbd::modem

@@ -114,9 +114,11 @@ auto timing_of(const AnySamples& both, const AnySamples& known, const std::vecto
 }
 
 } // namespace
+} // namespace stbd::modem
 
-void bind_sync(py::module_& module)
+void stbd::binding::bind_sync(py::module_& module)
 {
+    using namespace stbd::modem;
     const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
     py::class_<SampleHistory>(module, "SampleHistory")
         .def(py::init(&make_history))
@@ -138,5 +140,3 @@ void bind_sync(py::module_& module)
         .def("read", &read_sounding);
     module.def("fit_timing", &timing_of, "both"_a, "known"_a, "times"_a);
 }
-
-} // namespace stbd::modem

@@ -170,13 +170,15 @@ auto successive_kernel(const Channel& channel, const std::vector<Index>& firsts,
 }
 
 } // namespace
+} // namespace stbd::precoding
 
-void bind_kernels(py::module_& module)
+void stbd::binding::bind_kernels(py::module_& module)
 {
+    using namespace stbd::precoding;
     py::class_<SingleFactor, std::shared_ptr<SingleFactor>>(module, "SingleFactor")
-        .def(py::init<const BandedCholesky&>(), Unlocked())
+        .def(py::init<const BandedCholesky&>(), WithoutGil())
         .def(py::init(&make_single_factor))
-        .def("window_costs", &window_costs, Unlocked());
+        .def("window_costs", &window_costs, WithoutGil());
     py::class_<Program>(module, "Kernel").def("__call__", &run_on);
     module.def("dense_kernel", &dense_kernel);
     module.def("factored_kernel", &factored_kernel);
@@ -185,5 +187,3 @@ void bind_kernels(py::module_& module)
     module.def("fir_kernel", &fir_kernel);
     module.def("successive_kernel", &successive_kernel);
 }
-
-} // namespace stbd::precoding

@@ -1,19 +1,4 @@
 #include "binding.h"
-#include "stbd/pool.h"
-
-namespace stbd::pool
-{
-namespace
-{
-ForEach* of_process = nullptr; // The module _dsp has the pool.
-}
-
-void for_each(std::size_t count, double work, const Job& job)
-{
-    of_process(count, work, job);
-}
-
-} // namespace stbd::pool
 
 namespace stbd::precoding
 {
@@ -227,13 +212,12 @@ auto eigh(Matrix& a)
 }
 
 } // namespace
+} // namespace stbd::precoding
 
-PYBIND11_MODULE(_native, module)
+void stbd::binding::bind_precoding(py::module_& module)
 {
+    using namespace stbd::precoding;
     py::register_exception<IllConditioned>(module, "IllConditioned", PyExc_ArithmeticError);
-
-    const py::capsule for_each = py::module_::import("gnuradio.stbd.dsp.pool").attr("FOR_EACH");
-    pool::of_process = reinterpret_cast<pool::ForEach*>(for_each.get_pointer());
 
     const py::capsule zheevr =
         py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__")["zheevr"];
@@ -241,15 +225,15 @@ PYBIND11_MODULE(_native, module)
 
     py::class_<Channel>(module, "Channel")
         .def(py::init(&make_channel))
-        .def("hear", &hear, Unlocked())
-        .def("radiate", &radiate, Unlocked());
+        .def("hear", &hear, WithoutGil())
+        .def("radiate", &radiate, WithoutGil());
     py::class_<CorrelatedChannel, Channel>(module, "CorrelatedChannel")
         .def(py::init<const Channel&>())
-        .def("own_responses", &own_responses, Unlocked());
+        .def("own_responses", &own_responses, WithoutGil());
     py::class_<BandedCholesky>(module, "BandedCholesky")
         .def(py::init(&make_cholesky))
-        .def("solve", &solve, Unlocked())
-        .def("feed_forward", &feed_forward, Unlocked())
+        .def("solve", &solve, WithoutGil())
+        .def("feed_forward", &feed_forward, WithoutGil())
         .def("diagonal_block", &diagonal_block)
         .def("inverse_pivots", &by_user<&BandedCholesky::inverse_pivots>)
         .def("inverse_diagonal", &by_user<&BandedCholesky::inverse_diagonal>)
@@ -257,21 +241,17 @@ PYBIND11_MODULE(_native, module)
     py::class_<Nulling>(module, "Nulling")
         .def(py::init(&make_nulling))
         .def("response", [](const Nulling& self) { return self.response().copy(); })
-        .def("checked_weights", &checked_weights, Unlocked())
-        .def("design_jpbd", &jpbd, Unlocked());
+        .def("checked_weights", &checked_weights, WithoutGil())
+        .def("design_jpbd", &jpbd, WithoutGil());
     py::class_<NullSpace>(module, "NullSpace")
         .def(py::init(&make_null_space))
         .def_property_readonly("channel", &NullSpace::channel)
-        .def("expand", &expand, Unlocked());
+        .def("expand", &expand, WithoutGil());
     module.def("convolved", &convolved);
-    module.def("follow_windows", &follow_windows, Unlocked());
-    module.def("follow_target", &follow_target, Unlocked());
-    module.def("follow_successively", &follow_successively, Unlocked());
+    module.def("follow_windows", &follow_windows, WithoutGil());
+    module.def("follow_target", &follow_target, WithoutGil());
+    module.def("follow_successively", &follow_successively, WithoutGil());
     module.def("probe_symbols", &probe_symbols);
-    module.def("product", &product, Unlocked());
-    module.def("eigh", &eigh, Unlocked());
-
-    bind_kernels(module);
+    module.def("product", &product, WithoutGil());
+    module.def("eigh", &eigh, WithoutGil());
 }
-
-} // namespace stbd::precoding

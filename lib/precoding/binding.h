@@ -2,12 +2,8 @@
 // not.
 #pragma once
 
+#include "../dsp/binding.h"
 #include "stbd/design.h"
-
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
 
 namespace pybind11::detail
 {
@@ -54,7 +50,7 @@ namespace py = pybind11;
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-using Unlocked = py::call_guard<py::gil_scoped_release>;
+using WithoutGil = py::call_guard<py::gil_scoped_release>;
 
 inline void check(bool holds, const char* message = "its sizes do not fit together")
 {
@@ -65,7 +61,5 @@ inline void check(bool holds, const char* message = "its sizes do not fit togeth
 // One window of `count` samples for each user.
 std::vector<Window> make_windows(const Channel& channel, const std::vector<Index>& firsts,
                                  Index count, const std::vector<double>& loading);
-
-void bind_kernels(py::module_& module);
 
 } // namespace stbd::precoding

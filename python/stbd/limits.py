@@ -4,8 +4,6 @@ import math
 import reprlib
 from numbers import Integral, Real
 
-import numpy as np
-
 from .errors import BadInput
 
 MAX_ANTENNAS = 128
@@ -62,6 +60,7 @@ def _is_finite(value: Real) -> bool:
 
 def true_or_false(name: str, value: object) -> bool:
     """`value` if it is a truth value, or a widget's 0 or 1. A function or "no" would be true."""
-    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+    is_numpy_bool = type(value).__name__ in ("bool", "bool_")  # `doctor` starts without NumPy.
+    if not (isinstance(value, Integral) or is_numpy_bool) or value not in (0, 1):
         raise BadInput(f"{name} must be True or False, not {reprlib.repr(value)}")
     return bool(value)

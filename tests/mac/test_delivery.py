@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput
-from gnuradio.stbd._modem import PduStream, ReceiveWindow
+from gnuradio.stbd._native import PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
 from gnuradio.stbd.mac.arq import ArqSender
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
-from gnuradio.stbd._modem import BlendedPredictor, Predictor
+from gnuradio.stbd._native import BlendedPredictor, Predictor
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.csi import given_csi
 from gnuradio.stbd.mac.forecasts import ForecastSummary

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd import _modem
+from gnuradio.stbd import _native
 from gnuradio.stbd.channels.fading import complex_normal
 from gnuradio.stbd.phy.fitting import squared_correlation
 
@@ -53,15 +53,16 @@ UNEVEN = np.cumsum(np.random.default_rng(2).choice([1, 1, 1, 1.1, 2, 3.3], 260))
     ids=["walker", "slow frames", "uneven", "gain steps", "long lead", "starts to walk"],
 )
 def test_among_movers_the_learnt_spectrum_is_far_better_and_knows_its_error(channel, options):
-    learnt, expected = errors_db(_modem.BlendedPredictor, channel, **options)
-    assert learnt < errors_db(_modem.Predictor, channel, **options)[0] - 4
+    learnt, expected = errors_db(_native.BlendedPredictor, channel, **options)
+    assert learnt < errors_db(_native.Predictor, channel, **options)[0] - 4
     assert expected == pytest.approx(learnt, abs=3)
 
 
 @pytest.mark.parametrize("radians", [0, 0.03, 0.1, 0.3])
 def test_it_costs_nothing_on_clarkes_fading(radians):
     blended, plain = (
-        errors_db(kind, clarke(radians))[0] for kind in (_modem.BlendedPredictor, _modem.Predictor)
+        errors_db(kind, clarke(radians))[0]
+        for kind in (_native.BlendedPredictor, _native.Predictor)
     )
     assert blended < plain + 0.2
 
@@ -71,7 +72,7 @@ def test_it_costs_nothing_on_clarkes_fading(radians):
 def test_a_new_channel_is_taken_up_at_once_and_leaves_no_cost_behind(radians, jump_at):
     rooms = room(radians), room(radians, seed=1)
     options = {"times": range(jump_at + 60), "scored": 20}
-    kind, jumping = _modem.BlendedPredictor, lambda time: rooms[time >= jump_at](time)
+    kind, jumping = _native.BlendedPredictor, lambda time: rooms[time >= jump_at](time)
     assert errors_db(kind, jumping, times=range(jump_at + 3), scored=3)[0] < -8
     assert all(errors_db(kind, jumping, **options) < -27)
 

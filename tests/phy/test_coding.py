@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import fec
-from gnuradio.stbd import BadInput, _dsp, _modem
+from gnuradio.stbd import BadInput, _native
 from gnuradio.stbd.phy.coding import convolutional_codec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
@@ -49,11 +49,11 @@ def test_the_decoder_makes_no_more_errors_than_gnu_radios(byte_count):
     bits = rng.integers(0, 2, 8 * byte_count, np.uint8)
     coded = 2.0 * convolve(bits) - 1
     soft = np.rint(48 * (coded + 0.75 * rng.standard_normal(len(coded)))).clip(-127, 127)
-    ours = np.unpackbits(np.frombuffer(_modem.viterbi(soft), np.uint8))
+    ours = np.unpackbits(np.frombuffer(_native.viterbi(soft), np.uint8))
 
     theirs, biased = np.empty_like(bits), (soft + 128).astype(np.uint8)
     decoder = fec.cc_decoder.make(len(bits), 7, 2, POLYNOMIALS, 0, 0, fec.CC_TERMINATED, False)
-    decoder.generic_work(_dsp.capsule_of(biased), _dsp.capsule_of(theirs))
+    decoder.generic_work(_native.capsule_of(biased), _native.capsule_of(theirs))
     assert np.mean(theirs != bits) < 0.01
     assert np.sum(ours != bits) <= 1.1 * np.sum(theirs != bits)
 
@@ -113,7 +113,7 @@ def test_clean_signs_are_read_at_once_and_any_damage_is_still_corrected(damage):
         elif damage != "none":  # With both of a step's bits, the fault shows only later.
             step = 93 if damage == "flipped tail" else step
             soft[2 * step : 2 * step + 2] *= -0.5
-        assert _modem.viterbi(soft) == np.packbits(bits).tobytes()
+        assert _native.viterbi(soft) == np.packbits(bits).tobytes()
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -122,7 +122,7 @@ def test_decision_errors_fade_towards_the_boundaries(count, period):
     rng, spacing = np.random.default_rng(0), 10**-0.5
     points, errors = rng.choice([-3, -1, 1, 3], 2 * count), rng.uniform(-0.99, 0.99, 2 * count)
     weights, out = rng.uniform(0.5, 2, period), np.empty(count, np.complex64)
-    slope = _modem.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
+    slope = _native.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
     fades = np.where(abs(points + errors) < 3, errors**2, 0)
     expected = (spacing * errors * (1 - fades)).view(complex) * np.resize(weights, count)
     np.testing.assert_allclose(out, expected, atol=1e-5)

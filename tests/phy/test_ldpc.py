@@ -2,7 +2,7 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.stbd import _ldpc
+from gnuradio.stbd import _native
 from gnuradio.stbd.phy.coding import ldpc_codec
 from gnuradio.stbd.phy.mcs import LDPC, ladder
 from gnuradio.stbd.phy.sequences import random_bytes
@@ -40,7 +40,7 @@ def test_codewords_are_those_of_an_independent_encoder(graph, lifting):
     theirs = py3gpp.nrLDPCEncode(padded, graph, algo="thangaraj")
     for sent in room, 2 * room + 6, 6 * room:  # punctured, and repeated
         matched = py3gpp.nrRateMatchLDPC(theirs, sent, 0, "BPSK", 1)
-        np.testing.assert_array_equal(_ldpc.codeword(graph, bits, sent), matched.ravel())
+        np.testing.assert_array_equal(_native.codeword(graph, bits, sent), matched.ravel())
 
 
 @pytest.mark.usefixtures("instruction_set")

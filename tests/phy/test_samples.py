@@ -2,7 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from gnuradio.stbd import LinkConfig, _modem
+from gnuradio.stbd import LinkConfig, _native
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.phy.pulse import root_raised_cosine
 from gnuradio.stbd.phy.samples import Clock, SampleHistory
@@ -89,9 +89,9 @@ def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(p
 @pytest.mark.parametrize("count", [1, 64, 1000])
 def test_each_spans_error_is_that_to_the_nearest_points(bits, count):
     symbols = np.random.default_rng(0).normal(size=2 * count).view(complex).astype("c8")
-    nearest = _modem.modulate(_modem.decide(symbols, bits), bits) if bits else 0
+    nearest = _native.modulate(_native.decide(symbols, bits), bits) if bits else 0
     errors = np.split(abs(symbols - nearest) ** 2, range(64, count, 64))
-    means = _modem.span_means(symbols, bits)
+    means = _native.span_means(symbols, bits)
     np.testing.assert_allclose(means, [each.mean() for each in errors], rtol=1e-3)
     symbols[0] = np.nan
-    assert _modem.span_means(symbols, bits)[0] > 1e20
+    assert _native.span_means(symbols, bits)[0] > 1e20

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd import precoding
-from gnuradio.stbd.precoding import Design, _native, null_spaces
+from gnuradio.stbd import _native, precoding
+from gnuradio.stbd.precoding import Design, null_spaces
 from gnuradio.stbd.precoding.system import System
 from precoding import reference
 from precoding.reference import METHODS, alike_users, db, noise, paper_taps, relative_error

@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
+from gnuradio.stbd import _native
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.fading import complex_normal
-from gnuradio.stbd.precoding import Precoder, _native, tracking
+from gnuradio.stbd.precoding import Precoder, tracking
 from gnuradio.stbd.precoding.methods.windows import choose_windows
 from gnuradio.stbd.precoding.system import System
 

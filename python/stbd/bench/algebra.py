@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from ..precoding import _native
+from .. import _native
 from ..precoding.system import System
 from .race import Ratio, Session, check_agreement, cpu_timer, one_core
 

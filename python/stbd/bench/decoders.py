@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from gnuradio import fec
 
-from .. import _dsp
+from .. import _native
 from ..errors import LinkFailure
 from ..phy.coding import ldpc_codec
 from ..phy.config import LinkConfig
@@ -47,9 +47,9 @@ def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     encoder = fec.cc_encoder_make(len(bits), *_CODE, fec.CC_TERMINATED, False)
     decoder = fec.cc_decoder.make(len(bits), *_CODE, 0, fec.CC_TERMINATED, False)
     soft, decoded = np.empty(encoder.get_output_size(), np.uint8), np.empty_like(bits)
-    encoder.generic_work(_dsp.capsule_of(bits), _dsp.capsule_of(soft))
+    encoder.generic_work(_native.capsule_of(bits), _native.capsule_of(soft))
     soft[:] = 80 + 96 * soft
-    buffers = _dsp.capsule_of(soft), _dsp.capsule_of(decoded)
+    buffers = _native.capsule_of(soft), _native.capsule_of(decoded)
 
     with one_core():
         peer = cpu_timer(lambda: decoder.generic_work(*buffers))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from .. import _dsp
+from .. import _native
 
 
 def cpu_name() -> str:
@@ -28,4 +28,4 @@ def instruction_sets() -> list[str]:
 
     AVX3 is AVX-512.
     """
-    return list(_dsp.instruction_sets())
+    return list(_native.instruction_sets())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import _dsp
+from .. import _native
 from ..errors import BadInput
 
 Pmt = Any
@@ -24,12 +24,12 @@ symbol = lru_cache(maxsize=256)(pmt.intern)
 
 def _blob(array: np.ndarray) -> Pmt:
     array = np.ascontiguousarray(array)
-    return pmt.make_blob(_dsp.capsule_of(array), array.nbytes)
+    return pmt.make_blob(_native.capsule_of(array), array.nbytes)
 
 
 def _bytes(blob: Pmt) -> bytes:
     count = pmt.blob_length(blob)
-    return _dsp.array_at(pmt.blob_data(blob), _BYTE, count).tobytes() if count else b""
+    return _native.array_at(pmt.blob_data(blob), _BYTE, count).tobytes() if count else b""
 
 
 def pdu(data: bytes) -> Pmt:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import _dsp
+from .. import _native
 from . import pool  # noqa: F401  (sizes the pool that the kernels use)
 
 
@@ -19,7 +19,7 @@ def rotate(
     """Return (samples[i] − offset)·gain·exp(j(phase + frequency·i)). `out` may be `samples`."""
     if out is None:
         out = np.empty(len(samples), np.complex64)
-    _dsp.rotate(samples, phase, frequency, gain, offset, out)
+    _native.rotate(samples, phase, frequency, gain, offset, out)
     return out
 
 
@@ -53,7 +53,7 @@ class Resampler:
         starts = start if isinstance(start, list) else [start]
         if out is None:
             out = np.empty(count * len(starts), np.complex64)
-        _dsp.resample(samples, self.bank, [at - (self.reach - 1) for at in starts], step, out)
+        _native.resample(samples, self.bank, [at - (self.reach - 1) for at in starts], step, out)
         return out
 
 
@@ -80,7 +80,7 @@ class Interpolator:
 
         With `clips`, I and Q are limited to ±1. Returns how many values that changed.
         """
-        return _dsp.interpolate(samples, self._bank, out, clips)
+        return _native.interpolate(samples, self._bank, out, clips)
 
 
 def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np.ndarray:
@@ -89,4 +89,4 @@ def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np
     Each input holds T − 1 past samples followed by n new ones, and the result is (K, n). A tap
     that is exactly zero for every output costs nothing. T is at most 4096.
     """
-    return _dsp.mimo_fir(samples, taps)
+    return _native.mimo_fir(samples, taps)

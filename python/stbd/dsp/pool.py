@@ -6,13 +6,10 @@ There is one pool in a process. No sample or figure depends on its size.
 import os
 from collections.abc import Callable, Sequence
 
-from .. import _dsp
+from .. import _native
 from ..limits import MAX_THREADS, whole_number
 
 Job = Callable[[], object]
-
-FOR_EACH = _dsp.for_each
-"""By which the other compiled modules reach the pool."""
 
 
 def set_threads(threads: int | None = None) -> None:
@@ -21,21 +18,21 @@ def set_threads(threads: int | None = None) -> None:
         has_affinity = hasattr(os, "sched_getaffinity")
         cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
         threads = min(cores, MAX_THREADS)
-    _dsp.resize_pool(whole_number("threads", threads, 1, MAX_THREADS))
+    _native.resize_pool(whole_number("threads", threads, 1, MAX_THREADS))
 
 
 def get_threads() -> int:
-    return _dsp.pool_size()
+    return _native.pool_size()
 
 
 def start() -> None:
     """Start the threads now, with this thread's priority, and not at their first use."""
-    _dsp.start_pool()
+    _native.start_pool()
 
 
 def shared_seconds() -> float:
     """The CPU time spent so far in work that was large enough to share."""
-    return _dsp.shared_seconds()
+    return _native.shared_seconds()
 
 
 def run(jobs: Sequence[Job], work: float) -> None:
@@ -43,7 +40,7 @@ def run(jobs: Sequence[Job], work: float) -> None:
 
     `work` is about how many multiply-adds each takes. Little work stays on this thread.
     """
-    _dsp.run_jobs(list(jobs), work * len(jobs))
+    _native.run_jobs(list(jobs), work * len(jobs))
 
 
 set_threads()

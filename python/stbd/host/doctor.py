@@ -194,12 +194,12 @@ def _is_debians() -> bool:
 def _kernels() -> Finding:
     try:
         sets = _probe(
-            "from gnuradio import stbd; from gnuradio.stbd import _dsp; import numpy as np\n"
+            "from gnuradio import stbd; from gnuradio.stbd import _native; import numpy as np\n"
             "design = stbd.design([[[1], [1j]]], 'jpbd', 4, 1, 4.0, 1.0)\n"
             "sent = design.precode(np.ones((1, 4), np.complex64))\n"
             "heard = design.combine(0, np.complex64([1, 1j]) @ sent)\n"
             "assert np.allclose(heard, 1, atol=1e-4), 'a block came back wrong'\n"
-            "result = list(_dsp.instruction_sets())"
+            "result = list(_native.instruction_sets())"
         )
     except _ProbeFailed as error:
         missing = [package for name, package in _LIBRARIES.items() if name in str(error)]
@@ -277,7 +277,9 @@ def _grc() -> Finding:
         remove = f"sudo rm {shlex.quote(str(found[-1]))}/{resources.BLOCK_FILES}"
         return Finding("GRC", "warning", detail, f"uninstall that copy, or: {remove}")
     try:
-        _probe("from gnuradio.stbd import _dsp; result = 0", _gnuradio_python() or sys.executable)
+        _probe(
+            "from gnuradio.stbd import _native; result = 0", _gnuradio_python() or sys.executable
+        )
     except _ProbeFailed:
         found = []
     if not found:

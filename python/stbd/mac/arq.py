@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import _modem
+from .. import _native
 from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES
 from .files import check_sendable, file_pdus
@@ -21,7 +21,7 @@ class ArqSender:
     """Queued PDUs go before a file's. With `repeats` off, a packet is forgotten once sent."""
 
     def __init__(self, repeats: bool = True) -> None:
-        self.window = _modem.SendWindow(repeats)
+        self.window = _native.SendWindow(repeats)
         self.queue = PduQueue()
         self._file: Path | None = None
         self._file_pdus: Iterator[bytes] = iter(())

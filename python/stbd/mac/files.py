@@ -7,13 +7,13 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from .. import _modem
+from .. import _native
 from ..errors import BadInput
 from ..files.atomic import AtomicFile
 
 _TAG = struct.Struct("<4sQ")
 _START, _PIECE, _END = b"stF1", b"stFp", b"stFe"
-_PIECE_BYTES = 64 * _modem.CAPACITY - _TAG.size  # fills its packets exactly, if it has them alone
+_PIECE_BYTES = 64 * _native.CAPACITY - _TAG.size  # fills its packets exactly, if it has them alone
 _ATTEMPTS = 4  # One save may show as several changes.
 
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _modem
+from .. import _native
 from ..channels.subcarriers import MEAN_REPORTS, alignment_reference
 from ..errors import BadInput
 from ..limits import real_number, true_or_false
@@ -44,7 +44,7 @@ class _Hold:
     """The latest report as it stands. Clarke's model says what that costs."""
 
     def __init__(self) -> None:
-        model = _modem.Predictor()
+        model = _native.Predictor()
         self.add, self.change = model.add, model.change
         self.predict = self.commit = model.latest
 
@@ -54,7 +54,7 @@ class _Own:
 
     def __init__(self, name: str, frame_seconds: float) -> None:
         self._name, self._frame_seconds = name, frame_seconds
-        self._model, self._score = _modem.Predictor(), _modem.ForecastScore()
+        self._model, self._score = _native.Predictor(), _native.ForecastScore()
         self._times: deque[float] = deque(maxlen=REPORTS_KEPT)
         self._reports: deque[np.ndarray] = deque(maxlen=REPORTS_KEPT)  # at the first one's gain
         self._mean, self._gain = np.zeros(0), 1.0
@@ -94,8 +94,8 @@ class _Own:
 
 
 _FORECASTERS: dict[str, Callable[[], Forecaster]] = {
-    "spectrum": _modem.BlendedPredictor,
-    "clarke": _modem.Predictor,
+    "spectrum": _native.BlendedPredictor,
+    "clarke": _native.Predictor,
     "hold": _Hold,
 }
 

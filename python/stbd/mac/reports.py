@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from ..errors import BadInput
 from ..phy import iq_imbalance
 from ..phy.config import WAVEFORM, LinkConfig
@@ -46,7 +46,7 @@ class ChannelReport(NamedTuple):
     def pack(self, config: LinkConfig) -> bytes:
         peak = max(float(np.abs(self.taps.astype(complex)).max()), 1e-30)
         step = peak * _rounding_step(self.noise_power**0.5 / peak, config)
-        taps = _modem.pack_whole_taps(self.taps[None] / step)
+        taps = _native.pack_whole_taps(self.taps[None] / step)
         counts = self.epoch % COUNTER_MODULUS, self.missed_announcements % 256
         fields = _CHANNEL.pack(*counts, peak, self.noise_power**0.5 / peak)
         fields += _RECEIVER.pack(self.address, round(min(self.isi, 1) * _ISI_STEPS))
@@ -95,7 +95,7 @@ Report = ChannelReport | Acknowledgement
 def _rounding_step(noise: float, config: LinkConfig) -> float:
     """Of the taps. It and the noise's amplitude are over the largest tap's."""
     step = noise * (6 * _ROUNDING_NOISE / config.layout.sounding_shift) ** 0.5
-    return min(max(step, 1 / _modem.LARGEST_WHOLE_TAP), 1 / _FEWEST_STEPS)
+    return min(max(step, 1 / _native.LARGEST_WHOLE_TAP), 1 / _FEWEST_STEPS)
 
 
 def _wrap(kind: int, report: Report, fields: bytes, config: LinkConfig) -> bytes:
@@ -159,7 +159,7 @@ def _parse_taps(
 ) -> tuple[np.ndarray, bytes]:
     """The taps (M, L) at the start of `data`, and what follows them."""
     with suppress(ValueError):
-        whole, size = _modem.unpack_whole_taps(data, 1, config.antennas, config.taps)
+        whole, size = _native.unpack_whole_taps(data, 1, config.antennas, config.taps)
         return whole[0] * (peak * _rounding_step(noise, config)), data[size:]
     raise BadInput(f"a channel report does not hold {config.antennas} × {config.taps} taps")
 
@@ -168,7 +168,7 @@ def _parse_acknowledgement(
     common: tuple[int, ...], fields: bytes, config: LinkConfig
 ) -> Acknowledgement:
     start = _ACKNOWLEDGEMENT.size + 1
-    if not 0 <= len(fields) - start <= _modem.WINDOW // 8:
+    if not 0 <= len(fields) - start <= _native.WINDOW // 8:
         raise BadInput(f"an acknowledgement cannot have {len(fields)} bytes of fields")
     receiver, number, hundredths, good, packets = _ACKNOWLEDGEMENT.unpack_from(fields)
     if not packets or good > packets:

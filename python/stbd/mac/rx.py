@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache
 
-from .. import _modem
+from .. import _native
 from ..phy.config import LinkConfig
 from ..phy.frame_format import FrameFormat
 from ..phy.header import Grant, Header, unwrap
@@ -29,7 +29,7 @@ class _Run:
     def __init__(self, header: Header, grant: Grant, decoder: Any, pdus: Any) -> None:
         # A transmitter that meets a new one sends again all that it still holds.
         self.identity = secrets.randbits(32)
-        self.window = _modem.ReceiveWindow(grant.oldest_packet)
+        self.window = _native.ReceiveWindow(grant.oldest_packet)
         self.decoder, self.pdus = decoder, pdus
         self._frame, self._oldest = header.number, grant.oldest_packet
 

@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import _ldpc, _modem
+from .. import _native
 from .sequences import permutation, random_bytes
 
 _THOROUGH_EFFORT = 25  # times the LDPC decoder's usual iterations
@@ -48,7 +48,7 @@ def ldpc_codec(
     """
     sequence = _scrambler(scrambler, 1 << byte_count.bit_length())[:byte_count]
     effort = _THOROUGH_EFFORT if thorough else 1
-    return _ldpc.Codec(sequence, symbol_count, bits_per_symbol, folds, reserved, effort)
+    return _native.LdpcCodec(sequence, symbol_count, bits_per_symbol, folds, reserved, effort)
 
 
 def convolutional_codec(
@@ -56,7 +56,7 @@ def convolutional_codec(
 ) -> Codec:
     places = symbol_count * bits_per_symbol
     periods = max(min(places - 8 * byte_count, places // 2), 1)
-    return _modem.Codec(
+    return _native.ConvolutionalCodec(
         random_bytes(f"scrambler {scrambler}", byte_count),
         symbol_count,
         bits_per_symbol,

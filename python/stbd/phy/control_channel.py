@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from .coding import Codec, Codecs, convolutional_codec
 from .layout import CYCLIC_MARGIN, Layout
 from .mcs import CONVOLUTIONAL
@@ -48,7 +48,7 @@ class ControlChannel:
         phases = random_bytes("antennas", layout.antennas * size).reshape(-1, size)
         weights = np.exp(2j * np.pi * phases / 256) / np.sqrt(layout.antennas)
         pilots = random_qpsk("broadcast", math.ceil(size / _PILOT_SPACING))
-        self._ofdm = _modem.Ofdm(
+        self._ofdm = _native.Ofdm(
             weights, pilots, _PILOT_SPACING, layout.cyclic_prefix, CYCLIC_MARGIN
         )
         self._data_len = size - len(pilots)

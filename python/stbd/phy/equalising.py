@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import _dsp, _modem
+from .. import _native
 from .combining import BlockCombiner, SampleDrop
 from .folded_pilots import FoldedPilots
 from .layout import Layout
@@ -56,10 +56,10 @@ class Equaliser:
         gains, sinr, run_sinrs = fit = pilots.fit_payload(combine(received, self._combined))
         if run_sinrs is not None:
             sinr = 1 / float(np.mean(1 / run_sinrs[~fit.hit]))
-        _dsp.equalise(self._combined, gains, self._layout.run_len, self._data)
+        _native.equalise(self._combined, gains, self._layout.run_len, self._data)
         if combine.folds:
             noise = excess_noise(self._data, 0)  # Once folded, a pulse looks like any data.
-            _modem.fold(self._data)
+            _native.fold(self._data)
         self._quiet_frames += 1
         looks = self._quiet_frames <= _PATIENCE or self._quiet_frames % _PROBE_PERIOD == 0
         wander = phase_wander(gains) if run_sinrs is None else 0.0
@@ -100,26 +100,26 @@ class Equaliser:
         samples, spread, changes = self._samples
         removed = 0.0
         for done in range(_PASSES):
-            slope = _modem.decision_errors(
+            slope = _native.decision_errors(
                 self._data, combine.reliabilities, bits, errors, combine.folds
             )
             if slope < _LEAST_SLOPE:
                 break
             if not done:
-                _dsp.equalise(received, gains, layout.run_blocks * period, samples)
+                _native.equalise(received, gains, layout.run_blocks * period, samples)
             combine.spread(errors, spread)
-            evidence = _modem.phase_changes(samples, spread, slope, changes)
+            evidence = _native.phase_changes(samples, spread, slope, changes)
             if evidence > _SIGNIFICANT and not isinstance(combine, SampleDrop):
                 # A combiner correlates neighbouring errors, which looks like phase noise too. The
                 # errors of another block show how much, since they share no phase with this one.
                 foreign = np.roll(spread, len(spread) // 2 // period * period)
-                false = max(_modem.phase_changes(samples, foreign, slope, spread), 0)
+                false = max(_native.phase_changes(samples, foreign, slope, spread), 0)
                 changes *= np.float32(1 - false / evidence)
                 evidence -= _FALSE_EVIDENCE_MARGIN * false
             if not evidence > _SIGNIFICANT:
                 break
             self._data += combine(changes, errors)
             if combine.folds:
-                _modem.fold(self._data)
+                _native.fold(self._data)
             removed += float(np.vdot(errors, errors).real) / len(errors)
         return removed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _dsp, _modem
+from .. import _native
 
 
 def timing_errors(
@@ -13,17 +13,17 @@ def timing_errors(
     `slopes` is the change of `heard` per symbol of timing. This is one Gauss-Newton step, good up
     to about 0.4 symbol. Returns the errors in symbols and their weights.
     """
-    return _dsp.timing_errors(heard, slopes, known)
+    return _native.timing_errors(heard, slopes, known)
 
 
 def fit_gains(heard: np.ndarray, known: np.ndarray) -> tuple[list[complex], list[float]]:
     """Each row's least-squares gain from `known` to `heard`, and the energy left unexplained."""
-    return _dsp.fit_gains(heard, known)
+    return _native.fit_gains(heard, known)
 
 
 def squared_correlation(a: np.ndarray, b: np.ndarray) -> float:
     """From 0 to 1: the share of `a`'s energy that a multiple of `b` explains."""
-    return _dsp.squared_correlation(a, b)
+    return _native.squared_correlation(a, b)
 
 
 def fit_timing(both: np.ndarray, known: np.ndarray, times: list[float]) -> tuple[float, float]:
@@ -31,4 +31,4 @@ def fit_timing(both: np.ndarray, known: np.ndarray, times: list[float]) -> tuple
 
     `both` is `heard` and then `slopes`, and the rows are centred at `times`.
     """
-    return _modem.fit_timing(both, known, times)
+    return _native.fit_timing(both, known, times)

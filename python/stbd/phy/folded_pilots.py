@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from ..precoding import DENSE_MODULO
 from .layout import Layout
 from .pilots import PilotFit, Pilots
@@ -66,20 +66,20 @@ class FoldedPilots(Pilots):
         """How well each of `trials` (n, run_len) matches the first run, from 0 to 1."""
         known = self.runs[0]
         spare = np.empty_like(known)
-        scales = [_modem.search_scale(row, known, reach) for row in trials]
+        scales = [_native.search_scale(row, known, reach) for row in trials]
         pairs = zip(trials, scales, strict=True)
-        return [_modem.refine_lock(row, known, scale, spare)[1] for row, scale in pairs]
+        return [_native.refine_lock(row, known, scale, spare)[1] for row, scale in pairs]
 
 
 def _lock(heard: np.ndarray, known: np.ndarray, last: Lock | None, moved: np.ndarray) -> Lock:
     """Start from the `last` run's scale, and search if that does not do as well as it did."""
-    best = _modem.refine_lock(heard, known, last[0], moved) if last else (0j, -1.0, 0.0)
+    best = _native.refine_lock(heard, known, last[0], moved) if last else (0j, -1.0, 0.0)
     enough = max(SURE, last[1] - _LUCK) if last else SURE
     for reach in NEAR, FAR:
         if best[1] > enough:
             break
         other = np.empty_like(moved)
-        found = _modem.refine_lock(heard, known, _modem.search_scale(heard, known, reach), other)
+        found = _native.refine_lock(heard, known, _native.search_scale(heard, known, reach), other)
         if found[1] > best[1] + _LUCK * (found[1] < SURE):
             best, moved[:] = found, other
     return best

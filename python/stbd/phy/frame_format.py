@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .. import _modem
+from .. import _native
 from ..limits import MAX_PDU_BYTES
 from .combining import BlockCombiner, combiner_for
 from .config import LinkConfig
@@ -14,7 +14,7 @@ from .header import ControlInfo, Header, largest_control
 
 class FrameFormat:
     decoder: Callable[..., Any] = PayloadDecoder
-    pdu_stream: Callable[[], Any] = partial(_modem.PduStream, MAX_PDU_BYTES)
+    pdu_stream: Callable[[], Any] = partial(_native.PduStream, MAX_PDU_BYTES)
 
     def __init__(self, config: LinkConfig) -> None:
         self.config, self.fingerprint = config, config.fingerprint

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from ..limits import real_number
 from .config import LinkConfig
 from .control_channel import ControlChannel
@@ -53,7 +53,7 @@ class FrameBuilder:
         The head keeps them, so that users go on measuring them whole.
         """
         if images:
-            _modem.remove_images(np.frombuffer(images, np.complex64), self.payload(header))
+            _native.remove_images(np.frombuffer(images, np.complex64), self.payload(header))
 
     def build(self, header: Header, control: bytes, out: Sequence[np.ndarray]) -> None:
         """Write the frame's samples to the start of the M rows `out`."""

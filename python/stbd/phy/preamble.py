@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from .layout import PREAMBLE_PERIOD, Layout
 
 
@@ -36,5 +36,5 @@ def preamble(layout: Layout) -> np.ndarray:
 
 def detect(symbols: np.ndarray, layout: Layout) -> Detection | None:
     """Find the first preamble that begins before the last two preambles' lengths of `symbols`."""
-    found = _modem.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
+    found = _native.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
     return found and Detection(*found)

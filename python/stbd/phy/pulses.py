@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from .sequences import random_bytes
 
-SPAN = _modem.SPAN
+SPAN = _native.SPAN
 # In steady noise, a span's mean scatters by 12%. So the largest of a few hundred stays under these
 # multiples of the least, and of the lower ones.
 _STEADY_RANGE, _STEADY_EXCESS = 2.6, 1.9
@@ -42,7 +42,7 @@ def excess_noise(symbols: np.ndarray, bits_per_symbol: int) -> np.ndarray | None
     `symbols` have unit gain. With 0 bits, their constellation is not known.
     """
     bits = bits_per_symbol if bits_per_symbol > 1 else 0
-    means = _modem.span_means(symbols, bits)
+    means = _native.span_means(symbols, bits)
     if means.max() <= _STEADY_RANGE * means.min():
         return None
     usual = np.quantile(means, _LOWER)
@@ -71,13 +71,13 @@ def weigh(
 
 def usual_power(symbols: np.ndarray) -> float:
     """Of the spans that no pulse has hit, if those are half or more."""
-    powers = _modem.span_means(symbols)
+    powers = _native.span_means(symbols)
     return float(np.sort(powers)[(len(powers) - 1) // 2])
 
 
 def hit_symbols(symbols: np.ndarray, usual: float | None = None) -> np.ndarray | None:
     """Which of a head's `symbols` lie in a pulse, or None if none do. `usual` is their power."""
-    powers = _modem.span_means(symbols)
+    powers = _native.span_means(symbols)
     if powers.max() <= _HIT_POWER * (powers.min() if usual is None else usual):
         return None
     usual = usual or usual_power(symbols)
@@ -95,7 +95,7 @@ def _decision_errors(bits: int) -> np.ndarray:
     It stops growing once decisions are guesses, until symbols fall outside the constellation.
     """
     count = 64 * SPAN
-    sent = _modem.modulate(random_bytes("decision errors", count * bits) & 1, bits)
+    sent = _native.modulate(random_bytes("decision errors", count * bits) & 1, bits)
     noise = np.random.default_rng(0).normal(0, 0.5**0.5, 2 * count).view(complex)
-    means = [_modem.span_means(sent + noise * power**0.5, bits).mean() for power in _NOISE_POWERS]
+    means = [_native.span_means(sent + noise * power**0.5, bits).mean() for power in _NOISE_POWERS]
     return np.maximum.accumulate(means)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 
 _SPOILT_DB = 10.0  # below the median frame, as when samples are lost or a burst hits
 _STEPS_A_DB = 10
@@ -28,7 +28,7 @@ class Quality:
     def compare(
         self, heard: np.ndarray, sent: np.ndarray, bits_per_symbol: int, folds: bool = False
     ) -> None:
-        signal, error, wrong_bits = _modem.compare(heard, sent, bits_per_symbol, folds)
+        signal, error, wrong_bits = _native.compare(heard, sent, bits_per_symbol, folds)
         self._add(signal, error)
         self._bits += sent.size * bits_per_symbol
         self._wrong_bits += wrong_bits

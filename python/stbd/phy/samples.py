@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from .layout import PULSE_REACH
 from .pulse import matched_filters
 
@@ -29,7 +29,7 @@ class Clock(NamedTuple):
         return Clock(self.origin + symbols * self.step, *self[1:])
 
 
-class SampleHistory(_modem.SampleHistory):
+class SampleHistory(_native.SampleHistory):
     """Holds samples by their index in the stream, cleared of DC and of steady carriers.
 
     `fill(samples, skipped, until)` appends from samples[skipped:] until `end` is `until`, and

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _modem
+from .. import _native
 from .layout import Layout
 from .sequences import random_bytes
 
@@ -21,7 +21,7 @@ class Sounding:
         self.window = np.s_[..., self.lead : self.lead + taps]
         delay = np.exp(-2j * np.pi * self.lead * np.arange(length) / length)
         self._inverse = self._spectrum.conj() * delay * np.sqrt(layout.antennas / length)
-        self._correlate = _modem.CircularFilter(self._inverse)
+        self._correlate = _native.CircularFilter(self._inverse)
         self.quiet = np.flatnonzero(abs(np.arange(shift) - (shift - 1) / 2) > max(taps, shift / 4))
 
     def symbols(self) -> np.ndarray:
@@ -48,11 +48,11 @@ class Sounding:
             heard[hit] = self.heard(taps)[hit]
         return heard
 
-    def reader(self) -> _modem.SoundingReader:
+    def reader(self) -> _native.SoundingReader:
         """Reads a frame from its sounding to the end of its header; see include/stbd/sync.h."""
         layout = self._layout
         span = layout.sequence_start, layout.control_start - layout.sequence_start
-        return _modem.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
+        return _native.SoundingReader(self._inverse, *span, layout.antennas, self.lead, layout.taps)
 
     def measure(self, responses: np.ndarray) -> tuple[np.ndarray, float]:
         """Map `responses` (M, N/M) to the taps (M, L), and the noise in the delays with no echo."""

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from . import _native
+from .. import _native
 from .system import by_antenna, check_dense_size
 
 Factor: TypeAlias = _native.BandedCholesky | _native.SingleFactor

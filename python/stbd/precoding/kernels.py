@@ -8,9 +8,8 @@ from typing import get_args
 
 import numpy as np
 
-from .. import limits
+from .. import _native, limits
 from ..errors import BadInput
-from . import _native
 from .forms import (
     Banded,
     Factor,

@@ -13,8 +13,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from .. import limits
-from . import _native
+from .. import _native, limits
 from .system import System, by_antenna, check_dense_size, checked_taps
 
 IllConditioned = _native.IllConditioned

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
+from .. import _native, limits
 from ..errors import BadInput
-from . import _native
 from .modulo import DENSE_MODULO
 
 _NORM_RANGE = 1e15  # keeps every gain within complex64

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import _native
+from .. import _native
 from .forms import Banded, Factor, Shaped, Solving, Successive
 from .gains import Gains
 from .kernels import Precoder

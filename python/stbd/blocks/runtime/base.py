@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ... import _dsp
+from ... import _native
 from ...errors import BadInput, LinkFailure, MethodFailed
 from ..messages import FRAME, Pmt, pack, symbol, unpack
 from .exit_status import fail_at_exit
@@ -165,10 +165,10 @@ class Block(gr.basic_block):
         turn = bool(sources)  # A source is called even when it has nothing to do.
         self.turns += turn
         try:
-            outputs = [_dsp.array_at(target, _SAMPLE, space) for target in targets]
+            outputs = [_native.array_at(target, _SAMPLE, space) for target in targets]
             if not any(self._pending):
                 count = min(available, default=0)
-                inputs = [_dsp.array_at(source, _SAMPLE, count) for source in sources]
+                inputs = [_native.array_at(source, _SAMPLE, count) for source in sources]
                 if (result := self.process(inputs, outputs)) is not None:
                     return result
             return self._send(outputs)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _modem
+from ... import _native
 from ..crc import RESIDUE, crc_matches
 from ..mcs import PACKET_BYTES
 
@@ -37,7 +37,7 @@ class ListDecoder:
         rivals: dict[int, list[np.ndarray]] = {
             n: [] for n, packet in enumerate(packets) if not crc_matches(packet.tobytes())
         }
-        noise = _noise(len(symbols)) * np.median(_modem.span_means(symbols, self._bits)) ** 0.5
+        noise = _noise(len(symbols)) * np.median(_native.span_means(symbols, self._bits)) ** 0.5
         for turn, dither in enumerate(_DITHERS):
             if not rivals:
                 break

@@ -5,7 +5,7 @@ import zlib
 
 from cachetools import LRUCache
 
-from ... import _modem
+from ... import _native
 from ...errors import BadInput
 from ...precoding import BUILT_IN, METHODS, joint_combiner
 from ..combining import BlockCombiner, JointCombiner
@@ -62,7 +62,7 @@ class Waveform2(FrameFormat):
         config, users = self.config, [grant.user for grant in control.grants]
         if (key := (control.taps, len(users), users.index(user))) not in self._joint:
             try:
-                taps, _ = _modem.unpack_whole_taps(*key[:2], config.antennas, config.taps)
+                taps, _ = _native.unpack_whole_taps(*key[:2], config.antennas, config.taps)
             except ValueError:
                 raise BadInput("the announced taps are cut short") from None
             sizes = config.block_len, config.redundancy

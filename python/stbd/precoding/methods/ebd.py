@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _native
+from ... import _native
 from ..null_spaces import NullSpace
 from ..system import System
 from .block_diagonal import Beam, block_diagonal_method, kept_response, sample_drop_beam

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from .. import _native
+from ... import _native
 from ..forms import Factored
 from ..gains import Gains
 from ..null_spaces import Basis, NormalEquations, NullSpace, in_null_space

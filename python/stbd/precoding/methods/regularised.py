@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import _native
+from ... import _native
 from ..forms import Shaped
 from ..gains import Gains
 from ..system import System

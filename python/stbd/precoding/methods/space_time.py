@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ... import _native
 from ...errors import BadInput
-from .. import _native
 from ..forms import Banded, place_in_windows, probe_symbols
 from ..gains import Gains
 from ..null_spaces import IllConditioned

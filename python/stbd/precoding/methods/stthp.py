@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _native
+from ... import _native
 from ..forms import Successive
 from ..gains import Gains
 from ..kernels import Precoder

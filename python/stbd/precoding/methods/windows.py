@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import _native
+from ... import _native
 from ..system import System
 
 # A move must gain this much, summed over the users, so that equally good windows do not alternate.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _modem
+from ... import _native
 from ...mac.harq import MOST_NEED, SPARES, parity_for
 from ...mac.link_adaptation import Choice, LinkAdaptation
 from ...mac.overhead import Overhead
@@ -97,9 +97,9 @@ class _User:
         # The last codewords wait a round trip for that parity, or two if it falls short.
         self.tail = lost * self._ack_lag * (1 + (cost > SPARES[-1]))
         lost = lost * cost / (1 + lost * cost) if cost < MOST_NEED else lost
-        packets = min(self._mcs.packets * (1 - lost), _modem.WINDOW / self._ack_lag) * self._heard
-        needed = min(self.owed / (packets * _modem.CAPACITY + 1e-30), frames)
-        self.owed = 0.0 if needed < frames else self.owed - needed * packets * _modem.CAPACITY
+        packets = min(self._mcs.packets * (1 - lost), _native.WINDOW / self._ack_lag) * self._heard
+        needed = min(self.owed / (packets * _native.CAPACITY + 1e-30), frames)
+        self.owed = 0.0 if needed < frames else self.owed - needed * packets * _native.CAPACITY
         self._frames += needed
         self._error += needed * 10 ** (-sinr_db / 10) / self._mcs.power(self._folds)
         return needed

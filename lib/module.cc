@@ -1,0 +1,10 @@
+// The extension `_native`. Each part binds its own classes and functions.
+#include "dsp/binding.h"
+
+PYBIND11_MODULE(_native, module)
+{
+    using namespace stbd::binding;
+    for (const auto bind : {bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_ldpc, bind_mac,
+                            bind_phy, bind_predictor, bind_sync})
+        bind(module);
+}

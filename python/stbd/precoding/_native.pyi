@@ -1,4 +1,0 @@
-# The extension that lib/precoding builds. Its binding checks every argument when called.
-from typing import Any
-
-def __getattr__(name: str) -> Any: ...
