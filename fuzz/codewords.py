@@ -6,8 +6,8 @@ The input is the grant, then the float32 values of symbols and reliabilities, wh
 from collections.abc import Iterator
 
 import numpy as np
+from gnuradio.stbd._native import LdpcCodec
 from gnuradio.stbd.errors import BadInput
-from gnuradio.stbd.phy.coding import ldpc_codec
 from gnuradio.stbd.phy.mcs import LDPC, PACKET_BYTES, Mcs
 
 
@@ -17,7 +17,7 @@ def parse(data: bytes) -> None:
     if not LDPC.fits(Mcs(bits, packets), symbols):
         raise BadInput("the grant does not fit")
     values = np.resize(np.frombuffer(data[3:].ljust(2048, b"\0")[:2048], "<f4"), 2 * symbols)
-    codec = ldpc_codec(packets * PACKET_BYTES, symbols, bits, "fuzz", folds=bool(more % 2))
+    codec = LdpcCodec(packets * PACKET_BYTES, symbols, bits, "fuzz", folds=bool(more % 2))
     decoded = codec.decode(values.view(np.complex64), values[:4])
     sent = np.empty((1, symbols), np.complex64)
     codec.encode(decoded, sent)

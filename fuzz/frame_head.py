@@ -8,7 +8,6 @@ import struct
 from collections.abc import Iterator
 
 import numpy as np
-from gnuradio.stbd._native import pack_whole_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.tx import MacTx
@@ -16,12 +15,11 @@ from gnuradio.stbd.phy.config import LinkConfig
 from gnuradio.stbd.phy.control_cache import ControlInfoCache
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.formats import Formats
-from gnuradio.stbd.phy.header import HEADER_BYTES
 
 SIZES = {"antennas": 3, "users": 2, "taps": 3, "block_len": 8, "sps": 1}
 LINKS = [LinkConfig(**SIZES, **more) for more in ({}, {"head": "long"})]
 FORMATS = [each for config in LINKS for each in Formats(config)]
-SPLIT = HEADER_BYTES - CRC_BYTES
+SPLIT = 7  # bytes in a header, before its CRC
 
 
 def parse(data: bytes) -> None:
@@ -45,7 +43,7 @@ def seeds() -> Iterator[bytes]:
     taps = np.random.default_rng(0).standard_normal((2, 3, 6)).view(complex)
     for choice, kind in enumerate(FORMATS):
         if kind.fingerprint != (config := kind.config).fingerprint:  # JPBD, with the taps
-            whole = pack_whole_taps(10 * taps[:1])
+            whole = b"\x44\x40" + bytes(range(40, 45))  # each delay's width of 2 bits, and the taps
             old = struct.pack("<HHBHHBIBBHHHh", 1, 0, 3, 1, 0, 1, len(whole), 0, 2, 1, 0, 0, 0)
             yield bytes([choice, len(old + whole)]) + old + whole
             continue
@@ -53,10 +51,10 @@ def seeds() -> Iterator[bytes]:
         for planner.method in "jpbd", "stmmse", "tr":
             frames = []
             for _ in range(4):  # Acknowledged, they come to leave things out.
-                header, control, *_ = mac.next_frame(planner.plan(1, 0, [0, 1])[0])
+                header, _, control, *_ = mac.next_frame(planner.plan(1, 0, [0, 1])[0])
                 body = control[:-CRC_BYTES].rstrip(b"\0").ljust(100, b"\0")
                 frames.append(header.pack(config)[:SPLIT] + body)
                 for user in 0, 1:
-                    ack = Acknowledgement(user, 1, header.number, 7, 0, 0, 20.0, 4, 4)
-                    mac.acknowledge(ack)
+                    ack = Acknowledgement(user, 1, header.number, 7, 0, b"", 20.0, 4, 4)
+                    mac.take_report(ack.pack(config))
             yield bytes([choice]) + b"".join(bytes([len(each)]) + each for each in frames)

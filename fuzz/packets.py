@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnuradio.stbd._native import PduStream, ReceiveWindow, SendWindow
+from gnuradio.stbd._native import ArqSender, PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES
 from gnuradio.stbd.mac.files import FileAssembler, file_pdus
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
@@ -39,10 +39,10 @@ def seeds() -> Iterator[bytes]:
         path = Path(folder, "sent")
         path.write_bytes(CONTENT)
         pdus = list(file_pdus(path))
-    window, packets = SendWindow(repeats=False), b""
+    window, packets = ArqSender(repeats=False), b""
     for pdu in pdus:
         window.add(pdu)
-        packets += window.fill(1, 0, 0)[:PIECE]
+        packets += window.take(1, 0, 0)[:PIECE]
     yield packets
     fragments = (bytes([n, 0, 3, len(pdu)]) + pdu for n, pdu in enumerate(pdus))
     yield b"".join(each.ljust(PIECE, b"\0") for each in fragments)

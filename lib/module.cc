@@ -4,7 +4,7 @@
 PYBIND11_MODULE(_native, module)
 {
     using namespace stbd::binding;
-    for (const auto bind : {bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_ldpc, bind_mac,
-                            bind_phy, bind_predictor, bind_sync})
+    for (const auto bind : {bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_ldpc,
+                            bind_messages, bind_stages, bind_phy, bind_predictor, bind_sync})
         bind(module);
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd.phy.coding import ldpc_codec
+from gnuradio.stbd._native import LdpcCodec
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder, rates_for
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
@@ -23,7 +23,7 @@ NOISE = RNG.standard_normal(1 << 22, np.float32).view(np.complex64) / np.float32
 
 def threshold_db(mcs: Mcs, guess_db: float, folds: bool = False) -> float:
     """The SNR at which LOSS of the packets are lost, to 0.04 dB."""
-    codec = ldpc_codec(
+    codec = LdpcCodec(
         mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "figures", folds=folds
     )
     data = b"".join(append_crc(RNG.bytes(BODY_BYTES)) for _ in range(mcs.packets))
@@ -52,7 +52,8 @@ def threshold_db(mcs: Mcs, guess_db: float, folds: bool = False) -> float:
 def gaps(folds: bool = False) -> np.ndarray:
     """Rows of bits per symbol, information bits per symbol, and dB from Shannon's bound."""
     rows = []
-    for table_db, mcs in zip(*ladder(rates_for(folds), SYMBOLS), strict=True):
+    for table_db, packets, bits in zip(*ladder(rates_for(folds), SYMBOLS), strict=True):
+        mcs = Mcs(bits, int(packets))
         needed_db = threshold_db(mcs, table_db, folds)
         efficiency = 8 * BODY_BYTES * mcs.packets / SYMBOLS
         gap_db = needed_db - 10 * np.log10(2**efficiency - 1)

@@ -11,6 +11,10 @@ namespace stbd::modem
 
 using dsp::cfloat;
 
+// Both ends derive their sequences from a name by SHAKE-128, whose output cannot change between
+// versions as a generator's may. A shorter sequence is the start of a longer one.
+std::vector<std::uint8_t> random_bytes(const std::string& name, std::size_t count);
+
 // The K = 7, rate-1/2 code: 133 and 171 in octal, with the newest bit lowest.
 constexpr std::array<unsigned, 2> kPolynomials{109, 79};
 constexpr std::size_t kTailBits = 6;
@@ -63,10 +67,9 @@ class Codec
 public:
     using Order = std::vector<std::uint32_t>;
 
-    // There is one byte of data for each of `scrambler`. `interleaver` is a permutation of the
-    // symbols' axes in use, and `puncturing` one of half the bits sent, or more.
-    Codec(std::vector<std::uint8_t> scrambler, std::size_t symbol_count, int bits_per_symbol,
-          Order interleaver, const Order& puncturing);
+    // `name` chooses the scrambler.
+    Codec(std::size_t byte_count, std::size_t symbol_count, int bits_per_symbol,
+          const std::string& name);
 
     std::size_t byte_count() const { return scrambler_.size(); }
     std::size_t symbol_count() const { return symbol_count_; }
@@ -81,7 +84,7 @@ public:
 private:
     void fill_places(const std::uint8_t* data, std::uint8_t* sent) const;
     void read_places(const std::int8_t* sent, std::uint8_t* data) const;
-    void choose_periods(const Order& puncturing);
+    void choose_periods();
     std::size_t shift_of(int bit) const { return coded_ ? bit * values_ / qam_.depth : 0; }
 
     Qam qam_;

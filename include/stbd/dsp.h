@@ -5,12 +5,29 @@
 #include <complex>
 #include <cstddef>
 #include <cstdint>
+#include <span>
+#include <stdexcept>
+#include <string>
 #include <vector>
 
 namespace stbd::dsp
 {
 
 using cfloat = std::complex<float>;
+
+// Python gets it as bytes, where a string would be text.
+struct Bytes : std::string {
+    using std::string::string;
+    Bytes(std::string data) : std::string(std::move(data)) {}
+    std::uint8_t* bytes() { return reinterpret_cast<std::uint8_t*>(data()); }
+    const std::uint8_t* bytes() const { return reinterpret_cast<const std::uint8_t*>(data()); }
+};
+
+inline void require(bool holds, const char* message)
+{
+    if (!holds)
+        throw std::invalid_argument(message);
+}
 
 // A resampling filter's length must be a multiple of this, so that no vector overruns it.
 constexpr std::size_t kTapMultiple = 16;

@@ -75,6 +75,10 @@ public:
 // with the period modem::kModulo, and its symbols must arrive folded.
 struct Constellation {
     Constellation(int bits_per_symbol, bool folds);
+    double power() const
+    {
+        return folds ? double(axes * ((1U << 2 * depth) - 1)) * spacing * spacing / 3 : 1;
+    }
 
     std::size_t axes, depth; // real axes in use, and bits on each
     float spacing;           // half the distance between levels
@@ -133,16 +137,16 @@ public:
                     std::uint8_t* packets, const Retransmissions& repeats = {},
                     double sinr = 1e30) const;
 
-    // Each codeword's first packet, and then the number of packets. Empty if they go uncoded.
-    std::vector<std::size_t> boundaries() const;
-    // For the transmitter: codeword `number` of a frame of `packets`.
-    HarqBuffer buffer(std::size_t number, const std::uint8_t* packets) const;
-
-private:
     struct Codeword {
         std::size_t first_packet, packets, first_symbol, symbols;
         std::size_t code; // its place in `codes_`, unless that is empty
     };
+    const std::vector<Codeword>& codewords() const { return words_; }
+    bool is_coded() const { return !codes_.empty(); }
+    // For the transmitter: codeword `number` of a frame of `packets`.
+    HarqBuffer buffer(std::size_t number, const std::uint8_t* packets) const;
+
+private:
     HarqBuffer empty_buffer(const Codeword& word) const;
     void check(const Retransmissions& repeats) const;
     void send_uncoded(const std::uint8_t* packets, std::uint8_t* sent) const;
@@ -156,7 +160,6 @@ private:
     int effort_;
     const BaseGraph* graph_ = nullptr;
     std::size_t hop_ = 1, hop_back_ = 1; // the codewords' symbol i is the frame's i * hop_
-    std::vector<cfloat> points_;         // by the in-phase label, then the quadrature one
     std::vector<Codeword> words_;
     std::vector<Code> codes_;
 };

@@ -18,6 +18,12 @@ constexpr std::size_t kCapacity = 248;
 constexpr std::int64_t kWindow = 1 << 13; // packets that may be under way to one user
 using Packet = std::array<std::uint8_t, kPacketBytes>;
 
+// The number nearest to `near` that wraps to `counter`. On the air, numbers have 16 bits.
+inline std::int64_t unwrap(std::int64_t counter, std::int64_t near)
+{
+    return near + static_cast<std::int16_t>(counter - near);
+}
+
 // What became of data packets at their first transmission. Their ratio is the block error rate.
 struct FirstTries {
     std::int64_t made = 0, failed = 0;

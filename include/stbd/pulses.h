@@ -8,10 +8,9 @@ namespace stbd::modem
 
 constexpr std::size_t kSpan = 64; // symbols
 
-// Each writes one mean for each span of `count` symbols, of which the last may be short. A span
-// with a value that is not finite gets a huge one.
-void span_powers(const cfloat* symbols, std::size_t count, float* powers);
-// The squared distance to the nearest point of a constellation that does not fold.
-void span_errors(const Qam& qam, const cfloat* symbols, std::size_t count, float* errors);
+// The mean power of each span, of which the last may be short. Given the bits in each symbol, it is
+// the squared distance to the nearest point. A span with a value that is not finite gets a huge
+// one.
+std::vector<float> span_means(std::span<const cfloat> symbols, int bits_per_symbol = 0);
 
 } // namespace stbd::modem

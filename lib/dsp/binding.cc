@@ -4,7 +4,6 @@
 
 #include <hwy/highway.h>
 
-#include <atomic>
 #include <cmath>
 
 namespace py = pybind11;
@@ -16,6 +15,7 @@ namespace
 {
 
 using Samples = SampleArray;
+using Symbols = std::span<const dsp::cfloat>;
 
 void rotate(const Samples& in, double phase, double frequency, double gain, dsp::cfloat offset,
             Samples& out)
@@ -58,39 +58,13 @@ std::size_t outputs_of_filter(std::size_t inputs, std::size_t taps)
     return inputs + 1 - taps;
 }
 
-// From each row of `in` to the start of each of `out`. Returns how many values were clipped.
-std::size_t interpolate(const py::array_t<dsp::cfloat>& in, const Array<float>& bank,
-                        const py::sequence& out, bool clips)
+std::vector<dsp::cfloat> interpolate(Symbols in, const Array<float>& bank)
 {
-    require(in.ndim() == 2 && (in.shape(1) < 2 || in.strides(1) == sizeof(dsp::cfloat)) &&
-                static_cast<std::size_t>(in.shape(0)) == out.size(),
-            "the input must be one row of adjacent samples for each output");
     require(bank.ndim() == 2, "the bank needs one row for each output phase");
-    const std::size_t factor = bank.shape(0), taps = bank.shape(1);
-    const std::size_t count = outputs_of_filter(in.shape(1), taps);
-    std::vector<Samples> owners;
-    std::vector<std::pair<const dsp::cfloat*, dsp::cfloat*>> rows;
-    for (py::ssize_t i = 0; i < in.shape(0) && count > 0; ++i) {
-        require(Samples::check_(out[i]), "an output must be a contiguous complex64 array");
-        Samples& target = owners.emplace_back(out[i]);
-        require(items(target) >= factor * count, "an output is too short");
-        rows.emplace_back(in.data(i, 0), target.mutable_data());
-    }
-
-    constexpr std::size_t kCached = 4096; // inputs whose outputs are clipped together
-    const Unlocked unlocked(items(in));
-    std::atomic<std::size_t> clipped = 0;
-    const double work = 2.0 * static_cast<double>(rows.size() * count * factor * taps);
-    stbd::pool::for_each(rows.size(), work, [&](std::size_t row) {
-        const auto [source, target] = rows[row];
-        for (std::size_t done = 0; done < count; done += kCached) {
-            const std::size_t length = std::min(kCached, count - done);
-            dsp::interpolate(source + done, bank.data(), factor, taps, target + factor * done,
-                             length);
-            clipped += clips ? dsp::clip(target + factor * done, factor * length) : 0;
-        }
-    });
-    return clipped;
+    const std::size_t count = outputs_of_filter(in.size(), bank.shape(1));
+    std::vector<dsp::cfloat> out(count * bank.shape(0));
+    dsp::interpolate(in.data(), bank.data(), bank.shape(0), bank.shape(1), out.data(), count);
+    return out;
 }
 
 Samples mimo_fir(const AnySamples& in, const AnySamples& taps)
@@ -112,36 +86,10 @@ Samples mimo_fir(const AnySamples& in, const AnySamples& taps)
     return out;
 }
 
-std::size_t row_length(const AnySamples& known, const AnySamples& heard)
+double timing_error(Symbols heard, Symbols slopes, Symbols known)
 {
-    require(known.ndim() == 2 && items(heard) == items(known), "the rows do not match");
-    return known.shape(1);
-}
-
-auto timing_errors(const AnySamples& heard, const AnySamples& slopes, const AnySamples& known)
-{
-    row_length(known, slopes);
-    const std::size_t length = row_length(known, heard);
-    std::pair<std::vector<double>, std::vector<double>> result;
-    for (std::size_t at = 0; at < items(known); at += length) {
-        const auto [error, weight] =
-            dsp::timing_error(heard.data() + at, slopes.data() + at, known.data() + at, length);
-        result.first.push_back(error);
-        result.second.push_back(weight);
-    }
-    return result;
-}
-
-auto fit_gains(const AnySamples& heard, const AnySamples& known)
-{
-    const std::size_t length = row_length(known, heard);
-    std::pair<std::vector<std::complex<double>>, std::vector<double>> result;
-    for (std::size_t at = 0; at < items(known); at += length) {
-        const auto [gain, residual] = dsp::fit_gain(heard.data() + at, known.data() + at, length);
-        result.first.push_back(gain);
-        result.second.push_back(residual);
-    }
-    return result;
+    require(heard.size() == known.size() && slopes.size() == known.size(), "the rows do not match");
+    return dsp::timing_error(heard.data(), slopes.data(), known.data(), known.size()).error;
 }
 
 double squared_correlation(const AnySamples& heard, const AnySamples& known)
@@ -178,10 +126,9 @@ void stbd::binding::bind_dsp(py::module_& module)
     const auto out = "out"_a.noconvert();
     module.def("rotate", &rotate, "samples"_a, "phase"_a, "frequency"_a, "gain"_a, "offset"_a, out);
     module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
-    module.def("interpolate", &interpolate, "rows"_a, "bank"_a, "out"_a, "clips"_a);
+    module.def("interpolate", &interpolate, "samples"_a, "bank"_a);
     module.def("mimo_fir", &mimo_fir, "samples"_a, "taps"_a);
-    module.def("timing_errors", &timing_errors, "heard"_a, "slopes"_a, "known"_a);
-    module.def("fit_gains", &fit_gains, "heard"_a, "known"_a);
+    module.def("timing_error", &timing_error, "heard"_a, "slopes"_a, "known"_a);
     module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
     module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 

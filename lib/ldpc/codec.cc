@@ -61,6 +61,12 @@ std::size_t add_modulo(std::size_t a, std::size_t b, std::size_t modulus)
     return std::min(a + b, a + b - modulus); // below zero wraps to huge
 }
 
+std::size_t inverse_modulo(std::size_t value, std::size_t modulus)
+{
+    return value == 1 ? 1
+                      : modulus - (inverse_modulo(modulus % value, value) * modulus - 1) / value;
+}
+
 // Calls visit(i, (first + i) * hop % modulus) for each i < count. In short runs, no place has to
 // wait for the one before it.
 template <typename Visit>
@@ -81,8 +87,13 @@ void hop_along(std::size_t first, std::size_t count, std::size_t hop, std::size_
 }
 
 // A first bit of 0 is positive, and each later 0 is the half nearer the last boundary.
-std::vector<cfloat> points_of(const Constellation& qam)
+// They go by the in-phase label, and then the quadrature one.
+const std::vector<cfloat>& points_of(const Constellation& qam)
 {
+    thread_local std::vector<cfloat> known[2][kMostBits + 1];
+    std::vector<cfloat>& points = known[qam.folds][qam.axes * qam.depth];
+    if (!points.empty())
+        return points;
     std::vector<float> levels;
     for (unsigned label = 0; label < 1U << qam.depth; ++label) {
         float level = 0;
@@ -90,7 +101,6 @@ std::vector<cfloat> points_of(const Constellation& qam)
             level = (static_cast<float>(1U << bit) - level) * (label >> bit & 1U ? -1.0F : 1.0F);
         levels.push_back(qam.spacing * level);
     }
-    std::vector<cfloat> points;
     for (const float in_phase : levels)
         for (const float quadrature : levels)
             points.emplace_back(in_phase, qam.axes == 2 ? quadrature : 0);
@@ -170,8 +180,7 @@ double usual_of(const float* reliabilities, std::size_t count, bool erasures)
 Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol, bool folds,
              std::size_t reserved, int effort)
     : qam_(bits_per_symbol, folds), scrambler_(std::move(scrambler)), symbol_count_(symbol_count),
-      own_symbols_(symbol_count - std::min(reserved, symbol_count)), effort_(effort),
-      points_(points_of(qam_))
+      own_symbols_(symbol_count - std::min(reserved, symbol_count)), effort_(effort)
 {
     const std::size_t packets = byte_count() / kPacketBytes, places = bits_in(own_symbols_);
     if (packets == 0 || byte_count() % kPacketBytes != 0 || 8 * byte_count() > places)
@@ -196,8 +205,7 @@ Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per
     }
     for (hop_ = symbol_count * 618 / 1000; std::gcd(hop_, symbol_count) != 1;)
         ++hop_;
-    for (std::size_t at = hop_; at != 1; at = add_modulo(at, hop_, symbol_count))
-        ++hop_back_;
+    hop_back_ = inverse_modulo(hop_, symbol_count);
 }
 
 // Uncoded bits fill one symbol after another: spreading errors would only spoil more packets.
@@ -233,16 +241,6 @@ void Codec::read_uncoded(const std::int8_t* soft, Byte* packets) const
         std::memcpy(packets + byte, &waiting, 4);
     }
     std::transform(scrambler_.begin(), scrambler_.end(), packets, packets, std::bit_xor<>());
-}
-
-std::vector<std::size_t> Codec::boundaries() const
-{
-    if (codes_.empty())
-        return {};
-    std::vector<std::size_t> packets{0};
-    for (const Codeword& word : words_)
-        packets.push_back(word.first_packet + word.packets);
-    return packets;
 }
 
 HarqBuffer Codec::empty_buffer(const Codeword& word) const
@@ -316,7 +314,7 @@ void Codec::encode(const Byte* packets, cfloat* out, std::size_t row_len, std::s
     std::transform(labels, labels + count, labels + count, numbers,
                    [levels = static_cast<std::uint16_t>(1U << qam_.depth)](
                        Byte in_phase, Byte quadrature) { return in_phase * levels + quadrature; });
-    const cfloat* points = points_.data();
+    const cfloat* points = points_of(qam_).data();
     for (std::size_t done = 0; done < count; done += row_len, out += stride)
         hop_along(done, row_len, hop_back_, count, [=](std::size_t i, std::size_t at) {
             std::memcpy(out + i, points + numbers[at], sizeof(cfloat));

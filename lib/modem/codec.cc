@@ -76,47 +76,38 @@ void spread_evenly(std::size_t total, std::size_t count, Visit visit)
     }
 }
 
+Codec::Order permutation(const char* name, std::size_t count)
+{
+    Codec::Order keys(count), order(count);
+    std::memcpy(keys.data(), random_bytes(name, 4 * count).data(), 4 * count);
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, {}, [&](std::uint32_t i) { return keys[i]; });
+    return order;
+}
+
 } // namespace
 
-Codec::Codec(std::vector<Byte> scrambler, std::size_t symbol_count, int bits_per_symbol,
-             Order interleaver, const Order& puncturing)
-    : qam_(bits_per_symbol), scrambler_(std::move(scrambler)), symbol_count_(symbol_count),
-      values_(symbol_count * qam_.axes), places_(values_ * qam_.depth),
-      steps_(8 * byte_count() + kTailBits), coded_(8 * steps_ <= 7 * places_),
-      interleaver_(std::move(interleaver))
+Codec::Codec(std::size_t byte_count, std::size_t symbol_count, int bits_per_symbol,
+             const std::string& name)
+    : qam_(bits_per_symbol), scrambler_(random_bytes("scrambler " + name, byte_count)),
+      symbol_count_(symbol_count), values_(symbol_count * qam_.axes), places_(values_ * qam_.depth),
+      steps_(8 * byte_count + kTailBits), coded_(8 * steps_ <= 7 * places_)
 {
-    if (qam_.depth > 4 || scrambler_.empty() || 8 * byte_count() > places_)
-        throw std::invalid_argument("the bytes do not fit the symbols, at up to 8 bits in each");
-    if (interleaver_.size() != values_ ||
-        *std::max_element(interleaver_.begin(), interleaver_.end()) >= values_)
-        throw std::invalid_argument("the interleaver does not fit the symbols");
+    dsp::require(qam_.depth <= 4 && byte_count > 0 && 8 * byte_count <= places_,
+                 "the bytes do not fit the symbols, at up to 8 bits in each");
+    interleaver_ = permutation("interleaver", values_);
     if (!coded_)
         std::iota(interleaver_.begin(), interleaver_.end(), 0);
     else if (places_ < 2 * steps_)
-        choose_periods(puncturing);
+        choose_periods();
 }
 
 // Periods of two neighbouring lengths, mixed, give every rate between the standard ones.
-void Codec::choose_periods(const Order& puncturing)
+void Codec::choose_periods()
 {
-    const std::size_t count = places_ - steps_, extra = steps_ % count;
-    std::vector<Byte> in_order(count + 1);
-    for (std::size_t i = 0, rest = 0, shortest = steps_ / count; i < count; ++i) {
-        rest += extra;
-        const bool longer = rest >= count;
-        in_order[i] = static_cast<Byte>(shortest + longer);
-        rest -= longer ? count : 0;
-    }
-    // A shorter permutation is a longer one without its higher numbers.
-    periods_.resize(puncturing.size() + 1);
-    std::size_t kept = 0;
-    for (const std::size_t i : puncturing) {
-        periods_[kept] = in_order[std::min(i, count)];
-        kept += i < count;
-    }
-    periods_.resize(kept);
-    if (kept != count || std::accumulate(periods_.begin(), periods_.end(), 0UL) != steps_)
-        throw std::invalid_argument("the puncturing is not a long enough permutation");
+    const std::size_t count = places_ - steps_;
+    for (const std::size_t i : permutation("puncturing", count))
+        periods_.push_back(static_cast<Byte>((i + 1) * steps_ / count - i * steps_ / count));
 }
 
 void Codec::fill_places(const Byte* data, Byte* sent) const

@@ -71,12 +71,6 @@ bool is_intact(const std::uint8_t* packet)
     return std::memcmp(packet + kCrc, &crc, sizeof(crc)) == 0 && packet[kLength] <= kCapacity;
 }
 
-// The number nearest to `near` that wraps to `counter`.
-std::int64_t unwrap(unsigned counter, std::int64_t near)
-{
-    return near + static_cast<std::int16_t>(counter - near);
-}
-
 std::int64_t number_of(const std::uint8_t* packet, std::int64_t near)
 {
     return unwrap(packet[kNumber] | packet[kNumber + 1] << 8U, near);

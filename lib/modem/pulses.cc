@@ -47,17 +47,14 @@ namespace stbd::modem
 {
 HWY_EXPORT(SpanMeans);
 
-void span_powers(const cfloat* symbols, std::size_t count, float* powers)
+std::vector<float> span_means(std::span<const cfloat> symbols, int bits_per_symbol)
 {
-    HWY_DYNAMIC_DISPATCH(SpanMeans)
-    (reinterpret_cast<const float*>(symbols), 2 * count, 0, 1, powers);
-}
-
-void span_errors(const Qam& qam, const cfloat* symbols, std::size_t count, float* errors)
-{
-    const float top = qam.spacing * static_cast<float>((1 << qam.depth) - 1);
-    HWY_DYNAMIC_DISPATCH(SpanMeans)
-    (reinterpret_cast<const float*>(symbols), 2 * count, top, 2 * qam.spacing, errors);
+    const Qam qam(std::max(bits_per_symbol, 1));
+    const float top = bits_per_symbol == 0 ? 0 : qam.spacing * float((1 << qam.depth) - 1);
+    const auto* values = reinterpret_cast<const float*>(symbols.data());
+    std::vector<float> means((symbols.size() + kSpan - 1) / kSpan);
+    HWY_DYNAMIC_DISPATCH(SpanMeans)(values, 2 * symbols.size(), top, 2 * qam.spacing, means.data());
+    return means;
 }
 
 } // namespace stbd::modem

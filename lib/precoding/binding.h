@@ -50,7 +50,7 @@ namespace py = pybind11;
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-using WithoutGil = py::call_guard<py::gil_scoped_release>;
+using binding::WithoutGil;
 
 inline void check(bool holds, const char* message = "its sizes do not fit together")
 {

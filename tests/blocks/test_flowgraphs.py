@@ -8,10 +8,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, stbd
+from gnuradio.stbd._native import SoundingSchedule
 from gnuradio.stbd.blocks.messages import pack, pdu, pdu_bytes, unpack
 from gnuradio.stbd.blocks.runtime.base import Block
 from gnuradio.stbd.channels import draw_taps
-from gnuradio.stbd.mac.sounding_schedule import longest_sounding_period
 from support import wait_until
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -111,7 +111,7 @@ def test_a_user_that_joins_late_and_falls_silent_does_not_disturb_the_other():
     link.end()
     steady, visitor = link.frames(0), link.frames(1)
     assert 15 <= visitor[0]["frame"] <= 18
-    assert 40 < visitor[-1]["frame"] < 44 + 4 * longest_sounding_period(CONFIG)
+    assert 40 < visitor[-1]["frame"] < 44 + 4 * SoundingSchedule(CONFIG).longest_period
     assert np.all(np.diff([frame["frame"] for frame in steady]) == 1)
     assert min(frame["sinr_db"] for frame in steady + visitor) > 21
 

@@ -55,7 +55,7 @@ def test_the_designer_alone_yields_and_only_where_no_frame_waits_for_it(lockstep
 
     graph, end = stbd.top_block(), stbd.transmitter(stbd.LinkConfig(), lockstep=lockstep)
     before, seen = niceness(), {}
-    end.encoder.on_frame = lambda _: seen.update(samples=niceness())
+    end.encoder.on_frame = lambda *_: seen.update(samples=niceness())
     end.estimator._planner.look_ahead = lambda: seen.update(designs=niceness())
     sink = blocks.null_sink(gr.sizeof_gr_complex)
     for antenna in range(4):

@@ -20,7 +20,7 @@ def imports_of(module):
         elif isinstance(node, ast.ImportFrom):
             base = (*module[: -node.level], *(node.module.split(".") if node.module else ()))
             for alias in node.names:
-                if alias.name in ("_native", "_watchdog"):  # Compiled.
+                if {alias.name, node.module} & {"_native", "_watchdog"}:  # Compiled.
                     continue
                 choices = (*base, alias.name), (*base, alias.name, "__init__"), base
                 yield next((each for each in choices if each in MODULES), (*base, "__init__"))

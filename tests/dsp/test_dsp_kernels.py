@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.stbd import dsp
+from gnuradio.stbd import _native, dsp
 from gnuradio.stbd.phy import qam
 
 AWKWARD = [0, 1, 7, 255, 256, 257, 1031]
@@ -41,13 +41,13 @@ def test_resample_refuses_to_read_outside_its_input(start, count):
 
 @pytest.mark.parametrize("factor", [2, 3])
 def test_interpolate(factor):
-    taps = noise(31).real
-    interpolator = dsp.Interpolator(taps, factor)
+    taps, memory = noise(11 * factor).real, 10
+    bank = np.ascontiguousarray(taps.reshape(-1, factor).T[:, ::-1], np.float32)
     for count in AWKWARD:
-        x = noise(count + interpolator.memory)
+        x = noise(count + memory)
         stuffed = np.kron(x, np.eye(factor)[0])
-        expected = np.convolve(stuffed, taps)[factor * interpolator.memory : len(stuffed)]
-        np.testing.assert_allclose(interpolator(x), expected, atol=1e-4)
+        expected = np.convolve(stuffed, taps)[factor * memory : len(stuffed)]
+        np.testing.assert_allclose(_native.interpolate(x, bank), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("length", [1, 9, 300])
@@ -74,39 +74,3 @@ def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bi
     received = noise(1031)
     nearest = np.argmin(abs(received[:, None] - points), axis=1)
     assert np.array_equal(qam.decide(received, bits_per_symbol), labels[nearest].ravel())
-
-
-def test_clip():
-    unchanged = dsp.Interpolator(np.ones(1), 1)
-    for count in AWKWARD:
-        x, out = noise(1, count), np.empty(count, np.complex64)
-        parts = x[0].view(np.float32)
-        assert unchanged.rows(x, [out], clips=True) == np.count_nonzero(abs(parts) > 1)
-        assert np.array_equal(out.view(np.float32), parts.clip(-1, 1))
-
-
-@pytest.mark.parametrize("factor, clips", [(2, True), (2, False), (3, True)])
-def test_rows_are_interpolated_and_clipped_in_one_call(factor, clips):
-    interpolator = dsp.Interpolator(noise(16 * factor).real / 8, factor)
-    for count in [*AWKWARD, 9000]:
-        rows = noise(3, count + interpolator.memory + 5)[:, 5:]
-        out = np.full((3, factor * count + 2), 9, np.complex64)
-        clipped = interpolator.rows(rows, list(out), clips)
-        expected = np.array([interpolator(row) for row in rows]).view(np.float32)
-        assert clipped == clips * np.sum(abs(expected) > 1)
-        limit = 1 if clips else np.inf
-        assert np.array_equal(out[:, :-2], expected.clip(-limit, limit).view(np.complex64))
-        assert (out[:, -2:] == 9).all()
-
-
-@pytest.mark.parametrize(
-    "out, cause",
-    [
-        ([np.empty(169, np.complex64)], "too short"),
-        ([np.empty(170, complex)], "contiguous complex64"),
-        ([], "for each output"),
-    ],
-)
-def test_interpolated_rows_must_fit_their_outputs(out, cause):
-    with pytest.raises(ValueError, match=cause):
-        dsp.Interpolator(np.ones(32), 2).rows(noise(1, 100), out)

@@ -147,7 +147,7 @@ def test_a_trace_from_python_is_written_while_the_link_runs(tmp_path):
     (file := tmp_path / "a.bin").write_bytes(bytes(150_000))
     link = Loopback(stbd.LinkConfig(), open_channel("paper"), Conditions(), [file] * 2, tmp_path)
     path, behind, encoder = tmp_path / "t.csv", [], link.transmitter.encoder
-    encoder.on_frame = lambda frame: behind.append(
+    encoder.on_frame = lambda frame, _: behind.append(
         frame.header.number - (path.read_text().count("\n") - 1) // 2
     )
     with stbd.trace(path, link.transmitter):

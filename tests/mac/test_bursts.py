@@ -3,29 +3,30 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
+from gnuradio.stbd._native import LinkAdaptation, parity_for
 from gnuradio.stbd.mac.csi import ReportedCsi
-from gnuradio.stbd.mac.harq import parity_for
-from gnuradio.stbd.mac.link_adaptation import LinkAdaptation
 from gnuradio.stbd.mac.noise_floor import NoiseFloor
 from gnuradio.stbd.mac.reports import ChannelReport
-from gnuradio.stbd.phy.mcs import LDPC
+from gnuradio.stbd.phy.mcs import LDPC, ladder
+from phy.reference import best
 
 CONFIG = LinkConfig()
+LADDER = ladder(LDPC, CONFIG.layout.data_len)
 PREDICTED_DB, LAG = 25, 3
 
 
 def packets_at(sinr_db):
-    return LDPC.best(sinr_db, CONFIG.layout.data_len).packets
+    return best(LDPC, sinr_db, CONFIG.layout.data_len).packets
 
 
 def delivered(sinrs_db):
     """The packets that each frame delivers, when acknowledgements take LAG frames."""
-    control, packets, choices, lost = LinkAdaptation(CONFIG, 0.0), [], [], []
+    control, packets, choices, lost = LinkAdaptation(0.0), [], [], []
     for frame, sinr_db in enumerate(sinrs_db):
         if frame >= LAG:
             control.learn(choices[frame - LAG], sinrs_db[frame - LAG], lost[frame - LAG])
-        choices.append(control.choose(PREDICTED_DB))
-        sent = choices[-1].mcs.packets
+        choices.append(control.choose(LADDER, PREDICTED_DB))
+        sent = choices[-1].packets
         lost.append(sent > packets_at(sinr_db))
         # A frame that falls short is worth the parity that it spares its repeat.
         packets.append(sent * max(1 - parity_for(packets_at(sinr_db) / sent), 0))
@@ -36,8 +37,8 @@ def delivered(sinrs_db):
 @pytest.mark.parametrize("clean, hit", [(1, 1), (1, 4), (2, 3), (5, 8), (9, 2)])
 def test_among_bursts_the_rate_is_as_good_as_the_best_fixed_one(clean, hit, hit_db):
     sinrs_db = np.resize([PREDICTED_DB] * clean + [hit_db] * hit, 400)
-    best = max(packets_at(hit_db), packets_at(PREDICTED_DB) * clean / (clean + hit))
-    assert delivered(sinrs_db)[100:].mean() > 0.8 * best
+    most = max(packets_at(hit_db), packets_at(PREDICTED_DB) * clean / (clean + hit))
+    assert delivered(sinrs_db)[100:].mean() > 0.8 * most
 
 
 def test_a_fall_that_lasts_is_followed_even_after_bursts():
@@ -46,26 +47,26 @@ def test_a_fall_that_lasts_is_followed_even_after_bursts():
 
 
 def test_a_prediction_that_was_too_low_does_not_raise_a_right_one():
-    control = LinkAdaptation(CONFIG, 0.0)
-    control.learn(control.choose(12), 24, 0)
-    assert control.choose(12).mcs.packets == packets_at(24)
-    assert control.choose(22.5).mcs.packets == packets_at(24)
+    control = LinkAdaptation(0.0)
+    control.learn(control.choose(LADDER, 12), 24, 0)
+    assert control.choose(LADDER, 12).packets == packets_at(24)
+    assert control.choose(LADDER, 22.5).packets == packets_at(24)
 
 
 @pytest.mark.parametrize("true_db", [3, 10, 18])
 def test_losses_are_believed_where_the_pilots_look_clean(true_db):
-    control, choices, packets = LinkAdaptation(LinkConfig(), 0.0), [], []
+    control, choices, packets = LinkAdaptation(0.0), [], []
     for frame in range(300):
         if frame >= LAG:
             control.learn(choices[frame - LAG], PREDICTED_DB, loss=not packets[frame - LAG])
-        choices.append(control.choose(PREDICTED_DB))
-        packets.append((sent := choices[-1].mcs.packets) * (sent <= packets_at(true_db)))
+        choices.append(control.choose(LADDER, PREDICTED_DB))
+        packets.append((sent := choices[-1].packets) * (sent <= packets_at(true_db)))
     assert np.mean(packets[50:]) > 0.7 * packets_at(true_db)
 
 
 def test_the_cost_of_the_csis_age_lowers_the_first_rate():
-    control = LinkAdaptation(LinkConfig(), 0.0)
-    assert control.choose(25, age_cost_db=4).mcs == control.choose(21).mcs
+    control = LinkAdaptation(0.0)
+    assert control.choose(LADDER, 25, age_cost_db=4).packets == control.choose(LADDER, 21).packets
 
 
 def floors(noise_powers, signal_powers=1, growths=1, frames_apart=1):

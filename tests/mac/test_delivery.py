@@ -4,13 +4,11 @@ from collections import deque
 
 import numpy as np
 import pytest
-from gnuradio.stbd import BadInput
-from gnuradio.stbd._native import PduStream, ReceiveWindow
+from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd._native import ArqSender, Incumbent, PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
-from gnuradio.stbd.mac.arq import ArqSender
-from gnuradio.stbd.mac.files import FileAssembler, file_pdus
-from gnuradio.stbd.mac.incumbent import Incumbent
-from gnuradio.stbd.mac.reports import Acknowledgement
+from gnuradio.stbd.mac.files import FileAssembler, FileReader, file_pdus
+from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.crc import append_crc
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,30 +26,26 @@ def carry(
     rng, window, acknowledgements = np.random.default_rng(0), None, deque()
     stream = PduStream(MAX_PDU_BYTES)
     for frame in frames:
-        if not sender.busy:
+        if not sender.is_busy:
             return
-        oldest = sender.window.oldest % 65536
+        oldest = sender.oldest % 65536
         window = window or ReceiveWindow(oldest)
         packets = (
             np.frombuffer(sender.take(per_frame, frame, 0), np.uint8).reshape(per_frame, -1).copy()
         )
         packets[:, 9] ^= (rng.random(per_frame) < loss) | jammed(frame)
         yield from stream.take(window.take(packets.tobytes(), oldest)[0])
-        arrived = (
-            window.next_packet % 65536,
-            int.from_bytes(window.later_packets(), "little"),
-        )
-        acknowledgements.append(Acknowledgement(0, 0, frame, 1, *arrived, 0.0, 1, 1))
+        acknowledgements.append((window.next_packet % 65536, window.later_packets(), frame))
         if len(acknowledgements) > delay:
             acknowledgement = acknowledgements.popleft()
             if rng.random() >= loss:
-                sender.acknowledge(acknowledgement, 0)
+                sender.acknowledge(*acknowledgement, 0)
 
 
-def queued(pdus, **options):
-    sender = ArqSender(**options)
+def queued(pdus, repeats=True):
+    sender = ArqSender(repeats)
     for pdu in pdus:
-        sender.add_pdu(pdu)
+        sender.add(pdu)
     return sender
 
 
@@ -66,8 +60,8 @@ def test_pdus_arrive_whole_once_and_in_order(sizes, loss, delay):
     pdus = [np.random.default_rng(n).bytes(size) for n, size in enumerate(sizes)]
     sender = queued(pdus)
     assert list(carry(sender, loss, delay)) == pdus
-    assert sender.window.bytes_delivered == sum(sizes)
-    assert not sender.busy
+    assert sender.bytes_delivered == sum(sizes)
+    assert not sender.is_busy
 
 
 @pytest.mark.parametrize("period", [2, 3, 6])
@@ -83,7 +77,7 @@ def test_room_in_a_frame_carries_what_is_unacknowledged_and_is_not_counted():
     sender = queued([b"once"])
     first, second = sender.take(4, 0, 0), sender.take(4, 1, 0)
     assert first == second == 4 * first[:256]
-    assert sender.window.packets_sent == 1
+    assert sender.packets_sent == 1
     assert ReceiveWindow(0).take(first + second, 0) == (first[:256], 8, 1, 0)
 
 
@@ -98,14 +92,14 @@ def test_packets_of_version_3():
 def test_pdus_of_any_size_fill_their_packets(size):
     sender = queued([bytes(size)] * (count := 2_000_000 // size // 30 + 1))
     assert len(list(carry(sender, delay=3))) == count
-    assert count * size / (248 * sender.window.packets_sent) > 0.97
+    assert count * size / (248 * sender.packets_sent) > 0.97
 
 
 def test_packet_numbers_wrap():
     pdus = [np.random.default_rng(n).bytes(MAX_PDU_BYTES) for n in range(250)]
     sender = queued(pdus)
     assert list(carry(sender, loss=0.05, delay=2, per_frame=500)) == pdus
-    assert sender.window.oldest > 65536
+    assert sender.oldest > 65536
 
 
 def test_without_repeats_a_pdu_is_whole_or_absent():
@@ -116,25 +110,27 @@ def test_without_repeats_a_pdu_is_whole_or_absent():
 
 
 def test_the_queue_is_bounded():
+    mac = MacTx(LinkConfig(), session=0)
     with pytest.raises(BadInput, match="limit"):
-        queued([bytes(MAX_PDU_BYTES + 1)])
+        mac.add_pdu(0, bytes(MAX_PDU_BYTES + 1))
     with pytest.raises(BadInput, match="already wait"):
-        queued([bytes(MAX_PDU_BYTES)] * (MAX_QUEUED_BYTES // MAX_PDU_BYTES + 1))
+        for _ in range(MAX_QUEUED_BYTES // MAX_PDU_BYTES + 1):
+            mac.add_pdu(0, bytes(MAX_PDU_BYTES))
 
 
 @pytest.fixture
 def sent(tmp_path):
     path = tmp_path / "sent"
-    path.write_bytes(np.random.default_rng(0).bytes(100_000))
+    path.write_bytes(np.random.default_rng(0).bytes(400_000))
     return path
 
 
 def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
-    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
-    sender.add_file(sent)
+    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender.start_file(FileReader(sent, failures.append))
     assert list(carry(sender, frames=range(20)))
-    sender.restart()
-    assert any(file.take(pdu) for pdu in carry(sender, frames=range(20, 500)))
+    sender.start_again()
+    assert any(file.take(pdu) for pdu in carry(sender, frames=range(20, 1000)))
     assert file.path.read_bytes() == sent.read_bytes()
 
 
@@ -164,20 +160,20 @@ def test_a_spoilt_file_never_appears(sent, tmp_path, damage, cause):
 
 
 def test_a_file_that_is_saved_again_arrives_as_its_new_version(sent, tmp_path):
-    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
-    sender.add_file(sent)
+    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender.start_file(FileReader(sent, failures.append))
     whole = []
     for number, pdu in enumerate(carry(sender)):
         if number == 2:
             sent.write_bytes(b"a new, short version")
         whole += [file.path.read_bytes()] if file.take(pdu) else []
-    assert whole == [b"a new, short version"] and not sender.failure
+    assert whole == [b"a new, short version"] and not failures
 
 
 @pytest.mark.parametrize("cause", ["kept changing", "could not be read"])
 def test_a_file_that_cannot_be_sent_whole_is_given_up(sent, tmp_path, cause):
-    sender, file = ArqSender(), FileAssembler(tmp_path / "got")
-    sender.add_file(sent)
+    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender.start_file(FileReader(sent, failures.append))
     for pdu in carry(sender):
         assert not file.take(pdu)
         if sent.exists():
@@ -186,4 +182,4 @@ def test_a_file_that_cannot_be_sent_whole_is_given_up(sent, tmp_path, cause):
         if cause == "could not be read":
             sent.unlink(missing_ok=True)
     file.discard()
-    assert cause in sender.failure and not sender.busy
+    assert cause in failures[0] and not sender.is_busy

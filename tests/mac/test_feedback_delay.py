@@ -11,7 +11,7 @@ def test_a_report_that_was_counted_and_lost_holds_the_link_up_only_once():
     path.go_on_without(0)
     assert path.deliver(0) == ([], True)
 
-    report = Acknowledgement(0, 0, 1, 0, 0, 0, 20.0, 1, 1).pack(LinkConfig())
+    report = Acknowledgement(0, 0, 1, 0, 0, b"", 20.0, 1, 1).pack(LinkConfig())
     path.add_frame(1, 100)
     path.add_report(report)
     path.add_progress(0, 1, soundings=0, payloads=2)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd.mac.planning import Plan
+from gnuradio.stbd._native import Plan
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
@@ -15,7 +15,6 @@ from gnuradio.stbd.phy.control_cache import ControlInfoCache
 from gnuradio.stbd.phy.frame_format import FrameFormat
 from gnuradio.stbd.phy.header import ControlInfo
 from gnuradio.stbd.phy.mcs import LDPC, ladder
-from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.pulses import Weighing
 
 SINR_DB = 14
@@ -31,12 +30,13 @@ class Transmitter:
     def __init__(self, config, name, sizes, repeats=True):
         self.name, self.mac = name, MacTx(config, session=name, repeats=repeats)
         self.pdus = [bytes([name, *divmod(n, 256)]) + bytes(size) for n, size in enumerate(sizes)]
-        self.arq = self.mac.users[0].arq
+        self.arq = self.mac.user(0).arq
         for pdu in self.pdus:
-            self.arq.add_pdu(pdu)
+            self.mac.add_pdu(0, pdu)
 
     def frame(self):
-        return self.mac.next_frame(Plan("stmmse", 0, [0], [10 ** (SINR_DB / 10)], [0]))
+        plan = Plan("stmmse", 0, [0], [10 ** (SINR_DB / 10)], [0])
+        return self.mac.next_frame(plan), self.mac.encode()[0].copy()
 
 
 class User:
@@ -46,15 +46,16 @@ class User:
         self.association.draw_address(rng.normal(size=4))
         self.pdus = []
 
-    def hear(self, frame, sinr_db=SINR_DB):
+    def hear(self, sent, sinr_db=SINR_DB):
         """Returns its packed reports."""
+        frame, payload = sent
         config, header = self.config, frame.header
-        fields = header.session, header.number, 0, 0, np.ones((1, 1)), 0.1, b""
-        reports = [ChannelReport(0, *fields, self.association.address)]
+        fields = header.session, header.number, 0, 0, np.ones((1, 1)), 0.1
+        reports = [ChannelReport(0, *fields, address=self.association.address)]
         heard = ControlInfo.parse(frame.control, config) if frame.control else None
         control = self.cache.complete(header, heard)
         if control and self.association.admits(header, grant := control.grant_for(0)):
-            sent, sinr = Pilots(config.layout, 0).data_in(frame.symbols[0]), 10 ** (sinr_db / 10)
+            sent, sinr = config.layout.data_in(payload), 10 ** (sinr_db / 10)
             symbols = sent.ravel() + self.rng.normal(0, (2 * sinr) ** -0.5, 2 * sent.size).view(
                 complex
             )
@@ -99,15 +100,15 @@ def test_nothing_is_lost_in_silence(seed):
             in_flight[now + rng.integers(jitter)].append(report)
         for report in in_flight.pop(now, []):
             runs[-1].mac.take_report(report)
-        if now > 100 and not runs[-1].arq.busy:
+        if now > 100 and not runs[-1].arq.is_busy:
             break
 
-    assert not runs[-1].arq.busy
+    assert not runs[-1].arq.is_busy
     for run in runs:
         heard = [[pdu for pdu in user.pdus if pdu[0] == run.name] for user in users]
         arrived = {pdu for pdus in heard for pdu in pdus}
         assert arrived == set(run.pdus[: len(arrived)])
-        assert run.arq.busy or len(arrived) == len(run.pdus)
+        assert run.arq.is_busy or len(arrived) == len(run.pdus)
         for pdus in heard:  # A new receiver may repeat the last PDUs of the old one.
             assert pdus == sorted(set(pdus))
     assert not any(pdu[0] == neighbour.name for user in users for pdu in user.pdus)
@@ -130,7 +131,7 @@ def test_a_user_that_is_not_paired_takes_any_grant_until_it_is_addressed():
 def test_reports_of_other_kinds_are_passed_over():
     run = Transmitter(link(), 1, [10])
     run.mac.take_report(bytes([1, 64, 0]) + bytes(40))
-    assert run.arq.busy and not run.mac.users[0].address
+    assert run.arq.is_busy and not run.frame()[0].grants[0].address
 
 
 def goodput(sinrs_db):
@@ -139,25 +140,24 @@ def goodput(sinrs_db):
     for sinr_db in sinrs_db:
         for report in user.hear(run.frame(), sinr_db):
             run.mac.take_report(report)
-    return run.arq.window.packets_ok, user
+    return run.arq.packets_ok, user
 
 
 def test_hybrid_arq_gains_where_the_sinr_cannot_be_foreseen():
     sinrs_db = np.random.default_rng(1).normal(SINR_DB, 2, 300)
     hybrid, user = goodput(sinrs_db)
     steps = zip(*ladder(LDPC, link().layout.data_len), strict=True)
-    plain = max(mcs.packets * np.sum(sinrs_db >= needed_db) for needed_db, mcs in steps)
+    plain = max(count * np.sum(sinrs_db >= needed_db) for needed_db, count, _ in steps)
     assert hybrid > 1.0 * plain and user.mac.stats()["packets_recovered"] > 100
 
 
-def test_soft_bits_are_bounded_when_nothing_ever_decodes(monkeypatch):
-    monkeypatch.setattr("gnuradio.stbd.phy.decoding._BUFFER_BITS", 200_000)
-    rng, config = np.random.default_rng(0), link()
+def test_soft_bits_are_bounded_when_nothing_ever_decodes():
+    rng, config = np.random.default_rng(0), replace(link(), frame_len=65536, mcs="64qam-1/2")
     run, user = Transmitter(config, 1, [60_000] * 20, repeats=False), User(config, rng, False)
     for _ in range(40):
         user.hear(run.frame(), 0)
     (held,) = (each.decoder.soft_bits for each in user.mac._runs.values())
-    assert 150_000 < held <= 200_000
+    assert 0.99 * 2**23 < held <= 2**23
 
 
 def error_rates(sinr_db, delay, packets=800, mcs="auto", frame_loss=0.0, idle_frames=0):
@@ -171,10 +171,10 @@ def error_rates(sinr_db, delay, packets=800, mcs="auto", frame_loss=0.0, idle_fr
             in_flight[now + delay] += user.hear(frame, sinr_db(now, rng))
         for report in in_flight.pop(now, []):
             sender.mac.take_report(report)
-        if (idle_frames := idle_frames - (not sender.arq.busy)) < 0:
+        if (idle_frames := idle_frames - (not sender.arq.is_busy)) < 0:
             break
     assert user.pdus == sender.pdus
-    return sender.mac.users[0].stats(), user.mac.stats()
+    return sender.mac.stats(0), user.mac.stats()
 
 
 @pytest.mark.parametrize("delay", [0, 4])
@@ -214,5 +214,5 @@ def test_a_second_receiver_takes_no_data_from_the_first(leaves):
         for name, user in present.items():
             for report in user.hear(frame) if now < 30 or name != leaves else ():
                 sender.mac.take_report(report)
-    assert not sender.arq.busy and set(first.pdus + rival.pdus) == set(sender.pdus)
+    assert not sender.arq.is_busy and set(first.pdus + rival.pdus) == set(sender.pdus)
     assert first.pdus == sender.pdus[: len(first.pdus)] and bool(rival.pdus) == (leaves == "first")

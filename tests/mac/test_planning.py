@@ -1,15 +1,18 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig, design
-from gnuradio.stbd._native import BlendedPredictor, Predictor
+from gnuradio.stbd._native import (
+    BlendedPredictor,
+    ForecastSummary,
+    Predictor,
+    Timeline,
+    squared_correlation,
+)
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.csi import given_csi
-from gnuradio.stbd.mac.forecasts import ForecastSummary
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.scheduling import Scheduler
-from gnuradio.stbd.mac.timeline import Timeline
-from gnuradio.stbd.phy.fitting import squared_correlation
 from gnuradio.stbd.precoding.schedulers import serve_fairly
 
 CONFIG = LinkConfig(taps=9, block_len=30, sps=1)
@@ -132,7 +135,7 @@ def test_jpbd_keeps_its_combiners_for_as_long_as_that_costs_little():
         config = LinkConfig(users=users, taps=9, block_len=30, sps=1, power="equal")
         plans, gains_db = zip(*moving_plans(config), strict=True)
         assert np.mean(gains_db) > -0.3
-        renewals.append(len({plan.taps for plan in plans}))
+        renewals.append(len({plan.filters for plan in plans}))
     assert renewals[0] < 120 / 5 and renewals[1] > 1.5 * renewals[0]
 
 
@@ -169,7 +172,7 @@ def test_a_report_keeps_its_taps_at_any_gain():
     for gain in 1e-9, 1, 1e9:
         sent = ChannelReport(1, 9, 5, 3, 2, gain * paper_taps()[0], 0.01 * gain**2)
         got = parse_report(sent.pack(CONFIG), CONFIG)
-        assert got[:5] == sent[:5]
+        assert [*got][:5] == [*sent][:5]
         assert got.noise_power == pytest.approx(sent.noise_power, rel=1e-5)
         sounding_noise = sent.noise_power / CONFIG.layout.sounding_shift
         np.testing.assert_allclose(got.taps, sent.taps, atol=0.4 * sounding_noise**0.5)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import stbd
 from gnuradio.stbd import _native
+from gnuradio.stbd._native import squared_correlation
 from gnuradio.stbd.channels.fading import complex_normal
-from gnuradio.stbd.phy.fitting import squared_correlation
 
 NOISE = 1e-4
 

@@ -3,19 +3,17 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd._native import Plan, SoundingSchedule
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.fading import complex_normal
 from gnuradio.stbd.mac.csi_history import CsiHistory
-from gnuradio.stbd.mac.overhead import loss_to_csi_error
-from gnuradio.stbd.mac.planning import Plan
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
-from gnuradio.stbd.mac.sounding_schedule import SoundingSchedule
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 
 
 def periods(antennas, sinr_db, cost_db):
     schedule, sounded = SoundingSchedule(LinkConfig(antennas)), []
-    loss = loss_to_csi_error(Plan("jpbd", sinr=[10 ** (sinr_db / 10)], age_costs_db=[cost_db]))
+    loss = Plan("jpbd", sinr=[10 ** (sinr_db / 10)], age_costs_db=[cost_db]).loss_to_csi_error()
     for frame in range(100):
         sounded += [frame] * schedule.is_due
         schedule.note(not schedule.is_due, loss)
@@ -48,7 +46,7 @@ def test_a_history_that_is_thinned_keeps_soundings_of_odd_frames(tmp_path):
 
 
 def test_users_that_are_off_lose_nothing():
-    assert loss_to_csi_error(Plan("jpbd", sinr=[0.0], age_costs_db=[3.0])) == 0
+    assert Plan("jpbd", sinr=[0.0], age_costs_db=[3.0]).loss_to_csi_error() == 0
 
 
 def sounded_report(config, snr_db):

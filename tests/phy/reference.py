@@ -1,8 +1,10 @@
 """Version 1's coding as docs/formats.md has it, and an air that shares no code with ours."""
 
+import hashlib
+
 import numpy as np
 from gnuradio import blocks, fec, gr
-from gnuradio.stbd.phy.sequences import permutation, random_bytes
+from gnuradio.stbd.phy.mcs import Mcs, ladder
 from scipy.interpolate import make_interp_spline
 from scipy.signal import resample_poly
 
@@ -71,3 +73,30 @@ def encoded(codec, data, symbols):
 
 def decoded(codec, heard, reliabilities=(1,)):
     return np.frombuffer(codec.decode(heard, reliabilities), np.uint8)
+
+
+def permutation(name, count):
+    return np.argsort(random_bytes(name, 4 * count).view("<u4"), kind="stable")
+
+
+def random_bytes(name, count):
+    return np.frombuffer(hashlib.shake_128(f"stbd {name}".encode()).digest(count), np.uint8)
+
+
+def best(rates, snr_db, symbols):
+    """The MCS that carries most."""
+    steps = ladder(rates, symbols)
+    return Mcs(steps.bits_per_symbol[steps.best(snr_db)], int(steps.packets[steps.best(snr_db)]))
+
+
+def next_samples(mac, builder, plan, design):
+    """The next frame, its users' symbols and its antennas' samples."""
+    frame, symbols = mac.next_frame(plan), mac.encode()
+    samples = builder.room_for(frame.header)
+    builder.precode_and_build(frame, symbols, design and design.precoder.kernel, samples)
+    return frame, symbols, samples.copy()
+
+
+def sounding_frame(builder, header):
+    builder.build(header, b"", (), (), samples := builder.room_for(header))
+    return samples

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import fec
 from gnuradio.stbd import BadInput, _native
-from gnuradio.stbd.phy.coding import convolutional_codec
+from gnuradio.stbd._native import ConvolutionalCodec
 from gnuradio.stbd.phy.mcs import (
     CODE_RATES,
     CONVOLUTIONAL,
@@ -11,14 +11,14 @@ from gnuradio.stbd.phy.mcs import (
     PACKET_BYTES,
     Mcs,
 )
-from phy.reference import POLYNOMIALS, convolve, decoded, encoded, literal_symbols
+from phy.reference import POLYNOMIALS, best, convolve, decoded, encoded, literal_symbols
 
 SYMBOLS = 12288
 
 
 def packets_lost(mcs, snr_db, frames=1):
     rng = np.random.default_rng(0)
-    codec = convolutional_codec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
+    codec = ConvolutionalCodec(mcs.packets * PACKET_BYTES, SYMBOLS, mcs.bits_per_symbol, "test")
     lost = []
     for _ in range(frames):
         data = rng.integers(0, 256, (mcs.packets, PACKET_BYTES), np.uint8)
@@ -35,7 +35,7 @@ def test_the_symbols_are_those_of_the_format_at_every_rate(bits_per_symbol):
     for symbols in 240, 1031:
         for rate in 0.04, 0.3, 0.49, 0.52, 0.66, 0.7, 0.77, 0.81, 0.84, 0.86, 0.9, 1:
             data = rng.integers(0, 256, max(int(rate * symbols * bits_per_symbol / 8), 1), np.uint8)
-            codec = convolutional_codec(len(data), symbols, bits_per_symbol, "test")
+            codec = ConvolutionalCodec(len(data), symbols, bits_per_symbol, "test")
             sent = encoded(codec, data, symbols)
             expected = literal_symbols(data, symbols, bits_per_symbol, "test")
             np.testing.assert_allclose(sent, expected, atol=1e-6)
@@ -58,12 +58,9 @@ def test_the_decoder_makes_no_more_errors_than_gnu_radios(byte_count):
     assert np.sum(ours != bits) <= 1.1 * np.sum(theirs != bits)
 
 
-def test_symbols_go_between_the_pilots_and_lost_ones_are_erased():
-    data, codec = np.arange(100, dtype=np.uint8), convolutional_codec(100, 900, 2, "test")
-    rows = np.zeros((3, 310), np.complex64)
-    codec.encode(data.tobytes(), rows[:, 10:])
-    assert not rows[:, :10].any()
-    heard = rows[:, 10:].ravel()
+def test_lost_symbols_are_erased():
+    data, codec = np.arange(100, dtype=np.uint8), ConvolutionalCodec(100, 900, 2, "test")
+    heard = encoded(codec, data, 900)
     heard[100:250] = np.nan
     assert np.array_equal(decoded(codec, heard), data)
 
@@ -75,7 +72,7 @@ def test_every_modulation_and_rate_carries_its_packets(modulation, rate):
 
 
 def test_the_rate_never_falls_as_the_snr_rises():
-    packets = [LDPC.best(snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
+    packets = [best(LDPC, snr_db, SYMBOLS).packets for snr_db in np.arange(-20, 50, 0.1)]
     assert packets == sorted(packets)
     assert (packets[0], packets[-1]) == (1, 68)
 
@@ -83,7 +80,7 @@ def test_the_rate_never_falls_as_the_snr_rises():
 def test_reliabilities_rescue_a_frame_with_bad_slots():
     rng = np.random.default_rng(1)
     data = rng.integers(0, 256, 1024, np.uint8)
-    codec = convolutional_codec(len(data), 8200, 2, "test")
+    codec = ConvolutionalCodec(len(data), 8200, 2, "test")
     noise_power = np.array([0.02, 0.02, 0.02, 20])
     noise = rng.standard_normal(2 * 8200).view(complex) * np.resize(noise_power / 2, 8200) ** 0.5
     heard = encoded(codec, data, 8200) + noise

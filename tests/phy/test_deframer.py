@@ -10,8 +10,7 @@ from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.header import Header
-from gnuradio.stbd.phy.pilots import Pilots
-from phy.reference import noise, resampled, turned
+from phy.reference import next_samples, noise, resampled, sounding_frame, turned
 
 CONFIG = LinkConfig()
 FRAMES, SNR = 8, 25
@@ -27,10 +26,9 @@ class Air:
         mac, builder = MacTx(config, session=0), FrameBuilder(config)
         frames, self.sent = [], []
         for _ in range(FRAMES):
-            header, control, _, symbols, *_ = mac.next_frame(plan)
-            design.precoder(symbols, builder.payload(header))
-            frames.append(builder.built(header, control).copy())
-            self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
+            _, symbols, samples = next_samples(mac, builder, plan, design)
+            frames.append(samples)
+            self.sent.append(config.layout.data_in(symbols[0]).flatten())
         antennas = np.hstack(frames)
         spaced = np.kron(taps[0], np.eye(config.sps)[0])
         self.config, self.predicted_db = config, 10 * np.log10(plan.sinr[0])
@@ -46,8 +44,8 @@ class Air:
         good = []
         for event in events:
             if isinstance(event, PayloadEvent):
-                bits = event.control.bits_for(0)
-                data, _ = Equaliser(self.config.layout, 0)(event.symbols, event.combine, bits)
+                bits = event.grant.bits_per_symbol
+                data, _ = Equaliser(self.config, 0)(event.symbols, event.combine, bits)
                 error = np.mean(abs(data - self.sent[event.head.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
                     good.append(event.head.header.number)
@@ -237,8 +235,7 @@ def test_wild_samples_cost_only_the_frame_that_they_touch(air, start, value):
 def test_a_long_sounding_under_a_rough_carrier_is_not_taken_for_i_and_q_out_of_step():
     config = LinkConfig(64, 1, method="stmmse", frame_len=4096)
     builder, header = FrameBuilder(config), Header(1, 0, config.method)
-    builder.payload(header)[:] = 0
-    sent = builder.built(header, b"")[:, : 2 * config.layout.report_time]
+    sent = sounding_frame(builder, header)[:, : 2 * config.layout.report_time]
     rng = np.random.default_rng(0)
     heard = sum(map(np.convolve, sent, np.kron(draw_taps("paper", 1, 64, rng)[0], [1, 0])))
     heard = np.pad(heard, (500, 12_000))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from gnuradio.stbd.phy.fitting import fit_gains, fit_timing, squared_correlation, timing_errors
+from gnuradio.stbd import LinkConfig
+from gnuradio.stbd._native import Pilots, fit_timing, squared_correlation, timing_error
 
 
 def noise(*shape, seed=0):
@@ -10,25 +11,27 @@ def noise(*shape, seed=0):
 def test_timing_errors_are_the_least_squares_step():
     known, slopes = noise(3, 37), noise(3, 37, seed=1)
     late = np.array([0.1, -0.03, 2.0])
-    errors, weights = timing_errors((1 - 2j) * known - late[:, None] * slopes, slopes, known)
+    errors = list(map(timing_error, (1 - 2j) * known - late[:, None] * slopes, slopes, known))
     assert errors == pytest.approx([0.1, -0.03, 0.5], abs=1e-5)
-    assert min(weights) > 0
 
 
 def test_silence_tells_nothing_about_timing():
-    assert timing_errors(np.zeros((1, 8)), np.zeros((1, 8)), noise(1, 8)) == ([0], [0])
+    assert timing_error(np.zeros(8), np.zeros(8), noise(8)) == 0
 
 
-def test_gains_and_residuals_match_numpy():
-    heard, known = noise(4, 19), noise(4, 19, seed=1)
-    for row, (gain, residual) in enumerate(zip(*fit_gains(heard, known), strict=True)):
-        expected, rest, *_ = np.linalg.lstsq(known[row, :, None], heard[row], rcond=None)
-        assert (gain, residual) == pytest.approx((expected[0], rest[0]), rel=1e-5)
+def test_the_pilots_gains_and_sinr_are_those_of_least_squares():
+    pilots = Pilots(LinkConfig(block_len=67), 0)
+    heard = (1 - 2j) * pilots.runs + 0.1 * noise(*pilots.runs.shape)
+    fits = [np.linalg.lstsq(a[:, None], b, None) for a, b in zip(pilots.runs, heard, strict=True)]
+    gains, errors = np.array([each[0][0] for each in fits]), np.array([each[1][0] for each in fits])
+    fit = pilots.fit(heard)
+    assert fit.gains == pytest.approx(gains, rel=1e-5)
+    assert 1 / fit.sinr == pytest.approx(np.mean(errors / abs(gains) ** 2) / 67 * 68 / 66, rel=1e-3)
 
 
 def test_rows_that_do_not_match_are_refused():
     with pytest.raises(ValueError, match="do not match"):
-        fit_gains(noise(2, 5), noise(2, 6))
+        timing_error(noise(5), noise(5), noise(6))
 
 
 def test_likeness():

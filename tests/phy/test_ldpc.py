@@ -2,11 +2,10 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.stbd import _native
-from gnuradio.stbd.phy.coding import ldpc_codec
+from gnuradio.stbd import LinkConfig, _native
+from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.mcs import LDPC, ladder
-from gnuradio.stbd.phy.sequences import random_bytes
-from phy.reference import decoded, encoded
+from phy.reference import decoded, encoded, random_bytes
 
 SYMBOLS = 4096
 
@@ -18,7 +17,7 @@ def packets(count):
 
 
 def codec_and_data(bits, count, symbols=SYMBOLS):
-    return ldpc_codec(256 * count, symbols, bits, "test"), packets(count)
+    return _native.LdpcCodec(256 * count, symbols, bits, "test"), packets(count)
 
 
 def noise(count, snr_db, seed=1):
@@ -60,7 +59,8 @@ def test_every_instruction_set_sends_the_stored_symbols_and_decodes_at_the_cliff
 
 def test_each_rate_of_the_ladder_is_near_shannons_bound_and_works_there():
     symbols, passed = 12288, []
-    for needed_db, (bits, count) in zip(*ladder(LDPC, symbols), strict=True):
+    for needed_db, count, bits in zip(*ladder(LDPC, symbols), strict=True):
+        count = int(count)
         efficiency = 8 * 252 * count / symbols
         gap_db = needed_db - 10 * np.log10(2**efficiency - 1)
         assert gap_db < (2.5 if efficiency <= 2 else 3.5)
@@ -111,19 +111,23 @@ def test_sizes_that_do_not_fit_are_refused():
 
 
 @pytest.mark.usefixtures("instruction_set")
-@pytest.mark.parametrize("offset", [0, 320, 40_000])
-def test_a_failed_codeword_decodes_with_more_parity_in_any_modulation(offset):
-    """The furthest offset wraps round the circular buffer."""
-    first, data = codec_and_data(6, 8)
-    heard = encoded(first, data, SYMBOLS) + noise(SYMBOLS, 11)
-    _, failures = first.decode_harq(heard, np.ones(1), 10**1.1, [])
-    assert [number for number, _ in failures] == [0, 1]
-
-    second, sent = ldpc_codec(256, SYMBOLS, 4, "test", 3000), np.empty((1, SYMBOLS), np.complex64)
-    repeats = [(first.buffer(number, data.tobytes()), offset, 1500) for number in (0, 1)]
-    second.encode(packets(1).tobytes(), sent, repeats)
-    held = [(None, offset, 1500), (failures[1][1], offset, 1500)]
-    own, _ = second.decode_harq(sent[0] + noise(SYMBOLS, 14, 2), np.ones(1), 25, held)
-    assert own == packets(1).tobytes() and failures[1][1].packets == data[1024:].tobytes()
-    with pytest.raises(ValueError, match="reserved"):
-        second.encode(own, sent, repeats[:1])
+@pytest.mark.parametrize("sinr_db, changes", [(25, True), (16, False)])
+def test_a_failed_codeword_decodes_with_more_parity_in_any_modulation(sinr_db, changes):
+    """The first frame is planned for 14 dB and heard at 11. The second is planned for `sinr_db`."""
+    config = LinkConfig(1, 1, 1, method="stmmse", sps=1, frame_len=SYMBOLS)
+    mac, decoder, frames = MacTx(config, 0), _native.PayloadDecoder(config, 0, False), []
+    mac.add_pdu(0, bytes(60_000))
+    for number, (planned_db, heard_db) in enumerate([(14, 11), (sinr_db, sinr_db + 3)]):
+        (grant,) = mac.next_frame(
+            _native.Plan("stmmse", 0, [0], [10 ** (planned_db / 10)], [0])
+        ).grants
+        heard = config.layout.data_in(mac.encode()[0]).ravel() + noise(SYMBOLS, heard_db, number)
+        own, recovered = decoder.decode(number, grant, False, heard, [1], 10 ** (heard_db / 10))
+        frames.append(
+            (grant, intact(np.frombuffer(own, "u1")), intact(np.frombuffer(recovered, "u1")))
+        )
+        ack = _native.Acknowledgement(0, 0, number, 1, 0, b"", heard_db, 0, grant.packets)
+        mac.take_report(ack.pack(config))
+    (first, lost, _), (second, own, recovered) = frames
+    assert not any(lost) and all(own) and recovered == [True] * first.packets
+    assert (second.bits_per_symbol != first.bits_per_symbol) == changes

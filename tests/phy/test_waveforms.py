@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.stbd import BadInput, LinkConfig
+from gnuradio.stbd._native import SoundingSchedule
 from gnuradio.stbd.channels import Channel, Impairments, draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.rx import MacRx
-from gnuradio.stbd.mac.sounding_schedule import REFRESH_PERIOD, longest_sounding_period
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
-from gnuradio.stbd.phy.pilots import Pilots
 from gnuradio.stbd.phy.sounding import Sounding
 from gnuradio.stbd.precoding import BUILT_IN, DENSE_MODULO, fold
+from phy.reference import next_samples
 
 SAMPLES = Path(__file__).parent / "samples"
 SMALL = LinkConfig(antennas=2, users=1, taps=3, block_len=32, sps=1, frame_len=4096)
@@ -28,7 +28,7 @@ class User:
     def __init__(self, config, user):
         self.config, self.user = config, user
         self.deframer, self.mac = Deframer(config, user), MacRx(config, user)
-        self.equalise, self.sounding = Equaliser(config.layout, user), Sounding(config.layout)
+        self.equalise, self.sounding = Equaliser(config, user), Sounding(config.layout)
         self.headers, self.data, self.pdus = {}, {}, []
         self.intact_packets = 0
 
@@ -37,9 +37,7 @@ class User:
         for event in self.deframer.feed(samples):
             if isinstance(event, PayloadEvent):
                 header, grant = event.head.header, event.control.grant_for(self.user)
-                data, weighing = self.equalise(
-                    event.symbols, event.combine, grant.mcs.bits_per_symbol
-                )
+                data, weighing = self.equalise(event.symbols, event.combine, grant.bits_per_symbol)
                 self.headers[header.number], self.data[header.number] = header, data.copy()
                 pdus, report = self.mac.decode(
                     event.head.format, header, grant, data, weighing, event.end
@@ -58,25 +56,23 @@ class User:
 class Link:
     """A closed loop. `heard` holds user 0's samples, a frame at a time."""
 
-    def __init__(self, config, snr, frames, impairments=None, lost=()):
+    def __init__(self, config, snr, frames, impairments=None, lost=(), **overrides):
         taps = draw_taps("paper", config.users, config.antennas, np.random.default_rng(1))
         settings = {"noise_power": 10 ** (-snr / 10), "impairments": impairments or Impairments()}
         air = Air(Channel.from_taps(taps), sps=config.sps, **settings)
         planner, builder = Planner(config), FrameBuilder(config)
-        mac = MacTx(config, session=0)
+        mac, in_use = MacTx(config, session=0), None
         self.users = [User(config, user) for user in range(config.users)]
         self.headers, self.sent, self.heard = [], [], []
         for number in range(frames):
             self.plan, design = planner.plan(0, number, [])
-            if design:
-                precode = design.precoder
-            header, control, _, symbols, *_ = mac.next_frame(self.plan)
-            payload = builder.payload(header)
-            payload[:] = precode(symbols[self.plan.users]) if header.has_payload else 0
-            builder.remove_images(header, self.plan.images)
-            heard = air.process(builder.built(header, control))
-            self.headers.append(header)
-            self.sent.append(Pilots(config.layout, 0).data_in(symbols[0]).flatten())
+            in_use = design or in_use
+            frame, symbols, samples = next_samples(
+                mac, builder, self.plan._replace(**overrides), in_use
+            )
+            heard = air.process(samples)
+            self.headers.append(frame.header)
+            self.sent.append(config.layout.data_in(symbols[0]).flatten())
             self.heard.append(heard[0])
             for user, samples in zip(self.users, heard, strict=True):
                 for packed in user.hear(samples * (number not in lost)):
@@ -110,13 +106,13 @@ def test_a_still_channel_is_sounded_and_announced_only_now_and_then(still):
 def test_a_late_listener_waits_no_more_than_a_few_frames(still, first):
     user = User(LinkConfig(mcs="64qam-3/4"), 0)
     list(user.hear(np.concatenate(still.heard[first:])))
-    assert set(user.headers) >= set(range(first + REFRESH_PERIOD - 1, 31))
+    assert set(user.headers) >= set(range(first + 3, 31))
 
 
 @pytest.mark.parametrize("lost", range(12, 16))
 def test_a_lost_frame_costs_a_few_at_most_and_the_next_ones_are_whole(lost):
     config = LinkConfig(frame_len=4096)
-    link, period = Link(config, 25, lost + 14, lost=[lost]), longest_sounding_period(config)
+    link, period = Link(config, 25, lost + 14, lost=[lost]), SoundingSchedule(config).longest_period
     assert set(link.users[0].headers) >= set(range(lost + period, lost + 13))
     assert all(header.control_symbols for header in link.headers[-6:])
 
@@ -180,11 +176,11 @@ def test_reports_of_version_3_still_read():
         bytes.fromhex("03010007000900030001000000400000803e010233331650000a508476a1a7"),
         config,
     )
-    assert report._replace(taps=None) == (0, 7, 9, 3, 1, None, 0.25, b"", 513, 0.2)
+    assert [*report][:5] + [*report][6:] == [0, 7, 9, 3, 1, 0.25, ([], 0), 513, 0.2]
     step = 0.5 * (0.3 / 128) ** 0.5
     np.testing.assert_allclose(report.taps, [[83 * step], [-83j * step]])
     ack = parse_report(bytes.fromhex("030200070009004d0000002c016608030004003306ab187ffd"), config)
-    assert ack == (0, 7, 9, 77, 300, 0b110, 21.5, 3, 4, 0.2)
+    assert ack == (0, 7, 9, 77, 300, b"\6", 21.5, 3, 4, 0.2)
 
 
 def test_stored_frames_that_fold_still_decode():
@@ -229,13 +225,12 @@ def test_a_long_preamble_is_not_taken_for_interference():
 
 
 @pytest.mark.parametrize("ppm", [0, 5])
-def test_iq_images_are_removed_at_both_ends(ppm, monkeypatch):
+def test_iq_images_are_removed_at_both_ends(ppm):
     config, skewed = LinkConfig(mcs="qpsk-1/2"), Impairments(clock_ppm=ppm, iq_image_db=-30)
     clean = Link(config, 35, 14, Impairments(clock_ppm=ppm))
     assert not clean.plan.images
     assert Link(config, 35, 14, skewed).sinr_db() > clean.sinr_db() - 1
-    monkeypatch.setattr(FrameBuilder, "remove_images", lambda *_: None)
-    assert Link(config, 35, 14, skewed).sinr_db() < clean.sinr_db() - 1.5
+    assert Link(config, 35, 14, skewed, images=()).sinr_db() < clean.sinr_db() - 1.5
 
 
 @pytest.mark.parametrize("method", ["jpbd", "stmmse", "stthp"])

@@ -10,7 +10,6 @@ from gnuradio.stbd.mac.trackers import designer_for
 from gnuradio.stbd.phy import announced_filters
 from gnuradio.stbd.phy.combining import FilterCombiner, combiner_for
 from gnuradio.stbd.phy.header import ControlInfo, Grant
-from gnuradio.stbd.phy.mcs import Mcs
 from gnuradio.stbd.precoding import Gains, Precoder, channel_matrix, receive_filters
 from gnuradio.stbd.study.waveforms import effective_channel
 
@@ -123,7 +122,7 @@ def test_a_links_users_get_what_its_tracked_design_promises(size, block_len, red
     config = stbd.LinkConfig(*size, block_len=block_len, redundancy=redundancy, power="equal")
     taps, users = sounded(*size), size[1]
     design, _, announced = designer_for(config, "jpbd").design(taps, np.full(users, 1 / SNR), 0)
-    grants = tuple(Grant(k, Mcs(2, 1), window, 0, 0) for k, window in enumerate(design.windows))
+    grants = tuple(Grant(k, 2, 1, window, 0, 0) for k, window in enumerate(design.windows))
     symbols, rng, sinr = qpsk(users, 400 * block_len), np.random.default_rng(1), []
     sent = Precoder.from_arrays(design.precoder.to_arrays())(symbols)
     assert np.mean(abs(sent) ** 2) * size[0] == pytest.approx(1, rel=0.05)
@@ -173,6 +172,6 @@ def test_both_ends_find_the_same_modes_whatever_their_rounding(taps):
     "announced", [b"", b"\x40\0\1\0", b"\x40\0\x09" + bytes(18), b"\1\0\0", b"\xff\xff\0"]
 )
 def test_malformed_filters_are_refused(announced):
-    control = ControlInfo(0, (Grant(0, Mcs(2, 1), 0, 0, 0),), announced)
+    control = ControlInfo(0, (Grant(0, 2, 1, 0, 0, 0),), announced)
     with pytest.raises(stbd.BadInput):
         combiner_for(stbd.LinkConfig(), "jpbd", control, 0)

@@ -14,9 +14,9 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.stbd import BadInput, LinkConfig, LinkFailure, load_link
+from gnuradio.stbd._native import ConvolutionalCodec, LdpcCodec
 from gnuradio.stbd.blocks.radio.recording import replay as replay_block
 from gnuradio.stbd.io.sigmf_files import RecordingWriter, open_recording
-from gnuradio.stbd.phy.coding import convolutional_codec, ldpc_codec
 from gnuradio.stbd.phy.legacy.list_decoding import ListDecoder
 from gnuradio.stbd.stations.rx import RxStation
 from radio.lab import STBD
@@ -208,8 +208,8 @@ def test_a_frame_that_the_first_release_only_just_decoded_is_whole():
 def test_a_replay_decodes_all_that_a_live_user_did_however_it_rounded(is_old, snr_db):
     rng, sent, weights = np.random.default_rng(0), np.empty((1, 12288), "c8"), np.ones(1)
     sizes = 28 * 256, 12288, 6, "user 0"
-    live = (convolutional_codec if is_old else ldpc_codec)(*sizes)
-    thorough = ListDecoder(live, 6) if is_old else ldpc_codec(*sizes, thorough=True)
+    live = (ConvolutionalCodec if is_old else LdpcCodec)(*sizes)
+    thorough = ListDecoder(live, 6) if is_old else LdpcCodec(*sizes, effort=25)
     bodies = [rng.bytes(252) for _ in range(28)]
     data = b"".join(body + zlib.crc32(body).to_bytes(4, "little") for body in bodies)
     live.encode(data, sent)

@@ -10,6 +10,7 @@ from gnuradio.stbd.phy.header import Header
 from gnuradio.stbd.phy.sounding import Sounding
 from gnuradio.stbd.survey.room import Room
 from gnuradio.stbd.survey.snapshots import SnapshotMeter
+from phy.reference import sounding_frame
 
 
 def paper_taps(users=2, antennas=4, seed=0):
@@ -32,8 +33,7 @@ def sounded(channel, snr=25, flaws=None, sent=None, level=0.05, frames=34, seed=
     builder, heard = FrameBuilder(config), []
     for number in range(frames):
         header = Header(1, number, config.method)
-        builder.payload(header)[:] = 0
-        samples = builder.built(header, b"")
+        samples = sounding_frame(builder, header)
         if sent:
             count = samples.shape[1]
             sent(samples, (number * count + np.arange(count)) / config.sample_rate)

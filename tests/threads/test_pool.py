@@ -16,6 +16,7 @@ from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.framing import FrameBuilder
+from phy.reference import next_samples
 
 MUCH_WORK = 1e9
 
@@ -74,14 +75,12 @@ def frames(threads, method):
     planner.plan(0, 0, [])
     samples = []
     for frame in range(4):
-        for user in mac.users:
-            user.arq.add_pdu(rng.bytes(12_000))
+        for user in range(8):
+            mac.add_pdu(user, rng.bytes(12_000))
         taps = taps + 0.01 * complex_normal(rng, taps.shape)
         planner.take(*(ChannelReport(k, 0, frame, 0, 0, taps[k], 0.003) for k in range(8)))
         plan, design = planner.plan(0, frame + 1, range(8))
-        header, control, _, symbols, *_ = mac.next_frame(plan)
-        design.precoder(symbols, builder.payload(header))
-        samples.append(builder.built(header, control).copy())
+        samples.append(next_samples(mac, builder, plan, design)[2])
     return np.hstack(samples), np.array(air.process(samples[-1])), builder.clipped
 
 

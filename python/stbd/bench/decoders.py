@@ -8,10 +8,9 @@ from gnuradio import fec
 
 from .. import _native
 from ..errors import LinkFailure
-from ..phy.coding import ldpc_codec
 from ..phy.config import LinkConfig
 from ..phy.crc import append_crc
-from ..phy.mcs import LDPC, PACKET_BYTES, ladder
+from ..phy.mcs import LDPC, PACKET_BYTES, Mcs, ladder
 from .race import Figure, Ratio, Session, Timer, cpu_timer, one_core
 
 _SNR_DB = 25.0
@@ -27,10 +26,11 @@ def ldpc_against_viterbi(session: Session) -> Iterator[Ratio | Figure]:
     rate. The cliff is the least of them, where 1% of codewords fail. The peer's time is constant.
     """
     rng, symbols = np.random.default_rng(session.seed), LinkConfig().layout.data_len
-    thresholds_db, steps = ladder(LDPC, symbols)
-    step = steps.index(mcs := LDPC.best(_SNR_DB, symbols))
+    thresholds_db, packets, widths = steps = ladder(LDPC, symbols)
+    step = steps.best(_SNR_DB)
+    mcs = Mcs(widths[step], int(packets[step]))
     cliff_db, working_db = thresholds_db[step], sum(thresholds_db[step : step + 2]) / 2
-    codec = ldpc_codec(mcs.packets * PACKET_BYTES, symbols, mcs.bits_per_symbol, "bench")
+    codec = _native.LdpcCodec(mcs.packets * PACKET_BYTES, symbols, mcs.bits_per_symbol, "bench")
     data = b"".join(append_crc(rng.bytes(_BODY_BYTES)) for _ in range(mcs.packets))
     sent = np.empty((1, symbols), np.complex64)
     codec.encode(data, sent)

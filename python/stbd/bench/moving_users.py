@@ -46,7 +46,9 @@ class MovingUsers(Block):
         frame = sent["number"]
         for taps, user in zip(self._taps[frame % _CYCLE], self._end.user_stats(), strict=True):
             sinr_db = user["predicted_sinr_db"] if user["frames_served"] else 0.0
-            ack = Acknowledgement(user["user"], 0, frame, 0, user["packets_sent"], 0, sinr_db, 1, 1)
+            ack = Acknowledgement(
+                user["user"], 0, frame, 0, user["packets_sent"], b"", sinr_db, 1, 1
+            )
             channel = ChannelReport(user["user"], 0, frame, 0, 0, taps, _NOISE_POWER)
             for report in (ack,) if sent["bare"] else (channel, ack):
                 self.publish("reports", pdu(report.pack(config)))

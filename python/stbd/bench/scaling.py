@@ -12,6 +12,7 @@ from unittest.mock import patch
 import numpy as np
 from gnuradio import blocks, gr
 
+from .._native import Frame
 from ..blocks.ends import transmitter
 from ..blocks.messages import Pmt, is_pdu
 from ..blocks.runtime.base import Block
@@ -22,7 +23,7 @@ from ..errors import LinkFailure
 from ..mac.csi import ReportedCsi
 from ..mac.designers import PrecoderTracker
 from ..mac.planning import Planner
-from ..mac.tx import Frame, MacTx
+from ..mac.tx import MacTx
 from ..phy.config import LinkConfig
 from ..phy.framing import FrameBuilder
 from ..precoding import Precoder
@@ -34,14 +35,13 @@ _ROUNDS = 7
 _FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
 _FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
 _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
-    "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "take_report")]),
+    "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "encode"), (MacTx, "take_report")]),
     "prediction": ("prediction", [(Planner, "take"), (ReportedCsi, "advance")]),
     "design": (
         "design",
         [(PrecoderTracker, "design"), (PrecoderTracker, "look_ahead"), (Precoder, "__init__")],
     ),
-    "precoding": ("precoding", [(Precoder, "__call__")]),
-    "shaping": ("head and pulse shaping", [(FrameBuilder, "build")]),
+    "precoding": ("precoding, head and pulses", [(FrameBuilder, "precode_and_build")]),
 }
 
 
@@ -82,7 +82,7 @@ def _replay(recording: _Recording, spent: Counter[str]) -> Counter[str]:
     config, graph, users = recording.config, top_block(), _Replay(recording.feedback)
     end, marks = transmitter(config, lockstep=True, files=recording.files), []
 
-    def mark(frame: Frame) -> None:
+    def mark(frame: Frame, _: np.ndarray) -> None:
         if frame.header.number in (_FIRST_TIMED, _LAST_TIMED):
             clocks = {"wall": time.monotonic(), "cpu": time.process_time()}
             marks.append(

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 from cachetools import FIFOCache
 
+from .._native import Frame, unwrap
 from ..errors import BadInput
 from ..io.trace_files import Row, TraceWriter, open_trace
-from ..mac.reports import ACKNOWLEDGEMENT, Acknowledgement, kind_and_user, parse_report
-from ..mac.tx import Frame
+from ..mac.reports import (
+    ACKNOWLEDGEMENT,
+    Acknowledgement,
+    count_arrived,
+    kind_and_user,
+    parse_report,
+)
 from ..phy.config import LinkConfig
 from ..phy.deframing import PayloadEvent
-from ..phy.header import Grant, unwrap
-from ..phy.pilots import Pilots
+from ..phy.header import Grant, mcs_of
 from ..phy.quality import Quality
 from .ends import receiver, transmitter
 
@@ -75,27 +80,26 @@ class _Tracer:
         self, config: LinkConfig, writer: TraceWriter, sends: bool, listeners: Sequence[int]
     ) -> None:
         self.config, self._writer, self._sends, self._listeners = config, writer, sends, listeners
-        self._pilots = {user: Pilots(config.layout, user) for user in listeners}
         self._lock = threading.Lock()
         self._open: OrderedDict[int, list[Row]] = OrderedDict()
         self._symbols: FIFOCache[tuple[int, int], np.ndarray] = FIFOCache(_MOST_SYMBOLS_KEPT, len)
         self._answered = [-1] * config.users
         self._session, self._latest = -1, 0
 
-    def note_frame(self, frame: Frame) -> None:
+    def note_frame(self, frame: Frame, symbols: np.ndarray) -> None:
         number, users = frame.header.number, range(self.config.users)
         idle = {"time": frame.time, "frame": number, "mcs": "off", "packets": 0, "packets_ok": 0}
         rows: list[Row] = [idle | {"user": user} for user in users]
         with self._lock:
             each_grant = zip(frame.grants, frame.age_costs_db, frame.new_packets, strict=True)
             for grant, cost_db, new in each_grant:
-                if not grant.mcs.packets:
+                if not grant.packets:
                     continue
                 age = {"csi_age": frame.csi_age, "csi_age_cost_db": cost_db}
                 rows[user := grant.user] |= self._granted(grant) | age
-                rows[user] |= {"packets": len(new), "new": new}
+                rows[user] |= {"packets": new[1] - new[0], "new": range(*new)}
                 if user in self._listeners:
-                    sent = self._pilots[user].data_in(frame.symbols[user])
+                    sent = self.config.layout.data_in(symbols[user])
                     self._symbols[number, user] = np.array(sent).ravel()
                 else:  # An acknowledgement that is lost does not show that packets were.
                     del rows[user]["packets_ok"]
@@ -113,14 +117,13 @@ class _Tracer:
         self, ack: Acknowledgement, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
     ) -> None:
         """`sent` are the symbols as the user has worked them out, or None."""
-        user, header, grant = ack.user, event.head.header, event.control.grant_for(ack.user)
-        assert grant is not None
+        user, header, grant = ack.user, event.head.header, event.grant
         with self._lock:
             number = unwrap(header.number, self._latest)
             sent = self._symbols.pop((number, user), sent)
         if sent is not None:
             quality = Quality()
-            quality.compare(symbols, sent, grant.mcs.bits_per_symbol, event.combine.folds)
+            quality.compare(symbols, sent, grant.bits_per_symbol, event.combine.folds)
             heard |= {"sinr_db": quality.sinr_db, "raw_ber": quality.raw_ber}
         heard["evm"] = 10 ** (-heard["sinr_db"] / 20)
         if self._sends:
@@ -137,7 +140,7 @@ class _Tracer:
             self._write_ready(0)
 
     def _granted(self, grant: Grant) -> Row:
-        mcs, symbols = grant.mcs, self.config.layout.data_len - grant.reserved
+        mcs, symbols = mcs_of(grant), self.config.layout.data_len - grant.reserved
         return {
             "mcs": mcs.name(symbols),
             "bits_per_symbol": mcs.bits_per_symbol,
@@ -155,7 +158,10 @@ class _Tracer:
             self._open[frame][user] |= heard
             for number in range(max(first, next(iter(self._open))), frame + 1):
                 if "new" in (row := self._open[number][user]):
-                    row |= {"packets": len(row["new"]), "packets_ok": ack.count_arrived(row["new"])}
+                    row |= {
+                        "packets": len(row["new"]),
+                        "packets_ok": count_arrived(ack, row["new"]),
+                    }
             self._answered[user] = max(self._answered[user], frame)
 
     def _write_ready(self, most_open: int) -> None:

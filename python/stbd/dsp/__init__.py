@@ -57,32 +57,6 @@ class Resampler:
         return out
 
 
-class Interpolator:
-    """Raises the sample rate by `factor` through the real filter `taps`."""
-
-    def __init__(self, taps: np.ndarray, factor: int) -> None:
-        self.factor = factor
-        phases = np.pad(taps, (0, -len(taps) % factor)).reshape(-1, factor).T
-        self.memory = phases.shape[1] - 1
-        self._bank = np.ascontiguousarray(phases[:, ::-1], np.float32)
-
-    def __call__(self, samples: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Map `memory` past samples followed by n new ones to factor·n samples."""
-        if out is None:
-            out = np.empty(self.factor * (len(samples) - self.memory), np.complex64)
-        if len(out) != self.factor * (len(samples) - self.memory):
-            raise ValueError("the output has the wrong length")
-        self.rows(np.ascontiguousarray(samples)[None], [out])
-        return out
-
-    def rows(self, samples: np.ndarray, out: Sequence[np.ndarray], clips: bool = False) -> int:
-        """The same from each row to the start of each of `out`, in one call.
-
-        With `clips`, I and Q are limited to ±1. Returns how many values that changed.
-        """
-        return _native.interpolate(samples, self._bank, out, clips)
-
-
 def mimo_fir(samples: np.ndarray | Sequence[np.ndarray], taps: np.ndarray) -> np.ndarray:
     """Filter M inputs through `taps` (K, M, T), and sum them for each of K outputs.
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._native import unwrap
 from ..errors import BadInput
 from ..files.atomic import AtomicFile, naming
-from ..phy.header import unwrap
 
 FORMAT_VERSION = 2
 SENT = (

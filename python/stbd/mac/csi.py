@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._native import Images, SoundingSchedule
 from ..channels import Channel
 from ..errors import BadInput
 from ..limits import real_number
@@ -9,7 +10,6 @@ from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from .noise_floor import NoiseFloor
 from .predictors import start_forecaster
 from .reports import ChannelReport
-from .sounding_schedule import longest_sounding_period
 
 _SILENT_PERIODS = 4  # of the rarest soundings with no report, after which a user leaves the design
 _REPORTS_TO_PREDICT = 3
@@ -30,7 +30,7 @@ class Csi:
         """Extra protection for the control message."""
         self.sounded = 0
         """The latest frame that it rests on."""
-        self.images = b""
+        self.images = Images()
         """The antennas' IQ images, as the user last reported them."""
         self.noise_share = 1.0
         """Of all that disturbs the user under the present design."""
@@ -73,7 +73,7 @@ class ReportedCsi(Csi):
     ) -> None:
         super().__init__(first.taps, first.noise_power)
         self._sounding_gain = config.layout.sounding_shift
-        period = longest_sounding_period(config)
+        period = SoundingSchedule(config).longest_period
         self._silent_frames = _SILENT_PERIODS * period
         self._widest_gap = period  # between soundings
         frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import squared_correlation
 from ..phy.config import LinkConfig
-from ..phy.fitting import squared_correlation
 from ..precoding import POWER_RULES, Design, design
 from ..precoding.system import System
 from ..precoding.tracking import PowerRule, TrackedDesign

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 
 from ..errors import BadInput, LinkFailure
-from ..phy.header import unwrap
 from .reports import ACKNOWLEDGEMENT, CHANNEL, frame_of, kind_and_user
 
 
@@ -60,7 +59,7 @@ class FeedbackDelay:
         path.waiting[kind].append(data)
         if kind == CHANNEL and not path.tells_progress:
             totals = {each: path.taken[each] + len(path.waiting[each]) for each in path.waiting}
-            path.note(unwrap(frame_of(data), self._latest), totals)
+            path.note(frame_of(data, self._latest), totals)
 
     def add_progress(self, user: int, frame: int, soundings: int, payloads: int) -> None:
         path = self._path(user)

@@ -3,7 +3,8 @@
 import hashlib
 import os
 import struct
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +15,7 @@ from ..files.atomic import AtomicFile
 _TAG = struct.Struct("<4sQ")
 _START, _PIECE, _END = b"stF1", b"stFp", b"stFe"
 _PIECE_BYTES = 64 * _native.CAPACITY - _TAG.size  # fills its packets exactly, if it has them alone
+_PDUS_AT_ONCE = 8
 _ATTEMPTS = 4  # One save may show as several changes.
 
 
@@ -27,6 +29,23 @@ def check_sendable(path: str | Path) -> int:
             return path.stat().st_size
     except OSError as error:
         raise BadInput(f"cannot send {path}: {error.strerror}") from None
+
+
+class FileReader:
+    """Gives a file's PDUs a few at a time, as an ArqSender asks. `give_up` is told why it fails."""
+
+    def __init__(self, path: str | Path, give_up: Callable[[str], None]) -> None:
+        check_sendable(path)
+        self.path, self._give_up = Path(path), give_up
+
+    def __call__(self, from_start: bool) -> list[bytes]:
+        if from_start:
+            self._pdus = file_pdus(self.path)
+        try:
+            return list(islice(self._pdus, _PDUS_AT_ONCE))
+        except BadInput as error:
+            self._give_up(str(error))
+            return []
 
 
 def file_pdus(path: Path) -> Iterator[bytes]:

@@ -3,60 +3,29 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache
 
+from .._native import ControlChannel, Incumbent, Plan, Timeline, unwrap
 from ..dsp import pool
 from ..errors import BadInput, MethodFailed
 from ..phy import iq_imbalance
 from ..phy.config import LinkConfig
-from ..phy.control_channel import ControlChannel
-from ..phy.header import unwrap
 from ..precoding import POWER_RULES, Design
 from ..precoding.tracking import TrackedDesign
 from .csi import Csi, ReportedCsi, given_csi
 from .csi_history import CsiHistory
 from .designers import Designed, Designer
-from .incumbent import Incumbent
 from .predictors import PREDICTORS, predictor_name
 from .reports import ChannelReport
 from .scheduling import Scheduler
-from .timeline import Timeline
 from .trackers import designer_for
 
 _BLIND_MARGIN_DB = 5.0  # for the control channel, when no report tells of its misses
 _STALE_SECONDS, _STALE_FRAMES = 2.5, 32  # past the longest lead and simulated delay together
 _LEVEL_LIFE = 4  # frames that the control channel's level is kept; its margin covers their fading
 _PREDICTOR_WORK = 30_000  # multiply-adds that take as long as a reported tap takes the predictor
-
-
-class Plan(NamedTuple):
-    """What a frame must tell its users about a design, and what the transmitter reports of it."""
-
-    method: str
-    design: int = -1
-    """The design's number, or -1 if the frame is only to sound."""
-    users: Sequence[int] = ()
-    sinr: Sequence[float] = ()
-    """Linear, for a receiver with one gain. 0 for a user that is switched off."""
-    windows: Sequence[int] = ()
-    taps: bytes = b""
-    level: int = 0
-    """Of the control message."""
-    sounded: int = 0
-    """The frame of the oldest among the users' latest reports."""
-    age_costs_db: Sequence[float] = ()
-    """The SINR that each user is expected to lose to the error in its CSI."""
-    heard: bytes = b""
-    """The users that have ever reported."""
-    problem: bytes = b""
-    """Why there is no design, if one was tried. UTF-8, since a PMT's names are kept for ever."""
-    images: bytes = b""
-    """Each antenna's IQ image as complex64, if the users see any."""
-    bare_level: int = -1
-    """Of a control message in a bare frame, or -1 if that would not be heard."""
 
 
 class _Group:
@@ -86,7 +55,7 @@ class Planner:
         self._config = config
         self.predictor = predictor_name(prediction)
         """Its name. Another takes over from each user's next report."""
-        self._control_channel = ControlChannel(config.layout)
+        self._control_channel = ControlChannel(config)
         self._scheduler = Scheduler(config, self._warn)
         self._addresses = [Incumbent() for _ in range(config.users)]
         self._told: set[object] = set()
@@ -196,10 +165,8 @@ class Planner:
             level,
             min(csi.sounded for csi in known),
             [10 * math.log10(1 + csi.age_cost) for csi in known],
-            bytes(heard),
-            images=iq_imbalance.likeliest(
-                tuple(csi.images for csi in known), self._config.antennas
-            ),
+            heard=bytes(heard),
+            images=iq_imbalance.likeliest(csi.images for csi in known),
             bare_level=bare_level,
         )
         return plan, made if is_new else None
@@ -230,10 +197,12 @@ class Planner:
         margins_db = [csi.margin_db + _BLIND_MARGIN_DB * self._blind for csi in known]
         key = self._frame // _LEVEL_LIFE, known, [round(margin) for margin in margins_db]
         if key != self._level_key:
-            users = [
-                (csi.taps, csi.noise_power, db) for csi, db in zip(known, margins_db, strict=True)
-            ]
-            self._levels, self._level_key = self._control_channel.levels_for(users), key
+            powers = np.abs([self._control_channel.gains(csi.taps) for csi in known]) ** 2
+            rates = np.log1p(powers / np.array([[csi.noise_power] for csi in known])).mean(axis=1)
+            usable_db = min(10 * np.log10(np.expm1(rates) + 1e-9) - margins_db)
+            needed_db = [level.needed_db for level in self._config.native.levels]
+            level, bare = np.searchsorted(needed_db, [usable_db, usable_db - 2]) - 1
+            self._levels, self._level_key = (max(level, 0), bare), key
         return self._levels
 
     def _sinr_of(self, group: Sequence[int]) -> np.ndarray | None:

@@ -48,6 +48,13 @@ class PduQueue:
             )
         self._put(self._waiting, pdu)
 
+    def fill(self, arq: Any, count: int) -> bool:
+        """Give a frame's PDUs to an ArqSender. Returns whether any is left."""
+        self.begin_frame()
+        while (arq.unsent <= count or not self) and (pdu := self.pop()) is not None:
+            arq.add(pdu)
+        return bool(self)
+
     def begin_frame(self) -> None:
         """Call before the pops for each frame."""
 

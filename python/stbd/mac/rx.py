@@ -11,13 +11,12 @@ from cachetools import LRUCache
 from .. import _native
 from ..phy.config import LinkConfig
 from ..phy.frame_format import FrameFormat
-from ..phy.header import Grant, Header, unwrap
+from ..phy.header import Grant, Header, mcs_name
 from ..phy.mcs import PACKET_BYTES
 from ..phy.pulses import Weighing
 from ..phy.quality import Quality, decibels
 from ..precoding.methods import folds
-from .arq import loss_figures
-from .reports import Acknowledgement
+from .reports import Acknowledgement, loss_figures
 
 _AUDIT_PERIOD = 8
 _RUNS_KEPT = 4
@@ -36,8 +35,8 @@ class _Run:
     def goes_on(self, header: Header, grant: Grant) -> bool:
         """Frames never overtake one another, so a count that goes back shows a new run."""
         frame, oldest = (
-            unwrap(header.number, self._frame),
-            unwrap(grant.oldest_packet, self._oldest),
+            _native.unwrap(header.number, self._frame),
+            _native.unwrap(grant.oldest_packet, self._oldest),
         )
         goes_on = frame > self._frame and oldest >= self._oldest
         self._frame, self._oldest = frame, oldest
@@ -57,7 +56,6 @@ class MacRx:
         self.thorough = False
         """Whether to take longer over packets that fail. Set it before the first frame."""
         self._runs: LRUCache[tuple[int, int], _Run] = LRUCache(_RUNS_KEPT)
-        self._coded_again = np.empty((1, self._data_len), np.complex64)
         self._by_pilots, self._audited, self._audited_by_pilots = Quality(), Quality(), Quality()
         self._frames = self._packets_ok = self._intact = self._bytes = 0
         self.first_tries = self.first_tries_failed = 0
@@ -80,9 +78,10 @@ class MacRx:
         end: float,
     ) -> tuple[list[bytes], Acknowledgement]:
         """`end` is when the frame ended, in symbols."""
-        (bits, count), folded = grant.mcs, folds(header.method)
+        bits, count, folded = grant.bits_per_symbol, grant.packets, folds(header.method)
         run = self._run_of(kind, header, grant)
-        data, recovered = run.decoder.decode(header.number, grant, folded, symbols, weighing)
+        weights = weighing.reliabilities, weighing.clean_sinr
+        data, recovered = run.decoder.decode(header.number, grant, folded, symbols, *weights)
         before = run.window.first_tries
         in_order, intact, fresh, missed = run.window.take(data, grant.oldest_packet, recovered)
         pdus = run.pdus.take(in_order)
@@ -90,19 +89,19 @@ class MacRx:
         self.first_tries += after.made - before.made
         self.first_tries_failed += after.failed - before.failed
 
-        is_trusted = intact >= run.decoder.trusted_share * count and not grant.retransmissions
+        is_trusted = intact >= kind.trusted_share * count and not grant.retransmissions
         if is_trusted and self._frames >= self._next_audit:
             self._next_audit = self._frames + _AUDIT_PERIOD
-            run.decoder.encode(data, self._coded_again)
-            self._audited.compare(symbols, self._coded_again, bits, folded)
+            self._audited.compare(symbols, run.decoder.encode(data), bits, folded)
             self._audited_by_pilots.assume(weighing.sinr, len(symbols))
         self._by_pilots.assume(weighing.sinr, len(symbols))
         if self.on_recoded and is_trusted:
-            run.decoder.encode(data, self._coded_again)
-            self.on_recoded(self._coded_again)
+            self.on_recoded(run.decoder.encode(data))
         self._frames += 1
         self._grant = grant
-        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / grant.mcs.power(folded)
+        self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / _native.symbol_power(
+            bits, folded
+        )
         self._packets_ok += fresh
         self._intact += intact
         self._packets_recovered += len(recovered) // PACKET_BYTES
@@ -118,7 +117,7 @@ class MacRx:
             header.number,
             run.identity,
             run.window.next_packet,
-            int.from_bytes(run.window.later_packets(), "little"),
+            run.window.later_packets(),
             decibels(weighing.sinr),
             intact,
             count,
@@ -131,7 +130,7 @@ class MacRx:
         return {
             "user": self._user,
             "frames_served": self._frames,
-            "mcs": self._grant.mcs_name(self._data_len) if self._grant else "off",
+            "mcs": mcs_name(self._grant, self._data_len) if self._grant else "off",
             "sinr_db": self._by_pilots.sinr_db - bias_db,
             "median_sinr_db": self._by_pilots.median_sinr_db - bias_db,
             "spoilt_frames": self._by_pilots.spoilt_frames,
@@ -149,6 +148,6 @@ class MacRx:
     def _run_of(self, kind: FrameFormat, header: Header, grant: Grant) -> _Run:
         run = self._runs.get(name := (header.session, kind.fingerprint))
         if run is None or not run.goes_on(header, grant):
-            decoder = kind.decoder(self._user, self._data_len, self.thorough)
+            decoder = kind.decoder(kind.config, self._user, self.thorough)
             run = self._runs[name] = _Run(header, grant, decoder, kind.pdu_stream())
         return run

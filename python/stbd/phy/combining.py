@@ -106,7 +106,7 @@ def combiner_for(config: LinkConfig, method: str, control: ControlInfo, user: in
     sizes = control.grants[place].window, config.block_len, config.period_of(method)
     if not METHODS[method].joint:
         return SampleDrop(*sizes, METHODS[method].folds)
-    return _filter_combiner(control.taps, len(control.grants), place, *sizes)
+    return _filter_combiner(control.filters, len(control.grants), place, *sizes)
 
 
 @lru_cache(maxsize=_GROUPS_KEPT)  # A fair schedule comes back to each group.

@@ -5,13 +5,13 @@ from collections.abc import Container
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
-from .. import limits
+from .. import _native, limits
 from ..errors import BadInput
 from ..limits import real_number, whole_number
 from ..precoding import BUILT_IN, POWER_RULES, SCHEDULERS, check_feasible, redundancy_for
-from ..precoding.methods import PluginName, method_named, name_on_air
+from ..precoding.methods import STAND_IN, PluginName, folds, method_named, name_on_air
 from .layout import HEADS, Layout
-from .mcs import LDPC
+from .mcs import CONVOLUTIONAL, LDPC
 
 WAVEFORM = 3
 """The version of the frame. docs/formats.md describes it."""
@@ -25,6 +25,7 @@ PARTS: dict[str, Container[str]] = {
 """The settings that may name a plug-in's part, and the names that are built in."""
 PULSE_TAPS_BEFORE = 4
 _PULSE_TAPS_AFTER = 3
+_FADING_MARGIN_DB = 3.5  # of the control channel, whose subcarriers fade
 
 
 def taps_for(channel_len: int, sps: int) -> int:
@@ -118,6 +119,23 @@ class LinkConfig:
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.antennas, self.taps, self.block_len, self.frame_len, self.head)
+
+    @cached_property
+    def native(self) -> _native.Link:
+        """Its sizes, as lib/link has them. Those stages take a LinkConfig for this."""
+        layout = self.layout
+        given = vars(layout) | layout.head._asdict() | asdict(self)
+        given["methods"] = [_native.Method(m, self.period_of(m), folds(m)) for m in BUILT_IN]
+        given["levels"] = [
+            _native.Level(*level, CONVOLUTIONAL.threshold_db(*level) + _FADING_MARGIN_DB)
+            for level in layout.head.levels
+        ]
+        return _native.Link(
+            **{name: given[name] for name in _native.Link._fields if name in given},
+            block_period=self.block_period,
+            fingerprint=self.fingerprint,
+            stand_in=BUILT_IN.index(STAND_IN),
+        )
 
     @property
     def on_air(self) -> "LinkConfig":

@@ -3,12 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._native import ControlChannel, Images
 from ..errors import BadInput
 from ..limits import whole_number
 from ..precoding.methods import folds
@@ -17,10 +17,10 @@ from .cfo import CfoTracker, may_slip
 from .combining import BlockCombiner
 from .config import LinkConfig
 from .control_cache import ControlInfoCache
-from .control_channel import ControlChannel
+from .crc import crc_matches
 from .excision import Excision
 from .frame_sync import FrameSync, Head
-from .header import ControlInfo
+from .header import ControlInfo, Grant
 from .iq_imbalance import ImageEstimator
 from .payload_sync import PayloadSync
 from .preamble import Detection, detect
@@ -35,6 +35,7 @@ _CLEAR_LEAK = 0.01  # of a sounding. I and Q out of step leave more, up to 8 sam
 _IQ_SKEWS = {-1, 0, 1}  # samples by which a converter or a lost value may make Q later than I
 _LARGEST_CLOCK_ERROR = 250e-6
 _MOST_VOTES = 4  # for one measurement of the clock, among the nine whose median is taken
+_BURST = 1.7  # times the usual power, which shows interference
 _BARE_MEMORY = 8  # For this many frames after a bare one, the next is first read as bare.
 
 
@@ -43,8 +44,7 @@ class SoundingEvent(NamedTuple):
     epoch: int
     missed_announcements: int
     """Those that a safer level might have saved."""
-    images: bytes
-    """The antennas' IQ images, packed for a report."""
+    images: Images
     address: int
     isi: float
     """That a notch adds, over the signal's power."""
@@ -56,6 +56,7 @@ class PayloadEvent(NamedTuple):
     head: Head
     control: ControlInfo
     """Whole, whatever the frame left out."""
+    grant: Grant
     combine: BlockCombiner
     symbols: np.ndarray
     """Before the combiner. They are overwritten by the next payload's."""
@@ -81,7 +82,7 @@ class Deframer:
         self._config, self._layout = config, config.layout
         self._user = whole_number("user", user, 0, config.users - 1)
         self._history = SampleHistory(config.sps, look_back=2 * self._layout.report_time)
-        self._control_channel = ControlChannel(self._layout)
+        self._control_channel = ControlChannel(config)
         self._sync = FrameSync(config, self._history, self._control_channel, paired)
         self._payloads = PayloadSync(config, user, self._history)
         self._cfo = CfoTracker(self._layout)
@@ -172,7 +173,7 @@ class Deframer:
         self._history.keep_frame(2 * last.header.frame_len(self._config) * last.header.postamble)
         head = yield from self._search(last.clock.sample_at(self._layout.control_start))
         missed = self._sync.look_back(head) if last.header.postamble else None
-        if missed and missed.header[:2] != last.header[:2]:  # Its session and its number
+        if missed and missed.packed != last.packed:
             self.frames += 1
             yield from self._read_payload(missed)
         self._history.keep_frame(0)
@@ -304,18 +305,18 @@ class Deframer:
             self._payload = np.empty(length, np.complex64)
         self._history.read(start, [timing.offset], timing.drift, self._payload)
         end = (clock.origin - self._first_origin) / clock.step
-        end += header.skipped(self._layout) + head.format.frame_len(header)
+        end += header.skipped(self._config) + head.format.frame_len(header)
         offsets = self.carrier_offset, self.clock_ppm
-        yield PayloadEvent(head, control, combine, self._payload, end, *offsets)
+        yield PayloadEvent(head, control, grant, combine, self._payload, end, *offsets)
 
     def _read_control(self, head: Head) -> Generator[int, None, ControlInfo | None]:
         if not head.header.control_symbols:
             return None
-        layout, header, channel = self._layout, head.header, self._control_channel
+        layout, header, link = self._layout, head.header, self._config.native
         largest = head.format.largest_control(header.method)
-        if header.control_symbols > channel.symbols_for(header.level, largest):
+        if header.control_symbols > link.symbols_for(header.level, largest):
             raise BadInput("the header gives a control message longer than this link can have")
-        form = channel.format(header.level, header.control_symbols)
+        form = link.format(header.level, header.control_symbols)
         length, starts = form.ofdm_symbols * layout.ofdm_period, [layout.control_start]
         if header.postamble:
             starts.append(header.payload_end(self._config))
@@ -323,10 +324,11 @@ class Deframer:
         for start in map(head.clock.moved, starts):
             yield self._wait_for(start, length, in_head=True)
             symbols = self._history.symbols(start, [0], length)
-            for heard in channel.readings(symbols, head.gains, head.sounding):
-                with suppress(BadInput):
-                    return head.format.control(channel.decode(heard, form))
-            was_hit |= channel.was_hit(symbols, head.sounding)
+            given = symbols, head.gains, head.sounding, form
+            if heard := self._control_channel.read(*given, crc_matches):
+                return head.format.control(heard.data)
+            powers = np.mean(np.abs(symbols.reshape(-1, layout.ofdm_period)) ** 2, axis=1)
+            was_hit |= powers.max() > _BURST * np.mean(np.abs(head.sounding) ** 2)
         self._avoidable_misses += not (was_hit or self.association.is_neighbour(header))
         raise BadInput("the control message is spoilt")
 

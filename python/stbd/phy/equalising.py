@@ -7,9 +7,7 @@ import numpy as np
 
 from .. import _native
 from .combining import BlockCombiner, SampleDrop
-from .folded_pilots import FoldedPilots
-from .layout import Layout
-from .pilots import PilotFit, Pilots
+from .config import LinkConfig
 from .pulses import SPAN, Weighing, excess_noise, weigh
 
 _PATIENCE = 16  # frames without phase noise, after which there seems to be none
@@ -37,9 +35,9 @@ def phase_wander(gains: list[complex]) -> float:
 class Equaliser:
     """Pilots give the slow part of the phase. The data's own decisions give what lies between."""
 
-    def __init__(self, layout: Layout, user: int) -> None:
-        self._layout, self._pilots = layout, Pilots(layout, user)
-        self._folded_pilots = FoldedPilots(layout, user)
+    def __init__(self, config: LinkConfig, user: int) -> None:
+        self._layout = layout = config.layout
+        self._pilots = [_native.Pilots(config, user, folds) for folds in (False, True)]
         self._combined = np.empty(layout.payload_len, np.complex64)
         self._data, self._errors = np.empty((2, layout.data_len), np.complex64)
         self._samples = np.empty((3, 0), np.complex64)
@@ -52,17 +50,18 @@ class Equaliser:
 
         Symbols that passed through a modulo come out folded.
         """
-        pilots = self._folded_pilots if combine.folds else self._pilots
-        gains, sinr, run_sinrs = fit = pilots.fit_payload(combine(received, self._combined))
-        if run_sinrs is not None:
-            sinr = 1 / float(np.mean(1 / run_sinrs[~fit.hit]))
+        fit = self._pilots[combine.folds].fit_payload(combine(received, self._combined))
+        gains, sinr, run_sinrs = fit.gains, fit.sinr, fit.run_sinrs
+        if run_sinrs:
+            hit = np.array([fit.is_hit(run) for run in range(len(gains))])
+            sinr = 1 / float(np.mean(1 / np.array(run_sinrs)[~hit]))
         _native.equalise(self._combined, gains, self._layout.run_len, self._data)
         if combine.folds:
             noise = excess_noise(self._data, 0)  # Once folded, a pulse looks like any data.
             _native.fold(self._data)
         self._quiet_frames += 1
         looks = self._quiet_frames <= _PATIENCE or self._quiet_frames % _PROBE_PERIOD == 0
-        wander = phase_wander(gains) if run_sinrs is None else 0.0
+        wander = 0.0 if run_sinrs else phase_wander(gains)
         if (looks or sinr * wander > 1) and sinr > _LEAST_SINR and bits_per_symbol > 1:
             removed = self._remove_phase_noise(received, gains, combine, bits_per_symbol)
             share, wander = sinr * removed, wander - removed
@@ -74,18 +73,17 @@ class Equaliser:
             sinr /= 1 + sinr * wander
         if not combine.folds:
             noise = excess_noise(self._data, bits_per_symbol)
-        if run_sinrs is not None:
-            noise = np.maximum(self._noise_between(fit), 0 if noise is None else noise)
+        if run_sinrs:
+            noise = np.maximum(self._noise_between(hit / run_sinrs), 0 if noise is None else noise)
         if noise is None or not sinr > 0:
             return self._data, Weighing(combine.reliabilities, sinr, sinr)
         return self._data, weigh(
             noise, sinr, combine.reliabilities, len(self._data), bits_per_symbol
         )
 
-    def _noise_between(self, fit: PilotFit) -> np.ndarray:
+    def _noise_between(self, noise: np.ndarray) -> np.ndarray:
         """Each span's noise, where the runs on both sides are spoilt, as after lost samples."""
-        assert fit.run_sinrs is not None
-        noise, layout = fit.hit / fit.run_sinrs, self._layout
+        layout = self._layout
         segments = np.arange(0, layout.data_len, SPAN) * layout.segments // layout.data_len
         return np.minimum(noise[1:], noise[:-1])[segments]
 

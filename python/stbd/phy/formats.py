@@ -4,7 +4,7 @@ from ..errors import BadInput
 from .config import LinkConfig
 from .crc import crc_matches
 from .frame_format import FrameFormat
-from .header import HEADER_BYTES, Header
+from .header import Header
 from .legacy import old_formats
 
 
@@ -16,6 +16,6 @@ class Formats(list[FrameFormat]):
 
     def read(self, header: bytes) -> tuple[FrameFormat, Header]:
         for each in self:
-            if len(header) == HEADER_BYTES and crc_matches(header, each.fingerprint):
+            if crc_matches(header, each.fingerprint):
                 return each, each.header(header)
         raise BadInput("the header is damaged, or belongs to a link with other settings")

@@ -8,13 +8,14 @@ from .. import _native
 from ..limits import MAX_PDU_BYTES
 from .combining import BlockCombiner, combiner_for
 from .config import LinkConfig
-from .decoding import PayloadDecoder
-from .header import ControlInfo, Header, largest_control
+from .header import ControlInfo, Header, room_for_filters
 
 
 class FrameFormat:
-    decoder: Callable[..., Any] = PayloadDecoder
+    decoder: Callable[..., Any] = _native.PayloadDecoder
     pdu_stream: Callable[[], Any] = partial(_native.PduStream, MAX_PDU_BYTES)
+    trusted_share = 1.0
+    """Of a frame's packets that must pass, for its decoded bytes to stand for those sent."""
 
     def __init__(self, config: LinkConfig) -> None:
         self.config, self.fingerprint = config, config.fingerprint
@@ -27,7 +28,8 @@ class FrameFormat:
 
     def largest_control(self, method: str) -> int:
         """In bytes."""
-        return largest_control(self.config, method)
+        users = self.config.largest_group
+        return ControlInfo.largest_size(users, room_for_filters(method, users))
 
     def control(self, data: bytes) -> ControlInfo:
         return ControlInfo.parse(data, self.config)

@@ -14,17 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._native import ControlChannel, Heard, hit_symbols, squared_correlation, usual_power
 from ..errors import BadInput
 from .config import LinkConfig
-from .control_channel import ControlChannel, Heard
 from .crc import CRC_BYTES
-from .fitting import squared_correlation
 from .formats import Formats
 from .frame_format import FrameFormat
-from .header import Header, header_format
+from .header import Header
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
 from .placement import Placement
-from .pulses import hit_symbols, usual_power
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
 from .timing_reference import TimingReference
@@ -70,7 +68,7 @@ class FrameSync:
     ) -> None:
         self._config, self._layout, self._formats = config, config.layout, Formats(config, paired)
         self._history, self._control_channel = history, control_channel
-        self._sounding, self._form = Sounding(self._layout), header_format(self._layout)
+        self._sounding, self._form = Sounding(self._layout), Header.format(config)
         self._reader = self._sounding.reader()
         self._start = self._layout.sequence_start
         self._reference: TimingReference | None = None
@@ -100,7 +98,7 @@ class FrameSync:
         (kind, header, heard, data), gains = read, last.gains
         if header.bare and header.control_symbols:  # That message needs better than aged gains.
             noise = self._sounding.measure(last.responses)[1]
-            gains = self._control_channel.renewed(gains, heard, data, self._form, noise)
+            gains = self._control_channel.renewed(gains, heard, self._form, noise)
         return last._replace(
             clock=clock, format=kind, header=header, packed=data, gains=gains, sounded=False
         )
@@ -118,7 +116,7 @@ class FrameSync:
         symbols = self._history.symbols(
             clock, [self._start], self._layout.control_start - self._start
         )
-        return hit_symbols(symbols, usual_power(last.sounding)) is not None
+        return bool(hit_symbols(symbols, usual_power(last.sounding)))
 
     def resolve_carrier(self, clock: Clock) -> tuple[float, Clock]:
         """Of the carriers that a preamble at `clock` allows, that under which its sounding is one.
@@ -207,8 +205,8 @@ class FrameSync:
             self._history, clock, reference
         )
         sounding = symbols[: layout.sounding_len]
-        if (hit := hit_symbols(sounding)) is not None and hit.mean() < _MOST_REPAIRED:
-            sounding = self._sounding.repaired(sounding, hit)
+        if (hit := hit_symbols(sounding)) and np.mean(hit) < _MOST_REPAIRED:
+            sounding = self._sounding.repaired(sounding, np.array(hit))
             responses = self._sounding.responses(sounding)
             taps = responses[self._sounding.window].copy()
             correlation = 1 if reference is None else squared_correlation(taps, reference)
@@ -220,7 +218,7 @@ class FrameSync:
         if read is None or read[1].bare:
             return None
         kind, header, heard, data = read
-        turn = self._control_channel.phase(heard, data, self._form)
+        turn = self._control_channel.phase(heard, self._form)
         lag = (
             len(symbols)
             - (layout.sounding_len + header_len - layout.ofdm_period + layout.subcarriers) / 2
@@ -242,13 +240,17 @@ class FrameSync:
     def _read_header(
         self, symbols: np.ndarray, gains: np.ndarray, sounding: np.ndarray
     ) -> tuple[FrameFormat, Header, Heard, bytes] | None:
-        for heard in self._control_channel.readings(symbols, gains, sounding):
-            data = self._control_channel.decode(heard, self._form)
+        parsed: list[tuple[FrameFormat, Header]] = []
+
+        def accept(data: bytes) -> bool:
             try:
-                return *self._formats.read(data), heard, data
+                parsed.append(self._formats.read(data))
             except BadInput:
                 self._note_misfit(data)
-        return None
+            return bool(parsed)
+
+        heard = self._control_channel.read(symbols, gains, sounding, self._form, accept)
+        return heard and (*parsed[0], heard, heard.data)
 
     def _note_misfit(self, header: bytes) -> None:
         """Under another fingerprint, different headers all miss their CRC by the same amount."""

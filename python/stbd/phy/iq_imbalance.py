@@ -5,11 +5,11 @@ comes through that antenna's channel, and the user's own is the mirror of all th
 removes its own, and reports the antennas' for the transmitter to remove.
 """
 
-from functools import lru_cache
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import BadInput
+from .._native import Images
 from .layout import Layout
 from .samples import Clock, SampleHistory
 from .sounding import Sounding
@@ -19,7 +19,6 @@ _LEAST_SNR = 10.0  # linear; below it, images are far under the noise
 _TYPICAL = 1e-3  # |a|² before anything is measured: -30 dB
 _MEMORY = 0.9
 _SIGNIFICANT = 6.0  # |a|² over its variance, for one chain
-_UNIT = 2.0**-17  # of a packed value, so the largest is 1/4
 
 
 class ImageEstimator:
@@ -32,8 +31,8 @@ class ImageEstimator:
         self._gram = np.zeros((layout.antennas + 1,) * 2, complex)
         self._match = np.zeros(layout.antennas + 1, complex)
         self._seen = 0
-        self.antennas = b""
-        """Their images, as `unpack` reads them. Empty while they cannot be told from none."""
+        self.antennas = Images()
+        """Their images. There are none while they cannot be told from none."""
 
     def watch(self, clock: Clock) -> None:
         """Call for each sounding, with the clock of its head."""
@@ -65,29 +64,14 @@ class ImageEstimator:
         history.image = found.conjugate() if clock.inverted else found
         # Noise alone gives each antenna a score of 1, on average.
         stands_out = scores[:-1].sum() > _SIGNIFICANT + 2 * len(taps)
-        self.antennas = pack(values[:-1], variances[:-1].mean() ** 0.5) if stands_out else b""
+        self.antennas = (
+            Images(values[:-1], variances[:-1].mean() ** 0.5) if stands_out else Images()
+        )
 
 
-def pack(images: np.ndarray, error: float) -> bytes:
-    """`images` (M,), and the RMS `error` of each."""
-    values = np.append(images.astype(complex).view(float), max(error, _UNIT)) / _UNIT
-    return np.rint(values.clip(-32767, 32767)).astype("<i2").tobytes()
-
-
-def unpack(data: bytes, antennas: int) -> tuple[np.ndarray, float]:
-    if len(data) != 4 * antennas + 2:
-        raise BadInput(f"{len(data)} bytes are not the IQ images of {antennas} antennas")
-    values = np.frombuffer(data, "<i2") * _UNIT
-    if values[-1] <= 0:
-        raise BadInput("the IQ images' error is not positive")
-    return values[:-1].view(complex), float(values[-1])
-
-
-@lru_cache(maxsize=4)
-def likeliest(reported: tuple[bytes, ...], antennas: int) -> bytes:
-    """Complex64 (M,) from several users' packed estimates, or nothing if none has one."""
-    estimates = [unpack(each, antennas) for each in reported if each]
-    if not estimates:
-        return b""
-    images, errors = zip(*estimates, strict=True)
-    return np.average(images, axis=0, weights=np.power(errors, -2.0)).astype("c8").tobytes()
+def likeliest(reported: Iterable[Images]) -> np.ndarray:
+    """(M,) from several users' estimates, or (0,) if none has one."""
+    if not (estimates := [(each.values, each.error**-2) for each in reported if each.error]):
+        return np.zeros(0)
+    images, weights = zip(*estimates, strict=True)
+    return np.average(images, axis=0, weights=weights)

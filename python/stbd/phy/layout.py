@@ -93,6 +93,10 @@ class Layout:
         payload = self.payload_blocks * block_period
         return self.payload_start(control_symbols) + payload + self.silence
 
+    def data_in(self, payload: np.ndarray) -> np.ndarray:
+        """A view (segments, symbols) of the data in one user's `payload` (payload_len,)."""
+        return payload[: -self.run_len].reshape(self.segments, -1)[:, self.run_len :]
+
     def extend(self, symbols: np.ndarray) -> np.ndarray:
         """Add a cyclic prefix and suffix along the last axis."""
         parts = symbols[..., -self.cyclic_prefix :], symbols, symbols[..., :CYCLIC_MARGIN]

@@ -1,6 +1,5 @@
 """Modulation and coding: how many packets a frame carries at a given SINR."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _native
 from ..errors import BadInput
-from ..precoding import DENSE_MODULO, modulo_for
 
 PACKET_BYTES = 256
 MODULATIONS = {"bpsk": 1, "qpsk": 2} | {f"{2**bits}qam": bits for bits in range(4, 13, 2)}
@@ -32,10 +31,6 @@ class Mcs(NamedTuple):
 
     def code_rate(self, symbols: int) -> float:
         return 8 * PACKET_BYTES * self.packets / (symbols * self.bits_per_symbol)
-
-    def power(self, folds: bool) -> float:
-        """Of its symbols, which are shrunk to fit the period if they pass through a modulo."""
-        return (DENSE_MODULO / modulo_for(self.bits_per_symbol)) ** 2 if folds else 1.0
 
     def name(self, symbols: int) -> str:
         modulation = next(key for key, bits in MODULATIONS.items() if bits == self.bits_per_symbol)
@@ -60,22 +55,6 @@ class Rates:
         repetition_db = 10 * np.log10(max(rates[0] / code_rate, 1))
         return float(np.interp(code_rate, rates, needed_db) - repetition_db)
 
-    def best(self, sinr_db: float, symbols: int) -> Mcs:
-        """The most that `symbols` data symbols carry at `sinr_db`, and one packet at least."""
-        thresholds, steps = ladder(self, symbols)
-        return steps[max(bisect_right(thresholds, sinr_db) - 1, 0)]
-
-    def packets_at(self, sinr_db: float, symbols: int) -> float:
-        """What `best` would carry, but smooth, and falling to nothing below the first step."""
-        thresholds, steps = ladder(self, symbols)
-        above = max(bisect_right(thresholds, sinr_db), 1)
-        if above == len(steps):
-            return steps[-1].packets
-        if sinr_db < thresholds[0]:
-            return steps[0].packets * 10 ** ((sinr_db - thresholds[0]) / 10)
-        near = slice(above - 1, above + 1)
-        return float(np.interp(sinr_db, thresholds[near], [step.packets for step in steps[near]]))
-
     def parse(self, name: str, symbols: int) -> Mcs:
         """Read a fixed choice such as "16qam-3/4" or "qpsk-uncoded"."""
         modulation, _, rate = str(name).partition("-")
@@ -97,14 +76,8 @@ def _packets(symbols: int, bits_per_symbol: int, code_rate: float) -> int:
     return int(code_rate * symbols * bits_per_symbol / (8 * PACKET_BYTES) + 1e-9)
 
 
-@lru_cache(maxsize=1024)
-def threshold_of(rates: Rates, mcs: Mcs, symbols: int) -> float:
-    """The SNR in dB that `mcs` needs, in a frame of so many data symbols."""
-    return rates.threshold_db(mcs.bits_per_symbol, mcs.code_rate(symbols))
-
-
 @lru_cache(maxsize=8)
-def ladder(rates: Rates, symbols: int) -> tuple[list[float], list[Mcs]]:
+def ladder(rates: Rates, symbols: int) -> _native.Ladder:
     """Rising thresholds in dB, and at each the choice that carries most."""
     options = [
         Mcs(bits, packets)
@@ -121,7 +94,8 @@ def ladder(rates: Rates, symbols: int) -> tuple[list[float], list[Mcs]]:
         if mcs.packets > steps[-1].packets and threshold < np.inf:
             thresholds.append(threshold)
             steps.append(mcs)
-    return thresholds, steps
+    bits, packets = zip(*steps, strict=True)
+    return _native.Ladder(thresholds, packets, bits)
 
 
 # The head's code, where 3% of messages of a packet's length are lost.

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import Pilots, fit_timing
 from .cfo import may_slip, turn_within_runs
 from .combining import BlockCombiner
 from .config import LinkConfig
-from .fitting import fit_timing
-from .folded_pilots import FAR, NEAR, SURE, FoldedPilots
-from .pilots import Pilots
 from .samples import Clock, SampleHistory
 
 _SETTLED = 0.01  # symbols; a step this small leaves an error far smaller
@@ -36,8 +34,8 @@ class PayloadSync:
     def __init__(self, config: LinkConfig, user: int, history: SampleHistory) -> None:
         self._layout, self._fractional = config.layout, config.sps > 1
         self._history = history
-        self._pilots = Pilots(self._layout, user)
-        self._folded_pilots, self._has_locked = FoldedPilots(self._layout, user), False
+        self._pilots = Pilots(config, user)
+        self._folded_pilots, self._has_locked = Pilots(config, user, folds=True), False
         self._run_starts = self._layout.run_starts.tolist()
         self.slack = config.taps + 4
         """How many symbols early or late a payload may be."""
@@ -75,8 +73,8 @@ class PayloadSync:
             both = combine(self._history.with_slopes(clock, times, length, drift).ravel())
             heard = both[: known.size]
             if combine.folds:
-                unfolded = self._folded_pilots.unfold(heard)
-                known = unfolded.moved
+                unfolded = self._folded_pilots.fit(heard)
+                known = unfolded.known.reshape(runs, -1)
             shift, tilt = fit_timing(both, known, centres)
             last = offset + shift + (drift + tilt) * end
             if not max(abs(offset + shift), abs(last)) < self.slack:
@@ -84,14 +82,10 @@ class PayloadSync:
             offset, drift = offset + shift, drift + tilt
             if max(abs(shift), abs(shift + tilt * end)) < _SETTLED:
                 break
-        if combine.folds:
-            known, fit, locked = unfolded or self._folded_pilots.unfold(heard)
-        else:
-            fit, locked = self._pilots.fit(heard), False
+        fit = unfolded or (self._folded_pilots if combine.folds else self._pilots).fit(heard)
         slips = may_slip(self._layout, combine.block_period)
-        return Timing(
-            offset, drift, fit.sinr, locked, turn_within_runs(heard, known) if slips else 0
-        )
+        turn = turn_within_runs(heard, fit.known.reshape(runs, -1)) if slips else 0
+        return Timing(offset, drift, fit.sinr, fit.locked, turn)
 
     def _search(self, clock: Clock, combine: BlockCombiner) -> float:
         """The offset, to a quarter of a symbol, at which the first two runs match best."""
@@ -104,10 +98,11 @@ class PayloadSync:
 
     def _search_folded(self, clock: Clock, combine: BlockCombiner) -> float:
         """The same for the first run. The slow, thorough search is only for a first lock."""
-        for steps, reach in [(4, NEAR), (8, FAR)][: 1 if self._has_locked else 2]:
+        for steps, reach in [(4, Pilots.NEAR), (8, Pilots.FAR)][: 1 if self._has_locked else 2]:
             offsets, combined = self._trials(clock, combine, 1, steps)
-            scores = self._folded_pilots.coherences(combined.reshape(offsets.size, -1), reach)
-            if max(scores) > SURE:
+            trials = combined.reshape(offsets.size, -1)
+            scores = [self._folded_pilots.coherence(trial, reach) for trial in trials]
+            if max(scores) > Pilots.SURE:
                 break
         return float(offsets.flat[np.argmax(scores)])
 

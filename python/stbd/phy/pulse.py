@@ -23,12 +23,10 @@ def root_raised_cosine(time: np.ndarray, sps: int) -> np.ndarray:
     return (flat + ROLLOFF * edges) * taper / np.sqrt(sps)
 
 
-def shaping_filter(sps: int, gain: float = 1.0) -> dsp.Interpolator:
-    """Maps symbols to samples, delayed by PULSE_REACH symbols. At one sample each, it scales."""
-    if sps == 1:
-        return dsp.Interpolator(np.array([gain]), 1)
+def shaping_filter(sps: int) -> np.ndarray:
+    """(sps, taps): a row for each phase, oldest symbol first. It delays by PULSE_REACH symbols."""
     time = np.arange(-PULSE_REACH * sps, PULSE_REACH * sps)
-    return dsp.Interpolator(gain * root_raised_cosine(time, sps), sps)
+    return root_raised_cosine(time, sps).reshape(-1, sps).T[:, ::-1] if sps > 1 else np.ones((1, 1))
 
 
 @lru_cache(maxsize=4)

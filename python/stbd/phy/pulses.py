@@ -1,20 +1,17 @@
 """Finds pulses of interference, so that each symbol can be weighed by its own noise."""
 
-import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _native
-from .sequences import random_bytes
 
 SPAN = _native.SPAN
 # In steady noise, a span's mean scatters by 12%. So the largest of a few hundred stays under these
 # multiples of the least, and of the lower ones.
 _STEADY_RANGE, _STEADY_EXCESS = 2.6, 1.9
 _LOWER = 0.12  # the quantile that stands for the clean spans
-_HIT_POWER = 2.5  # times the usual, in a head
 _STRONG = 0.3  # of the signal's power: a pulse that would take a header with it
 _NOISE_POWERS = np.logspace(-5, 3, 49)
 
@@ -30,10 +27,6 @@ class Weighing(NamedTuple):
     """Between pulses."""
     hit_share: float = 0.0
     """Of the symbols that met a strong pulse."""
-
-
-def effective_sinr(sinrs: np.ndarray) -> float:
-    return math.expm1(float(np.log1p(sinrs).mean()))
 
 
 def excess_noise(symbols: np.ndarray, bits_per_symbol: int) -> np.ndarray | None:
@@ -66,26 +59,7 @@ def weigh(
     # A decoder scales its soft bits for the SINR that the code needs, so more earns no more weight.
     weights = np.minimum(sinrs / min(clean_sinr, 2**bits_per_symbol), 1).astype(np.float32)
     each = np.repeat(weights, SPAN)[:symbols].reshape(-1, len(slots)) * slots
-    return Weighing(each.ravel(), effective_sinr(sinrs), clean_sinr, float(strong.mean()))
-
-
-def usual_power(symbols: np.ndarray) -> float:
-    """Of the spans that no pulse has hit, if those are half or more."""
-    powers = _native.span_means(symbols)
-    return float(np.sort(powers)[(len(powers) - 1) // 2])
-
-
-def hit_symbols(symbols: np.ndarray, usual: float | None = None) -> np.ndarray | None:
-    """Which of a head's `symbols` lie in a pulse, or None if none do. `usual` is their power."""
-    powers = _native.span_means(symbols)
-    if powers.max() <= _HIT_POWER * (powers.min() if usual is None else usual):
-        return None
-    usual = usual or usual_power(symbols)
-    if not (powers > _HIT_POWER * usual).any():
-        return None
-    # A pulse's edges lie anywhere in a span, so a short sliding mean finds them.
-    nearby = np.convolve(abs(symbols.astype(complex)) ** 2, np.full(17, 1 / 17), "same")
-    return nearby > _HIT_POWER * usual
+    return Weighing(each.ravel(), _native.effective_sinr(sinrs), clean_sinr, float(strong.mean()))
 
 
 @cache
@@ -95,7 +69,7 @@ def _decision_errors(bits: int) -> np.ndarray:
     It stops growing once decisions are guesses, until symbols fall outside the constellation.
     """
     count = 64 * SPAN
-    sent = _native.modulate(random_bytes("decision errors", count * bits) & 1, bits)
+    sent = _native.modulate(_native.random_bytes("decision errors", count * bits) & 1, bits)
     noise = np.random.default_rng(0).normal(0, 0.5**0.5, 2 * count).view(complex)
     means = [_native.span_means(sent + noise * power**0.5, bits).mean() for power in _NOISE_POWERS]
     return np.maximum.accumulate(means)

@@ -4,7 +4,6 @@ import numpy as np
 
 from .. import _native
 from .layout import Layout
-from .sequences import random_bytes
 
 _HIGHEST_SNR = 1e6
 _REPAIR_PASSES = 8  # Each shrinks the error by about the share of the symbols that were hit.
@@ -15,7 +14,7 @@ class Sounding:
         self._layout = layout
         length, shift, taps = layout.sounding_len, layout.sounding_shift, layout.taps
         # Random phases, unlike a chirp's, do not mistake a carrier offset for a delay.
-        self._spectrum = np.exp(2j * np.pi * random_bytes("sounding", length) / 256)
+        self._spectrum = np.exp(2j * np.pi * _native.random_bytes("sounding", length) / 256)
         self.lead = (shift - taps) // 2
         """How many delays of a response come before its window of L taps."""
         self.window = np.s_[..., self.lead : self.lead + taps]

@@ -76,9 +76,9 @@ class Precoder:
         self._form: Form = type(form)(*arrays)
         self._single = single
         if isinstance(self._form, Banded | Shaped):
-            self._kernel = self._form.kernel(factor, single)
+            self.kernel = self._form.kernel(factor, single)
         else:
-            self._kernel = self._form.kernel(*[factor] * isinstance(self._form, Solving))
+            self.kernel = self._form.kernel(*[factor] * isinstance(self._form, Solving))
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
 
     @classmethod
@@ -102,7 +102,7 @@ class Precoder:
         if out is None:
             blocks = _blocks_in(symbols, self.block_len)
             out = np.empty((self.antennas, blocks * self.block_period), np.complex64)
-        _run(self._kernel, symbols, out)
+        _run(self.kernel, symbols, out)
         return out  # type: ignore[return-value]
 
     def dense(self) -> np.ndarray:

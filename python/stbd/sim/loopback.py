@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._native import Frame
 from ..blocks.ends import receiver, transmitter
 from ..blocks.runtime.flowgraph import top_block
 from ..blocks.rx.file_sink import file_sink
@@ -17,7 +18,6 @@ from ..blocks.sim.multipath_channel import multipath_channel
 from ..blocks.tx.frame_source import FrameSource
 from ..channels import Channel, Impairments
 from ..mac.files import check_sendable
-from ..mac.tx import Frame
 from ..phy.config import LinkConfig
 from .scoring import Score
 
@@ -137,11 +137,15 @@ class Loopback(top_block):
 
 
 def _note_sent(
-    scores: Sequence[Score], on_close: Callable[[], None], must_last: Channel | None, frame: Frame
+    scores: Sequence[Score],
+    on_close: Callable[[], None],
+    must_last: Channel | None,
+    frame: Frame,
+    symbols: np.ndarray,
 ) -> None:
     if must_last and frame.grants:
         must_last.check_lasts(frame.time)
     if frame.header.closing:
         on_close()
     for score in scores:
-        score.note_sent(frame)
+        score.note_sent(frame, symbols)

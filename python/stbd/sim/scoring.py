@@ -5,11 +5,9 @@ import threading
 
 import numpy as np
 
-from ..mac.tx import Frame
+from .._native import Frame, unwrap
 from ..phy.config import LinkConfig
 from ..phy.deframing import PayloadEvent
-from ..phy.header import unwrap
-from ..phy.pilots import Pilots
 from ..phy.quality import Quality
 
 _BUFFERED_SYMBOLS, _BUFFERED_FRAMES = 1 << 20, 16  # more than fits between the two ends
@@ -24,7 +22,7 @@ class Score:
 
     def __init__(self, config: LinkConfig, user: int, delay: float) -> None:
         layout = config.layout
-        self._user, self._pilots = user, Pilots(layout, user)
+        self._user, self._layout = user, layout
         self._lock = threading.Lock()
         ahead = math.ceil((delay * config.symbol_rate + layout.report_time) / layout.data_len)
         slots = min(3 + ahead, _BUFFERED_FRAMES + _BUFFERED_SYMBOLS // layout.data_len)
@@ -34,17 +32,17 @@ class Score:
         self.frames = 0
         """Those that `quality` covers."""
 
-    def note_sent(self, frame: Frame) -> None:
-        data = self._pilots.data_in(frame.symbols[self._user])
+    def note_sent(self, frame: Frame, symbols: np.ndarray) -> None:
+        data = self._layout.data_in(symbols[self._user])
         with self._lock:
             self._latest = frame.header.number
             self._sent[self._latest % len(self._sent)].reshape(data.shape)[:] = data
 
     def note_heard(self, event: PayloadEvent, symbols: np.ndarray) -> None:
-        bits = event.control.bits_for(self._user)
+        bits = event.grant.bits_per_symbol
         with self._lock:
             number = unwrap(event.head.header.number, self._latest)
-            if bits and 0 <= self._latest - number < len(self._sent):
+            if 0 <= self._latest - number < len(self._sent):
                 sent = self._sent[number % len(self._sent)]
                 self.quality.compare(symbols, sent, bits, event.combine.folds)
                 self.frames += 1

@@ -82,11 +82,11 @@ def _draw_delays(axes: Axes, survey: Survey, config: LinkConfig) -> None:
 def _sent_spectrum(config: LinkConfig) -> np.ndarray:
     """Of the same part of the head that the users measure, as the host hands it to the radio."""
     builder, header = FrameBuilder(config), Header(0, 0, config.method)
-    builder.payload(header)[:] = 0
+    builder.build(header, b"", (), (), samples := builder.room_for(header))
     first, last = (
         config.sps * n for n in (config.layout.sounding_start, config.layout.control_start)
     )
-    rows = builder.built(header, b"")[:, first:last]
+    rows = samples[:, first:last]
     return np.mean([spectrum.power_spectrum(row, config.sps) for row in rows], axis=0)
 
 

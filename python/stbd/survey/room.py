@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._native import Timeline
 from ..errors import BadInput
 from ..mac.reports import (
     ACKNOWLEDGEMENT,
@@ -17,9 +18,7 @@ from ..mac.reports import (
     kind_and_user,
     parse_report,
 )
-from ..mac.timeline import Timeline
 from ..phy.config import LinkConfig
-from ..phy.header import unwrap
 from .findings import Finding, find_causes
 from .measures import UserView, decibels
 from .motion import Motion, aligned, measure_motion
@@ -87,7 +86,7 @@ class Room:
         elif kind == STARVATION:
             self._starved[user] = self.frame, parse_starvation(data, self.config).rate_needed
         elif kind in self._reports and user < self.config.users:
-            frame, kept = unwrap(frame_of(data), self.frame), self._reports[kind][user]
+            frame, kept = frame_of(data, self.frame), self._reports[kind][user]
             if frame >= self._earliest and not (kept and frame <= kept[-1].frame):
                 time = self._timeline.sounding(frame) * self.frame_seconds
                 self.frame = max(self.frame, frame)

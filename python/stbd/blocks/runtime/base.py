@@ -114,6 +114,11 @@ class Block(gr.basic_block):
         if len(samples):
             self._pending[port].append(samples)
 
+    def emit_rows(self, rows: Iterable[np.ndarray]) -> None:
+        """Queue one row on each output."""
+        for pending, row in zip(self._pending, rows, strict=True):
+            pending.append(row)
+
     def tag(self, port: int, ahead: int, key: Pmt, value: Pmt) -> None:
         """Tag the sample that lies `ahead` of the next one to be emitted."""
         queued = sum(map(len, self._pending[port]))

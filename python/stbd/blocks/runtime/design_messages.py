@@ -4,11 +4,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..._native import Plan
 from ...errors import BadInput
 from ...limits import true_or_false, whole_number
-from ...mac.planning import Plan
 from ...phy.config import LinkConfig
-from ...phy.header import room_for_taps
+from ...phy.header import room_for_filters
 from ...precoding import METHODS, Design, Precoder
 from ..messages import Pmt, pack, unpack
 
@@ -122,14 +122,13 @@ def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:
 
     `delay` is the seconds for which a simulated feedback channel holds reports.
     """
-    lists = {"sinr": np.array(plan.sinr, float), "windows": np.array(plan.windows, int)}
-    return pack(
-        plan._asdict() | lists | {"frame": frame, "users": bytes(plan.users), "delay": delay}
-    )
+    fields = dict(zip(Plan._fields, plan, strict=True))
+    fields |= {"windows": np.array(plan.windows, int), "users": bytes(plan.users)}
+    return pack(fields | {"frame": frame, "delay": delay})
 
 
 def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan, float]:
-    kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "taps": bytes}
+    kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "filters": bytes}
     fields = unpack(message, frame=int, method=str, design=int, level=int, sounded=int, **kinds)
     method, users, sinr, windows = (fields[key] for key in ("method", "users", "sinr", "windows"))
     _check_users(list(users), config)
@@ -146,13 +145,15 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan,
         and all(0 <= window <= last_window for window in windows.tolist())
     ):
         raise BadInput("it lacks a usable SINR and window for each user")
-    if len(fields["taps"]) > room_for_taps(method, len(users)):
-        raise BadInput("it has more taps than its method announces")
-    images = fields.setdefault("images", b"")
-    if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):
+    if len(fields["filters"]) > room_for_filters(method, len(users)):
+        raise BadInput("it has more filters than its method announces")
+    if np.size(fields.get("images", ())) not in (0, config.antennas):
         raise BadInput("it lacks an IQ image for each antenna")
-    lists = {"users": list(users), "sinr": sinr.tolist(), "windows": windows.tolist()}
-    plan = Plan(**{name: fields[name] for name in Plan._fields} | lists)
+    fields["users"] = list(users)
+    try:
+        plan = Plan(**{name: fields[name] for name in Plan._fields if name in fields})
+    except RuntimeError:
+        raise BadInput("one of its fields has the wrong type") from None
     return fields["frame"], plan, fields.get("delay", 0.0)
 
 

@@ -36,7 +36,7 @@ class combiner(FrameBlock):
         self, config: LinkConfig, user: int, design: Design | None = None, *, delay: int = 0
     ) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self._equalise, self._formats = Equaliser(config.layout, user), Formats(config)
+        self._equalise, self._formats = Equaliser(config, user), Formats(config)
         first = None if design is None else Combiner(_matrix_in(design, config, self._user))
         self._stream = BlockStream(first, lambda matrix, _: Combiner(matrix), self._user, delay)
         self._framed = False
@@ -73,8 +73,10 @@ class combiner(FrameBlock):
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         kind, header = self._formats.read(tag["header"])
         control = ControlInfo.parse(tag["announcement"], self._config)
+        if (grant := control.grant_for(self._user)) is None:
+            raise BadInput(f"it does not serve user {self._user}")
         combine = kind.combiner(header.method, control, self._user)
-        frame = combine, control.bits_for(self._user), tag
+        frame = combine, grant.bits_per_symbol, tag
         return frame, self._config.layout.payload_blocks * combine.block_period
 
     def process_frame(

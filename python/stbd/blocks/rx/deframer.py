@@ -46,7 +46,7 @@ class FrameFinder(Block):
 
     def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
         tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
-        control = event.control.pack(event.control.size)
+        control = event.control.pack()
         return tag | {"header": event.head.packed, "announcement": control}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
@@ -69,7 +69,8 @@ class deframer(FrameFinder):
 
     Output 0: the payload of each frame that serves `user`, one sample a symbol. Its `frame` tag
     has `header`, `announcement`, `end`, `carrier_offset` (Hz) and `clock_ppm`.
-    Output 1: each sounding. Its tag has `header`, `epoch`, `missed`, `images`, `address`, `isi`.
+    Output 1: each sounding. Its tag has `header`, `epoch`, `missed`, `address`, `isi`,
+    `images` and `image_error`.
     Message out: `progress`, at each `checkpoint` tag in the input. Only a simulated feedback
     channel uses it, and the tag plays no part in decoding.
 
@@ -83,11 +84,8 @@ class deframer(FrameFinder):
     def take_sounding(self, event: SoundingEvent) -> None:
         header = event.head.packed
         tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
-        self.emit(
-            1,
-            event.head.sounding,
-            tag | {"images": event.images, "address": event.address, "isi": event.isi},
-        )
+        tag |= {"images": event.images.values, "image_error": event.images.error}
+        self.emit(1, event.head.sounding, tag | {"address": event.address, "isi": event.isi})
 
     def take_payload(self, event: PayloadEvent) -> None:
         self.emit(0, event.symbols.copy(), self.payload_tag(event))

@@ -13,7 +13,7 @@ from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
 from ...phy.formats import Formats
 from ...phy.frame_format import FrameFormat
-from ...phy.header import ControlInfo, Header
+from ...phy.header import ControlInfo, Header, mcs_name
 from ...phy.pulses import Weighing
 from ..messages import pack, pdu
 from ..runtime.base import Block, FrameBlock
@@ -64,7 +64,7 @@ class Delivery:
             stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)
-            stats |= {"design": control.design, "mcs": grant.mcs_name(len(symbols))}
+            stats |= {"design": control.design, "mcs": mcs_name(grant, len(symbols))}
             block.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
 
 

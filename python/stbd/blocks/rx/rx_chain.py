@@ -29,7 +29,7 @@ class rx_chain(FrameFinder):
         super().__init__(config, user, int(symbols), paired, Delivery.PORTS)
         self.buffer_frames(config.layout.data_len)
         self._emits = symbols
-        self._sounding, self._equalise = Sounding(config.layout), Equaliser(config.layout, user)
+        self._sounding, self._equalise = Sounding(config.layout), Equaliser(config, user)
         self.delivery = Delivery(config, user)
         self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
         """Is shown each payload's data symbols, on the block's thread."""
@@ -52,7 +52,7 @@ class rx_chain(FrameFinder):
             self.on_report(report, event.head.clock.origin / self._config.sample_rate)
 
     def take_payload(self, event: PayloadEvent) -> None:
-        bits = event.control.bits_for(self._user)
+        bits = event.grant.bits_per_symbol
         data, weighing = self._equalise(event.symbols, event.combine, bits)
         fields = weighing._asdict()
         self.delivery.deliver(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._native import Images
 from ...limits import whole_number
 from ...mac.reports import ChannelReport
 from ...phy.config import LinkConfig
@@ -36,6 +37,7 @@ class sounder(FrameBlock):
         header, tag = frame
         counts = header.session, header.number, tag["epoch"], tag["missed"]
         measured = self._sounding.measure(self._sounding.responses(rows[0]))
-        more = {name: tag[name] for name in ("images", "address", "isi") if name in tag}
+        more: dict[str, Any] = {name: tag[name] for name in ("address", "isi") if name in tag}
+        more["images"] = Images(tag.get("images", ()), tag.get("image_error", 0.0))
         report = ChannelReport(self._user, *counts, *measured, **more)
         self.publish("reports", pdu(report.pack(self._config)))

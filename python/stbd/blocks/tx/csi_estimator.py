@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pmt
 
+from ..._native import Plan
 from ...mac.csi_history import CsiHistory, Truth
-from ...mac.planning import Plan, Planner
+from ...mac.planning import Planner
 from ...mac.predictors import predictor_name
 from ...mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
 from ...phy.config import LinkConfig

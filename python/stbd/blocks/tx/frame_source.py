@@ -12,13 +12,13 @@ from typing import Any, Literal
 import numpy as np
 import pmt
 
+from ..._native import Frame, Plan
 from ...dsp import pool
 from ...errors import BadInput, LinkFailure
 from ...limits import MAX_QUEUED_BYTES, true_or_false, whole_number
 from ...mac.pacing import Pacer, State
-from ...mac.planning import Plan
 from ...mac.queues import QUEUES
-from ...mac.tx import Frame, MacTx
+from ...mac.tx import MacTx
 from ...phy.config import LinkConfig
 from ..messages import Pmt, may_drop, pack, pdu_bytes, unpack
 from ..runtime.base import WORK_DONE, Block
@@ -76,8 +76,8 @@ class FrameSource(Block):
         self.must_deliver = self._sets_patience
         """Whether giving a user up is an error."""
         self.finished = threading.Event()
-        self.on_frame: Callable[[Frame], None] | None = None
-        """Is shown each frame, on the block's thread."""
+        self.on_frame: Callable[[Frame, np.ndarray], None] | None = None
+        """Is shown each frame and its users' symbols, on the block's thread."""
         self.set_queues()
         for user, path in enumerate(files):
             self.send_file(user, path)
@@ -101,7 +101,7 @@ class FrameSource(Block):
         delay_frames = int(delay * config.symbol_rate / config.layout.data_len)
         return _PATIENCE_FRAMES + 4 * (config.users + delay_frames)
 
-    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
+    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
         """Put `frame` on the outputs. Returns what `process` should."""
         raise NotImplementedError
 
@@ -113,13 +113,13 @@ class FrameSource(Block):
         """Send a file, which a file_sink at the user writes out."""
         whole_number("user", user, 0, self._config.users - 1)
         with self._lock:
-            self._mac.sender_for(user).add_file(path)
+            self._mac.add_file(user, path)
 
     def send_pdu(self, user: int, data: bytes) -> None:
         """Queue `data`, as a message to the user's data port would."""
         whole_number("user", user, 0, self._config.users - 1)
         with self._lock:
-            self._mac.sender_for(user).add_pdu(bytes(data))
+            self._mac.add_pdu(user, bytes(data))
 
     def set_queues(self, kind: str = "lossless", limit: int = MAX_QUEUED_BYTES) -> None:
         """Choose how each user's PDUs wait, and up to how many bytes. None may be waiting yet."""
@@ -130,10 +130,9 @@ class FrameSource(Block):
         mac, rate = weakref.proxy(self._mac), self._config.symbol_rate
         clock = (lambda: mac.time / rate) if self.lockstep else time.monotonic
         with self._lock:
-            if any(user.arq.queue for user in mac.users):
+            if any(mac.queues):
                 raise BadInput("the queues must be chosen before any PDU is sent")
-            for user in mac.users:
-                user.arq.queue = QUEUES[kind](limit, clock)
+            self._mac.queues = [QUEUES[kind](limit, clock) for _ in mac.queues]
 
     def close(self) -> None:
         """End the stream once all data is delivered, or given up."""
@@ -155,8 +154,7 @@ class FrameSource(Block):
 
     def user_stats(self) -> list[dict[str, Any]]:
         with self._lock:
-            age = {"csi_age": self._mac.mean_csi_age}
-            return [link.stats() | age for link in self._mac.users]
+            return [self._mac.stats(user) for user in range(self._config.users)]
 
     def problem(self, user: int) -> str | None:
         """Why `user` still lacks data, where the transmitter can establish that."""
@@ -179,15 +177,16 @@ class FrameSource(Block):
                 self.handle_waiting(port)
         with self._lock:
             frame = mac.next_frame(self._plan, pacer.idle)
+        symbols = mac.encode()
         pacer.note_built()
         self._mention_failures()
         if self.on_frame:
-            self.on_frame(frame)
+            self.on_frame(frame, symbols)
         self._request()
-        written = self.send(frame, outputs)
+        written = self.send(frame, symbols, outputs)
         if self.listened_to("stats"):
             for stats in self.user_stats():
-                self.publish("stats", pack(stats | {"frame": number, "csi_age": mac.csi_age}))
+                self.publish("stats", pack(stats | {"frame": number, "csi_age": frame.csi_age}))
         if self.must_deliver and mac.closed and not number % _FRAMES_A_LOOK:
             self._mention_slow_users(self._plan.method)
         return written
@@ -223,8 +222,8 @@ class FrameSource(Block):
         return WORK_DONE
 
     def _mention_failures(self) -> None:
-        for user, tx_user in enumerate(self._mac.users):
-            if (failure := tx_user.arq.failure) and failure != self._failures.get(user):
+        for user, failure in self._mac.failures.items():
+            if failure != self._failures.get(user):
                 self._failures[user] = failure
                 self.warn(f"user {user}'s file is given up: {failure}", always=True)
 
@@ -242,7 +241,7 @@ class FrameSource(Block):
         if self._pacer.take_request():
             mac = self._mac
             with self._lock:
-                busy = bytes(mac.busy_users)
+                busy = mac.busy_users
             fields = {"session": mac.session, "frame": mac.frames, "time": mac.time}
             fields["growth"] = mac.growth
             state = {"idle": self._pacer.idle, "busy": busy, "after_bare": mac.bare}
@@ -266,7 +265,7 @@ class FrameSource(Block):
             self.send_pdu(user, data)
         except BadInput as error:
             # A message port cannot hold its source back, nor tell it of a refusal.
-            is_lossless = self._mac.users[user].arq.queue.is_lossless and not may_drop(message)
+            is_lossless = self._mac.queues[user].is_lossless and not may_drop(message)
             if is_lossless and not self._mac.is_closing:
                 raise LinkFailure(f"a PDU for user {user} would be lost: {error}") from None
             raise

@@ -22,13 +22,6 @@ def tag_frame(block: Block, config: LinkConfig, header: Header, age_cost: float)
     return length
 
 
-def emit_frame(block: Block, builder: FrameBuilder, header: Header, control: bytes) -> None:
-    """Queue a frame for which the output has no room. It must leave before the next is built."""
-    samples = builder.built(header, control)
-    for antenna, row in enumerate(samples):
-        block.emit(antenna, row)
-
-
 class framer(FrameBlock):
     """Puts the preamble, sounding, header and control message before each precoded payload.
 
@@ -61,12 +54,10 @@ class framer(FrameBlock):
 
     def process_frame(self, frame: Any, rows: Sequence[np.ndarray]) -> None:
         header, control, images, age_cost = frame
-        for payload, row in zip(self._builder.payload(header), rows, strict=True):
-            payload[:] = row
-        self._builder.remove_images(header, images)
-        self._number = header.number
+        samples, self._number = self._builder.room_for(header), header.number
+        self._builder.build(header, control, np.frombuffer(images, np.complex64), rows, samples)
         tag_frame(self, self._config, header, age_cost)
-        emit_frame(self, self._builder, header, control)
+        self.emit_rows(samples)
 
     def drained(self) -> None:
         self.publish("sent", pack({"number": self._number}))

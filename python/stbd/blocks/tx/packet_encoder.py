@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._native import Frame
 from ...limits import MAX_QUEUED_BYTES, true_or_false
-from ...mac.tx import Frame
 from ...phy.config import LinkConfig
 from ..messages import Pmt, unpack
 from .frame_source import FrameSource, Patience
@@ -68,17 +68,17 @@ class packet_encoder(FrameSource):
     def may_send(self, number: int) -> bool:
         return self._framed is None or number - self._framed <= _FRAMES_AHEAD
 
-    def send(self, frame: Frame, outputs: list[np.ndarray]) -> None:
+    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> None:
         tag = {
             "number": frame.header.number,
             "design": frame.design,
             "block_period": self._config.period_of(frame.header.method),
             "header": frame.header.pack(self._config),
             "announcement": frame.control,
-            "images": self._plan.images,
+            "images": frame.images.tobytes(),
             "age_cost": frame.age_cost,
         }
-        for user, row in enumerate(frame.symbols):
+        for user, row in enumerate(symbols):
             self.emit(user, row, None if user else tag)
 
     def _on_sent(self, message: Pmt) -> None:

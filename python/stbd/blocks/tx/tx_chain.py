@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 
-from ...mac.planning import Plan
-from ...mac.tx import Frame
+from ..._native import Frame, Plan
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
 from ...precoding import Precoder
@@ -21,7 +20,7 @@ from ..messages import Pmt, pack, pdu_bytes, symbol
 from ..runtime.design_messages import HasPrecoder
 from .csi_estimator import csi_estimator
 from .frame_source import FrameSource, Patience
-from .framer import emit_frame, tag_frame
+from .framer import tag_frame
 
 _CONTROL_ROOM = 1.2  # of a frame without one
 _DESIGNER_NICENESS = 8
@@ -64,19 +63,14 @@ class tx_chain(FrameSource):
             frame, plan, delay, self._precode = self._offer
             self.take_plan(frame, plan, delay)
 
-    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
-        header, payload = frame.header, self._builder.payload(frame.header)
-        if frame.design < 0 or self._precode is None:
-            payload[:] = 0
-        else:
-            self._precode([frame.symbols[user] for user in self._plan.users], payload)
-            self._builder.remove_images(header, self._plan.images)
+    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
+        header, kernel = frame.header, self._precode and self._precode.kernel
         length = tag_frame(self, self._config, header, frame.age_cost)
         fits = length <= len(outputs[0])
-        if fits:
-            self._builder.build(header, frame.control, outputs)
-        else:
-            emit_frame(self, self._builder, header, frame.control)
+        samples = outputs if fits else self._builder.room_for(header)
+        self._builder.precode_and_build(frame, symbols, kernel, samples)
+        if not fits:
+            self.emit_rows(samples)
         if self.listened_to("sent"):
             self.publish("sent", pack({"number": header.number, "bare": header.bare}))
         return length if fits else None

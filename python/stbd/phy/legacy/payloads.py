@@ -1,12 +1,14 @@
 """The payloads of waveforms 1 and 2: the first one's code, and packets that hold one PDU's part."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
+from ... import _native
 from ...limits import MAX_PDU_BYTES
-from ..coding import Codecs, convolutional_codec
+from ..config import LinkConfig
 from ..header import Grant
 from ..mcs import PACKET_BYTES
-from ..pulses import Weighing
 from .list_decoding import ListDecoder
 
 _FIRST, _LAST = 1, 2  # in a packet's flags
@@ -15,18 +17,26 @@ _FIRST, _LAST = 1, 2  # in a packet's flags
 class ConvolutionalDecoder:
     """In place of a PayloadDecoder. It is always thorough, since only recordings come to it."""
 
-    trusted_share = 0.75
-
-    def __init__(self, user: int, data_len: int, thorough: bool) -> None:
-        self._codecs, self._data_len = Codecs(f"user {user}", convolutional_codec), data_len
+    def __init__(self, config: LinkConfig, user: int, thorough: bool) -> None:
+        self._data_len = config.layout.data_len
+        self._codecs = lru_cache(16)(partial(_native.ConvolutionalCodec, name=f"user {user}"))
 
     def decode(
-        self, frame: int, grant: Grant, folds: bool, symbols: np.ndarray, weighing: Weighing
+        self,
+        frame: int,
+        grant: Grant,
+        folds: bool,
+        symbols: np.ndarray,
+        weights: np.ndarray,
+        _: float,
     ) -> tuple[bytes, bytes]:
-        bits, packets = grant.mcs
-        codec = self._codecs(packets * PACKET_BYTES, self._data_len, bits)
-        self.encode = codec.encode
-        return ListDecoder(codec, bits).decode(symbols, weighing.reliabilities), b""
+        bits = grant.bits_per_symbol
+        self._codec = self._codecs(grant.packets * PACKET_BYTES, self._data_len, bits)
+        return ListDecoder(self._codec, bits).decode(symbols, weights), b""
+
+    def encode(self, packets: bytes) -> np.ndarray:
+        self._codec.encode(packets, symbols := np.empty(self._data_len, np.complex64))
+        return symbols
 
 
 class Fragments:

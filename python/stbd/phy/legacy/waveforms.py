@@ -30,7 +30,7 @@ class Waveform2(FrameFormat):
         self._joint: LRUCache[tuple, JointCombiner] = LRUCache(32)
 
     def header(self, data: bytes) -> Header:
-        session, number, flags, counts = _HEADER.unpack(data[:-CRC_BYTES])
+        session, number, flags, counts = _HEADER.unpack_from(data.ljust(_HEADER.size))
         if flags & 15 >= len(BUILT_IN):
             raise BadInput("the header names a method that this version lacks")
         level, (serial, symbols) = flags >> 4 & 7, self._counts(counts)
@@ -60,11 +60,8 @@ class Waveform2(FrameFormat):
         if not METHODS[method].joint:
             return super().combiner(method, control, user)
         config, users = self.config, [grant.user for grant in control.grants]
-        if (key := (control.taps, len(users), users.index(user))) not in self._joint:
-            try:
-                taps, _ = _native.unpack_whole_taps(*key[:2], config.antennas, config.taps)
-            except ValueError:
-                raise BadInput("the announced taps are cut short") from None
+        if (key := (control.filters, len(users), users.index(user))) not in self._joint:
+            taps = _native.unpack_whole_taps(*key[:2], config).reshape(len(users), -1, config.taps)
             sizes = config.block_len, config.redundancy
             self._joint[key] = JointCombiner(joint_combiner(taps, method, key[2], *sizes))
         return self._joint[key]
@@ -77,14 +74,14 @@ class Waveform2(FrameFormat):
         user, bits, packets, window, oldest, hundredths = fields
         if packets and not self._fits(Mcs(bits, packets)):
             raise BadInput("the control message grants packets that do not fit a frame")
-        return Grant(user, Mcs(bits, packets), window, oldest, hundredths / 100)
+        return Grant(user, bits, packets, window, oldest, hundredths / 100)
 
     def _fits(self, mcs: Mcs) -> bool:
         return LDPC.fits(mcs, self.config.layout.data_len)
 
 
 class Waveform1(Waveform2):
-    decoder = ConvolutionalDecoder
+    decoder, trusted_share = ConvolutionalDecoder, 0.75
 
     def __init__(self, config: LinkConfig) -> None:
         super().__init__(config)

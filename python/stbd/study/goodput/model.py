@@ -7,9 +7,8 @@ from itertools import chain, tee
 
 import numpy as np
 
+from ..._native import ControlChannel, Header
 from ...phy.config import LinkConfig
-from ...phy.control_channel import ControlChannel
-from ...phy.header import header_format
 from ...phy.mcs import CONVOLUTIONAL, ladder
 from .phy_abstraction import Scene, Window
 from .sinr_trace import Draw, Served, follow
@@ -38,7 +37,7 @@ class Prediction:
     @property
     def is_decodable(self) -> bool:
         """Whether any user's SINR reaches the lowest that the link has a code for."""
-        thresholds_db, _ = ladder(rates_of(self.config), self.config.layout.data_len)
+        thresholds_db = ladder(rates_of(self.config), self.config.layout.data_len).needed_db
         return bool(self.sinr_db[0].max() >= thresholds_db[0])
 
     @property
@@ -53,7 +52,7 @@ class Model:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self._still_courses: dict[tuple, Iterator[Served]] = {}
-        self._heads: dict[str, tuple[ControlChannel, list[float]]] = {}
+        self._heads: dict[str, list[float]] = {}
         self._deliveries: dict[tuple, Delivery] = {}
 
     def predict(
@@ -74,14 +73,10 @@ class Model:
             rough=bool(self.scene.pace and needed > 2 * frames),
         )
 
-    def heard(self, config: LinkConfig) -> list[float]:
-        """The share of frames whose head each user decodes."""
-        return self._head(config)[1]
-
     def _deliver(self, config: LinkConfig, draw: Draw, frames: int) -> Delivery:
         if (key := (config, draw, frames)) not in self._deliveries:
             course = self._course(config, draw)
-            self._deliveries[key] = deliver(self.scene, config, course, *self._head(config), frames)
+            self._deliveries[key] = deliver(self.scene, config, course, self.heard(config), frames)
         return self._deliveries[key]
 
     def _course(self, config: LinkConfig, draw: Draw) -> Course:
@@ -106,12 +101,10 @@ class Model:
         self._still_courses[key], copy = tee(self._still_courses[key])
         return copy
 
-    def _head(self, config: LinkConfig) -> tuple[ControlChannel, list[float]]:
+    def heard(self, config: LinkConfig) -> list[float]:
+        """The share of frames whose head each user decodes."""
         if config.head not in self._heads:
-            control_channel, (size, count, bits) = (
-                ControlChannel(config.layout),
-                header_format(config.layout),
-            )
+            control_channel, (size, count, bits) = ControlChannel(config), Header.format(config)
             code_rate = 8 * size / (count * config.layout.subcarriers * bits)
             rng, paths = np.random.default_rng(0), self.scene.channel.gains
             gains = [
@@ -121,8 +114,5 @@ class Model:
             capacities = np.log1p(np.abs(gains) ** 2 / self.scene.noise_power).mean(axis=1)
             snr_db = 10 * np.log10(np.expm1(capacities) + 1e-30)
             spare_db = snr_db - CONVOLUTIONAL.threshold_db(bits, code_rate) - _HEADER_MARGIN_DB
-            self._heads[config.head] = (
-                control_channel,
-                [1 - loss(CONVOLUTIONAL, db) for db in spare_db],
-            )
+            self._heads[config.head] = [1 - loss(CONVOLUTIONAL, db) for db in spare_db]
         return self._heads[config.head]

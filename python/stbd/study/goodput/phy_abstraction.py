@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._native import squared_correlation, timing_error
 from ...channels import Channel
 from ...channels.fading import Fading, complex_normal
 from ...errors import BadInput, LinkFailure
 from ...phy.config import LinkConfig
-from ...phy.fitting import squared_correlation, timing_errors
 from ...phy.frame_sync import PHASES, PROFILE_PERIOD, SAME_CHANNEL
 from ...phy.layout import PULSE_REACH
 from ...phy.matched_pulse import matched_pulse
@@ -95,7 +95,7 @@ class Window:
         self._soundings += 1
         self._start = self._aligned(gains, self._reference, self._start)
         taps = self._read(gains, self._start)
-        is_lost = squared_correlation(_as_row(taps), _as_row(self._reference)) < SAME_CHANNEL
+        is_lost = squared_correlation(taps, self._reference) < SAME_CHANNEL
         if is_lost or (not self._soundings % PROFILE_PERIOD and self._is_misplaced(gains)):
             self._earlier_starts = [*self._earlier_starts[-1:], self._start]
             self._start, self.epoch = self._best_start(gains), self.epoch + 1
@@ -113,9 +113,7 @@ class Window:
             start = max(
                 start,
                 *self._earlier_starts,
-                key=lambda at: squared_correlation(
-                    _as_row(self._read(gains, at)), _as_row(designed)
-                ),
+                key=lambda at: squared_correlation(self._read(gains, at), designed),
             )
         start = self._aligned(gains, designed, start)
         margin = PULSE_REACH + max(int(self._channel.delays.max()) - self._taps, 0)
@@ -133,8 +131,8 @@ class Window:
 
     def _aligned(self, gains: np.ndarray, reference: np.ndarray, start: float) -> float:
         for _ in range(_ALIGNING_STEPS if self._sps > 1 else 0):
-            taps, later = (_as_row(self._read(gains, start + shift)) for shift in (0, _NUDGE))
-            (error,), _ = timing_errors(taps, (later - taps) / _NUDGE, _as_row(reference))
+            taps, later = (self._read(gains, start + shift) for shift in (0, _NUDGE))
+            error = timing_error(taps, (later - taps) / _NUDGE, reference)
             start += min(max(error, -0.5), 0.5)
             if abs(error) < _NUDGE:
                 break
@@ -151,7 +149,3 @@ class Window:
     def _is_misplaced(self, gains: np.ndarray) -> bool:
         powers = np.abs(self._read(gains, self._start, self._lead)) ** 2 + self._noise
         return self._placement.is_poor(powers.sum(axis=0), self._lead)
-
-
-def _as_row(taps: np.ndarray) -> np.ndarray:
-    return taps.astype(np.complex64).reshape(1, -1)

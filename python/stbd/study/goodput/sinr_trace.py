@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import dsp
+from ..._native import Plan, SoundingSchedule
 from ...channels.fading import complex_normal
 from ...errors import BadInput
-from ...mac.overhead import loss_to_csi_error
 from ...mac.pacing import report_lag
-from ...mac.planning import Plan, Planner
+from ...mac.planning import Planner
 from ...mac.reports import ChannelReport
-from ...mac.sounding_schedule import SoundingSchedule
 from ...phy.combining import combiner_for
 from ...phy.config import LinkConfig
 from ...phy.header import ControlInfo, Grant
@@ -44,8 +43,8 @@ class Served(NamedTuple):
 
 def control_of(plan: Plan, choices: list[Mcs]) -> ControlInfo:
     users = zip(plan.users, choices, plan.windows, plan.sinr, strict=True)
-    grants = tuple(Grant(user, mcs, window, 0, sinr) for user, mcs, window, sinr in users)
-    return ControlInfo(plan.design, grants, plan.taps)
+    grants = tuple(Grant(user, *mcs, window, 0, sinr) for user, mcs, window, sinr in users)
+    return ControlInfo(plan.design, grants, plan.filters)
 
 
 def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) -> Iterator[Served]:
@@ -77,7 +76,7 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) ->
         # Soundings are thinned once the first data is acknowledged.
         if scene.pace and frame > 2 * lag + 1:
             bare |= set() if soundings.is_due else {frame}
-            soundings.note(frame in bare, loss_to_csi_error(plan))
+            soundings.note(frame in bare, plan.loss_to_csi_error())
         served = Served(plan, sinr_db if plan.users else [])
         yield served
         if frame > lag + settled // 2:

@@ -8,14 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _native
-from ...mac.harq import MOST_NEED, SPARES, parity_for
-from ...mac.link_adaptation import Choice, LinkAdaptation
-from ...mac.overhead import Overhead
+from ..._native import MOST_NEED, SPARES, Choice, Header, LinkAdaptation, Overhead, parity_for
 from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
-from ...phy.control_channel import ControlChannel
-from ...phy.header import Header
-from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, rates_for, threshold_of
+from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, ladder, rates_for
 from ...precoding import METHODS
 from .phy_abstraction import Scene
 from .sinr_trace import Served, control_of
@@ -62,13 +58,14 @@ class _User:
         self._fixed = (
             None if config.mcs == "auto" else self._rates.parse(config.mcs, layout.data_len)
         )
-        self._adaptation = LinkAdaptation(config, 0.0)
+        self._adaptation = LinkAdaptation(0.0)
+        self._ladder = ladder(self._rates, layout.data_len)
         self._lessons: deque[tuple[float, Choice, float, float]] = deque()
         # The pilots of a frame measure its SINR this well, and those of a run its gain.
         self._scatter_db = 10 / math.log(10) / math.sqrt(layout.payload_len - layout.data_len)
         self._gain_cost_db = 10 * math.log10(1 + 1 / layout.run_len)
         self._rng = rng
-        self._mcs, self._choice = Mcs(1, 0), Choice(Mcs(1, 0), 0.0)
+        self._mcs, self._choice = Mcs(1, 0), Choice()
         self._frames = self._error = 0.0
         self.owed = float(file_bytes)
         self.tail = 0.0  # frames
@@ -81,18 +78,22 @@ class _User:
         while self._lessons and self._lessons[0][0] + self._ack_lag <= sent:
             self._adaptation.learn(*self._lessons.popleft()[1:])
         promised_db = 10 * math.log10(promised + 1e-30)
-        self._choice = self._adaptation.choose(promised_db, self._folds, age_cost_db)
-        self._mcs = self._fixed or self._choice.mcs
+        self._choice = self._adaptation.choose(self._ladder, promised_db, age_cost_db)
+        self._mcs = self._fixed or Mcs(self._choice.bits_per_symbol, self._choice.packets)
         return self._mcs
 
     def receive(self, sinr_db: float, sent: float, frames: float) -> float:
         """Take `frames` like the one just chosen for, and return how many of them were needed."""
         sinr_db -= self._gain_cost_db
-        lost = loss(self._rates, sinr_db - threshold_of(self._rates, self._mcs, self._data_len))
+        bits, code_rate = self._mcs.bits_per_symbol, self._mcs.code_rate(self._data_len)
+        needed_db = (
+            self._rates.threshold_db(bits, code_rate) if self._fixed else self._choice.needed_db
+        )
+        lost = loss(self._rates, sinr_db - needed_db)
         measured_db = self._rng.normal(sinr_db, self._scatter_db)
         self._lessons.append((sent, self._choice, measured_db, lost))
         # A lost codeword costs only its further parity.
-        heard = self._rates.packets_at(sinr_db, self._data_len) / self._mcs.packets
+        heard = self._ladder.packets_at(sinr_db) / self._mcs.packets
         cost = (parity_for(heard) + SPARES[0]) / min(heard, 1)  # That is heard no better.
         # The last codewords wait a round trip for that parity, or two if it falls short.
         self.tail = lost * self._ack_lag * (1 + (cost > SPARES[-1]))
@@ -101,7 +102,7 @@ class _User:
         needed = min(self.owed / (packets * _native.CAPACITY + 1e-30), frames)
         self.owed = 0.0 if needed < frames else self.owed - needed * packets * _native.CAPACITY
         self._frames += needed
-        self._error += needed * 10 ** (-sinr_db / 10) / self._mcs.power(self._folds)
+        self._error += needed * 10 ** (-sinr_db / 10) / _native.symbol_power(bits, self._folds)
         return needed
 
 
@@ -109,7 +110,6 @@ def deliver(
     scene: Scene,
     config: LinkConfig,
     course: Course,
-    control_channel: ControlChannel,
     heard: list[float],
     exact_frames: int,
 ) -> Delivery:
@@ -117,7 +117,7 @@ def deliver(
     ack_lag = report_lag(config, scene.feedback_delay) + 1
     rng = np.random.default_rng(0)
     users = [_User(config, scene.file_bytes, share, ack_lag, rng) for share in heard]
-    overhead = Overhead(config, control_channel)
+    overhead = Overhead(config)
     ends: dict[int, float] = {}
     time, sent = float(ack_lag * config.layout.frame_len(0, config.block_period)), 0.0
     busy = tuple(range(len(users)))
@@ -129,7 +129,7 @@ def deliver(
         rates = [users[k].choose(sinr, costs_db.get(k, 0.0), sent) for k, sinr in promises]
         whole = control_of(plan, rates)
         header = Header(0, step, plan.method)
-        header, _ = overhead.choose(header, whole, plan, step - ack_lag, step >= ack_lag)
+        overhead.choose(header, whole, plan, step - ack_lag, step >= ack_lag)
         length = header.frame_len(config)
         for k, own_db in zip(plan.users, sinr_db, strict=True):
             needed = users[k].receive(own_db, sent, stride)

@@ -1,0 +1,143 @@
+#include "mac_tx.h"
+#include "stbd/pool.h"
+
+namespace stbd::link
+{
+namespace
+{
+
+constexpr int kClosingFrames = 3;  // repeats of the closing flag, which is not acknowledged
+constexpr Index kLeadInFrames = 2; // Without ARQ, receivers must be locked before any data is sent.
+constexpr double kCodingWork = 200; // multiply-adds that take as long as coding a symbol does
+// A prediction's error grows as this power of the CSI's age: measured at 2 Hz, from 30 to 80 ms.
+constexpr double kAgeingPower = 4;
+
+double age_cost(const Plan& plan, double csi_age)
+{
+    double cost = 0;
+    for (std::size_t i = 0; i < plan.sinr.size() && csi_age > 0; ++i) {
+        const double kept = from_decibels(-plan.age_cost_db(i));
+        cost += kAgeingPower * (1 - kept) / std::log(2 + plan.sinr[i] * kept) /
+                (double(plan.sinr.size()) * csi_age);
+    }
+    return cost;
+}
+
+} // namespace
+
+MacTx::MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& rates)
+    : session(session), link_(link), repeats_(repeats), overhead_(link), timeline_(link),
+      symbols_(Rows<cfloat>::Zero(link.users, link.payload_len))
+{
+    const auto shared = std::make_shared<const TxUser::Rates>(rates);
+    for (int user = 0; user < link.users; ++user) {
+        users.emplace_back(link, user, repeats, shared);
+        payloads_.push_back({{Pilots(link, user, false), Pilots(link, user, true)}});
+    }
+}
+
+void MacTx::take_report(std::string_view data)
+{
+    const auto take = [&](const auto* report) {
+        if (report != nullptr && report->session == session)
+            users[report->user].take(*report, frames);
+    };
+    const Report report = parse_report(data, link_, false);
+    take(std::get_if<ChannelReport>(&report));
+    take(std::get_if<Acknowledgement>(&report));
+}
+
+bool MacTx::has_ended() const
+{
+    return closing_sent_ >= kClosingFrames;
+}
+
+Bytes MacTx::busy_users() const
+{
+    Bytes busy;
+    for (const TxUser& user : users)
+        if (user.arq.is_busy())
+            busy += char(user.latest.user);
+    return busy;
+}
+
+Frame MacTx::next_frame(const Plan& plan, double idle)
+{
+    timeline_.note(frames, time, idle, growth);
+    bool is_owed = false;
+    for (TxUser& user : users) {
+        user.progress_at = user.arq.is_busy() ? user.progress_at : frames;
+        is_owed |= user.arq.is_busy() && frames - user.progress_at <= patience.value_or(frames);
+        payloads_[user.latest.user].block = nullptr;
+    }
+    const bool closing = is_closing() || (closed && !is_owed);
+    Frame frame{{session, frames, plan.method, closing}, double(time) / link_.symbol_rate + idle};
+    if (!closing && plan.design >= 0 && (repeats_ || frames >= kLeadInFrames))
+        fill(frame, plan);
+
+    closing_sent_ += closing, bare = frame.header.bare;
+    growth = (bare - (frame.design >= 0 && overhead_.expects_bare)) * link_.header_start;
+    ++frames, time += frame.header.frame_len(link_);
+    return frame;
+}
+
+void MacTx::fill(Frame& frame, const Plan& plan)
+{
+    require(plan.sinr.size() == plan.users.size() && plan.windows.size() == plan.users.size(),
+            "a plan needs an SINR and a window for each user");
+    Header& header = frame.header;
+    std::vector<TxUser::Share> shares;
+    std::optional<Index> acknowledged;
+    bool needs_preamble = false;
+    for (std::size_t i = 0; i < plan.users.size(); ++i) {
+        TxUser& user = users.at(plan.users[i]);
+        frame.age_costs_db.push_back(plan.age_cost_db(i));
+        shares.push_back(user.grant(frames, plan.sinr[i], plan.age_cost_db(i), plan.windows[i],
+                                    link_.method(plan.method).folds));
+        if (frame.grants.emplace_back(shares.back().grant).packets == 0)
+            continue;
+        acknowledged = std::min(acknowledged.value_or(frames), user.reception.holds(frames));
+        header.postamble |= user.reception.wants_postamble();
+        needs_preamble |= user.reception.needs_preamble(frames);
+    }
+    frame.control = overhead_.choose(header, {plan.design, frame.grants, plan.filters}, plan,
+                                     acknowledged.value_or(-1), acknowledged && !needs_preamble);
+    for (const TxUser::Share& share : shares) {
+        TxUser& user = users[share.grant.user];
+        Payload& payload = payloads_[share.grant.user];
+        const Index first = user.arq.first_unsent();
+        if (share.grant.packets > 0)
+            payload.block = user.fill(share, header, time + header.frame_len(link_)),
+            payload.folds = share.folds;
+        frame.new_packets.emplace_back(first, user.arq.first_unsent());
+    }
+    frame.design = plan.design, frame.images.assign(plan.images.begin(), plan.images.end());
+    if (repeats_) {
+        frame.csi_age =
+            (timeline_.payload(frames) - timeline_.sounding(plan.sounded)) * timeline_.seconds();
+        frame.age_cost = age_cost(plan, frame.csi_age);
+        total_csi_age_ += frame.csi_age, ++designed_frames_;
+    }
+}
+
+const Rows<cfloat>& MacTx::encode()
+{
+    pool::for_each(users.size(), kCodingWork * double(link_.users * link_.data_len),
+                   [&](std::size_t user) {
+                       auto& [pilots, block, folds, inserted] = payloads_[user];
+                       cfloat* row = &symbols_(Index(user), 0);
+                       if (!block) {
+                           if (std::exchange(inserted, nullptr) != nullptr)
+                               std::fill_n(row, link_.payload_len, 0);
+                           return;
+                       }
+                       if (std::exchange(inserted, &pilots[folds]) != &pilots[folds])
+                           inserted->insert(row);
+                       block->codec.encode(block->packets.bytes(), row + link_.run_len,
+                                           link_.data_len / link_.segments,
+                                           link_.run_hop() * link_.block_len, block->repeats);
+                   });
+    return symbols_;
+}
+
+} // namespace stbd::link
