@@ -45,22 +45,13 @@ private:
 
 // Clarke's model and the learnt spectrum, mixed by how well each has lately done. The first is the
 // better for a user that moves, and the second for movers among still scatterers.
-class BlendedPredictor
+class BlendedPredictor : public Forecaster
 {
 public:
-    using Taps = Predictor::Taps;
-    using Forecast = Predictor::Forecast;
-
-    // These are as in Predictor.
-    double add(double time, const Taps& taps, double noise);
-    Forecast predict(double time) const;
-    Forecast latest(double time) const { return clarke_.latest(time); }
-    double change(double lag) const;
-    bool empty() const { return clarke_.empty(); }
-    const Taps& newest() const { return clarke_.newest(); }
-
-    // As `predict`, for the one forecast of each frame that is used. Later reports will score it.
-    Forecast commit(double time);
+    double add(double time, const Taps& taps, double noise) override;
+    Forecast predict(double time) const override;
+    Forecast commit(double time) override;
+    double change(double lag) const override;
 
 private:
     Forecast mixed(double time, Forecast modelled, const Taps& learnt) const;

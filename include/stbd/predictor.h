@@ -16,31 +16,37 @@
 namespace stbd::modem
 {
 
-// Times are in frames, and need not be whole or evenly spaced.
-class Predictor
-{
-public:
-    using Taps = Eigen::MatrixXcd; // antennas by delays
+// What every predictor offers. Times are in frames, and need not be whole or evenly spaced.
+struct Forecaster {
+    using Taps = Eigen::MatrixXcd;            // antennas by delays
+    using Forecast = std::pair<Taps, double>; // with the expected energy of its error
 
+    virtual ~Forecaster() = default;
     // Takes taps measured at `time`, which is later than all before it, with an error of variance
     // `noise` in each. Their phase, timing and gain are the receiver's own, so they say nothing of
     // the channel. Returns how much that gain has grown, as a ratio of amplitudes.
-    double add(double time, const Taps& taps, double noise);
-
-    struct Forecast {
-        Taps taps;
-        double error; // its expected energy
-    };
-    // At the latest report's gain. Both need a report first.
-    Forecast predict(double time) const;
-    Forecast latest(double time) const;
+    virtual double add(double time, const Taps& taps, double noise) = 0;
+    // At the latest report's gain. These need a report first.
+    virtual Forecast predict(double time) const = 0;
+    // The same, for the one forecast of each frame that is used. Later reports may score it.
+    virtual Forecast commit(double time) { return predict(time); }
     // The expected energy of the taps' change over `lag`.
-    double change(double lag) const;
+    virtual double change(double lag) const = 0;
+};
 
+class Predictor : public Forecaster
+{
+public:
+    double add(double time, const Taps& taps, double noise) override;
+    Forecast predict(double time) const override;
+    double change(double lag) const override;
+    Forecast latest(double time) const;
     // Whether the latest report was unlike the past.
     bool is_in_doubt() const { return suspect_.has_value(); }
-    bool empty() const { return reports_.empty(); }
-    const Taps& newest() const { return suspect_ ? suspect_->taps : reports_.back().taps; }
+    const Taps& newest() const
+    {
+        return suspect_ ? suspect_->taps : reports_.at(reports_.size() - 1).taps;
+    }
 
 private:
     // Old reports are merged, so one stands for the mean of all from `first` to `last`.
@@ -80,6 +86,11 @@ private:
     std::vector<Level> levels_;
     double usual_surprise_ = 1;
     int count_ = 0; // since the last new channel
+};
+
+// The latest report as it stands. Clarke's model says what that costs.
+struct Hold : Predictor {
+    Forecast predict(double time) const override { return latest(time); }
 };
 
 // Delays of about the same power, and its mean.

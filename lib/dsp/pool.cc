@@ -20,8 +20,8 @@ namespace stbd::pool
 namespace
 {
 
-// Multiply-adds that make a thread worth waking: about 0.1 ms, some five times what that costs.
-constexpr double kGrain = 6e6;
+// Multiply-adds that make a thread worth waking: about 0.3 ms, some ten times what that costs.
+constexpr double kGrain = 2e7;
 
 // Threads that run what is posted to them. Eigen's pool hangs if one of its threads cannot start.
 // Here that only leaves more of the work to the others.

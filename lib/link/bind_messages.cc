@@ -61,7 +61,7 @@ void stbd::binding::bind_messages(py::module_& module)
     RECORD(Acknowledgement, user, session, frame, receiver, next_packet, later_packets, sinr_db,
            packets_ok, packets, hit_share)
         .def("pack", &Acknowledgement::pack);
-    module.def("parse_report", &parse_report, "data"_a, "link"_a, "with_taps"_a = true);
+    module.def("parse_report", &parse_report);
     module.def("unpack_whole_taps", [](std::string_view data, Index users, const Link& link) {
         return unpack_whole_taps(data, std::max<Index>(users, 0), link.antennas, link.taps);
     });

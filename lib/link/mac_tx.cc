@@ -36,15 +36,17 @@ MacTx::MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& r
     }
 }
 
-void MacTx::take_report(std::string_view data)
+std::optional<ChannelReport> MacTx::take_report(std::string_view data)
 {
-    const auto take = [&](const auto* report) {
-        if (report != nullptr && report->session == session)
-            users[report->user].take(*report, frames);
+    Report report = parse_report(data, link_);
+    const auto take = [&](auto* each) {
+        if (each != nullptr && each->session == session)
+            users[each->user].take(*each, frames);
+        return each;
     };
-    const Report report = parse_report(data, link_, false);
-    take(std::get_if<ChannelReport>(&report));
     take(std::get_if<Acknowledgement>(&report));
+    auto* channel = take(std::get_if<ChannelReport>(&report));
+    return channel != nullptr ? std::optional(std::move(*channel)) : std::nullopt;
 }
 
 bool MacTx::has_ended() const

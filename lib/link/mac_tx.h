@@ -30,7 +30,8 @@ public:
     MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& rates);
 
     // Takes an acknowledgement, or what a channel report says of its receiver.
-    void take_report(std::string_view data);
+    // Returns that report, for the planner.
+    std::optional<ChannelReport> take_report(std::string_view data);
     // Decides all about the next frame. `idle` is the seconds that a radio has been off the air.
     Frame next_frame(const Plan& plan, double idle);
     // Makes that frame's symbols, on the pool: a row of pilots and data for each user. The next

@@ -111,7 +111,7 @@ struct Acknowledgement {
 
 // A survey's reports are of neither kind.
 using Report = std::variant<std::monostate, ChannelReport, Acknowledgement>;
-Report parse_report(std::string_view data, const Link& link, bool with_taps = true);
+Report parse_report(std::string_view data, const Link& link);
 
 // Block floating point: each delay takes only the bits that its largest whole number needs. Rows
 // are [user][antenna]. Unpacking takes its bytes off the front of `data`.

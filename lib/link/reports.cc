@@ -52,7 +52,7 @@ u8 mirrored(std::uint64_t bits)
     return u8(((bits & 255U) * 0x0202020202U & 0x010884422010U) % 1023);
 }
 
-ChannelReport take_channel(Reader& in, ChannelReport report, const Link& link, bool with_taps)
+ChannelReport take_channel(Reader& in, ChannelReport report, const Link& link)
 {
     report.epoch = in.take<u16>(), report.missed_announcements = in.take<u8>();
     const double peak = in.take<float>(), noise = in.take<float>();
@@ -60,8 +60,6 @@ ChannelReport take_channel(Reader& in, ChannelReport report, const Link& link, b
              "has taps or a noise power that are zero or out of range");
     report.noise_power = std::pow(noise * peak, 2);
     report.address = in.take<u16>(), report.isi = in.take<u16>() / kIsiSteps;
-    if (!with_taps)
-        return report;
     report.taps = unpack_whole_taps(in.left, 1, link.antennas, link.taps);
     in.check(!report.taps.isZero(), "has taps that are all zero");
     report.taps *= peak * rounding_step(noise, link);
@@ -154,7 +152,7 @@ Bytes Acknowledgement::pack(const Link& link) const
     return sealed(data + later_packets, link.fingerprint);
 }
 
-Report parse_report(std::string_view data, const Link& link, bool with_taps)
+Report parse_report(std::string_view data, const Link& link)
 {
     if (data.size() >= kShortest && u8(data[1]) >= kSurvey)
         return {};
@@ -167,7 +165,7 @@ Report parse_report(std::string_view data, const Link& link, bool with_taps)
     in.check(user < link.users, "is from a user that the link lacks");
     in.check(kind == kChannel || kind == kAcknowledgement, "is of an unknown kind");
     if (kind == kChannel)
-        return take_channel(in, {user, session, frame}, link, with_taps);
+        return take_channel(in, {user, session, frame}, link);
     Acknowledgement ack{user,
                         session,
                         frame,

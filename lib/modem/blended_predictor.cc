@@ -150,8 +150,8 @@ BlendedPredictor::Forecast BlendedPredictor::commit(double time)
     Forecast modelled = clarke_.predict(time);
     if (steady_ < kSettlingReports)
         return modelled;
-    const Taps learnt = rest_left_ > 0 ? modelled.taps : spectrum_.predict(time);
-    score_.expect(time, modelled.taps, learnt);
+    const Taps learnt = rest_left_ > 0 ? modelled.first : spectrum_.predict(time);
+    score_.expect(time, modelled.first, learnt);
     return mixed(time, std::move(modelled), learnt);
 }
 
@@ -159,9 +159,9 @@ BlendedPredictor::Forecast BlendedPredictor::mixed(double time, Forecast modelle
                                                    const Taps& learnt) const
 {
     if (weight_ > 0)
-        modelled.taps += weight_ * (in_phase_with(modelled.taps, learnt) - modelled.taps);
+        modelled.first += weight_ * (in_phase_with(modelled.first, learnt) - modelled.first);
     if (steady_ == kSettlingReports)
-        modelled.error = score_.error(time, modelled.error);
+        modelled.second = score_.error(time, modelled.second);
     return modelled;
 }
 

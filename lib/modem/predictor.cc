@@ -1,4 +1,5 @@
 #include "stbd/predictor.h"
+#include "stbd/dsp.h"
 #include "weighted_sum.h"
 
 #include <algorithm>
@@ -106,6 +107,12 @@ std::vector<DelayGroup> group_by_power(const VectorXd& powers)
 
 double Predictor::add(double time, const Taps& taps, double noise)
 {
+    dsp::require(std::isnormal(taps.squaredNorm()) && std::isfinite(time) && std::isnormal(noise) &&
+                     noise > 0,
+                 "the taps and the noise must be finite, and not zero");
+    dsp::require(reports_.empty() ||
+                     (taps.rows() == newest().rows() && taps.cols() == newest().cols()),
+                 "the taps have changed their shape");
     Report report{time, time, time, noise, taps};
     double growth = 1;
     if (reports_.empty()) {
@@ -337,9 +344,9 @@ Predictor::Forecast Predictor::wiener(double time) const
     Forecast forecast{Taps::Zero(newest().rows(), newest().cols()), 0};
     for (const Level& level : levels_) {
         const VectorXd solved = level.factor.solve(ahead);
-        add_weighted(reports_, solved, level.delays, forecast.taps);
+        add_weighted(reports_, solved, level.delays, forecast.first);
         const double share = 1 + kUnexplained[model_[2]] - solved.dot(ahead);
-        forecast.error +=
+        forecast.second +=
             share * level.power * static_cast<double>(level.delays.size() * newest().rows());
     }
     return forecast;
@@ -347,7 +354,7 @@ Predictor::Forecast Predictor::wiener(double time) const
 
 Predictor::Forecast Predictor::latest(double time) const
 {
-    const Report& report = suspect_ ? *suspect_ : reports_.back();
+    const Report& report = suspect_ ? *suspect_ : reports_.at(reports_.size() - 1);
     return {report.taps,
             change(time - report.time) + report.noise * static_cast<double>(report.taps.size())};
 }

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd._native import LinkAdaptation, parity_for
-from gnuradio.stbd.mac.csi import ReportedCsi
-from gnuradio.stbd.mac.noise_floor import NoiseFloor
+from gnuradio.stbd._native import LinkAdaptation, NoiseFloor, parity_for
+from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.phy.mcs import LDPC, ladder
 from phy.reference import best
@@ -72,8 +71,7 @@ def test_the_cost_of_the_csis_age_lowers_the_first_rate():
 def floors(noise_powers, signal_powers=1, growths=1, frames_apart=1):
     floor, result = NoiseFloor(), []
     for number, powers in enumerate(np.broadcast(noise_powers, signal_powers, growths)):
-        floor.add(number * frames_apart, *powers)
-        result.append(floor.power)
+        result.append(floor.add(number * frames_apart, *powers))
     return np.array(result)
 
 
@@ -101,23 +99,23 @@ def test_a_shadow_leaves_the_noise_floor_and_a_step_of_gain_moves_it(step):
 @pytest.mark.parametrize("kept, cost_db", [(1.0, 0), (0.9, 19), (0.5, 29)])
 def test_a_channel_that_outruns_its_soundings_has_the_cost_that_they_show(kept, cost_db):
     """Each report is an epoch of its own, with its own phase and timing."""
-    rng, csi, taps = np.random.default_rng(0), None, 0
+    rng, planner, taps = np.random.default_rng(0), Planner(CONFIG), 0
     for frame in range(4):
         fresh = rng.normal(size=(4, 12)).view(complex) / 12**0.5
         taps = kept * taps + (1 - kept**2) ** 0.5 * fresh if frame else fresh
         seen = 1j**frame * np.pad(taps, ((0, 0), (frame, CONFIG.taps - 6 - frame)))
-        report = ChannelReport(0, 0, 9 * frame, frame, 0, seen, 3e-3)
-        csi = ReportedCsi(report, 9 * frame, 9 * frame, CONFIG, "spectrum", csi)
-    csi.advance(28, 28)
-    assert 10 * np.log10(1 + csi.age_cost) == pytest.approx(cost_db, abs=3)
+        planner.csi.advance(0, 9 * frame)
+        planner.take(ChannelReport(0, 0, 9 * frame, frame, 0, seen, 3e-3))
+    planner.csi.advance(0, 28)
+    _, (noise,), (interference,) = planner.csi.gather([0])
+    assert 10 * np.log10(1 + interference / noise) == pytest.approx(cost_db, abs=3)
 
 
 def test_a_margin_that_saves_no_announcement_is_given_up():
-    def report(frame):
-        return ChannelReport(0, 0, frame, 0, frame, np.ones((4, CONFIG.taps), complex), 0.01)
-
-    csi, margins_db = ReportedCsi(report(0), 0, 0, CONFIG, "spectrum"), []
-    for frame in range(1, 20):
-        csi.add(report(frame), frame, frame)
-        margins_db.append(csi.margin_db)
-    assert margins_db == [*range(2, 31, 2), 0, 2, 4, 6]
+    planner, taps, levels = Planner(CONFIG), np.eye(4, CONFIG.taps), []
+    for frame in range(20):
+        planner.plan(0, frame, [])
+        planner.take(ChannelReport(0, 0, frame, 0, frame, taps, 0.003))
+        levels.append(planner.plan(0, frame, [])[0].level)
+    assert levels[:16] == sorted(levels[:16], reverse=True) and levels[15] == 0 < levels[0]
+    assert levels[16:] == levels[:4]

@@ -174,7 +174,7 @@ def error_rates(sinr_db, delay, packets=800, mcs="auto", frame_loss=0.0, idle_fr
         if (idle_frames := idle_frames - (not sender.arq.is_busy)) < 0:
             break
     assert user.pdus == sender.pdus
-    return sender.mac.stats(0), user.mac.stats()
+    return sender.mac.user_stats()[0], user.mac.stats()
 
 
 @pytest.mark.parametrize("delay", [0, 4])

@@ -50,14 +50,14 @@ def test_a_predictor_gets_seconds_and_aligned_reports_and_its_taps_are_used():
     assert np.diff(times) == pytest.approx([planner.timeline.seconds] * 4)
     assert 1.3 < (when - times[-1]) / planner.timeline.seconds < 1.6
     np.testing.assert_allclose(reports, [TAPS[0]] * 5, atol=1e-9)
-    np.testing.assert_allclose(planner.csi[0].taps, TAPS[0, ::-1], atol=1e-9)
+    np.testing.assert_allclose(planner.csi.gather([0])[0], TAPS[0, ::-1], atol=1e-9)
 
 
 def test_a_poor_predictors_cost_is_measured():
     error = 0.1 * TAPS[3]
     stbd.register_predictor("poor", lambda times, reports, when: reports[-1] + error)
     _, planner = plans(30, prediction="poor", users=1)
-    assert planner.csi[0].interference == pytest.approx(np.sum(abs(error) ** 2) / 4, rel=0.15)
+    assert planner.csi.gather([0])[2][0] == pytest.approx(np.sum(abs(error) ** 2) / 4, rel=0.15)
 
 
 def test_a_scheduler_gets_every_user_and_its_choice_is_served():
@@ -191,4 +191,4 @@ def test_busy_serves_a_user_as_soon_as_it_has_data():
 def test_all_mentions_busy_when_padding_costs_much(busy, mentions):
     made, planner = plans(110, lambda frame: busy, users=4, method="stmmse", schedule="all")
     assert made[-1].users == [0, 1, 2, 3]
-    assert ["--schedule busy" in text for text in planner.warnings] == [True] * mentions
+    assert ["--schedule busy" in text for text in planner.warnings.values()] == [True] * mentions

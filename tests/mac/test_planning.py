@@ -9,7 +9,6 @@ from gnuradio.stbd._native import (
     squared_correlation,
 )
 from gnuradio.stbd.channels import draw_taps
-from gnuradio.stbd.mac.csi import given_csi
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.scheduling import Scheduler
@@ -119,8 +118,8 @@ def moving_plans(config, frames=120):
     for frame in range(frames):
         plan, _ = planner.plan(0, frame, [])
         if plan.users:
-            known = [planner.csi[user] for user in plan.users]
-            taps, noise_powers = zip(*((csi.taps, csi.noise_power) for csi in known), strict=True)
+            taps, noise_powers, _ = planner.csi.gather(plan.users)
+            taps = taps.reshape(len(plan.users), config.antennas, -1)
             whole = design(taps, config.method, 30, 1, config.block_period, noise_powers, "equal")
             yield plan, np.mean(10 * np.log10(plan.sinr / whole.one_gain_sinr))
         planner.look_ahead()
@@ -248,7 +247,7 @@ def test_old_forecasts_bridge_a_new_timing_reference_but_not_a_new_channel(is_sa
     for frame in range(10):
         planner.plan(0, frame, [])
         if frame > 6:
-            follows_new.append(squared_correlation(planner.csi[0].taps, new) > 0.99)
+            follows_new.append(squared_correlation(planner.latest_csi()[0], new) > 0.99)
         planner.take(report(0, frame, new if frame >= 6 else old)._replace(epoch=frame // 6))
     assert follows_new == [not is_same_channel] * 2 + [True]
 
@@ -295,7 +294,8 @@ def test_a_report_that_is_seconds_old_or_a_rivals_is_not_designed_on():
 
     def sounded_after(frame, address):
         planner.take(ChannelReport(0, 0, frame, 0, 0, taps, 0.01, address=address))
-        return planner.csi[0].sounded if planner.csi else None
+        plan, _ = planner.plan(0, 2000, [0])
+        return plan.sounded if plan.users else None
 
     planner.plan(0, 2000, [0])
     assert [sounded_after(frame, 7) for frame in (500, 1990)] == [None, 1990]
@@ -304,11 +304,13 @@ def test_a_report_that_is_seconds_old_or_a_rivals_is_not_designed_on():
         1992,
         1992,
     ]
-    assert planner.warnings == ["two receivers answer as user 0; the first keeps the link"]
+    assert [*planner.warnings.values()] == [
+        "two receivers answer as user 0; the first keeps the link"
+    ]
 
 
 def test_alike_users_keep_their_turns_when_a_frames_group_is_chosen_twice():
-    csi = given_csi(paper_taps()[[0, 0]], 25, CONFIG)
+    csi = Planner(CONFIG, csi=paper_taps()[[0, 0]], snr=25).latest_csi
     scheduler, served = Scheduler(CONFIG, lambda subject, text: None), []
     for frame in range(6):
         designs = iter([None])  # The first fails, so the scheduler chooses again.
@@ -316,5 +318,5 @@ def test_alike_users_keep_their_turns_when_a_frames_group_is_chosen_twice():
         def sinr_of(group, designs=designs):
             return next(designs, np.ones(len(group)))
 
-        served += scheduler.choose(csi, [0, 1], frame, sinr_of)
+        served += scheduler.choose([0, 1], csi, [0, 1], frame, sinr_of)
     assert served in ([0, 1] * 3, [1, 0] * 3)

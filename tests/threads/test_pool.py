@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import stbd
+from gnuradio.stbd import _native
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.channels.fading import complex_normal
@@ -21,6 +22,10 @@ from phy.reference import next_samples
 MUCH_WORK = 1e9
 
 
+def run(jobs, work):
+    _native.run_jobs(jobs, work * len(jobs))
+
+
 @pytest.fixture(autouse=True)
 def restores_the_pool():
     threads = stbd.get_threads()
@@ -31,8 +36,8 @@ def restores_the_pool():
 def test_jobs_run_at_once_and_each_once():
     stbd.set_threads(3)
     meeting, done = threading.Barrier(3, timeout=60), []
-    pool.run([meeting.wait] * 3, MUCH_WORK)
-    pool.run([partial(done.append, n) for n in range(100)], MUCH_WORK)
+    run([meeting.wait] * 3, MUCH_WORK)
+    run([partial(done.append, n) for n in range(100)], MUCH_WORK)
     assert sorted(done) == list(range(100))
 
 
@@ -40,7 +45,7 @@ def test_jobs_run_at_once_and_each_once():
 def test_one_thread_or_little_work_stays_with_the_caller(threads, work):
     stbd.set_threads(threads)
     seen = set()
-    pool.run([lambda: seen.add(threading.get_ident())] * 50, work)
+    run([lambda: seen.add(threading.get_ident())] * 50, work)
     assert seen == {threading.get_ident()}
 
 
@@ -54,7 +59,7 @@ def test_a_job_that_fails_on_any_thread_fails_the_call():
             raise stbd.BadInput("from a helper")
 
     with pytest.raises(stbd.BadInput, match="from a helper"):
-        pool.run([partial(fail_unless, threading.get_ident())] * 2, MUCH_WORK)
+        run([partial(fail_unless, threading.get_ident())] * 2, MUCH_WORK)
 
 
 @pytest.mark.parametrize("threads", [0, -1, 257, 1.5, "2", True])
@@ -110,7 +115,7 @@ def test_one_precoder_serves_several_threads_while_the_pool_is_resized():
 def test_the_child_of_a_fork_has_a_pool_of_its_own(threads):
     def work(threads):
         stbd.set_threads(threads)
-        pool.run([threading.Barrier(threads, timeout=30).wait] * threads, MUCH_WORK)
+        run([threading.Barrier(threads, timeout=30).wait] * threads, MUCH_WORK)
 
     work(2)
     child = multiprocessing.get_context("fork").Process(target=work, args=[threads])

@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 from gnuradio import blocks, gr
 
-from .._native import Frame
+from .._native import CsiTable, Frame
 from ..blocks.ends import transmitter
 from ..blocks.messages import Pmt, is_pdu
 from ..blocks.runtime.base import Block
@@ -20,9 +20,7 @@ from ..blocks.runtime.flowgraph import top_block
 from ..channels import Impairments, open_channel
 from ..dsp import pool
 from ..errors import LinkFailure
-from ..mac.csi import ReportedCsi
 from ..mac.designers import PrecoderTracker
-from ..mac.planning import Planner
 from ..mac.tx import MacTx
 from ..phy.config import LinkConfig
 from ..phy.framing import FrameBuilder
@@ -36,7 +34,7 @@ _FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 
 _FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
 _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
     "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "encode"), (MacTx, "take_report")]),
-    "prediction": ("prediction", [(Planner, "take"), (ReportedCsi, "advance")]),
+    "prediction": ("prediction", [(CsiTable, "take"), (CsiTable, "advance")]),
     "design": (
         "design",
         [(PrecoderTracker, "design"), (PrecoderTracker, "look_ahead"), (Precoder, "__init__")],

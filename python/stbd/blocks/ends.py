@@ -46,10 +46,7 @@ class transmitter(HierBlock):
         blind = csi is not None
         if blind != (snr is not None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
-        # Given CSI, nothing is gained by sending a frame before its design is ready.
-        self.encoder = tx_chain(
-            config, lockstep or blind, not blind, patience, session, files, backoff_db
-        )
+        self.encoder = tx_chain(config, lockstep, not blind, patience, session, files, backoff_db)
         self.encoder.must_deliver |= true_or_false("must_deliver", must_deliver)
         self.encoder.set_queues(queue, queue_limit)
         self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
@@ -64,15 +61,18 @@ class transmitter(HierBlock):
             self.message_in(port, (self.encoder, port))
         for antenna in range(config.antennas):
             self.connect((self.encoder, antenna), (self, antenna))
-        self.message_in("reports", (self.estimator, "reports"))
+        is_small = self.estimator.source_hears
+        home, release = (self.encoder, "release") if is_small else (self.estimator, "request")
+        self.message_in("reports", (home, "reports"))
         self.message_in("retuned", (self.estimator, "retuned"))
         self.message_out("stats", (self.encoder, "stats"))
         self.msg_connect(self.estimator, "combiner", self.encoder, "combiner")
+        self.msg_connect(
+            self.encoder, "released" if lockstep else "request", self.estimator, "request"
+        )
         if lockstep:
             self.message_out("request", (self.encoder, "request"))
-            self.message_in("release", (self.estimator, "request"))
-        else:
-            self.msg_connect(self.encoder, "request", self.estimator, "request")
+            self.message_in("release", (home, release))
 
     @property
     def clipped(self) -> int:

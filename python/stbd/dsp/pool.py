@@ -4,12 +4,9 @@ There is one pool in a process. No sample or figure depends on its size.
 """
 
 import os
-from collections.abc import Callable, Sequence
 
 from .. import _native
 from ..limits import MAX_THREADS, whole_number
-
-Job = Callable[[], object]
 
 
 def set_threads(threads: int | None = None) -> None:
@@ -33,14 +30,6 @@ def start() -> None:
 def shared_seconds() -> float:
     """The CPU time spent so far in work that was large enough to share."""
     return _native.shared_seconds()
-
-
-def run(jobs: Sequence[Job], work: float) -> None:
-    """Do jobs that share no state, and spend their time in kernels that release the GIL.
-
-    `work` is about how many multiply-adds each takes. Little work stays on this thread.
-    """
-    _native.run_jobs(list(jobs), work * len(jobs))
 
 
 set_threads()

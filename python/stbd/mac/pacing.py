@@ -4,8 +4,23 @@ import math
 import time
 from collections.abc import Callable
 from enum import Enum
+from typing import NamedTuple
 
 from ..phy.config import LinkConfig
+
+
+class Request(NamedTuple):
+    """For the plan of `frame`, which starts `time` symbols into the stream."""
+
+    session: int
+    frame: int
+    time: int
+    busy: bytes
+    """The users that have data."""
+    growth: int = 0
+    """Symbols by which the frame is expected to be longer than the last."""
+    idle: float = 0.0
+    after_bare: bool = False
 
 
 class State(Enum):

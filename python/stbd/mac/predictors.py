@@ -1,13 +1,13 @@
 """The predictors of a user's channel: those built in, and those that users add.
 
 Alone, each is `predict(times, reports, when)`. On a link it takes the reports one at a time, as a
-`Forecaster`, whose times are in frames.
+Forecaster of include/stbd/predictor.h.
 """
 
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,46 +23,17 @@ REPORTS_KEPT = 256
 
 _GAIN_STEP = 1.12  # of amplitude, 1 dB; a smaller change may well be the channel's own
 
-Forecast = tuple[np.ndarray, float]
-"""Taps (M, L) at the latest report's gain, and the energy that their error is expected to have."""
 
-
-class Forecaster(Protocol):
-    def add(self, time: float, taps: np.ndarray, noise: float) -> float:
-        """Take a report with `noise` in each tap. Returns how much the receiver's gain grew."""
-
-    def predict(self, time: float) -> Forecast: ...
-
-    def commit(self, time: float) -> Forecast:
-        """As `predict`, for the forecast that a frame will use. Later reports may score it."""
-
-    def change(self, lag: float) -> float:
-        """The expected energy of the taps' change over `lag`."""
-
-
-class _Hold:
-    """The latest report as it stands. Clarke's model says what that costs."""
-
-    def __init__(self) -> None:
-        model = _native.Predictor()
-        self.add, self.change = model.add, model.change
-        self.predict = self.commit = model.latest
-
-
-class _Own:
-    """A user's function. Its error is measured, and Clarke's model serves for the rest."""
+class _OwnHistory:
+    """Keeps the reports for a user's function, and calls it."""
 
     def __init__(self, name: str, frame_seconds: float) -> None:
         self._name, self._frame_seconds = name, frame_seconds
-        self._model, self._score = _native.Predictor(), _native.ForecastScore()
         self._times: deque[float] = deque(maxlen=REPORTS_KEPT)
         self._reports: deque[np.ndarray] = deque(maxlen=REPORTS_KEPT)  # at the first one's gain
         self._mean, self._gain = np.zeros(0), 1.0
-        self.change = self._model.change
 
-    def add(self, time: float, taps: np.ndarray, noise: float) -> float:
-        growth = self._model.add(time, taps, noise)
-        self._score.check(time, taps, noise)
+    def note(self, time: float, taps: np.ndarray, growth: float) -> None:
         self._gain *= 1 if 1 / _GAIN_STEP < growth < _GAIN_STEP else growth
         taps = taps / self._gain
         if self._reports:
@@ -72,18 +43,11 @@ class _Own:
         self._mean = taps if count == 1 else self._mean + (taps - self._mean) / count
         self._times.append(time)
         self._reports.append(taps)
-        return growth
 
-    def predict(self, time: float) -> Forecast:
+    def guess(self, time: float) -> np.ndarray:
         times, reports = self._frame_seconds * np.array(self._times), np.array(self._reports)
         given = times, self._gain * reports, self._frame_seconds * time
-        taps = PREDICTORS.call(self._name, given, self._checked)
-        return taps, self._score.error(time, self._model.latest(time)[1])
-
-    def commit(self, time: float) -> Forecast:
-        forecast = self.predict(time)
-        self._score.expect(time, forecast[0])
-        return forecast
+        return PREDICTORS.call(self._name, given, self._checked)
 
     def _checked(self, result: Any) -> np.ndarray:
         taps = finite_array(result, "taps", self._mean.shape, "iufc").astype(complex)
@@ -93,10 +57,10 @@ class _Own:
         return taps
 
 
-_FORECASTERS: dict[str, Callable[[], Forecaster]] = {
+_FORECASTERS = {
     "spectrum": _native.BlendedPredictor,
     "clarke": _native.Predictor,
-    "hold": _Hold,
+    "hold": _native.Hold,
 }
 
 
@@ -151,5 +115,8 @@ def predictor_name(prediction: object) -> str:
     )
 
 
-def start_forecaster(name: str, frame_seconds: float) -> Forecaster:
-    return _FORECASTERS[name]() if name in _FORECASTERS else _Own(name, frame_seconds)
+def start_forecaster(name: str, frame_seconds: float) -> _native.Forecaster:
+    if name in _FORECASTERS:
+        return _FORECASTERS[name]()
+    history = _OwnHistory(name, frame_seconds)
+    return _native.OwnForecaster(history.note, history.guess)

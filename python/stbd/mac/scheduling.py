@@ -1,13 +1,15 @@
 """Runs a link's scheduler from frame to frame."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..phy.config import LinkConfig
 from ..precoding.schedulers import SCHEDULERS, SinrOf, bits_per_symbol, own_group, serve_busy
-from .csi import Csi
 from .turns import Turns
+
+Csi = Callable[[], np.ndarray]
+"""Gives all users' taps (K, M, L), over their noise amplitudes."""
 
 _MEMORY_FRAMES = 50
 _MOST_GROUPS, _BUSY_GROUPS = 64, 4  # A large array's design takes tens of megabytes.
@@ -17,7 +19,7 @@ _PADDED_FRAMES_TO_MENTION = 100  # longer than the ends of two like files are ap
 class Scheduler:
     """Keeps the users' mean rates and their turns. `warn(subject, text)` tells the operator."""
 
-    def __init__(self, config: LinkConfig, warn: Callable[[object, str], None]) -> None:
+    def __init__(self, config: LinkConfig, warn: Callable[[object, str], object]) -> None:
         self._config, self._name, self._warn = config, SCHEDULERS.check(config.schedule), warn
         self._mean_rates = np.full(config.users, 1e-2)
         self._serves_all_at_once = self._name in ("all", "busy") and config.users <= config.antennas
@@ -34,39 +36,37 @@ class Scheduler:
 
     def choose(
         self,
-        csi: Mapping[int, Csi],
+        live: list[int],
+        csi: Csi,
         busy: Sequence[int],
         frame: int,
         sinr_of: SinrOf,
         watched: Sequence[int] = (),
     ) -> list[int]:
-        """The users of `frame`, among those that `csi` holds.
+        """The users of `frame`, among those that are `live`.
 
         Under `busy` there is padding for those whose symbols are `watched`, and for all while none
         has data, as it then costs nobody.
         """
-        busy = [user for user in busy if user in csi]
+        busy = [user for user in busy if user in live]
         if self._name == "all":
-            group = self._in_turn(csi, list(csi), busy, frame)
+            group = self._in_turn(csi, live, busy, frame)
             self._note_padding(group, busy)
             return group
         if self._serves_all_at_once:
-            wanted = [user for user in csi if user in busy or user in watched or not busy]
+            wanted = [user for user in live if user in busy or user in watched or not busy]
             if sinr_of(group := self._in_turn(csi, wanted, busy, frame)) is not None:
                 return group
-        return self._pick(csi, busy, frame, sinr_of)
+        return self._pick(live, csi, busy, frame, sinr_of)
 
     def _pick(
-        self, csi: Mapping[int, Csi], busy: list[int], frame: int, sinr_of: SinrOf
+        self, live: list[int], csi: Csi, busy: list[int], frame: int, sinr_of: SinrOf
     ) -> list[int]:
-        config = self._config
-        taps = np.zeros((config.users, config.antennas, config.taps), complex)
-        for user, known in csi.items():
-            taps[user] = known.over_noise
+        taps = csi() * np.isin(range(self._config.users), live)[:, None, None]
         if self._name == "fair":
             group = SCHEDULERS["fair"](taps, busy, self._mean_rates, sinr_of)
         elif not busy:  # Frames keep their length, and the likeliest next design stays fresh.
-            return [user for user in self._group if user in csi] or list(csi)[:1]
+            return [user for user in self._group if user in live] or live[:1]
         elif self._name == "busy":
             group = serve_busy(taps, busy, self._mean_rates, sinr_of)
             group = self._in_turn(csi, group, busy, frame) if group == busy else group
@@ -79,12 +79,10 @@ class Scheduler:
         self._group = group
         return group
 
-    def _in_turn(
-        self, csi: Mapping[int, Csi], users: list[int], busy: Sequence[int], frame: int
-    ) -> list[int]:
+    def _in_turn(self, csi: Csi, users: list[int], busy: Sequence[int], frame: int) -> list[int]:
         turns = self._turns
         if turns.is_due(users, frame):
-            turns.regroup({user: csi[user].over_noise for user in users}, frame)
+            turns.regroup(dict(zip(users, csi()[users], strict=True)), frame)
             if turns.alike:
                 self._warn(turns.why, turns.why)
         return turns.group_of(frame, busy)

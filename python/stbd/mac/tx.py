@@ -1,5 +1,8 @@
 """Gives the users' data to the frame engine in lib/link/mac_tx.h, and says what became of it."""
 
+import threading
+import time
+import weakref
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,17 +10,20 @@ from typing import Any
 from .. import _native
 from .._native import Plan
 from ..errors import BadInput
-from ..limits import MAX_PDU_BYTES
+from ..limits import MAX_PDU_BYTES, whole_number
 from ..phy.config import LinkConfig
 from ..phy.header import mcs_name
 from ..phy.mcs import FOLDED_LDPC, LDPC, ladder
 from .files import FileReader
-from .queues import PduQueue
+from .queues import QUEUES, PduQueue
 from .reports import loss_figures
 
 
 class MacTx(_native.MacTx):
-    """A frame takes `next_frame` and then `encode`. With `repeats` off, a packet is sent once."""
+    """A frame takes `next_frame` and then `encode`. With `repeats` off, a packet is sent once.
+
+    Any thread may call the methods here. Those that it inherits need the `lock`.
+    """
 
     def __init__(self, config: LinkConfig, session: int, repeats: bool = True) -> None:
         data_len = config.layout.data_len
@@ -25,25 +31,46 @@ class MacTx(_native.MacTx):
         ladders = [ladder(rates, data_len) for rates in (LDPC, FOLDED_LDPC)]
         super().__init__(config, session, repeats, _native.Rates(ladders, fixed))
         self._config, self._paths = config, dict[int, Path]()
+        self.lock = threading.Lock()
         self.queues = [PduQueue() for _ in range(config.users)]
         self.failures: dict[int, str] = {}
         """Why a user's file was given up."""
 
-    def add_pdu(self, user: int, pdu: bytes) -> None:
-        arq = self._arq_for(user)
-        if len(pdu) > MAX_PDU_BYTES:
-            raise BadInput(f"a PDU has {len(pdu)} bytes, and the limit is {MAX_PDU_BYTES}")
-        self.queues[user].push(pdu)
-        arq.note_queued(self.queues[user].fill)
+    def set_queues(self, kind: str, limit: int, in_sample_time: bool) -> None:
+        """Choose how each user's PDUs wait, and up to how many bytes. None may be waiting yet."""
+        if not isinstance(kind, str) or kind not in QUEUES:
+            raise BadInput(f"a queue must be {' or '.join(QUEUES)}, not {kind!r}")
+        whole_number("the queue's limit in bytes", limit, 1, 1 << 40)
+        mac, rate = weakref.proxy(self), self._config.symbol_rate  # so that it can be collected
+        clock = (lambda: mac.time / rate) if in_sample_time else time.monotonic
+        with self.lock:
+            if any(self.queues):
+                raise BadInput("the queues must be chosen before any PDU is sent")
+            self.queues = [QUEUES[kind](limit, clock) for _ in self.queues]
+
+    def add_pdu(self, user: int, data: bytes) -> None:
+        """Queue `data`, as a message to the user's data port would."""
+        with self.lock:
+            arq, pdu = self._arq_for(user), bytes(data)
+            if len(pdu) > MAX_PDU_BYTES:
+                raise BadInput(f"a PDU has {len(pdu)} bytes, and the limit is {MAX_PDU_BYTES}")
+            self.queues[user].push(pdu)
+            arq.note_queued(self.queues[user].fill)
 
     def add_file(self, user: int, path: str | Path) -> None:
-        if (arq := self._arq_for(user)).has_file:
-            earlier = self._paths[user]
-            raise BadInput(f"cannot send {path} while {earlier} is under way to the same user")
-        arq.start_file(FileReader(path, partial(self.failures.__setitem__, user)))
-        self._paths[user] = Path(path)
+        """Send a file, which a file_sink at the user writes out."""
+        with self.lock:
+            if (arq := self._arq_for(user)).has_file:
+                earlier = self._paths[user]
+                raise BadInput(f"cannot send {path} while {earlier} is under way to the same user")
+            arq.start_file(FileReader(path, partial(self.failures.__setitem__, user)))
+            self._paths[user] = Path(path)
 
-    def stats(self, user: int) -> dict[str, Any]:
+    def user_stats(self) -> list[dict[str, Any]]:
+        with self.lock:
+            return [self._stats(user) for user in range(self._config.users)]
+
+    def _stats(self, user: int) -> dict[str, Any]:
         tx_user = self.user(user)
         arq, forecasts = tx_user.arq, tx_user.forecasts
         return {
@@ -84,6 +111,7 @@ class MacTx(_native.MacTx):
         return f"{frames}: the schedule {config.schedule} passed it over, or its reports stopped"
 
     def _arq_for(self, user: int) -> _native.ArqSender:
+        whole_number("user", user, 0, self._config.users - 1)
         if self.is_closing:
             raise BadInput(
                 f"the link has ended, so data for user {user} is dropped; make a new transmitter"

@@ -5,8 +5,6 @@ comes through that antenna's channel, and the user's own is the mirror of all th
 removes its own, and reports the antennas' for the transmitter to remove.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._native import Images
@@ -67,11 +65,3 @@ class ImageEstimator:
         self.antennas = (
             Images(values[:-1], variances[:-1].mean() ** 0.5) if stands_out else Images()
         )
-
-
-def likeliest(reported: Iterable[Images]) -> np.ndarray:
-    """(M,) from several users' estimates, or (0,) if none has one."""
-    if not (estimates := [(each.values, each.error**-2) for each in reported if each.error]):
-        return np.zeros(0)
-    images, weights = zip(*estimates, strict=True)
-    return np.average(images, axis=0, weights=weights)

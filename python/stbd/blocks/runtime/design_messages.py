@@ -7,6 +7,7 @@ import numpy as np
 from ..._native import Plan
 from ...errors import BadInput
 from ...limits import true_or_false, whole_number
+from ...mac.pacing import Request
 from ...phy.config import LinkConfig
 from ...phy.header import room_for_filters
 from ...precoding import METHODS, Design, Precoder
@@ -115,6 +116,13 @@ def _pop_receivers(fields: dict[str, Any]) -> Receivers:
     ):
         raise BadInput("it lacks a usable combiner and window for each user")
     return Receivers(combiners, windows, draw)
+
+
+def parse_request(message: Pmt) -> tuple[Request, float, bytes]:
+    """With what a feedback channel adds: its delay, and the users whose symbols are watched."""
+    fields = unpack(message, session=int, frame=int, time=int, busy=bytes)
+    request = Request(**{name: fields[name] for name in Request._fields if name in fields})
+    return request, fields.get("delay", 0.0), fields.get("watched", b"")
 
 
 def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:

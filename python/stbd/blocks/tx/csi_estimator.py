@@ -1,5 +1,7 @@
 """The block that turns users' reports into designs, on a thread of its own."""
 
+import threading
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,14 +10,16 @@ import pmt
 
 from ..._native import Plan
 from ...mac.csi_history import CsiHistory, Truth
+from ...mac.pacing import Request
 from ...mac.planning import Planner
-from ...mac.predictors import predictor_name
-from ...mac.reports import CHANNEL, ChannelReport, kind_and_user, parse_report
+from ...mac.reports import ChannelReport, parse_report
 from ...phy.config import LinkConfig
-from ..messages import Pmt, pdu_bytes, symbol, unpack
+from ..messages import Pmt, pdu_bytes, symbol
 from ..runtime.base import Block
-from ..runtime.design_messages import HasPrecoder, combiner_message, precoder_message
+from ..runtime.design_messages import HasPrecoder, combiner_message, parse_request, precoder_message
 from .csi_port import CsiPort
+
+_MOST_WAITING = 1024  # reports
 
 
 class csi_estimator(Block):
@@ -46,7 +50,12 @@ class csi_estimator(Block):
         self._csi_port = CsiPort(self, config, snr)
         self._history: CsiHistory | None = None
         self._last_csi: np.ndarray | None = None
-        self._waiting: list[ChannelReport] = []
+        self._waiting: deque[ChannelReport] = deque(maxlen=_MOST_WAITING)
+        self._warned, self.planning = 0, threading.Lock()
+        self.set_prediction, self.latest_csi = (
+            self._planner.set_prediction,
+            self._planner.latest_csi,
+        )
         self.on_report: Callable[[bytes], None] | None = None
         """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
@@ -54,7 +63,7 @@ class csi_estimator(Block):
             "csi": self._csi_port.on_message,
             "reports": self._take_reports,
             "request": self._on_request,
-            "retuned": lambda _: self._planner.forget(),
+            "retuned": self._on_retuned,
         }
         super().__init__(handlers=handlers, message_outputs=["precoder", "combiner"])
 
@@ -65,24 +74,13 @@ class csi_estimator(Block):
         self._planner.method = method
         self._csi_port.set_method(method)
 
-    def set_prediction(self, prediction: bool | str) -> None:
-        self._planner.predictor = predictor_name(prediction)
-
     @property
     def problem(self) -> str:
         """Why the latest design could not be made, or nothing."""
-        return self._planner.problem
+        return self._planner.designs.problem
 
     def heard_users(self) -> list[int]:
-        return sorted(self._planner.csi)
-
-    def latest_csi(self) -> np.ndarray:
-        """The latest taps (K, M, L), over each user's noise amplitude. Zero if never heard."""
-        config = self.config
-        taps = np.zeros((config.users, config.antennas, config.taps), complex)
-        for user, csi in self._planner.csi.items():
-            taps[user] = csi.over_noise
-        return taps
+        return np.flatnonzero(self.latest_csi().any(axis=(1, 2))).tolist()
 
     def keep_history(self) -> None:
         """From now on, keep the reports and the forecasts for `save_csi`."""
@@ -106,43 +104,49 @@ class csi_estimator(Block):
     def finish(self) -> None:
         self.publish("combiner", pmt.get_PMT_EOF())
 
-    def _on_report(self, message: Pmt) -> None:
-        data = pdu_bytes(message)
-        if kind_and_user(data)[0] == CHANNEL:  # Acknowledgements are for the packet encoder.
-            report = parse_report(data, self.config)
-            assert isinstance(report, ChannelReport)
+    def hear(self, data: bytes, report: object) -> None:
+        """Keep `report`, which was parsed from `data`, for the next plan."""
+        if isinstance(report, ChannelReport):
             self._waiting.append(report)
         if self.on_report:
             self.on_report(data)
 
+    def _on_report(self, data: bytes) -> None:
+        self.hear(data, parse_report(data, self.config))
+
     def _take_reports(self, message: Pmt) -> None:
         """Reports that have piled up are taken together, so that threads can share them."""
-        try:
-            self._on_report(message)
-        finally:
-            is_full = len(self._waiting) >= self.config.users
-            if is_full or (self._waiting and not self.nmsgs(symbol("reports"))):
-                waiting, self._waiting = self._waiting, []
-                self._planner.take(*waiting)
+        self._on_report(pdu_bytes(message))
+        if len(self._waiting) >= self.config.users or not self.nmsgs(symbol("reports")):
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if waiting := self._waiting:
+            self._planner.take(*[waiting.popleft() for _ in range(len(waiting))])
+
+    def _on_retuned(self, _: Pmt) -> None:
+        with self.planning:
+            self._planner.forget()
 
     def _on_request(self, message: Pmt) -> None:
-        request = unpack(message, session=int, frame=int, busy=bytes)
-        planner, frame = self._planner, request["frame"]
-        if "time" in request:
-            idle, growth = request.get("idle", 0.0), request.get("growth", 0)
-            planner.timeline.note(frame, request["time"], idle, growth)
-        if self.nmsgs(symbol("request")):
-            return
-        with self.at_work():
-            self.handle_waiting("reports")
-            users = request["busy"], request.get("watched", b"")
-            plan, design = planner.plan(request["session"], frame, *users)
-            if planner.problem and not plan.users:
-                self.warn(f"no design: {planner.problem}")
-            self._answer(frame, plan, design, request.get("delay", 0.0))
-            planner.look_ahead()
-            while planner.warnings:
-                self.warn(planner.warnings.pop(0), always=True)
+        request, delay, watched = parse_request(message)
+        self._planner.timeline.note(request.frame, request.time, request.idle, request.growth)
+        if not self.nmsgs(symbol("request")):
+            with self.at_work(), self.planning:
+                self.handle_waiting("reports")
+                self._plan(request, delay, watched)
+
+    def _plan(self, request: Request, delay: float, watched: bytes) -> None:
+        planner = self._planner
+        self._catch_up()
+        plan, design = planner.plan(request.session, request.frame, request.busy, watched)
+        if self.problem and not plan.users:
+            self.warn(f"no design: {self.problem}")
+        self._answer(request.frame, plan, design, delay)
+        planner.look_ahead()
+        for text in list(planner.warnings.values())[self._warned :]:
+            self._warned += 1
+            self.warn(text, always=True)
 
     def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
         # In this order, the precoder holds a design before any frame can name it.

@@ -1,49 +1,62 @@
 """The two blocks inside `transmitter`: one makes the samples, and one designs beside it.
 
-They do what the packet encoder, precoder, framer and CSI estimator do, with the same classes. But a
+They do what the packet encoder, precoder, framer and CSI estimator do, with the same stages. But a
 frame stays in one thread's cache from its bytes to its samples, and is precoded as it leaves.
 """
 
 import os
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pmt
+from cachetools import FIFOCache
 
-from ..._native import Frame, Plan
+from ..._native import Frame, Kernel, Plan
+from ...mac.pacing import Request, State
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
-from ...precoding import Precoder
 from ..messages import Pmt, pack, pdu_bytes, symbol
-from ..runtime.design_messages import HasPrecoder
+from ..runtime.design_messages import HasPrecoder, parse_request
 from .csi_estimator import csi_estimator
 from .frame_source import FrameSource, Patience
 from .framer import tag_frame
 
 _CONTROL_ROOM = 1.2  # of a frame without one
 _DESIGNER_NICENESS = 8
+# Waking a thread, and moving a design between two cores' caches, costs a small array as much as
+# the design does. So a frame that waits anyway makes its own, if recent ones were this quick.
+_QUICK_SECONDS, _QUICK_MEMORY = 3e-3, 0.9
 
 
 class tx_chain(FrameSource):
-    """PDUs in, and the M antennas' samples out, with the framer's tags and its `sent`."""
+    """PDUs in, and the M antennas' samples out, with the framer's tags and its `sent`.
+
+    With `releases`, its requests go out, and come back on `release`. Those that it leaves to the
+    designer go on through `released`.
+    """
+
+    designer: "precoder_update"
 
     def __init__(
         self,
         config: LinkConfig,
-        lockstep: bool,
+        releases: bool,
         repeats: bool,
         patience: Patience,
         session: int | None,
         files: Sequence[str | Path],
         backoff_db: float | None,
     ) -> None:
-        self._builder = FrameBuilder(config, backoff_db)
-        self._offer: tuple[int, Plan, float, Precoder | None] | None = None
-        self._precode: Precoder | None = None
-        arguments = lockstep, repeats, patience, session, files
-        super().__init__(config, config.antennas, *arguments, {"offer": self._on_offer}, ["sent"])
+        self._builder, self._releases = FrameBuilder(config, backoff_db), releases
+        self._offer: tuple[int, Plan, float, Kernel | None] | None = None
+        self._kernels: FIFOCache[int, Kernel | None] = FIFOCache(2)  # this frame's, and the next's
+        # Without reports, nothing is gained by sending a frame before its design is ready.
+        arguments = releases or not repeats, repeats, patience, session, files
+        handlers = {"offer": self.take_offer, "release": self._on_release}
+        super().__init__(config, config.antennas, *arguments, handlers, ["sent", "released"])
         room = int(_CONTROL_ROOM * config.sps * config.layout.frame_len(0, config.block_period))
         self.buffer_at_least(2 * room)
         self.set_min_noutput_items(room)
@@ -53,31 +66,43 @@ class tx_chain(FrameSource):
         """Values of I or Q that were clipped at full scale."""
         return self._builder.clipped
 
-    def offer(self, frame: int, plan: Plan, delay: float, precode: Precoder | None) -> None:
-        """Hand a plan over from another thread. It takes effect in this block's own."""
-        self._offer = frame, plan, delay, precode
-        self._post(symbol("offer"), pmt.PMT_T)
+    def ask(self, request: Request) -> None:
+        waits = self._pacer.state is State.DESIGNING and not self._releases
+        if not (waits and self.designer.plan_at_once(request)):
+            super().ask(request)
 
-    def _on_offer(self, _: Pmt) -> None:
+    def offer(self, frame: int, plan: Plan, delay: float, kernel: Kernel | None) -> None:
+        """From any thread. It takes effect in this block's own, at `take_offer`."""
+        self._offer = frame, plan, delay, kernel
+
+    def take_offer(self, _: Pmt = None) -> None:
         if self._offer:
-            frame, plan, delay, self._precode = self._offer
+            frame, plan, delay, self._kernels[plan.design] = self._offer
             self.take_plan(frame, plan, delay)
 
     def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
-        header, kernel = frame.header, self._precode and self._precode.kernel
+        header = frame.header
         length = tag_frame(self, self._config, header, frame.age_cost)
         fits = length <= len(outputs[0])
         samples = outputs if fits else self._builder.room_for(header)
-        self._builder.precode_and_build(frame, symbols, kernel, samples)
+        self._builder.precode_and_build(frame, symbols, self._kernels.get(frame.design), samples)
         if not fits:
             self.emit_rows(samples)
         if self.listened_to("sent"):
             self.publish("sent", pack({"number": header.number, "bare": header.bare}))
         return length if fits else None
 
+    def _on_report(self, message: Pmt) -> None:
+        self.designer.acknowledge(pdu_bytes(message))
+
+    def _on_release(self, message: Pmt) -> None:
+        self.handle_waiting("reports")
+        if not self.designer.plan_at_once(*parse_request(message)):
+            self.publish("released", message)
+
 
 class precoder_update(csi_estimator):
-    """Takes all reports, and hands acknowledgements and designs to `source` as they are."""
+    """Hands acknowledgements and designs to `source` as they are."""
 
     def __init__(
         self,
@@ -87,8 +112,12 @@ class precoder_update(csi_estimator):
         csi: np.ndarray | None,
         snr: float | None,
     ) -> None:
-        self._source = source
-        self._precode: Precoder | None = None
+        self._source, source.designer = source, self
+        self._kernel: Kernel | None = None
+        self.source_hears = config.users * config.antennas <= 64
+        """Whether reports are to go to the source. A large array's are too much work for it."""
+        self._slowest, self._planned = 2 * _QUICK_SECONDS, -1
+        self._is_aside = True
         super().__init__(config, prediction, csi, snr)
 
     def begin(self) -> None:
@@ -96,11 +125,36 @@ class precoder_update(csi_estimator):
         if not self._source.lockstep and sys.platform == "linux":  # where it affects one thread
             os.nice(_DESIGNER_NICENESS)
 
-    def _on_report(self, message: Pmt) -> None:
-        self._source.acknowledge(pdu_bytes(message))
-        super()._on_report(message)
+    def acknowledge(self, data: bytes) -> None:
+        with self._source.mac.lock:
+            report = self._source.mac.take_report(data)
+        self.hear(data, report)
+
+    _on_report = acknowledge
+
+    def plan_at_once(self, request: Request, delay: float = 0.0, watched: bytes = b"") -> bool:
+        """On the source's thread, if that will be quick."""
+        is_quick = self.source_hears and self._slowest < _QUICK_SECONDS
+        if not is_quick or self._planned != request.frame - 1 or not self.planning.acquire(False):
+            return False
+        try:
+            self._is_aside = False
+            self._planner.timeline.note(request.frame, request.time, request.idle, request.growth)
+            self._plan(request, delay, watched)
+        finally:
+            self._is_aside = True
+            self.planning.release()
+        return True
+
+    def _plan(self, request: Request, delay: float, watched: bytes) -> None:
+        began = time.thread_time()
+        super()._plan(request, delay, watched)
+        self._slowest = max(time.thread_time() - began, _QUICK_MEMORY * self._slowest)
 
     def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
-        if design is not None:
-            self._precode = design.precoder
-        self._source.offer(frame, plan, delay, self._precode)
+        self._kernel, self._planned = design.precoder.kernel if design else self._kernel, frame
+        self._source.offer(frame, plan, delay, self._kernel)
+        if self._is_aside:
+            self._source._post(symbol("offer"), pmt.PMT_T)
+        else:
+            self._source.take_offer()

@@ -66,13 +66,12 @@ def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) ->
             planner.plan(0, frame, ())
             continue
         for sounded in (0, 1) if frame == lag + 1 else (frame - lag,):
-            for report in () if sounded in bare else users.reports(sounded):
-                planner.take(report)
+            planner.take(*() if sounded in bare else users.reports(sounded))
         plan, fresh = planner.plan(0, frame, busy)
         if (design := fresh or design) is None:
-            raise BadInput(planner.problem)
+            raise BadInput(planner.designs.problem)
         if plan.users and (fresh or scene.pace):
-            sinr_db = users.sinr_db(frame, plan, design, [planner.csi[k].taps for k in plan.users])
+            sinr_db = users.sinr_db(frame, plan, design, list(planner.latest_csi()[plan.users]))
         # Soundings are thinned once the first data is acknowledged.
         if scene.pace and frame > 2 * lag + 1:
             bare |= set() if soundings.is_due else {frame}
