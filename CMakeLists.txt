@@ -36,13 +36,13 @@ if(NOT pybind11_FOUND)
     message(FATAL_ERROR "pybind11 is needed: sudo apt install pybind11-dev")
 endif()
 find_package(Eigen3 CONFIG) # Asked for 3.4, Eigen 5 would call itself incompatible.
-find_package(ZLIB)
+find_library(DEFLATE_LIBRARY deflate) # for its CRC-32, which is ten times as fast as zlib's
 find_library(FFTW_LIBRARY fftw3f)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads)
-if(NOT (Eigen3_VERSION VERSION_GREATER_EQUAL 3.4 AND ZLIB_FOUND AND FFTW_LIBRARY
+if(NOT (Eigen3_VERSION VERSION_GREATER_EQUAL 3.4 AND DEFLATE_LIBRARY AND FFTW_LIBRARY
         AND FFTW_THREADS_LIBRARY))
-    message(FATAL_ERROR "Eigen 3.4 or later, FFTW and zlib are needed: "
-        "sudo apt install libeigen3-dev libfftw3-dev zlib1g-dev")
+    message(FATAL_ERROR "Eigen 3.4 or later, FFTW and libdeflate are needed: "
+        "sudo apt install libeigen3-dev libfftw3-dev libdeflate-dev")
 endif()
 include(cmake/Highway.cmake)
 

@@ -18,7 +18,7 @@ dependencies:
   - libhwy
   - ninja
   - pybind11
-  - zlib
+  - libdeflate
   # To run.
   - cachetools >=5
   - charset-normalizer >=3

@@ -12,7 +12,7 @@ from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.config import LinkConfig
-from gnuradio.stbd.phy.control_cache import ControlInfoCache
+from gnuradio.stbd.phy.control_reader import ControlInfoCache
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.formats import Formats
 

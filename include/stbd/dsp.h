@@ -47,7 +47,7 @@ void resample(const cfloat* in, const float* bank, std::size_t phases, std::size
               double start, double step, cfloat* out, std::size_t count);
 
 // The same for a step within 100 ppm of 2, and 32 taps. Outputs share a row of the bank in runs of
-// kTapMultiple, which is three times as fast. It may read twice that many samples further.
+// 32, which is four times as fast. It may read that many samples further.
 void halve(const cfloat* in, const float* bank, std::size_t phases, double start, double step,
            cfloat* out, std::size_t count);
 

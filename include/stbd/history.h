@@ -11,10 +11,13 @@ void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out
 
 // How the transmitter's symbols fall on the receiver's samples.
 struct Clock {
-    double origin;    // the sample at symbol 0
-    double step;      // samples per symbol
-    double frequency; // the carrier's offset, in radians per symbol
-    bool inverted;    // the spectrum is mirrored, as when I and Q are swapped
+    double origin; // the sample at symbol 0
+    double step;   // samples per symbol
+    double cfo;    // the carrier's offset, in radians per symbol
+    bool inverted; // the spectrum is mirrored, as when I and Q are swapped
+
+    double sample_at(double symbol) const { return origin + symbol * step; }
+    Clock moved(double symbols) const { return {sample_at(symbols), step, cfo, inverted}; }
 };
 
 // Holds samples by their index in the stream. Those that it lacks read as zero.

@@ -54,6 +54,7 @@ public:
     std::size_t rows; // those whose parity is sent
     std::vector<Edge> edges;
     std::vector<std::size_t> row_starts; // into `edges`, with one more for the end
+    std::vector<std::size_t> row_order;  // in which they are decoded
 
     // Calls visit(first bit in the codeword, first bit sent, count) for each run that is sent.
     template <typename Visit>

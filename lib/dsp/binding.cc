@@ -98,18 +98,6 @@ double squared_correlation(const AnySamples& heard, const AnySamples& known)
     return dsp::squared_correlation(heard.data(), known.data(), items(known));
 }
 
-void equalise(const Samples& payload, const std::vector<std::complex<double>>& gains,
-              std::size_t run_len, Samples& out)
-{
-    const std::size_t segments = gains.size() - 1;
-    require(gains.size() >= 2 && items(out) % segments == 0 &&
-                items(payload) == items(out) + gains.size() * run_len,
-            "the payload, the gains and the output do not match");
-    dsp::cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    dsp::equalise(payload.data(), gains.data(), segments, run_len, items(out) / segments, target);
-}
-
 py::dict instruction_sets()
 {
     py::dict sets;
@@ -130,7 +118,6 @@ void stbd::binding::bind_dsp(py::module_& module)
     module.def("mimo_fir", &mimo_fir, "samples"_a, "taps"_a);
     module.def("timing_error", &timing_error, "heard"_a, "slopes"_a, "known"_a);
     module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
-    module.def("equalise", &equalise, "payload"_a, "gains"_a, "run_len"_a, out);
 
     module.def("instruction_sets", &instruction_sets);
     module.def("restrict_instruction_sets",

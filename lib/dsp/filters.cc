@@ -74,7 +74,7 @@ void Halve(const cfloat* in, const float* bank, std::size_t phases, double start
 {
     const Floats d;
     const hn::CappedTag<std::uint64_t, kTapMultiple / 2> whole_samples;
-    constexpr std::size_t kTaps = 2 * kShortTaps, kRun = kTapMultiple, kRow = kTile + kTaps;
+    constexpr std::size_t kTaps = 2 * kShortTaps, kRun = 2 * kTapMultiple, kRow = kTile + kTaps;
     HWY_ALIGN std::uint64_t parities[2][kRow] = {}; // the even samples, and the odd
     float last_run[2 * kRun];
     const auto rows = static_cast<double>(phases);

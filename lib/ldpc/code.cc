@@ -2,6 +2,7 @@
 #include "stbd/ldpc.h"
 
 #include <algorithm>
+#include <numeric>
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
@@ -118,6 +119,13 @@ Code::Code(const BaseGraph& graph, std::size_t data_bits, std::size_t sent_bits)
         edges.push_back({entry.column, entry.shifts[set_of(lifting)] % lifting});
     }
     row_starts.push_back(edges.size());
+    // A row that meets both unsent columns can tell nothing at first, and a short one tells most.
+    row_order.resize(rows);
+    std::iota(row_order.begin(), row_order.end(), 0);
+    std::ranges::sort(row_order, {}, [&](std::size_t row) {
+        return std::tuple(edges[row_starts[row] + 1].column == 1,
+                          row_starts[row + 1] - row_starts[row], row);
+    });
 }
 
 void Code::encode(const std::uint8_t* data, std::uint8_t* sent) const

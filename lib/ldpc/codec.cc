@@ -5,7 +5,7 @@
 #include "../modem/scratch.h"
 #include "stbd/ldpc.h"
 
-#include <zlib.h>
+#include <libdeflate.h>
 
 #include <algorithm>
 #include <cmath>
@@ -38,13 +38,13 @@ std::size_t bytes_in(std::size_t packets)
 
 void seal(Byte* data, std::size_t size)
 {
-    const auto crc = static_cast<std::uint32_t>(crc32(0, data, size));
+    const std::uint32_t crc = libdeflate_crc32(0, data, size);
     std::memcpy(data + size, &crc, kCrcBytes);
 }
 
 bool is_sealed(const Byte* data, std::size_t size)
 {
-    return crc32(0, data, size) == 0x2144DF1C; // the CRC of anything that ends in its own CRC
+    return libdeflate_crc32(0, data, size) == 0x2144DF1C; // that of all that ends in its own CRC
 }
 
 // Each byte's bits in a byte of their own, the lowest first.

@@ -232,7 +232,7 @@ void iterate(const Code& code, Memory* memory, int iterations, const Code::Accep
         row_updates<Tag>(std::make_index_sequence<kHighestDegree + 1>());
     for (int iteration = 1; iteration <= iterations; ++iteration) {
         Soft* messages = memory->messages;
-        for (std::size_t row = 0; row < code.rows; ++row) {
+        for (const std::size_t row : code.row_order) {
             const bool has_own = row >= kCoreRows;
             const std::size_t degree = code.row_starts[row + 1] - code.row_starts[row] - has_own;
             const Soft* own = memory->heard + (code.data_columns + row) * code.lifting;

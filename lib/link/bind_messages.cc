@@ -23,9 +23,9 @@ void stbd::binding::bind_messages(py::module_& module)
     RECORD(Level, bits_per_symbol, code_rate, needed_db);
     RECORD(Format, byte_count, ofdm_symbols, bits_per_symbol);
     RECORD(Link, users, sps, block_period, symbol_rate, fingerprint, methods, stand_in, levels,
-           antennas, taps, block_len, cyclic_prefix, pilot_reach, sounding_len, sounding_shift,
-           subcarriers, ofdm_period, header_start, control_start, guard, silence, segments,
-           run_blocks, run_len, payload_blocks, payload_len, data_len)
+           antennas, taps, block_len, cyclic_prefix, pilot_reach, sequence_start, sounding_len,
+           sounding_shift, lead, subcarriers, ofdm_period, header_start, control_start, guard,
+           silence, segments, run_blocks, run_len, payload_blocks, payload_len, data_len, quiet)
         .def("format", &Link::format)
         .def("symbols_for", &Link::symbols_for);
     RECORD(Ladder, needed_db, packets, bits_per_symbol)
@@ -50,6 +50,13 @@ void stbd::binding::bind_messages(py::module_& module)
         .def_property_readonly("reserved", &Grant::reserved);
     RECORD(ControlInfo, design, grants, filters, earlier_filters)
         .def("filters_check", &ControlInfo::filters_check)
+        .def_property_readonly("users",
+                               [](const ControlInfo& self) {
+                                   Bytes users;
+                                   for (const Grant& grant : self.grants)
+                                       users += char(grant.user);
+                                   return users;
+                               })
         .def("grant_for", &ControlInfo::grant_for)
         .def_static("largest_size", &ControlInfo::largest_size)
         .def("pack", &ControlInfo::pack, "least_bytes"_a = 0)

@@ -32,6 +32,7 @@ Samples random_qpsk(const std::string& name, Index count)
 
 double usual_power(Symbols symbols)
 {
+    require(!symbols.empty(), "there are no symbols");
     std::vector<float> powers = modem::span_means(symbols);
     std::ranges::sort(powers);
     return powers[(powers.size() - 1) / 2];

@@ -150,8 +150,7 @@ Rows<cdouble> CsiTable::forecast(const Users& users, double time) const
 double CsiTable::control_snr_db(const UserCsi& csi)
 {
     const Samples gains = channel_.gains(csi.taps.cast<cfloat>());
-    const auto snrs = Eigen::ArrayXcf::Map(gains.data(), std::ssize(gains)).cast<cdouble>().abs2() /
-                      csi.noise_power;
+    const auto snrs = as_vector(gains).array().cast<cdouble>().abs2() / csi.noise_power;
     return decibels(std::expm1((1 + snrs).log().mean()) + 1e-9) - csi.margin_db;
 }
 

@@ -3,7 +3,7 @@
 
 #include "messages.h"
 
-#include <zlib.h>
+#include <libdeflate.h>
 
 #include <cstring>
 
@@ -16,8 +16,7 @@ using u32 = std::uint32_t;
 
 inline u32 crc_of(std::string_view data, u32 seed = 0)
 {
-    return data.empty() ? seed
-                        : crc32_z(seed, reinterpret_cast<const u8*>(data.data()), data.size());
+    return data.empty() ? seed : libdeflate_crc32(seed, data.data(), data.size());
 }
 
 template <typename... Fields>

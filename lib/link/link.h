@@ -57,9 +57,10 @@ struct Link {
     std::vector<Method> methods; // in the order that a header numbers them
     std::size_t stand_in;        // the number of any other
     std::vector<Level> levels;
-    Index antennas, taps, block_len, cyclic_prefix, pilot_reach, sounding_len;
-    Index sounding_shift, subcarriers, ofdm_period, header_start, control_start, guard;
+    Index antennas, taps, block_len, cyclic_prefix, pilot_reach, sequence_start, sounding_len;
+    Index sounding_shift, lead, subcarriers, ofdm_period, header_start, control_start, guard;
     Index silence, segments, run_blocks, run_len, payload_blocks, payload_len, data_len;
+    std::vector<Index> quiet; // the delays of a sounding's responses that hold no echo
 
     std::size_t number_of(const std::string& name) const
     {
@@ -132,9 +133,14 @@ inline double interpolate(double at, const std::vector<double>& x, const std::ve
     return std::lerp(y[i - 1], y[i], (at - x[i - 1]) / (x[i] - x[i - 1]));
 }
 
+auto as_vector(auto&& samples)
+{
+    return Eigen::VectorXcf::Map(samples.data(), std::ssize(samples));
+}
+
 inline double energy(Symbols symbols)
 {
-    return Eigen::VectorXcf::Map(symbols.data(), std::ssize(symbols)).cast<cdouble>().squaredNorm();
+    return as_vector(symbols).cast<cdouble>().squaredNorm();
 }
 
 } // namespace stbd::link

@@ -2,7 +2,6 @@
 #include "codec_binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
-#include "stbd/modulo.h"
 #include "stbd/phase.h"
 #include "stbd/pulses.h"
 
@@ -59,23 +58,6 @@ double errors_of(const AnySamples& symbols, const Converted<float>& weights, int
     cfloat* target = out.mutable_data();
     const Unlocked unlocked(items(out));
     return decision_errors(qam, symbols.data(), weights.data(), items(weights), items(out), target);
-}
-
-double changes_for(const AnySamples& received, const AnySamples& errors, double slope,
-                   SampleArray& out)
-{
-    require(items(out) == items(received) && items(out) == items(errors), "the sizes do not match");
-    cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    return phase_changes(received.data(), errors.data(), items(out), slope, target);
-}
-
-void fold_symbols(SampleArray& out)
-{
-    auto* values = reinterpret_cast<float*>(out.mutable_data());
-    const std::size_t count = 2 * items(out);
-    const Unlocked unlocked(items(out));
-    std::transform(values, values + count, values, [](float value) { return fold(value); });
 }
 
 CircularFilter make_filter(const AnySamples& spectrum)
@@ -138,8 +120,6 @@ void stbd::binding::bind_phy(py::module_& module)
     module.def("random_bytes", [](const char* name, std::size_t count) {
         return array_of(random_bytes(name, count));
     });
-    module.def("fold", &fold_symbols, out);
-    module.def("phase_changes", &changes_for, "received"_a, "errors"_a, "slope"_a, out);
 
     py::class_<CircularFilter>(module, "CircularFilter")
         .def(py::init(&make_filter))

@@ -10,8 +10,6 @@ namespace
 {
 using namespace binding;
 using namespace py::literals;
-using ClockFields = std::tuple<double, double, double, bool>;
-
 SampleHistory::Bank bank_of(const Converted<float>& rows)
 {
     if (items(rows) == 0)
@@ -37,29 +35,14 @@ std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t 
     return history.fill(samples.data() + skipped, items(samples) - skipped, until);
 }
 
-Clock checked(const ClockFields& fields, double start)
+// The symbols from all `starts` go one after another.
+void read(const SampleHistory& history, const Clock& clock, const std::vector<double>& starts,
+          double drift, std::span<cfloat> out)
 {
-    const auto [origin, step, frequency, inverted] = fields;
-    require(step > 0.5 && step < 32, "the clock is out of range");
-    require(std::abs(origin + start * step) < 1e15, "the time is out of range");
-    return {origin, step, frequency, inverted};
-}
-
-// `out` has one row for the symbols from all `starts`, and may have a second for their slopes.
-void read(const SampleHistory& history, const ClockFields& clock, const std::vector<double>& starts,
-          double drift, SampleArray& out)
-{
-    const bool with_slopes = out.ndim() == 2 && out.shape(0) == 2;
-    const std::size_t total = items(out) / (with_slopes ? 2 : 1);
-    require(!starts.empty() && total % starts.size() == 0, "the output has the wrong length");
-    require(std::abs(drift) < 0.5, "the clock is out of range");
-    cfloat* target = out.mutable_data();
-    const Unlocked unlocked(total);
-    for (const double start : starts) {
-        history.read(checked(clock, start), start, drift, total / starts.size(), target,
-                     with_slopes ? target + total : nullptr);
-        target += total / starts.size();
-    }
+    require(!starts.empty() && out.size() % starts.size() == 0, "the output has the wrong length");
+    const Unlocked unlocked(out.size());
+    for (std::size_t i = 0, count = out.size() / starts.size(); i < starts.size(); ++i)
+        history.read(clock, starts[i], drift, count, out.data() + i * count, nullptr);
 }
 
 SampleArray unfiltered(const SampleHistory& history, std::int64_t first, std::int64_t count)
@@ -78,31 +61,6 @@ void set_excision(SampleHistory& history, const AnySamples& taps)
     history.set_excision(copy_of(taps));
 }
 
-SoundingReader make_reader(const AnySamples& spectrum, std::size_t start, std::size_t count,
-                           std::size_t antennas, std::size_t lead, std::size_t taps)
-{
-    const std::size_t length = items(spectrum);
-    require(antennas > 0 && length % antennas == 0 && taps > 0 && taps <= length / antennas &&
-                lead <= length / antennas - taps && count >= length,
-            "the taps or the sounding do not fit");
-    return {CircularFilter(copy_of(spectrum)), {start, count, antennas, lead, taps}};
-}
-
-// Returns the shift, the squared_correlation, the symbols, the responses and the taps.
-auto read_sounding(SoundingReader& reader, const SampleHistory& history, const ClockFields& clock,
-                   const std::optional<AnySamples>& reference)
-{
-    const auto [start, count, antennas, lead, delays] = reader.layout();
-    require(!reference || items(*reference) == antennas * delays, "the reference does not fit");
-    SampleArray symbols(static_cast<py::ssize_t>(count)), taps({antennas, delays});
-    SampleArray responses({antennas, reader.length() / antennas});
-    const auto [shift, squared_correlation] =
-        reader.read(history, checked(clock, static_cast<double>(start)),
-                    reference ? reference->data() : nullptr, symbols.mutable_data(),
-                    responses.mutable_data(), taps.mutable_data());
-    return std::tuple(shift, squared_correlation, symbols, responses, taps);
-}
-
 // `both` holds the runs as they were heard, and then their slopes.
 auto timing_of(const AnySamples& both, const AnySamples& known, const std::vector<double>& times)
 {
@@ -119,7 +77,6 @@ auto timing_of(const AnySamples& both, const AnySamples& known, const std::vecto
 void stbd::binding::bind_sync(py::module_& module)
 {
     using namespace stbd::modem;
-    const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
     py::class_<SampleHistory>(module, "SampleHistory")
         .def(py::init(&make_history))
         .def_property_readonly("end", &SampleHistory::end)
@@ -134,9 +91,6 @@ void stbd::binding::bind_sync(py::module_& module)
         .def_readwrite("image", &SampleHistory::image)
         .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
         .def("forget_before", &SampleHistory::forget_before, "sample"_a)
-        .def("read", &read, "clock"_a, "starts"_a, "drift"_a, out);
-    py::class_<SoundingReader>(module, "SoundingReader")
-        .def(py::init(&make_reader))
-        .def("read", &read_sounding);
+        .def("read", &read, "clock"_a, "starts"_a, "drift"_a, "out"_a);
     module.def("fit_timing", &timing_of, "both"_a, "known"_a, "times"_a);
 }

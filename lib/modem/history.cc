@@ -117,7 +117,7 @@ void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int
     const std::int64_t to = std::clamp(clean_end_, from, first + count);
     std::fill(out, out + (from - first), 0);
     std::fill(out + (to - first), out + count, 0);
-    const double turn = (clock.inverted ? 1 : -1) * clock.frequency / clock.step;
+    const double turn = (clock.inverted ? 1 : -1) * clock.cfo / clock.step;
     if (from >= to)
         return;
     const bool excises = excision_ && !bypasses_excision;
@@ -138,7 +138,10 @@ void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int
 void SampleHistory::read(const Clock& clock, double start, double drift, std::size_t count,
                          cfloat* out, cfloat* slopes) const
 {
-    const double first = clock.origin + start * clock.step, step = clock.step * (1 + drift);
+    const double first = clock.sample_at(start), step = clock.step * (1 + drift);
+    dsp::require(clock.step > 0.5 && clock.step < 32 && std::abs(drift) < 0.5 &&
+                     std::abs(first) < 1e15,
+                 "the clock is out of range");
     const auto taps = static_cast<std::int64_t>(pulse_.taps), reach = taps / 2;
     if (taps == 0)
         read_turned(clock, std::llround(first), static_cast<std::int64_t>(count), out);

@@ -1,6 +1,6 @@
 #include "stbd/packets.h"
 
-#include <zlib.h>
+#include <libdeflate.h>
 
 #include <algorithm>
 #include <cstring>
@@ -27,7 +27,7 @@ bool is_backing_off(std::int64_t number, int attempts, std::int64_t frame)
 
 std::uint32_t crc_of(const std::uint8_t* packet)
 {
-    return static_cast<std::uint32_t>(crc32(0, packet, kCrc));
+    return libdeflate_crc32(0, packet, kCrc);
 }
 
 void seal(Packet& packet)

@@ -54,10 +54,10 @@ void run_on(const Program& program, const py::sequence& inputs, const py::sequen
     run(program, in.data.data(), out.data.data(), blocks);
 }
 
-std::unique_ptr<Program> make_kernel(Program program)
+std::shared_ptr<Program> make_kernel(Program program)
 {
     check(std::max(program.shape.inputs, program.shape.outputs) <= kMaxStreams);
-    return std::make_unique<Program>(std::move(program));
+    return std::make_shared<Program>(std::move(program));
 }
 
 const float* one_each(const Array<float>& gains, Index users)
@@ -179,7 +179,7 @@ void stbd::binding::bind_kernels(py::module_& module)
         .def(py::init<const BandedCholesky&>(), WithoutGil())
         .def(py::init(&make_single_factor))
         .def("window_costs", &window_costs, WithoutGil());
-    py::class_<Program>(module, "Kernel").def("__call__", &run_on);
+    py::class_<Program, std::shared_ptr<Program>>(module, "Kernel").def("__call__", &run_on);
     module.def("dense_kernel", &dense_kernel);
     module.def("factored_kernel", &factored_kernel);
     module.def("inverse_kernel", &inverse_kernel);

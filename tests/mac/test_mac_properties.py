@@ -11,7 +11,7 @@ from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.association import Association
-from gnuradio.stbd.phy.control_cache import ControlInfoCache
+from gnuradio.stbd.phy.control_reader import ControlInfoCache
 from gnuradio.stbd.phy.frame_format import FrameFormat
 from gnuradio.stbd.phy.header import ControlInfo
 from gnuradio.stbd.phy.mcs import LDPC, ladder

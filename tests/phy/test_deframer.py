@@ -145,7 +145,10 @@ def test_an_announcement_that_a_strong_burst_took_is_not_reported(air, strength,
     first = 2 * air.frame_len + CONFIG.sps * CONFIG.layout.control_start + 60
     samples[first : first + 1000] = strength * np.std(samples) * noise(1000)
     soundings = [each for each in deframer.feed(samples) if not isinstance(each, PayloadEvent)]
-    assert (deframer.missed_announcements, soundings[-1].missed_announcements) == (1, counted)
+    assert (
+        deframer.stats()["missed_announcements"],
+        soundings[-1].report.missed_announcements,
+    ) == (1, counted)
 
 
 def test_the_timing_does_not_wander_on_a_still_channel():
@@ -167,7 +170,7 @@ def test_events_do_not_depend_on_the_cuts(air):
         return [
             (event.symbols.copy(), *event[-3:])
             if isinstance(event, PayloadEvent)
-            else (event.head.clock, event.head.packed, event.head.responses, *event[1:])
+            else (event.head.clock, event.head.responses, event.report.pack(CONFIG), event.closes)
             for piece in pieces
             for event in deframer.feed(piece)
         ]
@@ -195,14 +198,14 @@ def test_events_do_not_depend_on_the_cuts(air):
 def test_there_is_no_false_lock_and_frames_are_found_afterwards(air, signal):
     deframer = Deframer(CONFIG, 0)
     assert list(deframer.feed(signal(np.arange(400_000)))) == []
-    assert deframer.foreign_frames == 0
+    assert deframer.stats()["foreign_frames"] == 0
     assert air.good_frames(deframer.feed(air.noisy()))[-6:] == EVERY_FRAME[-6:]
 
 
 def test_another_links_frames_are_counted_and_not_taken(air):
     deframer = Deframer(LinkConfig(power="equal"), 0)
     assert list(deframer.feed(air.noisy())) == []
-    assert deframer.foreign_frames == FRAMES
+    assert deframer.stats()["foreign_frames"] == FRAMES
     assert deframer.stats()["other_link"]
 
 
@@ -212,7 +215,7 @@ def test_damaged_headers_are_not_blamed_on_another_link(air):
         first = frame * air.frame_len + CONFIG.sps * CONFIG.layout.header_start + 60
         samples[first : first + 500] = 3 * noise(500, frame)
     assert list(deframer.feed(samples)) == []
-    assert deframer.foreign_frames and not deframer.stats()["other_link"]
+    assert deframer.stats()["foreign_frames"] and not deframer.stats()["other_link"]
 
 
 @pytest.mark.parametrize("start", [2.01, 2.06, 2.5, 2.99])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.stbd.phy.placement import Placement
+from gnuradio.stbd._native import Placement
 
 DELAYS, TAPS, FIRST = 128, 16, 60
 
@@ -15,13 +15,13 @@ def profiles(powers, snr_db):
 
 @pytest.mark.parametrize("snr_db", [5, 25, 45])
 def test_noise_seldom_pushes_a_short_channel_to_the_windows_edge(snr_db):
-    places = Placement(DELAYS, TAPS).costs(profiles(0.5 ** np.arange(5), snr_db)).argmin(axis=1)
+    places = np.argmin([*map(Placement(TAPS).costs, profiles(0.5 ** np.arange(5), snr_db))], 1)
     assert np.mean((FIRST - places >= 2) & (FIRST - places <= 7)) > 0.95
 
 
 @pytest.mark.parametrize("snr_db", [15, 45])
 def test_a_channel_that_fills_the_window_loses_no_echo_and_stays_put(snr_db):
-    placement, heard = Placement(DELAYS, TAPS), profiles(0.8 ** np.arange(TAPS), snr_db)
-    assert (placement.costs(heard).argmin(axis=1) == FIRST).all()
+    placement, heard = Placement(TAPS), profiles(0.8 ** np.arange(TAPS), snr_db)
+    assert all(placement.costs(profile).argmin() == FIRST for profile in heard)
     assert not any(placement.is_poor(profile, FIRST) for profile in heard)
     assert all(placement.is_poor(profile, FIRST + 1) for profile in heard)

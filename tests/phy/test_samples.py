@@ -55,17 +55,17 @@ def sounded(layout, taps, late):
 
 @pytest.mark.parametrize("late", [0, 0.01, 0.3, -0.35])
 def test_a_sounding_is_read_at_the_timing_of_its_reference(late):
-    layout = LinkConfig().layout
+    config, sounding = LinkConfig(), Sounding(LinkConfig().layout)
     taps = np.pad(draw_taps("paper", 1, 4, np.random.default_rng(0))[0], ((0, 0), (4, 3)))
-    reader, history, clock = Sounding(layout).reader(), sounded(layout, taps, late), Clock(0, 2, 0)
-    shift, squared_correlation, _, responses, measured = reader.read(history, clock, 1j * taps)
-    assert (shift, squared_correlation) == pytest.approx((late, 1), abs=2e-3)
-    np.testing.assert_allclose(measured, taps, atol=5e-3)
-    assert np.array_equal(measured, responses[Sounding(layout).window])
-    assert reader.read(history, clock, None)[:2] == (0, 1)
-    assert reader.read(history, clock, taps[::-1])[1] < 0.5
+    rare = (lambda _: (1, _native.Header(method="jpbd"))), sounding.repaired  # It has no header.
+    reader = _native.HeadReader(config, sounded(config.layout, taps, late), sounding.inverse, *rare)
+    head = reader.read(clock := Clock(0, 2, 0), 1j * taps)
+    assert (head.clock.origin / 2, head.squared_correlation) == pytest.approx((late, 1), abs=2e-3)
+    np.testing.assert_allclose(head.responses[sounding.window], taps, atol=5e-3)
+    assert reader.read(clock, None).clock.origin == 0
+    assert reader.read(clock, taps[::-1]) is None
     with pytest.raises(ValueError, match="reference does not fit"):
-        reader.read(history, clock, taps[1:])
+        reader.read(clock, taps[1:])
 
 
 @pytest.mark.parametrize(("piece", "skew"), [(97, -1), (5000, 1)])

@@ -16,7 +16,6 @@ from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
-from gnuradio.stbd.phy.sounding import Sounding
 from gnuradio.stbd.precoding import BUILT_IN, DENSE_MODULO, fold
 from phy.reference import next_samples
 
@@ -28,7 +27,7 @@ class User:
     def __init__(self, config, user):
         self.config, self.user = config, user
         self.deframer, self.mac = Deframer(config, user), MacRx(config, user)
-        self.equalise, self.sounding = Equaliser(config, user), Sounding(config.layout)
+        self.equalise = Equaliser(config, user)
         self.headers, self.data, self.pdus = {}, {}, []
         self.intact_packets = 0
 
@@ -40,16 +39,12 @@ class User:
                 data, weighing = self.equalise(event.symbols, event.combine, grant.bits_per_symbol)
                 self.headers[header.number], self.data[header.number] = header, data.copy()
                 pdus, report = self.mac.decode(
-                    event.head.format, header, grant, data, weighing, event.end
+                    event.format, header, grant, data, weighing, event.end
                 )
                 self.pdus += pdus
                 self.intact_packets += report.packets_ok
             else:
-                header, measured = event.head.header, self.sounding.measure(event.head.responses)
-                counts = header.session, header.number, event.epoch, event.missed_announcements
-                report = ChannelReport(
-                    self.user, *counts, *measured, event.images, event.address, event.isi
-                )
+                report = event.report
             yield report.pack(self.config)
 
 
@@ -167,7 +162,9 @@ def test_moving_users_are_sounded_only_now_and_then_and_miss_nothing(antennas):
     assert sum(header.bare and header.control_symbols > 0 for header in late) >= 10
     for user in link.users:
         assert set(user.headers) >= set(range(2, 39))
-        assert user.mac.stats()["packets_failed"] == user.deframer.missed_announcements == 0
+        assert (
+            user.mac.stats()["packets_failed"] == user.deframer.stats()["missed_announcements"] == 0
+        )
 
 
 def test_reports_of_version_3_still_read():

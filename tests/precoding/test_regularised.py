@@ -8,7 +8,7 @@ from gnuradio import stbd
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.trackers import designer_for
 from gnuradio.stbd.phy import announced_filters
-from gnuradio.stbd.phy.combining import FilterCombiner, combiner_for
+from gnuradio.stbd.phy.combining import combiner_for, filter_combiner
 from gnuradio.stbd.phy.header import ControlInfo, Grant
 from gnuradio.stbd.precoding import Gains, Precoder, channel_matrix, receive_filters
 from gnuradio.stbd.study.waveforms import effective_channel
@@ -150,13 +150,13 @@ def test_the_filter_kernel_and_its_adjoint(window, reach, block_len, instruction
     rng, period = np.random.default_rng(0), block_len + 9
     taps = rng.normal(size=2 * (2 * reach + 1)).view(complex)
     matrix = receive_filters.filter_matrix(taps, window, block_len, period)
-    combine, blocks = FilterCombiner(taps, window, block_len, period), qpsk(53, period)
+    combine, blocks = filter_combiner(taps, window, block_len, period), qpsk(53, period)
     assert matrix @ blocks[0] == pytest.approx(
         np.convolve(blocks[0], taps)[window + reach :][:block_len]
     )
-    combined, spread = combine(blocks.ravel()), np.empty(blocks.size, "c8")
+    combined = combine(blocks.ravel())
     assert combined == pytest.approx((blocks @ matrix.T).ravel(), abs=1e-4)
-    combine.spread(combined, spread)
+    spread = combine.spread(combined)
     assert spread == pytest.approx((blocks @ matrix.T @ matrix.conj()).ravel(), abs=1e-3)
 
 

@@ -3,11 +3,9 @@
 import numpy as np
 from gnuradio.stbd import Impairments, LinkConfig
 from gnuradio.stbd.channels import Air, Channel, open_channel
-from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.phy.deframing import Deframer
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.header import Header
-from gnuradio.stbd.phy.sounding import Sounding
 from gnuradio.stbd.survey.room import Room
 from gnuradio.stbd.survey.snapshots import SnapshotMeter
 from phy.reference import sounding_frame
@@ -39,15 +37,13 @@ def sounded(channel, snr=25, flaws=None, sent=None, level=0.05, frames=34, seed=
             sent(samples, (number * count + np.arange(count)) / config.sample_rate)
         heard.append(air.process(samples))
 
-    room, sounding = Room(config), Sounding(config.layout)
+    room = Room(config)
     room.note_due(frames, 0.0)
     for user, pieces in enumerate(zip(*heard, strict=True)):
         scale = np.float32(np.broadcast_to(level, config.users)[user])
         samples = (scale * np.concatenate(pieces).view(np.float32)).clip(-1, 1).view(np.complex64)
         for event in Deframer(config, user).feed(samples):
-            taps, noise = sounding.measure(event.head.responses)
-            report = ChannelReport(user, 1, event.head.header.number, event.epoch, 0, taps, noise)
-            room.take(report.pack(config))
+            room.take(event.report.pack(config))
         meter = SnapshotMeter(config, user)
         for start in np.linspace(3000, len(samples) - meter.length, 3).astype(int):
             room.take(meter(samples[start : start + meter.length]).pack())

@@ -117,7 +117,7 @@ class _Tracer:
         self, ack: Acknowledgement, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
     ) -> None:
         """`sent` are the symbols as the user has worked them out, or None."""
-        user, header, grant = ack.user, event.head.header, event.grant
+        user, header, grant = ack.user, event.header, event.grant
         with self._lock:
             number = unwrap(header.number, self._latest)
             sent = self._symbols.pop((number, user), sent)
@@ -129,7 +129,7 @@ class _Tracer:
         if self._sends:
             self._complete(ack, heard)
             return
-        time = (event.end - event.head.format.frame_len(header)) / self.config.symbol_rate
+        time = (event.end - event.format.frame_len(header)) / self.config.symbol_rate
         with self._lock:
             self._latest = number if number >= 0 else header.number
             place = {"time": time, "frame": self._latest, "user": user}

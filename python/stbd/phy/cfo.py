@@ -6,8 +6,6 @@ its error can turn the phase between them by more than π, and the data is then 
 
 import math
 
-import numpy as np
-
 from .layout import Layout
 
 _SAFE_SPACING = 4000  # symbols between pilots; at 0 dB the head's error turns 0.6 rad in as many
@@ -18,17 +16,11 @@ _OUTLIER = 16  # a squared error over its variance, which shows that the CFO has
 
 def pilot_spacing(layout: Layout, block_period: int) -> int:
     """Symbols from one run of pilots to the next."""
-    return (layout.run_blocks + layout.segment_blocks) * block_period
+    return layout.run_hop * block_period
 
 
 def may_slip(layout: Layout, block_period: int) -> bool:
     return pilot_spacing(layout, block_period) > _SAFE_SPACING
-
-
-def turn_within_runs(heard: np.ndarray, known: np.ndarray) -> float:
-    """Radians from the first half of each run of pilots `known` (runs, n) to the second."""
-    early, late = np.array_split(heard.reshape(known.shape) * known.conj(), 2, axis=1)
-    return float(np.angle(np.vdot(early.sum(axis=1), late.sum(axis=1))))
 
 
 class CfoTracker:
@@ -40,7 +32,7 @@ class CfoTracker:
     def update(
         self, head_cfo: float, head_snr: float, turn: float, sinr: float, block_period: int
     ) -> float:
-        """The CFO for a frame whose pilots, read at `head_cfo`, showed `turn_within_runs`."""
+        """The CFO for a frame whose pilots, read at `head_cfo`, showed the `turn` of a Timing."""
         layout = self._layout
         self._variance += (_DRIFT / pilot_spacing(layout, block_period)) ** 2
         header_len = layout.control_start - layout.header_start

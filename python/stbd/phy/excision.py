@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_toeplitz, toeplitz
 
+from .._native import Clock, Head
 from .config import LinkConfig
-from .frame_sync import Head
 from .pulse import ROLLOFF
-from .samples import Clock, SampleHistory
+from .samples import SampleHistory
 from .sounding import Sounding
 
 _BINS_A_SYMBOL = 512  # across the symbol rate
@@ -96,7 +96,7 @@ class Excision:
         spread = np.fft.ifft(gains)[: layout.taps]
         blur = toeplitz(spread) + _LEAST_GAIN * np.eye(layout.taps)
         responses = np.zeros(head.responses.shape, complex)
-        responses[sounding.window] = np.linalg.solve(blur, head.taps.T).T
+        responses[sounding.window] = np.linalg.solve(blur, head.responses[sounding.window].T).T
         missing = sounding.heard(responses, 1 - gains)
         whole = (head.sounding + missing).astype(np.complex64)
         return head._replace(sounding=whole, responses=sounding.responses(whole))

@@ -1,8 +1,12 @@
 """Tells a frame's format by its header's CRC, so that old recordings decode too."""
 
+import zlib
+from collections import deque
+from contextlib import suppress
+
 from ..errors import BadInput
 from .config import LinkConfig
-from .crc import crc_matches
+from .crc import CRC_BYTES, crc_matches
 from .frame_format import FrameFormat
 from .header import Header
 from .legacy import old_formats
@@ -13,9 +17,23 @@ class Formats(list[FrameFormat]):
 
     def __init__(self, config: LinkConfig, paired: bool = False) -> None:
         super().__init__([FrameFormat(config), *([] if paired else old_formats(config))])
+        self._misfits: deque[tuple[bytes, int]] = deque(maxlen=16)
+        self.hears_another_link = False
 
     def read(self, header: bytes) -> tuple[FrameFormat, Header]:
         for each in self:
             if crc_matches(header, each.fingerprint):
                 return each, each.header(header)
         raise BadInput("the header is damaged, or belongs to a link with other settings")
+
+    def find(self, header: bytes) -> tuple[int, Header] | None:
+        """The same, with the format's place."""
+        with suppress(BadInput):
+            kind, parsed = self.read(header)
+            return self.index(kind), parsed
+        # Under another fingerprint, different headers all miss their CRC by the same amount.
+        body, check = header[:-CRC_BYTES], int.from_bytes(header[-CRC_BYTES:], "little")
+        miss = zlib.crc32(body) ^ check
+        self.hears_another_link |= any(old != body and by == miss for old, by in self._misfits)
+        self._misfits.append((body, miss))
+        return None

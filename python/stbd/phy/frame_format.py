@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import _native
 from ..limits import MAX_PDU_BYTES
-from .combining import BlockCombiner, combiner_for
+from .combining import combiner_for
 from .config import LinkConfig
 from .header import ControlInfo, Header, room_for_filters
 
@@ -34,5 +34,5 @@ class FrameFormat:
     def control(self, data: bytes) -> ControlInfo:
         return ControlInfo.parse(data, self.config)
 
-    def combiner(self, method: str, control: ControlInfo, user: int) -> BlockCombiner:
+    def combiner(self, method: str, control: ControlInfo, user: int) -> _native.BlockCombiner:
         return combiner_for(self.config, method, control, user)

@@ -7,9 +7,9 @@ removes its own, and reports the antennas' for the transmitter to remove.
 
 import numpy as np
 
-from .._native import Images
-from .layout import Layout
-from .samples import Clock, SampleHistory
+from .._native import Clock, Images, measure_sounding
+from .config import LinkConfig
+from .samples import SampleHistory
 from .sounding import Sounding
 
 _FIRST, _PERIOD = 4, 32  # IQ imbalance is steady: measure the first 4 soundings, then 1 in 32.
@@ -22,7 +22,8 @@ _SIGNIFICANT = 6.0  # |a|² over its variance, for one chain
 class ImageEstimator:
     """A least-squares fit over a user's recent soundings. It sets the history's `image`."""
 
-    def __init__(self, layout: Layout, history: SampleHistory) -> None:
+    def __init__(self, config: LinkConfig, history: SampleHistory) -> None:
+        self._config, layout = config, config.layout
         self._history, self._sounding = history, Sounding(layout)
         self._start, self._length = layout.sequence_start, layout.sounding_len
         self._mirrors = np.fft.fft(self._sounding.symbols().conj())
@@ -41,7 +42,7 @@ class ImageEstimator:
     def _learn(self, clock: Clock) -> None:
         history, sounding = self._history, self._sounding
         responses = sounding.responses(history.symbols(clock, [self._start], self._length))
-        taps, noise_power = sounding.measure(responses)
+        taps, noise_power = measure_sounding(self._config, responses)
         if not np.vdot(taps, taps).real / len(taps) > _LEAST_SNR * noise_power:
             return
         mirror = clock._replace(inverted=not clock.inverted)

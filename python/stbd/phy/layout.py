@@ -61,6 +61,10 @@ class Layout:
             shape.sounding_repeats * taps, shape.least_shift, 8 * _divide_up(32, antennas)
         )
         self.sounding_len = antennas * self.sounding_shift
+        self.lead = (self.sounding_shift - taps) // 2
+        """How many delays of a sounding's response come before its window of L taps."""
+        off_centre = abs(np.arange(self.sounding_shift) - (self.sounding_shift - 1) / 2)
+        self.quiet = np.flatnonzero(off_centre > max(taps, self.sounding_shift / 4))
         self.sounding_start = 2 * self.preamble_half
         self.sequence_start = self.sounding_start + self.cyclic_prefix
         """Of the sounding, past its prefix."""
@@ -79,9 +83,9 @@ class Layout:
         self.segment_blocks = _divide_up(frame_len, self.segments * block_len)
         self.run_blocks = _divide_up(_PILOTS_IN_A_RUN, block_len)
         self.run_len = self.run_blocks * block_len
-        self.run_starts = np.arange(self.segments + 1) * (self.run_blocks + self.segment_blocks)
-        """The first block of each run of pilots."""
-        self.payload_blocks = int(self.run_starts[-1]) + self.run_blocks
+        self.run_hop = self.run_blocks + self.segment_blocks
+        """Blocks from one run of pilots to the next."""
+        self.payload_blocks = self.segments * self.run_hop + self.run_blocks
         self.payload_len = self.payload_blocks * block_len
         """Each user's pilots and data, before precoding."""
         self.data_len = self.segments * self.segment_blocks * block_len

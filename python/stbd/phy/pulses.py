@@ -8,9 +8,7 @@ import numpy as np
 from .. import _native
 
 SPAN = _native.SPAN
-# In steady noise, a span's mean scatters by 12%. So the largest of a few hundred stays under these
-# multiples of the least, and of the lower ones.
-_STEADY_RANGE, _STEADY_EXCESS = 2.6, 1.9
+_STEADY_EXCESS = 1.9  # times the lower spans' mean, which steady noise does not reach
 _LOWER = 0.12  # the quantile that stands for the clean spans
 _STRONG = 0.3  # of the signal's power: a pulse that would take a header with it
 _NOISE_POWERS = np.logspace(-5, 3, 49)
@@ -29,15 +27,11 @@ class Weighing(NamedTuple):
     """Of the symbols that met a strong pulse."""
 
 
-def excess_noise(symbols: np.ndarray, bits_per_symbol: int) -> np.ndarray | None:
+def excess_noise(means: np.ndarray, bits: int) -> np.ndarray | None:
     """Each span's noise power where it stands out, and 0 elsewhere. None if none does.
 
-    `symbols` have unit gain. With 0 bits, their constellation is not known.
+    `means` are `span_means` of symbols at unit gain. With 0 bits, their constellation is not known.
     """
-    bits = bits_per_symbol if bits_per_symbol > 1 else 0
-    means = _native.span_means(symbols, bits)
-    if means.max() <= _STEADY_RANGE * means.min():
-        return None
     usual = np.quantile(means, _LOWER)
     if not (hit := means > _STEADY_EXCESS * usual).any():
         return None

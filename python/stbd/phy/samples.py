@@ -1,32 +1,13 @@
 """A receiver's recent samples, read as symbols at any timing and carrier offset."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _native
+from .._native import Clock
 from .layout import PULSE_REACH
 from .pulse import matched_filters
-
-
-class Clock(NamedTuple):
-    """How the transmitter's symbols fall on the receiver's samples."""
-
-    origin: float
-    """The sample at symbol 0."""
-    step: float
-    """Samples per symbol."""
-    cfo: float
-    """Carrier offset, in radians per symbol."""
-    inverted: bool = False
-    """The spectrum is mirrored, as when I and Q are swapped."""
-
-    def sample_at(self, symbol: float) -> float:
-        return self.origin + symbol * self.step
-
-    def moved(self, symbols: float) -> "Clock":
-        return Clock(self.origin + symbols * self.step, *self[1:])
 
 
 class SampleHistory(_native.SampleHistory):
@@ -65,13 +46,5 @@ class SampleHistory(_native.SampleHistory):
     ) -> np.ndarray:
         """(starts·count,): the signal at the times start + (1 + drift)·i, from each start."""
         out = np.empty(len(starts) * count, np.complex64)
-        self.read(clock, starts, drift, out)
-        return out
-
-    def with_slopes(
-        self, clock: Clock, starts: list[float], count: int, drift: float = 0.0
-    ) -> np.ndarray:
-        """(2, starts·count): `symbols`, and their change with timing. Needs a pulse."""
-        out = np.empty((2, len(starts) * count), np.complex64)
         self.read(clock, starts, drift, out)
         return out

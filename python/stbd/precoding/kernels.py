@@ -201,30 +201,15 @@ class Combiner:
         limits.whole_number(
             "a combiner's columns", self.block_period, self.block_len, limits.MAX_HEARD_SAMPLES
         )
-        self._kernel = _native.dense_kernel(self.matrix[None, :, None], [1], self.block_len)
+        self.kernel = _native.dense_kernel(self.matrix[None, :, None], [1], self.block_len)
 
     def __call__(self, received: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Map complex64 (n·Br,) to (n·B,). Returns `out`."""
         if out is None:
             blocks = _blocks_in((received,), self.block_period)
             out = np.empty(blocks * self.block_len, np.complex64)
-        _run(self._kernel, (received,), (out,))
+        _run(self.kernel, (received,), (out,))
         return out
 
     def __reduce__(self) -> tuple:
         return Combiner, (self.matrix,)
-
-
-class BlockFir:
-    """Filters each block alone: out[i] = Σ_j taps[j]·block[first + i + j], with zeros outside."""
-
-    def __init__(self, taps: np.ndarray, first: int, input_len: int, output_len: int) -> None:
-        self._lengths = input_len, output_len
-        self._kernel = _native.fir_kernel(input_len, output_len, taps, first)
-
-    def __call__(self, blocks: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Map complex64 (n·input_len,) to (n·output_len,). Returns `out`."""
-        if out is None:
-            out = np.empty(len(blocks) // self._lengths[0] * self._lengths[1], np.complex64)
-        _run(self._kernel, (blocks,), (out,))
-        return out

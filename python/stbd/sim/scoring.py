@@ -41,7 +41,7 @@ class Score:
     def note_heard(self, event: PayloadEvent, symbols: np.ndarray) -> None:
         bits = event.grant.bits_per_symbol
         with self._lock:
-            number = unwrap(event.head.header.number, self._latest)
+            number = unwrap(event.header.number, self._latest)
             if 0 <= self._latest - number < len(self._sent):
                 sent = self._sent[number % len(self._sent)]
                 self.quality.compare(symbols, sent, bits, event.combine.folds)

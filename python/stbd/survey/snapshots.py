@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 
 from .. import dsp
+from .._native import Head
 from ..limits import whole_number
 from ..phy.config import LinkConfig
 from ..phy.deframing import Deframer, SoundingEvent
-from ..phy.frame_sync import Head
 from .distortion import DistortionMeter
 from .spectrum import power_spectrum
 from .status import Status

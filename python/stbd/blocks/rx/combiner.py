@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._native import BlockCombiner
 from ...errors import BadInput
 from ...limits import whole_number
-from ...phy.combining import BlockCombiner
 from ...phy.config import LinkConfig
 from ...phy.equalising import Equaliser
 from ...phy.formats import Formats

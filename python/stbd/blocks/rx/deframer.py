@@ -35,6 +35,9 @@ class FrameFinder(Block):
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
 
+    def begin(self) -> None:
+        np.seterr(all="ignore")  # on this thread alone, since the air may carry anything
+
     def take_sounding(self, event: SoundingEvent) -> None:
         raise NotImplementedError
 
@@ -82,10 +85,10 @@ class deframer(FrameFinder):
         self.buffer_frames(config.layout.payload_blocks * config.block_period)
 
     def take_sounding(self, event: SoundingEvent) -> None:
-        header = event.head.packed
-        tag = {"header": header, "epoch": event.epoch, "missed": event.missed_announcements}
-        tag |= {"images": event.images.values, "image_error": event.images.error}
-        self.emit(1, event.head.sounding, tag | {"address": event.address, "isi": event.isi})
+        head, report = event.head, event.report
+        tag = {"header": head.packed, "epoch": report.epoch, "missed": report.missed_announcements}
+        tag |= {"images": report.images.values, "image_error": report.images.error}
+        self.emit(1, head.sounding, tag | {"address": report.address, "isi": report.isi})
 
     def take_payload(self, event: PayloadEvent) -> None:
         self.emit(0, event.symbols.copy(), self.payload_tag(event))

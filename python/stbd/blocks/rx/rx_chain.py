@@ -13,7 +13,6 @@ from ...mac.reports import ChannelReport
 from ...phy.config import LinkConfig
 from ...phy.deframing import PayloadEvent, SoundingEvent
 from ...phy.equalising import Equaliser
-from ...phy.sounding import Sounding
 from ..messages import pdu
 from .deframer import FrameFinder
 from .packet_decoder import Delivery
@@ -29,7 +28,7 @@ class rx_chain(FrameFinder):
         super().__init__(config, user, int(symbols), paired, Delivery.PORTS)
         self.buffer_frames(config.layout.data_len)
         self._emits = symbols
-        self._sounding, self._equalise = Sounding(config.layout), Equaliser(config, user)
+        self._equalise = Equaliser(config, user)
         self.delivery = Delivery(config, user)
         self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
         """Is shown each payload's data symbols, on the block's thread."""
@@ -41,15 +40,9 @@ class rx_chain(FrameFinder):
         return self.delivery.stats() | super().stats()
 
     def take_sounding(self, event: SoundingEvent) -> None:
-        header, responses = event.head.header, event.head.responses
-        frame = header.session, header.number, event.epoch, event.missed_announcements
-        measured = self._sounding.measure(responses)
-        report = ChannelReport(
-            self._user, *frame, *measured, event.images, event.address, event.isi
-        )
-        self.publish("reports", pdu(report.pack(self._config)))
+        self.publish("reports", pdu(event.report.pack(self._config)))
         if self.on_report:
-            self.on_report(report, event.head.clock.origin / self._config.sample_rate)
+            self.on_report(event.report, event.head.clock.origin / self._config.sample_rate)
 
     def take_payload(self, event: PayloadEvent) -> None:
         bits = event.grant.bits_per_symbol
@@ -57,8 +50,8 @@ class rx_chain(FrameFinder):
         fields = weighing._asdict()
         self.delivery.deliver(
             self,
-            event.head.format,
-            event.head.header,
+            event.format,
+            event.header,
             event.control,
             data,
             event._asdict() | fields,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._native import Images
+from ..._native import Images, measure_sounding
 from ...limits import whole_number
 from ...mac.reports import ChannelReport
 from ...phy.config import LinkConfig
@@ -36,7 +36,7 @@ class sounder(FrameBlock):
     ) -> None:
         header, tag = frame
         counts = header.session, header.number, tag["epoch"], tag["missed"]
-        measured = self._sounding.measure(self._sounding.responses(rows[0]))
+        measured = measure_sounding(self._config, self._sounding.responses(rows[0]))
         more: dict[str, Any] = {name: tag[name] for name in ("address", "isi") if name in tag}
         more["images"] = Images(tag.get("images", ()), tag.get("image_error", 0.0))
         report = ChannelReport(self._user, *counts, *measured, **more)

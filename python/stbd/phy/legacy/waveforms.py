@@ -6,9 +6,10 @@ import zlib
 from cachetools import LRUCache
 
 from ... import _native
+from ..._native import BlockCombiner
 from ...errors import BadInput
 from ...precoding import BUILT_IN, METHODS, joint_combiner
-from ..combining import BlockCombiner, JointCombiner
+from ..combining import matrix_combiner
 from ..config import LinkConfig
 from ..crc import CRC_BYTES, check_crc
 from ..frame_format import FrameFormat
@@ -27,7 +28,7 @@ class Waveform2(FrameFormat):
     def __init__(self, config: LinkConfig) -> None:
         super().__init__(config)
         self.fingerprint = zlib.crc32(f"2 {config.identity} {config.head}".encode())
-        self._joint: LRUCache[tuple, JointCombiner] = LRUCache(32)
+        self._joint: LRUCache[tuple, BlockCombiner] = LRUCache(32)
 
     def header(self, data: bytes) -> Header:
         session, number, flags, counts = _HEADER.unpack_from(data.ljust(_HEADER.size))
@@ -59,11 +60,11 @@ class Waveform2(FrameFormat):
         """JPBD announced the taps that it was designed on, and each user repeats the design."""
         if not METHODS[method].joint:
             return super().combiner(method, control, user)
-        config, users = self.config, [grant.user for grant in control.grants]
+        config, users = self.config, control.users
         if (key := (control.filters, len(users), users.index(user))) not in self._joint:
             taps = _native.unpack_whole_taps(*key[:2], config).reshape(len(users), -1, config.taps)
             sizes = config.block_len, config.redundancy
-            self._joint[key] = JointCombiner(joint_combiner(taps, method, key[2], *sizes))
+            self._joint[key] = matrix_combiner(joint_combiner(taps, method, key[2], *sizes))
         return self._joint[key]
 
     def _counts(self, counts: int) -> tuple[int, int]:

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._native import squared_correlation, timing_error
+from ..._native import PROFILE_PERIOD, SAME_CHANNEL, Placement, squared_correlation, timing_error
 from ...channels import Channel
 from ...channels.fading import Fading, complex_normal
 from ...errors import BadInput, LinkFailure
+from ...phy.acquisition import PHASES
 from ...phy.config import LinkConfig
-from ...phy.frame_sync import PHASES, PROFILE_PERIOD, SAME_CHANNEL
 from ...phy.layout import PULSE_REACH
 from ...phy.matched_pulse import matched_pulse
-from ...phy.placement import Placement
 
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
 _LATER_START = 3.0  # seconds
@@ -84,7 +83,7 @@ class Window:
         self._channel, self._taps, self._sps = scene.channel, config.taps, config.sps
         self._rng, shift = rng, config.layout.sounding_shift
         self._noise, self._lead = scene.noise_power / shift, (shift - config.taps) // 2
-        self._placement = Placement(config.taps + 2 * self._lead, config.taps)
+        self._placement = Placement(config.taps)
         self._start, self._soundings = self._best_start(gains), 0
         self._reference = self._read(gains, self._start)
         self._earlier_starts: list[float] = []
@@ -142,7 +141,7 @@ class Window:
         phases = np.arange(PHASES if self._sps > 1 else 1) / PHASES
         heard = np.array([self._read(gains, phase, self._lead) for phase in phases])
         heard += complex_normal(self._rng, heard.shape[1:]) * self._noise**0.5
-        costs = self._placement.costs(np.sum(np.abs(heard) ** 2, axis=1))
+        costs = np.array([self._placement.costs(each) for each in np.sum(abs(heard) ** 2, axis=1)])
         phase, place = np.unravel_index(np.argmin(costs), costs.shape)
         return float(phases[phase] + place - self._lead)
 

@@ -135,7 +135,9 @@ class _Users:
             heard = combine(dsp.mimo_fir(sent, np.array(taps)).ravel()).reshape(len(taps), -1)
             fitted = heard @ meant.conj() / np.vdot(meant, meant).real
             errors = np.mean(np.abs(heard - fitted[:, None] * meant) ** 2, axis=1)
-            errors = errors + (self._noise + np.array(leaks)) * np.mean(1 / combine.reliabilities)
+            errors = errors + (self._noise + np.array(leaks)) * np.mean(
+                np.reciprocal(combine.reliabilities)
+            )
             sinr_db.append(-10 * math.log10(np.mean(errors / (abs(fitted) ** 2 + 1e-10 * errors))))
         return sinr_db
 

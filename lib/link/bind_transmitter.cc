@@ -1,17 +1,11 @@
-// Python's view of the stages that make a frame, and of those that read one.
+// Python's view of the stages that make a frame.
 #include "binding.h"
 #include "frame_builder.h"
 
-namespace stbd::link
+void stbd::binding::bind_transmitter(py::module_& module)
 {
-namespace
-{
-
-using namespace binding;
-using namespace py::literals;
-
-void bind_rules(py::module_& module)
-{
+    using namespace link;
+    using namespace py::literals;
     module.attr("SPARES") = kSpares;
     module.attr("MOST_NEED") = kMostNeed;
     module.def("parity_for", &parity_for);
@@ -45,10 +39,7 @@ void bind_rules(py::module_& module)
         .def_readonly("frames", &ForecastSummary::frames)
         .def_property_readonly("predicted_sinr_db", &ForecastSummary::predicted_sinr_db)
         .def_property_readonly("age_cost_db", &ForecastSummary::age_cost_db);
-}
 
-void bind_transmitter(py::module_& module)
-{
     py::class_<ArqSender>(module, "ArqSender")
         .def(py::init<bool>(), "repeats"_a)
         .def("add", &ArqSender::add, "pdu"_a)
@@ -103,44 +94,4 @@ void bind_transmitter(py::module_& module)
         .def("precode_and_build", &FrameBuilder::precode_and_build, WithoutGil())
         .def("build", &FrameBuilder::build, WithoutGil())
         .def_readonly("clipped", &FrameBuilder::clipped);
-}
-
-void bind_receiver(py::module_& module)
-{
-    module.def("usual_power", &usual_power);
-    module.def("hit_symbols", &hit_symbols, "symbols"_a, "usual"_a = 0);
-    py::class_<ControlChannel::Heard>(module, "Heard")
-        .def_readonly("data", &ControlChannel::Heard::bytes);
-    py::class_<ControlChannel>(module, "ControlChannel")
-        .def(py::init<const Link&>())
-        .def("gains", &ControlChannel::gains)
-        .def("read", &ControlChannel::read)
-        .def("phase", &ControlChannel::phase)
-        .def("renewed", &ControlChannel::renewed);
-    module.def("effective_sinr", &effective_sinr);
-    RECORD(PilotFit, gains, sinr, run_sinrs, locked, known).def("is_hit", &PilotFit::is_hit);
-    py::class_<Pilots>(module, "Pilots")
-        .def(py::init<const Link&, int, bool>(), "link"_a, "user"_a, "folds"_a = false)
-        .def_readonly("runs", &Pilots::runs)
-        .def_readonly_static("NEAR", &Pilots::kNear)
-        .def_readonly_static("FAR", &Pilots::kFar)
-        .def_readonly_static("SURE", &Pilots::kSure)
-        .def("fit", &Pilots::fit)
-        .def("fit_payload", &Pilots::fit_payload)
-        .def("coherence", &Pilots::coherence);
-    py::class_<PayloadDecoder>(module, "PayloadDecoder")
-        .def(py::init<const Link&, int, bool>())
-        .def("decode", &PayloadDecoder::decode, WithoutGil())
-        .def("encode", &PayloadDecoder::encode, WithoutGil())
-        .def_property_readonly("soft_bits", &PayloadDecoder::soft_bits);
-}
-
-} // namespace
-} // namespace stbd::link
-
-void stbd::binding::bind_stages(py::module_& module)
-{
-    link::bind_rules(module);
-    link::bind_transmitter(module);
-    link::bind_receiver(module);
 }
