@@ -49,6 +49,8 @@ include(cmake/Highway.cmake)
 # The kernels keep arrays of vectors, which need a size known when compiling. NEON serves there.
 add_compile_definitions("HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 add_compile_options(-fno-math-errno) # or else each square root is a call
+# Likewise each complex quotient, with a test for infinities after each product.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
 include(cmake/Install.cmake)
 add_subdirectory(lib)

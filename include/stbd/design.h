@@ -24,6 +24,7 @@ public:
     {
         return taps_[(user * antennas + antenna) * taps_len + delay];
     }
+    Rows taps_of(Index antenna) const { return {&taps_[antenna * taps_len], antennas * taps_len}; }
     Matrix hear(const Matrix& sent) const;       // H sent
     Matrix radiate(const Matrix& weights) const; // H^H weights
     // The K*L weights that make one sent sample of each antenna, from that time's row onwards.

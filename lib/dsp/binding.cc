@@ -124,7 +124,11 @@ void stbd::binding::bind_dsp(py::module_& module)
                [](std::int64_t mask) { hwy::SetSupportedTargetsForTest(mask); });
 
     // GNU Radio's bindings pass raw buffers as capsules.
-    module.def("capsule_of", [](const py::array& array) { return py::capsule(array.data()); });
+    module.def("capsule_of",
+               [](const py::buffer& data) { return py::capsule(data.request().ptr); });
+    module.def("bytes_at", [](const py::capsule& buffer, std::size_t count) {
+        return py::bytes(buffer.get_pointer<char>(), count);
+    });
     module.def("array_at", [](const py::capsule& buffer, const py::dtype& type, py::ssize_t count) {
         return py::array(type, {count}, {}, buffer.get_pointer(), buffer);
     });

@@ -130,17 +130,34 @@ auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
         inverse_program(channel, view, factor, one_each(gains, channel.users), period));
 }
 
-auto banded_kernel(const Channel& channel, const std::vector<Index>& firsts, Index count,
-                   const std::shared_ptr<SingleFactor>& factor, const Array<float>& gains,
-                   Index period)
+// Takes the fields of the form Banded, or with `filters` those of Shaped. With `single`, a factor
+// that is not given is made in single precision if it can be.
+auto banded_kernel(std::span<const float> gains, const Array<cdouble>& taps,
+                   std::span<const Index> firsts, std::span<const double> loading,
+                   std::span<const Index> lengths, const std::optional<Array<cdouble>>& filters,
+                   std::shared_ptr<SingleFactor> factor, bool single)
 {
-    check(period >= channel.sent_len);
-    const auto windows = make_windows(channel, firsts, count, std::vector<double>(firsts.size()));
-    if (factor != nullptr)
-        check_fits(*factor, channel);
+    check(lengths.size() == 2 && gains.size() == firsts.size());
+    const Channel channel = make_channel(filters ? convolved(taps, *filters) : taps, lengths[1]);
+    const Index added = channel.taps_len - taps.shape(2);
+    std::vector<Index> shifted;
+    for (const Index first : firsts)
+        shifted.push_back(std::min(first, channel.heard_len) + added / 2);
+    const auto windows =
+        make_windows(channel, shifted, lengths[0],
+                     loading.empty() ? std::vector<double>(firsts.size())
+                                     : std::vector(loading.begin(), loading.end()));
     const py::gil_scoped_release release;
+    try {
+        factor = !factor && single ? std::make_shared<SingleFactor>(channel, windows) : factor;
+    } catch (const IllConditioned&) { // NOLINT(bugprone-empty-catch): double precision follows
+    }
+    if (!factor && !loading.empty())
+        factor = std::make_shared<SingleFactor>(BandedCholesky(Correlation(channel), windows));
+    if (factor)
+        check_fits(*factor, channel);
     return make_kernel(
-        banded_program(channel, windows, factor, one_each(gains, channel.users), period));
+        banded_program(channel, windows, factor, gains.data(), channel.heard_len - added));
 }
 
 auto fir_kernel(Index input_len, Index output_len, const Array<cfloat>& taps, Index first)

@@ -16,15 +16,6 @@ std::vector<Window> make_windows(const Channel& channel, const std::vector<Index
     return windows;
 }
 
-namespace
-{
-
-// A channel with its correlation, which nearly every design needs.
-struct CorrelatedChannel : Channel {
-    explicit CorrelatedChannel(const Channel& channel) : Channel(channel), correlation(channel) {}
-    Correlation correlation;
-};
-
 Channel make_channel(const Array<cdouble>& taps, Index sent_len)
 {
     check(taps.ndim() == 3 && taps.size() > 0 && sent_len > 0);
@@ -35,7 +26,6 @@ Channel make_channel(const Array<cdouble>& taps, Index sent_len)
             sent_len};
 }
 
-// Each user's taps [user][antenna][tap] through its own filter [user][tap].
 Array<cdouble> convolved(const Array<cdouble>& taps, const Array<cdouble>& filters)
 {
     check(taps.ndim() == 3 && filters.ndim() == 2 && filters.shape(0) == taps.shape(0));
@@ -49,12 +39,20 @@ Array<cdouble> convolved(const Array<cdouble>& taps, const Array<cdouble>& filte
             const cdouble weight = filters.at(link / antennas, lag);
             cdouble* out = whole.mutable_data() + link * (taps_len + filter_len - 1) + lag;
             for (Index i = 0; i < taps_len; ++i)
-                out[i] +=
-                    weight.real() * in[i] + weight.imag() * cdouble(-in[i].imag(), in[i].real());
+                out[i] += weight * in[i];
         }
     }
     return whole;
 }
+
+namespace
+{
+
+// A channel with its correlation, which nearly every design needs.
+struct CorrelatedChannel : Channel {
+    explicit CorrelatedChannel(const Channel& channel) : Channel(channel), correlation(channel) {}
+    Correlation correlation;
+};
 
 Matrix hear(const Channel& channel, const Matrix& sent)
 {

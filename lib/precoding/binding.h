@@ -1,4 +1,4 @@
-// What the two halves of the Python binding share. They check every size, so that the rest need
+// What the parts of the Python binding share. They check every size, so that the rest need
 // not.
 #pragma once
 
@@ -58,6 +58,9 @@ inline void check(bool holds, const char* message = "its sizes do not fit togeth
         throw py::value_error(message);
 }
 
+Channel make_channel(const Array<cdouble>& taps, Index sent_len);
+// Each user's taps [user][antenna][tap] through its own filter [user][tap].
+Array<cdouble> convolved(const Array<cdouble>& taps, const Array<cdouble>& filters);
 // One window of `count` samples for each user.
 std::vector<Window> make_windows(const Channel& channel, const std::vector<Index>& firsts,
                                  Index count, const std::vector<double>& loading);

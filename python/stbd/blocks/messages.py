@@ -1,7 +1,7 @@
 """Python values as PMTs, for messages and tags."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -17,28 +17,26 @@ FRAME = pmt.intern("frame")
 CHECKPOINT = pmt.intern("checkpoint")
 
 _MAY_DROP = pmt.dict_add(pmt.make_dict(), pmt.intern("may_drop"), pmt.PMT_T)
-_BYTE = np.dtype(np.uint8)
 
 symbol = lru_cache(maxsize=256)(pmt.intern)
 
 
-def _blob(array: np.ndarray) -> Pmt:
-    array = np.ascontiguousarray(array)
-    return pmt.make_blob(_native.capsule_of(array), array.nbytes)
+def _blob(data: bytes | memoryview) -> Pmt:
+    return pmt.make_blob(_native.capsule_of(data), len(data))
 
 
 def _bytes(blob: Pmt) -> bytes:
     count = pmt.blob_length(blob)
-    return _native.array_at(pmt.blob_data(blob), _BYTE, count).tobytes() if count else b""
+    return _native.bytes_at(pmt.blob_data(blob), count) if count else b""
 
 
 def pdu(data: bytes) -> Pmt:
-    return pmt.cons(pmt.PMT_NIL, _blob(np.frombuffer(data, _BYTE)))
+    return pmt.cons(pmt.PMT_NIL, _blob(data))
 
 
 def ip_pdu(packet: bytes) -> Pmt:
     """One that any full queue may drop, as a router's would."""
-    return pmt.cons(_MAY_DROP, _blob(np.frombuffer(packet, _BYTE)))
+    return pmt.cons(_MAY_DROP, _blob(packet))
 
 
 def may_drop(message: Pmt) -> bool:
@@ -55,29 +53,41 @@ def pdu_bytes(message: Pmt) -> bytes:
     raise BadInput("it is not a PDU of bytes")
 
 
-def pack(fields: Mapping[str, Any]) -> Pmt:
-    """A PMT dictionary. An array becomes the tuple (type, shape, bytes), in a single copy."""
-    packed = pmt.PMT_NIL
+def pack(fields: Mapping[str, Any], packed: Pmt = pmt.PMT_NIL) -> Pmt:
+    """Adds to a PMT dictionary. An array becomes the tuple (type, shape, bytes)."""
     for key, value in fields.items():
-        packed = pmt.acons(symbol(key), _pack_value(value), packed)
+        packed = pmt.acons(symbol(key), _PACKERS.get(type(value), _pack_other)(value), packed)
     return packed
 
 
-def _pack_value(value: Any) -> Pmt:
-    match value:
-        case bool():
-            return pmt.from_bool(value)
-        case int():
-            return pmt.from_long(value)
-        case float():
-            return pmt.from_double(value)
-        case str():
-            return symbol(value)
-        case bytes():
-            return _blob(np.frombuffer(value, _BYTE))
+def _pack_other(value: Any) -> Pmt:
+    for kind, packer in _PACKERS.items():
+        if isinstance(value, kind):
+            return packer(value)
     array = np.asarray(value)
     shape = pmt.init_s64vector(array.ndim, list(array.shape))
-    return pmt.make_tuple(symbol(array.dtype.str), shape, _blob(array))
+    return pmt.make_tuple(symbol(array.dtype.str), shape, _blob(array.ravel().view(np.uint8).data))
+
+
+_PACKERS: dict[type, Callable[[Any], Pmt]] = {
+    bool: pmt.from_bool,
+    int: pmt.from_long,
+    float: pmt.from_double,
+    str: symbol,
+    bytes: _blob,
+}
+
+
+def field(message: Pmt, key: str, kind: type, default: Any = None) -> Any:
+    """One field of a dictionary, for less than `unpack` costs. Without a default, it is needed."""
+    try:
+        value = pmt.dict_ref(message, symbol(key), None)
+        value = default if value is None else _unpack_value(value)
+    except (RuntimeError, ValueError, TypeError, IndexError):
+        value = None
+    if not isinstance(value, kind):
+        raise BadInput(f"it lacks the {kind.__name__} field {key!r}")
+    return value
 
 
 def unpack(message: Pmt, **required: type) -> dict[str, Any]:

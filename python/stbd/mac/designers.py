@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._native import squared_correlation
+from .._native import channel_distance
 from ..phy.config import LinkConfig
 from ..precoding import POWER_RULES, Design, design
 from ..precoding.system import System
@@ -22,8 +22,8 @@ _LEAST_SHARE = 0.5  # of an equal share of the power, so that no user starves
 # Powers are renewed when the SINRs have drifted this far. They are set for the middle of that time.
 _POWER_DRIFT_DB = 1.0  # With hybrid ARQ, a rate that is a little too high costs little.
 _LONGEST_POWER_LIFE = 7  # frames
-# Values of `distance`. Below the first, only the nulls need renewing. Above the second, nothing of
-# the old design holds, as when a user picks a new timing reference.
+# Values of `channel_distance`. Below the first, only the nulls need renewing. Above the second,
+# nothing of the old design holds, as when a user picks a new timing reference.
 _SMALL_STEP, _NEW_CHANNEL = 0.05, 0.35
 _OFF = 1e-30  # stands for the SINR of a user that has no power
 _COLLAPSE_DB = 4.0  # SINR that falls this much in one step shows a new channel too
@@ -85,7 +85,9 @@ class Designer:
             regularise=True,
         )
         self._windows = made.windows.tolist()
-        return with_shares(made, noise_power / scale**2)
+        noise = made.one_gain_sinr * noise_power / scale**2
+        signal = made.powers * made.gains.amplitude**2
+        return Designed(made, np.divide(noise, signal, np.ones(len(signal)), where=signal > 0))
 
 
 class PrecoderTracker(Designer):
@@ -112,7 +114,7 @@ class PrecoderTracker(Designer):
         self._noise, self._time, self._has_moved = noise, time, True
         self._interference = interference
         last = self._kept
-        moved = math.inf if last is None else distance(taps, self._kept_taps)
+        moved = math.inf if last is None else channel_distance(taps, self._kept_taps)
         if last is not None and moved < _NEW_CHANNEL:
             if moved < _SMALL_STEP and self._still_serves():
                 assert isinstance(last.design, TrackedDesign)
@@ -151,13 +153,14 @@ class PrecoderTracker(Designer):
     def _keep(self, taps: np.ndarray, time: float) -> Designed:
         if self._has_own_rule:  # It is promised a whole design, which tracking does without.
             windows = self._windows
-            self._power = self._whole(taps, self._noise).design.powers / self._period, 0.0
-            self._windows = windows
+            whole = self._whole(taps, self._noise).design
+            assert isinstance(whole, Design)
+            self._power, self._windows = (whole.powers / self._period, 0.0), windows
         last, kept = self._kept, self._track(taps)
         if last is not None and time > self._kept_time:
-            now, before = (np.maximum(each.design.one_gain_sinr, _OFF) for each in (kept, last))
-            ratios = now / before
-            change_db = 10 * float(np.abs(np.log10(ratios)).mean()) / max(time - self._kept_time, 1)
+            pairs = zip(*(each.design.one_gain_sinr.tolist() for each in (kept, last)), strict=True)
+            change = sum(abs(math.log10(max(a, _OFF) / max(b, _OFF))) for a, b in pairs)
+            change_db = 10 * change / len(taps) / max(time - self._kept_time, 1)
             self._drift_db += (change_db - self._drift_db) / 4
             life = int(_POWER_DRIFT_DB / (self._drift_db + 1e-3))
             self._life = min(life, _LONGEST_POWER_LIFE) or 1
@@ -172,19 +175,6 @@ class PrecoderTracker(Designer):
         return System(taps, config.block_len, config.redundancy, noise, csi_noise)
 
 
-def with_shares(
-    made: Design | TrackedDesign, noise: np.ndarray | float, announced: bytes = b""
-) -> Designed:
-    signal = made.powers * made.gains.amplitude**2
-    shares = np.divide(made.one_gain_sinr * noise, signal, np.ones(len(signal)), where=signal > 0)
-    return Designed(made, shares, announced)
-
-
 def mean_db(made: Design | TrackedDesign) -> float:
     sinr = made.one_gain_sinr.tolist()
     return 10 * sum(map(math.log1p, sinr)) / (len(sinr) * math.log(10))
-
-
-def distance(taps: np.ndarray, others: np.ndarray) -> float:
-    """From 0 to 1: the mean share of a user's taps that no multiple of its others explains."""
-    return 1 - sum(map(squared_correlation, taps, others)) / len(taps)

@@ -12,7 +12,7 @@ from ..precoding.methods import stthp
 from ..precoding.methods.method import kept_rows
 from ..precoding.methods.windows import choose_windows
 from ..precoding.system import System
-from .designers import Designed, Designer, Forecast, PrecoderTracker, mean_db, with_shares
+from .designers import Designed, Designer, Forecast, PrecoderTracker, mean_db
 
 # Each renewal is set to come when the old choice costs this much SINR.
 _FILTER_LOSS_DB, _WINDOW_LOSS_DB = 0.1, 0.3
@@ -44,8 +44,9 @@ class NullTracker(PrecoderTracker):
         heard *= system.block_len / heard.trace(axis1=1, axis2=2)[:, None, None]
         unfiltered = np.ones((len(taps), 1))
         made = tracking.for_filters(system, whole.windows.tolist(), unfiltered, heard, self._power)
-        made.one_gain_sinr = np.minimum(made.one_gain_sinr, whole.one_gain_sinr)  # for its ISI
-        return with_shares(made, made.noise)
+        kept = np.minimum(whole.one_gain_sinr / (made.one_gain_sinr + 1e-300), 1)  # for its ISI
+        made.one_gain_sinr *= kept
+        return Designed(made, made.noise_shares * kept)
 
 
 class WindowTracker(PrecoderTracker):
@@ -86,7 +87,7 @@ class WindowTracker(PrecoderTracker):
         assert self._windows is not None
         system = self._system(taps)
         made = tracking.for_windows(system, self._windows, self._mmse, self._power)
-        return with_shares(made, made.noise)
+        return Designed(made, made.noise_shares)
 
     def _search(self, taps: np.ndarray) -> None:
         assert self._windows is not None
@@ -119,7 +120,7 @@ class OrderTracker(WindowTracker):
     def _track(self, taps: np.ndarray) -> Designed:
         assert self._windows is not None
         made = tracking.for_order(self._system(taps), self._windows, self._order, self._power)
-        return with_shares(made, made.noise)
+        return Designed(made, made.noise_shares)
 
     def _search(self, taps: np.ndarray) -> None:
         super()._search(taps)
@@ -164,7 +165,7 @@ class FilterTracker(WindowTracker):
         made = tracking.for_filters(
             system, self._windows, self._scaled_filters, self._modes, self._power
         )
-        return with_shares(made, made.noise, self._announced)
+        return Designed(made, made.noise_shares, self._announced)
 
     def _check_filters(self, system: System) -> None:
         """Filters that are still good are checked ever more rarely."""

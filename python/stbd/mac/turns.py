@@ -1,12 +1,12 @@
 """Time division among users whose channels are too alike to be separated in space."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from .. import _native
 from ..channels.antennas import dead_antennas
-from ..precoding.system import spectral_gram
 
 _BINS = 32
 _CHECK_PERIOD = 16  # frames
@@ -57,37 +57,34 @@ def _why(channels: Mapping[int, np.ndarray], alike: list[int]) -> str:
 def separable_groups(channels: Mapping[int, np.ndarray]) -> list[list[int]]:
     """Groups that cover the users, each as large as it can be. Usually there is just one."""
     users, taps = list(channels), np.array(list(channels.values()))
-    gram, antennas = spectral_gram(taps, max(_BINS, taps.shape[2])), taps.shape[1]
-
-    def among(places: Sequence[int]) -> np.ndarray:
-        return gram[:, places][:, :, places]
-
-    if _is_separable(gram, antennas):
+    if _is_separable(taps):
         return [users]
     groups: list[list[int]] = []
     left = list(range(len(users)))
     while left:
         group = left[:1]
         for place in left[1:] + [place for place in range(len(users)) if place not in left]:
-            group += [place] * _is_separable(among([*group, place]), antennas)
+            group += [place] * _is_separable(taps[[*group, place]])
         groups.append(sorted(group))
         left = [place for place in left if place not in group]
-    in_turns = sum(_sum_rate(among(group)) for group in groups) / len(groups)
-    if not in_turns > _sum_rate(gram):
+    in_turns = sum(_sum_rate(taps[group]) for group in groups) / len(groups)
+    if not in_turns > _sum_rate(taps):
         return [users]
     return [[users[place] for place in group] for group in groups]
 
 
-def _is_separable(gram: np.ndarray, antennas: int) -> bool:
-    """`gram` (bins, G, G) is H(f)·H(f)ᴴ."""
-    count, powers = gram.shape[1], gram.diagonal(axis1=1, axis2=2).real.mean(axis=0) + 1e-30
-    inverse = np.linalg.inv(gram / np.sqrt(np.outer(powers, powers)) + 1e-9 * np.eye(count))
-    shares = np.mean(1 / abs(inverse.diagonal(axis1=1, axis2=2)), axis=0)
-    return bool(shares.min() > _ALIKE * (antennas - count + 1) / antennas)
+def _is_separable(taps: np.ndarray) -> bool:
+    users, antennas, _ = taps.shape
+    shares = np.mean(1 / _inverse_diagonal(_native.unit_taps(taps)[0], 1e-9), axis=0)
+    return bool(shares.min() > _ALIKE * (antennas - users + 1) / antennas)
 
 
-def _sum_rate(gram: np.ndarray) -> float:
+def _sum_rate(taps: np.ndarray) -> float:
     """Bits a symbol, with MMSE precoding at equal powers."""
-    count = gram.shape[1]
-    errors = abs(np.linalg.inv(np.eye(count) + gram / count).diagonal(axis1=1, axis2=2))
+    errors = len(taps) * _inverse_diagonal(taps, len(taps))
     return -sum(map(math.log2, errors.mean(axis=0)))
+
+
+def _inverse_diagonal(taps: np.ndarray, loading: float) -> np.ndarray:
+    bins = max(_BINS, taps.shape[2])
+    return _native.inverse_gram_diagonal(_native.Channel(taps, 1), bins, loading)

@@ -1,4 +1,4 @@
-"""JPBD's receive filters, as waveform 3 announces them. Their size does not depend on M.
+"""JPBD's receive filters, as a frame announces them. Their size does not depend on M.
 
 Two bytes give the span W, and one the reach R. Then each user has R pairs of signed bytes: the
 taps after the middle one, in 127ths of it. The transmitter designs for the filters so rounded.
@@ -8,9 +8,8 @@ import struct
 
 import numpy as np
 
-from .. import limits
+from .. import _native, limits
 from ..errors import BadInput
-from ..precoding.receive_filters import from_half
 
 _SIZES = struct.Struct("<HB")
 _SCALE = 127  # A response that is positive has no tap above the middle one.
@@ -24,8 +23,8 @@ def largest_size(users: int) -> int:
 def pack(filters: np.ndarray, span: int) -> bytes:
     """`filters` (K, 2R + 1) are as `jpbd_filters` gives them."""
     reach = filters.shape[1] // 2
-    ratios = np.ascontiguousarray(filters[:, reach + 1 :] / filters[:, [reach]])
-    return _SIZES.pack(span, reach) + np.round(_SCALE * ratios.view(float)).astype("i1").tobytes()
+    ratios = filters[:, reach + 1 :] * (_SCALE / filters[:, reach, None])
+    return _SIZES.pack(span, reach) + np.rint(ratios.view(float)).astype("i1").tobytes()
 
 
 def unpack(data: bytes, users: int) -> tuple[np.ndarray, int]:
@@ -35,6 +34,5 @@ def unpack(data: bytes, users: int) -> tuple[np.ndarray, int]:
     span, reach = _SIZES.unpack_from(data)
     if 2 * reach >= limits.MAX_FILTER_LEN or len(data) != _SIZES.size + 2 * users * reach:
         raise BadInput(f"the announced filters are not {users} of a reach that is allowed")
-    parts = np.frombuffer(data, "i1")[_SIZES.size :].astype(float)
-    later = parts.view(complex).reshape(users, reach)
-    return from_half(np.hstack([np.full((users, 1), _SCALE), later])), span
+    parts = np.frombuffer(data, "i1")[_SIZES.size :] / _SCALE
+    return _native.symmetric_filters(parts.view(complex).reshape(users, reach)), span

@@ -6,7 +6,6 @@ products in one block.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -185,17 +184,9 @@ class Banded(NamedTuple):
         """Made in single precision. Raises IllConditioned where that clearly fails."""
         return _native.SingleFactor(_channel(self), self.windows, self.lengths[0], self.loading)
 
-    def kernel(
-        self, factor: Factor | None = None, single: bool = False, period: int = 0
-    ) -> _native.Kernel:
+    def kernel(self, factor: Factor | None = None, single: bool = False) -> _native.Kernel:
         """With `single`, a factor that is not given is made in single precision if it can be."""
-        if single and factor is None:
-            with suppress(_native.IllConditioned):
-                factor = self.single_factor()
-        solve = self.windows, self.lengths[0], _single(factor or self.factor())
-        return _native.banded_kernel(
-            _channel(self), *solve, self.gains, period or self.sizes.period
-        )
+        return _native.banded_kernel(*self, None, _single(factor), single)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -244,10 +235,10 @@ class Shaped(NamedTuple):
 
     def kernel(self, factor: Factor | None = None, single: bool = False) -> _native.Kernel:
         """`factor` and `single` are those of `filtered`."""
-        filtered, period = self.filtered, self.sizes.period
         if not self.targets.size:
-            return filtered.kernel(factor, single, period)
-        rest = _single(factor or filtered.factor()), self.gains, period
+            return _native.banded_kernel(*self[:6], _single(factor), single)
+        filtered = self.filtered
+        rest = _single(factor or filtered.factor()), self.gains, self.sizes.period
         return _native.inverse_kernel(_channel(filtered), self.responses(filtered), *rest)
 
     def dense(self) -> Dense:

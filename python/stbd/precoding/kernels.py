@@ -34,16 +34,16 @@ _FIELDS = {  # type and dimensions
     "gains": (np.float32, 1),
     "matrix": (np.complex64, 4),
     "period": (np.int64, 1),
-    "taps": (np.complex64, 3),
+    "taps": (np.complex128, 3),
     "weights": (np.complex64, 4),
     "responses": (np.complex64, 3),
     "windows": (np.int64, 1),
-    "loading": (np.float32, 1),
+    "loading": (np.float64, 1),
     "lengths": (np.int64, 1),
     "order": (np.int64, 1),
     "modulo": (np.float32, 1),
-    "filters": (np.complex64, 2),
-    "targets": (np.complex64, 3),
+    "filters": (np.complex128, 2),
+    "targets": (np.complex128, 3),
 }
 
 
@@ -72,9 +72,7 @@ class Precoder:
 
         With `single`, it is known that single precision is enough to make that factor.
         """
-        arrays = [np.asarray(array, _FIELDS[name][0]) for name, array in form._asdict().items()]
-        self._form: Form = type(form)(*arrays)
-        self._single = single
+        self._form, self._single = form, single
         if isinstance(self._form, Banded | Shaped):
             self.kernel = self._form.kernel(factor, single)
         else:
@@ -115,7 +113,9 @@ class Precoder:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Everything that `from_arrays` needs to rebuild this precoder exactly."""
-        return self._form._asdict() | ({"single": np.ones(1, bool)} if self._single else {})
+        fields = self._form._asdict().items()
+        arrays = {name: np.asarray(array, _FIELDS[name][0]) for name, array in fields}
+        return arrays | ({"single": np.ones(1, bool)} if self._single else {})
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Precoder":

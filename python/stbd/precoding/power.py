@@ -1,6 +1,5 @@
 """Shares a block's energy among the users."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._native import fill_water, lifted
 from ..errors import BadInput
 from ..limits import real_number
 from .gains import Gains
@@ -87,58 +87,16 @@ def allocate_power(
     scale = block_energy / (noise_power * gains.noise)
     desired, isi, iui = gains.desired * scale, gains.isi * scale, gains.iui * scale[:, None]
     if iui.max() < _NEGLIGIBLE:
-        shares = _fill_water(desired.tolist(), isi.tolist())
+        shares = fill_water(desired, isi)
     else:
         shares = _ascend(desired, iui + np.diag(isi) + 1)
-    powers = block_energy * _lifted(shares / shares.sum(), least_share / users)
+    powers = block_energy * lifted(shares / shares.sum(), least_share / users)
     if modulo is None:
         return powers
     ranks = np.argsort(np.argsort(-gains.sinr(np.full(users, block_energy / users), noise_power)))
-    few = [_lifted((ranks < count) / count, least_share / users) for count in range(users, 0, -1)]
+    few = [lifted((ranks < count) / count, least_share / users) for count in range(users, 0, -1)]
     choices = np.vstack([powers, block_energy * np.array(few)])
     return choices[modulo_rate(gains.sinr(choices, noise_power), modulo).sum(axis=1).argmax()]
-
-
-def _lifted(shares: np.ndarray, floor: float) -> np.ndarray:
-    """`shares`, which sum to 1, with none below `floor`."""
-    held = np.zeros(len(shares), bool)
-    # Giving way may take another user below the floor.
-    while (low := ~held & (shares < floor - 1e-12)).any():
-        held |= low
-        shares = np.where(held, floor, shares * (1 - floor * held.sum()) / shares[~held].sum())
-    return shares
-
-
-def _fill_water(desired: list[float], isi: list[float]) -> np.ndarray:
-    """Water-filling with ISI: each user's rate rises with slope 1/level, or it gets nothing."""
-    shares = np.zeros(len(desired))
-    if max(desired) < _NEGLIGIBLE:  # Rates are linear in power, and the level is lost in rounding.
-        shares[np.argmax(desired)] = 1
-        return shares
-    served = [user for user, gain in enumerate(desired) if gain > _NEGLIGIBLE**2]
-    while True:
-        wanted = _shares_at_one_level([(desired[user], isi[user]) for user in served])
-        if min(wanted) > 0:
-            shares[served] = wanted
-            return shares
-        served = [user for user, share in zip(served, wanted, strict=True) if share > 0]
-
-
-def _shares_at_one_level(users: list[tuple[float, float]]) -> list[float]:
-    """Solve (1 + ρ(d + i))(1 + ρi) = d·level for shares ρ that sum to 1, negative or not.
-
-    Their sum is concave in the level, so Newton's method climbs to it from 0: in one step if there
-    is no ISI.
-    """
-    level = 0.0
-    while True:
-        roots = [(d, i, math.sqrt(d * (d + 4 * i * (d + i) * level))) for d, i in users]
-        # This form of the quadratic's root does not divide by i.
-        shares = [2 * (d * level - 1) / (d + 2 * i + root) for d, i, root in roots]
-        step = (1 - sum(shares)) / sum(d / root for d, _, root in roots)
-        if not step > 1e-14 * level:
-            return shares
-        level += step
 
 
 def _ascend(desired: np.ndarray, disturbance: np.ndarray) -> np.ndarray:

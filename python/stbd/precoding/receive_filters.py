@@ -11,14 +11,13 @@ samples that the filter amplifies least, which are the channel's strongest.
 import numpy as np
 import scipy.linalg
 
-from .. import limits
-from .system import System, spectral_gram
+from .. import _native, limits
+from .system import System
 
 # Measured on sounded taps from 2 × 2 to 8 × 6: the SINR lost to each unit of energy that is cut off
 # a filter of unit norm.
 _LOSS_DB_PER_ERROR = 17.0
 _TAP_COST_DB = 0.03  # the least that two more taps must gain, since they widen the solve's band
-_LONGEST_REACH = limits.MAX_FILTER_LEN // 2
 WIDEST_SPAN = 320  # Beyond it modes take long to find, and redundancy is too small a share to gain.
 _TILT = 1e-6  # sets apart modes that symmetry makes equal
 
@@ -28,13 +27,8 @@ def jpbd_filters(system: System, loading: np.ndarray) -> np.ndarray:
 
     With H(f) the K × M channel, its response is [(H(f)·H(f)ᴴ + Λ)⁻¹]_kk to the power of 1/4.
     """
-    bins = max(4 * system.taps_len, 4 * _LONGEST_REACH)
-    inverse = np.linalg.inv(spectral_gram(system.taps, bins) + np.diag(loading))
-    response = abs(inverse.diagonal(axis1=1, axis2=2).T) ** 0.25
-    taps = np.fft.ifft(response)[:, : _LONGEST_REACH + 1]
-    shares = (taps.real**2 + taps.imag**2) / np.mean(response**2, axis=1, keepdims=True)
-    gains_db = 2 * _LOSS_DB_PER_ERROR * shares.mean(axis=0) - _TAP_COST_DB
-    return from_half(taps[:, : np.argmax(np.cumsum(gains_db)) + 1])
+    channel, least_share = _native.Channel(system.taps, 1), _TAP_COST_DB / (2 * _LOSS_DB_PER_ERROR)
+    return _native.jpbd_filters(channel, loading, limits.MAX_FILTER_LEN // 2, least_share)
 
 
 def loss_db(filters: np.ndarray, ideal: np.ndarray) -> float:
@@ -42,12 +36,6 @@ def loss_db(filters: np.ndarray, ideal: np.ndarray) -> float:
     shorter, longer = sorted((filters, ideal), key=np.size)
     middle = longer[:, (longer.shape[1] - shorter.shape[1]) // 2 :][:, : shorter.shape[1]]
     return 2 * _LOSS_DB_PER_ERROR * (1 - np.vdot(shorter, middle).real / len(ideal))
-
-
-def from_half(taps: np.ndarray) -> np.ndarray:
-    """Filters (K, 2R + 1) of unit norm, from their middle taps and those after: (K, R + 1)."""
-    whole = np.hstack([taps[:, :0:-1].conj(), taps])
-    return whole / np.linalg.norm(whole, axis=1, keepdims=True)
 
 
 def filter_matrix(taps: np.ndarray, window: int, span: int, period: int) -> np.ndarray:

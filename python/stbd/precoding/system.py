@@ -11,7 +11,6 @@ from .modulo import DENSE_MODULO
 
 _NORM_RANGE = 1e15  # keeps every gain within complex64
 _MAX_LOADING = 1e6  # Past this a precoder no longer changes, and its gains would lose digits.
-_ROUNDING = 1e-13  # a tap this far below its user's norm is zero, blurred by rounding
 
 
 def checked_taps(taps: ArrayLike) -> np.ndarray:
@@ -58,13 +57,6 @@ def channel_matrix(taps: np.ndarray, sent_len: int) -> np.ndarray:
     return matrix.reshape(users, period, -1)
 
 
-def spectral_gram(taps: np.ndarray, bins: int) -> np.ndarray:
-    """H(f)·H(f)ᴴ of `taps` (K, M, L) at `bins` frequencies: (bins, K, K)."""
-    # For one user this is a dot product, and with strides OpenBLAS 0.3.21 reads past its end.
-    spectra = np.ascontiguousarray(np.fft.fft(taps, bins).transpose(2, 0, 1))
-    return spectra @ spectra.conj().swapaxes(1, 2)
-
-
 def by_antenna(sent: np.ndarray, antennas: int) -> np.ndarray:
     """Reorder rows that run by time, as the C++ code has them: (Bt·M, n) to (M, Bt, n)."""
     return sent.reshape(-1, antennas, sent.shape[1]).transpose(1, 0, 2)
@@ -93,18 +85,17 @@ class System:
         self.earlier_windows: list[int] | None = None
         self.keeps_windows = False
         self.follows_channel = False
-        self.modulo = np.full(self.users, DENSE_MODULO)
-
-        parts = taps.reshape(self.users, -1).view(float)
-        self.norms = np.sqrt(np.einsum("ki,ki->k", parts, parts))
+        self.taps, self.norms = _native.unit_taps(taps)
         for user, norm in enumerate(self.norms.tolist()):
             if not 1 / _NORM_RANGE < norm < _NORM_RANGE:
                 size = "all zero" if not taps[user].any() else "too small or too large to use"
                 raise BadInput(f"the taps of user {user} are {size}")
-        self.taps = taps / self.norms[:, None, None]
-        self.taps[abs(self.taps) < _ROUNDING] = 0
         self.noise = noise / self.norms**2
         self.csi_noise = csi_noise / self.norms**2
+
+    @cached_property
+    def modulo(self) -> np.ndarray:
+        return np.full(self.users, DENSE_MODULO)
 
     @property
     def mmse_loading(self) -> np.ndarray:

@@ -15,15 +15,13 @@ import numpy as np
 
 from .. import _native
 from .forms import Banded, Factor, Shaped, Solving, Successive
-from .gains import Gains
 from .kernels import Precoder
 from .methods import stthp
 from .methods.windows import choose_windows
-from .power import allocate_power
 from .system import System
 
 PowerRule = tuple[str | np.ndarray, float]
-"""`allocate_power`'s rule, and its least share."""
+"""A built-in rule or the shares (K,) themselves, and the least share of an equal one."""
 
 _ZERO_FORCING_LOADING = 0.01  # of the noise
 _CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
@@ -41,10 +39,9 @@ class TrackedDesign:
     """The attributes of a Design that a link needs. A block has the energy Br."""
 
     form: Solving
-    gains: Gains
-    noise: np.ndarray
-    powers: np.ndarray
     one_gain_sinr: np.ndarray
+    noise_shares: np.ndarray
+    """(K,) how much of each user's disturbance is noise, and not interference."""
     windows: Sequence[int]
     factor: Factor | None
     single: bool = False
@@ -59,9 +56,8 @@ class TrackedDesign:
 
         Its nulls are exact. Its powers and SINRs are the old ones, and slowly go wrong.
         """
-        scales = np.array([np.vdot(each, each).real ** -0.5 for each in taps])
-        form = self.form._replace(taps=taps * scales[:, None, None])
-        kept = self.gains, self.noise, self.powers, self.one_gain_sinr, self.windows
+        form = self.form._replace(taps=_native.unit_taps(taps)[0])
+        kept = self.one_gain_sinr, self.noise_shares, self.windows
         return TrackedDesign(form, *kept, None, self.single)
 
 
@@ -71,7 +67,9 @@ def for_windows(
     """The precoder of `stzf`, or of `stmmse`, for given windows."""
     loading, lengths = loading_for(system, mmse), np.array([system.block_len, system.sent_len])
     form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
-    return _powered(system, form, *_factor_and_costs(form, _probes(system)), windows, power)
+    factor, costs = _factor_and_costs(form, _probes(system))
+    gains = _native.ProbedGains(costs, loading, system.block_len)
+    return _powered(system, form, factor, gains, windows, power)
 
 
 def for_filters(
@@ -96,7 +94,8 @@ def for_filters(
         factor = filtered.factor()
         responses = enumerate(form.responses(filtered))
         costs = [_native.follow_target(factor, user, heard, probes) for user, heard in responses]
-    return _powered(system, form, factor, costs, windows, power)
+    gains = _native.ProbedGains(costs, form.loading, block_len)
+    return _powered(system, form, factor, gains, windows, power)
 
 
 def for_order(
@@ -105,12 +104,10 @@ def for_order(
     """The precoder of `stthp` for given windows and order of users, and symbols that fill their
     period."""
     solution, factor = stthp.arranged(system, windows, order, _probes(system))
-    form = solution.form
+    form, gains = solution.form, solution.gains
     assert isinstance(form, Successive)
-    noise, powers = _noise_and_powers(system, solution.gains, power)
-    form = form._replace(gains=form.gains * np.sqrt(powers))
-    sinr = solution.gains.sinr(powers, noise)
-    return TrackedDesign(form, solution.gains, noise, powers, sinr, windows, factor)
+    probed = _native.ProbedGains(gains.desired, gains.iui + np.diag(gains.isi), form.gains**-2)
+    return _powered(system, form, factor, probed, windows, power)
 
 
 def better_windows(
@@ -158,39 +155,26 @@ def _factor_and_costs(form: Banded, probes: int) -> tuple[Factor, list[list[floa
 
 def _powered(
     system: System,
-    form: Banded | Shaped,
+    form: Solving,
     factor: Factor,
-    costs: list[list[float]],
+    gains: _native.ProbedGains,
     windows: Sequence[int],
     power: PowerRule,
 ) -> TrackedDesign:
-    """With W the weights of a precoder, its users hear ΛW less than they should."""
-    block_len, loading, table = system.block_len, form.loading, np.array(costs)
-    traces, weights = table[:, 0], table[:, 1:].T
-    energies = np.maximum(traces - loading @ weights, 1e-12 * traces)
-    amplitude = (1 - loading * traces / block_len) / np.sqrt(energies)
-    uneven = np.maximum(weights - np.diag(traces**2 / block_len), 0)
-    desired, leaks = block_len * amplitude**2, loading[:, None] ** 2 * uneven / energies
-    gains = Gains.from_leaks(desired, leaks, amplitude, block_len)
-    noise, powers = _noise_and_powers(system, gains, power)
-    form = form._replace(gains=np.sqrt(powers / energies))
-    sinr, single = gains.sinr(powers, noise), isinstance(factor, _native.SingleFactor)
-    return TrackedDesign(form, gains, noise, powers, sinr, windows, factor, single)
-
-
-def _noise_and_powers(
-    system: System, gains: Gains, power: PowerRule
-) -> tuple[np.ndarray, np.ndarray]:
-    # Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
-    leaks = gains.isi + gains.iui.sum(axis=1)
-    alone = Gains(gains.desired, leaks, 0 * gains.iui, gains.noise, gains.amplitude)
-    noise, (rule, least_share) = system.noise * system.period, power
-    return noise, allocate_power(alone, system.period, noise, rule, least_share=least_share)
+    rule, least_share = power
+    equal = [1 / system.users] * system.users
+    shares = {"sum-rate": None, "equal": equal}[rule] if isinstance(rule, str) else rule
+    noise, single = system.noise * system.block_len, isinstance(factor, _native.SingleFactor)
+    levels, sinr, noisy = gains.set_powers(noise, system.period, shares, least_share)
+    return TrackedDesign(form._replace(gains=levels), sinr, noisy, windows, factor, single)
 
 
 def loading_for(system: System, mmse: bool) -> np.ndarray:
-    tolerated = _ZERO_FORCING_LOADING * system.noise + _CSI_ERROR_LOADING * system.csi_noise
-    loading = system.mmse_loading if mmse else system.period * tolerated
+    if mmse:
+        loading = system.mmse_loading
+    else:
+        tolerated = _ZERO_FORCING_LOADING * system.noise + _CSI_ERROR_LOADING * system.csi_noise
+        loading = system.period * tolerated
     return np.minimum(np.maximum(loading, _LOADING_RANGE[0]), _LOADING_RANGE[1])
 
 

@@ -63,7 +63,9 @@ class Block(gr.basic_block):
         for port in self._handlers:
             self.message_port_register_in(symbol(port))
             self._listen(port)
-        for port in message_outputs:
+        self.listened_to = dict.fromkeys(message_outputs, True)
+        """Whether each message output was wired at the latest start."""
+        for port in self.listened_to:
             self.message_port_register_out(symbol(port))
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int | None:
@@ -127,9 +129,6 @@ class Block(gr.basic_block):
     def publish(self, port: str, message: Pmt) -> None:
         self.message_port_pub(symbol(port), message)
 
-    def listened_to(self, port: str) -> bool:
-        return not pmt.is_null(self.message_subscribers(symbol(port)))
-
     def running_sources(self, port: str) -> list["Block"]:
         """Our running blocks whose `port` sends to this block's port of that name."""
         edge = pmt.cons(self.alias_pmt(), symbol(port))
@@ -186,6 +185,8 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         self.peers = RUNNING.add(self)
         keep_thread_state()
+        for port in self.listened_to:
+            self.listened_to[port] = not pmt.is_null(self.message_subscribers(symbol(port)))
         try:
             if self._has_run:
                 self._restart()

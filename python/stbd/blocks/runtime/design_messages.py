@@ -1,5 +1,6 @@
 """The messages that carry a design: its matrices, where it starts, and what users are told."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...mac.pacing import Request
 from ...phy.config import LinkConfig
 from ...phy.header import room_for_filters
 from ...precoding import METHODS, Design, Precoder
-from ..messages import Pmt, pack, unpack
+from ..messages import Pmt, field, pack, unpack
 
 
 class HasPrecoder(Protocol):
@@ -118,11 +119,24 @@ def _pop_receivers(fields: dict[str, Any]) -> Receivers:
     return Receivers(combiners, windows, draw)
 
 
-def parse_request(message: Pmt) -> tuple[Request, float, bytes]:
-    """With what a feedback channel adds: its delay, and the users whose symbols are watched."""
+def request_message(request: Request) -> Pmt:
+    session, frame, time, *state = request
+    return pack({"time": time, "frame": frame}, _steady_part(session, *state))
+
+
+@lru_cache(maxsize=16)
+def _steady_part(*values: Any) -> Pmt:
+    return pack(dict(zip(("session", *Request._fields[3:]), values, strict=True)))
+
+
+def parse_request(message: Pmt) -> Request:
     fields = unpack(message, session=int, frame=int, time=int, busy=bytes)
-    request = Request(**{name: fields[name] for name in Request._fields if name in fields})
-    return request, fields.get("delay", 0.0), fields.get("watched", b"")
+    return Request(**{name: fields[name] for name in Request._fields if name in fields})
+
+
+def parse_release(message: Pmt) -> tuple[float, bytes]:
+    """What a feedback channel adds to a request: its delay, and the users that are watched."""
+    return field(message, "delay", float, 0.0), field(message, "watched", bytes, b"")
 
 
 def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:

@@ -60,7 +60,7 @@ class Delivery:
         for data in pdus:
             block.publish("data", pdu(data))
         block.publish("reports", pdu(ack.pack(self._config)))
-        if block.listened_to("stats"):
+        if block.listened_to["stats"]:
             stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)

@@ -16,7 +16,13 @@ from ...mac.reports import ChannelReport, parse_report
 from ...phy.config import LinkConfig
 from ..messages import Pmt, pdu_bytes, symbol
 from ..runtime.base import Block
-from ..runtime.design_messages import HasPrecoder, combiner_message, parse_request, precoder_message
+from ..runtime.design_messages import (
+    HasPrecoder,
+    combiner_message,
+    parse_release,
+    parse_request,
+    precoder_message,
+)
 from .csi_port import CsiPort
 
 _MOST_WAITING = 1024  # reports
@@ -129,7 +135,7 @@ class csi_estimator(Block):
             self._planner.forget()
 
     def _on_request(self, message: Pmt) -> None:
-        request, delay, watched = parse_request(message)
+        request, (delay, watched) = parse_request(message), parse_release(message)
         self._planner.timeline.note(request.frame, request.time, request.idle, request.growth)
         if not self.nmsgs(symbol("request")):
             with self.at_work(), self.planning:

@@ -19,7 +19,7 @@ from ...mac.tx import MacTx
 from ...phy.config import LinkConfig
 from ..messages import Pmt, may_drop, pack, pdu_bytes, unpack
 from ..runtime.base import WORK_DONE, Block
-from ..runtime.design_messages import parse_combiner_message
+from ..runtime.design_messages import parse_combiner_message, request_message
 from .supervisor import Supervisor
 
 Patience = int | Literal["auto"] | None
@@ -75,6 +75,7 @@ class FrameSource(Block):
             self.close()
 
         ports = {port: partial(self._on_data, user) for port, user in data_ports(config).items()}
+        self._data_ports = list(ports)
         own = {"reports": self._on_report, "combiner": self._on_plan, "due": self._on_due}
         super().__init__(
             0, outputs, {**ports, **own, **handlers}, ["request", "stats", *message_outputs]
@@ -102,7 +103,7 @@ class FrameSource(Block):
 
     def ask(self, request: Request) -> None:
         """For the next frame's plan, which comes to `take_plan`."""
-        self.publish("request", pack(request._asdict()))
+        self.publish("request", request_message(request))
 
     def set_queues(self, kind: str = "lossless", limit: int = MAX_QUEUED_BYTES) -> None:
         """Choose how each user's PDUs wait, and up to how many bytes. None may be waiting yet."""
@@ -139,7 +140,7 @@ class FrameSource(Block):
             return 0
         self.handle_waiting("reports")
         if mac.closed:
-            for port in data_ports(self._config):
+            for port in self._data_ports:
                 self.handle_waiting(port)
         with mac.lock:
             frame = mac.next_frame(self._plan, pacer.idle)
@@ -149,7 +150,7 @@ class FrameSource(Block):
         if self.on_frame:
             self.on_frame(frame, symbols)
         written = self.send(frame, symbols, outputs)
-        if self.listened_to("stats"):
+        if self.listened_to["stats"]:
             for stats in self.user_stats():
                 self.publish("stats", pack(stats | {"frame": number, "csi_age": frame.csi_age}))
         self._supervisor.note_frame(self._plan.method, self.must_deliver)

@@ -96,7 +96,7 @@ class precoder(Block):
         if current is None or current is self._handed_on:
             return
         self._handed_on = current
-        if not self.listened_to("design"):
+        if not self.listened_to["design"]:
             return
         if current.receivers:
             self.publish("design", change_message(self.nitems_written(0), current.receivers))

@@ -7,19 +7,19 @@ frame stays in one thread's cache from its bytes to its samples, and is precoded
 import os
 import sys
 import time
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pmt
-from cachetools import FIFOCache
 
 from ..._native import Frame, Kernel, Plan
 from ...mac.pacing import Request, State
 from ...phy.config import LinkConfig
 from ...phy.framing import FrameBuilder
-from ..messages import Pmt, pack, pdu_bytes, symbol
-from ..runtime.design_messages import HasPrecoder, parse_request
+from ..messages import Pmt, field, pack, pdu_bytes, symbol
+from ..runtime.design_messages import HasPrecoder, parse_release
 from .csi_estimator import csi_estimator
 from .frame_source import FrameSource, Patience
 from .framer import tag_frame
@@ -52,7 +52,8 @@ class tx_chain(FrameSource):
     ) -> None:
         self._builder, self._releases = FrameBuilder(config, backoff_db), releases
         self._offer: tuple[int, Plan, float, Kernel | None] | None = None
-        self._kernels: FIFOCache[int, Kernel | None] = FIFOCache(2)  # this frame's, and the next's
+        self._kernels = deque[tuple[int, Kernel | None]](maxlen=2)  # this frame's, and the next's
+        self._asked = Request(0, -1, 0, b"")
         # Without reports, nothing is gained by sending a frame before its design is ready.
         arguments = releases or not repeats, repeats, patience, session, files
         handlers = {"offer": self.take_offer, "release": self._on_release}
@@ -67,6 +68,7 @@ class tx_chain(FrameSource):
         return self._builder.clipped
 
     def ask(self, request: Request) -> None:
+        self._asked = request
         waits = self._pacer.state is State.DESIGNING and not self._releases
         if not (waits and self.designer.plan_at_once(request)):
             super().ask(request)
@@ -77,7 +79,8 @@ class tx_chain(FrameSource):
 
     def take_offer(self, _: Pmt = None) -> None:
         if self._offer:
-            frame, plan, delay, self._kernels[plan.design] = self._offer
+            frame, plan, delay, kernel = self._offer
+            self._kernels.append((plan.design, kernel))
             self.take_plan(frame, plan, delay)
 
     def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
@@ -85,10 +88,11 @@ class tx_chain(FrameSource):
         length = tag_frame(self, self._config, header, frame.age_cost)
         fits = length <= len(outputs[0])
         samples = outputs if fits else self._builder.room_for(header)
-        self._builder.precode_and_build(frame, symbols, self._kernels.get(frame.design), samples)
+        kernel = dict(self._kernels).get(frame.design)
+        self._builder.precode_and_build(frame, symbols, kernel, samples)
         if not fits:
             self.emit_rows(samples)
-        if self.listened_to("sent"):
+        if self.listened_to["sent"]:
             self.publish("sent", pack({"number": header.number, "bare": header.bare}))
         return length if fits else None
 
@@ -97,7 +101,8 @@ class tx_chain(FrameSource):
 
     def _on_release(self, message: Pmt) -> None:
         self.handle_waiting("reports")
-        if not self.designer.plan_at_once(*parse_request(message)):
+        is_latest = field(message, "frame", int) == self._asked.frame
+        if not (is_latest and self.designer.plan_at_once(self._asked, *parse_release(message))):
             self.publish("released", message)
 
 
