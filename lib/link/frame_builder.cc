@@ -17,22 +17,22 @@ FrameBuilder::FrameBuilder(const Link& link, const Rows<cfloat>& opening, Rows<f
             "the opening or the pulse does not suit the link");
 }
 
-void FrameBuilder::precode_and_build(const Frame& frame, Symbols symbols,
-                                     const precoding::Program* precoder, const Outputs& out)
+void FrameBuilder::encode_and_build(MacTx& mac, const Frame& frame,
+                                    const precoding::Program* precoder, const Outputs& out)
 {
+    mac.encode();
     if (frame.design < 0 || precoder == nullptr)
         return build(frame.header, frame.control, {}, {}, out);
     const precoding::Shape shape = precoder->shape;
     require(shape.inputs == std::ssize(frame.grants) && shape.input_len == link_.block_len &&
                 shape.outputs == link_.antennas &&
                 shape.period == link_.method(frame.header.method).period &&
-                std::ssize(symbols) == link_.users * link_.payload_len,
+                mac.symbols.rows() == link_.users && mac.symbols.cols() == link_.payload_len,
             "the precoder does not suit the frame");
     const auto precode = [&](Index first, Index count, cfloat* const* rows) {
         std::vector<const cfloat*> streams;
         for (const Grant& grant : frame.grants)
-            streams.push_back(
-                &symbols[grant.user % link_.users * link_.payload_len + first * link_.block_len]);
+            streams.push_back(&mac.symbols(grant.user % link_.users, first * link_.block_len));
         precoding::run(*precoder, streams.data(), rows, count);
     };
     make(frame.header, frame.control, frame.images, precode,

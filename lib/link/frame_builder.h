@@ -18,10 +18,9 @@ public:
     // takes it. With `clips`, I and Q are limited to ±1.
     FrameBuilder(const Link& link, const Rows<cfloat>& opening, Rows<float> bank, bool clips);
 
-    // The `symbols` are as MacTx::encode gives them. The precoder is that of the frame's design, if
-    // it has one.
-    void precode_and_build(const Frame& frame, Symbols symbols, const precoding::Program* precoder,
-                           const Outputs& out);
+    // The frame is the latest of `mac`. The precoder is that of its design, if it has one.
+    void encode_and_build(MacTx& mac, const Frame& frame, const precoding::Program* precoder,
+                          const Outputs& out);
     // The same from each antenna's precoded payload, or from none. The `images` are taken out of it
     // ahead of time. The head keeps them, so that users go on measuring them whole.
     void build(const Header& header, const Bytes& control, Symbols images,

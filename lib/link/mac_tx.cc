@@ -26,8 +26,8 @@ double age_cost(const Plan& plan, double csi_age)
 } // namespace
 
 MacTx::MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& rates)
-    : session(session), link_(link), repeats_(repeats), overhead_(link), timeline_(link),
-      symbols_(Rows<cfloat>::Zero(link.users, link.payload_len))
+    : session(session), symbols(Rows<cfloat>::Zero(link.users, link.payload_len)), link_(link),
+      repeats_(repeats), overhead_(link), timeline_(link)
 {
     const auto shared = std::make_shared<const TxUser::Rates>(rates);
     for (int user = 0; user < link.users; ++user) {
@@ -122,12 +122,12 @@ void MacTx::fill(Frame& frame, const Plan& plan)
     }
 }
 
-const Rows<cfloat>& MacTx::encode()
+void MacTx::encode()
 {
     pool::for_each(users.size(), kCodingWork * double(link_.users * link_.data_len),
                    [&](std::size_t user) {
                        auto& [pilots, block, folds, inserted] = payloads_[user];
-                       cfloat* row = &symbols_(Index(user), 0);
+                       cfloat* row = &symbols(Index(user), 0);
                        if (!block) {
                            if (std::exchange(inserted, nullptr) != nullptr)
                                std::fill_n(row, link_.payload_len, 0);
@@ -139,7 +139,6 @@ const Rows<cfloat>& MacTx::encode()
                                            link_.data_len / link_.segments,
                                            link_.run_hop() * link_.block_len, block->repeats);
                    });
-    return symbols_;
 }
 
 } // namespace stbd::link

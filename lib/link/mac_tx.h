@@ -34,9 +34,8 @@ public:
     std::optional<ChannelReport> take_report(std::string_view data);
     // Decides all about the next frame. `idle` is the seconds that a radio has been off the air.
     Frame next_frame(const Plan& plan, double idle);
-    // Makes that frame's symbols, on the pool: a row of pilots and data for each user. The next
-    // frame overwrites them.
-    const Rows<cfloat>& encode();
+    // Makes that frame's `symbols`, on the pool.
+    void encode();
 
     Bytes busy_users() const;
     bool is_closing() const { return closing_sent_ > 0; }
@@ -44,6 +43,7 @@ public:
     double mean_csi_age() const { return total_csi_age_ / designed_frames_; }
 
     const int session;
+    Rows<cfloat> symbols; // a row of pilots and data for each user
     std::deque<TxUser> users;
     Index frames = 0, time = 0; // so far; the time is in symbols
     Index growth = 0;  // by which the next frame is expected to be longer, for its sounding
@@ -67,7 +67,6 @@ private:
     Overhead overhead_;
     Timeline timeline_;
     std::vector<Payload> payloads_;
-    Rows<cfloat> symbols_;
     int closing_sent_ = 0;
     double total_csi_age_ = 0, designed_frames_ = 0;
 };

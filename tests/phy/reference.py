@@ -91,10 +91,10 @@ def best(rates, snr_db, symbols):
 
 def next_samples(mac, builder, plan, design):
     """The next frame, its users' symbols and its antennas' samples."""
-    frame, symbols = mac.next_frame(plan), mac.encode()
+    frame = mac.next_frame(plan)
     samples = builder.room_for(frame.header)
-    builder.precode_and_build(frame, symbols, design and design.precoder.kernel, samples)
-    return frame, symbols, samples.copy()
+    builder.encode_and_build(mac, frame, design and design.precoder.kernel, samples)
+    return frame, mac.symbols, samples.copy()
 
 
 def sounding_frame(builder, header):

@@ -121,7 +121,8 @@ def test_a_failed_codeword_decodes_with_more_parity_in_any_modulation(sinr_db, c
         (grant,) = mac.next_frame(
             _native.Plan("stmmse", 0, [0], [10 ** (planned_db / 10)], [0])
         ).grants
-        heard = config.layout.data_in(mac.encode()[0]).ravel() + noise(SYMBOLS, heard_db, number)
+        mac.encode()
+        heard = config.layout.data_in(mac.symbols[0]).ravel() + noise(SYMBOLS, heard_db, number)
         own, recovered = decoder.decode(number, grant, False, heard, [1], 10 ** (heard_db / 10))
         frames.append(
             (grant, intact(np.frombuffer(own, "u1")), intact(np.frombuffer(recovered, "u1")))

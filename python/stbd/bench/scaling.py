@@ -33,13 +33,13 @@ _ROUNDS = 7
 _FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
 _FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
 _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
-    "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "encode"), (MacTx, "take_report")]),
+    "mac": ("MAC", [(MacTx, "next_frame"), (MacTx, "take_report")]),
     "prediction": ("prediction", [(CsiTable, "take"), (CsiTable, "advance")]),
     "design": (
         "design",
         [(PrecoderTracker, "design"), (PrecoderTracker, "look_ahead"), (Precoder, "__init__")],
     ),
-    "precoding": ("precoding, head and pulses", [(FrameBuilder, "precode_and_build")]),
+    "precoding": ("coding, precoding and pulses", [(FrameBuilder, "encode_and_build")]),
 }
 
 

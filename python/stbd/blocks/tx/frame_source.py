@@ -93,8 +93,8 @@ class FrameSource(Block):
         delay_frames = int(delay * config.symbol_rate / config.layout.data_len)
         return _PATIENCE_FRAMES + 4 * (config.users + delay_frames)
 
-    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
-        """Put `frame` on the outputs. Returns what `process` should."""
+    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
+        """Call `look_ahead`, then encode `frame` and put it out. Returns what `process` should."""
         raise NotImplementedError
 
     def may_send(self, number: int) -> bool:
@@ -133,7 +133,7 @@ class FrameSource(Block):
             if mac.ended and self.must_deliver:
                 self._supervisor.require_delivery(self._plan)
             return WORK_DONE
-        self._request()
+        self.look_ahead()
         if (state := pacer.state) is State.DESIGNING and self.lockstep:
             self._supervisor.note_wait(pacer.waited)
         if state is not State.READY or not self.may_send(number := pacer.frame):
@@ -145,11 +145,9 @@ class FrameSource(Block):
         with mac.lock:
             frame = mac.next_frame(self._plan, pacer.idle)
         pacer.note_built()
-        self._request()
-        symbols = mac.encode()
+        written = self.send(frame, outputs)
         if self.on_frame:
-            self.on_frame(frame, symbols)
-        written = self.send(frame, symbols, outputs)
+            self.on_frame(frame, mac.symbols)
         if self.listened_to["stats"]:
             for stats in self.user_stats():
                 self.publish("stats", pack(stats | {"frame": number, "csi_age": frame.csi_age}))
@@ -178,7 +176,8 @@ class FrameSource(Block):
     def finish(self) -> None:
         self.finished.set()
 
-    def _request(self) -> None:
+    def look_ahead(self) -> None:
+        """Ask for the next frame's plan, if it is time."""
         if self._pacer.take_request():
             with (mac := self.mac).lock:
                 state = mac.busy_users, mac.growth, self._pacer.idle, mac.bare

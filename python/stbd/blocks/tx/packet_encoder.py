@@ -68,7 +68,9 @@ class packet_encoder(FrameSource):
     def may_send(self, number: int) -> bool:
         return self._framed is None or number - self._framed <= _FRAMES_AHEAD
 
-    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> None:
+    def send(self, frame: Frame, outputs: list[np.ndarray]) -> None:
+        self.look_ahead()
+        self.mac.encode()
         tag = {
             "number": frame.header.number,
             "design": frame.design,
@@ -78,7 +80,7 @@ class packet_encoder(FrameSource):
             "images": frame.images.tobytes(),
             "age_cost": frame.age_cost,
         }
-        for user, row in enumerate(symbols):
+        for user, row in enumerate(self.mac.symbols):
             self.emit(user, row, None if user else tag)
 
     def _on_sent(self, message: Pmt) -> None:

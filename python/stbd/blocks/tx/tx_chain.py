@@ -7,7 +7,6 @@ frame stays in one thread's cache from its bytes to its samples, and is precoded
 import os
 import sys
 import time
-from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -52,7 +51,7 @@ class tx_chain(FrameSource):
     ) -> None:
         self._builder, self._releases = FrameBuilder(config, backoff_db), releases
         self._offer: tuple[int, Plan, float, Kernel | None] | None = None
-        self._kernels = deque[tuple[int, Kernel | None]](maxlen=2)  # this frame's, and the next's
+        self._kernel_in_use: Kernel | None = None
         self._asked = Request(0, -1, 0, b"")
         # Without reports, nothing is gained by sending a frame before its design is ready.
         arguments = releases or not repeats, repeats, patience, session, files
@@ -79,17 +78,17 @@ class tx_chain(FrameSource):
 
     def take_offer(self, _: Pmt = None) -> None:
         if self._offer:
-            frame, plan, delay, kernel = self._offer
-            self._kernels.append((plan.design, kernel))
+            frame, plan, delay, self._kernel_in_use = self._offer
             self.take_plan(frame, plan, delay)
 
-    def send(self, frame: Frame, symbols: np.ndarray, outputs: list[np.ndarray]) -> int | None:
+    def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
         header = frame.header
         length = tag_frame(self, self._config, header, frame.age_cost)
         fits = length <= len(outputs[0])
         samples = outputs if fits else self._builder.room_for(header)
-        kernel = dict(self._kernels).get(frame.design)
-        self._builder.precode_and_build(frame, symbols, kernel, samples)
+        kernel = self._kernel_in_use
+        self.look_ahead()  # Whoever that wakes then finds the GIL free until the frame is built.
+        self._builder.encode_and_build(self.mac, frame, kernel, samples)
         if not fits:
             self.emit_rows(samples)
         if self.listened_to["sent"]:
