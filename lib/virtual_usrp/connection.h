@@ -17,7 +17,7 @@ namespace stbd::virtual_usrp
 
 constexpr int protocol_version = 4;
 constexpr double ticks_per_second = 1e9;
-constexpr size_t max_packet_samples = 8192;
+constexpr size_t max_packet_samples = 16384;
 constexpr size_t socket_packets = 2;
 
 enum Flag : uint32_t { timed = 1, end_of_burst = 2, overflow = 4 };

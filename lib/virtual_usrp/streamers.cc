@@ -125,7 +125,8 @@ private:
         const auto has_room = [deadline](Connection* each) {
             return each->wait_writable(deadline);
         };
-        if (!std::all_of(channels_.begin(), channels_.end(), has_room)) {
+        // The air reads the last channel last, so waiting there first takes the fewest wake-ups.
+        if (!std::all_of(channels_.rbegin(), channels_.rend(), has_room)) {
             return false;
         }
         for (size_t channel = 0; channel < channels_.size(); ++channel) {

@@ -102,6 +102,7 @@ def _receive(
         watch = None
         if feedback or pipe:
             watch = monitor(config, args.user, getattr(source, "has_full_scale", True))
+            watch.pause = 0.0 if args.replay else source.meter.pause
             station.connect(source, watch)
         if feedback:
             station.msg_connect(watch, "reports", feedback, "reports")

@@ -57,7 +57,7 @@ class MacRx:
         """Whether to take longer over packets that fail. Set it before the first frame."""
         self._runs: LRUCache[tuple[int, int], _Run] = LRUCache(_RUNS_KEPT)
         self._by_pilots, self._audited, self._audited_by_pilots = Quality(), Quality(), Quality()
-        self._frames = self._packets_ok = self._intact = self._bytes = 0
+        self.frames = self._packets_ok = self._intact = self._bytes = 0
         self.first_tries = self.first_tries_failed = 0
         """Of data packets. A failure is counted once a later packet shows that it was data."""
         self._packets_recovered = self._next_audit = 0
@@ -90,14 +90,14 @@ class MacRx:
         self.first_tries_failed += after.failed - before.failed
 
         is_trusted = intact >= kind.trusted_share * count and not grant.retransmissions
-        if is_trusted and self._frames >= self._next_audit:
-            self._next_audit = self._frames + _AUDIT_PERIOD
+        if is_trusted and self.frames >= self._next_audit:
+            self._next_audit = self.frames + _AUDIT_PERIOD
             self._audited.compare(symbols, run.decoder.encode(data), bits, folded)
             self._audited_by_pilots.assume(weighing.sinr, len(symbols))
         self._by_pilots.assume(weighing.sinr, len(symbols))
         if self.on_recoded and is_trusted:
             self.on_recoded(run.decoder.encode(data))
-        self._frames += 1
+        self.frames += 1
         self._grant = grant
         self._predicted_error += 10 ** (-grant.predicted_sinr_db / 10) / _native.symbol_power(
             bits, folded
@@ -125,11 +125,11 @@ class MacRx:
         )
 
     def stats(self) -> dict[str, Any]:
-        predicted = self._frames / self._predicted_error if self._frames else math.nan
+        predicted = self.frames / self._predicted_error if self.frames else math.nan
         bias_db = np.nan_to_num(self._audited_by_pilots.sinr_db - self._audited.sinr_db).item()
         return {
             "user": self._user,
-            "frames_served": self._frames,
+            "frames_served": self.frames,
             "mcs": mcs_name(self._grant, self._data_len) if self._grant else "off",
             "sinr_db": self._by_pilots.sinr_db - bias_db,
             "median_sinr_db": self._by_pilots.median_sinr_db - bias_db,
@@ -138,7 +138,7 @@ class MacRx:
             "raw_ber": self._audited.raw_ber,
             "packets_ok": self._packets_ok,
             **loss_figures(self.first_tries, self.first_tries_failed),
-            **({"bler": 1.0} if self._frames and not self._intact else {}),
+            **({"bler": 1.0} if self.frames and not self._intact else {}),
             "packets_recovered": self._packets_recovered,
             "packets_missed": self.packets_missed,
             "bytes_delivered": self._bytes,

@@ -169,7 +169,8 @@ class Rehearsal:
             with real_time_priority(AIR_PRIORITY * server.world.real_time):
                 while self._commands["tx"].running:
                     self._serve()
-                    self._inject_if_due()
+                    if self._faults:
+                        self._inject_if_due()
                     if server.world.real_time and not self.injected:
                         self._check_pace(watch, deadline)
                     show()
@@ -231,7 +232,7 @@ class Rehearsal:
         config, world = self._config, self._server.world
         frame_seconds = config.layout.frame_len(0, config.block_period) / config.symbol_rate
         due = (len(self.injected) + 1) * _FRAMES_BETWEEN_FAULTS * frame_seconds
-        if not self._faults or world.seconds_on_air < due or not world.steady:
+        if world.seconds_on_air < due or not world.steady:
             return
         self.injected.append(fault := self._faults.popleft())
         if fault == "restart":

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ..blocks.ends import receiver
 from ..blocks.radio.feedback import feedback_sink
@@ -38,13 +38,8 @@ class RxStation(Station):
         self.file, self._wants_file = file_sink(path), path is not None
         self._feedback = feedback
         self._was_connected = False
-        self._source = source
-        self._sample_rate, self._counter = (
-            config.sample_rate,
-            blocks.null_sink(gr.sizeof_gr_complex),
-        )
+        self._source, self._sample_rate = source, config.sample_rate
         self.connect(source, *[damage] if damage else [], self.end)
-        self.connect(source, self._counter)
         if recorder:
             self.connect(source, recorder)
         self.msg_connect(self.end, "data", self.file, "data")
@@ -66,7 +61,7 @@ class RxStation(Station):
         }
 
     def _signal_seconds(self) -> float:
-        return float(self._counter.nitems_read(0) / self._sample_rate)
+        return float(self.end.decoder.taken / self._sample_rate)
 
     def _tend(self) -> bool:
         if not self._feedback:
@@ -78,7 +73,8 @@ class RxStation(Station):
         if transmitter_left := self._was_connected and not is_there:
             self.end.decoder.association.forget()
         # A neighbour's frames must not keep it waiting for ever.
-        progress = self.end.stats()["frames" if is_there else "frames_served"]
+        decoder = self.end.decoder
+        progress = decoder.deframer.frames if is_there else decoder.delivery.mac.frames
         return not (self._is_done(transmitter_left) or self._stalled(progress))
 
     def _is_done(self, transmitter_left: bool) -> bool:

@@ -56,7 +56,8 @@ class radio_source(HierBlock):
     def __init__(self, radio: RxRadio) -> None:
         super().__init__(0, 1)
         config, (source, port), rate = radio.config, radio.output, radio.actual["sample_rate"]
-        self._radio, self._meter, self.set_gain = radio, input_meter(radio), radio.set_gain
+        self._radio, self.set_gain = radio, radio.set_gain
+        self.meter = input_meter(radio, _RECEIVE_BUFFER_SAMPLES)
         radio.deliver_in_pieces(config.sps * config.layout.payload_len // _CALLS_A_FRAME)
         source.set_min_output_buffer(port, _RECEIVE_BUFFER_SAMPLES)
         self._resampler = []
@@ -64,11 +65,11 @@ class radio_source(HierBlock):
             convert = RateConverter(rate, config.sample_rate, bandwidth_of(config))
             self._resampler = [_resampler(convert, 2 * np.pi * radio.shift / rate)]
         self.connect(radio.output, *self._resampler, self)
-        self.connect(radio.output, self._meter)
+        self.connect(radio.output, self.meter)
 
     def stats(self) -> dict[str, Any]:
         """What the device really set, and what input_meter measures."""
-        return self._radio.stats() | self._meter.stats()
+        return self._radio.stats() | self.meter.stats()
 
 
 class _resampler(Block):

@@ -48,7 +48,7 @@ class _SocketBlock(PollingBlock):
     """
 
     def __init__(self, open_end: Callable[[], Any], **ports: Any) -> None:
-        self._open_end = open_end
+        self._open_end, self._lock = open_end, threading.Lock()
         self._end = open_end()  # A bad address or a port in use is reported at once.
         self._end.close()
         super().__init__(**ports)
@@ -59,7 +59,8 @@ class _SocketBlock(PollingBlock):
 
     def finish(self) -> None:
         super().finish()
-        self._end.close()
+        with self._lock:
+            self._end.close()
 
 
 class feedback_source(_SocketBlock):
@@ -84,7 +85,7 @@ class feedback_source(_SocketBlock):
             lambda: ReportCollector(self.address, settings, secret, insecure, taken),
             message_outputs=["reports", *data_ports(config)],
         )
-        self._ports = data_ports(config)
+        self._ports, self._collected_at = data_ports(config), 0.0
         self.address = self._end.address  # Port 0 has now become one port, for every start.
 
     def close(self) -> None:
@@ -97,16 +98,37 @@ class feedback_source(_SocketBlock):
         # the first frame, and none has a head start.
         time.sleep(REDIAL_SECONDS)
 
+    def collect(self) -> None:
+        """Publish the reports that have come. A transmitter that calls this before each frame
+        saves the wake-ups for each report, unless users send data too, which must not wait."""
+        if not any(self.listened_to[port] for port in self._ports):
+            self._collected_at = time.monotonic()
+            if self._lock.acquire(blocking=False):  # Otherwise the other thread is at it.
+                try:
+                    self._receive(0)
+                finally:
+                    self._lock.release()
+
     def poll(self) -> None:
-        reports = self._end.receive(_POLL_SECONDS)
+        if time.monotonic() < self._collected_at + _POLL_SECONDS:
+            self._stopped.wait(_POLL_SECONDS)
+            return
+        with self._lock:
+            count = self._receive(_POLL_SECONDS)
+        if count == QUEUE_REPORTS:
+            # GNU Radio's queues have no bound, so a flood is left for ZeroMQ's to drop.
+            self._stopped.wait(_FLOOD_PAUSE_SECONDS)
+
+    def _receive(self, timeout: float) -> int:
+        if self._stopped.is_set():
+            return 0
+        reports = self._end.receive(timeout)
         for report in reports:
             self.publish("reports", pdu(report))
         for sender, data in self._end.data:
             for port in (port for port, user in self._ports.items() if user == sender):
                 self.publish(port, pdu(data))
-        if len(reports) == QUEUE_REPORTS:
-            # GNU Radio's queues have no bound, so a flood is left for ZeroMQ's to drop.
-            self._stopped.wait(_FLOOD_PAUSE_SECONDS)
+        return len(reports)
 
 
 class feedback_sink(_SocketBlock):
@@ -130,7 +152,6 @@ class feedback_sink(_SocketBlock):
     ) -> None:
         secret = load_key(key, "rx") if key else None
         self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
-        self._lock = threading.Lock()
         settings = asdict(config.on_air)
         open_end = partial(ReportSender, address, settings, secret)
         self._return_path = ReturnPath(partial(DataSender, address, settings, secret), queue_limit)

@@ -1,6 +1,7 @@
 """Measures what a radio hears, so that its gain can be set."""
 
 import math
+import time
 
 import numpy as np
 
@@ -15,7 +16,9 @@ _FULL_SCALE = 0.99
 class input_meter(Block):
     """Counts the radio's overflows and the values that clip, and gives the level."""
 
-    def __init__(self, radio: RxRadio) -> None:
+    def __init__(self, radio: RxRadio, buffer: int) -> None:
+        self.pause = min(buffer / 3 / radio.actual["sample_rate"], _WINDOW_SECONDS)
+        """Seconds between looks at a `buffer` of samples, lest every packet wake it."""
         self._source, self._port = radio.output
         self._restart_tag = radio.restart_tag and symbol(radio.restart_tag)
         self._window = _WINDOW_SECONDS * radio.actual["sample_rate"]
@@ -43,7 +46,7 @@ class input_meter(Block):
         self._starting = True
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        samples = inputs[0]
+        samples = inputs[0][: math.ceil(self._window) - self._count]
         key = self._restart_tag
         if key is not None and (tags := len(self.get_tags_in_window(0, 0, len(samples), key))):
             self._overflows += tags - self._starting
@@ -57,6 +60,8 @@ class input_meter(Block):
             self._power, self._energy, self._count = self._energy / self._count, 0.0, 0
             self._highest = max(self._highest, self._power)
         self.consume(0, len(samples))
+        if len(samples) == len(inputs[0]):
+            time.sleep(self.pause)
 
 
 def _decibels(power: float) -> float:

@@ -1,5 +1,6 @@
 """The user's block for a survey."""
 
+import time
 from collections import deque
 
 import numpy as np
@@ -35,6 +36,8 @@ class monitor(Block):
         self._snapshot = np.empty(self._meter.length, np.complex64)
         self._filled = self._to_skip = 0
         self._wakes_at = np.inf
+        self.pause = 0.0
+        """Seconds between looks. Behind a radio, its input meter's are safe."""
         self._telling: deque[Status] = deque(maxlen=_KEPT)
         super().__init__(inputs=1, message_outputs=["reports"])
 
@@ -63,6 +66,8 @@ class monitor(Block):
         self.consume(0, count)
         if self._filled == len(self._snapshot):
             self._examine()
+        elif self.pause and count == len(samples):
+            time.sleep(self.pause)
 
     def _examine(self) -> None:
         status = self._meter(self._snapshot)

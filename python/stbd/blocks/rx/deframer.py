@@ -28,9 +28,11 @@ class FrameFinder(Block):
         self._config, self._user = config, user
         paired = true_or_false("paired", paired)
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
-        self._deframer = Deframer(config, user, secrets.randbits(16), paired)
-        self.association = self._deframer.association
+        self.deframer = Deframer(config, user, secrets.randbits(16), paired)
+        self.association = self.deframer.association
         self._progress = Progress(user, watched=outputs > 0)
+        self.taken = 0
+        """Samples so far."""
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
@@ -45,7 +47,7 @@ class FrameFinder(Block):
         raise NotImplementedError
 
     def stats(self) -> dict[str, Any]:
-        return self._deframer.stats()
+        return self.deframer.stats()
 
     def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
         tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
@@ -54,7 +56,7 @@ class FrameFinder(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0][: self._progress.reach(self, len(inputs[0]))]
-        for event in self._deframer.feed(samples):
+        for event in self.deframer.feed(samples):
             if isinstance(event, PayloadEvent):
                 self._progress.counts["payloads"] += 1
                 self.take_payload(event)
@@ -65,6 +67,7 @@ class FrameFinder(Block):
                 self.closed.set()
         self._progress.publish(self)
         self.consume_each(len(samples))
+        self.taken += len(samples)
 
 
 class deframer(FrameFinder):

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pmt
@@ -163,6 +163,7 @@ class FrameSource(Block):
             self.mac.patience = self.patience_for(self._config, feedback_delay)
 
     def begin(self) -> None:
+        self._sockets: list[Any] | None = None
         self._supervisor.begin()
         pool.start()  # The designer's thread has a lower priority, which it would hand down.
 
@@ -207,6 +208,11 @@ class FrameSource(Block):
     def _on_due(self, message: Pmt) -> None:
         due = unpack(message, frame=int, idle=float, urgent=bool)
         self._pacer.note_due(due["frame"], due["idle"], due["urgent"])
+        if self._sockets is None:  # By now every block has started.
+            self._sockets = [b for b in self.running_sources("reports") if hasattr(b, "collect")]
+        for source in self._sockets:
+            source.collect()
+        self.handle_waiting("reports")
 
     def _on_system(self, message: Pmt) -> None:
         """One user's data source coming to an end must not end the link for all."""

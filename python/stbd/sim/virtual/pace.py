@@ -114,4 +114,4 @@ class WallPace:
             if capture.backlog_samples > _RECEIVE_DEPTH:
                 capture.overflow()
                 self.overflows += 1
-        return 0.0
+        return max(self._least_step - self.lag(), 0) / self._rate

@@ -20,7 +20,7 @@ import numpy as np
 
 VERSION = 4
 TICKS_PER_SECOND = 10**9
-MAX_PACKET_SAMPLES = 8192
+MAX_PACKET_SAMPLES = 16384
 SOCKET_PACKETS = 2  # What a transmit stream's socket holds. It counts towards the device's depth.
 FULL_SCALE = 32767
 

@@ -69,13 +69,17 @@ class AirServer:
 
     def serve(self) -> None:
         """Do what there is to do, or wait a few milliseconds for something. Call it in a loop."""
-        timeout = self.world.run()
+        world = self.world
+        # Against the wall, samples are needed only for the next step, so they wake nobody.
+        streams = [each.connection for each in world.playouts.values()] * world.real_time
+        if streams:
+            self._exchange(streams, 0)
+        self._exchange([each for each in self._clients if each not in streams], world.run())
+
+    def _exchange(self, connections: list[socket.socket], timeout: float) -> None:
         behind = {each.connection: each for each in self.world.captures.values() if each.backlog}
-        listening = [
-            self._listener,
-            *(key for key, each in self._clients.items() if each.has_room()),
-        ]
-        readable, writable, _ = select.select(listening, behind, [], timeout)
+        listening = [each for each in connections if self._clients[each].has_room()]
+        readable, writable, _ = select.select([self._listener, *listening], behind, [], timeout)
         for connection in writable:
             behind[connection].flush()
         for connection in readable:
