@@ -8,6 +8,8 @@
 
 #include "stbd/predictor.h"
 
+#include <Eigen/Cholesky>
+
 #include <deque>
 
 namespace stbd::modem

@@ -6,7 +6,6 @@
 // mean.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
 
 #include <array>
@@ -60,7 +59,7 @@ private:
     struct Level {
         double power;
         std::vector<Eigen::Index> delays;
-        Eigen::LLT<Eigen::MatrixXd> factor;
+        Eigen::MatrixXd whitener; // of the reports' covariance
     };
 
     struct Verdict {
@@ -76,13 +75,13 @@ private:
     void choose_model();
     void factor_levels();
     Eigen::MatrixXd correlations(const Model& model) const;
-    Eigen::LLT<Eigen::MatrixXd> factor(Eigen::MatrixXd correlations, double power) const;
+    Eigen::MatrixXd whitener_of(Eigen::MatrixXd correlations, double power) const;
 
     std::vector<Report> reports_;
     std::optional<Report> suspect_; // unlike the past: a new channel, or else a spoilt report
     Model model_{};
-    Eigen::VectorXd powers_; // of each delay
-    Eigen::MatrixXd timing_slope_;
+    Eigen::VectorXd powers_;                      // of each delay
+    Eigen::MatrixXd correlations_, timing_slope_; // The first are the reports', under that model.
     std::vector<Level> levels_;
     double usual_surprise_ = 1;
     int count_ = 0; // since the last new channel

@@ -12,17 +12,11 @@ namespace
 using cdouble = std::complex<double>;
 constexpr double kTiny = 1e-300;
 
-// Written out, since operator* stops to check for infinities.
-cdouble conj_times(cdouble a, cdouble b)
-{
-    return {a.real() * b.real() + a.imag() * b.imag(), a.real() * b.imag() - a.imag() * b.real()};
-}
-
 cdouble inner(const cfloat* a, const cfloat* b, std::size_t count)
 {
     cdouble sum;
     for (std::size_t i = 0; i < count; ++i)
-        sum += conj_times(a[i], b[i]);
+        sum += conj(cdouble(a[i])) * cdouble(b[i]);
     return sum;
 }
 
@@ -35,8 +29,8 @@ TimingError timing_error(const cfloat* heard, const cfloat* slope, const cfloat*
     const cdouble known_slope = inner(known, slope, count);
     const cdouble along = known_slope / (inner(known, known, count).real() + kTiny);
     const double gradient =
-        (inner(slope, heard, count) - conj_times(along, inner(known, heard, count))).real();
-    const double weight = (inner(slope, slope, count) - conj_times(along, known_slope)).real();
+        (inner(slope, heard, count) - conj(along) * inner(known, heard, count)).real();
+    const double weight = (inner(slope, slope, count) - conj(along) * known_slope).real();
     if (!(weight > kTiny && std::isfinite(gradient / weight)))
         return {0, 0};
     return {std::clamp(-gradient / weight, -0.5, 0.5), weight};
@@ -47,7 +41,7 @@ GainFit fit_gain(const cfloat* heard, const cfloat* known, std::size_t count)
     const cdouble gain = inner(known, heard, count) / (inner(known, known, count).real() + kTiny);
     double residual = 0;
     for (std::size_t i = 0; i < count; ++i)
-        residual += std::norm(cdouble(heard[i]) - conj_times(std::conj(gain), known[i]));
+        residual += std::norm(cdouble(heard[i]) - gain * cdouble(known[i]));
     return {gain, residual};
 }
 
@@ -62,8 +56,7 @@ void equalise(const cfloat* payload, const cdouble* gains, std::size_t segments,
 {
     for (std::size_t i = 0; i < segments; ++i) {
         const cdouble before = gains[i], after = gains[i + 1];
-        const double rate =
-            arg(conj_times(before, after)) / static_cast<double>(segment_len + run_len);
+        const double rate = arg(conj(before) * after) / static_cast<double>(segment_len + run_len);
         const double phase = arg(before) + rate * static_cast<double>(run_len + 1) / 2;
         rotate(payload + run_len + i * (run_len + segment_len), segment_len,
                {-phase, -rate, 2 / (abs(before) + abs(after)), 0}, data + i * segment_len);

@@ -1,5 +1,5 @@
 #include "stbd/doppler_spectrum.h"
-#include "weighted_sum.h"
+#include "products.h"
 
 #include <algorithm>
 #include <cmath>
@@ -10,7 +10,7 @@ namespace stbd::modem
 namespace
 {
 
-using Eigen::Index, Eigen::MatrixXcd, Eigen::VectorXcd;
+using Eigen::VectorXcd;
 
 // Twice as many reports gain only 0.3 dB among movers, at four times the work.
 constexpr std::size_t kMemory = 16;
@@ -213,14 +213,15 @@ DopplerSpectrum::Taps DopplerSpectrum::predict(double time) const
     for (Index i = 0; i < ahead.size(); ++i)
         ahead[i] = weighted.dot(reports_[i].phasors);
 
-    Taps forecast = mean_;
+    Taps by_real(mean_.rows(), mean_.cols()), by_imag = by_real;
+    VectorXcd kept(mean_.cols()); // of each delay's mean
     for (const Level& level : levels_) {
         const VectorXcd weights = level.factor.solve(ahead).conjugate();
-        for (const Index delay : level.delays)
-            forecast.col(delay) *= 1.0 - weights.sum();
-        add_weighted(reports_, weights, level.delays, forecast);
+        kept(level.delays).setConstant(1.0 - weights.sum());
+        sum_reports(reports_, weights.real(), level.delays, by_real);
+        sum_reports(reports_, weights.imag(), level.delays, by_imag);
     }
-    return gain_ * forecast;
+    return gain_ * (mean_ * kept.asDiagonal() + by_real + std::complex(0.0, 1.0) * by_imag);
 }
 
 double DopplerSpectrum::change(double lag) const

@@ -1,6 +1,6 @@
 #include "stbd/predictor.h"
 #include "stbd/dsp.h"
-#include "weighted_sum.h"
+#include "products.h"
 
 #include <algorithm>
 #include <cmath>
@@ -11,7 +11,7 @@ namespace stbd::modem
 namespace
 {
 
-using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
+using Eigen::VectorXd;
 
 constexpr std::size_t kMemory = 24;     // reports, some of them merged
 constexpr std::size_t kNeverMerged = 8; // the newest
@@ -52,22 +52,17 @@ double bessel(double x)
     return a + t * (da + t * (3 * rise - 2 * da - db + t * (da + db - 2 * rise)));
 }
 
-// Twice the rows, with real and imaginary parts in turn.
-auto as_reals(const Predictor::Taps& taps)
-{
-    return MatrixXd::Map(reinterpret_cast<const double*>(taps.data()), 2 * taps.rows(),
-                         taps.cols());
-}
-auto as_reals(Predictor::Taps& taps)
-{
-    return MatrixXd::Map(reinterpret_cast<double*>(taps.data()), 2 * taps.rows(), taps.cols());
-}
-
 auto correlation_of(const std::array<int, 3>& model)
 {
     return [doppler = doppler_of(model[0]), moving = kMoving[model[1]]](double lag) {
         return 1 - moving + moving * bessel(doppler * lag);
     };
+}
+
+// With a covariance, of which `root` is the whitener.
+VectorXd solve(const MatrixXd& root, const VectorXd& right)
+{
+    return product(root, root.transpose().lazyProduct(right).eval());
 }
 
 // Times this on the right, taps become their change for each symbol of timing.
@@ -141,6 +136,7 @@ double Predictor::add(double time, const Taps& taps, double noise)
     make_room();
     reports_.push_back(std::move(report));
     ++count_;
+    correlations_ = correlations(model_);
     measure_powers();
     realign();
     choose_model();
@@ -183,37 +179,39 @@ void Predictor::realign()
     const VectorXd whitening = powers_.array().max(power).rsqrt();
     const Index antennas = std::min(newest().rows(), kAntennasJudged),
                 width = 2 * antennas * powers_.size();
-    std::vector<Taps> slopes;
-    MatrixXd values(width, count), changes(width, 2 * count); // with each phase, then each timing
+    std::vector<MatrixXd> slopes;
+    MatrixXd values(count, width), changes(2 * count, width); // with each phase, then each timing
     for (Index i = 0; i < count; ++i) {
-        const auto store = [&](auto column, const auto& taps) {
-            Taps::Map(reinterpret_cast<std::complex<double>*>(column.data()), antennas,
-                      powers_.size()) = taps.topRows(antennas) * whitening.asDiagonal();
-        };
-        const Taps& taps = reports_[i].taps;
-        as_reals(slopes.emplace_back(taps.rows(), taps.cols())).noalias() =
-            as_reals(taps) * timing_slope_;
-        store(values.col(i), taps);
-        store(changes.col(i), taps * std::complex<double>(0, 1));
-        store(changes.col(count + i), slopes.back());
+        const auto taps = as_reals(reports_[i].taps);
+        const MatrixXd& slope = slopes.emplace_back(product(taps, timing_slope_));
+        for (Index delay = 0, at = 0; delay < taps.cols(); ++delay) {
+            for (Index part = 0; part < 2 * antennas; ++part, ++at) {
+                values(i, at) = whitening[delay] * taps(part, delay);
+                changes(i, at ^ 1) = (1 - 2 * double(part % 2)) * values(i, at); // times j
+                changes(count + i, at) = whitening[delay] * slope(part, delay);
+            }
+        }
     }
-    const MatrixXd precision =
-        factor(correlations(model_), power).solve(MatrixXd::Identity(count, count));
-    const MatrixXd misfit = values * precision;
-    Eigen::MatrixXf overlaps = Eigen::MatrixXf::Zero(2 * count, 2 * count);
-    overlaps.selfadjointView<Eigen::Lower>().rankUpdate(changes.transpose().cast<float>());
-    MatrixXd curvature = overlaps.cast<double>().cwiseProduct(precision.replicate(2, 2));
+    const MatrixXd root = whitener_of(correlations_, power);
+    const MatrixXd precision = product(root, root.transpose());
+    const MatrixXd misfit = product(precision, values);
+    MatrixXd curvature = product(changes, changes.transpose());
+    VectorXd gradient(2 * count);
+    for (const Index top : {Index(0), count}) {
+        gradient.segment(top, count) =
+            changes.middleRows(top, count).cwiseProduct(misfit).rowwise().sum();
+        for (const Index left : {Index(0), count})
+            curvature.block(top, left, count, count).array() *= precision.array();
+    }
     curvature.diagonal().array() += 25; // No step is likely to be above 0.2.
     for (const Index newest : {count - 1, 2 * count - 1})
         curvature(newest, newest) = 1e30;
-    VectorXd gradient(2 * count);
-    for (Index i = 0; i < 2 * count; ++i)
-        gradient[i] = changes.col(i).dot(misfit.col(i % count));
 
-    const VectorXd steps = curvature.llt().solve(-gradient).cwiseMin(0.1).cwiseMax(-0.1);
-    for (Index i = 0; i + 1 < count && steps.allFinite(); ++i)
-        reports_[i].taps =
-            (reports_[i].taps + steps[count + i] * slopes[i]) * std::polar(1.0, steps[i]);
+    const VectorXd steps = -solve(whitener(curvature), gradient).cwiseMin(0.1).cwiseMax(-0.1);
+    for (Index i = 0; i + 1 < count && steps.allFinite(); ++i) {
+        as_reals(reports_[i].taps) += steps[count + i] * slopes[i];
+        reports_[i].taps *= std::polar(1.0, steps[i]);
+    }
 }
 
 // Merges the closest two of the older reports, if the channel barely moves between them, and else
@@ -267,11 +265,11 @@ MatrixXd Predictor::correlations(const Model& model) const
     return lower;
 }
 
-Eigen::LLT<MatrixXd> Predictor::factor(MatrixXd correlations, double power) const
+MatrixXd Predictor::whitener_of(MatrixXd correlations, double power) const
 {
     for (Index i = 0; i < correlations.rows(); ++i)
         correlations(i, i) += reports_[i].noise / power;
-    return correlations.llt();
+    return whitener(correlations);
 }
 
 void Predictor::choose_model()
@@ -287,25 +285,27 @@ void Predictor::choose_model()
     const double power = powers_(delays).mean();
 
     const Index width = 2 * std::min(newest().rows(), kAntennasJudged);
-    MatrixXd values(reports_.size(), width * static_cast<Index>(delays.size()));
-    for (Index i = 0; i < values.rows(); ++i)
-        values.row(i) = as_reals(reports_[i].taps)(Eigen::seqN(0, width), delays).reshaped();
-    const auto unlikelihood = [&](const Model& model) {
-        const auto llt = factor(correlations(model), power);
-        return static_cast<double>(values.cols()) * llt.matrixLLT().diagonal().array().log().sum() +
-               llt.matrixL().solve(values).squaredNorm() / power;
+    MatrixXd values(width * std::ssize(delays), reports_.size());
+    for (Index i = 0; i < values.cols(); ++i)
+        for (Index n = 0; n < std::ssize(delays); ++n)
+            values.col(i).segment(n * width, width) =
+                as_reals(reports_[i].taps).col(delays[n]).head(width);
+    const auto unlikelihood = [&](const MatrixXd& correlations) {
+        const MatrixXd root = whitener_of(correlations, power);
+        return product(values, root).squaredNorm() / power -
+               double(values.rows()) * std::log(root.diagonal().prod());
     };
 
-    double best = unlikelihood(model_);
+    double best = unlikelihood(correlations_);
     const auto improves = [&](const Model& model) {
         for (std::size_t scale = 0; scale < model.size(); ++scale)
             if (model[scale] < 0 || model[scale] >= kSteps[scale])
                 return false;
-        const double cost = unlikelihood(model);
+        MatrixXd tried = correlations(model);
+        const double cost = unlikelihood(tried);
         if (!(cost < best))
             return false;
-        best = cost;
-        model_ = model;
+        best = cost, model_ = model, correlations_ = std::move(tried);
         return true;
     };
     for (int step = 0; is_early && step < kSteps[0]; step += 2)
@@ -323,10 +323,9 @@ void Predictor::choose_model()
 
 void Predictor::factor_levels()
 {
-    const MatrixXd shared = correlations(model_);
     levels_.clear();
     for (auto& [power, delays] : group_by_power(powers_))
-        levels_.push_back({power, std::move(delays), factor(shared, power)});
+        levels_.push_back({power, std::move(delays), whitener_of(correlations_, power)});
 }
 
 Predictor::Forecast Predictor::predict(double time) const
@@ -343,8 +342,8 @@ Predictor::Forecast Predictor::wiener(double time) const
 
     Forecast forecast{Taps::Zero(newest().rows(), newest().cols()), 0};
     for (const Level& level : levels_) {
-        const VectorXd solved = level.factor.solve(ahead);
-        add_weighted(reports_, solved, level.delays, forecast.first);
+        const VectorXd solved = solve(level.whitener, ahead);
+        sum_reports(reports_, solved, level.delays, forecast.first);
         const double share = 1 + kUnexplained[model_[2]] - solved.dot(ahead);
         forecast.second +=
             share * level.power * static_cast<double>(level.delays.size() * newest().rows());

@@ -1,6 +1,8 @@
 #include "stbd/coding.h"
 #include "stbd/modulo.h"
 
+#include <Eigen/Core>
+
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
@@ -133,11 +135,11 @@ Comparison compare(const Qam& qam, const cfloat* heard, const cfloat* sent, std:
                 __builtin_popcount(qam.nearest_label(got[i]) ^ qam.nearest_label(meant[i]));
         }
     }
-    for (std::size_t i = 0; i < count; ++i) {
-        total.signal += std::norm(sent[i]);
-        const cfloat error = heard[i] - sent[i];
-        total.error += std::norm(std::complex<double>(qam.folds ? fold(error) : error));
-    }
+    const auto truth = Eigen::VectorXcf::Map(sent, Eigen::Index(count));
+    const auto errors = Eigen::VectorXcf::Map(heard, Eigen::Index(count)) - truth;
+    total.signal = truth.squaredNorm();
+    total.error = qam.folds ? errors.unaryExpr([](cfloat x) { return fold(x); }).squaredNorm()
+                            : errors.squaredNorm();
     return total;
 }
 

@@ -204,7 +204,7 @@ def test_a_frame_that_the_first_release_only_just_decoded_is_whole():
     assert station.stats()["packets_ok"] == 38
 
 
-@pytest.mark.parametrize(("is_old", "snr_db"), [(True, 16.5), (False, 15.6)])
+@pytest.mark.parametrize(("is_old", "snr_db"), [(True, 16.5), (False, 15.5)])
 def test_a_replay_decodes_all_that_a_live_user_did_however_it_rounded(is_old, snr_db):
     rng, sent, weights = np.random.default_rng(0), np.empty((1, 12288), "c8"), np.ones(1)
     sizes = 28 * 256, 12288, 6, "user 0"

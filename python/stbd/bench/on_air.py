@@ -24,14 +24,14 @@ from .moving_users import MovingUsers
 from .race import Figure, Session
 
 _RATE = LinkConfig.symbol_rate
-_BYTES_A_SECOND = 8 << 20  # More than a user of the default link can be sent.
+_BYTES_A_SYMBOL = 2  # More than a user of the default link can be sent.
 
 
 def transmitter_against_the_wall(session: Session) -> Iterator[Figure]:
-    """30 s at the default rate, and at half of it. It needs the virtual USRP."""
+    """30 s at the default rate, and at twice that. It needs the virtual USRP."""
     if not any(MODULE_FOLDER.glob("*.so")):
         return
-    for name, rate in ("on_air", _RATE), ("on_air_at_half_rate", _RATE / 2):
+    for name, rate in ("on_air", _RATE), ("on_air_at_twice_the_rate", 2 * _RATE):
         run = share_on_air(30.0, session.seed, rate)
         work = f"on the air through UHD, {rate / 1e6:g} Msymbol/s"
         yield Figure(name, work, "%", [100 * run["share"]])
@@ -77,7 +77,7 @@ def _transmit(device: str, folder: Path, seconds: float, seed: int, rate: float)
 
     config, endless = LinkConfig(symbol_rate=rate), folder / "endless.bin"
     with endless.open("wb") as file:
-        file.truncate(round(_BYTES_A_SECOND * (seconds + 1)))
+        file.truncate(round(_BYTES_A_SYMBOL * rate * (seconds + 1)))
     graph, end = top_block(), transmitter(config, backoff_db=15, session=0)
     users, radio = MovingUsers(config, end, seed), usrp_sink(config, device, NOMINAL_GAIN)
     for user in range(config.users):

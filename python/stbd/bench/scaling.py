@@ -1,5 +1,8 @@
 """The whole transmitter against the array's size and the threads, with each stage's share."""
 
+import multiprocessing
+import os
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -123,16 +126,37 @@ def _timed_stages() -> Iterator[Counter[str]]:
         yield spent
 
 
+def _apart(recording: _Recording, count: int) -> float:
+    """Symbols a second, from `count` processes that each have one core and share nothing."""
+    context = multiprocessing.get_context("fork")  # The recording's messages cannot be pickled.
+    rates, cores = context.SimpleQueue(), sorted(os.sched_getaffinity(0))
+
+    def run(core: int) -> None:
+        os.sched_setaffinity(0, [core])
+        pool.set_threads(1)
+        rates.put(1 / _replay(recording, Counter())["wall"])
+
+    processes = [context.Process(target=run, args=[cores[n % len(cores)]]) for n in range(count)]
+    for step in context.Process.start, context.Process.join:
+        for process in processes:
+            step(process)
+    if any(process.exitcode for process in processes):
+        raise LinkFailure("a transmitter failed in a process of its own")
+    return float(sum(rates.get() for _ in processes))
+
+
 def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
     size = f"{recording.config.antennas}x{recording.config.users}"
     most = pool.get_threads()
     counts = sorted({most, *(1 << n for n in range(most.bit_length()))})
     runs: dict[int, list[Counter[str]]] = {count: [] for count in counts}
-    staged = []
+    staged, apart = [], []
     for _ in range(min(session.rounds, _ROUNDS)):
         for count in counts:
             with on_cores(count):
                 runs[count].append(_replay(recording, Counter()))
+        if most > 1 and sys.platform == "linux":
+            apart.append(100 / runs[most][-1]["wall"] / _apart(recording, most))
         with on_cores(1), _timed_stages() as spent:
             staged.append(_replay(recording, spent))
 
@@ -146,6 +170,8 @@ def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
         if count > 1:
             gains = [one["wall"] / run["wall"] for one, run in zip(runs[1], each, strict=True)]
             yield Figure(f"{name}_gain_{count}", "    over one thread", "×", gains)
+    if apart:
+        yield Figure(f"{name}_against_processes", f"    of {most} processes' sum", "%", apart)
     for stage, (text, _) in _STAGES.items():
         yield Figure(
             f"{name}_{stage}", f"  {text}", "%", [100 * r[stage] / r["cpu"] for r in staged]

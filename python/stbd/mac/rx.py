@@ -18,7 +18,7 @@ from ..phy.quality import Quality, decibels
 from ..precoding.methods import folds
 from .reports import Acknowledgement, loss_figures
 
-_AUDIT_PERIOD = 8
+_AUDIT_PERIODS, _FIRST_FRAMES = (8, 16), 64
 _RUNS_KEPT = 4
 
 
@@ -46,9 +46,9 @@ class _Run:
 class MacRx:
     """One user's side of the link.
 
-    The running SINR comes from every frame's pilots. About every eighth, if enough of its packets
-    pass, is coded again and compared with what was heard. That gives the raw BER, and corrects the
-    pilots' figure.
+    The running SINR comes from every frame's pilots. Now and then a frame whose packets pass is
+    coded again and compared with what was heard. That gives the raw BER, and corrects the pilots'
+    figure.
     """
 
     def __init__(self, config: LinkConfig, user: int) -> None:
@@ -91,7 +91,7 @@ class MacRx:
 
         is_trusted = intact >= kind.trusted_share * count and not grant.retransmissions
         if is_trusted and self.frames >= self._next_audit:
-            self._next_audit = self.frames + _AUDIT_PERIOD
+            self._next_audit = self.frames + _AUDIT_PERIODS[self.frames > _FIRST_FRAMES]
             self._audited.compare(symbols, run.decoder.encode(data), bits, folded)
             self._audited_by_pilots.assume(weighing.sinr, len(symbols))
         self._by_pilots.assume(weighing.sinr, len(symbols))

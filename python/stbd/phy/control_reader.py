@@ -58,7 +58,7 @@ class ControlReader:
         if not (count := header.control_symbols):
             return self._cache.complete(header, None) if header.serial else None
         config, layout, was_hit = self._config, self._config.layout, False
-        if count > config.native.symbols_for(header.level, kind.largest_control(header.method)):
+        if count > kind.longest_control(header.method, header.level):
             raise BadInput("the header gives a control message longer than this link can have")
         self._history.learns_spurs = not layout.head.like_carriers
         for start in layout.control_start, *[header.payload_end(config)] * header.postamble:

@@ -161,6 +161,8 @@ def wiener_filter(levels: np.ndarray, reach: int) -> np.ndarray:
 
 def _bands(levels: np.ndarray) -> list[np.ndarray]:
     """The bins of each run of suspects that is wider than the spectrum's own scatter."""
+    if not levels.max() > _SUSPECT:
+        return []
     smooth = sum(np.roll(levels, n - _SMOOTHING // 2) for n in range(_SMOOTHING)) / _SMOOTHING
     suspects = np.flatnonzero(smooth > _SUSPECT)
     runs = np.split(suspects, np.flatnonzero(np.diff(suspects) > _SMOOTHING) + 1)

@@ -1,7 +1,7 @@
 """How a user reads the parts of a frame."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from .. import _native
@@ -19,6 +19,8 @@ class FrameFormat:
 
     def __init__(self, config: LinkConfig) -> None:
         self.config, self.fingerprint = config, config.fingerprint
+        self.longest_control = cache(self._longest_control)
+        """In OFDM symbols, for a method and a level."""
 
     def header(self, data: bytes) -> Header:
         return Header.parse(data, self.config)
@@ -30,6 +32,9 @@ class FrameFormat:
         """In bytes."""
         users = self.config.largest_group
         return ControlInfo.largest_size(users, room_for_filters(method, users))
+
+    def _longest_control(self, method: str, level: int) -> int:
+        return self.config.native.symbols_for(level, self.largest_control(method))
 
     def control(self, data: bytes) -> ControlInfo:
         return ControlInfo.parse(data, self.config)

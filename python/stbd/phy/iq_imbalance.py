@@ -8,6 +8,7 @@ removes its own, and reports the antennas' for the transmitter to remove.
 import numpy as np
 
 from .._native import Clock, Images, measure_sounding
+from ..dsp import mimo_fir
 from .config import LinkConfig
 from .samples import SampleHistory
 from .sounding import Sounding
@@ -26,7 +27,10 @@ class ImageEstimator:
         self._config, layout = config, config.layout
         self._history, self._sounding = history, Sounding(layout)
         self._start, self._length = layout.sequence_start, layout.sounding_len
-        self._mirrors = np.fft.fft(self._sounding.symbols().conj())
+        # An image's response is its antenna's taps through that of the mirrored sequence.
+        mirrored = self._sounding.responses(self._sounding.symbols().conj())
+        mirrored = mirrored.reshape(layout.antennas, -1)
+        self._mirrored = np.hstack([mirrored[:, self._length + 1 - layout.taps :], mirrored])
         self._gram = np.zeros((layout.antennas + 1,) * 2, complex)
         self._match = np.zeros(layout.antennas + 1, complex)
         self._seen = 0
@@ -47,13 +51,17 @@ class ImageEstimator:
             return
         mirror = clock._replace(inverted=not clock.inverted)
         own = history.symbols(mirror, [self._start], self._length)
-        antennas = np.fft.ifft(np.fft.fft(taps, self._length) * self._mirrors)
-        shapes = sounding.responses(np.vstack([antennas, own]))[..., sounding.quiet].astype(complex)
+        rows = [
+            mimo_fir(row[None], each[None, None])
+            for row, each in zip(self._mirrored, taps, strict=True)
+        ]
+        shapes = np.vstack([*rows, sounding.responses(own).ravel()])
+        shapes = shapes.reshape(-1, *responses.shape)[..., sounding.quiet].astype(complex)
         removed = history.image.conjugate() if clock.inverted else history.image
         rest = (responses[:, sounding.quiet] + removed * shapes[-1]).ravel()
         shapes = shapes.reshape(len(shapes), -1)
         weighted = shapes.conj() * responses.shape[1] / noise_power
-        self._gram = _MEMORY * self._gram + np.einsum("an,bn->ab", weighted, shapes)
+        self._gram = _MEMORY * self._gram + weighted @ shapes.T
         self._match = _MEMORY * self._match + np.einsum("an,n->a", weighted, rest)
 
         covariance = np.linalg.inv(self._gram + np.eye(len(shapes)) / _TYPICAL)

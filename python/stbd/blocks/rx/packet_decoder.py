@@ -1,7 +1,7 @@
 """The block that turns a user's data symbols into PDUs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from ...limits import whole_number
 from ...mac.reports import Acknowledgement
 from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
+from ...phy.deframing import PayloadEvent
 from ...phy.formats import Formats
-from ...phy.frame_format import FrameFormat
-from ...phy.header import ControlInfo, Header, mcs_name
+from ...phy.header import ControlInfo, mcs_name
 from ...phy.pulses import Weighing
 from ..messages import pack, pdu
 from ..runtime.base import Block, FrameBlock
@@ -38,22 +38,11 @@ class Delivery:
         return self.latest.sinr_db if self.latest else math.nan
 
     def deliver(
-        self,
-        block: Block,
-        kind: FrameFormat,
-        header: Header,
-        control: ControlInfo,
-        symbols: np.ndarray,
-        tag: Mapping[str, Any],
+        self, block: Block, frame: PayloadEvent, symbols: np.ndarray, weighing: Weighing
     ) -> None:
-        """`tag` has the fields of the combiner's, and `block` has the PORTS."""
-        grant = control.grant_for(self._user)
-        if grant is None:
-            raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
-        pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
-        weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
-        missed = self.mac.packets_missed
-        pdus, ack = self.mac.decode(kind, header, grant, symbols, weighing, tag["end"])
+        """`block` has the PORTS."""
+        grant, missed = frame.grant, self.mac.packets_missed
+        pdus, ack = self.mac.decode(frame.format, frame.header, grant, symbols, weighing, frame.end)
         if self.mac.packets_missed > missed:
             block.warn(f"user {self._user} has lost PDUs that will not be sent again")
         self.latest = ack
@@ -61,10 +50,13 @@ class Delivery:
             block.publish("data", pdu(data))
         block.publish("reports", pdu(ack.pack(self._config)))
         if block.listened_to["stats"]:
-            stats = {key: tag[key] for key in ("carrier_offset", "clock_ppm")}
+            stats: dict[str, Any] = {
+                "carrier_offset": frame.carrier_offset,
+                "clock_ppm": frame.clock_ppm,
+            }
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)
-            stats |= {"design": control.design, "mcs": mcs_name(grant, len(symbols))}
+            stats |= {"design": frame.control.design, "mcs": mcs_name(grant, len(symbols))}
             block.publish("stats", pack(stats | {"predicted_sinr_db": grant.predicted_sinr_db}))
 
 
@@ -79,19 +71,22 @@ class packet_decoder(FrameBlock):
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._delivery = config, Delivery(config, user)
-        self._formats = Formats(config)
+        self._formats, self._user = Formats(config), user
         self.stats, self.sinr_db = self._delivery.stats, self._delivery.sinr_db
         super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
         kind, header = self._formats.read(tag["header"])
         control = ControlInfo.parse(tag["announcement"], self._config)
-        return (kind, header, control, tag), self._config.layout.data_len
+        if (grant := control.grant_for(self._user)) is None:
+            raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
+        measured = tag["end"], tag["carrier_offset"], tag["clock_ppm"]
+        pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
+        weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
+        frame = PayloadEvent(None, header, kind, control, grant, None, np.empty(0), *measured)
+        return (frame, weighing), self._config.layout.data_len
 
     def process_frame(
-        self,
-        frame: tuple[FrameFormat, Header, ControlInfo, dict[str, Any]],
-        rows: Sequence[np.ndarray],
+        self, frame: tuple[PayloadEvent, Weighing], rows: Sequence[np.ndarray]
     ) -> None:
-        kind, header, control, tag = frame
-        self._delivery.deliver(self, kind, header, control, rows[0], tag)
+        self._delivery.deliver(self, frame[0], rows[0], frame[1])

@@ -47,16 +47,8 @@ class rx_chain(FrameFinder):
     def take_payload(self, event: PayloadEvent) -> None:
         bits = event.grant.bits_per_symbol
         data, weighing = self._equalise(event.symbols, event.combine, bits)
-        fields = weighing._asdict()
-        self.delivery.deliver(
-            self,
-            event.format,
-            event.header,
-            event.control,
-            data,
-            event._asdict() | fields,
-        )
+        self.delivery.deliver(self, event, data, weighing)
         if self.on_symbols:
             self.on_symbols(event, data)
         if self._emits:
-            self.emit(0, data.copy(), self.payload_tag(event) | fields)
+            self.emit(0, data.copy(), self.payload_tag(event) | weighing._asdict())

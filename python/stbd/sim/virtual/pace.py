@@ -107,7 +107,7 @@ class WallPace:
         refilling = [each for each in world.playouts.values() if each.filled_at > since]
         count = min([lag, _STEP, *(each.reach() for each in refilling if each.expects_more)])
         if count <= 0:
-            return _WALL_INTERVAL
+            return _REFILL_SECONDS / 25
         self._reached += count / self._rate
         world.step(count)
         for capture in world.captures.values():
