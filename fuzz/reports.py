@@ -30,7 +30,6 @@ def parse(data: bytes) -> None:
         plan, design = planner.plan(0, mac.frames, [0])
         assert np.isfinite(plan.images).all()
         mac.next_frame(plan)
-        mac.encode()
         symbols = mac.symbols
         assert design is None or np.isfinite(design.precoder(symbols[plan.users, :8])).all()
 

@@ -14,7 +14,6 @@ using Job = std::function<void(std::size_t)>;
 // about how many multiply-adds they take in all. The caller takes part, and small work stays with
 // it.
 void for_each(std::size_t count, double work, const Job& job);
-bool is_worth_sharing(std::size_t count, double work);
 
 // The most threads that share one call, with the caller. Starting them now gives them this thread's
 // priority; otherwise they start at their first use.
@@ -22,7 +21,7 @@ void resize(std::size_t threads);
 void start();
 std::size_t size();
 
-// The CPU time that all threads have spent so far in calls large enough to share.
-double shared_seconds();
+// The CPU time so far in calls large enough to share: that of all threads, and that of this one.
+std::pair<double, double> shared_seconds();
 
 } // namespace stbd::pool

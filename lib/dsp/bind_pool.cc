@@ -2,39 +2,12 @@
 #include "binding.h"
 #include "stbd/pool.h"
 
-namespace stbd::pool
-{
-namespace
-{
-namespace py = pybind11;
-using namespace py::literals;
-
-// The jobs hold the GIL in turn, so they overlap only inside kernels that release it.
-void run_jobs(const py::list& jobs, double work)
-{
-    const std::size_t count = jobs.size();
-    if (!is_worth_sharing(count, work)) { // Giving the GIL up would only invite a wait for it.
-        for (const py::handle job : jobs)
-            job();
-        return;
-    }
-    const py::gil_scoped_release release;
-    for_each(count, work, [&](std::size_t index) {
-        const py::gil_scoped_acquire held;
-        jobs[index]();
-    });
-}
-
-} // namespace
-} // namespace stbd::pool
+#include <pybind11/functional.h>
 
 void stbd::binding::bind_pool(py::module_& module)
 {
     using namespace stbd::pool;
-    const py::call_guard<py::gil_scoped_release> unlocked;
-    module.def("resize_pool", &resize, "threads"_a, unlocked);
-    module.def("start_pool", &start, unlocked);
-    module.def("pool_size", &size);
-    module.def("shared_seconds", &shared_seconds);
-    module.def("run_jobs", &run_jobs, "jobs"_a, "work"_a);
+    module.def("resize_pool", &resize, WithoutGil()).def("start_pool", &start, WithoutGil());
+    module.def("pool_size", &size).def("shared_seconds", &shared_seconds);
+    module.def("for_each", &for_each, WithoutGil());
 }

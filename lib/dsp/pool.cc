@@ -20,8 +20,8 @@ namespace stbd::pool
 namespace
 {
 
-// Multiply-adds that make a thread worth waking: about 0.3 ms, some ten times what that costs.
-constexpr double kGrain = 2e7;
+// Multiply-adds that make a thread worth waking: about 0.2 ms, some seven times what that costs.
+constexpr double kGrain = 1.5e7;
 
 // Threads that run what is posted to them. Eigen's pool hangs if one of its threads cannot start.
 // Here that only leaves more of the work to the others.
@@ -90,6 +90,8 @@ struct Shared {
     std::atomic<std::int64_t> nanoseconds = 0;
 };
 
+thread_local std::int64_t own_nanoseconds = 0;
+
 // It is never destroyed. The child of a fork has none of its threads, and may have its lock held
 // for ever, so it starts another.
 Shared& shared()
@@ -108,11 +110,6 @@ std::shared_ptr<Helpers> helpers()
     if (!state.helpers && state.size > 1)
         state.helpers = std::make_shared<Helpers>(state.size - 1);
     return state.helpers;
-}
-
-std::size_t useful_threads(std::size_t count, double work)
-{
-    return static_cast<std::size_t>(std::clamp(work / kGrain, 0.0, static_cast<double>(count)));
 }
 
 std::int64_t thread_nanoseconds()
@@ -140,7 +137,8 @@ public:
                 error = std::current_exception();
             }
         }
-        shared().nanoseconds += thread_nanoseconds() - began;
+        const std::int64_t spent = thread_nanoseconds() - began;
+        shared().nanoseconds += spent, own_nanoseconds += spent;
         const std::lock_guard held(lock_);
         if (error)
             error_ = std::exchange(error, nullptr);
@@ -168,14 +166,9 @@ private:
 
 } // namespace
 
-bool is_worth_sharing(std::size_t count, double work)
-{
-    return useful_threads(count, work) > 1;
-}
-
 void for_each(std::size_t count, double work, const Job& job)
 {
-    const std::size_t useful = useful_threads(count, work);
+    const auto useful = std::size_t(std::clamp(work / kGrain, 0.0, double(count)));
     if (useful < 2) {
         for (std::size_t index = 0; index < count; ++index)
             job(index);
@@ -208,9 +201,9 @@ std::size_t size()
     return shared().size;
 }
 
-double shared_seconds()
+std::pair<double, double> shared_seconds()
 {
-    return 1e-9 * static_cast<double>(shared().nanoseconds);
+    return {1e-9 * double(shared().nanoseconds), 1e-9 * double(own_nanoseconds)};
 }
 
 } // namespace stbd::pool

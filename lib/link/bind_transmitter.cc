@@ -76,8 +76,7 @@ void stbd::binding::bind_transmitter(py::module_& module)
             "user", [](MacTx& self, std::size_t user) { return &self.users.at(user); },
             py::return_value_policy::reference_internal)
         .def("take_report", &MacTx::take_report)
-        .def("next_frame", &MacTx::next_frame, "plan"_a, "idle"_a = 0)
-        .def("encode", &MacTx::encode, WithoutGil())
+        .def("next_frame", &MacTx::next_frame, "plan"_a, "idle"_a = 0, WithoutGil())
         .def_readonly("symbols", &MacTx::symbols)
         .def_property_readonly("busy_users", &MacTx::busy_users)
         .def_property_readonly("is_closing", &MacTx::is_closing)
@@ -92,7 +91,7 @@ void stbd::binding::bind_transmitter(py::module_& module)
         .def_readwrite("patience", &MacTx::patience);
     py::class_<FrameBuilder>(module, "FrameBuilder")
         .def(py::init<const Link&, const Rows<cfloat>&, Rows<float>, bool>())
-        .def("encode_and_build", &FrameBuilder::encode_and_build, WithoutGil())
+        .def("precode_and_build", &FrameBuilder::precode_and_build, WithoutGil())
         .def("build", &FrameBuilder::build, WithoutGil())
         .def_readonly("clipped", &FrameBuilder::clipped);
 }

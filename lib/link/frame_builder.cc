@@ -17,10 +17,9 @@ FrameBuilder::FrameBuilder(const Link& link, const Rows<cfloat>& opening, Rows<f
             "the opening or the pulse does not suit the link");
 }
 
-void FrameBuilder::encode_and_build(MacTx& mac, const Frame& frame,
-                                    const precoding::Program* precoder, const Outputs& out)
+void FrameBuilder::precode_and_build(const MacTx& mac, const Frame& frame,
+                                     const precoding::Program* precoder, const Outputs& out)
 {
-    mac.encode();
     if (frame.design < 0 || precoder == nullptr)
         return build(frame.header, frame.control, {}, {}, out);
     const precoding::Shape shape = precoder->shape;

@@ -19,8 +19,8 @@ public:
     FrameBuilder(const Link& link, const Rows<cfloat>& opening, Rows<float> bank, bool clips);
 
     // The frame is the latest of `mac`. The precoder is that of its design, if it has one.
-    void encode_and_build(MacTx& mac, const Frame& frame, const precoding::Program* precoder,
-                          const Outputs& out);
+    void precode_and_build(const MacTx& mac, const Frame& frame, const precoding::Program* precoder,
+                           const Outputs& out);
     // The same from each antenna's precoded payload, or from none. The `images` are taken out of it
     // ahead of time. The head keeps them, so that users go on measuring them whole.
     void build(const Header& header, const Bytes& control, Symbols images,

@@ -1,6 +1,8 @@
 #include "mac_tx.h"
 #include "stbd/pool.h"
 
+#include <set>
+
 namespace stbd::link
 {
 namespace
@@ -8,7 +10,7 @@ namespace
 
 constexpr int kClosingFrames = 3;  // repeats of the closing flag, which is not acknowledged
 constexpr Index kLeadInFrames = 2; // Without ARQ, receivers must be locked before any data is sent.
-constexpr double kCodingWork = 200; // multiply-adds that take as long as coding a symbol does
+constexpr double kCodingWork = 340; // multiply-adds that take as long as filling a symbol does
 // A prediction's error grows as this power of the CSI's age: measured at 2 Hz, from 30 to 80 ms.
 constexpr double kAgeingPower = 4;
 
@@ -32,7 +34,7 @@ MacTx::MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& r
     const auto shared = std::make_shared<const TxUser::Rates>(rates);
     for (int user = 0; user < link.users; ++user) {
         users.emplace_back(link, user, repeats, shared);
-        payloads_.push_back({{Pilots(link, user, false), Pilots(link, user, true)}});
+        rows_.push_back({{Pilots(link, user, false), Pilots(link, user, true)}});
     }
 }
 
@@ -70,12 +72,14 @@ Frame MacTx::next_frame(const Plan& plan, double idle)
     for (TxUser& user : users) {
         user.progress_at = user.arq.is_busy() ? user.progress_at : frames;
         is_owed |= user.arq.is_busy() && frames - user.progress_at <= patience.value_or(frames);
-        payloads_[user.latest.user].block = nullptr;
     }
     const bool closing = is_closing() || (closed && !is_owed);
     Frame frame{{session, frames, plan.method, closing}, double(time) / link_.symbol_rate + idle};
     if (!closing && plan.design >= 0 && (repeats_ || frames >= kLeadInFrames))
         fill(frame, plan);
+    for (Index user = 0; user < link_.users; ++user)
+        if (users[user].served_at != frames && std::exchange(rows_[user].inserted, nullptr))
+            symbols.row(user).setZero();
 
     closing_sent_ += closing, bare = frame.header.bare;
     growth = (bare - (frame.design >= 0 && overhead_.expects_bare)) * link_.header_start;
@@ -85,8 +89,9 @@ Frame MacTx::next_frame(const Plan& plan, double idle)
 
 void MacTx::fill(Frame& frame, const Plan& plan)
 {
-    require(plan.sinr.size() == plan.users.size() && plan.windows.size() == plan.users.size(),
-            "a plan needs an SINR and a window for each user");
+    require(std::set(plan.users.begin(), plan.users.end()).size() == plan.users.size() &&
+                plan.sinr.size() == plan.users.size() && plan.windows.size() == plan.users.size(),
+            "a plan needs distinct users, with an SINR and a window for each");
     Header& header = frame.header;
     std::vector<TxUser::Share> shares;
     std::optional<Index> acknowledged;
@@ -104,15 +109,16 @@ void MacTx::fill(Frame& frame, const Plan& plan)
     }
     frame.control = overhead_.choose(header, {plan.design, frame.grants, plan.filters}, plan,
                                      acknowledged.value_or(-1), acknowledged && !needs_preamble);
-    for (const TxUser::Share& share : shares) {
-        TxUser& user = users[share.grant.user];
-        Payload& payload = payloads_[share.grant.user];
-        const Index first = user.arq.first_unsent();
-        if (share.grant.packets > 0)
-            payload.block = user.fill(share, header, time + header.frame_len(link_)),
-            payload.folds = share.folds;
-        frame.new_packets.emplace_back(first, user.arq.first_unsent());
-    }
+    frame.new_packets.resize(shares.size());
+    const Index end = time + header.frame_len(link_);
+    pool::for_each(shares.size(), kCodingWork * double(link_.data_len * std::ssize(shares)),
+                   [&](std::size_t i) {
+                       TxUser& user = users[shares[i].grant.user];
+                       const Index first = user.arq.first_unsent();
+                       if (shares[i].grant.packets > 0)
+                           encode(shares[i], *user.fill(shares[i], header, end));
+                       frame.new_packets[i] = {first, user.arq.first_unsent()};
+                   });
     frame.design = plan.design, frame.images.assign(plan.images.begin(), plan.images.end());
     if (repeats_) {
         frame.csi_age =
@@ -122,23 +128,14 @@ void MacTx::fill(Frame& frame, const Plan& plan)
     }
 }
 
-void MacTx::encode()
+void MacTx::encode(const TxUser::Share& share, const TransportBlock& block)
 {
-    pool::for_each(users.size(), kCodingWork * double(link_.users * link_.data_len),
-                   [&](std::size_t user) {
-                       auto& [pilots, block, folds, inserted] = payloads_[user];
-                       cfloat* row = &symbols(Index(user), 0);
-                       if (!block) {
-                           if (std::exchange(inserted, nullptr) != nullptr)
-                               std::fill_n(row, link_.payload_len, 0);
-                           return;
-                       }
-                       if (std::exchange(inserted, &pilots[folds]) != &pilots[folds])
-                           inserted->insert(row);
-                       block->codec.encode(block->packets.bytes(), row + link_.run_len,
-                                           link_.data_len / link_.segments,
-                                           link_.run_hop() * link_.block_len, block->repeats);
-                   });
+    auto& [pilots, inserted] = rows_[share.grant.user];
+    cfloat* row = &symbols(share.grant.user, 0);
+    if (std::exchange(inserted, &pilots[share.folds]) != &pilots[share.folds])
+        inserted->insert(row);
+    block.codec.encode(block.packets.bytes(), row + link_.run_len, link_.data_len / link_.segments,
+                       link_.run_hop() * link_.block_len, block.repeats);
 }
 
 } // namespace stbd::link

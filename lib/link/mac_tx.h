@@ -32,10 +32,9 @@ public:
     // Takes an acknowledgement, or what a channel report says of its receiver.
     // Returns that report, for the planner.
     std::optional<ChannelReport> take_report(std::string_view data);
-    // Decides all about the next frame. `idle` is the seconds that a radio has been off the air.
+    // Decides all about the next frame, and makes its `symbols` on the pool. `idle` is the seconds
+    // that a radio has been off the air.
     Frame next_frame(const Plan& plan, double idle);
-    // Makes that frame's `symbols`, on the pool.
-    void encode();
 
     Bytes busy_users() const;
     bool is_closing() const { return closing_sent_ > 0; }
@@ -53,20 +52,19 @@ public:
 
 private:
     // One user's row of symbols.
-    struct Payload {
-        std::array<Pilots, 2> pilots;                  // without the modulo, and through it
-        std::shared_ptr<const TransportBlock> block{}; // none while it is silent
-        bool folds = false;
+    struct Row {
+        std::array<Pilots, 2> pilots; // without the modulo, and through it
         const Pilots* inserted = nullptr;
     };
 
     void fill(Frame& frame, const Plan& plan);
+    void encode(const TxUser::Share& share, const TransportBlock& block);
 
     Link link_;
     bool repeats_;
     Overhead overhead_;
     Timeline timeline_;
-    std::vector<Payload> payloads_;
+    std::vector<Row> rows_;
     int closing_sent_ = 0;
     double total_csi_age_ = 0, designed_frames_ = 0;
 };

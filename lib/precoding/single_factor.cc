@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "single_factor.cc"
@@ -16,6 +17,7 @@ namespace stbd::precoding::HWY_NAMESPACE
 
 // A row that keeps less than this share of its energy has lost too many digits.
 constexpr float kLostPivot = 1e-5F;
+constexpr float kSettled = 3e-7F; // a change in U that rounding could have made
 
 // Finishes a panel of a solve: with the adjoint of `block`, U's block on the diagonal, from the top
 // down, or with the block itself from the bottom up.
@@ -164,6 +166,17 @@ HWY_INLINE void FactorBlock(Split<const float> rest, const float* energies, Spli
     }
 }
 
+// Whether the `period` rows before `row` equal those before them, to rounding.
+bool HasSettled(const SingleFactor& factor, Split<float> u, Index row, Index period)
+{
+    for (Index i = row - period; i < row; ++i)
+        for (Index column = i, end = factor.end_column(i); column < end; ++column)
+            if (!(norm(u.get(i, column) - u.get(i - period, column - period)) <
+                  kSettled * kSettled))
+                return false;
+    return true;
+}
+
 // The factor's inverse pivots start as 1 for each row that is used. A panel of U is a panel of the
 // solve with U^H, on the columns of R.
 void Factor(const Channel& channel, const std::vector<Window>& windows, SingleFactor& factor,
@@ -172,7 +185,26 @@ void Factor(const Channel& channel, const std::vector<Window>& windows, SingleFa
     Correlations correlations(channel);
     const std::vector<float> used = factor.inverse_pivots;
     const Index users = factor.users;
+    // Away from the block's edges R repeats, and U soon does too. Its rows are then only copied.
+    const Index period = std::lcm(users, kPanel);
+    Index steady = (channel.taps_len - 1) * users, steady_end = channel.sent_len * users;
+    for (const Window& window : windows) {
+        steady = std::max(steady, window.first * users);
+        steady_end = std::min(steady_end, (window.first + window.count) * users);
+    }
     for (Index row = factor.first; row < factor.end; row += kPanel) {
+        if (row % period == 0 && row >= steady + 2 * period && row + kPanel <= steady_end &&
+            HasSettled(factor, u, row, period)) {
+            for (const Index end = steady_end / kPanel * kPanel; row < end; ++row) {
+                const Index count = factor.end_column(row) - row;
+                for (const Index part : {Index(0), u.imag})
+                    CopyMasked(u[row] + part + row, u[row - period] + part + row - period,
+                               &used[row], count);
+                factor.inverse_pivots[row] = factor.inverse_pivots[row - period];
+            }
+            row -= kPanel;
+            continue;
+        }
         float energies[kPanel] = {}, block[2 * kPanel * kPanel] = {};
         for (Index i = row; i < row + kPanel; ++i) {
             if (used[i] == 0)

@@ -36,9 +36,7 @@ class Transmitter:
 
     def frame(self):
         plan = Plan("stmmse", 0, [0], [10 ** (SINR_DB / 10)], [0])
-        frame = self.mac.next_frame(plan)
-        self.mac.encode()
-        return frame, self.mac.symbols[0].copy()
+        return self.mac.next_frame(plan), self.mac.symbols[0].copy()
 
 
 class User:

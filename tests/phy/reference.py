@@ -93,7 +93,7 @@ def next_samples(mac, builder, plan, design):
     """The next frame, its users' symbols and its antennas' samples."""
     frame = mac.next_frame(plan)
     samples = builder.room_for(frame.header)
-    builder.encode_and_build(mac, frame, design and design.precoder.kernel, samples)
+    builder.precode_and_build(mac, frame, design and design.precoder.kernel, samples)
     return frame, mac.symbols, samples.copy()
 
 

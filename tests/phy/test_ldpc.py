@@ -121,7 +121,6 @@ def test_a_failed_codeword_decodes_with_more_parity_in_any_modulation(sinr_db, c
         (grant,) = mac.next_frame(
             _native.Plan("stmmse", 0, [0], [10 ** (planned_db / 10)], [0])
         ).grants
-        mac.encode()
         heard = config.layout.data_in(mac.symbols[0]).ravel() + noise(SYMBOLS, heard_db, number)
         own, recovered = decoder.decode(number, grant, False, heard, [1], 10 ** (heard_db / 10))
         frames.append(

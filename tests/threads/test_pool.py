@@ -23,7 +23,7 @@ MUCH_WORK = 1e9
 
 
 def run(jobs, work):
-    _native.run_jobs(jobs, work * len(jobs))
+    _native.for_each(len(jobs), work * len(jobs), lambda index: jobs[index]())
 
 
 @pytest.fixture(autouse=True)
@@ -91,8 +91,8 @@ def frames(threads, method):
 
 @pytest.mark.parametrize("method", ["jpbd", "stthp"])
 def test_no_sample_depends_on_the_threads(method):
-    before, alone = pool.shared_seconds(), frames(1, method)
-    assert pool.shared_seconds() > before and alone[2] > 0
+    before, alone = pool.shared_seconds()[0], frames(1, method)
+    assert pool.shared_seconds()[0] > before and alone[2] > 0
     for threads in 2, 5:
         np.testing.assert_equal(frames(threads, method), alone)
 

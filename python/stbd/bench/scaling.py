@@ -36,13 +36,13 @@ _ROUNDS = 7
 _FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
 _FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
 _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
-    "mac": ("MAC", [(MacTx, "next_frame"), (MacTx, "take_report")]),
+    "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "take_report")]),
     "prediction": ("prediction", [(CsiTable, "take"), (CsiTable, "advance")]),
     "design": (
         "design",
         [(PrecoderTracker, "design"), (PrecoderTracker, "look_ahead"), (Precoder, "__init__")],
     ),
-    "precoding": ("coding, precoding and pulses", [(FrameBuilder, "encode_and_build")]),
+    "precoding": ("precoding, head and pulses", [(FrameBuilder, "precode_and_build")]),
 }
 
 
@@ -79,17 +79,21 @@ def _record(config: LinkConfig, folder: Path, seed: int) -> _Recording:
 
 
 def _replay(recording: _Recording, spent: Counter[str]) -> Counter[str]:
-    """Seconds for each symbol period: of `wall`, `cpu` and `pooled` time, and of all in `spent`."""
+    """Seconds for each symbol period: of `wall` and `cpu` time, of what the threads for `frames`
+    and `designs` do outside the pool, and of all in `spent`."""
     config, graph, users = recording.config, top_block(), _Replay(recording.feedback)
     end, marks = transmitter(config, lockstep=True, files=recording.files), []
 
+    def unpooled(thread: str) -> None:
+        spent[thread] = time.thread_time() - pool.shared_seconds()[1]  # type: ignore[assignment]
+
     def mark(frame: Frame, _: np.ndarray) -> None:
         if frame.header.number in (_FIRST_TIMED, _LAST_TIMED):
+            unpooled("frames")
             clocks = {"wall": time.monotonic(), "cpu": time.process_time()}
-            marks.append(
-                (end.encoder.symbols, {**clocks, "pooled": pool.shared_seconds(), **spent})
-            )
+            marks.append((end.encoder.symbols, {**clocks, **spent}))
 
+    end.estimator.on_report = lambda _: unpooled("designs")
     end.encoder.on_frame, sink = mark, blocks.null_sink(gr.sizeof_gr_complex)
     for antenna in range(config.antennas):
         graph.connect((end, antenna), (sink, antenna))
@@ -176,8 +180,10 @@ def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
         yield Figure(
             f"{name}_{stage}", f"  {text}", "%", [100 * r[stage] / r["cpu"] for r in staged]
         )
-    serial = [100 * (1 - run["pooled"] / run["cpu"]) for run in runs[1]]
-    yield Figure(f"{name}_serial", "  outside the pool", "%", serial)
+    # A small array's designs are made on the frames' thread, and a large one's beside it.
+    for thread in "frames", "designs":
+        shares = [100 * run[thread] / run["cpu"] for run in runs[1]]
+        yield Figure(f"{name}_serial_{thread}", f"  serial, on the {thread}' thread", "%", shares)
 
 
 def transmitter_by_size(

@@ -27,8 +27,8 @@ def start() -> None:
     _native.start_pool()
 
 
-def shared_seconds() -> float:
-    """The CPU time spent so far in work that was large enough to share."""
+def shared_seconds() -> tuple[float, float]:
+    """The CPU time so far in work that was large enough to share: of all threads, and of this."""
     return _native.shared_seconds()
 
 

@@ -20,7 +20,7 @@ from .reports import loss_figures
 
 
 class MacTx(_native.MacTx):
-    """A frame takes `next_frame` and then `encode`. With `repeats` off, a packet is sent once.
+    """Each `next_frame` overwrites `symbols`. With `repeats` off, a packet is sent once.
 
     Any thread may call the methods here. Those that it inherits need the `lock`.
     """

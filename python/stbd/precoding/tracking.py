@@ -27,7 +27,7 @@ _ZERO_FORCING_LOADING = 0.01  # of the noise
 _CSI_ERROR_LOADING = 0.3  # of the interference that the taps' error brings anyway
 _LOADING_RANGE = (1e-8, 1e6)
 _PROBES = 32  # shared among the users; each one's energy is then right to about 2%
-_FEWEST_PROBES = 8
+_FEWEST_PROBES = 6
 # Single precision changes H·Hᴴ by about 3e-7, which users hear times the weights. At this energy of
 # weights for each symbol, that is 70 dB down.
 _MOST_SINGLE_WEIGHT = 1e6

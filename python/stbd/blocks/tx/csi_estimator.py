@@ -121,9 +121,9 @@ class csi_estimator(Block):
         self.hear(data, parse_report(data, self.config))
 
     def _take_reports(self, message: Pmt) -> None:
-        """Reports that have piled up are taken together, so that threads can share them."""
+        """A sounding's reports are taken together, so that threads can share them."""
         self._on_report(pdu_bytes(message))
-        if len(self._waiting) >= self.config.users or not self.nmsgs(symbol("reports")):
+        if len(self._waiting) >= self.config.users:
             self._catch_up()
 
     def _catch_up(self) -> None:

@@ -94,7 +94,7 @@ class FrameSource(Block):
         return _PATIENCE_FRAMES + 4 * (config.users + delay_frames)
 
     def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
-        """Call `look_ahead`, then encode `frame` and put it out. Returns what `process` should."""
+        """Call `look_ahead`, and put `frame` on the outputs. Returns what `process` should."""
         raise NotImplementedError
 
     def may_send(self, number: int) -> bool:

@@ -70,7 +70,6 @@ class packet_encoder(FrameSource):
 
     def send(self, frame: Frame, outputs: list[np.ndarray]) -> None:
         self.look_ahead()
-        self.mac.encode()
         tag = {
             "number": frame.header.number,
             "design": frame.design,

@@ -88,7 +88,7 @@ class tx_chain(FrameSource):
         samples = outputs if fits else self._builder.room_for(header)
         kernel = self._kernel_in_use
         self.look_ahead()  # Whoever that wakes then finds the GIL free until the frame is built.
-        self._builder.encode_and_build(self.mac, frame, kernel, samples)
+        self._builder.precode_and_build(self.mac, frame, kernel, samples)
         if not fits:
             self.emit_rows(samples)
         if self.listened_to["sent"]:
