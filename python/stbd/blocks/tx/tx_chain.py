@@ -125,9 +125,12 @@ class precoder_update(csi_estimator):
         super().__init__(config, prediction, csi, snr)
 
     def begin(self) -> None:
-        # A late design costs a little SINR, and a late frame ends the burst.
-        if not self._source.lockstep and sys.platform == "linux":  # where it affects one thread
+        if sys.platform != "linux":  # where these affect one thread
+            return
+        if not self._source.lockstep:  # A late design costs a little SINR, a late frame the burst.
             os.nice(_DESIGNER_NICENESS)
+        elif os.sched_getscheduler(0) == os.SCHED_OTHER:  # Reports can then pile up for one turn.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
     def acknowledge(self, data: bytes) -> None:
         with self._source.mac.lock:
