@@ -15,12 +15,6 @@ namespace stbd::modem
 using dsp::cfloat;
 using Samples = std::vector<cfloat>;
 
-// a * b, written out since operator* stops to check for infinities.
-inline cfloat times(cfloat a, cfloat b)
-{
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
-
 // FFTW's transforms between two buffers of its own. Neither scales.
 class Fft
 {

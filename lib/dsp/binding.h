@@ -16,7 +16,7 @@ namespace stbd::binding
 namespace py = pybind11;
 
 using Bind = void(py::module_& module);
-Bind bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_ldpc, bind_messages, bind_transmitter,
+Bind bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_messages, bind_transmitter,
     bind_receiver, bind_phy, bind_csi, bind_sync, bind_tracking;
 
 template <typename T>

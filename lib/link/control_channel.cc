@@ -83,7 +83,7 @@ Samples ControlChannel::encode(const Bytes& bytes, Format format)
 {
     require(std::ssize(bytes) == format.bytes, "the message does not fill its symbols");
     Samples coded(format.symbols * ofdm_.data_len());
-    codec(format).encode(bytes.bytes(), coded.data(), coded.size(), 0);
+    codec(format).encode(bytes.bytes(), coded.data());
     return coded;
 }
 
@@ -161,8 +161,8 @@ Samples ControlChannel::renewed(Samples gains, const Heard& heard, Format format
     Samples errors(ofdm_.data_len());
     for (std::size_t i = 0; i < errors.size(); ++i) {
         for (std::size_t at = i; at < sent.size(); at += errors.size())
-            errors[i] += modem::times(heard.data[at], conj(sent[at]));
-        errors[i] = modem::times(gains[bin(i)], errors[i] / float(format.symbols) - 1.0F);
+            errors[i] += heard.data[at] * conj(sent[at]);
+        errors[i] = gains[bin(i)] * (errors[i] / float(format.symbols) - 1.0F);
     }
     // What the noise cannot explain of the errors is the gains' own: Wiener's weight.
     const double noise = noise_power * double(errors.size()) / double(format.symbols);

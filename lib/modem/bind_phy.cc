@@ -1,11 +1,10 @@
-// Python's view of the coding and of the head.
-#include "codec_binding.h"
+// Python's view of the codes, and of the head.
+#include "binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
+#include "stbd/ldpc.h"
 #include "stbd/phase.h"
 #include "stbd/pulses.h"
-
-#include <cmath>
 
 namespace stbd::modem
 {
@@ -13,76 +12,36 @@ namespace
 {
 using namespace binding;
 using namespace py::literals;
+using Symbols = std::span<const cfloat>;
+using Bits = std::span<const std::uint8_t>;
 
-py::bytes decode_soft_bits(const Converted<std::int8_t>& soft)
+template <typename AnyCodec>
+py::class_<AnyCodec> bind_codec(py::module_& module, const char* name)
 {
-    require(items(soft) > 2 * kTailBits && items(soft) % 16 == 2 * kTailBits,
-            "the soft bits must be those of whole bytes and the tail");
-    std::string data(items(soft) / 16, 0);
-    viterbi(soft.data(), reinterpret_cast<std::uint8_t*>(data.data()), data.size(), false);
-    return data;
+    py::class_<AnyCodec> bound(module, name);
+    bound.def("encode", [](const AnyCodec& self, const dsp::Bytes& data, std::span<cfloat> out) {
+        require(data.size() == self.byte_count() && out.size() == self.symbol_count(),
+                "the bytes or the output do not match the codec");
+        if constexpr (std::is_same_v<AnyCodec, Codec>)
+            self.encode(data.bytes(), out.data());
+        else
+            self.encode(data.bytes(), out.data(), out.size(), 0);
+    });
+    return bound.def("decode",
+                     [](const AnyCodec& self, Symbols symbols, std::span<const float> weights) {
+                         require(symbols.size() == self.symbol_count() && !weights.empty(),
+                                 "the symbols or their reliabilities do not match the codec");
+                         const Unlocked unlocked(symbols.size());
+                         dsp::Bytes data(self.byte_count(), 0);
+                         self.decode(symbols.data(), weights.data(), weights.size(), data.bytes());
+                         return data;
+                     });
 }
 
-SampleArray modulate_bits(const Converted<std::uint8_t>& bits, int bits_per_symbol)
+ldpc::Codec ldpc_codec(std::size_t bytes, std::size_t symbols, int bits_per_symbol,
+                       const std::string& name, bool folds, int effort)
 {
-    const Qam qam(bits_per_symbol);
-    require(items(bits) % bits_per_symbol == 0, "the bits do not make whole symbols");
-    SampleArray symbols(bits.size() / bits_per_symbol);
-    modulate(qam, bits.data(), symbols.mutable_data(), items(symbols));
-    return symbols;
-}
-
-Array<std::uint8_t> decide_bits(const AnySamples& symbols, int bits_per_symbol)
-{
-    const Qam qam(bits_per_symbol);
-    Array<std::uint8_t> bits(symbols.size() * bits_per_symbol);
-    decide(qam, symbols.data(), bits.mutable_data(), items(symbols));
-    return bits;
-}
-
-auto compare_symbols(const AnySamples& heard, const AnySamples& sent, int bits_per_symbol,
-                     bool folds)
-{
-    require(items(heard) == items(sent), "the symbols differ in number");
-    const Qam qam(bits_per_symbol, folds);
-    const Unlocked unlocked(items(sent));
-    const auto [signal, error, wrong_bits] = compare(qam, heard.data(), sent.data(), items(sent));
-    return std::tuple(signal, error, wrong_bits);
-}
-
-double errors_of(const AnySamples& symbols, const Converted<float>& weights, int bits_per_symbol,
-                 SampleArray& out, bool folds)
-{
-    require(items(out) == items(symbols) && items(weights) > 0, "the sizes do not match");
-    const Qam qam(bits_per_symbol, folds);
-    cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    return decision_errors(qam, symbols.data(), weights.data(), items(weights), items(out), target);
-}
-
-CircularFilter make_filter(const AnySamples& spectrum)
-{
-    require(items(spectrum) > 0, "the spectrum is empty");
-    return CircularFilter(copy_of(spectrum));
-}
-
-SampleArray filter_rows(CircularFilter& filter, const AnySamples& rows)
-{
-    require(items(rows) % filter.size() == 0, "the rows do not match the filter");
-    SampleArray out(rows.size());
-    for (std::size_t at = 0; at < items(rows); at += filter.size())
-        filter(rows.data() + at, out.mutable_data() + at);
-    return out;
-}
-
-std::optional<std::tuple<std::size_t, double, double>> detect(const AnySamples& symbols,
-                                                              std::size_t half, double threshold)
-{
-    require(half > kPreamblePeriod && items(symbols) > 4 * half, "there are too few symbols");
-    if (const auto found =
-            detect_preamble(symbols.data(), items(symbols) - 4 * half, half, threshold))
-        return {{found->start, found->frequency, found->metric}};
-    return std::nullopt;
+    return {random_bytes("scrambler " + name, bytes), symbols, bits_per_symbol, folds, 0, effort};
 }
 
 } // namespace
@@ -100,29 +59,66 @@ std::vector<std::uint8_t> random_bytes(const std::string& name, std::size_t coun
 void stbd::binding::bind_phy(py::module_& module)
 {
     using namespace stbd::modem;
-    const auto out = "out"_a.noconvert(); // or else the kernel would fill a copy
-    py::class_<Codec>(module, "ConvolutionalCodec")
+    bind_codec<Codec>(module, "ConvolutionalCodec")
         .def(py::init<std::size_t, std::size_t, int, const std::string&>(), "byte_count"_a,
-             "symbol_count"_a, "bits_per_symbol"_a, "name"_a)
-        .def("encode", &encode<Codec>, "data"_a, out)
-        .def("decode", &decode<Codec>, "symbols"_a, "reliabilities"_a);
-    module.def("viterbi", &decode_soft_bits, "soft"_a);
-    module.def("modulate", &modulate_bits, "bits"_a, "bits_per_symbol"_a);
-    module.def("decide", &decide_bits, "symbols"_a, "bits_per_symbol"_a);
-    module.def("compare", &compare_symbols, "heard"_a, "sent"_a, "bits_per_symbol"_a,
-               "folds"_a = false);
-    module.def("decision_errors", &errors_of, "symbols"_a, "weights"_a, "bits_per_symbol"_a, out,
-               "folds"_a = false);
-    module.attr("SPAN") = kSpan;
-    module.def("span_means", [](std::span<const cfloat> symbols, int bits) {
-        return array_of(span_means(symbols, bits));
+             "symbol_count"_a, "bits_per_symbol"_a, "name"_a);
+    bind_codec<ldpc::Codec>(module, "LdpcCodec")
+        .def(py::init(&ldpc_codec), "byte_count"_a, "symbol_count"_a, "bits_per_symbol"_a, "name"_a,
+             "folds"_a = false, "effort"_a = 1);
+    module.def("viterbi", &viterbi);
+    module.def("codeword", [](int graph, Bits bits, std::size_t sent_bits) {
+        require(graph == 1 || graph == 2, "the base graph must be 1 or 2");
+        const ldpc::Code code(graph == 1 ? ldpc::base_graph_1() : ldpc::base_graph_2(), bits.size(),
+                              sent_bits);
+        std::vector<std::uint8_t> sent(sent_bits);
+        code.encode(bits.data(), sent.data());
+        return array_of(sent);
     });
+    module.def("symbol_power",
+               [](int bits, bool folds) { return ldpc::Constellation(bits, folds).power(); });
+    module.def("modulate", [](Bits bits, int bits_per_symbol) {
+        const Qam qam(bits_per_symbol);
+        require(bits.size() % bits_per_symbol == 0, "the bits do not make whole symbols");
+        Samples symbols(bits.size() / bits_per_symbol);
+        modulate(qam, bits.data(), symbols.data(), symbols.size());
+        return symbols;
+    });
+    module.def("decide", [](Symbols symbols, int bits_per_symbol) {
+        const Qam qam(bits_per_symbol);
+        std::vector<std::uint8_t> bits(symbols.size() * bits_per_symbol);
+        decide(qam, symbols.data(), bits.data(), symbols.size());
+        return array_of(bits);
+    });
+    module.def("compare", [](Symbols heard, Symbols sent, int bits, bool folds) {
+        require(heard.size() == sent.size(), "the symbols differ in number");
+        const auto found = compare(Qam(bits, folds), heard.data(), sent.data(), sent.size());
+        return std::tuple(found.signal, found.error, found.wrong_bits);
+    });
+    module.def("decision_errors", [](Symbols symbols, std::span<const float> weights, int bits,
+                                     std::span<cfloat> out, bool folds) {
+        require(out.size() == symbols.size() && !weights.empty(), "the sizes do not match");
+        return decision_errors(Qam(bits, folds), symbols.data(), weights.data(), weights.size(),
+                               out.size(), out.data());
+    });
+    module.attr("SPAN") = kSpan;
+    module.def("span_means",
+               [](Symbols symbols, int bits) { return array_of(span_means(symbols, bits)); });
     module.def("random_bytes", [](const char* name, std::size_t count) {
         return array_of(random_bytes(name, count));
     });
-
     py::class_<CircularFilter>(module, "CircularFilter")
-        .def(py::init(&make_filter))
-        .def("__call__", &filter_rows);
-    module.def("detect_preamble", &detect, "symbols"_a, "half"_a, "threshold"_a);
+        .def(py::init<Samples>())
+        .def("__call__", [](CircularFilter& self, Samples rows) {
+            require(rows.size() % self.size() == 0, "the rows do not match the filter");
+            for (std::size_t at = 0; at < rows.size(); at += self.size())
+                self(&rows[at], &rows[at]);
+            return rows;
+        });
+    module.def("detect_preamble", [](Symbols symbols, std::size_t half, double threshold) {
+        require(half > kPreamblePeriod && symbols.size() > 4 * half, "there are too few symbols");
+        const auto found =
+            detect_preamble(symbols.data(), symbols.size() - 4 * half, half, threshold);
+        return found ? std::optional(std::tuple(found->start, found->frequency, found->metric))
+                     : std::nullopt;
+    });
 }

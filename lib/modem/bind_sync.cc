@@ -1,15 +1,13 @@
 // Python's view of the sample history, and of the timing that is read from it.
-#include "codec_binding.h"
+#include "binding.h"
 #include "stbd/sync.h"
-
-#include <cmath>
 
 namespace stbd::modem
 {
 namespace
 {
 using namespace binding;
-using namespace py::literals;
+
 SampleHistory::Bank bank_of(const Converted<float>& rows)
 {
     if (items(rows) == 0)
@@ -17,7 +15,7 @@ SampleHistory::Bank bank_of(const Converted<float>& rows)
     require(rows.ndim() == 2 && rows.shape(0) >= 2 && rows.shape(1) <= 1024 &&
                 rows.shape(1) % (2 * dsp::kTapMultiple) == 0,
             "a bank needs two or more rows of a multiple of 16 taps, up to 512");
-    return {copy_of(rows), static_cast<std::size_t>(rows.shape(1)) / 2};
+    return {{rows.data(), rows.data() + rows.size()}, static_cast<std::size_t>(rows.shape(1)) / 2};
 }
 
 SampleHistory make_history(const Converted<float>& pulse, const Converted<float>& slope)
@@ -54,11 +52,11 @@ SampleArray unfiltered(const SampleHistory& history, std::int64_t first, std::in
     return out;
 }
 
-void set_excision(SampleHistory& history, const AnySamples& taps)
+void set_excision(SampleHistory& history, const Samples& taps)
 {
-    require(items(taps) == 0 || (items(taps) % 2 == 1 && items(taps) < 1 << 16),
+    require(taps.empty() || (taps.size() % 2 == 1 && taps.size() < 1 << 16),
             "the taps must be odd in number, and fewer than 65536");
-    history.set_excision(copy_of(taps));
+    history.set_excision(taps);
 }
 
 // `both` holds the runs as they were heard, and then their slopes.
@@ -82,15 +80,15 @@ void stbd::binding::bind_sync(py::module_& module)
         .def_property_readonly("end", &SampleHistory::end)
         .def_property_readonly("carriers", &SampleHistory::carriers)
         .def("relearn_spurs", &SampleHistory::relearn_spurs)
-        .def("ignore_carriers", &SampleHistory::ignore_carriers, "bands"_a)
+        .def("ignore_carriers", &SampleHistory::ignore_carriers)
         .def_readwrite("learns_spurs", &SampleHistory::learns_spurs)
         .def_readwrite("bypasses_excision", &SampleHistory::bypasses_excision)
         .def_property("iq_skew", &SampleHistory::iq_skew, &SampleHistory::set_iq_skew)
-        .def("set_excision", &set_excision, "taps"_a)
-        .def("unfiltered", &unfiltered, "first"_a, "count"_a)
+        .def("set_excision", &set_excision)
+        .def("unfiltered", &unfiltered)
         .def_readwrite("image", &SampleHistory::image)
-        .def("fill", &fill, "samples"_a, "skipped"_a, "until"_a)
-        .def("forget_before", &SampleHistory::forget_before, "sample"_a)
-        .def("read", &read, "clock"_a, "starts"_a, "drift"_a, "out"_a);
-    module.def("fit_timing", &timing_of, "both"_a, "known"_a, "times"_a);
+        .def("fill", &fill)
+        .def("forget_before", &SampleHistory::forget_before)
+        .def("read", &read);
+    module.def("fit_timing", &timing_of);
 }

@@ -13,6 +13,7 @@ namespace
 
 cfloat* allocate(std::size_t size)
 {
+    dsp::require(size > 0, "a transform cannot be empty");
     auto* buffer = reinterpret_cast<cfloat*>(fftwf_alloc_complex(size));
     if (buffer == nullptr)
         throw std::bad_alloc();
@@ -59,7 +60,8 @@ void CircularFilter::operator()(const cfloat* in, cfloat* out)
 {
     std::copy_n(in, size(), fft_.time());
     fft_.forward();
-    std::transform(spectrum_.begin(), spectrum_.end(), fft_.bins(), fft_.bins(), times);
+    std::transform(spectrum_.begin(), spectrum_.end(), fft_.bins(), fft_.bins(),
+                   std::multiplies<>());
     fft_.backward();
     std::copy_n(fft_.time(), size(), out);
 }

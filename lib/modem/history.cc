@@ -22,7 +22,7 @@ void conjugate(cfloat* values, std::size_t count)
 
 void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out)
 {
-    std::transform(in, in + count, out, [image](cfloat x) { return x - times(image, conj(x)); });
+    std::transform(in, in + count, out, [image](cfloat x) { return x - image * conj(x); });
 }
 
 SampleHistory::SampleHistory(Bank pulse, Bank slope)

@@ -17,12 +17,6 @@ constexpr int kSteps = 2; // for each unit of RMS; the worst place between them 
 constexpr int kMostRefinements = 8;
 constexpr double kSettled = 1e-8; // a squared step of the scale; it stops once no fold changes
 
-// Written out, since operator* stops to check for infinities.
-cfloat times(cfloat a, cfloat b)
-{
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
-
 // cos(kTurn * error) for a folded error, to 0.02.
 float agreement(float error)
 {
@@ -38,7 +32,7 @@ void add_turns(Eigen::MatrixXf& table, Eigen::Index column, cfloat start, cfloat
     for (Eigen::Index step = 0; step <= middle; ++step) {
         table(middle + step, column) = up.real(), table(middle + step, column + 1) = up.imag();
         table(middle - step, column) = down.real(), table(middle - step, column + 1) = down.imag();
-        up = times(up, turn), down = times(down, conj(turn));
+        up *= turn, down *= conj(turn);
     }
 }
 
@@ -51,18 +45,18 @@ Lock refine_lock(const cfloat* heard, const cfloat* known, std::size_t count, cf
         std::complex<double> match;
         double energy = 1e-300;
         for (std::size_t i = 0; i < count; ++i) {
-            const cfloat symbol = times(scale, heard[i]);
+            const cfloat symbol = scale * heard[i];
             moved[i] = symbol - fold(symbol - known[i]);
-            match += times(conj(symbol), moved[i]);
+            match += conj(symbol) * moved[i];
             energy += norm(symbol);
         }
-        scale = times(scale, cfloat(match / energy));
+        scale *= cfloat(match / energy);
         if (!(norm(match / energy - 1.0) > kSettled))
             break;
     }
     Lock lock{scale, 0, 0};
     for (std::size_t i = 0; i < count; ++i) {
-        const cfloat error = fold(times(scale, heard[i]) - known[i]);
+        const cfloat error = fold(scale * heard[i] - known[i]);
         lock.coherence += agreement(error.real()) + agreement(error.imag());
         lock.error += norm(error);
     }

@@ -29,7 +29,7 @@ void Ofdm::modulate(const cfloat* data, std::size_t antenna, cfloat* out)
     }
     const float scale = 1 / std::sqrt(static_cast<float>(size));
     std::transform(bins, bins + size, &weights_[antenna * size], bins,
-                   [scale](cfloat value, cfloat weight) { return scale * times(value, weight); });
+                   [scale](cfloat value, cfloat weight) { return scale * value * weight; });
     fft_.backward();
     out = std::copy_n(fft_.time() + size - prefix_, prefix_, out);
     out = std::copy_n(fft_.time(), size, out);
@@ -45,7 +45,7 @@ void Ofdm::gains(const cfloat* taps, std::size_t delays, cfloat* out)
         std::copy_n(taps + antenna * delays, delays, fft_.time());
         fft_.forward();
         for (std::size_t bin = 0; bin < size; ++bin)
-            out[bin] += times(fft_.bins()[bin], weights_[antenna * size + bin]);
+            out[bin] += fft_.bins()[bin] * weights_[antenna * size + bin];
     }
 }
 
@@ -60,12 +60,12 @@ std::complex<double> Ofdm::demodulate(const cfloat* heard, const cfloat* gains, 
 
     std::complex<double> pilots;
     for (std::size_t bin = 0; bin < size; bin += spacing_)
-        pilots += times(bins[bin], conj(times(gains[bin], pilots_[bin / spacing_])));
+        pilots += bins[bin] * conj(gains[bin] * pilots_[bin / spacing_]);
     const cfloat back(conj(pilots) * (scale / (std::abs(pilots) + 1e-300)));
     for (std::size_t pilot = 0; pilot < size; pilot += spacing_) {
         for (std::size_t bin = pilot + 1; bin < std::min(pilot + spacing_, size); ++bin) {
             const float power = std::norm(gains[bin]);
-            *data++ = times(times(bins[bin], back), conj(gains[bin])) * (1 / (power + 1e-37F));
+            *data++ = bins[bin] * back * conj(gains[bin]) * (1 / (power + 1e-37F));
             *powers++ = power;
         }
     }
@@ -79,7 +79,7 @@ double Ofdm::phase(const cfloat* data, const float* powers, const std::complex<d
     for (std::size_t symbol = 0; symbol < symbols; ++symbol) {
         std::complex<double> agreement;
         for (std::size_t bin = 0; bin < data_len(); ++bin)
-            agreement += powers[bin] * times(*data++, conj(*sent++));
+            agreement += powers[bin] * *data++ * conj(*sent++);
         // The data were turned back by their pilots' phase.
         const std::complex<double> sum = pilots[symbol];
         total += sum + sum / (abs(sum) + 1e-300) * agreement;

@@ -20,7 +20,7 @@ double refine(const cfloat* preamble, std::size_t half, double frequency)
         cdouble turn;
         for (const cfloat* part : {preamble, preamble + half})
             for (std::size_t i = kPreamblePeriod; i + lag < half; ++i)
-                turn += times(part[i + lag], conj(part[i]));
+                turn += part[i + lag] * conj(part[i]);
         const auto span = static_cast<double>(lag);
         frequency += arg(turn * std::polar(1.0, -frequency * span)) / span;
     }
@@ -40,8 +40,7 @@ std::optional<Detection> detect_preamble(const cfloat* symbols, std::size_t star
     for (std::size_t i = 0; i < count; ++i)
         energies[i + 1] = energies[i] + std::norm(symbols[i]);
     for (std::size_t i = 0; i + kPreamblePeriod < count; ++i)
-        products[i + 1] =
-            products[i] + cdouble(times(symbols[i + kPreamblePeriod], conj(symbols[i])));
+        products[i + 1] = products[i] + cdouble(symbols[i + kPreamblePeriod] * conj(symbols[i]));
 
     const auto contrast = [&](std::size_t at) {
         return products[at + pairs] - products[at] - products[at + half + pairs] +

@@ -8,67 +8,8 @@
 #include <stdexcept>
 #include <string>
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "qam.cc"
-#include <hwy/foreach_target.h>
-
-#include <hwy/highway.h>
-
-HWY_BEFORE_NAMESPACE();
-namespace stbd::modem::HWY_NAMESPACE
-{
-namespace hn = hwy::HWY_NAMESPACE;
-
-constexpr std::size_t kTile = 512;
-
-void Demap(const Qam& qam, const float* values, std::size_t count, const float* weights,
-           std::size_t period, std::uint32_t* out)
-{
-    const hn::CappedTag<float, 16> d;
-    const hn::RebindToUnsigned<decltype(d)> words;
-    const auto most = Set(d, 127.0F), per_spacing = Set(d, 1 / qam.spacing);
-    HWY_ALIGN float value[kTile] = {};
-    HWY_ALIGN float weight[kTile] = {};
-    HWY_ALIGN std::uint32_t packed[kTile];
-
-    for (std::size_t done = 0; done < count; done += kTile) {
-        const std::size_t length = std::min(kTile, count - done);
-        std::copy_n(values + done, length, value);
-        for (std::size_t i = 0, slot = done % period; i < length; i += period - slot, slot = 0)
-            std::copy_n(weights + slot, std::min(period - slot, length - i), weight + i);
-
-        for (std::size_t i = 0; i < length; i += Lanes(d)) {
-            auto distance = Mul(Load(d, value + i), per_spacing);
-            auto bytes = Zero(words);
-            for (int bit = 0; bit < qam.depth; ++bit) {
-                const auto weighted = Mul(distance, Load(d, weight + i));
-                const auto bounded = Min(Max(weighted, Neg(most)), most);
-                const auto soft = NearestInt(IfThenZeroElse(IsNaN(weighted), bounded));
-                bytes =
-                    Or(bytes, ShiftLeftSame(And(BitCast(words, soft), Set(words, 255)), 8 * bit));
-                // In a Gray code, folding the axis about one bit's boundary exposes the next bit's.
-                distance =
-                    Sub(Set(d, static_cast<float>(1 << (qam.depth - 1 - bit))), Abs(distance));
-            }
-            Store(bytes, words, packed + i);
-        }
-        std::copy_n(packed, length, out + done);
-    }
-}
-
-} // namespace stbd::modem::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace stbd::modem
 {
-HWY_EXPORT(Demap);
-
-void demap(const Qam& qam, const float* values, std::size_t count, const float* weights,
-           std::size_t period, std::uint32_t* out)
-{
-    HWY_DYNAMIC_DISPATCH(Demap)(qam, values, count, weights, period, out);
-}
 
 Qam::Qam(int bits_per_symbol, bool folds)
     : axes(bits_per_symbol == 1 ? 1 : 2), depth(bits_per_symbol / axes), folds(folds)
@@ -144,4 +85,3 @@ Comparison compare(const Qam& qam, const cfloat* heard, const cfloat* sent, std:
 }
 
 } // namespace stbd::modem
-#endif

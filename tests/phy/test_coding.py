@@ -119,7 +119,9 @@ def test_decision_errors_fade_towards_the_boundaries(count, period):
     rng, spacing = np.random.default_rng(0), 10**-0.5
     points, errors = rng.choice([-3, -1, 1, 3], 2 * count), rng.uniform(-0.99, 0.99, 2 * count)
     weights, out = rng.uniform(0.5, 2, period), np.empty(count, np.complex64)
-    slope = _native.decision_errors((spacing * (points + errors)).view(complex), weights, 4, out)
+    slope = _native.decision_errors(
+        (spacing * (points + errors)).view(complex), weights, 4, out, False
+    )
     fades = np.where(abs(points + errors) < 3, errors**2, 0)
     expected = (spacing * errors * (1 - fades)).view(complex) * np.resize(weights, count)
     np.testing.assert_allclose(out, expected, atol=1e-5)

@@ -1,7 +1,6 @@
 """The simulated feedback path as a block."""
 
 import math
-import threading
 from collections import deque
 from collections.abc import Container, Mapping
 from functools import partial
@@ -13,7 +12,7 @@ from ...limits import MAX_FEEDBACK_DELAY, real_number, whole_number
 from ...mac.feedback_delay import FeedbackDelay
 from ...phy.config import LinkConfig
 from ..messages import Pmt, is_pdu, pdu, pdu_bytes, symbol, unpack
-from ..runtime.base import Block
+from ..runtime.polling import PollingBlock
 from ..runtime.stall_watchdog import StallWatchdog
 from ..tx.frame_source import data_ports
 
@@ -24,7 +23,7 @@ _STILL_SECONDS_FOR_SOME, _STILL_SECONDS_FOR_ALL = 0.5, 2.0
 _ABSENT_FRAMES_TO_MENTION = 12
 
 
-class feedback_channel(Block):
+class feedback_channel(PollingBlock):
     """Delays and loses reports in sample time, for a transmitter in lockstep.
 
     Messages in: `request`, from the transmitter; `reports`, from every receiver (or from each
@@ -57,7 +56,7 @@ class feedback_channel(Block):
         self._requests: deque[tuple[int, Pmt]] = deque()
         self._users, self._delay = config.users, pmt.from_double(delay)
         self._watched = set[int]()
-        self._watchdog, self._stopped = StallWatchdog(), threading.Event()
+        self._watchdog = StallWatchdog()
         handlers = {"request": self._on_request, "reports": self._on_report, "tick": self._on_tick}
         self._data: deque[tuple[float, int, Pmt]] = deque()
         self._ports, self._delay_symbols, self._time = data_ports(config), symbols, 0
@@ -66,19 +65,13 @@ class feedback_channel(Block):
             handlers=handlers | returns, message_outputs=["reports", "release", *returns]
         )
 
-    def begin(self) -> None:
-        self._stopped.clear()
-        self._ticker = threading.Thread(target=self._tick, daemon=True)
-        self._ticker.start()
+    def poll(self) -> None:
+        if not self._stopped.wait(_TICK_SECONDS):
+            self._post(symbol("tick"), pmt.PMT_T)
 
     def finish(self) -> None:
-        self._stopped.set()
-        self._ticker.join()
+        super().finish()
         self._return_data(math.inf)
-
-    def _tick(self) -> None:
-        while not self._stopped.wait(_TICK_SECONDS):
-            self._post(symbol("tick"), pmt.PMT_T)
 
     def _on_tick(self, _: Pmt) -> None:
         still = self._watchdog.seconds(self.peers)
