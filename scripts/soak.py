@@ -109,7 +109,7 @@ class Link(stbd.top_block):
 def disturb(link: Link, rng: np.random.Generator) -> None:
     link.transmitter.set_method(rng.choice(METHODS))
     link.air.set_snr(rng.choice([-5, 12, 25, 25, 35]))
-    link.transmitter.estimator._post(pmt.intern("reports"), pdu(b"\1\1" + rng.bytes(99)))
+    link.transmitter.encoder._post(pmt.intern("reports"), pdu(b"\3\1" + rng.bytes(99)))
     if rng.random() < 0.2:
         link.transmitter.estimator._post(pmt.intern("retuned"), pmt.PMT_T)
 

@@ -93,6 +93,11 @@ struct TimingError {
 TimingError timing_error(const cfloat* heard, const cfloat* slope, const cfloat* known,
                          std::size_t count);
 
+// A weighted line through the timing errors of runs of `length` symbols, centred at `times`. They
+// should be sampled later by the first + the second * time.
+std::pair<double, double> fit_timing(const cfloat* heard, const cfloat* slopes, const cfloat* known,
+                                     std::size_t length, const std::vector<double>& times);
+
 // The least-squares gain from `known` to `heard`, and the energy that it leaves unexplained.
 struct GainFit {
     std::complex<double> gain;

@@ -99,6 +99,9 @@ struct DelayGroup {
 };
 // From the strongest down. `powers` has each delay's, and all are positive.
 std::vector<DelayGroup> group_by_power(const Eigen::VectorXd& powers);
+// A model is judged on only these, and on the first few antennas.
+constexpr Eigen::Index kDelaysJudged = 4, kAntennasJudged = 4;
+std::vector<Eigen::Index> strongest_delays(const Eigen::VectorXd& powers);
 
 inline std::complex<double> overlap(const Predictor::Taps& a, const Predictor::Taps& b)
 {

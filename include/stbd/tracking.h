@@ -36,14 +36,10 @@ struct ProbedGains {
 // From each user's probe_costs, as the rows of `costs`.
 ProbedGains probed_gains(const Eigen::ArrayXXd& costs, const Reals& loading, double block_len);
 
-struct Powers {
-    Reals amplitudes; // for each user's symbols
-    Reals sinr;
-    Reals noise_shares; // how much of each user's disturbance is noise, and not interference
-};
 // Splits a block's `energy` by `shares`, or without them by water-filling with `least_share` of an
-// equal share. `noise` is its energy in a combined block, over the block's.
-Powers set_powers(const ProbedGains& gains, const Reals& noise, double energy,
-                  const std::optional<Reals>& shares, double least_share);
+// equal share. `noise` is its energy in a combined block, over the block's. Returns the amplitudes
+// for the users' symbols, their SINRs, and how much of their disturbance is noise.
+std::array<Reals, 3> set_powers(const ProbedGains& gains, const Reals& noise, double energy,
+                                const std::optional<Reals>& shares, double least_share);
 
 } // namespace stbd::precoding

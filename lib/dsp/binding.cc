@@ -1,54 +1,41 @@
-// Python's view of stbd/dsp.h.
+// Python's view of stbd/dsp.h and stbd/pool.h.
 #include "binding.h"
 #include "stbd/pool.h"
 
 #include <hwy/highway.h>
+#include <pybind11/functional.h>
 
 #include <cmath>
 
-namespace py = pybind11;
-using namespace py::literals;
 using namespace stbd::binding;
 namespace dsp = stbd::dsp;
 
 namespace
 {
 
-using Samples = SampleArray;
+using Outputs = std::span<dsp::cfloat>;
 using Symbols = std::span<const dsp::cfloat>;
 
-void rotate(const Samples& in, double phase, double frequency, double gain, dsp::cfloat offset,
-            Samples& out)
+void rotate(Symbols in, double phase, double frequency, double gain, Outputs out)
 {
-    require(items(in) == items(out), "input and output differ in length");
-    dsp::cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    dsp::rotate(in.data(), items(in), {phase, frequency, gain, offset}, target);
+    require(in.size() == out.size(), "input and output differ in length");
+    const Unlocked unlocked(out.size());
+    dsp::rotate(in.data(), in.size(), {phase, frequency, gain, 0}, out.data());
 }
 
-void resample(const Samples& in, const Array<float>& bank, const std::vector<double>& starts,
-              double step, Samples& out)
+void resample(Symbols in, const Array<float>& bank, double start, double step, Outputs out)
 {
     require(bank.ndim() == 2 && bank.shape(0) >= 2 && bank.shape(1) % (2 * dsp::kTapMultiple) == 0,
             "the bank needs two or more rows of a multiple of 16 taps");
-    if (items(out) == 0)
-        return;
-    require(!starts.empty() && items(out) % starts.size() == 0, "the output has the wrong length");
     const std::size_t taps = bank.shape(1) / 2;
-    const std::size_t count = items(out) / starts.size();
-    for (const double start : starts) {
-        // The margin covers a last position that the kernel rounds differently.
-        const double last = start + step * static_cast<double>(count - 1) + 1e-6;
-        require(start >= 0 && step > 0 &&
-                    std::floor(last) + static_cast<double>(taps) <= static_cast<double>(items(in)),
-                "the positions reach outside the input");
-    }
-    dsp::cfloat* target = out.mutable_data();
-    const Unlocked unlocked(items(out));
-    for (const double start : starts) {
-        dsp::resample(in.data(), bank.data(), bank.shape(0) - 1, taps, start, step, target, count);
-        target += count;
-    }
+    // The margin covers a last position that the kernel rounds differently.
+    const double last = start + step * (double(out.size()) - 1) + 1e-6;
+    require(out.empty() ||
+                (start >= 0 && step > 0 && std::floor(last) + double(taps) <= double(in.size())),
+            "the positions reach outside the input");
+    const Unlocked unlocked(out.size());
+    dsp::resample(in.data(), bank.data(), bank.shape(0) - 1, taps, start, step, out.data(),
+                  out.size());
 }
 
 std::size_t outputs_of_filter(std::size_t inputs, std::size_t taps)
@@ -67,13 +54,13 @@ std::vector<dsp::cfloat> interpolate(Symbols in, const Array<float>& bank)
     return out;
 }
 
-Samples mimo_fir(const AnySamples& in, const AnySamples& taps)
+SampleArray mimo_fir(const AnySamples& in, const AnySamples& taps)
 {
     require(in.ndim() == 2 && taps.ndim() == 3 && taps.shape(1) == in.shape(0),
             "the taps must be outputs by inputs by delays");
     const std::size_t outputs = taps.shape(0), length = in.shape(1);
     const std::size_t count = outputs_of_filter(length, taps.shape(2));
-    Samples out({outputs, count});
+    SampleArray out({outputs, count});
     dsp::cfloat* target = out.mutable_data();
     constexpr std::size_t kPiece = 768; // samples: whole runs on every instruction set
     const Unlocked unlocked(items(in));
@@ -92,10 +79,19 @@ double timing_error(Symbols heard, Symbols slopes, Symbols known)
     return dsp::timing_error(heard.data(), slopes.data(), known.data(), known.size()).error;
 }
 
-double squared_correlation(const AnySamples& heard, const AnySamples& known)
+double squared_correlation(Symbols heard, Symbols known)
 {
-    require(items(heard) == items(known), "the rows do not match");
-    return dsp::squared_correlation(heard.data(), known.data(), items(known));
+    require(heard.size() == known.size(), "the rows do not match");
+    return dsp::squared_correlation(heard.data(), known.data(), known.size());
+}
+
+// `both` holds the runs as they were heard, and then their slopes.
+auto fit_timing(Symbols both, Symbols known, const std::vector<double>& times)
+{
+    require(!times.empty() && known.size() % times.size() == 0 && both.size() == 2 * known.size(),
+            "the runs do not match");
+    return dsp::fit_timing(both.data(), both.data() + known.size(), known.data(),
+                           known.size() / times.size(), times);
 }
 
 py::dict instruction_sets()
@@ -110,14 +106,14 @@ py::dict instruction_sets()
 
 void stbd::binding::bind_dsp(py::module_& module)
 {
-    // An output is never converted: the kernel would fill the copy.
-    const auto out = "out"_a.noconvert();
-    module.def("rotate", &rotate, "samples"_a, "phase"_a, "frequency"_a, "gain"_a, "offset"_a, out);
-    module.def("resample", &resample, "samples"_a, "bank"_a, "starts"_a, "step"_a, out);
-    module.def("interpolate", &interpolate, "samples"_a, "bank"_a);
-    module.def("mimo_fir", &mimo_fir, "samples"_a, "taps"_a);
-    module.def("timing_error", &timing_error, "heard"_a, "slopes"_a, "known"_a);
-    module.def("squared_correlation", &squared_correlation, "heard"_a, "known"_a);
+    module.def("rotate", &rotate).def("resample", &resample).def("interpolate", &interpolate);
+    module.def("mimo_fir", &mimo_fir).def("squared_correlation", &squared_correlation);
+    module.def("timing_error", &timing_error).def("fit_timing", &fit_timing);
+
+    module.def("resize_pool", &pool::resize, WithoutGil()).def("pool_size", &pool::size);
+    module.def("start_pool", &pool::start, WithoutGil())
+        .def("shared_seconds", &pool::shared_seconds);
+    module.def("for_each", &pool::for_each, WithoutGil());
 
     module.def("instruction_sets", &instruction_sets);
     module.def("restrict_instruction_sets",

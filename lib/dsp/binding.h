@@ -16,8 +16,8 @@ namespace stbd::binding
 namespace py = pybind11;
 
 using Bind = void(py::module_& module);
-Bind bind_dsp, bind_pool, bind_precoding, bind_kernels, bind_messages, bind_transmitter,
-    bind_receiver, bind_phy, bind_csi, bind_sync, bind_tracking;
+Bind bind_dsp, bind_precoding, bind_kernels, bind_messages, bind_transmitter, bind_receiver,
+    bind_phy, bind_csi, bind_sync, bind_tracking;
 
 template <typename T>
 using Array = py::array_t<T, py::array::c_style>;

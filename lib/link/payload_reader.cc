@@ -3,7 +3,6 @@
 #include "stbd/modulo.h"
 #include "stbd/phase.h"
 #include "stbd/pulses.h"
-#include "stbd/sync.h"
 
 namespace stbd::link
 {
@@ -113,8 +112,8 @@ Timing PayloadReader::refine(const modem::SampleHistory& history, const modem::C
         fit = pilots_[combine.folds].fit(Symbols(errors_).first(size));
         if (!history.has_pulse())
             break;
-        const auto [shift, tilt] = modem::fit_timing(errors_.data(), &errors_[size],
-                                                     fit.known.data(), link_.run_len, centres);
+        const auto [shift, tilt] = dsp::fit_timing(errors_.data(), &errors_[size], fit.known.data(),
+                                                   link_.run_len, centres);
         const double offset = timing.offset + shift, drift = timing.drift + tilt;
         if (!(std::max(std::abs(offset), std::abs(offset + drift * double(end))) < slack))
             break;

@@ -1,5 +1,5 @@
 // Python's view of the codes, and of the head.
-#include "binding.h"
+#include "../link/binding.h"
 #include "stbd/coding.h"
 #include "stbd/history.h"
 #include "stbd/ldpc.h"
@@ -114,11 +114,9 @@ void stbd::binding::bind_phy(py::module_& module)
                 self(&rows[at], &rows[at]);
             return rows;
         });
+    RECORD(Detection, start, frequency, metric);
     module.def("detect_preamble", [](Symbols symbols, std::size_t half, double threshold) {
         require(half > kPreamblePeriod && symbols.size() > 4 * half, "there are too few symbols");
-        const auto found =
-            detect_preamble(symbols.data(), symbols.size() - 4 * half, half, threshold);
-        return found ? std::optional(std::tuple(found->start, found->frequency, found->metric))
-                     : std::nullopt;
+        return detect_preamble(symbols.data(), symbols.size() - 4 * half, half, threshold);
     });
 }

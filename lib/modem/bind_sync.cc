@@ -1,6 +1,6 @@
 // Python's view of the sample history, and of the timing that is read from it.
 #include "binding.h"
-#include "stbd/sync.h"
+#include "stbd/history.h"
 
 namespace stbd::modem
 {
@@ -59,16 +59,6 @@ void set_excision(SampleHistory& history, const Samples& taps)
     history.set_excision(taps);
 }
 
-// `both` holds the runs as they were heard, and then their slopes.
-auto timing_of(const AnySamples& both, const AnySamples& known, const std::vector<double>& times)
-{
-    require(!times.empty() && items(known) % times.size() == 0 && items(both) == 2 * items(known),
-            "the runs do not match");
-    const auto [shift, tilt] = fit_timing(both.data(), both.data() + items(known), known.data(),
-                                          items(known) / times.size(), times);
-    return std::pair(shift, tilt);
-}
-
 } // namespace
 } // namespace stbd::modem
 
@@ -90,5 +80,4 @@ void stbd::binding::bind_sync(py::module_& module)
         .def("fill", &fill)
         .def("forget_before", &SampleHistory::forget_before)
         .def("read", &read);
-    module.def("fit_timing", &timing_of);
 }

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace stbd::modem
 {
@@ -21,7 +20,6 @@ constexpr int kLearningPeriod = 2; // reports for each step, which is most of th
 constexpr double kLearningRate = 0.4, kLargestStep = 20;
 constexpr double kSpreading = 0.01; // into each neighbour at each step, so that a line can drift
 constexpr double kFloor = 1e-3;     // of the noise, so that a new line can grow
-constexpr Index kDelaysJudged = 4, kAntennasJudged = 4;
 // A miss this many times the usual, and this share of the report, is not motion.
 constexpr double kJump = 10, kLeastJump = 0.03;
 constexpr double kGainStep = 4; // times the usual miss; a smaller change of gain is the channel's
@@ -162,11 +160,7 @@ Eigen::LLT<MatrixXcd> DopplerSpectrum::factor(double power) const
 // reports y have |a^H R^-1 y|^2 = a^H R^-1 a on average. It moves towards the ratio of the two.
 void DopplerSpectrum::learn()
 {
-    std::vector<Index> delays(moving_.size());
-    std::iota(delays.begin(), delays.end(), 0);
-    std::stable_sort(delays.begin(), delays.end(),
-                     [&](Index a, Index b) { return moving_[a] > moving_[b]; });
-    delays.resize(std::min(kDelaysJudged, moving_.size()));
+    const std::vector<Index> delays = strongest_delays(moving_);
     const double power = moving_(delays).mean();
     const auto antennas = Eigen::seqN(0, std::min(mean_.rows(), kAntennasJudged));
 

@@ -13,11 +13,6 @@ constexpr float kLoudest = 1e12F;    // squares and sums of anything louder woul
 constexpr std::int64_t kTile = 2048; // samples that are turned at a time, and filtered while cached
 constexpr std::size_t kLeastRoom = 1 << 18; // samples; several frames of the default length
 
-void conjugate(cfloat* values, std::size_t count)
-{
-    std::transform(values, values + count, values, [](cfloat value) { return conj(value); });
-}
-
 } // namespace
 
 void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out)
@@ -172,7 +167,7 @@ void SampleHistory::read(const Clock& clock, double start, double drift, std::si
     }
     for (cfloat* target : {out, slopes})
         if (clock.inverted && target != nullptr)
-            conjugate(target, count);
+            std::transform(target, target + count, target, [](cfloat x) { return conj(x); });
 }
 
 } // namespace stbd::modem

@@ -30,7 +30,6 @@ constexpr std::array<double, 4> kMoving{1, 0.2, 0.03, 0.003};
 constexpr std::array<double, 5> kUnexplained{1e-5, 5e-5, 3e-4, 2e-3, 2e-2};
 
 constexpr int kEarlyReports = 10; // until then every Doppler is tried, and later only neighbours
-constexpr Index kDelaysJudged = 4, kAntennasJudged = 4;
 
 // J0 by cubic interpolation, to 1e-7. The library's takes ten times as long.
 double bessel(double x)
@@ -98,6 +97,15 @@ std::vector<DelayGroup> group_by_power(const VectorXd& powers)
         top /= kStep;
     }
     return groups;
+}
+
+std::vector<Index> strongest_delays(const VectorXd& powers)
+{
+    std::vector<Index> delays(powers.size());
+    std::iota(delays.begin(), delays.end(), 0);
+    std::ranges::stable_sort(delays, {}, [&](Index delay) { return -powers[delay]; });
+    delays.resize(std::min(kDelaysJudged, powers.size()));
+    return delays;
 }
 
 double Predictor::add(double time, const Taps& taps, double noise)
@@ -277,11 +285,7 @@ void Predictor::choose_model()
     const bool is_early = count_ <= kEarlyReports;
     if (count_ == 1 || (count_ > 4 * kEarlyReports && count_ % 3 != 0))
         return;
-    std::vector<Index> delays(powers_.size());
-    std::iota(delays.begin(), delays.end(), 0);
-    std::stable_sort(delays.begin(), delays.end(),
-                     [&](Index a, Index b) { return powers_[a] > powers_[b]; });
-    delays.resize(std::min(kDelaysJudged, powers_.size()));
+    const std::vector<Index> delays = strongest_delays(powers_);
     const double power = powers_(delays).mean();
 
     const Index width = 2 * std::min(newest().rows(), kAntennasJudged);

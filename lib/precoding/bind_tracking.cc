@@ -78,7 +78,6 @@ void stbd::binding::bind_tracking(py::module_& module)
                               const std::optional<Reals>& shares, double least_share) {
             check_users(noise.size(), {self.desired.size(), self.leaks.rows(), self.leaks.cols(),
                                        self.energies.size(), shares.value_or(noise).size()});
-            auto [amplitudes, sinr, noisy] = set_powers(self, noise, energy, shares, least_share);
-            return std::tuple(amplitudes, sinr, noisy);
+            return set_powers(self, noise, energy, shares, least_share);
         });
 }

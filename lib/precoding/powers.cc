@@ -1,6 +1,8 @@
 // Shares a block's energy among the users.
 #include "stbd/tracking.h"
 
+#include <span>
+
 namespace stbd::precoding
 {
 namespace
@@ -34,8 +36,9 @@ Reals fill_water(const Reals& desired, const Reals& isi)
         for (Index user = 0; user < shares.size(); ++user)
             if (shares[user] > 0)
                 served.push_back(user);
-        shares.setZero()(served) = shares_at_one_level(desired(served), isi(served));
-        if ((shares(served) > 0).all())
+        const std::span places(served);
+        shares.setZero()(places) = shares_at_one_level(desired(places), isi(places));
+        if ((shares(places) > 0).all())
             return shares / shares.sum();
     }
     shares.setZero()[std::ranges::max_element(desired) - desired.begin()] = 1;
@@ -67,8 +70,8 @@ ProbedGains probed_gains(const Eigen::ArrayXXd& costs, const Reals& loading, dou
             energies};
 }
 
-Powers set_powers(const ProbedGains& gains, const Reals& noise, double energy,
-                  const std::optional<Reals>& shares, double least_share)
+std::array<Reals, 3> set_powers(const ProbedGains& gains, const Reals& noise, double energy,
+                                const std::optional<Reals>& shares, double least_share)
 {
     // Powers are near equal, so IUI counts as ISI here, which water-filling solves at once.
     const Reals isi = gains.leaks.rowwise().sum();

@@ -3,20 +3,21 @@
 import gc
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, digital, gr
 
-from ..blocks.ends import receiver, transmitter
+from ..blocks.ends import receiver
 from ..blocks.runtime.flowgraph import top_block
-from ..channels import Impairments, open_channel
+from ..channels import Impairments
 from ..errors import LinkFailure
 from ..phy.config import LinkConfig
-from ..sim.loopback import Conditions, Loopback
-from .moving_users import MovingUsers
+from ..sim.loopback import Conditions
 from .race import Figure, Ratio, Session, Timer
+from .replay import BYTES_A_SYMBOL, record, replay
 
 _ROUNDS = 7
 _RATE_ROUNDS = 3
@@ -51,19 +52,6 @@ def _file_source(path: Path) -> gr.basic_block:
     return source
 
 
-def _record_user(config: LinkConfig, conditions: Conditions, size: int, folder: Path) -> Path:
-    """What user 0 hears while it is sent `size` bytes."""
-    sent, heard = folder / "sent.bin", folder / "heard.cf32"
-    sent.write_bytes(np.random.default_rng(conditions.seed).bytes(size))
-    channel = open_channel("paper", config.users, config.antennas, seed=conditions.seed)
-    link = Loopback(config, channel, conditions, [sent] * config.users, folder)
-    recorder = blocks.file_sink(gr.sizeof_gr_complex, str(heard))
-    link.connect((link.air, 0), recorder)
-    link.run()
-    recorder.close()
-    return heard
-
-
 def _receive(config: LinkConfig, heard: Path, clock: Callable[[], float]) -> tuple[float, dict]:
     gc.collect()  # An earlier round's receiver would lend this one its combiner.
     graph, end = top_block(), receiver(config, 0)
@@ -86,7 +74,7 @@ def _record_ofdm(data: np.ndarray, path: Path, seed: int) -> None:
 def _our_timer(session: Session, frame_len: int) -> Timer:
     config = LinkConfig(mcs="qpsk-uncoded", frame_len=frame_len)
     conditions = Conditions(snr=30, impairments=Impairments(clock_ppm=2), seed=session.seed)
-    heard = _record_user(config, conditions, _PAYLOAD, _scratch(session))
+    heard = record(config, conditions, _PAYLOAD, _scratch(session)).heard
 
     def timer() -> float:
         seconds, stats = _receive(config, heard, time.process_time)
@@ -129,41 +117,19 @@ def receiver_against_ofdm_rx(session: Session) -> Iterator[Ratio]:
     )
 
 
-def _transmit(config: LinkConfig, endless: Path, seed: int) -> tuple[float, float]:
-    """Symbols a second of wall time, and the CSI's mean age in symbols."""
-    graph, end = top_block(), transmitter(config, backoff_db=12, session=0, lockstep=True)
-    users = MovingUsers(config, end, seed)
-    for user in range(config.users):
-        end.send_file(user, endless)
-    sink = blocks.null_sink(gr.sizeof_gr_complex)
-    for antenna in range(config.antennas):
-        graph.connect((end, antenna), (sink, antenna))
-    end.msg_connect(end.encoder, "sent", users, "sent")
-    graph.msg_connect(users, "reports", end, "reports")
-    graph.msg_connect(end, "request", end, "release")  # Every frame waits for its own design.
-    graph.start()
-    while not (users.done.wait(0.1) or end.finished.is_set()):
-        pass
-    graph.stop()
-    graph.wait()
-    return users.symbol_rate, end.user_stats()[0]["csi_age"] * config.symbol_rate
-
-
 def sustained_rates(session: Session) -> Iterator[Figure]:
     """Wall time on all cores, with moving users, so that the designs never stop."""
     folder, rounds = _scratch(session), min(session.rounds, _RATE_ROUNDS)
-    with (folder / "endless.bin").open("wb") as file:
-        file.truncate(1 << 26)
     conditions = Conditions(impairments=Impairments(clock_ppm=2, doppler=5), seed=session.seed)
     for name, config in _LINKS.items():
         work = f"{name.replace('_', ' ')} {config.method}"
-        runs = [_transmit(config, folder / "endless.bin", session.seed) for _ in range(rounds)]
-        rates, ages = [rate / 1e6 for rate, _ in runs], [1e3 * age / rate for rate, age in runs]
+        recording = record(config, conditions, BYTES_A_SYMBOL * config.frame_len, folder)
+        rates = [1e-6 / replay(recording, Counter())["wall"] for _ in range(rounds)]
+        ages = [1e-3 * recording.csi_age * config.symbol_rate / rate for rate in rates]
         yield Figure(f"transmitter_{name}", f"transmitter {work}", "Msymbol/s", rates)
         yield Figure(f"csi_age_{name}", "  age of its CSI at that rate", "ms", ages)
 
-        size = 1_000_000 if config.frame_len < _LONG_FRAME else 2_000_000
-        heard = _record_user(config, conditions, size, folder)
+        heard = recording.heard
         symbols = heard.stat().st_size / gr.sizeof_gr_complex / config.sps
         rates = [symbols / _receive(config, heard, time.monotonic)[0] / 1e6 for _ in range(rounds)]
         yield Figure(f"receiver_{name}", f"receiver {work}", "Msymbol/s", rates)

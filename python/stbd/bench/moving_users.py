@@ -1,8 +1,5 @@
 """Stands in for a transmitter's users at almost no cost, so that it can be timed alone."""
 
-import threading
-import time
-
 import numpy as np
 
 from ..blocks.ends import transmitter
@@ -12,7 +9,6 @@ from ..channels import draw_taps
 from ..mac.reports import Acknowledgement, ChannelReport
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 
-_FIRST_TIMED, _LAST_TIMED = 30, 330
 _NOISE_POWER = 10**-2.5
 _CYCLE = 512  # frames, after which the channel repeats
 _FASTEST_RAY = 9  # turns in a cycle: 0.11 radians a frame, as at 5 Hz of Doppler
@@ -31,15 +27,7 @@ class MovingUsers(Block):
         self._taps = np.tensordot(phases / np.sqrt(len(turns)), rays, 1)
         error = np.sqrt(_NOISE_POWER / config.layout.sounding_shift / 2)
         self._taps += error * rng.standard_normal((*self._taps.shape, 2)).view(complex)[..., 0]
-        self._marks: list[tuple[float, int]] = []
-        self.done = threading.Event()
-        """Set once `symbol_rate` is known. The answers go on."""
         super().__init__(handlers={"sent": self._on_sent}, message_outputs=["reports"])
-
-    @property
-    def symbol_rate(self) -> float:
-        (start, first), (stop, last) = self._marks
-        return (last - first) / (stop - start)
 
     def _on_sent(self, message: Pmt) -> None:
         sent, config = unpack(message), self._config
@@ -52,7 +40,3 @@ class MovingUsers(Block):
             channel = ChannelReport(user["user"], 0, frame, 0, 0, taps, _NOISE_POWER)
             for report in (ack,) if sent["bare"] else (channel, ack):
                 self.publish("reports", pdu(report.pack(config)))
-        if frame in (_FIRST_TIMED, _LAST_TIMED):
-            self._marks.append((time.monotonic(), self._end.encoder.symbols))
-        if frame == _LAST_TIMED:
-            self.done.set()

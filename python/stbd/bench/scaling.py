@@ -9,18 +9,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from unittest.mock import patch
 
-import numpy as np
-from gnuradio import blocks, gr
-
-from .._native import CsiTable, Frame
-from ..blocks.ends import transmitter
-from ..blocks.messages import Pmt, is_pdu
-from ..blocks.runtime.base import Block
-from ..blocks.runtime.flowgraph import top_block
-from ..channels import Impairments, open_channel
+from .._native import CsiTable
+from ..channels import Impairments
 from ..dsp import pool
 from ..errors import LinkFailure
 from ..mac.designers import PrecoderTracker
@@ -28,13 +21,12 @@ from ..mac.tx import MacTx
 from ..phy.config import LinkConfig
 from ..phy.framing import FrameBuilder
 from ..precoding import Precoder
-from ..sim.loopback import Conditions, Loopback
+from ..sim.loopback import Conditions
 from .race import Figure, Session, on_cores
+from .replay import BYTES_A_SYMBOL, Recording, record, replay
 
 _SIZES = (4, 2), (16, 4), (32, 8), (64, 16)
 _ROUNDS = 7
-_FILE_BYTES = 1_000_000  # for each user, which no modulation sends in under 68 frames
-_FIRST_TIMED, _LAST_TIMED = 16, 64  # By the first, the buffers and the predictors are warm.
 _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
     "mac": ("MAC and coding", [(MacTx, "next_frame"), (MacTx, "take_report")]),
     "prediction": ("prediction", [(CsiTable, "take"), (CsiTable, "advance")]),
@@ -44,70 +36,6 @@ _STAGES: dict[str, tuple[str, list[tuple[type, str]]]] = {
     ),
     "precoding": ("precoding, head and pulses", [(FrameBuilder, "precode_and_build")]),
 }
-
-
-class _Replay(Block):
-    """Answers each request with the reports that a loopback's users gave."""
-
-    def __init__(self, messages: list[Pmt]) -> None:
-        self._messages = iter(messages)
-        super().__init__(handlers={"request": self._answer}, message_outputs=["reports", "release"])
-
-    def _answer(self, _: Pmt) -> None:
-        for message in self._messages:
-            self.publish("reports" if is_pdu(message) else "release", message)
-            if not is_pdu(message):
-                return
-
-
-class _Recording(NamedTuple):
-    config: LinkConfig
-    files: list[Path]
-    feedback: list[Pmt]
-
-
-def _record(config: LinkConfig, folder: Path, seed: int) -> _Recording:
-    files = [folder / "sent.bin"] * config.users
-    files[0].write_bytes(np.random.default_rng(seed).bytes(_FILE_BYTES))
-    channel = open_channel("paper", config.users, config.antennas, seed=seed)
-    conditions = Conditions(impairments=Impairments(clock_ppm=2, doppler=2), seed=seed)
-    link, log = Loopback(config, channel, conditions, files, folder), blocks.message_debug()
-    for port in "reports", "release":
-        link.msg_connect(link.feedback, port, log, "store")
-    link.run()
-    return _Recording(config, files, [log.get_message(n) for n in range(log.num_messages())])
-
-
-def _replay(recording: _Recording, spent: Counter[str]) -> Counter[str]:
-    """Seconds for each symbol period: of `wall` and `cpu` time, of what the threads for `frames`
-    and `designs` do outside the pool, and of all in `spent`."""
-    config, graph, users = recording.config, top_block(), _Replay(recording.feedback)
-    end, marks = transmitter(config, lockstep=True, files=recording.files), []
-
-    def unpooled(thread: str) -> None:
-        spent[thread] = time.thread_time() - pool.shared_seconds()[1]  # type: ignore[assignment]
-
-    def mark(frame: Frame, _: np.ndarray) -> None:
-        if frame.header.number in (_FIRST_TIMED, _LAST_TIMED):
-            unpooled("frames")
-            clocks = {"wall": time.monotonic(), "cpu": time.process_time()}
-            marks.append((end.encoder.symbols, {**clocks, **spent}))
-
-    end.estimator.on_report = lambda _: unpooled("designs")
-    end.encoder.on_frame, sink = mark, blocks.null_sink(gr.sizeof_gr_complex)
-    for antenna in range(config.antennas):
-        graph.connect((end, antenna), (sink, antenna))
-    graph.msg_connect(end, "request", users, "request")
-    for port in "reports", "release":
-        graph.msg_connect(users, port, end, port)
-    graph.start()
-    end.finished.wait()
-    graph.stop()
-    graph.wait()
-    if any(user["pending"] for user in end.user_stats()):
-        raise LinkFailure("the transmitter did not repeat its part of the loopback")
-    (first, before), (last, after) = marks
-    return Counter({name: (after[name] - before[name]) / (last - first) for name in before})
 
 
 @contextmanager
@@ -130,7 +58,7 @@ def _timed_stages() -> Iterator[Counter[str]]:
         yield spent
 
 
-def _apart(recording: _Recording, count: int) -> float:
+def _apart(recording: Recording, count: int) -> float:
     """Symbols a second, from `count` processes that each have one core and share nothing."""
     context = multiprocessing.get_context("fork")  # The recording's messages cannot be pickled.
     rates, cores = context.SimpleQueue(), sorted(os.sched_getaffinity(0))
@@ -138,7 +66,7 @@ def _apart(recording: _Recording, count: int) -> float:
     def run(core: int) -> None:
         os.sched_setaffinity(0, [core])
         pool.set_threads(1)
-        rates.put(1 / _replay(recording, Counter())["wall"])
+        rates.put(1 / replay(recording, Counter())["wall"])
 
     processes = [context.Process(target=run, args=[cores[n % len(cores)]]) for n in range(count)]
     for step in context.Process.start, context.Process.join:
@@ -149,7 +77,7 @@ def _apart(recording: _Recording, count: int) -> float:
     return float(sum(rates.get() for _ in processes))
 
 
-def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
+def _figures(session: Session, recording: Recording) -> Iterator[Figure]:
     size = f"{recording.config.antennas}x{recording.config.users}"
     most = pool.get_threads()
     counts = sorted({most, *(1 << n for n in range(most.bit_length()))})
@@ -158,11 +86,11 @@ def _figures(session: Session, recording: _Recording) -> Iterator[Figure]:
     for _ in range(min(session.rounds, _ROUNDS)):
         for count in counts:
             with on_cores(count):
-                runs[count].append(_replay(recording, Counter()))
+                runs[count].append(replay(recording, Counter()))
         if most > 1 and sys.platform == "linux":
             apart.append(100 / runs[most][-1]["wall"] / _apart(recording, most))
         with on_cores(1), _timed_stages() as spent:
-            staged.append(_replay(recording, spent))
+            staged.append(replay(recording, spent))
 
     name = f"transmitter_{size}"
     yield Figure(
@@ -190,7 +118,9 @@ def transmitter_by_size(
     session: Session, sizes: tuple[tuple[int, int], ...] = _SIZES
 ) -> Iterator[Figure]:
     """It repeats its part of a loopback with walking users, and each frame waits for its design."""
+    walking = Conditions(impairments=Impairments(clock_ppm=2, doppler=2), seed=session.seed)
     for antennas, users in sizes:
         config = LinkConfig(antennas, users, power="equal")
         with tempfile.TemporaryDirectory(prefix="stbd-") as folder:
-            yield from _figures(session, _record(config, Path(folder), session.seed))
+            size = BYTES_A_SYMBOL * config.frame_len
+            yield from _figures(session, record(config, walking, size, Path(folder)))

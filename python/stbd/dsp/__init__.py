@@ -9,17 +9,11 @@ from . import pool  # noqa: F401  (sizes the pool that the kernels use)
 
 
 def rotate(
-    samples: np.ndarray,
-    phase: float,
-    frequency: float,
-    out: np.ndarray | None = None,
-    gain: float = 1.0,
-    offset: complex = 0,
+    samples: np.ndarray, phase: float, turn: float, out: np.ndarray | None = None, gain: float = 1.0
 ) -> np.ndarray:
-    """Return (samples[i] − offset)·gain·exp(j(phase + frequency·i)). `out` may be `samples`."""
-    if out is None:
-        out = np.empty(len(samples), np.complex64)
-    _native.rotate(samples, phase, frequency, gain, offset, out)
+    """Return samples[i]·gain·exp(j(phase + turn·i)). `out` may be `samples`."""
+    out = np.empty(len(samples), np.complex64) if out is None else out
+    _native.rotate(samples, phase, turn, gain, out)
     return out
 
 
@@ -41,19 +35,17 @@ class Resampler:
     def __call__(
         self,
         samples: np.ndarray,
-        start: float | list[float],
+        start: float,
         step: float,
         count: int,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return the filtered signal at the `count` positions start + step·i, for each start.
+        """Return the filtered signal at the `count` positions start + step·i.
 
         Every position must lie from `reach` − 1 up to, but short of, len(samples) − `reach`.
         """
-        starts = start if isinstance(start, list) else [start]
-        if out is None:
-            out = np.empty(count * len(starts), np.complex64)
-        _native.resample(samples, self.bank, [at - (self.reach - 1) for at in starts], step, out)
+        out = np.empty(count, np.complex64) if out is None else out
+        _native.resample(samples, self.bank, start - (self.reach - 1), step, out)
         return out
 
 

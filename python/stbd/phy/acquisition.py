@@ -7,11 +7,11 @@ from operator import itemgetter
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._native import SAME_CHANNEL, Clock, Head, HeadReader, Placement
+from .._native import SAME_CHANNEL, Clock, Detection, Head, HeadReader, Placement
 from .config import LinkConfig
 from .excision import Excision
 from .layout import PREAMBLE_PERIOD, PULSE_REACH
-from .preamble import Detection, detect
+from .preamble import detect
 from .samples import SampleHistory
 from .sounding import Sounding
 
@@ -87,7 +87,7 @@ class Acquisition:
         def resolved(found: Detection) -> tuple[float, Clock]:
             """Under any carrier but the right one, a sounding spreads evenly over all delays."""
             trials = (
-                Clock(clock.sample_at(found.start), step, sign * found.cfo + alias, sign < 0)
+                Clock(clock.sample_at(found.start), step, sign * found.frequency + alias, sign < 0)
                 for sign in (1, -1)
                 for alias in _ALIASES
             )

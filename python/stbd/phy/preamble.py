@@ -5,21 +5,10 @@ for that change of sign, which DC and tones lack. It shows the carrier offset up
 1/16 of the symbol rate.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .. import _native
+from .._native import Detection, detect_preamble
 from .layout import PREAMBLE_PERIOD, Layout
-
-
-class Detection(NamedTuple):
-    start: int
-    """In symbols, to within about 16."""
-    cfo: float
-    """Radians per symbol."""
-    metric: float
-    """SNR/(1 + SNR) on a preamble, and about 0.07 on noise or data."""
 
 
 def preamble(layout: Layout) -> np.ndarray:
@@ -36,5 +25,4 @@ def preamble(layout: Layout) -> np.ndarray:
 
 def detect(symbols: np.ndarray, layout: Layout) -> Detection | None:
     """Find the first preamble that begins before the last two preambles' lengths of `symbols`."""
-    found = _native.detect_preamble(symbols, layout.preamble_half, layout.head.threshold)
-    return found and Detection(*found)
+    return detect_preamble(symbols, layout.preamble_half, layout.head.threshold)

@@ -41,3 +41,12 @@ def matched_filters(sps: int) -> tuple[np.ndarray, np.ndarray]:
 
     value = dsp.Resampler(lambda time: root_raised_cosine(time, sps), PULSE_REACH * sps)
     return value.bank, dsp.Resampler(slope, PULSE_REACH * sps).bank
+
+
+@lru_cache(maxsize=4)
+def matched_pulse(sps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lags in symbols, and the pulse through its matched filter at each."""
+    samples = np.arange(-PULSE_REACH * sps, PULSE_REACH * sps)
+    lags = np.linspace(-2 * PULSE_REACH, 2 * PULSE_REACH, 512 * PULSE_REACH + 1)
+    shifted = root_raised_cosine(samples + sps * lags[:, None], sps)
+    return lags, shifted @ root_raised_cosine(samples, sps)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..mac.csi_history import Truth
 from ..phy.layout import PULSE_REACH
-from ..phy.matched_pulse import matched_pulse
+from ..phy.pulse import matched_pulse
 
 _STEPS = (1 / 4, 1 / 32, 1 / 256)  # symbols, in the rounds of the search for a report's timing
 

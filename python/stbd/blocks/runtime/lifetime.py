@@ -3,6 +3,7 @@
 GNU Radio holds only the C++ half of a block, and crashes if the Python half was collected.
 """
 
+import ctypes
 import gc
 import threading
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ class Running:
     """
 
     def __init__(self) -> None:
-        self._lock, self._blas_limit = threading.Lock(), ExitStack()
+        self._lock, self._while_running = threading.Lock(), ExitStack()
         self._blocks: set[Any] = set()
         self.starting: set[Any] = set()
 
@@ -35,7 +36,9 @@ class Running:
         """Returns the blocks of its flowgraph."""
         with self._lock:
             if not self._blocks:
-                self._blas_limit.enter_context(single_threaded_blas())
+                self._while_running.enter_context(single_threaded_blas())
+                self._while_running.callback((ended := threading.Event()).set)
+                threading.Thread(target=_trim_heap, args=[ended], daemon=True).start()
             self._blocks.add(block)
             self.starting.add(block)
             return self.starting
@@ -48,7 +51,13 @@ class Running:
             self._blocks.discard(block)
             block.peers.discard(block)
             if not self._blocks:
-                self._blas_limit.close()
+                self._while_running.close()
+
+
+def _trim_heap(ended: threading.Event) -> None:
+    """glibc keeps the holes that each change of design leaves, so a long run would slowly grow."""
+    while (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)) and not ended.wait(2.0):
+        trim(0)
 
 
 RUNNING = Running()

@@ -85,9 +85,6 @@ class csi_estimator(Block):
         """Why the latest design could not be made, or nothing."""
         return self._planner.designs.problem
 
-    def heard_users(self) -> list[int]:
-        return np.flatnonzero(self.latest_csi().any(axis=(1, 2))).tolist()
-
     def keep_history(self) -> None:
         """From now on, keep the reports and the forecasts for `save_csi`."""
         config = self.config

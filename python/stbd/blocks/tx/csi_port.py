@@ -19,12 +19,7 @@ from ..sim.multipath_channel import noise_power_at
 
 DEFAULT_SNR = 25.0  # dB, as the simulated channels have it
 _AGAIN = pmt.intern("design again")
-_VECTORS = [
-    (pmt.is_c32vector, pmt.c32vector_elements),
-    (pmt.is_c64vector, pmt.c64vector_elements),
-    (pmt.is_f32vector, pmt.f32vector_elements),
-    (pmt.is_f64vector, pmt.f64vector_elements),
-]
+_TAP_VECTORS = pmt.is_c32vector, pmt.is_c64vector, pmt.is_f32vector, pmt.is_f64vector
 
 
 def fitted_taps(taps: ArrayLike, config: LinkConfig) -> np.ndarray:
@@ -82,10 +77,9 @@ def parse_csi_message(message: Pmt, config: LinkConfig) -> tuple[np.ndarray, flo
     meta, body = pmt.PMT_NIL, message
     if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
         meta, body = pmt.car(message), pmt.cdr(message)
-    elements = next((read for is_kind, read in _VECTORS if is_kind(body)), None)
-    if elements is None:
+    if not any(is_kind(body) for is_kind in _TAP_VECTORS):
         raise BadInput("it is neither a vector of taps [user, antenna, tap] nor a PDU of one")
-    values, links = np.array(elements(body)), config.users * config.antennas
+    values, links = pmt.to_python(body), config.users * config.antennas
     if len(values) % links:
         raise BadInput(
             f"its {len(values)} taps do not divide among {config.users} users and "

@@ -6,6 +6,7 @@ frame stays in one thread's cache from its bytes to its samples, and is precoded
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -55,7 +56,7 @@ class tx_chain(FrameSource):
         self._asked = Request(0, -1, 0, b"")
         # Without reports, nothing is gained by sending a frame before its design is ready.
         arguments = releases or not repeats, repeats, patience, session, files
-        handlers = {"offer": self.take_offer, "release": self._on_release}
+        handlers = {"offer": self._take_offer, "release": self._on_release}
         super().__init__(config, config.antennas, *arguments, handlers, ["sent", "released"])
         room = int(_CONTROL_ROOM * config.sps * config.layout.frame_len(0, config.block_period))
         self.buffer_at_least(2 * room)
@@ -66,6 +67,10 @@ class tx_chain(FrameSource):
         """Values of I or Q that were clipped at full scale."""
         return self._builder.clipped
 
+    def begin(self) -> None:
+        self._thread = threading.get_ident()
+        super().begin()
+
     def ask(self, request: Request) -> None:
         self._asked = request
         waits = self._pacer.state is State.DESIGNING and not self._releases
@@ -73,10 +78,14 @@ class tx_chain(FrameSource):
             super().ask(request)
 
     def offer(self, frame: int, plan: Plan, delay: float, kernel: Kernel | None) -> None:
-        """From any thread. It takes effect in this block's own, at `take_offer`."""
+        """From any thread. It takes effect in this block's own."""
         self._offer = frame, plan, delay, kernel
+        if threading.get_ident() == self._thread:
+            self._take_offer()
+        else:
+            self._post(symbol("offer"), pmt.PMT_T)
 
-    def take_offer(self, _: Pmt = None) -> None:
+    def _take_offer(self, _: Pmt = None) -> None:
         if self._offer:
             frame, plan, delay, self._kernel_in_use = self._offer
             self.take_plan(frame, plan, delay)
@@ -121,7 +130,6 @@ class precoder_update(csi_estimator):
         self.source_hears = config.users * config.antennas <= 64
         """Whether reports are to go to the source. A large array's are too much work for it."""
         self._slowest, self._planned = 2 * _QUICK_SECONDS, -1
-        self._is_aside = True
         super().__init__(config, prediction, csi, snr)
 
     def begin(self) -> None:
@@ -140,28 +148,21 @@ class precoder_update(csi_estimator):
     _on_report = acknowledge
 
     def plan_at_once(self, request: Request, delay: float = 0.0, watched: bytes = b"") -> bool:
-        """On the source's thread, if that will be quick."""
+        """On the source's thread, if that will be quick and this one has nothing in hand."""
         is_quick = self.source_hears and self._slowest < _QUICK_SECONDS
-        if not is_quick or self._planned != request.frame - 1 or not self.planning.acquire(False):
+        if not is_quick or self._planned != request.frame - 1:
             return False
-        try:
-            self._is_aside = False
+        with self.planning:
             self._planner.timeline.note(request.frame, request.time, request.idle, request.growth)
             self._plan(request, delay, watched)
-        finally:
-            self._is_aside = True
-            self.planning.release()
         return True
 
     def _plan(self, request: Request, delay: float, watched: bytes) -> None:
         began = time.thread_time()
         super()._plan(request, delay, watched)
         self._slowest = max(time.thread_time() - began, _QUICK_MEMORY * self._slowest)
+        self._planned = request.frame
 
     def _answer(self, frame: int, plan: Plan, design: HasPrecoder | None, delay: float) -> None:
-        self._kernel, self._planned = design.precoder.kernel if design else self._kernel, frame
+        self._kernel = design.precoder.kernel if design else self._kernel
         self._source.offer(frame, plan, delay, self._kernel)
-        if self._is_aside:
-            self._source._post(symbol("offer"), pmt.PMT_T)
-        else:
-            self._source.take_offer()

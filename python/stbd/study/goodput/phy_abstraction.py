@@ -11,7 +11,7 @@ from ...errors import BadInput, LinkFailure
 from ...phy.acquisition import PHASES
 from ...phy.config import LinkConfig
 from ...phy.layout import PULSE_REACH
-from ...phy.matched_pulse import matched_pulse
+from ...phy.pulse import matched_pulse
 
 _ALIGNING_STEPS, _NUDGE = 4, 1 / 64
 _LATER_START = 3.0  # seconds
