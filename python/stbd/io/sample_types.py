@@ -1,5 +1,6 @@
 """The types that I and Q are stored as: their names, and how to tell them by their values."""
 
+import math
 import re
 from operator import itemgetter
 
@@ -91,5 +92,5 @@ def _unused_bits(values: np.ndarray, step: float = 0) -> float:
     if not step:  # A narrower converter's values may have been scaled up.
         levels = np.unique(values).astype(float)
         step = np.diff(levels).min() if 1 < len(levels) < values.size / 2 else 1
-    spread = np.sqrt(2 * np.pi * np.e * values.astype(float).var(axis=0).mean()) / step
+    spread = np.sqrt(2 * math.pi * math.e * values.astype(float).var(axis=0).mean()) / step
     return 8 - float(np.log2(max(spread, 1))) / values.itemsize

@@ -53,5 +53,5 @@ def modulo_rate(sinr: ArrayLike, modulo: ArrayLike = DENSE_MODULO) -> np.ndarray
     weights = np.sinc(share * _HARMONICS) * np.exp(-2 * np.pi**2 * variance * _HARMONICS**2)
     density = 1 + 2 * weights @ np.cos(2 * np.pi * np.outer(_HARMONICS, _PLACES))
     wrapped = 2 * np.mean(density * np.log2(np.maximum(density, 1e-30)), axis=-1)
-    narrow = -np.log2(2 * np.pi * np.e * share[..., 0] / 12)
+    narrow = -np.log2(2 * math.pi * math.e * share[..., 0] / 12)
     return np.where(share[..., 0] / 12 < _NARROW**2, narrow, np.maximum(wrapped, 0))

@@ -57,7 +57,7 @@ def uniform_rate(sinr: np.ndarray) -> np.ndarray:
     places = inner + step * (np.arange(256) + 0.5)
     level = ndtr(half_width - places) - ndtr(-half_width - places)
     edge = np.sum(step * entr(level), axis=-1) / half_width[..., 0]
-    return 2 * (np.log(2 * half_width[..., 0]) + edge) / np.log(2) - np.log2(2 * np.pi * np.e)
+    return 2 * (np.log(2 * half_width[..., 0]) + edge) / np.log(2) - np.log2(2 * math.pi * math.e)
 
 
 @cache
