@@ -34,7 +34,7 @@ std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t 
 }
 
 // The symbols from all `starts` go one after another.
-void read(const SampleHistory& history, const Clock& clock, const std::vector<double>& starts,
+void read_symbols(const SampleHistory& history, const Clock& clock, const std::vector<double>& starts,
           double drift, std::span<cfloat> out)
 {
     require(!starts.empty() && out.size() % starts.size() == 0, "the output has the wrong length");
@@ -79,5 +79,5 @@ void stbd::binding::bind_sync(py::module_& module)
         .def_readwrite("image", &SampleHistory::image)
         .def("fill", &fill)
         .def("forget_before", &SampleHistory::forget_before)
-        .def("read", &read);
+        .def("read", &read_symbols);
 }
