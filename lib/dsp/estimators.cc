@@ -45,7 +45,8 @@ std::pair<double, double> fit_timing(const cfloat* heard, const cfloat* slopes, 
 {
     const auto at = Eigen::ArrayXd::Map(times.data(), std::ssize(times));
     Eigen::ArrayXd errors(at.size()), weights(at.size()), residuals(at.size());
-    for (std::size_t i = 0, first = 0; i < times.size(); ++i, first += length) {
+    for (Eigen::Index i = 0; i < at.size(); ++i) {
+        const std::size_t first = i * length;
         const auto run = timing_error(heard + first, slopes + first, known + first, length);
         errors(i) = run.error, weights(i) = run.weight;
         residuals(i) = fit_gain(heard + first, known + first, length).residual;

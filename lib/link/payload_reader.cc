@@ -185,7 +185,8 @@ double PayloadReader::remove_phase_noise(Symbols received, const PilotFit& fit,
         if (evidence > kSignificant && combine.kernel) {
             // A combiner correlates neighbouring errors, which looks like phase noise too. The
             // errors of another block show how much, since they share no phase with this one.
-            std::ranges::rotate(spread_, spread_.end() - count / 2 / period * period);
+            std::rotate(spread_.begin(), spread_.end() - count / 2 / period * period,
+                        spread_.end());
             combined_.resize(count);
             const double chance = std::max(modem::phase_changes(samples_.data(), spread_.data(),
                                                                 count, slope, combined_.data()),

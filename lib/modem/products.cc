@@ -81,7 +81,7 @@ HWY_EXPORT(Combine);
 HWY_EXPORT(Eliminate);
 
 void combine(std::span<const double* const> runs, Index first, const Weights& weights,
-             Eigen::Ref<MatrixXd> out)
+             Eigen::Ref<MatrixXd> out) // NOLINT(performance-unnecessary-value-param): a view
 {
     HWY_DYNAMIC_DISPATCH(Combine)(runs.data(), first, weights, out);
 }

@@ -186,7 +186,7 @@ void Factor(const Channel& channel, const std::vector<Window>& windows, SingleFa
     const std::vector<float> used = factor.inverse_pivots;
     const Index users = factor.users;
     // Away from the block's edges R repeats, and U soon does too. Its rows are then only copied.
-    const Index period = std::lcm(users, kPanel);
+    const Index period = std::max(std::lcm(users, kPanel), kPanel);
     Index steady = (channel.taps_len - 1) * users, steady_end = channel.sent_len * users;
     for (const Window& window : windows) {
         steady = std::max(steady, window.first * users);
