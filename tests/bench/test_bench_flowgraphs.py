@@ -22,6 +22,6 @@ def test_the_transmitters_stages_share_its_time_and_the_pool_is_left_as_it_was()
         rows = scaling.transmitter_by_size(session, ((16, 4),))
         figures = {row.name.removeprefix("transmitter_16x4_"): row.values[0] for row in rows}
     shares = [figures[stage] for stage in ("mac", "prediction", "design", "precoding")]
-    assert min(shares) > 0 and sum(shares) < 100 and 0 < figures["serial"] < 100
+    assert min(shares) > 0 and sum(shares) < 100 and 0 < figures["serial_frames"] < 100
     assert figures["threads_1"] > 0 and figures[f"threads_{threads}"] > 0
     assert stbd.get_threads() == threads

@@ -19,7 +19,6 @@ def calm(**settings):
         (pulses(10, 1000, 20_000), {}, 0.7),
         (pulses(1000, 1000, 20_000), {"seed": 1}, 0.7),
         (pulses(0.1, 1000, 20_000), {}, 0.8),
-        (pulses(10, 100, 2000), {}, 0.5),
         (pulses(10, 1000, 20_000), {"method": "stthp"}, 0.6),
         (pulses(10, 1000, 20_000), {"snr": 10}, 0.7),
         (band(1, 0.9e6, 1.1e6), {}, 0.5),
@@ -31,6 +30,15 @@ def calm(**settings):
 )
 def test_the_share_of_the_goodput_that_is_left(change, settings, least):
     assert Link(change, **settings).carry()["goodput"] > least * calm(**settings)["goodput"]
+
+
+def test_frequent_pulses_leave_half_of_the_goodput():
+    # Which heads they hit is a matter of chance, so one seed gives anything from 0.44 to 0.6.
+    left = [
+        Link(pulses(10, 100, 2000), seed).carry()["goodput"] / calm(seed=seed)["goodput"]
+        for seed in range(16)
+    ]
+    assert np.mean(left) > 0.5
 
 
 def test_a_postamble_saves_the_frames_whose_heads_pulses_hit():
