@@ -8,11 +8,11 @@ import struct
 from collections.abc import Iterator
 
 import numpy as np
+from gnuradio.stbd._native import ControlInfoCache
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.config import LinkConfig
-from gnuradio.stbd.phy.control_reader import ControlInfoCache
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.formats import Formats
 
@@ -30,7 +30,7 @@ def parse(data: bytes) -> None:
         packed = append_crc(frame[:SPLIT].ljust(SPLIT), kind.fingerprint)
         header, heard = kind.header(packed), None
         assert kind.fingerprint != config.fingerprint or header.pack(config) == packed
-        assert kind.frame_len(header) > 0
+        assert header.frame_len(config) > 0
         if header.control_symbols:
             heard = kind.control(append_crc(frame[SPLIT:]))
         control = recollection.complete(header, heard)

@@ -29,14 +29,22 @@ public:
         std::vector<float> weights;
         std::size_t taps;
     };
-    SampleHistory(Bank pulse, Bank slope);
+    // A symbol needs the samples within `reach`. Reads start at most `look_back` before a frame.
+    SampleHistory(Bank pulse, Bank slope, std::int64_t reach, std::int64_t look_back);
 
     bool has_pulse() const { return pulse_.taps > 0; }
     std::int64_t end() const { return start_ + static_cast<std::int64_t>(size_); }
     // Appends samples until end() is `until`, and returns how many that took. They can be read once
     // it is. NaN, infinities and absurd values become zero.
     std::size_t fill(const cfloat* samples, std::size_t count, std::int64_t until);
-    void forget_before(std::int64_t sample);
+    void move_on_to(const Clock& frame);
+    // The samples that the excision filter needs past any that is read.
+    std::int64_t look_ahead() const { return excision_reach_; }
+    // What end() must reach before the symbols up to `stop` can be read.
+    std::int64_t needed_for(const Clock& clock, double stop) const
+    {
+        return std::int64_t(std::ceil(clock.sample_at(stop))) + reach_ + excision_reach_;
+    }
     // The matched filter's output at the symbol times start + (1 + drift) * i. `slopes`, if given,
     // gets its change for each symbol of timing.
     void read(const Clock& clock, double start, double drift, std::size_t count, cfloat* out,
@@ -53,6 +61,7 @@ public:
 
     void relearn_spurs() { canceller_.relearn(); }
     void ignore_carriers(SpurCanceller::Bands bands) { canceller_.ignore(std::move(bands)); }
+    std::int64_t kept = 0; // further samples to hold, for a frame that is read from its end
     bool learns_spurs = true;
     bool bypasses_excision = false;
     cfloat image{}; // of the receiver's IQ imbalance, removed from all that is read
@@ -65,7 +74,7 @@ private:
     SpurCanceller canceller_;
     Samples buffer_, excised_; // alike in their indexes
     std::optional<CircularFilter> excision_;
-    std::int64_t excision_reach_ = 0;
+    std::int64_t reach_, look_back_, excision_reach_ = 0;
     int iq_skew_ = 0;
     std::size_t size_ = 0;
     std::int64_t start_ = 0, oldest_ = 0, clean_end_ = 0;

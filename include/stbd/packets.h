@@ -2,6 +2,8 @@
 // a stream of PDUs that each follow their length.
 #pragma once
 
+#include "stbd/dsp.h"
+
 #include <array>
 #include <cstdint>
 #include <deque>
@@ -123,10 +125,10 @@ class PduStream
 {
 public:
     explicit PduStream(std::size_t longest_pdu) : longest_pdu_(longest_pdu) {}
-    std::vector<std::string> take(std::string_view packets);
+    std::vector<dsp::Bytes> take(std::string_view packets);
 
 private:
-    void append(std::string_view bytes, std::vector<std::string>& pdus);
+    void append(std::string_view bytes, std::vector<dsp::Bytes>& pdus);
 
     std::size_t longest_pdu_;
     std::optional<std::string> partial_;

@@ -91,6 +91,10 @@ struct type_caster<std::span<T>> {
         value = {const_cast<T*>(values.data()), stbd::binding::items(values)};
         return true;
     }
+    static handle cast(std::span<T> values, return_value_policy /*policy*/, handle /*parent*/)
+    {
+        return array(std::ssize(values), values.data()).release();
+    }
 };
 
 // Samples are copied to and from an array, where other vectors become lists.

@@ -71,7 +71,5 @@ void stbd::binding::bind_csi(py::module_& module)
         .def("gather", &CsiTable::gather)
         .def("forecast", &CsiTable::forecast)
         .def("plan", &CsiTable::plan)
-        .def_property_readonly("heard", &CsiTable::heard)
-        .def_readonly("rival", &CsiTable::rival)
-        .def_readonly("timeline", &CsiTable::timeline);
+        .READ_ONLY(CsiTable, heard, rival, timeline);
 }

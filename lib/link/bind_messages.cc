@@ -25,7 +25,8 @@ void stbd::binding::bind_messages(py::module_& module)
     RECORD(Link, users, sps, block_period, symbol_rate, fingerprint, methods, stand_in, levels,
            antennas, taps, block_len, cyclic_prefix, pilot_reach, sequence_start, sounding_len,
            sounding_shift, lead, subcarriers, ofdm_period, header_start, control_start, guard,
-           silence, segments, run_blocks, run_len, payload_blocks, payload_len, data_len, quiet)
+           silence, segments, run_blocks, run_len, payload_blocks, payload_len, data_len,
+           like_carriers, quiet)
         .def("format", &Link::format)
         .def("symbols_for", &Link::symbols_for);
     RECORD(Ladder, needed_db, packets, bits_per_symbol)
@@ -87,15 +88,10 @@ void stbd::binding::bind_messages(py::module_& module)
                 return std::tuple(Bytes(std::move(in_order)), intact, fresh, missed);
             },
             "frame"_a, "oldest"_a, "recovered"_a = "")
-        .def_property_readonly("first_tries", &ReceiveWindow::first_tries)
         .def_property_readonly("next_packet", &ReceiveWindow::next_packet)
         .def("later_packets",
              [](const ReceiveWindow& self) { return Bytes(self.later_packets()); });
     py::class_<PduStream>(module, "PduStream")
         .def(py::init<std::size_t>())
-        .def("take", [](PduStream& self, std::string_view packets) {
-            auto pdus = self.take(packets);
-            return std::vector<Bytes>(std::move_iterator(pdus.begin()),
-                                      std::move_iterator(pdus.end()));
-        });
+        .def("take", &PduStream::take);
 }

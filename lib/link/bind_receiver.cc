@@ -1,8 +1,6 @@
 // Python's view of the stages that read a frame.
 #include "binding.h"
-#include "harq.h"
-#include "head_reader.h"
-#include "payload_reader.h"
+#include "mac_rx.h"
 #include "placement.h"
 
 void stbd::binding::bind_receiver(py::module_& module)
@@ -30,11 +28,7 @@ void stbd::binding::bind_receiver(py::module_& module)
                       HeadReader::Repair>(),
              py::keep_alive<1, 3>())
         .def("read", &HeadReader::read)
-        .def("follow", &HeadReader::follow)
         .def("adopt", &HeadReader::adopt)
-        .def("read_unsounded", &HeadReader::read_unsounded)
-        .def("is_hit", &HeadReader::is_hit)
-        .def("read_control", &HeadReader::read_control)
         .def_property(
             "reference", [](const HeadReader& self) { return self.reference; },
             [](HeadReader& self, const py::none&) { self.reference.reset(); })
@@ -59,22 +53,67 @@ void stbd::binding::bind_receiver(py::module_& module)
     RECORD(BlockCombiner, block_len, block_period, window, folds, kernel, adjoint, reliabilities)
         .def("__call__", returning(&BlockCombiner::operator()))
         .def("spread", returning(&BlockCombiner::spread));
-    RECORD(Timing, offset, drift, sinr, locked, turn);
     py::class_<PayloadReader>(module, "PayloadReader")
-        .def(py::init<const Link&, int, int>(), "link"_a, "user"_a, "passes"_a = 0)
-        .def("refine", &PayloadReader::refine)
+        .def(py::init<const Link&, int, int>(), "link"_a, "user"_a, "passes"_a)
         .def(
             "equalise",
-            [](PayloadReader& self, Symbols received, const BlockCombiner& combine, int bits,
-               std::span<cfloat> data) {
+            [](PayloadReader& self, const Payload& frame, std::span<cfloat> data) {
                 auto [sinr, spans, span_bits, run_noise] =
-                    self.equalise(received, combine, bits, data);
-                return std::tuple(sinr, spans, span_bits, run_noise);
+                    self.equalise(frame.symbols, frame.combine, frame.grant.bits_per_symbol, data);
+                return std::tuple(std::span(frame.combine.reliabilities), sinr, spans, span_bits,
+                                  run_noise);
             },
             WithoutGil());
     py::class_<PayloadDecoder>(module, "PayloadDecoder")
         .def(py::init<const Link&, int, bool>())
         .def("decode", &PayloadDecoder::decode, WithoutGil())
-        .def("encode", &PayloadDecoder::encode, WithoutGil())
         .def_property_readonly("soft_bits", &PayloadDecoder::soft_bits);
+
+    py::class_<Association>(module, "Association")
+        .def(py::init<bool>())
+        .def("draw_address", &Association::draw_address)
+        .def("admits", &Association::admits)
+        .def("forget", &Association::forget)
+        .READ_ONLY(Association, address, neighbour_frames, heard_closing);
+    py::class_<ControlInfoCache>(module, "ControlInfoCache")
+        .def(py::init())
+        .def("complete", &ControlInfoCache::complete);
+    RECORD(FrameFormat, extra_silence, longest_control, control, combiner);
+    RECORD(Payload, format, header, packed, control, grant, combine, symbols, length, end,
+           carrier_offset, clock_ppm);
+    using Rare = Follower::Rare;
+    RECORD(Rare, search, acquire, reach, find_pilots, formats);
+    py::class_<Follower>(module, "Follower")
+        .def(py::init<const Link&, int, modem::SampleHistory&, HeadReader&, Rare, Index, bool>(),
+             py::keep_alive<1, 5>())
+        .def(
+            "next",
+            [](Follower& self, Symbols samples, std::size_t taken) {
+                Symbols left = samples.last(samples.size() - std::min(taken, samples.size()));
+                auto event = self.next(left);
+                return std::pair(std::move(event), samples.size() - left.size());
+            },
+            WithoutGil())
+        .def("report",
+             [](Follower& self, const Head& head, const Images& images, double isi) {
+                 return std::pair(self.report(head, images, isi),
+                                  self.association.closes(head.header));
+             })
+        .READ_ONLY(Follower, carrier_offset, clock_ppm)
+        .READ_ONLY(Follower, association, sounded, frames, misses);
+
+    py::class_<Quality>(module, "Quality")
+        .def(py::init())
+        .def("compare", &Quality::compare)
+        .READ_ONLY(Quality, sinr_db, median_sinr_db, spoilt_frames, raw_ber);
+    RECORD(Decoding, decode, encode, pdus_in, trusted_share);
+    module.def("usual_decoding", &usual_decoding);
+    py::class_<MacRx>(module, "MacRx")
+        .def(py::init<const Link&, MacRx::Start>())
+        .def("decode", &MacRx::decode, WithoutGil())
+        .def_readwrite("thorough", &MacRx::thorough)
+        .def_readwrite("on_recoded", &MacRx::on_recoded)
+        .READ_ONLY(MacRx, by_pilots, audited, audited_by_pilots, first_tries, frames, packets_ok,
+                   packets_intact, packets_recovered, bytes, packets_missed, predicted_error,
+                   delivered_at, mcs);
 }

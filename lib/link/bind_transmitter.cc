@@ -16,8 +16,7 @@ void stbd::binding::bind_transmitter(py::module_& module)
         .def("learn", &LinkAdaptation::learn, "choice"_a, "measured_db"_a, "loss"_a);
     py::class_<SoundingSchedule>(module, "SoundingSchedule")
         .def(py::init<const Link&>())
-        .def_property_readonly("longest_period", &SoundingSchedule::longest_period)
-        .def_readonly("is_due", &SoundingSchedule::is_due)
+        .READ_ONLY(SoundingSchedule, longest_period, is_due)
         .def("note", &SoundingSchedule::note);
     py::class_<Overhead>(module, "Overhead")
         .def(py::init<const Link&>())
@@ -31,14 +30,11 @@ void stbd::binding::bind_transmitter(py::module_& module)
     py::class_<Incumbent>(module, "Incumbent")
         .def(py::init<>())
         .def("admits", &Incumbent::admits)
-        .def_readonly("handovers", &Incumbent::handovers)
-        .def_property_readonly("has_rivals", &Incumbent::has_rivals);
+        .READ_ONLY(Incumbent, handovers, has_rivals);
     py::class_<ForecastSummary>(module, "ForecastSummary")
         .def(py::init<>())
         .def("add", &ForecastSummary::add, "predicted_db"_a, "age_cost_db"_a, "symbol_power"_a = 1)
-        .def_readonly("frames", &ForecastSummary::frames)
-        .def_property_readonly("predicted_sinr_db", &ForecastSummary::predicted_sinr_db)
-        .def_property_readonly("age_cost_db", &ForecastSummary::age_cost_db);
+        .READ_ONLY(ForecastSummary, frames, predicted_sinr_db, age_cost_db);
 
     py::class_<ArqSender>(module, "ArqSender")
         .def(py::init<bool>(), "repeats"_a)
@@ -48,24 +44,11 @@ void stbd::binding::bind_transmitter(py::module_& module)
         .def("take", &ArqSender::take, "count"_a, "frame"_a, "frame_end"_a)
         .def("acknowledge", &ArqSender::acknowledge, "next"_a, "later"_a, "frame"_a, "frame_end"_a)
         .def("start_again", &ArqSender::start_again)
-        .def_property_readonly("has_file", &ArqSender::has_file)
-        .def_property_readonly("is_busy", &ArqSender::is_busy)
-        .def_property_readonly("oldest", &ArqSender::oldest)
-        .def_property_readonly("unsent", &ArqSender::unsent)
-        .def_readonly("first_tries", &ArqSender::first_tries)
-        .def_readonly("packets_sent", &ArqSender::packets_sent)
-        .def_readonly("packets_ok", &ArqSender::packets_ok)
-        .def_readonly("bytes_delivered", &ArqSender::bytes_delivered)
-        .def_readonly("delivered_at", &ArqSender::delivered_at);
+        .READ_ONLY(ArqSender, has_file, is_busy, oldest, unsent, first_tries, packets_sent,
+                   packets_ok, bytes_delivered, delivered_at);
     py::class_<TxUser>(module, "TxUser")
-        .def_readonly("arq", &TxUser::arq)
-        .def_readonly("receivers", &TxUser::receivers)
-        .def_readonly("forecasts", &TxUser::forecasts)
-        .def_readonly("latest", &TxUser::latest)
-        .def_readonly("sinr_db", &TxUser::sinr_db)
-        .def_readonly("progress_at", &TxUser::progress_at)
-        .def_readonly("granted_at", &TxUser::granted_at)
-        .def_readonly("served_at", &TxUser::served_at);
+        .READ_ONLY(TxUser, arq, receivers, forecasts, latest, sinr_db, progress_at, granted_at,
+                   served_at);
     using Rates = TxUser::Rates;
     RECORD(Rates, ladders, fixed);
     RECORD(Frame, header, time, control, design, images, csi_age, age_cost, grants, age_costs_db,
@@ -77,16 +60,9 @@ void stbd::binding::bind_transmitter(py::module_& module)
             py::return_value_policy::reference_internal)
         .def("take_report", &MacTx::take_report)
         .def("next_frame", &MacTx::next_frame, "plan"_a, "idle"_a = 0, WithoutGil())
-        .def_readonly("symbols", &MacTx::symbols)
-        .def_property_readonly("busy_users", &MacTx::busy_users)
-        .def_property_readonly("is_closing", &MacTx::is_closing)
         .def_property_readonly("ended", &MacTx::has_ended)
-        .def_property_readonly("mean_csi_age", &MacTx::mean_csi_age)
-        .def_readonly("session", &MacTx::session)
-        .def_readonly("frames", &MacTx::frames)
-        .def_readonly("time", &MacTx::time)
-        .def_readonly("growth", &MacTx::growth)
-        .def_readonly("bare", &MacTx::bare)
+        .READ_ONLY(MacTx, symbols, busy_users, is_closing, mean_csi_age, session, frames, time,
+                   growth, bare)
         .def_readwrite("closed", &MacTx::closed)
         .def_readwrite("patience", &MacTx::patience);
     py::class_<FrameBuilder>(module, "FrameBuilder")

@@ -12,7 +12,9 @@ template <>
 struct pybind11::detail::type_caster<stbd::link::Link> : type_caster_base<stbd::link::Link> {
     bool load(handle source, bool convert)
     {
-        return type_caster_base::load(getattr(source, "native", source), convert);
+        // The attribute may run Python, and an interrupt in there must not be swallowed.
+        return type_caster_base::load(source, false) ||
+               type_caster_base::load(source.attr("native"), convert);
     }
 };
 
@@ -47,8 +49,9 @@ py::class_<T> record(py::module_& module, const char* name, const char* names, a
     };
     py::class_<T> bound(module, name);
     bound
-        .def(py::init(
-            [=](const py::args& given, const py::kwargs& named) { return with({}, given, named); }))
+        .def(py::init([=](const py::args& given, const py::kwargs& named) {
+            return with(T(), given, named);
+        }))
         .def("_replace", with)
         .def("__getitem__", get)
         .def(
@@ -73,5 +76,17 @@ py::class_<T> record(py::module_& module, const char* name, const char* names, a
         auto& [__VA_ARGS__] = self;                                                                \
         return std::tie(__VA_ARGS__);                                                              \
     })
+
+// Makes fields, and methods that take nothing, into attributes: up to 16, as each scan does one.
+#define READ_ONLY(Type, ...) SCAN_16(READ_NEXT(Type, __VA_ARGS__))
+#define READ_NEXT(Type, name, ...)                                                                 \
+    def_property_readonly(#name, [](const Type& self) -> decltype(auto) {                          \
+        return std::invoke(&Type::name, self);                                                     \
+    }) __VA_OPT__(.READ_LATER CALL(Type, __VA_ARGS__))
+#define READ_LATER() READ_NEXT
+#define CALL ()
+#define SCAN_16(...) SCAN_4(SCAN_4(SCAN_4(SCAN_4(__VA_ARGS__))))
+#define SCAN_4(...) SCAN(SCAN(SCAN(SCAN(__VA_ARGS__))))
+#define SCAN(...) __VA_ARGS__
 
 } // namespace stbd::binding

@@ -60,6 +60,7 @@ struct Link {
     Index antennas, taps, block_len, cyclic_prefix, pilot_reach, sequence_start, sounding_len;
     Index sounding_shift, lead, subcarriers, ofdm_period, header_start, control_start, guard;
     Index silence, segments, run_blocks, run_len, payload_blocks, payload_len, data_len;
+    bool like_carriers;       // The preamble is long enough to pass for some.
     std::vector<Index> quiet; // the delays of a sounding's responses that hold no echo
 
     std::size_t number_of(const std::string& name) const

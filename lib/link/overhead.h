@@ -4,6 +4,8 @@
 #include "messages.h"
 #include "plan.h"
 
+#include <deque>
+
 namespace stbd::link
 {
 
@@ -115,6 +117,36 @@ private:
     std::string method_;
     Index changes_ = 0, content_since_ = 0, filters_since_ = 0, whole_at_ = 0;
     bool was_bare_ = false;
+};
+
+// At a user, it puts back what Overhead left out.
+class ControlInfoCache
+{
+public:
+    // This frame's whole control message, unless it builds on one that was missed.
+    std::optional<ControlInfo> complete(const Header& header, std::optional<ControlInfo> heard)
+    {
+        if (!heard)
+            return name_ == std::pair(header.session, header.serial) ? latest_ : std::nullopt;
+        const auto check = heard->earlier_filters.value_or(heard->filters_check());
+        const auto known = std::ranges::find(filters_, check, &Filters::first);
+        if (std::exchange(heard->earlier_filters, std::nullopt)) {
+            if (known == filters_.end())
+                return latest_ = std::nullopt;
+            heard->filters = known->second;
+        } else if (known == filters_.end() && header.serial && !heard->filters.empty()) {
+            filters_.emplace_front(check, heard->filters);
+            filters_.resize(std::min<std::size_t>(filters_.size(), 32));
+        }
+        name_ = {header.session, header.serial};
+        return latest_ = std::move(heard);
+    }
+
+private:
+    using Filters = std::pair<std::uint32_t, Bytes>;
+    std::deque<Filters> filters_;
+    std::pair<int, int> name_;
+    std::optional<ControlInfo> latest_;
 };
 
 } // namespace stbd::link

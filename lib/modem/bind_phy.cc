@@ -89,11 +89,6 @@ void stbd::binding::bind_phy(py::module_& module)
         decide(qam, symbols.data(), bits.data(), symbols.size());
         return array_of(bits);
     });
-    module.def("compare", [](Symbols heard, Symbols sent, int bits, bool folds) {
-        require(heard.size() == sent.size(), "the symbols differ in number");
-        const auto found = compare(Qam(bits, folds), heard.data(), sent.data(), sent.size());
-        return std::tuple(found.signal, found.error, found.wrong_bits);
-    });
     module.def("decision_errors", [](Symbols symbols, std::span<const float> weights, int bits,
                                      std::span<cfloat> out, bool folds) {
         require(out.size() == symbols.size() && !weights.empty(), "the sizes do not match");

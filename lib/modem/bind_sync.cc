@@ -18,11 +18,12 @@ SampleHistory::Bank bank_of(const Converted<float>& rows)
     return {{rows.data(), rows.data() + rows.size()}, static_cast<std::size_t>(rows.shape(1)) / 2};
 }
 
-SampleHistory make_history(const Converted<float>& pulse, const Converted<float>& slope)
+SampleHistory make_history(const Converted<float>& pulse, const Converted<float>& slope,
+                           std::int64_t reach, std::int64_t look_back)
 {
     auto values = bank_of(pulse), slopes = bank_of(slope);
     require(values.taps == slopes.taps, "the banks differ in length");
-    return {std::move(values), std::move(slopes)};
+    return {std::move(values), std::move(slopes), reach, look_back};
 }
 
 std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t skipped,
@@ -34,8 +35,8 @@ std::size_t fill(SampleHistory& history, const AnySamples& samples, std::size_t 
 }
 
 // The symbols from all `starts` go one after another.
-void read_symbols(const SampleHistory& history, const Clock& clock, const std::vector<double>& starts,
-          double drift, std::span<cfloat> out)
+void read_symbols(const SampleHistory& history, const Clock& clock,
+                  const std::vector<double>& starts, double drift, std::span<cfloat> out)
 {
     require(!starts.empty() && out.size() % starts.size() == 0, "the output has the wrong length");
     const Unlocked unlocked(out.size());
@@ -78,6 +79,7 @@ void stbd::binding::bind_sync(py::module_& module)
         .def("unfiltered", &unfiltered)
         .def_readwrite("image", &SampleHistory::image)
         .def("fill", &fill)
-        .def("forget_before", &SampleHistory::forget_before)
+        .def("move_on_to", &SampleHistory::move_on_to)
+        .def("needed_for", &SampleHistory::needed_for)
         .def("read", &read_symbols);
 }

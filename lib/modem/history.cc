@@ -20,8 +20,8 @@ void remove_image(const cfloat* in, std::size_t count, cfloat image, cfloat* out
     std::transform(in, in + count, out, [image](cfloat x) { return x - image * conj(x); });
 }
 
-SampleHistory::SampleHistory(Bank pulse, Bank slope)
-    : pulse_(std::move(pulse)), slope_(std::move(slope))
+SampleHistory::SampleHistory(Bank pulse, Bank slope, std::int64_t reach, std::int64_t look_back)
+    : pulse_(std::move(pulse)), slope_(std::move(slope)), reach_(reach), look_back_(look_back)
 {
 }
 
@@ -44,7 +44,7 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
     dsp::copy_sane(samples, count, kLoudest, buffer_.data() + size_);
     size_ += count;
     // Cleaning waits for `until`, so that the result does not depend on how the stream was cut.
-    if (end() >= until) {
+    if (end() >= until && end() > clean_end_) {
         canceller_(buffer_.data() + (clean_end_ - start_), end() - clean_end_, learns_spurs);
         excise_from(std::exchange(clean_end_, end()) - excision_reach_);
     }
@@ -100,9 +100,10 @@ void SampleHistory::excise_from(std::int64_t first)
     }
 }
 
-void SampleHistory::forget_before(std::int64_t sample)
+void SampleHistory::move_on_to(const Clock& frame)
 {
-    oldest_ = std::clamp(sample, oldest_, clean_end_);
+    oldest_ =
+        std::clamp(std::int64_t(frame.origin) - look_back_ - reach_ - kept, oldest_, clean_end_);
 }
 
 void SampleHistory::read_turned(const Clock& clock, std::int64_t first, std::int64_t count,

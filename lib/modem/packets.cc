@@ -298,9 +298,9 @@ void ReceiveWindow::advance(std::int64_t at_least, Outcome& outcome)
     }
 }
 
-std::vector<std::string> PduStream::take(std::string_view packets)
+std::vector<dsp::Bytes> PduStream::take(std::string_view packets)
 {
-    std::vector<std::string> pdus;
+    std::vector<dsp::Bytes> pdus;
     for (; packets.size() >= kPacketBytes; packets.remove_prefix(kPacketBytes)) {
         const auto* packet = reinterpret_cast<const std::uint8_t*>(packets.data());
         if (is_padding(packet))
@@ -316,7 +316,7 @@ std::vector<std::string> PduStream::take(std::string_view packets)
     return pdus;
 }
 
-void PduStream::append(std::string_view bytes, std::vector<std::string>& pdus)
+void PduStream::append(std::string_view bytes, std::vector<dsp::Bytes>& pdus)
 {
     if (!partial_)
         return;

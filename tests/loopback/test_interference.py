@@ -43,7 +43,7 @@ def test_frequent_pulses_leave_half_of_the_goodput():
 
 def test_a_postamble_saves_the_frames_whose_heads_pulses_hit():
     link, numbers = Link(pulses(10, 1000, 13_000)), []
-    link.users[0].decoder.on_symbols = lambda event, _: numbers.append(event.head.header.number)
+    link.users[0].decoder.on_symbols = lambda event, _: numbers.append(event.header.number)
     link.carry(400_000)
     late = [number for number in numbers if number >= 12]
     assert len(late) > 0.9 * (late[-1] - 11)

@@ -6,16 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd._native import Plan
+from gnuradio.stbd._native import Association, ControlInfoCache, Payload, PayloadDecoder, Plan
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
-from gnuradio.stbd.phy.association import Association
-from gnuradio.stbd.phy.control_reader import ControlInfoCache
-from gnuradio.stbd.phy.frame_format import FrameFormat
 from gnuradio.stbd.phy.header import ControlInfo
 from gnuradio.stbd.phy.mcs import LDPC, ladder
-from gnuradio.stbd.phy.pulses import Weighing
 
 SINR_DB = 14
 
@@ -59,10 +55,8 @@ class User:
             symbols = sent.ravel() + self.rng.normal(0, (2 * sinr) ** -0.5, 2 * sent.size).view(
                 complex
             )
-            weighing = Weighing(np.ones(1), sinr, sinr)
-            pdus, ack = self.mac.decode(
-                FrameFormat(config), header, grant, symbols.astype("c8"), weighing, 0
-            )
+            frame = Payload(header=header, grant=grant)
+            pdus, ack = self.mac.decode(frame, symbols, np.ones(1), sinr, sinr, 0)
             self.pdus += pdus
             reports.append(ack)
         return [report.pack(config) for report in reports]
@@ -153,11 +147,12 @@ def test_hybrid_arq_gains_where_the_sinr_cannot_be_foreseen():
 
 def test_soft_bits_are_bounded_when_nothing_ever_decodes():
     rng, config = np.random.default_rng(0), replace(link(), frame_len=65536, mcs="64qam-1/2")
-    run, user = Transmitter(config, 1, [60_000] * 20, repeats=False), User(config, rng, False)
-    for _ in range(40):
-        user.hear(run.frame(), 0)
-    (held,) = (each.decoder.soft_bits for each in user.mac._runs.values())
-    assert 0.99 * 2**23 < held <= 2**23
+    run = Transmitter(config, 1, [60_000] * 20, repeats=False)
+    decoder, noise = PayloadDecoder(config, 0, False), rng.normal(size=2 * 65536).view(complex)
+    for number in range(40):
+        for grant in run.frame()[0].grants:
+            decoder.decode(number, grant, False, noise, np.ones(1), 1.0)
+    assert 0.99 * 2**23 < decoder.soft_bits <= 2**23
 
 
 def error_rates(sinr_db, delay, packets=800, mcs="auto", frame_loss=0.0, idle_frames=0):

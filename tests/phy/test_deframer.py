@@ -6,7 +6,7 @@ from gnuradio.stbd import LinkConfig
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.tx import MacTx
-from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
+from gnuradio.stbd.phy.deframing import Deframer, Payload
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.phy.header import Header
@@ -43,12 +43,11 @@ class Air:
         """The numbers of the frames whose SINR is near the design's."""
         good = []
         for event in events:
-            if isinstance(event, PayloadEvent):
-                bits = event.grant.bits_per_symbol
-                data, _ = Equaliser(self.config, 0)(event.symbols, event.combine, bits)
-                error = np.mean(abs(data - self.sent[event.head.header.number]) ** 2)
+            if isinstance(event, Payload):
+                data, _ = Equaliser(self.config, 0)(event)
+                error = np.mean(abs(data - self.sent[event.header.number]) ** 2)
                 if -10 * np.log10(error) > self.predicted_db - within_db:
-                    good.append(event.head.header.number)
+                    good.append(event.header.number)
         return good
 
 
@@ -65,8 +64,8 @@ def test_it_starts_from_nothing(air, ppm, delay, gain):
     deframer = Deframer(CONFIG, 0)
     events = deframer.feed(gain * (air.noisy(signal) + 0.1 - 0.2j))
     assert air.good_frames(events) == EVERY_FRAME
-    assert deframer.carrier_offset == pytest.approx(carrier_offset, abs=150)
-    assert deframer.clock_ppm == pytest.approx(ppm, abs=0.5)
+    assert deframer.follower.carrier_offset == pytest.approx(carrier_offset, abs=150)
+    assert deframer.follower.clock_ppm == pytest.approx(ppm, abs=0.5)
 
 
 @pytest.mark.parametrize("method", ["tr", "trbd", "ebd", "jpbd", "stzf", "stmmse"])
@@ -83,7 +82,7 @@ def test_the_carrier_may_be_far_off_and_mirrored_under_a_true_clock(air, hertz, 
     assert (
         air.good_frames(deframer.feed(1j * samples.conj() if inverted else samples)) == EVERY_FRAME
     )
-    assert deframer.carrier_offset == pytest.approx(hertz, abs=150)
+    assert deframer.follower.carrier_offset == pytest.approx(hertz, abs=150)
     assert deframer.stats()["inverted_spectrum"] == inverted
 
 
@@ -144,7 +143,7 @@ def test_an_announcement_that_a_strong_burst_took_is_not_reported(air, strength,
     samples, deframer = air.noisy(), Deframer(CONFIG, 0)
     first = 2 * air.frame_len + CONFIG.sps * CONFIG.layout.control_start + 60
     samples[first : first + 1000] = strength * np.std(samples) * noise(1000)
-    soundings = [each for each in deframer.feed(samples) if not isinstance(each, PayloadEvent)]
+    soundings = [each for each in deframer.feed(samples) if not isinstance(each, Payload)]
     assert (
         deframer.stats()["missed_announcements"],
         soundings[-1].report.missed_announcements,
@@ -158,7 +157,7 @@ def test_the_timing_does_not_wander_on_a_still_channel():
     deframer, origins, level = Deframer(config, 1), [], np.std(frame)
     for seed in range(600):
         events = deframer.feed(frame + level * noise(len(frame), seed))
-        origins += [each.head.clock.origin for each in events if not isinstance(each, PayloadEvent)]
+        origins += [each.head.clock.origin for each in events if not isinstance(each, Payload)]
     errors = (np.array(origins) - origins[0] + len(frame) / 2) % len(frame) / config.sps
     assert len(errors) > 550
     assert np.ptp([part.mean() for part in np.array_split(errors, 4)]) < 0.02
@@ -168,8 +167,8 @@ def test_events_do_not_depend_on_the_cuts(air):
     def events(pieces):
         deframer = Deframer(CONFIG, 0)
         return [
-            (event.symbols.copy(), *event[-3:])
-            if isinstance(event, PayloadEvent)
+            (event.symbols.copy(), event.end, event.carrier_offset, event.clock_ppm)
+            if isinstance(event, Payload)
             else (event.head.clock, event.head.responses, event.report.pack(CONFIG), event.closes)
             for piece in pieces
             for event in deframer.feed(piece)

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
-from gnuradio.stbd._native import LdpcCodec, Pilots, symbol_power
+from gnuradio.stbd._native import LdpcCodec, Pilots, Quality, symbol_power
 from gnuradio.stbd.mac.trackers import designer_for
 from gnuradio.stbd.phy.crc import append_crc
 from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, PACKET_BYTES
-from gnuradio.stbd.phy.quality import Quality
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
 from phy.reference import best
 from precoding.reference import db, noise, paper_taps
@@ -75,7 +74,7 @@ def test_the_modulo_costs_most_at_a_low_sinr():
 def test_an_error_across_the_fold_is_a_small_one():
     sent = np.full(4, DENSE_MODULO * 7 / 16 * (1 + 1j), np.complex64)
     quality = Quality()
-    quality.compare(fold(sent + 0.2, DENSE_MODULO), sent, 6, folds=True)
+    quality.compare(fold(sent + 0.2, DENSE_MODULO), sent, 6, True)
     assert quality.sinr_db == pytest.approx(db(abs(sent[0]) ** 2 / 0.04), abs=0.01)
     assert quality.raw_ber == pytest.approx(1 / 6)
 

@@ -73,7 +73,7 @@ def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(p
     rng, history = np.random.default_rng(0), SampleHistory(1, look_back=3000)
     samples, taps = (rng.normal(size=2 * n).view(complex).astype("c8") for n in (400_000, 225))
     history.learns_spurs, history.iq_skew = False, skew
-    history.excise(taps)
+    history.set_excision(taps)
     for end in range(piece, len(samples), piece):
         history.move_on_to(Clock(end - piece, 1, 0))
         history.fill(samples, history.end, end)
@@ -81,7 +81,7 @@ def test_the_excision_filter_and_the_pairing_do_not_depend_on_how_samples_come(p
     clock = Clock(start := end - 2000, 1, 0)
     expected = np.convolve(paired, taps, "same")[start : start + 1800]
     np.testing.assert_allclose(history.symbols(clock, [0], 1800), expected, atol=1e-3)
-    history.excise(None)
+    history.set_excision(())
     np.testing.assert_allclose(history.symbols(clock, [0], 2000), paired[start:end], atol=1e-6)
 
 

@@ -13,7 +13,7 @@ from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
-from gnuradio.stbd.phy.deframing import Deframer, PayloadEvent
+from gnuradio.stbd.phy.deframing import Deframer, Payload
 from gnuradio.stbd.phy.equalising import Equaliser
 from gnuradio.stbd.phy.framing import FrameBuilder
 from gnuradio.stbd.precoding import BUILT_IN, DENSE_MODULO, fold
@@ -34,13 +34,10 @@ class User:
     def hear(self, samples):
         """Yields packed reports."""
         for event in self.deframer.feed(samples):
-            if isinstance(event, PayloadEvent):
-                header, grant = event.head.header, event.control.grant_for(self.user)
-                data, weighing = self.equalise(event.symbols, event.combine, grant.bits_per_symbol)
+            if isinstance(event, Payload):
+                header, (data, weighing) = event.header, self.equalise(event)
                 self.headers[header.number], self.data[header.number] = header, data.copy()
-                pdus, report = self.mac.decode(
-                    event.format, header, grant, data, weighing, event.end
-                )
+                pdus, report = self.mac.decode(event, data, *weighing)
                 self.pdus += pdus
                 self.intact_packets += report.packets_ok
             else:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from cachetools import FIFOCache
 
-from .._native import Frame, unwrap
+from .._native import Frame, Payload, Quality, unwrap
 from ..errors import BadInput
 from ..io.trace_files import Row, TraceWriter, open_trace
 from ..mac.reports import (
@@ -21,9 +21,7 @@ from ..mac.reports import (
     parse_report,
 )
 from ..phy.config import LinkConfig
-from ..phy.deframing import PayloadEvent
 from ..phy.header import Grant, mcs_of
-from ..phy.quality import Quality
 from .ends import receiver, transmitter
 
 _MOST_FRAMES_OPEN = 1024  # about 3 s, after which a user's answer is no longer awaited
@@ -114,7 +112,7 @@ class _Tracer:
             self._complete(ack, dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db))
 
     def note_heard(
-        self, ack: Acknowledgement, event: PayloadEvent, heard: Row, symbols: np.ndarray, sent: Any
+        self, ack: Acknowledgement, event: Payload, heard: Row, symbols: np.ndarray, sent: Any
     ) -> None:
         """`sent` are the symbols as the user has worked them out, or None."""
         user, header, grant = ack.user, event.header, event.grant
@@ -129,7 +127,7 @@ class _Tracer:
         if self._sends:
             self._complete(ack, heard)
             return
-        time = (event.end - event.format.frame_len(header)) / self.config.symbol_rate
+        time = (event.end - event.length) / self.config.symbol_rate
         with self._lock:
             self._latest = number if number >= 0 else header.number
             place = {"time": time, "frame": self._latest, "user": user}
@@ -185,7 +183,7 @@ class _Listener:
     def note_recoded(self, sent: np.ndarray) -> None:
         self._sent = sent
 
-    def note_symbols(self, event: PayloadEvent, symbols: np.ndarray) -> None:
+    def note_symbols(self, event: Payload, symbols: np.ndarray) -> None:
         ack, counts = self._end.decoder.delivery.latest, self._first_tries()
         assert ack is not None
         heard: Row = dict.fromkeys(("sinr_db", "reported_sinr_db"), ack.sinr_db)
@@ -195,5 +193,5 @@ class _Listener:
         self._counts, self._sent = counts, None
 
     def _first_tries(self) -> dict[str, int]:
-        mac = self._end.decoder.delivery.mac
-        return {"packets": mac.first_tries, "packets_ok": mac.first_tries - mac.first_tries_failed}
+        made, failed = self._end.decoder.delivery.mac.first_tries
+        return {"packets": made, "packets_ok": made - failed}

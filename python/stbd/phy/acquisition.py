@@ -1,7 +1,7 @@
 """Finds a stream of frames from nothing: its carrier, its timing, and how I and Q are paired."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
 from operator import itemgetter
 
 import numpy as np
@@ -38,9 +38,15 @@ class Acquisition:
         self.reach = self._layout.control_start + self._layout.sounding_shift + PULSE_REACH
         """How many symbols past a frame's supposed start `acquire` may read."""
         self.foreign_frames = 0
+        self._under_way: Iterator[int | Head] | None = None
 
-    def search(self, sample: float, step: float, was_up: bool) -> Generator[int, None, Head]:
-        """From `sample` on, with `step` samples to a symbol. Yields the samples that it needs."""
+    def search(self, sample: float, step: float, was_up: bool) -> int | Head:
+        """From `sample` on, with `step` samples to a symbol. Call again with the samples needed."""
+        found = next(search := self._under_way or self._search(sample, step, was_up))
+        self._under_way = None if isinstance(found, Head) else search
+        return found
+
+    def _search(self, sample: float, step: float, was_up: bool) -> Iterator[int | Head]:
         history, half = self._history, self._layout.preamble_half
         stride = max(_SEARCH_SYMBOLS, _SEARCH_SAMPLES // self._sps)
         span, clock = stride + 4 * half, Clock(round(sample), self._sps)
@@ -62,7 +68,7 @@ class Acquisition:
                     history.relearn_spurs()
                     if head.new_epoch:
                         self._heads.reference = None
-                return head
+                yield head
             self.foreign_frames += found.metric > _CLEAR_PREAMBLE
             clock = clock.moved(found.start + half)
 

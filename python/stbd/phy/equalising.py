@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._native import SPAN, BlockCombiner, PayloadReader
+from .._native import SPAN, Payload, PayloadReader
 from .config import LinkConfig
 from .pulses import Weighing, excess_noise, weigh
 
@@ -14,12 +14,9 @@ class Equaliser:
         self._layout, self._reader = config.layout, PayloadReader(config, user, _PASSES)
         self._data = np.empty(config.layout.data_len, np.complex64)
 
-    def __call__(
-        self, received: np.ndarray, combine: BlockCombiner, bits: int
-    ) -> tuple[np.ndarray, Weighing]:
-        """Map a payload to its data symbols, which the next call overwrites, and their noise."""
-        data, slots = self._data, np.array(combine.reliabilities, np.float32)
-        sinr, spans, span_bits, runs = self._reader.equalise(received, combine, bits, data)
+    def __call__(self, frame: Payload) -> tuple[np.ndarray, Weighing]:
+        """The data symbols, which the next call overwrites, and their noise."""
+        slots, sinr, spans, span_bits, runs = self._reader.equalise(frame, data := self._data)
         noise = excess_noise(np.array(spans), span_bits) if spans else None
         if runs:  # Where those on both sides are spoilt, as after lost samples, so is the data.
             segments = np.arange(0, len(data), SPAN) * self._layout.segments // len(data)
@@ -27,4 +24,4 @@ class Equaliser:
             noise = between if noise is None else np.maximum(between, noise)
         if noise is None or not sinr > 0:
             return data, Weighing(slots, sinr, sinr)
-        return data, weigh(noise, sinr, slots, len(data), bits)
+        return data, weigh(noise, sinr, slots, len(data), frame.grant.bits_per_symbol)

@@ -57,8 +57,8 @@ class Excision:
         wide = [b for b in _bands(levels) if np.sum(levels[b] > levels[b].max() / 10) > _LINE_BINS]
         self._stop([band for band in wide if levels[band].mean() > _SURE], levels)
 
-    def watch(self, clock: Clock, noise_share: float) -> None:
-        """Call for each sounding, with its frame's clock and its taps' share of noise."""
+    def watch(self, head: Head, noise_share: float) -> None:
+        """Call for each sounding, with its taps' share of noise."""
         self._soundings += 1
         self._noise_share = min(self._noise_share, noise_share)
         period = _ACTIVE_PERIOD if self.share else _PERIOD
@@ -67,7 +67,7 @@ class Excision:
         if self._soundings > _FIRST and self._soundings - self._looked_at < period:
             return
         self._looked_at, self._noise_share = self._soundings, noise_share
-        sign = -1 if clock.inverted else 1
+        sign = -1 if (clock := head.clock).inverted else 1
         centre = sign * clock.cfo / (2 * math.pi)
         levels = self._levels(centre)
         ours = abs(self._frequencies - centre) < (1 + ROLLOFF) / 2
@@ -142,7 +142,7 @@ class Excision:
         self._stopped, self.share = stopped, float(stopped.mean())
         heard = np.where(stopped, levels.clip(1, _DEEPEST), 1)
         taps = wiener_filter(heard, reach := _REACH * self._sps) if bands else None
-        self._history.excise(taps)
+        self._history.set_excision(() if taps is None else taps)
         self._response = np.ones(len(stopped))
         if taps is not None:
             centred = np.roll(np.pad(taps, (0, len(stopped) - len(taps))), -reach)

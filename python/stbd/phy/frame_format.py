@@ -1,10 +1,11 @@
 """How a user reads the parts of a frame."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from contextlib import suppress
 from typing import Any
 
 from .. import _native
+from ..errors import BadInput
 from ..limits import MAX_PDU_BYTES
 from .combining import combiner_for
 from .config import LinkConfig
@@ -12,21 +13,22 @@ from .header import ControlInfo, Header, room_for_filters
 
 
 class FrameFormat:
-    decoder: Callable[..., Any] = _native.PayloadDecoder
-    pdu_stream: Callable[[], Any] = partial(_native.PduStream, MAX_PDU_BYTES)
-    trusted_share = 1.0
-    """Of a frame's packets that must pass, for its decoded bytes to stand for those sent."""
+    extra_silence = 0
 
     def __init__(self, config: LinkConfig) -> None:
         self.config, self.fingerprint = config, config.fingerprint
-        self.longest_control = cache(self._longest_control)
-        """In OFDM symbols, for a method and a level."""
+
+    @property
+    def native(self) -> _native.FrameFormat:
+        control = None if type(self) is FrameFormat else _if_valid(self.control)
+        parts = self.extra_silence, self._longest_control, control, _if_valid(self.combiner)
+        return _native.FrameFormat(*parts)
+
+    def decoding(self, user: int, thorough: bool) -> _native.Decoding:
+        return _native.usual_decoding(self.config, user, thorough, MAX_PDU_BYTES)
 
     def header(self, data: bytes) -> Header:
         return Header.parse(data, self.config)
-
-    def frame_len(self, header: Header) -> int:
-        return header.frame_len(self.config)
 
     def largest_control(self, method: str) -> int:
         """In bytes."""
@@ -41,3 +43,11 @@ class FrameFormat:
 
     def combiner(self, method: str, control: ControlInfo, user: int) -> _native.BlockCombiner:
         return combiner_for(self.config, method, control, user)
+
+
+def _if_valid(read: Callable[..., Any]) -> Callable[..., Any]:
+    def attempt(*given: Any) -> Any:
+        with suppress(BadInput):
+            return read(*given)
+
+    return attempt

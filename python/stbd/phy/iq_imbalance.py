@@ -7,7 +7,7 @@ removes its own, and reports the antennas' for the transmitter to remove.
 
 import numpy as np
 
-from .._native import Clock, Images, measure_sounding
+from .._native import Clock, Head, Images, measure_sounding
 from ..dsp import mimo_fir
 from .config import LinkConfig
 from .samples import SampleHistory
@@ -37,10 +37,10 @@ class ImageEstimator:
         self.antennas = Images()
         """Their images. There are none while they cannot be told from none."""
 
-    def watch(self, clock: Clock) -> None:
-        """Call for each sounding, with the clock of its head."""
+    def watch(self, head: Head) -> None:
+        """Call for each sounding."""
         if self._seen < _FIRST or self._seen % _PERIOD == 0:
-            self._learn(clock)
+            self._learn(head.clock)
         self._seen += 1
 
     def _learn(self, clock: Clock) -> None:

@@ -5,10 +5,8 @@ import threading
 
 import numpy as np
 
-from .._native import Frame, unwrap
+from .._native import Frame, Payload, Quality, unwrap
 from ..phy.config import LinkConfig
-from ..phy.deframing import PayloadEvent
-from ..phy.quality import Quality
 
 _BUFFERED_SYMBOLS, _BUFFERED_FRAMES = 1 << 20, 16  # more than fits between the two ends
 
@@ -38,7 +36,7 @@ class Score:
             self._latest = frame.header.number
             self._sent[self._latest % len(self._sent)].reshape(data.shape)[:] = data
 
-    def note_heard(self, event: PayloadEvent, symbols: np.ndarray) -> None:
+    def note_heard(self, event: Payload, symbols: np.ndarray) -> None:
         bits = event.grant.bits_per_symbol
         with self._lock:
             number = unwrap(event.header.number, self._latest)

@@ -74,7 +74,7 @@ class RxStation(Station):
             self.end.decoder.association.forget()
         # A neighbour's frames must not keep it waiting for ever.
         decoder = self.end.decoder
-        progress = decoder.deframer.frames if is_there else decoder.delivery.mac.frames
+        progress = decoder.deframer.follower.frames if is_there else decoder.delivery.mac.frames
         return not (self._is_done(transmitter_left) or self._stalled(progress))
 
     def _is_done(self, transmitter_left: bool) -> bool:

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._native import BlockCombiner
+from ..._native import Payload
 from ...errors import BadInput
 from ...limits import whole_number
 from ...phy.config import LinkConfig
 from ...phy.equalising import Equaliser
 from ...phy.formats import Formats
-from ...phy.header import ControlInfo
 from ...precoding import Combiner, Design
 from ..messages import FRAME
 from ..runtime.base import FrameBlock
@@ -71,20 +70,16 @@ class combiner(FrameBlock):
             )
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        kind, header = self._formats.read(tag["header"])
-        control = ControlInfo.parse(tag["announcement"], self._config)
-        if (grant := control.grant_for(self._user)) is None:
-            raise BadInput(f"it does not serve user {self._user}")
-        combine = kind.combiner(header.method, control, self._user)
-        frame = combine, grant.bits_per_symbol, tag
-        return frame, self._config.layout.payload_blocks * combine.block_period
+        frame = self._formats.payload_of(tag, self._user)
+        kind = self._formats[frame.format]
+        combine = kind.combiner(frame.header.method, frame.control, self._user)
+        length = self._config.layout.payload_blocks * combine.block_period
+        return (frame._replace(combine=combine), tag), length
 
-    def process_frame(
-        self, frame: tuple[BlockCombiner, int, dict[str, Any]], rows: Sequence[np.ndarray]
-    ) -> None:
-        combine, bits, tag = frame
+    def process_frame(self, opened: tuple[Payload, dict], rows: Sequence[np.ndarray]) -> None:
+        frame, tag = opened
         with np.errstate(all="ignore"):
-            symbols, weighing = self._equalise(rows[0], combine, bits)
+            symbols, weighing = self._equalise(frame._replace(symbols=rows[0]))
         self.emit(0, symbols.copy(), tag | weighing._asdict())
 
 

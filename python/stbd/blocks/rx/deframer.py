@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._native import Payload
 from ...limits import true_or_false
 from ...phy.config import LinkConfig
-from ...phy.deframing import Deframer, PayloadEvent, SoundingEvent
+from ...phy.deframing import Deframer, SoundingEvent
 from ..runtime.base import Block
 from ..runtime.checkpoints import Progress
 
@@ -29,7 +30,7 @@ class FrameFinder(Block):
         paired = true_or_false("paired", paired)
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self.deframer = Deframer(config, user, secrets.randbits(16), paired)
-        self.association = self.deframer.association
+        self.association = self.deframer.follower.association
         self._progress = Progress(user, watched=outputs > 0)
         self.taken = 0
         """Samples so far."""
@@ -43,21 +44,20 @@ class FrameFinder(Block):
     def take_sounding(self, event: SoundingEvent) -> None:
         raise NotImplementedError
 
-    def take_payload(self, event: PayloadEvent) -> None:
+    def take_payload(self, event: Payload) -> None:
         raise NotImplementedError
 
     def stats(self) -> dict[str, Any]:
         return self.deframer.stats()
 
-    def payload_tag(self, event: PayloadEvent) -> dict[str, Any]:
+    def payload_tag(self, event: Payload) -> dict[str, Any]:
         tag = {name: getattr(event, name) for name in ("end", "carrier_offset", "clock_ppm")}
-        control = event.control.pack()
-        return tag | {"header": event.head.packed, "announcement": control}
+        return tag | {"header": event.packed, "announcement": event.control.pack()}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         samples = inputs[0][: self._progress.reach(self, len(inputs[0]))]
         for event in self.deframer.feed(samples):
-            if isinstance(event, PayloadEvent):
+            if isinstance(event, Payload):
                 self._progress.counts["payloads"] += 1
                 self.take_payload(event)
                 continue
@@ -93,5 +93,5 @@ class deframer(FrameFinder):
         tag |= {"images": report.images.values, "image_error": report.images.error}
         self.emit(1, head.sounding, tag | {"address": report.address, "isi": report.isi})
 
-    def take_payload(self, event: PayloadEvent) -> None:
-        self.emit(0, event.symbols.copy(), self.payload_tag(event))
+    def take_payload(self, event: Payload) -> None:
+        self.emit(0, event.symbols, self.payload_tag(event))

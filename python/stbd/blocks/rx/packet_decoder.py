@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import BadInput
+from ..._native import Payload
 from ...limits import whole_number
 from ...mac.reports import Acknowledgement
 from ...mac.rx import MacRx
 from ...phy.config import LinkConfig
-from ...phy.deframing import PayloadEvent
 from ...phy.formats import Formats
-from ...phy.header import ControlInfo, mcs_name
+from ...phy.header import mcs_name
 from ...phy.pulses import Weighing
 from ..messages import pack, pdu
 from ..runtime.base import Block, FrameBlock
@@ -26,7 +25,7 @@ class Delivery:
 
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
-        self.mac = MacRx(config, user)
+        self.mac, self._missed = MacRx(config, user), 0
         self.latest: Acknowledgement | None = None
 
     def stats(self) -> dict[str, Any]:
@@ -38,22 +37,20 @@ class Delivery:
         return self.latest.sinr_db if self.latest else math.nan
 
     def deliver(
-        self, block: Block, frame: PayloadEvent, symbols: np.ndarray, weighing: Weighing
+        self, block: Block, frame: Payload, symbols: np.ndarray, weighing: Weighing
     ) -> None:
         """`block` has the PORTS."""
-        grant, missed = frame.grant, self.mac.packets_missed
-        pdus, ack = self.mac.decode(frame.format, frame.header, grant, symbols, weighing, frame.end)
-        if self.mac.packets_missed > missed:
+        pdus, ack = self.mac.decode(frame, symbols, *weighing)
+        if self.mac.packets_missed > self._missed:
+            self._missed = self.mac.packets_missed
             block.warn(f"user {self._user} has lost PDUs that will not be sent again")
         self.latest = ack
         for data in pdus:
             block.publish("data", pdu(data))
         block.publish("reports", pdu(ack.pack(self._config)))
         if block.listened_to["stats"]:
-            stats: dict[str, Any] = {
-                "carrier_offset": frame.carrier_offset,
-                "clock_ppm": frame.clock_ppm,
-            }
+            grant = frame.grant
+            stats = {"carrier_offset": frame.carrier_offset, "clock_ppm": frame.clock_ppm}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)
             stats |= {"design": frame.control.design, "mcs": mcs_name(grant, len(symbols))}
@@ -76,17 +73,11 @@ class packet_decoder(FrameBlock):
         super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
-        kind, header = self._formats.read(tag["header"])
-        control = ControlInfo.parse(tag["announcement"], self._config)
-        if (grant := control.grant_for(self._user)) is None:
-            raise BadInput(f"a frame does not serve user {self._user}; is the deframer another's?")
-        measured = tag["end"], tag["carrier_offset"], tag["clock_ppm"]
+        measured = {name: tag[name] for name in ("end", "carrier_offset", "clock_ppm")}
+        frame = self._formats.payload_of(tag, self._user)._replace(**measured)
         pulses = tag.get("clean_sinr", tag["sinr"]), tag.get("hit_share", 0.0)
         weighing = Weighing(tag["reliabilities"], tag["sinr"], *pulses)
-        frame = PayloadEvent(None, header, kind, control, grant, None, np.empty(0), *measured)
         return (frame, weighing), self._config.layout.data_len
 
-    def process_frame(
-        self, frame: tuple[PayloadEvent, Weighing], rows: Sequence[np.ndarray]
-    ) -> None:
+    def process_frame(self, frame: tuple[Payload, Weighing], rows: Sequence[np.ndarray]) -> None:
         self._delivery.deliver(self, frame[0], rows[0], frame[1])

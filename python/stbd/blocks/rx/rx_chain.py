@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...mac.reports import ChannelReport
+from ..._native import ChannelReport, Payload
 from ...phy.config import LinkConfig
-from ...phy.deframing import PayloadEvent, SoundingEvent
+from ...phy.deframing import SoundingEvent
 from ...phy.equalising import Equaliser
 from ..messages import pdu
 from .deframer import FrameFinder
@@ -30,7 +30,7 @@ class rx_chain(FrameFinder):
         self._emits = symbols
         self._equalise = Equaliser(config, user)
         self.delivery = Delivery(config, user)
-        self.on_symbols: Callable[[PayloadEvent, np.ndarray], None] | None = None
+        self.on_symbols: Callable[[Payload, np.ndarray], None] | None = None
         """Is shown each payload's data symbols, on the block's thread."""
         self.on_report: Callable[[ChannelReport, float], None] | None = None
         """Is shown each channel report, and the seconds of samples before its frame."""
@@ -44,9 +44,8 @@ class rx_chain(FrameFinder):
         if self.on_report:
             self.on_report(event.report, event.head.clock.origin / self._config.sample_rate)
 
-    def take_payload(self, event: PayloadEvent) -> None:
-        bits = event.grant.bits_per_symbol
-        data, weighing = self._equalise(event.symbols, event.combine, bits)
+    def take_payload(self, event: Payload) -> None:
+        data, weighing = self._equalise(event)
         self.delivery.deliver(self, event, data, weighing)
         if self.on_symbols:
             self.on_symbols(event, data)

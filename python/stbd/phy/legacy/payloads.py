@@ -17,7 +17,7 @@ _FIRST, _LAST = 1, 2  # in a packet's flags
 class ConvolutionalDecoder:
     """In place of a PayloadDecoder. It is always thorough, since only recordings come to it."""
 
-    def __init__(self, config: LinkConfig, user: int, thorough: bool) -> None:
+    def __init__(self, config: LinkConfig, user: int) -> None:
         self._data_len = config.layout.data_len
         self._codecs = lru_cache(16)(partial(_native.ConvolutionalCodec, name=f"user {user}"))
 

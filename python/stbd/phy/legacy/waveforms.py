@@ -23,12 +23,13 @@ _MOST_TAPS, _TAP_BYTES = 1 << 14, 4.5  # that a frame announced, and that one to
 
 
 class Waveform2(FrameFormat):
-    pdu_stream = Fragments
-
     def __init__(self, config: LinkConfig) -> None:
         super().__init__(config)
         self.fingerprint = zlib.crc32(f"2 {config.identity} {config.head}".encode())
         self._joint: LRUCache[tuple, BlockCombiner] = LRUCache(32)
+
+    def decoding(self, user: int, thorough: bool) -> _native.Decoding:
+        return super().decoding(user, thorough)._replace(pdus_in=Fragments().take)
 
     def header(self, data: bytes) -> Header:
         session, number, flags, counts = _HEADER.unpack_from(data.ljust(_HEADER.size))
@@ -82,15 +83,14 @@ class Waveform2(FrameFormat):
 
 
 class Waveform1(Waveform2):
-    decoder, trusted_share = ConvolutionalDecoder, 0.75
-
     def __init__(self, config: LinkConfig) -> None:
         super().__init__(config)
         self.fingerprint = zlib.crc32(f"1 {config.identity}".encode())
+        self.extra_silence = 32 + 3 * config.taps
 
-    def frame_len(self, header: Header) -> int:
-        """Its silence was longer."""
-        return super().frame_len(header) + 32 + 3 * self.config.taps
+    def decoding(self, user: int, thorough: bool) -> _native.Decoding:
+        decoder = ConvolutionalDecoder(self.config, user)
+        return _native.Decoding(decoder.decode, decoder.encode, Fragments().take, 0.75)
 
     def _counts(self, counts: int) -> tuple[int, int]:
         return 0, counts
