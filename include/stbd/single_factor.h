@@ -14,10 +14,10 @@ public:
     explicit SingleFactor(const BandedCholesky& factor);
     // Factors in single precision, with a window for every user in order. That is several times
     // faster, and errs as a change of some 3e-7 in R would. Throws IllConditioned if a pivot is
-    // lost.
-    SingleFactor(const Channel& channel, const std::vector<Window>& windows);
+    // lost. R's furthest lags are left out, up to an energy of `slack` in any row.
+    SingleFactor(const Channel& channel, const std::vector<Window>& windows, double slack = 0);
 
-    const Index users, size, band;
+    Index users, size, band;
 
     // Multiply a workspace's rows by U^-H or by U^-1, in the lanes of its first `blocks` blocks.
     // The rows that fill the last panel must be finite.

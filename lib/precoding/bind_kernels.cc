@@ -130,12 +130,12 @@ auto inverse_kernel(const Channel& channel, const Array<cfloat>& responses,
         inverse_program(channel, view, factor, one_each(gains, channel.users), period));
 }
 
-// Takes the fields of the form Banded, or with `filters` those of Shaped. With `single`, a factor
+// Takes the fields of the form Banded, or with `filters` those of Shaped. With a `slack`, a factor
 // that is not given is made in single precision if it can be.
 auto banded_kernel(std::span<const float> gains, const Array<cdouble>& taps,
                    std::span<const Index> firsts, std::span<const double> loading,
                    std::span<const Index> lengths, const std::optional<Array<cdouble>>& filters,
-                   std::shared_ptr<SingleFactor> factor, bool single)
+                   std::shared_ptr<SingleFactor> factor, double slack)
 {
     check(lengths.size() == 2 && gains.size() == firsts.size());
     const Channel channel = make_channel(filters ? convolved(taps, *filters) : taps, lengths[1]);
@@ -149,7 +149,8 @@ auto banded_kernel(std::span<const float> gains, const Array<cdouble>& taps,
                                      : std::vector(loading.begin(), loading.end()));
     const py::gil_scoped_release release;
     try {
-        factor = !factor && single ? std::make_shared<SingleFactor>(channel, windows) : factor;
+        factor =
+            !factor && slack > 0 ? std::make_shared<SingleFactor>(channel, windows, slack) : factor;
     } catch (const IllConditioned&) { // NOLINT(bugprone-empty-catch): double precision follows
     }
     if (!factor && !loading.empty())

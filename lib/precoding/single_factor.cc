@@ -127,6 +127,24 @@ public:
         return rows_.view();
     }
 
+    // The columns that are left, without the furthest lags that hold at most `slack` in any row.
+    Index band_within(double slack) const
+    {
+        const Index users = channel_.users, width = users * channel_.taps_len;
+        std::vector<double> lost(users);
+        for (Index lag = width - users; lag > 0; lag -= users) {
+            for (Index pair = 0; pair < users * users; ++pair) {
+                std::complex<float> sum = 0;
+                for (Index first = 0; first + lag < width; first += users)
+                    sum += products_.view().get(first + pair / users, first + lag + pair % users);
+                lost[pair / users] += norm(sum), lost[pair % users] += norm(sum);
+            }
+            if (std::ranges::max(lost) >= slack)
+                return lag + users;
+        }
+        return users;
+    }
+
 private:
     void add_delay(Index delay, float sign)
     {
@@ -180,9 +198,10 @@ bool HasSettled(const SingleFactor& factor, Split<float> u, Index row, Index per
 // The factor's inverse pivots start as 1 for each row that is used. A panel of U is a panel of the
 // solve with U^H, on the columns of R.
 void Factor(const Channel& channel, const std::vector<Window>& windows, SingleFactor& factor,
-            Split<float> u)
+            Split<float> u, double slack)
 {
     Correlations correlations(channel);
+    factor.band = correlations.band_within(slack);
     const std::vector<float> used = factor.inverse_pivots;
     const Index users = factor.users;
     // Away from the block's edges R repeats, and U soon does too. Its rows are then only copied.
@@ -308,7 +327,7 @@ SingleFactor::SingleFactor(const BandedCholesky& factor)
             u.set(row, column, std::complex<float>(factor.at(row, column)));
 }
 
-SingleFactor::SingleFactor(const Channel& channel, const std::vector<Window>& windows)
+SingleFactor::SingleFactor(const Channel& channel, const std::vector<Window>& windows, double slack)
     : SingleFactor(channel.users, channel.users * channel.heard_len,
                    channel.users * channel.taps_len)
 {
@@ -316,7 +335,7 @@ SingleFactor::SingleFactor(const Channel& channel, const std::vector<Window>& wi
         for (Index time = window.first; time < window.first + window.count; ++time)
             inverse_pivots[time * users + window.user] = 1;
     find_used_rows();
-    HWY_DYNAMIC_DISPATCH(Factor)(channel, windows, *this, storage_.view());
+    HWY_DYNAMIC_DISPATCH(Factor)(channel, windows, *this, storage_.view(), slack);
 }
 
 void SingleFactor::find_used_rows()

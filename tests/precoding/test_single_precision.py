@@ -44,11 +44,31 @@ def test_it_agrees_with_double_precision(
     system = System(complex_normal(rng, (users, antennas, taps_len)), block_len, redundancy, 1e-4)
     windows = rng.integers(0, system.period - block_len + 1, users).tolist()
     made = tracking.for_windows(system, windows, True, EQUAL)
-    assert made.single and error_of(made.precoder, made.form) < 1e-4
+    assert made.slack and error_of(Precoder(made.form, slack=1e-30), made.form) < 1e-4
     for probes in 1, 8:
         exact = _native.follow_windows(made.form.factor(), windows, block_len, probes)
-        costs = made.factor.window_costs(windows, block_len, probes)
+        costs = made.form.single_factor().window_costs(windows, block_len, probes)
         np.testing.assert_allclose(costs, exact, rtol=1e-3, atol=1e-6 * np.max(exact))
+
+
+@pytest.mark.parametrize("mmse", [True, False])
+@pytest.mark.parametrize("snr_db", [0, 25, 40])
+@pytest.mark.parametrize(
+    ("antennas", "users", "alike"), [(2, 2, 0), (4, 2, 0), (4, 2, 0.99), (8, 8, 0), (16, 4, 0)]
+)
+def test_the_lags_that_a_solve_leaves_out_stay_far_under_the_noise(
+    antennas, users, alike, snr_db, mmse
+):
+    rng = np.random.default_rng(0)
+    taps = complex_normal(rng, (users, antennas, 16)) * 0.5 ** np.arange(16)
+    taps[1] = alike * taps[0] + (1 - alike**2) ** 0.5 * taps[1]
+    noise = 10 ** (-snr_db / 10)
+    made = tracking.for_windows(System(taps, 64, 1, noise / 79), [0] * users, mmse, EQUAL)
+    symbols = complex_normal(rng, (users, 64 * 20))
+    missing = made.precoder(symbols) - Precoder(made.form)(symbols)
+    heard = [sum(map(np.convolve, missing, each)) for each in taps]
+    assert np.max(np.mean(np.abs(heard) ** 2, axis=1)) < 0.01 * noise
+    assert snr_db > 25 or not made.slack or np.max(np.abs(missing)) > 1e-5
 
 
 @pytest.mark.parametrize("noise", [1e-12, 1e3])
@@ -57,7 +77,7 @@ def test_double_precision_takes_over_where_single_would_fail(noise):
     taps = draw_taps("paper", 2, 2, rng)
     taps[1] = taps[0] + 1e-3 * taps[1]
     made = tracking.for_windows(System(taps, 32, 1, noise), [2, 2], True, EQUAL)
-    assert not made.single and error_of(made.precoder, made.form) < 1e-2
+    assert not made.slack and error_of(made.precoder, made.form) < 1e-2
 
 
 def test_a_precoder_is_rebuilt_exactly_and_survives_a_channel_gone_bad():
@@ -65,7 +85,7 @@ def test_a_precoder_is_rebuilt_exactly_and_survives_a_channel_gone_bad():
     taps = draw_taps("paper", 2, 4, rng)
     made = tracking.for_windows(System(taps, 32, 1, 1e-12), [2, 2], True, EQUAL)
     precoder, symbols = made.on(taps).precoder, complex_normal(rng, (2, 64))
-    assert made.single
+    assert made.slack
     for copy in Precoder.from_arrays(precoder.to_arrays()), pickle.loads(pickle.dumps(precoder)):
         assert np.array_equal(copy(symbols), precoder(symbols))
     assert np.isfinite(made.on(taps[[0, 0]]).precoder(symbols)).all()

@@ -184,9 +184,9 @@ class Banded(NamedTuple):
         """Made in single precision. Raises IllConditioned where that clearly fails."""
         return _native.SingleFactor(_channel(self), self.windows, self.lengths[0], self.loading)
 
-    def kernel(self, factor: Factor | None = None, single: bool = False) -> _native.Kernel:
-        """With `single`, a factor that is not given is made in single precision if it can be."""
-        return _native.banded_kernel(*self, None, _single(factor), single)
+    def kernel(self, factor: Factor | None = None, slack: float = 0.0) -> _native.Kernel:
+        """With a `slack`, a factor that is not given is made in single precision if it can be."""
+        return _native.banded_kernel(*self, None, _single(factor), slack)
 
     def dense(self) -> Dense:
         return _dense_by_applying(self)
@@ -233,10 +233,10 @@ class Shaped(NamedTuple):
     def apply(self, symbols: np.ndarray) -> np.ndarray:
         return self.filtered.apply(self.targets @ symbols if self.targets.size else symbols)
 
-    def kernel(self, factor: Factor | None = None, single: bool = False) -> _native.Kernel:
-        """`factor` and `single` are those of `filtered`."""
+    def kernel(self, factor: Factor | None = None, slack: float = 0.0) -> _native.Kernel:
+        """`factor` and `slack` are those of `filtered`."""
         if not self.targets.size:
-            return _native.banded_kernel(*self[:6], _single(factor), single)
+            return _native.banded_kernel(*self[:6], _single(factor), slack)
         filtered = self.filtered
         rest = _single(factor or filtered.factor()), self.gains, self.sizes.period
         return _native.inverse_kernel(_channel(filtered), self.responses(filtered), *rest)

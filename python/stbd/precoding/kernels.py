@@ -67,14 +67,14 @@ def _blocks_in(streams: Streams, block_len: int) -> int:
 class Precoder:
     """Maps K streams of symbols to M streams of samples, with a guard after each block."""
 
-    def __init__(self, form: Form, factor: Factor | None = None, single: bool = False) -> None:
+    def __init__(self, form: Form, factor: Factor | None = None, slack: float = 0.0) -> None:
         """`factor` saves time, if the form has one and it is already at hand.
 
-        With `single`, it is known that single precision is enough to make that factor.
+        With a `slack`, it is made in single precision, and without that much of each row of H·Hᴴ.
         """
-        self._form, self._single = form, single
+        self._form, self._slack = form, slack
         if isinstance(self._form, Banded | Shaped):
-            self.kernel = self._form.kernel(factor, single)
+            self.kernel = self._form.kernel(factor, slack)
         else:
             self.kernel = self._form.kernel(*[factor] * isinstance(self._form, Solving))
         self.users, self.antennas, self.block_len, _, self.block_period = form.sizes
@@ -115,20 +115,20 @@ class Precoder:
         """Everything that `from_arrays` needs to rebuild this precoder exactly."""
         fields = self._form._asdict().items()
         arrays = {name: np.asarray(array, _FIELDS[name][0]) for name, array in fields}
-        return arrays | ({"single": np.ones(1, bool)} if self._single else {})
+        return arrays | ({"slack": np.array([self._slack])} if self._slack else {})
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Precoder":
         """Rebuild a precoder, and raise BadInput if the arrays do not describe one."""
-        if single := isinstance(arrays, Mapping) and "single" in arrays:
-            arrays = {name: array for name, array in arrays.items() if name != "single"}
+        arrays = dict(arrays) if isinstance(arrays, Mapping) else {}
         try:
-            return cls(_checked_form(arrays), single=single)
+            slack = _checked_array("slack", arrays.pop("slack", [0.0]), np.float64, 1).item()
+            return cls(_checked_form(arrays), slack=slack)
         except ValueError as error:
             raise BadInput(f"malformed precoder: {error}") from None
 
     def __reduce__(self) -> tuple:
-        return Precoder, (self._form, None, self._single)
+        return Precoder, (self._form, None, self._slack)
 
     def _error_against(self, form: Linear) -> float:
         symbols = probe_symbols(self.users, self.block_len)
@@ -153,9 +153,9 @@ def _checked_array(name: str, value: object, dtype: type, dimensions: int) -> np
 
 
 def _checked_form(arrays: Mapping[str, np.ndarray]) -> Form:
-    if isinstance(arrays, Mapping) and "responses" in arrays:  # Its loading is optional.
+    if "responses" in arrays:  # Its loading is optional.
         arrays = {"loading": np.zeros(np.shape(arrays.get("gains", ()))), **arrays}
-    kind = _FORMS.get(frozenset(arrays)) if isinstance(arrays, Mapping) else None
+    kind = _FORMS.get(frozenset(arrays))
     if kind is None:
         raise BadInput("it must hold the arrays that Precoder.to_arrays gives")
     form = kind(*(_checked_array(name, arrays[name], *_FIELDS[name]) for name in kind._fields))

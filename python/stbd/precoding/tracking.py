@@ -32,6 +32,7 @@ _FEWEST_PROBES = 6
 # weights for each symbol, that is 70 dB down.
 _MOST_SINGLE_WEIGHT = 1e6
 _MOST_SINGLE_LOADING = 100.0  # Beyond it a user's energy is a small difference of large sums.
+_LEFT_OUT = 0.003  # of the noise, which the far lags that a solve leaves out may add: 0.013 dB
 
 
 @dataclass
@@ -44,12 +45,12 @@ class TrackedDesign:
     """(K,) how much of each user's disturbance is noise, and not interference."""
     windows: Sequence[int]
     factor: Factor | None
-    single: bool = False
-    """Whether probes have shown that single precision is enough to make the factor."""
+    slack: float = 0.0
+    """As a Precoder takes it. There is none unless probes show that single precision is enough."""
 
     @cached_property
     def precoder(self) -> Precoder:
-        return Precoder(self.form, self.factor, self.single)
+        return Precoder(self.form, self.factor, self.slack)
 
     def on(self, taps: np.ndarray) -> "TrackedDesign":
         """The same for `taps` (K, M, L) that have moved a little.
@@ -58,7 +59,7 @@ class TrackedDesign:
         """
         form = self.form._replace(taps=_native.unit_taps(taps)[0])
         kept = self.one_gain_sinr, self.noise_shares, self.windows
-        return TrackedDesign(form, *kept, None, self.single)
+        return TrackedDesign(form, *kept, None, self.slack)
 
 
 def for_windows(
@@ -68,8 +69,7 @@ def for_windows(
     loading, lengths = loading_for(system, mmse), np.array([system.block_len, system.sent_len])
     form = Banded(np.ones(system.users), system.taps, np.array(windows), loading, lengths)
     factor, costs = _factor_and_costs(form, _probes(system))
-    gains = _native.ProbedGains(costs, loading, system.block_len)
-    return _powered(system, form, factor, gains, windows, power)
+    return _probed(system, form, factor, costs, windows, power)
 
 
 def for_filters(
@@ -94,8 +94,7 @@ def for_filters(
         factor = filtered.factor()
         responses = enumerate(form.responses(filtered))
         costs = [_native.follow_target(factor, user, heard, probes) for user, heard in responses]
-    gains = _native.ProbedGains(costs, form.loading, block_len)
-    return _powered(system, form, factor, gains, windows, power)
+    return _probed(system, form, factor, costs, windows, power)
 
 
 def for_order(
@@ -153,6 +152,22 @@ def _factor_and_costs(form: Banded, probes: int) -> tuple[Factor, list[list[floa
     return factor, _native.follow_windows(factor, form.windows, block_len, probes)
 
 
+def _probed(
+    system: System,
+    form: Solving,
+    factor: Factor,
+    costs: list,
+    windows: Sequence[int],
+    power: PowerRule,
+) -> TrackedDesign:
+    gains = _native.ProbedGains(costs, form.loading, system.block_len)
+    made = _powered(system, form, factor, gains, windows, power)
+    if isinstance(factor, _native.SingleFactor):  # Users hear what is left out times the weights.
+        ease = min(trace / sum(weights) for trace, *weights in costs)
+        made.factor, made.slack = None, _LEFT_OUT * ease * min(form.loading.tolist())
+    return made
+
+
 def _powered(
     system: System,
     form: Solving,
@@ -164,9 +179,9 @@ def _powered(
     rule, least_share = power
     equal = [1 / system.users] * system.users
     shares = {"sum-rate": None, "equal": equal}[rule] if isinstance(rule, str) else rule
-    noise, single = system.noise * system.block_len, isinstance(factor, _native.SingleFactor)
+    noise = system.noise * system.block_len
     levels, sinr, noisy = gains.set_powers(noise, system.period, shares, least_share)
-    return TrackedDesign(form._replace(gains=levels), sinr, noisy, windows, factor, single)
+    return TrackedDesign(form._replace(gains=levels), sinr, noisy, windows, factor)
 
 
 def loading_for(system: System, mmse: bool) -> np.ndarray:
