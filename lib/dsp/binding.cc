@@ -1,5 +1,6 @@
 // Python's view of stbd/dsp.h and stbd/pool.h.
 #include "binding.h"
+#include "wire.h"
 #include "stbd/pool.h"
 
 #include <hwy/highway.h>
@@ -94,6 +95,15 @@ auto fit_timing(Symbols both, Symbols known, const std::vector<double>& times)
                            known.size() / times.size(), times);
 }
 
+// The virtual radios' samples: each item is a pair of 16-bit integers.
+Array<std::int32_t> to_wire(Symbols samples)
+{
+    Array<std::int32_t> pairs(std::ssize(samples));
+    stbd::virtual_usrp::to_wire(reinterpret_cast<const float*>(samples.data()), 2 * samples.size(),
+                                reinterpret_cast<std::int16_t*>(pairs.mutable_data()));
+    return pairs;
+}
+
 py::dict instruction_sets()
 {
     py::dict sets;
@@ -109,6 +119,7 @@ void stbd::binding::bind_dsp(py::module_& module)
     module.def("rotate", &rotate).def("resample", &resample).def("interpolate", &interpolate);
     module.def("mimo_fir", &mimo_fir).def("squared_correlation", &squared_correlation);
     module.def("timing_error", &timing_error).def("fit_timing", &fit_timing);
+    module.def("to_wire", &to_wire);
 
     module.def("resize_pool", &pool::resize, WithoutGil()).def("pool_size", &pool::size);
     module.def("start_pool", &pool::start, WithoutGil())

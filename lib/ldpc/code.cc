@@ -111,12 +111,13 @@ Code::Code(const BaseGraph& graph, std::size_t data_bits, std::size_t sent_bits)
     if (sent_bits < data_bits)
         throw std::invalid_argument("a code cannot send fewer bits than its data has");
     rows = std::clamp(divide_up(sent_bits - data_bits, lifting) + 2, kCoreRows, graph.rows);
-    for (const auto& entry : graph.entries) {
+    edges.reserve(graph.entries.size()), row_starts.reserve(rows + 1);
+    for (const std::size_t set = set_of(lifting); const auto& entry : graph.entries) {
         if (entry.row == rows)
             break;
         if (entry.row == row_starts.size())
             row_starts.push_back(edges.size());
-        edges.push_back({entry.column, entry.shifts[set_of(lifting)] % lifting});
+        edges.push_back({entry.column, entry.shifts[set] % lifting});
     }
     row_starts.push_back(edges.size());
     // A row that meets both unsent columns can tell nothing at first, and a short one tells most.

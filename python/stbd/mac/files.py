@@ -70,15 +70,16 @@ def _version_pdus(file: BinaryIO) -> Generator[bytes, None, bool]:
     first, digest, offset = version(), hashlib.sha256(), 0
     yield _TAG.pack(_START, first[0])
     while True:
-        piece = file.read(_PIECE_BYTES)
+        read = file.read(_PDUS_AT_ONCE * _PIECE_BYTES)
         if version() != first:
             return False
-        if not piece:
+        if not read:
             yield _TAG.pack(_END, offset) + digest.digest()
             return True
-        yield _TAG.pack(_PIECE, offset) + piece
-        digest.update(piece)
-        offset += len(piece)
+        for at in range(0, len(read), _PIECE_BYTES):
+            yield _TAG.pack(_PIECE, offset + at) + memoryview(read)[at : at + _PIECE_BYTES]
+        digest.update(read)
+        offset += len(read)
 
 
 class FileChecker:

@@ -22,20 +22,25 @@ class _Group:
 class GroupDesigns:
     """Times are in frames."""
 
+    _latest: _Group
+
     def __init__(self, config: LinkConfig, csi: CsiTable) -> None:
         self._config, self._csi, self._shape = config, csi, (-1, config.antennas, config.taps)
         self._groups: LRUCache[tuple, _Group] = LRUCache(math.inf)
+        self._key: tuple = ()
         self.problem = ""
         """Why the latest design could not be made, if it could not."""
 
     def design(self, method: str, users: Sequence[int], time: float, keep: int) -> Designed | None:
         """It is made anew only if these users' CSI has changed. Up to `keep` groups are kept."""
-        if (group := self._groups.get(key := (method, *users))) is None:
+        key = method, *users
+        if (group := self._latest if key == self._key else self._groups.get(key)) is None:
             if any(other[0] != method for other in self._groups):
                 self._groups.clear()
             group = self._groups[key] = _Group(designer_for(self._config, method))
             while len(self._groups) > keep:
                 self._groups.popitem()
+        self._key, self._latest = key, group
         if (version := self._csi.version(users)) != group.version:
             group.version, group.designed, group.problem = version, None, ""
             taps, noise, interference = self._csi.gather(users)
@@ -49,12 +54,14 @@ class GroupDesigns:
         self.problem = group.problem
         return group.designed
 
-    def look_ahead(self, method: str, users: Sequence[int], time: float) -> None:
+    def look_ahead(self, time: float) -> None:
+        """For the group of the latest design."""
+
         def forecast(frames: float) -> np.ndarray:
-            return self._csi.forecast(users, time + frames).reshape(self._shape)
+            return self._csi.forecast(self._key[1:], time + frames).reshape(self._shape)
 
         try:
-            self._groups[(method, *users)].designer.look_ahead(forecast)
+            self._latest.designer.look_ahead(forecast)
         except MethodFailed:
             raise
         except BadInput:

@@ -43,7 +43,7 @@ class Planner:
         self.warnings: dict[object, str] = {}
         """What the operator should know, by its subject."""
         self._scheduler = Scheduler(config, self.warnings.setdefault)
-        self._served: tuple[str, list[int]] | None = None
+        self._serves = False
         self._in_use: Designed | None = None
         self._number, self._time, self._predictor = -1, 0.0, ""
         self.history: CsiHistory | None = None
@@ -104,18 +104,18 @@ class Planner:
                 history.note_forecast(frame, user, taps)
         users = self._choose(live, busy, frame, live if self._blind else watched) if live else []
         if not users or not (designed := self._design(users, method)):
-            self._served = None
+            self._serves = False
             return Plan(method, heard=self.csi.heard, problem=self.designs.problem.encode()), None
         made, is_new = designed.design, designed is not self._in_use
-        self._served, self._in_use, self._number = (method, users), designed, self._number + is_new
+        self._serves, self._in_use, self._number = True, designed, self._number + is_new
         sinr, windows = made.one_gain_sinr.tolist(), list(made.windows)
         plan = Plan(method, self._number, users, sinr, windows, designed.announced)
         return self.csi.plan(plan, designed.noise_shares.tolist()), made if is_new else None
 
     def look_ahead(self) -> None:
         """Call once a plan is on its way. It does the slow part of the designs to come."""
-        if self._served:
-            self.designs.look_ahead(*self._served, self._time)
+        if self._serves:
+            self.designs.look_ahead(self._time)
 
     def _choose(
         self, live: list[int], busy: Sequence[int], frame: int, watched: Sequence[int] = ()

@@ -75,7 +75,7 @@ class FrameSource(Block):
             self.close()
 
         ports = {port: partial(self._on_data, user) for port, user in data_ports(config).items()}
-        self._data_ports = list(ports)
+        self._undrained = list(ports)
         own = {"reports": self._on_report, "combiner": self._on_plan, "due": self._on_due}
         super().__init__(
             0, outputs, {**ports, **own, **handlers}, ["request", "stats", *message_outputs]
@@ -139,9 +139,8 @@ class FrameSource(Block):
         if state is not State.READY or not self.may_send(number := pacer.frame):
             return 0
         self.handle_waiting("reports")
-        if mac.closed:
-            for port in self._data_ports:
-                self.handle_waiting(port)
+        while self._undrained and mac.closed:  # What was posted before `close` must still go.
+            self.handle_waiting(self._undrained.pop())
         with mac.lock:
             frame = mac.next_frame(self._plan, pacer.idle)
         pacer.note_built()

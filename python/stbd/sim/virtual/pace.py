@@ -12,7 +12,7 @@ IDLE_STEP = 1024
 _IDLE_INTERVAL = 0.01
 _CRAWL = 0.005
 
-_WALL_INTERVAL = 4e-3  # At half of this, the Python in a step costs as much as its filters.
+_WALL_INTERVAL = 7e-3  # Where a whole step would take longer. It adds to the age of reports.
 _LONGEST_LAG = 0.05
 _REFILL_SECONDS = 5e-3
 _RECEIVE_DEPTH = 1 << 18  # Samples, in a receiver and its host's driver.

@@ -49,12 +49,6 @@ def wire_samples(message: bytes) -> np.ndarray:
 
 
 def decode_samples(pairs: np.ndarray, out: np.ndarray) -> None:
-    np.multiply(pairs.view(np.int16), np.float32(1 / FULL_SCALE), out=out.view(np.float32))
-
-
-def encode_samples(samples: np.ndarray) -> bytes:
-    """Quantise complex64 samples. I and Q saturate at ±1."""
-    values, limit = samples.view(np.float32) * np.float32(FULL_SCALE), np.float32(FULL_SCALE)
-    if max(values.max(initial=0), -values.min(initial=0)) > limit:  # Clipping takes much longer.
-        np.clip(values, -limit, limit, out=values)
-    return np.rint(values, out=values).astype(np.int16).tobytes()
+    parts = out.view(np.float32)
+    parts[:] = pairs.view(np.int16)
+    parts *= np.float32(1 / FULL_SCALE)

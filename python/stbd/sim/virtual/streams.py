@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._native import to_wire
 from ...channels.front_end import converter
 from ...radio.base import same
 from ...radio.resampler import RateConverter
@@ -32,7 +33,7 @@ class _Packet:
 def _filtered(convert: RateConverter | Droop, pairs: np.ndarray, zeros: int = 0) -> np.ndarray:
     samples = np.zeros(len(pairs) + zeros, np.complex64)
     protocol.decode_samples(pairs, samples[: len(pairs)])
-    return np.frombuffer(protocol.encode_samples(convert(samples)), pairs.dtype)
+    return to_wire(convert(samples))
 
 
 class Playout:
@@ -193,7 +194,7 @@ class Capture:
             wanted -= len(part)
             ticks = self.board.to_ticks(self.board.time + start)
             flags = 0 if wanted else protocol.END_OF_BURST
-            self.backlog.append((ticks, flags, protocol.encode_samples(part)))
+            self.backlog.append((ticks, flags, to_wire(part).tobytes()))
             start += len(part)
         self.board.stream = (first, wanted) if wanted else None
         self.flush()
