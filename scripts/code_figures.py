@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd._native import LdpcCodec
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
-from gnuradio.stbd.phy.mcs import MODULATIONS, PACKET_BYTES, Mcs, ladder, rates_for
+from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, MODULATIONS, PACKET_BYTES, Mcs, ladder
 from gnuradio.stbd.precoding import DENSE_MODULO, fold
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -52,7 +52,9 @@ def threshold_db(mcs: Mcs, guess_db: float, folds: bool = False) -> float:
 def gaps(folds: bool = False) -> np.ndarray:
     """Rows of bits per symbol, information bits per symbol, and dB from Shannon's bound."""
     rows = []
-    for table_db, packets, bits in zip(*ladder(rates_for(folds), SYMBOLS), strict=True):
+    for table_db, packets, bits in zip(
+        *ladder(FOLDED_LDPC if folds else LDPC, SYMBOLS), strict=True
+    ):
         mcs = Mcs(bits, int(packets))
         needed_db = threshold_db(mcs, table_db, folds)
         efficiency = 8 * BODY_BYTES * mcs.packets / SYMBOLS

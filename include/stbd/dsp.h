@@ -85,6 +85,10 @@ cfloat sum(const cfloat* samples, std::size_t count);
 // Limits I and Q to ±1, and returns how many values that changed.
 std::size_t clip(cfloat* samples, std::size_t count);
 
+// I and Q as a virtual radio's integers. They saturate silently, and NaN becomes zero.
+constexpr float kFullScale = 32767;
+void to_wire(const cfloat* samples, std::size_t count, std::int16_t* wire);
+
 // How much later `heard` should be sampled to be a multiple of `known`, given its `slope` against
 // time: one Gauss-Newton step of up to half a unit. The weight is 0 if nothing can be told.
 struct TimingError {

@@ -1,6 +1,5 @@
 // Python's view of stbd/dsp.h and stbd/pool.h.
 #include "binding.h"
-#include "wire.h"
 #include "stbd/pool.h"
 
 #include <hwy/highway.h>
@@ -99,8 +98,7 @@ auto fit_timing(Symbols both, Symbols known, const std::vector<double>& times)
 Array<std::int32_t> to_wire(Symbols samples)
 {
     Array<std::int32_t> pairs(std::ssize(samples));
-    stbd::virtual_usrp::to_wire(reinterpret_cast<const float*>(samples.data()), 2 * samples.size(),
-                                reinterpret_cast<std::int16_t*>(pairs.mutable_data()));
+    dsp::to_wire(samples.data(), samples.size(), reinterpret_cast<int16_t*>(pairs.mutable_data()));
     return pairs;
 }
 

@@ -128,6 +128,18 @@ std::size_t Clip(cfloat* samples, std::size_t count)
     return clipped;
 }
 
+void ToWire(const cfloat* samples, std::size_t count, std::int16_t* wire)
+{
+    const auto convert = [&](auto d, std::size_t i) HWY_ATTR {
+        const hn::Rebind<std::int16_t, decltype(d)> shorts;
+        const auto value = LoadU(d, floats(samples) + i), one = Set(d, 1);
+        const auto bounded = IfThenZeroElse(IsNaN(value), Min(Max(value, Neg(one)), one));
+        StoreU(DemoteTo(shorts, NearestInt(Mul(bounded, Set(d, kFullScale)))), shorts, wire + i);
+    };
+    for (std::size_t i = 0; i < 2 * count; i += i + kLanes <= 2 * count ? kLanes : 1)
+        i + kLanes <= 2 * count ? convert(Floats(), i) : convert(hn::CappedTag<float, 1>(), i);
+}
+
 } // namespace stbd::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -138,6 +150,7 @@ HWY_EXPORT(Rotate);
 HWY_EXPORT(CopySane);
 HWY_EXPORT(Sum);
 HWY_EXPORT(Clip);
+HWY_EXPORT(ToWire);
 
 void rotate(const cfloat* in, std::size_t count, const Rotation& by, cfloat* out)
 {
@@ -157,6 +170,11 @@ cfloat sum(const cfloat* samples, std::size_t count)
 std::size_t clip(cfloat* samples, std::size_t count)
 {
     return HWY_DYNAMIC_DISPATCH(Clip)(samples, count);
+}
+
+void to_wire(const cfloat* samples, std::size_t count, std::int16_t* wire)
+{
+    HWY_DYNAMIC_DISPATCH(ToWire)(samples, count, wire);
 }
 
 } // namespace stbd::dsp

@@ -50,7 +50,6 @@ void stbd::binding::bind_messages(py::module_& module)
            retransmissions)
         .def_property_readonly("reserved", &Grant::reserved);
     RECORD(ControlInfo, design, grants, filters, earlier_filters)
-        .def("filters_check", &ControlInfo::filters_check)
         .def_property_readonly("users",
                                [](const ControlInfo& self) {
                                    Bytes users;

@@ -144,21 +144,27 @@ auto jpbd(const Nulling& nulling, Index block_len, bool with_weights)
     return std::tuple(std::move(values), window, std::move(combiner), std::move(weights));
 }
 
-// Returns each user's probe_costs, when it is to hear its symbols in its window.
-auto follow_windows(const BandedCholesky& factor, const std::vector<Index>& firsts, Index block_len,
-                    Index probes)
+// Returns what `costs` gives for each user's window.
+template <auto costs>
+auto follow(const BandedCholesky& factor, const std::vector<Index>& firsts, Index count,
+            Index probes)
 {
-    const Index period = factor.size / factor.users;
-    check(static_cast<Index>(firsts.size()) == factor.users && probes > 0 && block_len > 0);
-    std::vector<std::vector<double>> costs;
+    check(std::ssize(firsts) == factor.users && probes > 0 && count > 0);
+    std::vector<std::vector<double>> all;
     for (Index user = 0; user < factor.users; ++user) {
-        check(firsts[user] >= 0 && firsts[user] <= period - block_len);
-        Matrix heard(period, std::min(probes, block_len));
-        for (Index slot = 0; slot < block_len; ++slot)
-            heard[firsts[user] + slot][slot % probes] = probe_sign(slot);
-        costs.push_back(probe_costs(factor, user, heard, probes));
+        check(firsts[user] >= 0 && firsts[user] <= factor.size / factor.users - count);
+        all.push_back(costs(factor, {user, firsts[user], count}, probes));
     }
-    return costs;
+    return all;
+}
+
+// A user's probe_costs, when it is to hear its symbols in its window.
+std::vector<double> window_costs(const BandedCholesky& factor, const Window& window, Index probes)
+{
+    Matrix heard(factor.size / factor.users, std::min(probes, window.count));
+    for (Index slot = 0; slot < window.count; ++slot)
+        heard[window.first + slot][slot % probes] = probe_sign(slot);
+    return probe_costs(factor, window.user, heard, probes);
 }
 
 // Returns one user's probe_costs, when it is to hear `heard`.
@@ -167,19 +173,6 @@ auto follow_target(const BandedCholesky& factor, Index user, const Matrix& heard
     check(user >= 0 && user < factor.users && probes > 0 && heard.columns() > 0);
     check(heard.rows() == factor.size / factor.users);
     return probe_costs(factor, user, heard, probes);
-}
-
-// Returns each user's successive_costs.
-auto follow_successively(const BandedCholesky& factor, const std::vector<Index>& firsts,
-                         Index block_len, Index probes)
-{
-    check(static_cast<Index>(firsts.size()) == factor.users && probes > 0 && block_len > 0);
-    std::vector<std::vector<double>> costs;
-    for (Index user = 0; user < factor.users; ++user) {
-        check(firsts[user] >= 0 && firsts[user] <= factor.size / factor.users - block_len);
-        costs.push_back(successive_costs(factor, {user, firsts[user], block_len}, probes));
-    }
-    return costs;
 }
 
 NullSpace make_null_space(const Channel& channel, Index user)
@@ -246,9 +239,9 @@ void stbd::binding::bind_precoding(py::module_& module)
         .def_property_readonly("channel", &NullSpace::channel)
         .def("expand", &expand, WithoutGil());
     module.def("convolved", &convolved);
-    module.def("follow_windows", &follow_windows, WithoutGil());
+    module.def("follow_windows", &follow<window_costs>, WithoutGil());
     module.def("follow_target", &follow_target, WithoutGil());
-    module.def("follow_successively", &follow_successively, WithoutGil());
+    module.def("follow_successively", &follow<successive_costs>, WithoutGil());
     module.def("probe_symbols", &probe_symbols);
     module.def("product", &product, WithoutGil());
     module.def("eigh", &eigh, WithoutGil());

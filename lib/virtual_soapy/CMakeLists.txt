@@ -8,7 +8,7 @@ endif()
 add_library(stbd_virtual_soapy MODULE device.cc ../virtual_usrp/connection.cc)
 set_target_properties(stbd_virtual_soapy PROPERTIES CXX_VISIBILITY_PRESET hidden)
 target_include_directories(stbd_virtual_soapy SYSTEM PRIVATE ${SOAPY_INCLUDE_DIR})
-target_include_directories(stbd_virtual_soapy PRIVATE ../virtual_usrp)
+target_include_directories(stbd_virtual_soapy PRIVATE ${PROJECT_SOURCE_DIR}/include ../virtual_usrp)
 target_link_libraries(stbd_virtual_soapy PRIVATE ${SOAPY_LIBRARY})
 
 # SoapySDR loads every library in a module folder, so this one holds nothing else.

@@ -5,7 +5,7 @@
 
 #include "connection.h"
 #include "snag.h"
-#include "wire.h"
+#include "stbd/dsp.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -59,20 +59,18 @@ public:
                 Connection::wait_readable({&connection_}, deadline) == 0
                     ? connection_.receive(header, packet_.data(), max_packet_samples)
                     : -1;
-            if (count < 0) {
+            if (count < 0)
                 return SOAPY_SDR_TIMEOUT;
-            }
             if (held_.empty() || (header.flags & overflow) != 0) {
                 held_.clear();
                 time_ns_ = header.ticks;
             }
             for (ptrdiff_t i = 0; i < count; ++i) {
-                held_.emplace_back(static_cast<float>(packet_[2 * i]) / full_scale,
-                                   static_cast<float>(packet_[2 * i + 1]) / full_scale);
+                held_.emplace_back(static_cast<float>(packet_[2 * i]) / dsp::kFullScale,
+                                   static_cast<float>(packet_[2 * i + 1]) / dsp::kFullScale);
             }
-            if ((header.flags & overflow) != 0) {
+            if ((header.flags & overflow) != 0)
                 return SOAPY_SDR_OVERFLOW;
-            }
         }
         const size_t count = std::min(room, length_ - taken_);
         std::copy_n(held_.data() + taken_, count, out);
@@ -162,9 +160,8 @@ public:
         std::istringstream ends(control_.ask("get rates"));
         ends.imbue(std::locale::classic());
         SoapySDR::RangeList ranges;
-        for (double low = 0, high = 0; ends >> low >> high;) {
+        for (double low = 0, high = 0; ends >> low >> high;)
             ranges.emplace_back(low, high);
-        }
         return ranges;
     }
 
@@ -181,18 +178,16 @@ public:
     SoapySDR::ArgInfoList getStreamArgsInfo(const int, const size_t) const override
     {
         SoapySDR::ArgInfoList known;
-        for (const std::string& key : names("stream_args")) {
+        for (const std::string& key : names("stream_args"))
             known.emplace_back().key = key;
-        }
         return known;
     }
 
     Stream* setupStream(const int, const std::string& format, const std::vector<size_t>&,
                         const Kwargs& args) override
     {
-        if (format != SOAPY_SDR_CF32) {
+        if (format != SOAPY_SDR_CF32)
             throw std::runtime_error("the virtual receiver streams CF32, not " + format);
-        }
         // An RTL-SDR's `bufflen` counts bytes, of which a sample has two.
         const size_t length = args.count("bufflen") != 0
                                   ? std::stoul(args.at("bufflen")) / 2
@@ -214,9 +209,8 @@ public:
         snag_.reach("stop");
         // librtlsdr ignores a cancel that comes before its thread runs, and the driver then waits
         // for that thread to end.
-        if (loses_early_stop_ && after(0) < running_from_) {
+        if (loses_early_stop_ && after(0) < running_from_)
             stick();
-        }
         return command("stop");
     }
 

@@ -6,9 +6,9 @@ if(NOT (UHD_INCLUDE_DIR AND UHD_LIBRARY AND UHD_BOOST_INCLUDE_DIR AND CMAKE_SYST
     return()
 endif()
 
-add_library(stbd_virtual_usrp MODULE connection.cc device.cc streamers.cc wire.cc)
+add_library(stbd_virtual_usrp MODULE connection.cc device.cc ../dsp/samples.cc)
 target_include_directories(stbd_virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIR} ${UHD_BOOST_INCLUDE_DIR})
-target_include_directories(stbd_virtual_usrp PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_include_directories(stbd_virtual_usrp PRIVATE ${PROJECT_SOURCE_DIR}/include ../dsp)
 target_link_libraries(stbd_virtual_usrp PRIVATE hwy::hwy ${UHD_LIBRARY})
 
 # UHD loads every file in a module folder, so this one holds nothing else.

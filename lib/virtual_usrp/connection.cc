@@ -36,9 +36,8 @@ ptrdiff_t wait_for(std::vector<pollfd> sockets, Deadline deadline)
 ptrdiff_t wait_or_time_out(const std::vector<pollfd>& sockets, Deadline deadline)
 {
     const ptrdiff_t index = wait_for(sockets, deadline);
-    if (index < 0) {
+    if (index < 0)
         std::this_thread::sleep_until(deadline);
-    }
     return index;
 }
 
@@ -82,17 +81,15 @@ std::string Connection::ask(const std::string& request)
     std::array<char, 512> buffer{};
     ssize_t length = -1;
     if (::send(socket_, request.data(), request.size(), MSG_NOSIGNAL | MSG_DONTWAIT) >= 0 &&
-        wait_for({{socket_, POLLIN, 0}}, after(answer_timeout)) == 0) {
+        wait_for({{socket_, POLLIN, 0}}, after(answer_timeout)) == 0)
         length = recv(socket_, buffer.data(), buffer.size(), MSG_DONTWAIT);
-    }
     if (length <= 0) {
         shutdown(socket_, SHUT_RDWR); // A late answer must not be taken for the next one.
         throw AirGone("the virtual air has stopped answering");
     }
     std::string answer(buffer.data() + 1, static_cast<size_t>(length) - 1);
-    if (buffer[0] != '+') {
+    if (buffer[0] != '+')
         throw std::runtime_error(answer);
-    }
     return answer;
 }
 
@@ -113,9 +110,8 @@ ptrdiff_t Connection::receive(Header& header, int16_t* samples, size_t capacity)
     message.msg_iov = parts.data();
     message.msg_iovlen = parts.size();
     const ssize_t length = recvmsg(socket_, &message, MSG_DONTWAIT);
-    if (length < static_cast<ssize_t>(sizeof(header))) {
+    if (length < static_cast<ssize_t>(sizeof(header)))
         return -1;
-    }
     return static_cast<ptrdiff_t>((length - sizeof(header)) / bytes_per_sample);
 }
 
@@ -128,9 +124,8 @@ ptrdiff_t Connection::wait_readable(const std::vector<Connection*>& connections,
 {
     std::vector<pollfd> sockets;
     sockets.reserve(connections.size());
-    for (const Connection* connection : connections) {
+    for (const Connection* connection : connections)
         sockets.push_back({connection->socket_, POLLIN, 0});
-    }
     return wait_or_time_out(sockets, deadline);
 }
 

@@ -45,14 +45,12 @@ Names serials_of(const uhd::device_addr_t& args)
     // A B210's finder reads only a plain `serial`, and without one takes any board.
     if (!args.has_key("serial")) {
         Connection air(args.get("air", ""));
-        if (std::string any = air.ask(words("any", protocol_version)); !any.empty()) {
+        if (std::string any = air.ask(words("any", protocol_version)); !any.empty())
             return {any};
-        }
     }
     Names serials;
-    for (const uhd::device_addr_t& board : uhd::separate_device_addr(args)) {
+    for (const uhd::device_addr_t& board : uhd::separate_device_addr(args))
         serials.push_back(board.get("serial", "unnamed"));
-    }
     return serials;
 }
 
@@ -60,11 +58,9 @@ std::string board_arguments(const uhd::device_addr_t& args)
 {
     std::string pairs;
     for (const std::string key :
-         {"master_clock_rate", "clock_source", "time_source", "num_send_frames"}) {
-        if (args.has_key(key)) {
+         {"master_clock_rate", "clock_source", "time_source", "num_send_frames"})
+        if (args.has_key(key))
             pairs += words(key + "=" + args[key]);
-        }
-    }
     return pairs;
 }
 
@@ -92,9 +88,8 @@ public:
         time("time/pps", "pps");
         time("time/cmd", "command_time");
         sensor("sensors/ref_locked", "ref_locked");
-        if (ask_for<bool>(*control_, "get has_gpsdo")) {
+        if (ask_for<bool>(*control_, "get has_gpsdo"))
             sensor("sensors/gps_locked", "has_gpsdo");
-        }
 
         for (const std::string direction : {"tx", "rx"}) {
             uhd::usrp::subdev_spec_t spec;
@@ -126,9 +121,8 @@ private:
         ranged(front_end / "bandwidth", "bandwidth", chain);
         setting<std::string>(front_end / "antenna/value", "antenna " + chain);
         Names ports{control_->ask("get tx_port")};
-        if (direction == "rx") {
+        if (direction == "rx")
             ports.push_back(control_->ask("get rx_port"));
-        }
         constant(front_end / "antenna/options", ports);
         sensor(front_end / "sensors/lo_locked", "lo_locked " + chain);
     }
@@ -203,9 +197,8 @@ public:
                 *control, words("claim", protocol_version, serial, board_arguments(args)));
             BoardTree(_tree->subtree(fs_path("/mboards") / board++), control, snag_)
                 .add_board(serial, count);
-            for (size_t index = 0; index < count; ++index) {
+            for (size_t index = 0; index < count; ++index)
                 channels_.push_back({serial, index, control});
-            }
         }
     }
 
@@ -222,8 +215,8 @@ public:
         const Control& control = channels_.front().control;
         const bool waits = ask_for<bool>(*control, "get waits");
         const auto packet_samples = ask_for<size_t>(*control, "get packet_samples");
-        auto streamer = make_tx_streamer(std::move(streams), waits ? control : nullptr, sample_rate,
-                                         packet_samples, snag_);
+        auto streamer = std::make_shared<TxStreamer>(std::move(streams), waits ? control : nullptr,
+                                                     sample_rate, packet_samples, snag_);
         tx_streamer_ = streamer;
         return streamer;
     }
@@ -231,12 +224,12 @@ public:
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
         const std::vector<Channel> chosen = chosen_channels(args);
-        if (chosen.size() != 1) {
+        if (chosen.size() != 1)
             throw uhd::value_error("the virtual USRP receives on one channel");
-        }
         auto stream = std::make_unique<Connection>(air_);
         const double sample_rate = open_stream(*stream, "rx", chosen[0]);
-        return make_rx_streamer(std::move(stream), chosen[0].control, sample_rate, snag_);
+        return std::make_shared<RxStreamer>(std::move(stream), chosen[0].control, sample_rate,
+                                            snag_);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
@@ -254,13 +247,11 @@ private:
 
     std::vector<Channel> chosen_channels(const uhd::stream_args_t& args) const
     {
-        if (args.cpu_format != "fc32") {
+        if (args.cpu_format != "fc32")
             throw uhd::value_error("the virtual USRP streams fc32, not " + args.cpu_format);
-        }
         std::vector<Channel> chosen;
-        for (const size_t number : args.channels.empty() ? std::vector<size_t>{0} : args.channels) {
+        for (const size_t number : args.channels.empty() ? std::vector<size_t>{0} : args.channels)
             chosen.push_back(channels_.at(number));
-        }
         return chosen;
     }
 
@@ -292,17 +283,14 @@ void log_as_finder(Connection& air)
 // The device answers only to its own type, so it never turns up in a search for real radios.
 uhd::device_addrs_t find_device(const uhd::device_addr_t& hint)
 {
-    if (hint.get("type", "") != device_type) {
+    if (hint.get("type", "") != device_type)
         return {};
-    }
     try {
         Connection air(hint.get("air", ""));
         log_as_finder(air);
-        for (const std::string& serial : serials_of(hint)) {
-            if (!ask_for<bool>(air, words("find", protocol_version, serial))) {
+        for (const std::string& serial : serials_of(hint))
+            if (!ask_for<bool>(air, words("find", protocol_version, serial)))
                 return {};
-            }
-        }
     } catch (const AirGone&) {
         return {};
     }

@@ -19,9 +19,8 @@ namespace stbd::virtual_usrp
 [[noreturn]] inline void stick()
 {
     pthread_setname_np(pthread_self(), "stuck"); // for whoever waits for this
-    for (;;) {
+    for (;;)
         pause();
-    }
 }
 
 class Snag
@@ -35,9 +34,8 @@ public:
 
     void reach(const char* call)
     {
-        if (call_ == call && left_-- <= 0) {
+        if (call_ == call && left_-- <= 0)
             stick();
-        }
     }
 
 private:

@@ -49,25 +49,21 @@ bool is_overdue(double began, double patience, double grace)
 void on_interrupt(int number)
 {
     interrupted_at = std::min(interrupted_at.load(), now());
-    if (const auto handler = earlier_handlers[number]; handler != SIG_IGN && handler != SIG_DFL) {
+    if (const auto handler = earlier_handlers[number]; handler != SIG_IGN && handler != SIG_DFL)
         handler(number);
-    }
 }
 
 // The thread is within the driver, so the interpreter is in a state to be left.
 void on_giving_up(int)
 {
-    if (called_at == never || pthread_equal(caller, pthread_self()) == 0) {
+    if (called_at == never || pthread_equal(caller, pthread_self()) == 0)
         return; // The call has returned after all.
-    }
     called_at = never;
     gave_up = true;
-    if (PyGILState_Check() != 0) {
+    if (PyGILState_Check() != 0)
         PyEval_SaveThread();
-    }
-    for (;;) {
+    for (;;)
         pause();
-    }
 }
 
 // Returns the handler that was there.
@@ -82,9 +78,8 @@ auto handle(int number, void (*handler)(int))
 
 void notice(int number)
 {
-    if (const auto earlier = handle(number, on_interrupt); earlier != on_interrupt) {
+    if (const auto earlier = handle(number, on_interrupt); earlier != on_interrupt)
         earlier_handlers.at(number) = earlier;
-    }
 }
 
 py::object call(const py::function& function, const py::args& arguments)
@@ -93,9 +88,8 @@ py::object call(const py::function& function, const py::args& arguments)
     called_at = now();
     PyObject* result = PyObject_CallObject(function.ptr(), arguments.ptr());
     called_at = never;
-    if (result == nullptr) {
+    if (result == nullptr)
         throw py::error_already_set();
-    }
     return py::reinterpret_steal<py::object>(result);
 }
 
@@ -104,9 +98,8 @@ void watch_calls(double patience, double grace)
     handle(give_up_signal, on_giving_up);
     std::thread([=] {
         for (;;) {
-            if (is_overdue(called_at, patience, grace)) {
+            if (is_overdue(called_at, patience, grace))
                 pthread_kill(caller, give_up_signal);
-            }
             std::this_thread::sleep_for(100ms);
         }
     }).detach();
@@ -115,9 +108,8 @@ void watch_calls(double patience, double grace)
 void exit_within(double patience, double grace, const std::string& last_words, int status)
 {
     std::thread([=, began = now()] {
-        while (!is_overdue(began, patience, grace)) {
+        while (!is_overdue(began, patience, grace))
             std::this_thread::sleep_for(100ms);
-        }
         [[maybe_unused]] const auto written =
             write(STDERR_FILENO, last_words.data(), last_words.size());
         _exit(status);

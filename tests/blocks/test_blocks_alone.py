@@ -6,8 +6,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, filter, gr, stbd
+from gnuradio.stbd._native import modulate
 from gnuradio.stbd.blocks.messages import pdu, unpack
-from gnuradio.stbd.phy import qam
 from gnuradio.stbd.study.error_rates import formula_ber
 from support import wait_until
 
@@ -19,7 +19,7 @@ SIZE = gr.sizeof_gr_complex
 
 def symbols(block_count):
     bits = np.random.default_rng(0).integers(2, size=2 * block_count * 30 * 4)
-    return qam.modulate(bits, 4).reshape(2, -1)
+    return modulate(bits, 4).reshape(2, -1)
 
 
 def error_db(actual, expected):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.stbd import _native, dsp
-from gnuradio.stbd.phy import qam
+from gnuradio.stbd._native import decide, modulate
 
 AWKWARD = [0, 1, 7, 255, 256, 257, 1031]
 
@@ -64,7 +64,7 @@ def test_mimo_fir(length):
 @pytest.mark.parametrize("bits_per_symbol", [1, 2, 4, 6, 8])
 def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bits_per_symbol):
     labels = np.arange(1 << bits_per_symbol)[:, None] >> np.arange(bits_per_symbol) & 1
-    points = qam.modulate(labels.ravel(), bits_per_symbol)
+    points = modulate(labels.ravel(), bits_per_symbol)
     assert np.mean(abs(points) ** 2) == pytest.approx(1, rel=1e-5)
 
     distances = abs(points[:, None] - points) + 9 * np.eye(len(points))
@@ -73,4 +73,4 @@ def test_qam_is_gray_coded_with_unit_energy_and_decides_for_the_nearest_point(bi
 
     received = noise(1031)
     nearest = np.argmin(abs(received[:, None] - points), axis=1)
-    assert np.array_equal(qam.decide(received, bits_per_symbol), labels[nearest].ravel())
+    assert np.array_equal(decide(received, bits_per_symbol), labels[nearest].ravel())

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio import stbd
-from gnuradio.stbd.phy import qam
+from gnuradio.stbd._native import modulate
 from gnuradio.stbd.precoding import DENSE_MODULO, METHODS, Precoder, modulo_rate
 from gnuradio.stbd.precoding.methods import stthp
 from gnuradio.stbd.precoding.system import System
@@ -17,9 +17,7 @@ SHAPES = [(1, 1, 1, 1, 1), (1, 3, 4, 5, 2), (2, 2, 1, 7, 1), (3, 3, 2, 11, 3), (
 def symbols_of(bits, users, count):
     each = np.broadcast_to(bits, users).tolist()
     rng = np.random.default_rng(1)
-    return np.array(
-        [qam.modulate(rng.integers(2, size=n * count, dtype=np.uint8), n) for n in each]
-    )
+    return np.array([modulate(rng.integers(2, size=n * count, dtype=np.uint8), n) for n in each])
 
 
 def at_snr(taps, method, snr_db, block_len=32, power="equal", **more):
@@ -182,7 +180,7 @@ def test_a_design_that_knows_its_error_predicts_it_and_gains(method):
     ("method", "more", "words"),
     [
         ("stthp", {"modulo": 0}, "modulo must be from"),
-        ("stthp", {"modulo": [3, 3, 3]}, "modulo must be one number or 2"),
+        ("stthp", {"modulo": [3, 3, 3]}, "modulo has 3 values, but there are 2"),
         ("stthp", {"modulo": np.nan}, "modulo must be a finite number"),
         ("stmmse", {"modulo": 3}, "takes no modulo"),
         ("stmmse", {"csi_error": -1}, "csi_error must be from"),

@@ -12,7 +12,6 @@ from gnuradio.stbd import _native
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.channels.air import Air
 from gnuradio.stbd.channels.fading import complex_normal
-from gnuradio.stbd.dsp import pool
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport
 from gnuradio.stbd.mac.tx import MacTx
@@ -91,8 +90,8 @@ def frames(threads, method):
 
 @pytest.mark.parametrize("method", ["jpbd", "stthp"])
 def test_no_sample_depends_on_the_threads(method):
-    before, alone = pool.shared_seconds()[0], frames(1, method)
-    assert pool.shared_seconds()[0] > before and alone[2] > 0
+    before, alone = _native.shared_seconds()[0], frames(1, method)
+    assert _native.shared_seconds()[0] > before and alone[2] > 0
     for threads in 2, 5:
         np.testing.assert_equal(frames(threads, method), alone)
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from ..precoding import METHODS, Combiner, Precoder, channel_matrix, design, joint_combiner
+from ..precoding import METHODS, Precoder, channel_matrix, design
 from .race import Figure, Ratio, Session, check_agreement, cpu_timer, one_core
 from .workloads import paper_taps, pulse_shaped_taps, random_symbols
 
@@ -37,14 +37,10 @@ def first_block(session: Session) -> Iterator[Ratio]:
 def once_a_frame(session: Session) -> Iterator[Figure]:
     """What the link does for each frame at its default size, on a pulse-shaped channel."""
     taps = pulse_shaped_taps(4, 2, session.seed)
-
-    def receiver() -> Combiner:
-        return Combiner(joint_combiner(taps, "jpbd", 0, 64))
-
     works = {f"design_{method}": partial(_transmitter, taps, method) for method in METHODS}
     with one_core():
-        all_times = session.alternate(*map(cpu_timer, works.values()), cpu_timer(receiver))
-    for name, times in zip([*works, "combiner_jpbd"], all_times, strict=True):
+        all_times = session.alternate(*map(cpu_timer, works.values()))
+    for name, times in zip(works, all_times, strict=True):
         work = f"{name.replace('_', ' and kernel, ')} (4, 2, 64), L = 16"
         yield Figure(f"{name}_4x2x64", work, "ms", [seconds * 1e3 for seconds in times])
 

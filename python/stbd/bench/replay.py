@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from gnuradio import blocks, gr
 
-from .._native import Frame
+from .._native import Frame, shared_seconds
 from ..blocks.ends import transmitter
 from ..blocks.messages import Pmt, is_pdu
 from ..blocks.runtime.base import Block
 from ..blocks.runtime.flowgraph import top_block
 from ..channels import open_channel
-from ..dsp import pool
 from ..errors import LinkFailure
 from ..phy.config import LinkConfig
 from ..sim.loopback import Conditions, Loopback
@@ -67,7 +66,7 @@ def replay(recording: Recording, spent: Counter[str]) -> Counter[str]:
     end, marks = transmitter(config, lockstep=True, files=recording.files), []
 
     def unpooled(thread: str) -> None:
-        spent[thread] = time.thread_time() - pool.shared_seconds()[1]  # type: ignore[assignment]
+        spent[thread] = time.thread_time() - shared_seconds()[1]
 
     def mark(frame: Frame, _: np.ndarray) -> None:
         if frame.header.number in (_FIRST_TIMED, _LAST_TIMED):

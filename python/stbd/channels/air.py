@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import BadInput
 from ..limits import real_number, whole_number
+from ..precoding.system import each_user
 from .channel import Channel
 from .disturbances import carrier_offset, disturbances
 from .front_end import Stage, add, front_end, gaussian_noise, pooled_noise
@@ -121,11 +122,11 @@ class Air:
 
     @noise_power.setter
     def noise_power(self, power: ArrayLike) -> None:
-        self._noise_powers = self._each_user("noise_power", power, 0, 1e30)
+        self._noise_powers = each_user("noise_power", power, self.users, 0, 1e30)
 
     def set_doppler(self, doppler: ArrayLike) -> None:
         """Change the users' pace, in Hz, from where they are. Any thread may call this."""
-        dopplers = self._each_user("doppler", doppler, *RANGES["doppler"][:2])
+        dopplers = each_user("doppler", doppler, self.users, *RANGES["doppler"][:2])
         self._check_shift("a Doppler shift", dopplers.max())
         self._multipath.set_dopplers(dopplers)
 
@@ -136,12 +137,6 @@ class Air:
     def filters_at(self, seconds: float) -> np.ndarray:
         """The multipath (K, M, T) at the sample rate, if the Doppler has stayed as it started."""
         return self._multipath.taps_at(seconds * self._sample_rate)
-
-    def _each_user(self, name: str, given: ArrayLike, low: float, high: float) -> np.ndarray:
-        values = np.asarray(given, object)
-        if values.shape not in ((), (1,), (self.users,)):
-            raise BadInput(f"{name} has {values.size} values, but there are {self.users} users")
-        return np.full(self.users, [real_number(name, value, low, high) for value in values.flat])
 
     def output_index(self, user: int, input_index: int) -> int:
         """Which of `user`'s samples is taken as the input sample `input_index` leaves."""

@@ -285,13 +285,8 @@ def _serve_air(server: AirServer, environment: dict[str, str], as_json: bool) ->
     receivers = [server.rx_args(user) for user in range(len(server.world.receivers))]
     tx_gain, rx_gain = map(float, server.world.nominal_gains)
     if as_json:
-        devices = {
-            "tx_args": server.tx_args(),
-            "rx_args": receivers,
-            "gain": tx_gain,
-            "rx_gain": rx_gain,
-        }
-        print_json({"environment": environment, **devices})
+        devices = {"tx_args": server.tx_args(), "rx_args": receivers}
+        print_json({"environment": environment, **devices, "gain": tx_gain, "rx_gain": rx_gain})
     else:
         for name, value in environment.items():
             print(f"export {name}={shlex.quote(value)}")

@@ -110,10 +110,7 @@ def run(args: argparse.Namespace) -> int:
     source = Source.open(args.channel, args.symbol_rate, spread, args.axes)
     points = plan(settings, source.taps_len)
     has_plugins = bool(args.plugin or METHODS.keys() - BUILT_IN)
-    with (
-        open_workers(args.jobs, args.scheduler) as workers,
-        open_folder(args.out) as folder,
-    ):
+    with open_workers(args.jobs, args.scheduler) as workers, open_folder(args.out) as folder:
         folder.check(report_names(args.only, args.png), inputs=[args.channel, *args.plugin])
         with open_checkpoint(args.out, workers, has_plugins) as checkpoint:
             results = run_points(points, settings, source, checkpoint)

@@ -22,14 +22,4 @@ def get_threads() -> int:
     return _native.pool_size()
 
 
-def start() -> None:
-    """Start the threads now, with this thread's priority, and not at their first use."""
-    _native.start_pool()
-
-
-def shared_seconds() -> tuple[float, float]:
-    """The CPU time so far in work that was large enough to share: of all threads, and of this."""
-    return _native.shared_seconds()
-
-
 set_threads()

@@ -50,11 +50,7 @@ class Designer:
         self._windows: Sequence[int] | None = None
 
     def design(
-        self,
-        taps: np.ndarray,
-        noise: np.ndarray,
-        time: float,
-        interference: np.ndarray | float = 0.0,
+        self, taps: np.ndarray, noise: np.ndarray, time: float, interference: np.ndarray | float = 0
     ) -> Designed:
         """For `taps` (K, M, L) and noise powers (K,) at `time`, in frames.
 
@@ -105,11 +101,7 @@ class PrecoderTracker(Designer):
         self._best_db = self._latest_db = -math.inf  # mean SINRs since the receivers last changed
 
     def design(
-        self,
-        taps: np.ndarray,
-        noise: np.ndarray,
-        time: float,
-        interference: np.ndarray | float = 0.0,
+        self, taps: np.ndarray, noise: np.ndarray, time: float, interference: np.ndarray | float = 0
     ) -> Designed:
         self._noise, self._time, self._has_moved = noise, time, True
         self._interference = interference

@@ -108,11 +108,8 @@ def predictor_name(prediction: object) -> str:
     """`prediction` is a name, or True for the usual predictor, or False for none."""
     if isinstance(prediction, str) or callable(prediction):
         return PREDICTORS.check(prediction)
-    return (
-        "spectrum"
-        if true_or_false("prediction, if not a predictor's name,", prediction)
-        else "hold"
-    )
+    predicts = true_or_false("prediction, if not a predictor's name,", prediction)
+    return "spectrum" if predicts else "hold"
 
 
 def start_forecaster(name: str, frame_seconds: float) -> _native.Forecaster:

@@ -134,7 +134,3 @@ FOLDED_LDPC = Rates(
         12: {0.764: 30.35, 0.806: 31.75, 0.833: 32.6, 0.889: 34.45, 0.917: 35.55, 0.945: 36.85},
     }
 )
-
-
-def rates_for(folds: bool) -> Rates:
-    return FOLDED_LDPC if folds else LDPC

@@ -19,7 +19,9 @@ from .methods.method import Solution
 from .modulo import DEFAULT_MODULO, MODULO_RANGE, modulo_rate
 from .null_spaces import null_space_basis
 from .power import POWER_RULES, allocate_power, own_shares
-from .system import System, checked_taps
+from .system import System, checked_taps, each_user
+
+_POWER_RANGE = 1e-30, 1e30
 
 # glibc keeps freed memory up to twice the largest block that it has freed. Without this block it
 # hands a design's scratch space back after every frame, and page faults take a fifth of the time.
@@ -72,12 +74,7 @@ class Design:
             equal.gains = deepcopy(equal.gains)  # Work done in place must not reach this design.
             rule = own_shares(power, equal)
         self.powers = allocate_power(
-            self.gains,
-            block_energy,
-            noise_power,
-            rule,
-            least_share=least_share,
-            modulo=self.modulo,
+            self.gains, block_energy, noise_power, rule, least_share=least_share, modulo=self.modulo
         )
         if self.modulo is not None:
             solution = stthp.calibrated(system, solution, self.powers)
@@ -227,9 +224,8 @@ def design(
     """
     taps = checked_taps(taps)
     block_energy, noise = _checked_powers(block_energy, noise_power, power, len(taps))
-    variances = _each_user("csi_error", csi_error, len(taps), (0, 1e30))
-    if not isinstance(regularise, bool | np.bool_):
-        raise BadInput(f"regularise must be True or False, not {regularise!r:.40}")
+    variances = each_user("csi_error", csi_error, len(taps), 0, 1e30)
+    regularise = true_or_false("regularise", regularise)
     keep_windows = true_or_false("keep_windows", keep_windows)
     system = _feasible_system(taps, method, block_len, redundancy, noise / block_energy, regularise)
     # Every sent sample reaches a user through L wrong taps.
@@ -237,7 +233,7 @@ def design(
     system.csi_noise, noise = csi_noise / system.norms**2, noise + csi_noise * block_energy
     if METHODS[method].folds:
         periods = DEFAULT_MODULO if modulo is None else modulo
-        system.modulo = _each_user("modulo", periods, len(taps), MODULO_RANGE)
+        system.modulo = each_user("modulo", periods, len(taps), *MODULO_RANGE)
     elif modulo is not None:
         raise BadInput(f"{method} is linear, and takes no modulo; stthp does")
     system.follows_channel = true_or_false("follow_channel", follow_channel)
@@ -310,30 +306,6 @@ def _checked_powers(
     block_energy: float, noise_power: ArrayLike, rule: str, users: int
 ) -> tuple[float, np.ndarray]:
     POWER_RULES.check(rule)
-    return _checked_power("block_energy", block_energy), _checked_noise(noise_power, users)
-
-
-def _checked_power(name: str, value: object) -> float:
-    number = limits.real_number(name, value[()] if isinstance(value, np.ndarray) else value)
-    if not 1e-30 <= number <= 1e30:
-        raise BadInput(f"{name} must be positive, from 1e-30 to 1e30, not {number:g}")
-    return number
-
-
-def _checked_noise(noise_power: ArrayLike, users: int) -> np.ndarray:
-    values = _one_or_each("noise_power", noise_power, users)
-    return np.full(users, [_checked_power("noise_power", value) for value in values])
-
-
-def _each_user(name: str, given: ArrayLike, users: int, bounds: tuple[float, float]) -> np.ndarray:
-    values = _one_or_each(name, given, users)
-    return np.full(users, [limits.real_number(name, value, *bounds) for value in values])
-
-
-def _one_or_each(name: str, given: ArrayLike, users: int) -> list[object]:
-    values = np.asarray(given, object)
-    if values.shape not in ((), (1,), (users,)):
-        raise BadInput(
-            f"{name} must be one number or {users}, one for each user, not {values.size}"
-        )
-    return list(values.flat)
+    energy = block_energy[()] if isinstance(block_energy, np.ndarray) else block_energy
+    noise = each_user("noise_power", noise_power, users, *_POWER_RANGE)
+    return limits.real_number("block_energy", energy, *_POWER_RANGE), noise

@@ -32,6 +32,14 @@ def checked_taps(taps: ArrayLike) -> np.ndarray:
     return array.astype(complex, order="C", copy=False)
 
 
+def each_user(name: str, given: ArrayLike, users: int, low: float, high: float) -> np.ndarray:
+    """(K,), from one number or one for each user."""
+    values = np.asarray(given, object)
+    if values.shape not in ((), (1,), (users,)):
+        raise BadInput(f"{name} has {values.size} values, but there are {users} users")
+    return np.full(users, [limits.real_number(name, value, low, high) for value in values.flat])
+
+
 def check_channel_size(users: int, antennas: int, taps_len: int) -> None:
     limits.whole_number("the number of users", users, 1, limits.MAX_USERS)
     limits.whole_number("the number of antennas", antennas, 1, limits.MAX_ANTENNAS)

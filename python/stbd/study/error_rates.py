@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import fftconvolve
 from scipy.special import entr, ndtr
 
+from .._native import decide, modulate
 from ..channels.fading import complex_normal
-from ..phy import qam
 from ..precoding import Design
 
 
@@ -24,13 +24,13 @@ def count_ber(
     users = len(taps)
     block_bits = users * design.block_len * bits_per_symbol
     bits = rng.integers(2, size=math.ceil(least_bits / block_bits) * block_bits, dtype=np.uint8)
-    sent = design.precode(qam.modulate(bits, bits_per_symbol).reshape(users, -1))
+    sent = design.precode(modulate(bits, bits_per_symbol).reshape(users, -1))
     clean = fftconvolve(taps, sent[None], axes=-1).sum(axis=1)[:, None, : sent.shape[1]]
     noise = complex_normal(rng, (users, len(noise_powers), sent.shape[1]))
     heard = (clean + np.sqrt(noise_powers)[:, None] * noise).astype(np.complex64)
     errors = np.zeros(len(noise_powers))
     for user, own_bits in enumerate(bits.reshape(users, -1)):
-        decided = qam.decide(design.combine(user, heard[user].ravel()), bits_per_symbol)
+        decided = decide(design.combine(user, heard[user].ravel()), bits_per_symbol)
         errors += (decided.reshape(len(noise_powers), -1) != own_bits).sum(axis=1)
     return errors / len(bits)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import fftconvolve, resample
 
-from ..phy import qam
+from .._native import modulate
 from ..precoding import DENSE_MODULO, Design, channel_matrix, fold
 
 _SYMBOLS = 2048
@@ -40,7 +40,7 @@ def folded_sinr(design: Design, taps: np.ndarray, rng: np.random.Generator) -> n
 def random_blocks(users: int, block_len: int, rng: np.random.Generator) -> np.ndarray:
     """Whole blocks of 16-QAM, (K, n·B)."""
     bits = rng.integers(2, size=4 * users * block_len * (_SYMBOLS // block_len), dtype=np.uint8)
-    return qam.modulate(bits, 4).reshape(users, -1)
+    return modulate(bits, 4).reshape(users, -1)
 
 
 def ofdm_signal(beams: np.ndarray, symbols: np.ndarray, prefix_len: int) -> np.ndarray:

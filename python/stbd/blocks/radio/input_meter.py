@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from ...radio.base import RxRadio
+from ...survey.measures import decibels
 from ..messages import symbol
 from ..runtime.base import Block
 
@@ -34,8 +35,8 @@ class input_meter(Block):
         return {
             "overflows": self._overflows,
             "clipped": self._clipped,
-            "level_dbfs": _decibels(power),
-            "highest_level_dbfs": _decibels(self._highest or power),
+            "level_dbfs": float(decibels(power)),
+            "highest_level_dbfs": float(decibels(self._highest or power)),
         }
 
     def finish(self) -> None:
@@ -62,7 +63,3 @@ class input_meter(Block):
         self.consume(0, len(samples))
         if len(samples) == len(inputs[0]):
             time.sleep(self.pause)
-
-
-def _decibels(power: float) -> float:
-    return 10 * math.log10(power) if power else -math.inf

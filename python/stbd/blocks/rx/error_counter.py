@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
+from ..._native import decide
 from ...errors import BadInput
 from ...limits import real_number, whole_number
-from ...phy import qam
 from ...precoding.modulo import MODULO_RANGE, fold
 from ..runtime.base import Block
 
@@ -53,7 +53,7 @@ class error_counter(Block):
         error = (received - sent).astype(complex)
         if self._modulo:
             received, error = fold(received, self._modulo), fold(error, self._modulo)
-        wrong = np.count_nonzero(qam.decide(received, self._bits) != qam.decide(sent, self._bits))
+        wrong = np.count_nonzero(decide(received, self._bits) != decide(sent, self._bits))
         piece = np.array([len(sent), wrong, np.vdot(error, error).real])
         if self._memory:
             self._pieces.append(piece)

@@ -10,8 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pmt
 
-from ..._native import Frame, Plan
-from ...dsp import pool
+from ..._native import Frame, Plan, start_pool
 from ...errors import BadInput, LinkFailure
 from ...limits import MAX_QUEUED_BYTES, true_or_false, whole_number
 from ...mac.pacing import Pacer, Request, State
@@ -164,7 +163,7 @@ class FrameSource(Block):
     def begin(self) -> None:
         self._sockets: list[Any] | None = None
         self._supervisor.begin()
-        pool.start()  # The designer's thread has a lower priority, which it would hand down.
+        start_pool()  # The designer's thread has a lower priority, which it would hand down.
 
     def resume(self) -> None:
         # The estimator said that it had stopped, and a radio may no longer be there.

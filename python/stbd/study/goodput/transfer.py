@@ -11,7 +11,7 @@ from ... import _native
 from ..._native import MOST_NEED, SPARES, Choice, Header, LinkAdaptation, Overhead, parity_for
 from ...mac.pacing import report_lag
 from ...phy.config import LinkConfig
-from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, ladder, rates_for
+from ...phy.mcs import CONVOLUTIONAL, FOLDED_LDPC, LDPC, Mcs, Rates, ladder
 from ...precoding import METHODS
 from .phy_abstraction import Scene
 from .sinr_trace import Served, control_of
@@ -38,7 +38,7 @@ class Delivery(NamedTuple):
 
 
 def rates_of(config: LinkConfig) -> Rates:
-    return rates_for(METHODS[config.method].folds)
+    return FOLDED_LDPC if METHODS[config.method].folds else LDPC
 
 
 class _User:
@@ -107,11 +107,7 @@ class _User:
 
 
 def deliver(
-    scene: Scene,
-    config: LinkConfig,
-    course: Course,
-    heard: list[float],
-    exact_frames: int,
+    scene: Scene, config: LinkConfig, course: Course, heard: list[float], exact_frames: int
 ) -> Delivery:
     """Send each user a file. `heard` is the share of frames whose head each user decodes."""
     ack_lag = report_lag(config, scene.feedback_delay) + 1
