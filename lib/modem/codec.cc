@@ -2,7 +2,6 @@
 #include "stbd/coding.h"
 
 #include <algorithm>
-#include <cstring>
 #include <numeric>
 
 namespace stbd::modem
@@ -23,7 +22,7 @@ constexpr std::array<std::string_view, 8> kPatterns{
 Order permutation(const char* name, std::size_t count)
 {
     Order keys(count), order(count);
-    std::memcpy(keys.data(), random_bytes(name, 4 * count).data(), 4 * count);
+    std::ranges::copy(random_bytes(name, 4 * count), reinterpret_cast<std::uint8_t*>(keys.data()));
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, {}, [&](std::uint32_t i) { return keys[i]; });
     return order;
