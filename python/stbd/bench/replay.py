@@ -74,7 +74,8 @@ def replay(recording: Recording, spent: Counter[str]) -> Counter[str]:
             clocks = {"wall": time.monotonic(), "cpu": time.process_time()}
             marks.append((end.encoder.symbols, {**clocks, **spent}))
 
-    end.estimator.on_report = lambda _: unpooled("designs")
+    if not end.estimator.source_hears:  # Otherwise there is one thread for both.
+        end.estimator.on_report = lambda _: unpooled("designs")
     end.encoder.on_frame, sink = mark, blocks.null_sink(gr.sizeof_gr_complex)
     for antenna in range(config.antennas):
         graph.connect((end, antenna), (sink, antenna))
