@@ -1,7 +1,6 @@
 """What a run leaves for a paper: its trace, its CSI, and all that is needed to repeat it."""
 
 import argparse
-import dataclasses
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -52,7 +51,7 @@ def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> di
         "stbd_version": __version__,
         "command": ["stbd", *args.words],
         "seed": settings.get("seed"),
-        "settings": settings | (dataclasses.asdict(config) if config else {}),
+        "settings": settings | (config.settings() if config else {}),
         "sha256": digests(args),
     }
 

@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeVar
 
@@ -84,7 +83,7 @@ class RecordingWriter:
                 "core:sample_rate": self._config.sample_rate,
                 "core:recorder": f"gr-stbd {__version__}",
                 "core:extensions": [EXTENSION],
-                "stbd:link": asdict(self._config),
+                "stbd:link": self._config.settings(),
             }
         )
         metadata.add_capture(0, {"core:frequency": self._config.carrier})

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Container
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 from .. import _native, limits
 from ..errors import BadInput
@@ -136,6 +137,10 @@ class LinkConfig:
             fingerprint=self.fingerprint,
             stand_in=BUILT_IN.index(STAND_IN),
         )
+
+    def settings(self) -> dict[str, Any]:
+        """The fields, as files and messages hold them."""
+        return asdict(self)
 
     @property
     def on_air(self) -> "LinkConfig":

@@ -58,10 +58,7 @@ class csi_estimator(Block):
         self._last_csi: np.ndarray | None = None
         self._waiting: deque[ChannelReport] = deque(maxlen=_MOST_WAITING)
         self._warned, self.planning = 0, threading.Lock()
-        self.set_prediction, self.latest_csi = (
-            self._planner.set_prediction,
-            self._planner.latest_csi,
-        )
+        self.latest_csi = self._planner.latest_csi
         self.on_report: Callable[[bytes], None] | None = None
         """Is shown each report, on the block's thread."""
         self.set_snr = self._csi_port.set_snr
@@ -79,6 +76,9 @@ class csi_estimator(Block):
         self.config.check_method(method)
         self._planner.method = method
         self._csi_port.set_method(method)
+
+    def set_prediction(self, prediction: bool | str) -> None:
+        self._planner.set_prediction(prediction)
 
     @property
     def problem(self) -> str:
