@@ -51,7 +51,7 @@ def provenance(args: argparse.Namespace, config: LinkConfig | None = None) -> di
         "stbd_version": __version__,
         "command": ["stbd", *args.words],
         "seed": settings.get("seed"),
-        "settings": settings | (config.settings() if config else {}),
+        "settings": settings | (config.settings if config else {}),
         "sha256": digests(args),
     }
 

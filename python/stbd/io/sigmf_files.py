@@ -83,7 +83,7 @@ class RecordingWriter:
                 "core:sample_rate": self._config.sample_rate,
                 "core:recorder": f"gr-stbd {__version__}",
                 "core:extensions": [EXTENSION],
-                "stbd:link": self._config.settings(),
+                "stbd:link": self._config.settings,
             }
         )
         metadata.add_capture(0, {"core:frequency": self._config.carrier})

@@ -138,6 +138,7 @@ class LinkConfig:
             stand_in=BUILT_IN.index(STAND_IN),
         )
 
+    @property
     def settings(self) -> dict[str, Any]:
         """The fields, as files and messages hold them."""
         return asdict(self)

@@ -79,7 +79,7 @@ class feedback_source(_SocketBlock):
         secret = load_key(key, "tx") if key else None
         insecure = true_or_false("insecure", insecure)
         self.address = address
-        settings, taken = config.on_air.settings(), LRUCache[int, int](MOST_SENDERS)
+        settings, taken = config.on_air.settings, LRUCache[int, int](MOST_SENDERS)
         super().__init__(
             lambda: ReportCollector(self.address, settings, secret, insecure, taken),
             message_outputs=["reports", *data_ports(config)],
@@ -151,7 +151,7 @@ class feedback_sink(_SocketBlock):
     ) -> None:
         secret = load_key(key, "rx") if key else None
         self._loss, self._random = real_number("report loss", loss, 0, 1), random.Random(seed)
-        settings = config.on_air.settings()
+        settings = config.on_air.settings
         open_end = partial(ReportSender, address, settings, secret)
         self._return_path = ReturnPath(partial(DataSender, address, settings, secret), queue_limit)
         self._lossless_pdus = 0
