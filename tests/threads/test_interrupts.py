@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+from gnuradio.stbd import _native
 from gnuradio.stbd.host.interrupts import Interrupts
 
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -39,3 +40,13 @@ def test_a_deferred_signal_is_told_and_not_raised(interrupts):
     with interrupts.deferred(lambda: told.append(True)):
         assert not raises(signal.SIGINT)
     assert told == [True]
+
+
+def test_an_interrupt_is_not_lost_while_a_link_is_handed_to_the_engine():
+    class Interrupted:
+        @property
+        def native(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        _native.Timeline(Interrupted())
