@@ -127,26 +127,28 @@ public:
     std::optional<ControlInfo> complete(const Header& header, std::optional<ControlInfo> heard)
     {
         if (!heard)
-            return name_ == std::pair(header.session, header.serial) ? latest_ : std::nullopt;
+            return name_ == std::pair(header.session, header.serial) ? std::optional(latest_)
+                                                                     : std::nullopt;
         const auto check = heard->earlier_filters.value_or(heard->filters_check());
         const auto known = std::ranges::find(filters_, check, &Filters::first);
         if (std::exchange(heard->earlier_filters, std::nullopt)) {
             if (known == filters_.end())
-                return latest_ = std::nullopt;
+                return name_ = kNone, std::nullopt;
             heard->filters = known->second;
         } else if (known == filters_.end() && header.serial && !heard->filters.empty()) {
             filters_.emplace_front(check, heard->filters);
             filters_.resize(std::min<std::size_t>(filters_.size(), 32));
         }
         name_ = {header.session, header.serial};
-        return latest_ = std::move(heard);
+        return latest_ = *heard;
     }
 
 private:
     using Filters = std::pair<std::uint32_t, Bytes>;
     std::deque<Filters> filters_;
-    std::pair<int, int> name_;
-    std::optional<ControlInfo> latest_;
+    static constexpr std::pair kNone{-1, -1};
+    std::pair<int, int> name_ = kNone; // the session and serial of the latest
+    ControlInfo latest_;
 };
 
 } // namespace stbd::link

@@ -81,8 +81,8 @@ _PACKERS: dict[type, Callable[[Any], Pmt]] = {
 def field(message: Pmt, key: str, kind: type, default: Any = None) -> Any:
     """One field of a dictionary, for less than `unpack` costs. Without a default, it is needed."""
     try:
-        value = pmt.dict_ref(message, symbol(key), None)
-        value = default if value is None else _unpack_value(value)
+        value = pmt.dict_ref(message, symbol(key), pmt.PMT_NIL)
+        value = default if value is pmt.PMT_NIL else _unpack_value(value)
     except (RuntimeError, ValueError, TypeError, IndexError):
         value = None
     if not isinstance(value, kind):
