@@ -36,6 +36,7 @@ constexpr double kBelievedDb = 1, kBackOffDb = 3, kRecoveryDb = 0.1;
 Choice LinkAdaptation::choose(const Ladder& ladder, double predicted_db, double age_cost_db)
 {
     predicted_db -= age_cost_db;
+    ceiling_db_ = std::max(ceiling_db_, ladder.needed_db.at(0)); // or no frame could raise it
     // A prediction that was far too low may have been put right since.
     const double most_db = std::max(predicted_db + kJumpDb / 2, measured_db_);
     const double usable_db =

@@ -133,7 +133,7 @@ public:
         const auto known = std::ranges::find(filters_, check, &Filters::first);
         if (std::exchange(heard->earlier_filters, std::nullopt)) {
             if (known == filters_.end())
-                return name_ = kNone, std::nullopt;
+                return name_.first = -1, std::nullopt;
             heard->filters = known->second;
         } else if (known == filters_.end() && header.serial && !heard->filters.empty()) {
             filters_.emplace_front(check, heard->filters);
@@ -146,8 +146,7 @@ public:
 private:
     using Filters = std::pair<std::uint32_t, Bytes>;
     std::deque<Filters> filters_;
-    static constexpr std::pair kNone{-1, -1};
-    std::pair<int, int> name_ = kNone; // the session and serial of the latest
+    std::pair<int, int> name_{-1, -1}; // the session and serial of the latest
     ControlInfo latest_;
 };
 

@@ -7,8 +7,7 @@ namespace
 
 constexpr double kBlindMarginDb = 4; // of link adaptation, when there is no ARQ
 constexpr std::size_t kFramesRemembered = 4096;
-constexpr long kSpoiltDb =
-    10; // below the median frame; fading over several antennas is seldom as deep
+constexpr long kSpoiltDb = 10; // below the median frame; several antennas seldom fade as deep
 
 } // namespace
 
@@ -75,16 +74,18 @@ std::shared_ptr<const TransportBlock> TxUser::fill(const Share& share, const Hea
     return block;
 }
 
+// A frame still to come was a neighbour's, and would keep a restarted receiver out until then.
 void TxUser::take(const ChannelReport& report, Index now)
 {
-    if (addresses.admits(report.address, modem::unwrap(report.frame, now)))
+    const Index frame = modem::unwrap(report.frame, now);
+    if (frame <= now && addresses.admits(report.address, frame))
         isi_ = report.isi;
 }
 
 void TxUser::take(const Acknowledgement& ack, Index now)
 {
     const Index frame = modem::unwrap(ack.frame, now), restarts = receivers.handovers;
-    if (!receivers.admits(ack.receiver, frame))
+    if (frame > now || !receivers.admits(ack.receiver, frame))
         return;
     if (receivers.handovers > restarts) {
         arq.start_again();

@@ -38,8 +38,7 @@ public:
     Index acknowledged = -1;
 
 private:
-    static constexpr Index kWary =
-        24; // whole frames after a miss, since a user locks only to those
+    static constexpr Index kWary = 24; // whole frames after a miss, as a user locks only to those
     // A postamble costs 3% of a frame, and saves the heads that pulses hit. That pays once about a
     // quarter of the frames meet one.
     static constexpr int kPulseMemory = 12, kPulsedFrames = 3;

@@ -6,7 +6,7 @@ from gnuradio.stbd import LinkConfig
 from gnuradio.stbd._native import LinkAdaptation, NoiseFloor, parity_for
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import ChannelReport
-from gnuradio.stbd.phy.mcs import LDPC, ladder
+from gnuradio.stbd.phy.mcs import FOLDED_LDPC, LDPC, ladder
 from phy.reference import best
 
 CONFIG = LinkConfig()
@@ -119,3 +119,14 @@ def test_a_margin_that_saves_no_announcement_is_given_up():
         levels.append(planner.plan(0, frame, [])[0].level)
     assert levels[:16] == sorted(levels[:16], reverse=True) and levels[15] == 0 < levels[0]
     assert levels[16:] == levels[:4]
+
+
+@pytest.mark.parametrize("rates", [LDPC, FOLDED_LDPC])
+def test_the_rate_recovers_after_frames_were_lost_even_at_the_lowest(rates):
+    control, steps = LinkAdaptation(0.0), ladder(rates, CONFIG.layout.data_len)
+    for _ in range(200):  # Pulses miss the pilots, and spoil all the data.
+        control.learn(choice := control.choose(LADDER, PREDICTED_DB), PREDICTED_DB, 1.0)
+    assert choice.packets == LADDER.packets[0]
+    for _ in range(500):
+        control.learn(choice := control.choose(steps, PREDICTED_DB), PREDICTED_DB, 0.0)
+    assert choice.packets > 0.9 * packets_at(PREDICTED_DB)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
 from gnuradio.stbd._native import Association, ControlInfoCache, Payload, PayloadDecoder, Plan
-from gnuradio.stbd.mac.reports import ChannelReport
+from gnuradio.stbd.mac.reports import ChannelReport, parse_report
 from gnuradio.stbd.mac.rx import MacRx
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.header import ControlInfo
@@ -211,3 +211,20 @@ def test_a_second_receiver_takes_no_data_from_the_first(leaves):
                 sender.mac.take_report(report)
     assert not sender.arq.is_busy and set(first.pdus + rival.pdus) == set(sender.pdus)
     assert first.pdus == sender.pdus[: len(first.pdus)] and bool(rival.pdus) == (leaves == "first")
+
+
+def test_reports_on_a_frame_to_come_do_not_keep_a_restarted_receiver_out():
+    rng, config = np.random.default_rng(0), link()
+    run, first = Transmitter(config, 1, [2000] * 200), User(config, rng)
+    for _ in range(10):
+        reports = first.hear(run.frame())
+        for report in reports:
+            run.mac.take_report(report)
+    assert len(reports) == 2
+    for report in reports:  # as if of a neighbour's frame, with the same session
+        run.mac.take_report(parse_report(report, config)._replace(frame=20_000).pack(config))
+    second = User(config, rng)
+    for _ in range(60):
+        for report in second.hear(run.frame()):
+            run.mac.take_report(report)
+    assert second.pdus and run.mac.user(0).receivers.handovers == 1
