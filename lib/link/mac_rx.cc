@@ -48,7 +48,7 @@ std::pair<std::vector<Bytes>, Acknowledgement> MacRx::decode(const Payload& fram
         decoding.decode(header.number, grant, folds, symbols, reliabilities, clean_sinr);
     const modem::FirstTries before = window.first_tries();
     auto [in_order, intact, fresh, missed] = window.take(data, grant.oldest_packet, recovered);
-    std::vector<Bytes> pdus = decoding.pdus_in(std::move(in_order));
+    std::vector<Bytes> pdus = decoding.pdus_in(Bytes(std::move(in_order)));
     first_tries.made += window.first_tries().made - before.made;
     first_tries.failed += window.first_tries().failed - before.failed;
 
