@@ -72,9 +72,9 @@ std::pair<std::vector<Bytes>, Acknowledgement> MacRx::decode(const Payload& fram
     for (const Bytes& pdu : pdus)
         bytes += std::ssize(pdu), delivered_at = frame.end;
     return {std::move(pdus),
-            {grant.user, session, header.number, identity, window.next_packet(),
-             window.later_packets(), decibels(std::max(sinr, 1e-10)), Index(intact), grant.packets,
-             hit_share}};
+            Acknowledgement{grant.user, session, header.number, identity, window.next_packet(),
+                            window.later_packets(), decibels(std::max(sinr, 1e-10)), Index(intact),
+                            grant.packets, hit_share}};
 }
 
 } // namespace stbd::link
