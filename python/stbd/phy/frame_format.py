@@ -14,14 +14,20 @@ from .header import ControlInfo, Header, room_for_filters
 
 class FrameFormat:
     extra_silence = 0
+    read_control: Callable[[bytes], ControlInfo | None] | None = None
+    """Stands in for the engine's own parser of control messages."""
 
     def __init__(self, config: LinkConfig) -> None:
         self.config, self.fingerprint = config, config.fingerprint
 
     @property
     def native(self) -> _native.FrameFormat:
-        control = None if type(self) is FrameFormat else _if_valid(self.control)
-        parts = self.extra_silence, self._longest_control, control, _if_valid(self.combiner)
+        parts = (
+            self.extra_silence,
+            self._longest_control,
+            self.read_control,
+            if_valid(self.combiner),
+        )
         return _native.FrameFormat(*parts)
 
     def decoding(self, user: int, thorough: bool) -> _native.Decoding:
@@ -38,14 +44,11 @@ class FrameFormat:
     def _longest_control(self, method: str, level: int) -> int:
         return self.config.native.symbols_for(level, self.largest_control(method))
 
-    def control(self, data: bytes) -> ControlInfo:
-        return ControlInfo.parse(data, self.config)
-
     def combiner(self, method: str, control: ControlInfo, user: int) -> _native.BlockCombiner:
         return combiner_for(self.config, method, control, user)
 
 
-def _if_valid(read: Callable[..., Any]) -> Callable[..., Any]:
+def if_valid(read: Callable[..., Any]) -> Callable[..., Any]:
     def attempt(*given: Any) -> Any:
         with suppress(BadInput):
             return read(*given)

@@ -12,7 +12,7 @@ from ...precoding import BUILT_IN, METHODS, joint_combiner
 from ..combining import matrix_combiner
 from ..config import LinkConfig
 from ..crc import CRC_BYTES, check_crc
-from ..frame_format import FrameFormat
+from ..frame_format import FrameFormat, if_valid
 from ..header import ControlInfo, Grant, Header
 from ..mcs import LDPC, Mcs
 from .payloads import ConvolutionalDecoder, Fragments
@@ -27,6 +27,7 @@ class Waveform2(FrameFormat):
         super().__init__(config)
         self.fingerprint = zlib.crc32(f"2 {config.identity} {config.head}".encode())
         self._joint: LRUCache[tuple, BlockCombiner] = LRUCache(32)
+        self.read_control = if_valid(self.control)
 
     def decoding(self, user: int, thorough: bool) -> _native.Decoding:
         return super().decoding(user, thorough)._replace(pdus_in=Fragments().take)
