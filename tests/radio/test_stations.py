@@ -59,7 +59,6 @@ def test_users_wait_for_a_transmitter_that_is_killed_and_restarted(lab, tmp_path
     wait_until(lambda: len(list(tmp_path.glob("got/*.part"))) == 2, 120)
     first.kill()
     wait_until(lambda: not lab.world.transmitters[0].claimed and first.poll())
-    wait_until(lambda: not lab.world.playouts)  # The device first plays what it holds.
     for process in lab.tx("--send", *names), *receivers:
         assert finish(process).returncode == 0
     assert_delivered(tmp_path, names)

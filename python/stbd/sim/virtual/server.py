@@ -85,7 +85,7 @@ class AirServer:
         for connection in readable:
             if connection is self._listener:
                 self._accept()
-            else:
+            elif connection in self._clients:
                 self._read(connection)
 
     def _accept(self) -> None:
@@ -104,8 +104,11 @@ class AirServer:
         except BlockingIOError:
             pass
         except OSError:
-            self._clients.pop(connection).close()
-            connection.close()
+            self._drop(connection)
+
+    def _drop(self, connection: socket.socket) -> None:
+        self._clients.pop(connection).close()
+        connection.close()
 
     @staticmethod
     def _answering(connection: socket.socket, answer: Callable[[list[str]], object]) -> _Client:
@@ -138,6 +141,8 @@ class AirServer:
         if request == "claim":
             if board.claimed:
                 raise Refusal(f"the device {serial} is in use by another process")
+            for left in [each for each in self.world.playouts.values() if each.board is board]:
+                self._drop(left.connection)  # A host that was killed has left samples queued.
             board.claim(dict(pair.split("=") for pair in rest))
             self._clients[connection] = self._answering(connection, board.answer)
             self._clients[connection].close = board.release
