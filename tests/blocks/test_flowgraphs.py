@@ -12,6 +12,7 @@ from gnuradio.stbd._native import SoundingSchedule
 from gnuradio.stbd.blocks.messages import pack, pdu, pdu_bytes, unpack
 from gnuradio.stbd.blocks.runtime.base import Block
 from gnuradio.stbd.channels import draw_taps
+from gnuradio.stbd.mac.feedback_delay import FeedbackDelay
 from support import wait_until
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -73,6 +74,18 @@ def test_each_user_gets_its_own_pdus(lockstep):
     link.start()
     link.end()
     assert [list(map(pdu_bytes, stored(sink))) for sink in link.data] == pdus
+
+
+def test_all_that_was_posted_before_closing_is_sent():
+    link, pdus = Link(), [bytes([n]) * 50 for n in range(200)]
+    link.start()
+    link.run_for(5)
+    with link.tx.encoder.mac.lock:  # The block can take none of them until it has been closed.
+        for data in pdus:
+            link.post("data1", pdu(data))
+        link.tx.close()
+    link.wait()
+    assert list(map(pdu_bytes, stored(link.data[1]))) == pdus
 
 
 def test_each_frames_offsets_sinr_and_crc_results_go_out_as_a_message():
@@ -238,7 +251,9 @@ def test_blocks_that_only_a_plain_top_block_holds_stay_alive():
 
 
 @pytest.mark.parametrize("steps", [["lock", "unlock"], ["stop", "wait", "start"]], ids="-".join)
-def test_a_link_goes_on_after_a_pause_and_loses_nothing(steps, tmp_path):
+def test_a_link_goes_on_after_a_pause_and_loses_nothing(steps, tmp_path, monkeypatch):
+    given_up = []  # The link would first have stood still for up to 2 s.
+    monkeypatch.setattr(FeedbackDelay, "go_on_without", lambda _, user: given_up.append(user))
     link, file, sent = Link(), stbd.file_sink(tmp_path / "got"), tmp_path / "sent"
     link.msg_connect(link.rx[1], "data", file, "data")
     sent.write_bytes(np.random.default_rng(0).bytes(400_000))
@@ -252,7 +267,7 @@ def test_a_link_goes_on_after_a_pause_and_loses_nothing(steps, tmp_path):
         for step in steps:
             getattr(link, step)()
     link.end()
-    assert list(map(pdu_bytes, stored(link.data[0]))) == pdus
+    assert list(map(pdu_bytes, stored(link.data[0]))) == pdus and not given_up
     assert (tmp_path / "got").read_bytes() == sent.read_bytes()
 
 

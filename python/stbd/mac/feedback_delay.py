@@ -49,7 +49,7 @@ class FeedbackDelay:
         self._latency, self._passes = checkpoint + delay, passes
         self._frames: deque[tuple[int, int]] = deque()
         self._bare: set[int] = set()
-        self._latest = 0
+        self._latest = self._cut = 0
 
     def add_report(self, data: bytes) -> None:
         kind, user = kind_and_user(data)
@@ -79,10 +79,13 @@ class FeedbackDelay:
         self._frames.append((frame, time))
         self._latest = frame
 
+    def note_cut(self) -> None:
+        """A stop has emptied the buffers, so users may never pass the checkpoints sent so far."""
+        self._cut = self._latest
+
     def awaited(self) -> list[int]:
         """The users that hold the next delivery up."""
-        frame = self._frames[0][0]
-        return [user for user, due in enumerate(self._dues(frame)) if due is None]
+        return [user for user, due in enumerate(self._dues(self._frames[0][0])) if due is None]
 
     def go_on_without(self, user: int) -> None:
         """Do not wait for `user` again until it has been heard from."""
@@ -103,8 +106,7 @@ class FeedbackDelay:
         arrived: list[bytes] = []
         while self._frames and self._frames[0][1] + self._latency <= now:
             frame = self._frames[0][0]
-            dues = self._dues(frame)
-            if None in dues:
+            if None in (dues := self._dues(frame)):
                 return arrived, False
             for user, (path, due) in enumerate(zip(self._paths, dues, strict=True)):
                 for kind, count in (due or {}).items():
@@ -116,7 +118,8 @@ class FeedbackDelay:
         return arrived, True
 
     def _dues(self, frame: int) -> list[dict[int, int] | None]:
-        return [path.due(frame, frame in self._bare) for path in self._paths]
+        dues = [path.due(frame, frame in self._bare) for path in self._paths]
+        return [due or {} if frame < self._cut else due for due in dues]
 
     def _path(self, user: int) -> _UserPath:
         if not 0 <= user < len(self._paths):

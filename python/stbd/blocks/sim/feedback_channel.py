@@ -69,6 +69,11 @@ class feedback_channel(PollingBlock):
         if not self._stopped.wait(_TICK_SECONDS):
             self._post(symbol("tick"), pmt.PMT_T)
 
+    def resume(self) -> None:
+        self.handle_waiting("request")
+        self._path.note_cut()
+        self._release()
+
     def finish(self) -> None:
         super().finish()
         self._return_data(math.inf)
