@@ -22,8 +22,6 @@ class _Group:
 class GroupDesigns:
     """Times are in frames."""
 
-    _latest: _Group
-
     def __init__(self, config: LinkConfig, csi: CsiTable) -> None:
         self._config, self._csi, self._shape = config, csi, (-1, config.antennas, config.taps)
         self._groups: LRUCache[tuple, _Group] = LRUCache(math.inf)
@@ -34,13 +32,13 @@ class GroupDesigns:
     def design(self, method: str, users: Sequence[int], time: float, keep: int) -> Designed | None:
         """It is made anew only if these users' CSI has changed. Up to `keep` groups are kept."""
         key = method, *users
-        if (group := self._latest if key == self._key else self._groups.get(key)) is None:
+        if (group := self._groups.get(key)) is None:
             if any(other[0] != method for other in self._groups):
                 self._groups.clear()
             group = self._groups[key] = _Group(designer_for(self._config, method))
             while len(self._groups) > keep:
                 self._groups.popitem()
-        self._key, self._latest = key, group
+        self._key = key
         if (version := self._csi.version(users)) != group.version:
             group.version, group.designed, group.problem = version, None, ""
             taps, noise, interference = self._csi.gather(users)
@@ -61,7 +59,7 @@ class GroupDesigns:
             return self._csi.forecast(self._key[1:], time + frames).reshape(self._shape)
 
         try:
-            self._latest.designer.look_ahead(forecast)
+            self._groups[self._key].designer.look_ahead(forecast)
         except MethodFailed:
             raise
         except BadInput:

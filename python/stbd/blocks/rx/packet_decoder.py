@@ -28,10 +28,6 @@ class Delivery:
         self.mac, self._missed = MacRx(config, user), 0
         self.latest: Acknowledgement | None = None
 
-    def stats(self) -> dict[str, Any]:
-        """Figures over all frames so far."""
-        return self.mac.stats()
-
     def sinr_db(self) -> float:
         """Of the latest frame."""
         return self.latest.sinr_db if self.latest else math.nan
@@ -69,7 +65,7 @@ class packet_decoder(FrameBlock):
     def __init__(self, config: LinkConfig, user: int) -> None:
         self._config, self._delivery = config, Delivery(config, user)
         self._formats, self._user = Formats(config), user
-        self.stats, self.sinr_db = self._delivery.stats, self._delivery.sinr_db
+        self.stats, self.sinr_db = self._delivery.mac.stats, self._delivery.sinr_db
         super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:

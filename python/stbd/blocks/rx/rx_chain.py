@@ -37,7 +37,7 @@ class rx_chain(FrameFinder):
         self.config, self.user = config, user
 
     def stats(self) -> dict[str, Any]:
-        return self.delivery.stats() | super().stats()
+        return self.delivery.mac.stats() | super().stats()
 
     def take_sounding(self, event: SoundingEvent) -> None:
         self.publish("reports", pdu(event.report.pack(self._config)))

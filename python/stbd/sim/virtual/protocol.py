@@ -49,6 +49,4 @@ def wire_samples(message: bytes) -> np.ndarray:
 
 
 def decode_samples(pairs: np.ndarray, out: np.ndarray) -> None:
-    parts = out.view(np.float32)
-    parts[:] = pairs.view(np.int16)
-    parts *= np.float32(1 / FULL_SCALE)
+    np.multiply(pairs.view(np.int16), np.float32(1 / FULL_SCALE), out.view(np.float32))
