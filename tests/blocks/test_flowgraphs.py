@@ -78,13 +78,16 @@ def test_each_user_gets_its_own_pdus(lockstep):
 
 def test_all_that_was_posted_before_closing_is_sent():
     link, pdus = Link(), [bytes([n]) * 50 for n in range(200)]
-    link.start()
-    link.run_for(5)
-    with link.tx.encoder.mac.lock:  # The block can take none of them until it has been closed.
-        for data in pdus:
-            link.post("data1", pdu(data))
-        link.tx.close()
-    link.wait()
+
+    def may_send(frame):  # The worst moment: GNU Radio has just found the ports empty.
+        if frame == 5:
+            for data in pdus:
+                link.post("data1", pdu(data))
+            link.tx.close()
+        return True
+
+    link.tx.encoder.may_send = may_send
+    link.run()
     assert list(map(pdu_bytes, stored(link.data[1]))) == pdus
 
 
