@@ -3,7 +3,6 @@
 GNU Radio holds only the C++ half of a block, and crashes if the Python half was collected.
 """
 
-import ctypes
 import gc
 import threading
 from collections.abc import Iterator
@@ -37,8 +36,6 @@ class Running:
         with self._lock:
             if not self._blocks:
                 self._while_running.enter_context(single_threaded_blas())
-                self._while_running.callback((ended := threading.Event()).set)
-                threading.Thread(target=_trim_heap, args=[ended], daemon=True).start()
             self._blocks.add(block)
             self.starting.add(block)
             return self.starting
@@ -52,12 +49,6 @@ class Running:
             block.peers.discard(block)
             if not self._blocks:
                 self._while_running.close()
-
-
-def _trim_heap(ended: threading.Event) -> None:
-    """glibc keeps the holes that each change of design leaves, so a long run would slowly grow."""
-    while (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)) and not ended.wait(2.0):
-        trim(0)
 
 
 RUNNING = Running()
