@@ -36,8 +36,7 @@ std::size_t SampleHistory::fill(const cfloat* samples, std::size_t count, std::i
         start_ = oldest_;
         size_ -= dropped;
         const std::size_t wanted = 3 * (size_ + count) / 2;
-        // Room that is only reserved costs nothing, and a later move would leave a hole in the
-        // heap.
+        // Reserved room costs nothing, and a later move would leave a hole in the heap.
         buffer_.reserve(wanted > buffer_.capacity() ? std::max(2 * wanted, kLeastRoom) : 0);
         buffer_.resize(std::max(buffer_.size(), wanted));
     }
@@ -90,6 +89,7 @@ void SampleHistory::excise_from(std::int64_t first)
     if (!excision_)
         return;
     const auto size = static_cast<std::int64_t>(excision_->size()), overlap = 2 * excision_reach_;
+    excised_.reserve(buffer_.capacity());
     excised_.resize(clean_end_ - start_);
     Samples block(size);
     for (first = std::max(first, oldest_); first < clean_end_; first += size - overlap) {
