@@ -15,6 +15,7 @@ from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.config import LinkConfig
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.formats import Formats
+from gnuradio.stbd.phy.header import ControlInfo
 
 SIZES = {"antennas": 3, "users": 2, "taps": 3, "block_len": 8, "sps": 1}
 LINKS = [LinkConfig(**SIZES, **more) for more in ({}, {"head": "long"})]
@@ -32,7 +33,8 @@ def parse(data: bytes) -> None:
         assert kind.fingerprint != config.fingerprint or header.pack(config) == packed
         assert header.frame_len(config) > 0
         if header.control_symbols:
-            heard = kind.control(append_crc(frame[SPLIT:]))
+            message, own = append_crc(frame[SPLIT:]), kind.read_control
+            heard = own(message) if own else ControlInfo.parse(message, config)
         control = recollection.complete(header, heard)
         if control and control.grant_for(0):
             combine = kind.combiner(header.method, control, 0)
