@@ -225,4 +225,4 @@ def test_a_host_that_cannot_keep_up_says_so_and_names_a_rate(run_stbd):
     result = run_stbd("rehearse", *flags.split())
     assert result.returncode == 1
     advice = re.search(r"cannot keep up with 200 Msymbol/s.*--symbol-rate (\S+)\n$", result.stderr)
-    assert float(advice[1]) < 100e6
+    assert advice and float(advice[1]) < 100e6, result.stderr
