@@ -42,7 +42,9 @@ class Lab(ExitStack):
             self.server.serve()
 
     def start(self, *command, **options):
-        modules = module_environment(soapy=self.world.rx_model is not self.world.model)
+        modules = module_environment(
+            soapy=any(each.model is not self.world.model for each in self.world.receivers)
+        )
         environment = os.environ | modules | {"QT_QPA_PLATFORM": "offscreen"}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         process = subprocess.Popen(

@@ -226,3 +226,27 @@ def test_a_host_that_cannot_keep_up_says_so_and_names_a_rate(run_stbd):
     assert result.returncode == 1
     advice = re.search(r"cannot keep up with 200 Msymbol/s.*--symbol-rate (\S+)\n$", result.stderr)
     assert advice and float(advice[1]) < 100e6, result.stderr
+
+
+def test_a_transmitter_that_gives_up_before_the_link_has_settled_names_a_rate_too(run_stbd):
+    result = run_stbd("rehearse", "--real-time", "--symbol-rate", 200e6, "--timeout", 0.1)
+    assert_one_line(result, 1, "cannot keep up with 200 Msymbol/s.*--symbol-rate")
+
+
+@pytest.mark.usefixtures("virtual_soapy")
+def test_each_user_has_a_radio_of_its_own(run_stbd, tmp_path):
+    names, models = write_files(tmp_path, *[30_000] * 3), ("rtlsdr", "b210", "lime")
+    flags = "--send", *names, "--out", "got", "--trace", "trace.csv"
+    report = printed_json(run_stbd("rehearse", "--rx-model", *models, *flags, "--json"))
+    assert_delivered(tmp_path, names)
+    assert report["settings"]["carrier"] == 915e6
+    with (tmp_path / "trace.csv").open() as trace:
+        offsets = {
+            row["user"]: row["carrier_offset"] for row in csv.DictReader(trace) if row["evm"]
+        }
+    assert [float(offsets[k]) / 915 for k in "012"] == pytest.approx([-50, 0, 4], abs=0.5)
+
+
+@pytest.mark.parametrize("flags", [("--rx-model", *["b210"] * 3), ("--rx-gain", 1, 2, 3)])
+def test_a_list_for_the_users_must_have_their_number(run_stbd, flags):
+    assert_one_line(run_stbd("rehearse", *flags), 2, "has 3 values, but there are 2 users")

@@ -4,6 +4,7 @@ import argparse
 import filecmp
 import shlex
 import tempfile
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,13 @@ from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
 from ..phy.config import LinkConfig
-from ..sim.rehearsal import ALL_FAULTS, Rehearsal, virtual_world, with_board_skews
+from ..sim.rehearsal import (
+    ALL_FAULTS,
+    Rehearsal,
+    virtual_world,
+    with_board_skews,
+    with_own_oscillators,
+)
 from ..sim.virtual import MISWIRINGS, MODELS, RX_MODELS, AirServer, World, module_environment
 from ..sim.virtual.world import count_boards
 from . import flags, radio_flags, results, survey
@@ -37,6 +44,7 @@ from .process import prepare_process
 from .tx import DEFAULT_BACKOFF_DB, add_lead_flag, describe_faults
 
 _SLIP_TO_MENTION = 0.05  # seconds
+_USER_MODELS = MODELS | RX_MODELS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,12 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fault_flags(parser)
     add = parser.add_argument_group("the virtual radios").add_argument
     add("--device-model", choices=list(MODELS), default="generic", help="which USRP they imitate")
-    add("--rx-model", choices=list(RX_MODELS), help="the users are these, through SoapySDR")
+    text = f"the users' radio, or each user's: {', '.join(_USER_MODELS)} (default: --device-model)"
+    add("--rx-model", nargs="+", default=[], choices=_USER_MODELS, metavar="NAME", help=text)
     text = "share the antennas among N (default: as few as the model allows)"
     add("--tx-devices", type=int, metavar="N", help=text)
-    for flag, whose in ("--tx-gain", "the transmitter's"), ("--rx-gain", "every user's"):
-        text = f"{whose} --gain (default: that at which the air has --snr)"
-        add(flag, type=radio_flags.typed_gain, metavar="DB", help=text)
+    gain = partial(add, type=radio_flags.typed_gain, metavar="DB")
+    gain("--tx-gain", help="the transmitter's --gain (default: that at which the air has --snr)")
+    gain("--rx-gain", nargs="+", default=[], help="the same for the users, or for each user")
     add("--real-time", action="store_true", help="keep to the wall clock, and wait for no process")
     add_lead_flag(add)
     add("--fault", nargs="+", default=[], choices=ALL_FAULTS, help="inject these, in turn")
@@ -81,7 +90,8 @@ def run(args: argparse.Namespace) -> int:
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     world = _world(args, config, channel)
-    environment = module_environment(soapy=bool(args.rx_model))  # Fails if one was not built.
+    is_soapy = any(name in RX_MODELS for name in args.rx_model)
+    environment = module_environment(is_soapy)  # Fails if one was not built.
     with (
         tempfile.TemporaryDirectory(prefix="stbd-") as scratch,
         AirServer(world, Path(scratch, "air")) as server,
@@ -175,7 +185,7 @@ def _report_survey(args: argparse.Namespace, config: LinkConfig, result: dict[st
 
 def _fit_defaults_to_an_rtlsdr(args: argparse.Namespace) -> None:
     """It has neither the default rate nor the default carrier."""
-    if args.rx_model == "rtlsdr" and not args.link:
+    if "rtlsdr" in args.rx_model and not args.link:
         args.symbol_rate = args.symbol_rate or 1.25e6
         args.carrier = 915e6 if args.carrier is None else args.carrier
 
@@ -187,20 +197,29 @@ def _print_pace(tx: dict[str, Any], users: list[dict[str, Any]]) -> None:
         print(f"rx{user['user']}: {user['overflows']} overflows, {load(user['load'])}")
 
 
+def _for_each_user(flag: str, values: list[str], config: LinkConfig) -> list[str]:
+    if len(values) not in (0, 1, config.users):
+        raise BadInput(f"{flag} has {len(values)} values, but there are {config.users} users")
+    return values * config.users if len(values) == 1 else values
+
+
 def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> World:
-    model, rx_model = MODELS[args.device_model], RX_MODELS.get(args.rx_model)
+    model, names = MODELS[args.device_model], args.rx_model or [args.device_model]
+    rx_models = [_USER_MODELS[name] for name in _for_each_user("--rx-model", names, config)]
     boards = count_boards(model, config.antennas, args.tx_devices)
     if args.fault_device is not None:
         whole_number("--fault-device", args.fault_device, 0, boards - 1)
-    if rx_model and args.clock_ppm is None and config.sps > 1:
-        args.clock_ppm = rx_model.ppm
+    impairments = with_board_skews(flags.impairments(args), config, model, boards, args.seed)
+    is_given = args.clock_ppm is not None or "clock_ppm=" in str(args.impair)
+    if config.sps > 1 and not is_given:
+        impairments = with_own_oscillators(impairments, rx_models)
     air = Air(
         channel,
         sps=config.sps,
         symbol_rate=config.symbol_rate,
         carrier=config.carrier,
         noise_power=noise_power_at(args.snr),
-        impairments=with_board_skews(flags.impairments(args), config, model, boards, args.seed),
+        impairments=impairments,
         seed=args.seed,
         noise_pool=args.real_time,
     )
@@ -210,7 +229,7 @@ def _world(args: argparse.Namespace, config: LinkConfig, channel: Channel) -> Wo
         air,
         DEFAULT_BACKOFF_DB,
         model=model,
-        rx_model=rx_model,
+        rx_model=rx_models,
         tx_boards=boards,
         real_time=args.real_time,
         latency=args.feedback_delay * 1e-3,
@@ -243,8 +262,9 @@ def _flags_of_ends(
     common: list[object] = ["--timeout", 0, "--out", out, "--seed", args.seed]
     common += ["--report-loss", args.report_loss, "--gaps", args.gaps]
     common += ["--nan-bursts", args.nan_bursts]
-    common += [f"--gain={args.rx_gain}"] if args.rx_gain else []
     receivers = [list(common) for _ in range(config.users)]
+    for rx, gain in zip(receivers, _for_each_user("--rx-gain", args.rx_gain, config), strict=False):
+        rx.append(f"--gain={gain}")
     for user in args.silent_user:
         whole_number("a silent user", user, 0, config.users - 1)
         receivers[user] += ["--silent-user", user]
@@ -283,10 +303,12 @@ def _merge(
 
 def _serve_air(server: AirServer, environment: dict[str, str], as_json: bool) -> int:
     receivers = [server.rx_args(user) for user in range(len(server.world.receivers))]
-    tx_gain, rx_gain = map(float, server.world.nominal_gains)
+    tx_gain = float(server.world.model.nominal_gains[0])
+    rx_gains = [float(board.model.nominal_gains[1]) for board in server.world.receivers]
     if as_json:
         devices = {"tx_args": server.tx_args(), "rx_args": receivers}
-        print_json({"environment": environment, **devices, "gain": tx_gain, "rx_gain": rx_gain})
+        gains = {"gain": tx_gain, "rx_gain": rx_gains[0], "rx_gains": rx_gains}
+        print_json({"environment": environment, **devices, **gains})
     else:
         for name, value in environment.items():
             print(f"export {name}={shlex.quote(value)}")
@@ -294,7 +316,7 @@ def _serve_air(server: AirServer, environment: dict[str, str], as_json: bool) ->
         print(f"transmitter: {shlex.join(boards)} --gain {tx_gain:g}")
         for user, device in enumerate(receivers):
             library = "--radio soapy " * device.startswith("driver=")
-            print(f"user {user}: {library}--args {shlex.quote(device)} --gain {rx_gain:g}")
+            print(f"user {user}: {library}--args {shlex.quote(device)} --gain {rx_gains[user]:g}")
         print("Ctrl-C ends the air.", flush=True)
     try:
         while True:

@@ -70,6 +70,13 @@ def with_board_skews(
     return replace(impairments, antenna_skew=tuple(np.minimum(delays, longest).tolist()))
 
 
+def with_own_oscillators(impairments: Impairments, models: Sequence[DeviceModel]) -> Impairments:
+    """A SoapySDR user's clock is off by its model's error, from + for user 0 to - for the last."""
+    usual = 1e6 * impairments.clock_errors(len(models))
+    own = np.linspace(1, -1, len(models)) * [getattr(model, "ppm", np.nan) for model in models]
+    return replace(impairments, clock_ppm=tuple(np.where(np.isnan(own), usual, own).tolist()))
+
+
 class _Command:
     """A running `stbd` command whose output goes to files in `folder`."""
 
@@ -156,13 +163,15 @@ class Rehearsal:
         Of a flag that is given twice, the later counts. No process outlives the call.
         """
         server, users = self._server, range(self._config.users)
-        library = ["--radio", "soapy"] * isinstance(server.world.rx_model, ReceiverModel)
         try:
-            for user in users:
-                flags = ["--user", user, *library, *rx_flags[user]]
+            for user, board in enumerate(server.world.receivers):
+                library = "soapy" if isinstance(board.model, ReceiverModel) else "uhd"
+                radio = ["--radio", library, "--gain", board.model.nominal_gains[1]]
+                flags = ["--user", user, *radio, *rx_flags[user]]
                 self._start(f"rx{user}", "rx", server.rx_args(user), flags)
             self._serve_until(lambda: len(server.world.captures) == len(users), _START_SECONDS)
-            flags = ["--carrier", f"{self._config.carrier}Hz", *tx_flags]
+            gain = server.world.model.nominal_gains[0]
+            flags = ["--carrier", f"{self._config.carrier}Hz", "--gain", gain, *tx_flags]
             self._start("tx", command, server.tx_args(), flags)
             deadline = time.monotonic() + self._timeout
             watch = OverloadWatch(server.world, self._config.symbol_rate, self._cpu_seconds)
@@ -176,15 +185,16 @@ class Rehearsal:
                     show()
             if self._commands["tx"].process.returncode == 0 and command == "tx":
                 self._serve_until(self._all_ended, _EXIT_SECONDS)
+            elif not self.injected:  # The transmitter's own timeout may have come first.
+                self.overload = self.overload or watch.cause
         finally:
             self._end_all()
         return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
 
     def _start(self, name: str, command: str, device: str, flags: Sequence[object]) -> None:
         end, folder = name[:2], self._folder
-        gain = self._server.world.nominal_gains[end == "rx"]
         self._arguments[name] = [
-            *(command, "--link", folder / "link.toml", "--args", device, "--gain", gain),
+            *(command, "--link", folder / "link.toml", "--args", device),
             *["--no-priority"] * (not self._server.world.real_time),
             *("--feedback", self._feedback, "--key", folder / f"{end}.key", "--json", *flags),
         ]

@@ -14,6 +14,7 @@ _CRAWL = 0.005
 
 _WALL_INTERVAL = 7e-3  # Where a whole step would take longer. It adds to the age of reports.
 _LONGEST_LAG = 0.05
+_LONGEST_SPELL = 0.2  # seconds without catching up
 _REFILL_SECONDS = 5e-3
 _RECEIVE_DEPTH = 1 << 18  # Samples, in a receiver and its host's driver.
 
@@ -86,6 +87,7 @@ class WallPace:
     def __init__(self, world: Any) -> None:
         self._world, self._rate = world, world.sample_rate
         self._reached = time.monotonic()  # The wall time up to which all is simulated.
+        self._rested_at = self._reached
         self._least_step = min(round(_WALL_INTERVAL * self._rate), _STEP)
         self.slipped, self.overflows = 0.0, 0
 
@@ -100,8 +102,12 @@ class WallPace:
     def run(self) -> float:
         """Advance by one step if it is time. Returns the seconds until the next is due."""
         world, lag = self._world, self.lag()
+        if lag < self._least_step + _STEP:
+            self._rested_at = time.monotonic()
         if lag < self._least_step:
             return (self._least_step - lag) / self._rate
+        if lag >= int(_LONGEST_LAG * self._rate) and (pause := self._rest(lag)):
+            return pause
         # A host whose packets have only just been taken may have been waiting for room.
         since = time.monotonic() - _REFILL_SECONDS
         refilling = [each for each in world.playouts.values() if each.filled_at > since]
@@ -115,3 +121,16 @@ class WallPace:
                 capture.overflow()
                 self.overflows += 1
         return max(self._least_step - self.lag(), 0) / self._rate
+
+    def _rest(self, lag: int) -> float:
+        """An air that cannot keep up would starve both ends, whose priority is below its own."""
+        world = self._world
+        if not (world.seconds_on_air or any(each.queue for each in world.playouts.values())):
+            # Only noise is lost, and a transmitter that is starting waits for its device's time.
+            self._reached += lag / self._rate
+            world.skip(lag)
+            return _IDLE_INTERVAL
+        if time.monotonic() > self._rested_at + _LONGEST_SPELL:
+            time.sleep(_LONGEST_SPELL / 2)
+            self._rested_at = time.monotonic()
+        return 0.0

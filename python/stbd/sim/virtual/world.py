@@ -33,7 +33,7 @@ class World:
     """Moves samples from the transmit boards through `air` to the receive boards.
 
     In place of `air`, a number of antennas gives transmit boards alone, whose samples go nowhere.
-    The users' boards are of `rx_model`, or else of `model` too.
+    The users' boards are of `rx_model`, which may list one for each, or else of `model` too.
     `real_time` chooses WallPace over WaitingPace, and `patience` is the latter's.
 
     At nominal gains, samples are multiplied by `tx_scale` before the air and `rx_scales` after.
@@ -49,7 +49,7 @@ class World:
         tx_scale: float = 1.0,
         rx_scales: Sequence[float] = (),
         model: DeviceModel = GENERIC,
-        rx_model: DeviceModel | None = None,
+        rx_model: DeviceModel | Sequence[DeviceModel] | None = None,
         tx_boards: int | None = None,
         real_time: bool = False,
         latency: float = 0.0,
@@ -59,8 +59,7 @@ class World:
         antennas, users = (air, 0) if isinstance(air, int) else (air.antennas, air.users)
         tx_boards = count_boards(model, antennas, tx_boards)
         self.model, self.sample_rate, self._carrier = model, sample_rate, carrier
-        self.rx_model = rx_model or model
-        self.nominal_gains = model.nominal_gains[0], self.rx_model.nominal_gains[1]
+        rx_models = rx_model if isinstance(rx_model, Sequence) else [rx_model or model] * users
         self._air = None if isinstance(air, int) else air
         self._tx_scale, self._rx_scales = tx_scale, rx_scales
         self._rng = rng = np.random.default_rng(seed)
@@ -74,7 +73,8 @@ class World:
             for index, channels in enumerate(shares_of(antennas, tx_boards))
         ]
         self.receivers = [
-            Board(f"B{user:03}", self.rx_model, 1, sample_rate, 0.0, rng) for user in range(users)
+            Board(f"B{user:03}", each, 1, sample_rate, 0.0, rng)
+            for user, each in enumerate(rx_models)
         ]
         self.antennas = [
             (board, board.chains["tx", channel])
