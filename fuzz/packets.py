@@ -1,4 +1,4 @@
-"""Packets, down to the file that they make up.
+"""Packets, down to the file or stream that they make up.
 
 Each 64 bytes of input are a packet's start. It is padded and sealed first, since a fuzzer would
 never get past the CRC.
@@ -10,7 +10,10 @@ from pathlib import Path
 
 from gnuradio.stbd._native import ArqSender, PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES
-from gnuradio.stbd.mac.files import FileAssembler, file_pdus
+from gnuradio.stbd.mac.assembly import Assembler
+from gnuradio.stbd.mac.files import file_pdus
+from gnuradio.stbd.mac.outputs import DiskOutput
+from gnuradio.stbd.mac.streams import STREAM_END, STREAM_PIECE, STREAM_TAG
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
 from gnuradio.stbd.phy.legacy.payloads import Fragments
 from gnuradio.stbd.phy.mcs import PACKET_BYTES
@@ -25,11 +28,11 @@ def parse(data: bytes) -> None:
     in_order = ReceiveWindow(0).take(frame + data, 0)[0]
     pdus = PduStream(MAX_PDU_BYTES).take(in_order) + Fragments().take(in_order)
     with tempfile.TemporaryDirectory() as folder:
-        file = FileAssembler(Path(folder, "got"))
+        file = Assembler(DiskOutput(got := Path(folder, "got")))
         try:
             for pdu in pdus:
                 if file.take(pdu):
-                    assert file.path.read_bytes() in (CONTENT, b"")
+                    assert got.read_bytes() in (CONTENT, b"")
         finally:
             file.discard()
 
@@ -40,7 +43,8 @@ def seeds() -> Iterator[bytes]:
         path.write_bytes(CONTENT)
         pdus = list(file_pdus(path))
     window, packets = ArqSender(repeats=False), b""
-    for pdu in pdus:
+    end = STREAM_TAG.pack(STREAM_END, len(CONTENT), 1) + pdus[-1][-32:]
+    for pdu in [*pdus, STREAM_TAG.pack(STREAM_PIECE, 0, 1) + CONTENT, end]:
         window.add(pdu)
         packets += window.take(1, 0, 0)[:PIECE]
     yield packets

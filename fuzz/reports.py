@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio.stbd._native import Images
 from gnuradio.stbd.mac.planning import Planner
 from gnuradio.stbd.mac.reports import Acknowledgement, ChannelReport, parse_report
+from gnuradio.stbd.mac.streams import OUTPUT_STATUS, Condition, OutputStatus, State
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.config import LinkConfig
 from gnuradio.stbd.phy.crc import CRC_BYTES, append_crc
@@ -23,6 +24,8 @@ def parse(data: bytes) -> None:
     planner.plan(0, 0, [0])
     while data and mac.frames < 6:
         packed = append_crc(data[1 : 1 + data[0]], CONFIG.fingerprint)
+        if packed[1] == OUTPUT_STATUS:
+            packed = append_crc(packed[:-CRC_BYTES])
         data = data[1 + data[0] :]
         if isinstance(report := parse_report(packed, CONFIG), ChannelReport):
             planner.take(report)
@@ -40,4 +43,5 @@ def seeds() -> Iterator[bytes]:
     reports[1] = reports[1]._replace(images=Images([0.01, -0.02j, 0], 1e-3))
     acknowledgement = Acknowledgement(0, 0, 1, 7, 2, b"\6", 15.0, 4, 5)
     bodies = [report.pack(CONFIG)[:-CRC_BYTES] for report in (*reports, acknowledgement)]
+    bodies.append(OutputStatus(0, 0, 0, Condition(State.FULL)).pack()[:-CRC_BYTES])
     yield b"".join(bytes([len(body)]) + body for body in bodies)

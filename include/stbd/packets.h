@@ -40,6 +40,8 @@ public:
     void add(std::string_view pdu);
     // A new receiver lacks all that is still held, whatever the old one had acknowledged.
     void restart();
+    // Gives up all that is held.
+    void clear() { oldest_ = end(), sent_ = 0, packets_.clear(); }
     // Fills a frame that ends at the time `frame_end`: repeats, then new packets, then spare copies
     // of those that are not yet acknowledged. It pads only if there are none.
     void fill(std::uint8_t* out, std::size_t count, std::int64_t frame, std::int64_t frame_end);

@@ -26,15 +26,18 @@ public:
         file_ = std::move(file), ahead_.clear(), is_at_start_ = true, file_end_.reset();
     }
     bool has_file() const { return file_ && (!file_end_ || oldest() < *file_end_); }
-    bool is_busy() const { return has_file() || queue_ || end() > oldest(); }
+    // Whether it has a use for the next frame, and whether it has or may yet have.
+    bool is_busy() const { return end() > oldest() || (!is_held && (has_file() || queue_)); }
+    bool is_pending() const { return end() > oldest() || has_file() || queue_ || is_open; }
+    bool waits_for_source() const { return is_open && !is_held && !is_busy(); }
 
     // The `count` packets of a frame that ends at `frame_end`, in symbols.
     Bytes take(std::size_t count, Index frame, Index frame_end)
     {
         require(count <= modem::kWindow, "a frame cannot hold that many packets");
-        if (queue_ && !queue_(this, count))
+        if (queue_ && !is_held && !queue_(this, count))
             queue_ = nullptr;
-        for (; file_ && !file_end_ && unsent() <= count; ahead_.pop_front()) {
+        for (; file_ && !file_end_ && !is_held && unsent() <= count; ahead_.pop_front()) {
             if (ahead_.empty() && (ahead_ = file_(std::exchange(is_at_start_, false))).empty()) {
                 file_end_ = end();
                 break;
@@ -53,6 +56,10 @@ public:
         if (has_file())
             start_file(file_);
     }
+    void give_up() { clear(), queue_ = nullptr, file_ = nullptr, is_open = is_held = false; }
+
+    bool is_open = false; // A stream may bring more, which Python adds.
+    bool is_held = false; // The user's reader is slow, so nothing is taken from the sources.
 
 private:
     Queue queue_;

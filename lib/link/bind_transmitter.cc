@@ -30,7 +30,7 @@ void stbd::binding::bind_transmitter(py::module_& module)
     py::class_<Incumbent>(module, "Incumbent")
         .def(py::init<>())
         .def("admits", &Incumbent::admits)
-        .READ_ONLY(Incumbent, handovers, has_rivals);
+        .READ_ONLY(Incumbent, name, handovers, has_rivals);
     py::class_<ForecastSummary>(module, "ForecastSummary")
         .def(py::init<>())
         .def("add", &ForecastSummary::add, "predicted_db"_a, "age_cost_db"_a, "symbol_power"_a = 1)
@@ -44,10 +44,15 @@ void stbd::binding::bind_transmitter(py::module_& module)
         .def("take", &ArqSender::take, "count"_a, "frame"_a, "frame_end"_a)
         .def("acknowledge", &ArqSender::acknowledge, "next"_a, "later"_a, "frame"_a, "frame_end"_a)
         .def("start_again", &ArqSender::start_again)
+        .def("give_up", &ArqSender::give_up)
+        .def_readwrite("is_open", &ArqSender::is_open)
+        .def_readwrite("is_held", &ArqSender::is_held)
+        .READ_ONLY(ArqSender, is_pending, waits_for_source)
         .READ_ONLY(ArqSender, has_file, is_busy, oldest, unsent, first_tries, packets_sent,
                    packets_ok, bytes_delivered, delivered_at);
     py::class_<TxUser>(module, "TxUser")
-        .READ_ONLY(TxUser, arq, receivers, forecasts, latest, sinr_db, progress_at, granted_at,
+        .def_readwrite("progress_at", &TxUser::progress_at)
+        .READ_ONLY(TxUser, arq, addresses, receivers, forecasts, latest, sinr_db, granted_at,
                    served_at);
     using Rates = TxUser::Rates;
     RECORD(Rates, ladders, fixed);
@@ -59,6 +64,7 @@ void stbd::binding::bind_transmitter(py::module_& module)
             "user", [](MacTx& self, std::size_t user) { return &self.users.at(user); },
             py::return_value_policy::reference_internal)
         .def("take_report", &MacTx::take_report)
+        .def("set_fixed_rate", &MacTx::set_fixed_rate)
         .def("next_frame", &MacTx::next_frame, "plan"_a, "idle"_a = 0, WithoutGil())
         .def_property_readonly("ended", &MacTx::has_ended)
         .READ_ONLY(MacTx, symbols, busy_users, is_closing, mean_csi_age, session, frames, time,

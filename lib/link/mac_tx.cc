@@ -29,11 +29,11 @@ double age_cost(const Plan& plan, double csi_age)
 
 MacTx::MacTx(const Link& link, int session, bool repeats, const TxUser::Rates& rates)
     : session(session), symbols(Rows<cfloat>::Zero(link.users, link.payload_len)), link_(link),
-      repeats_(repeats), overhead_(link), timeline_(link)
+      repeats_(repeats), rates_(std::make_shared<TxUser::Rates>(rates)), overhead_(link),
+      timeline_(link)
 {
-    const auto shared = std::make_shared<const TxUser::Rates>(rates);
     for (int user = 0; user < link.users; ++user) {
-        users.emplace_back(link, user, repeats, shared);
+        users.emplace_back(link, user, repeats, rates_);
         rows_.push_back({{Pilots(link, user, false), Pilots(link, user, true)}});
     }
 }
@@ -70,8 +70,9 @@ Frame MacTx::next_frame(const Plan& plan, double idle)
     timeline_.note(frames, time, idle, growth);
     bool is_owed = false;
     for (TxUser& user : users) {
-        user.progress_at = user.arq.is_busy() ? user.progress_at : frames;
-        is_owed |= user.arq.is_busy() && frames - user.progress_at <= patience.value_or(frames);
+        if (!user.arq.is_pending() || user.arq.waits_for_source())
+            user.progress_at = frames;
+        is_owed |= user.arq.is_pending() && frames - user.progress_at <= patience.value_or(frames);
     }
     const bool closing = is_closing() || (closed && !is_owed);
     Frame frame{{session, frames, plan.method, closing}, double(time) / link_.symbol_rate + idle};

@@ -36,6 +36,9 @@ public:
     // that a radio has been off the air.
     Frame next_frame(const Plan& plan, double idle);
 
+    // From the next frame on. With none, link adaptation chooses.
+    void set_fixed_rate(decltype(TxUser::Rates::fixed) fixed) { rates_->fixed = fixed; }
+
     Bytes busy_users() const;
     bool is_closing() const { return closing_sent_ > 0; }
     bool has_ended() const;
@@ -62,6 +65,7 @@ private:
 
     Link link_;
     bool repeats_;
+    std::shared_ptr<TxUser::Rates> rates_;
     Overhead overhead_;
     Timeline timeline_;
     std::vector<Row> rows_;

@@ -78,8 +78,10 @@ std::shared_ptr<const TransportBlock> TxUser::fill(const Share& share, const Hea
 void TxUser::take(const ChannelReport& report, Index now)
 {
     const Index frame = modem::unwrap(report.frame, now);
+    const Index restarts = addresses.handovers;
     if (frame <= now && addresses.admits(report.address, frame))
         isi_ = report.isi;
+    arq.is_held &= addresses.handovers == restarts;
 }
 
 void TxUser::take(const Acknowledgement& ack, Index now)

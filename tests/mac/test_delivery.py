@@ -7,7 +7,9 @@ import pytest
 from gnuradio.stbd import BadInput, LinkConfig
 from gnuradio.stbd._native import ArqSender, Incumbent, PduStream, ReceiveWindow
 from gnuradio.stbd.limits import MAX_PDU_BYTES, MAX_QUEUED_BYTES
-from gnuradio.stbd.mac.files import FileAssembler, FileReader, file_pdus
+from gnuradio.stbd.mac.assembly import Assembler
+from gnuradio.stbd.mac.files import FileReader, file_pdus
+from gnuradio.stbd.mac.outputs import DiskOutput
 from gnuradio.stbd.mac.tx import MacTx
 from gnuradio.stbd.phy.crc import append_crc
 from hypothesis import given
@@ -126,7 +128,7 @@ def sent(tmp_path):
 
 
 def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
-    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender, file, failures = ArqSender(True), Assembler(DiskOutput(tmp_path / "got")), []
     sender.start_file(FileReader(sent, failures.append))
     assert list(carry(sender, frames=range(20)))
     sender.start_again()
@@ -152,7 +154,7 @@ def test_the_first_of_two_receivers_keeps_the_link_until_it_falls_silent():
     [(lambda pdu: b"", "lost its bytes"), (lambda pdu: pdu[:-1] + b"!", "checksum")],
 )
 def test_a_spoilt_file_never_appears(sent, tmp_path, damage, cause):
-    pdus, file = list(file_pdus(sent)), FileAssembler(tmp_path / "got")
+    pdus, file = list(file_pdus(sent)), Assembler(DiskOutput(tmp_path / "got"))
     pdus[2] = damage(pdus[2])
     with pytest.raises(BadInput, match=cause):
         list(map(file.take, pdus))
@@ -160,7 +162,7 @@ def test_a_spoilt_file_never_appears(sent, tmp_path, damage, cause):
 
 
 def test_a_file_that_is_saved_again_arrives_as_its_new_version(sent, tmp_path):
-    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender, file, failures = ArqSender(True), Assembler(DiskOutput(tmp_path / "got")), []
     sender.start_file(FileReader(sent, failures.append))
     whole = []
     for number, pdu in enumerate(carry(sender)):
@@ -172,7 +174,7 @@ def test_a_file_that_is_saved_again_arrives_as_its_new_version(sent, tmp_path):
 
 @pytest.mark.parametrize("cause", ["kept changing", "could not be read"])
 def test_a_file_that_cannot_be_sent_whole_is_given_up(sent, tmp_path, cause):
-    sender, file, failures = ArqSender(True), FileAssembler(tmp_path / "got"), []
+    sender, file, failures = ArqSender(True), Assembler(DiskOutput(tmp_path / "got")), []
     sender.start_file(FileReader(sent, failures.append))
     for pdu in carry(sender):
         assert not file.take(pdu)

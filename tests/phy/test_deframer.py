@@ -1,5 +1,7 @@
 """The receiver's front half on frames that pass through plain NumPy, with no flowgraph."""
 
+import weakref
+
 import numpy as np
 import pytest
 from gnuradio.stbd import LinkConfig
@@ -245,3 +247,11 @@ def test_a_long_sounding_under_a_rough_carrier_is_not_taken_for_i_and_q_out_of_s
         deframer = Deframer(config, 0)
         assert list(deframer.feed(heard + rng.normal(0, 0.06, 2 * len(heard)).view(complex)))
         assert not deframer.stats()["iq_out_of_step"]
+
+
+def test_a_deframer_that_is_still_searching_is_freed_at_once():
+    deframer = Deframer(LinkConfig(), 0)
+    assert not list(deframer.feed(np.random.default_rng(0).normal(size=40_000).view(complex)))
+    finder = weakref.ref(deframer._finder)
+    del deframer
+    assert finder() is None

@@ -9,15 +9,26 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput, LinkFailure
+from ..files.pipes import STANDARD_INPUT, STANDARD_OUTPUT, descriptor_of, is_pipe
 from ..limits import MAX_RANDOM_BYTES, MAX_THREADS, whole_number
 from . import flags
 from .output import cell, print_table
+from .process import take_stdout
 from .units import add_quantity
+
+
+def source_path(text: str) -> Path:
+    return STANDARD_INPUT if text == "-" else Path(text)
+
+
+def target_path(text: str) -> Path:
+    return STANDARD_OUTPUT if text == "-" else Path(text)
 
 
 def add_data_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--send", nargs="+", type=Path, metavar="FILE", help="one file for each user")
+    text = "a file for each user in turn; a pipe, or - for standard input, goes as a stream"
+    add("--send", nargs="+", type=source_path, metavar="FILE", help=text)
     add_quantity(
         add,
         "--bytes",
@@ -46,7 +57,8 @@ def add_simulation_flags(parser: argparse.ArgumentParser) -> None:
     """Those of a command that runs both ends."""
     add_data_flags(parser)
     add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="where user0.bin, user1.bin, ... arrive")
+    text = "where user0.bin, user1.bin, ... arrive; or for one user's data, a pipe or -"
+    add("--out", type=target_path, metavar="DIR", help=text)
     add("--json", action="store_true", help="print one JSON object")
     flags.add_link_flags(parser)
     flags.add_air_flags(parser)
@@ -71,6 +83,25 @@ def random_files(folder: Path, count: int, size: int, seed: int) -> list[Path]:
             for start in range(0, size, 1 << 20):
                 file.write(rng.bytes(min(1 << 20, size - start)))
     return paths
+
+
+def output_for(args: argparse.Namespace, users: int) -> Path | None:
+    """--out, as a folder that is there or as a pipe. `users` are those that get data.
+
+    If it is standard output, all that is printed goes to standard error from now on.
+    """
+    if args.out is None or not is_pipe(args.out):
+        return args.out and output_folder(args.out)
+    if users > 1:
+        raise BadInput(
+            f"--out names a pipe, which cannot take the data of {users} users; send one file, or "
+            "name a folder in which user0.bin, user1.bin, ... are pipes"
+        )
+    if descriptor_of(args.out) != 1:
+        return Path(args.out)
+    if args.json:
+        raise BadInput("--json and --out - both need standard output; drop one of them")
+    return Path(f"/dev/fd/{take_stdout()}")
 
 
 def output_folder(folder: Path) -> Path:

@@ -18,7 +18,7 @@ from . import flags
 from .data import (
     add_fault_flags,
     add_simulation_flags,
-    output_folder,
+    output_for,
     print_users,
     raise_for_missing_data,
     random_files,
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     channel = flags.simulated_channel(args)
     config = flags.link_config(args, channel)
     with tempfile.TemporaryDirectory(prefix="stbd-") as scratch:
-        link = build(args, config, channel, Path(scratch), args.out)
+        link = build(args, config, channel, Path(scratch), keeps_data=True)
         if args.save_link:
             save_link(config, args.save_link)
         estimator, ends = link.transmitter.estimator, (link.transmitter, *link.receivers)
@@ -73,9 +73,12 @@ def build(
     config: LinkConfig,
     channel: Channel,
     scratch: Path,
-    out: Path | None = None,
+    keeps_data: bool = False,
 ) -> Loopback:
-    """The flowgraph that the flags describe. Data is made in `scratch`, and arrives in `out`."""
+    """The flowgraph that the flags describe. Data is made in `scratch`, and arrives there.
+
+    If it `keeps_data`, that arrives in --out.
+    """
     conditions = Conditions(
         snr=args.snr,
         impairments=flags.impairments(args),
@@ -87,8 +90,8 @@ def build(
         seed=args.seed,
     )
     files = args.send or random_files(scratch, config.users, args.bytes, args.seed)
-    out = output_folder(out or scratch)
-    link = Loopback(config, channel, conditions, files, out, flags.prediction(args))
+    out = output_for(args, len(files)) if keeps_data else None
+    link = Loopback(config, channel, conditions, files, out or scratch, flags.prediction(args))
     link.handle_sigint = False
     return link
 
@@ -101,6 +104,8 @@ def _run_with_progress(link: Loopback) -> None:
             while not link.transmitter.finished.wait(0.1):
                 bar.update(sum(sink.received for sink in link.sinks) - bar.n)
         link.wait()
+        for sink in link.sinks:
+            sink.drain()
 
     try:
         interruptibly(run)

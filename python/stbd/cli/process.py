@@ -81,3 +81,11 @@ def reserve_stdout() -> None:
     lines = old.isatty() or os.environ.get("PYTHONUNBUFFERED")
     sys.stdout = os.fdopen(os.dup(1), "w", 1 if lines else -1, old.encoding, old.errors)
     os.dup2(2, 1)
+
+
+def take_stdout() -> int:
+    """A descriptor of standard output, for data alone. `sys.stdout` goes to standard error."""
+    sys.stdout.flush()
+    descriptor = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    return descriptor

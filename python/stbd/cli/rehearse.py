@@ -16,10 +16,12 @@ from ..blocks.tx.packet_encoder import packet_encoder
 from ..channels import Air, Channel
 from ..dsp.pool import set_threads
 from ..errors import BadInput, LinkFailure
+from ..files.pipes import is_pipe
 from ..io.link_file import save_link
 from ..io.trace_files import merge_traces
 from ..limits import whole_number
 from ..mac.files import check_sendable
+from ..mac.outputs import arrival
 from ..phy.config import LinkConfig
 from ..sim.rehearsal import (
     ALL_FAULTS,
@@ -35,6 +37,7 @@ from .data import (
     add_fault_flags,
     add_simulation_flags,
     output_folder,
+    output_for,
     print_users,
     raise_for_missing_data,
     random_files,
@@ -106,8 +109,9 @@ def run(args: argparse.Namespace) -> int:
         files = args.send or []
         if not (files or args.survey):
             files = random_files(Path(scratch), config.users, args.bytes, args.seed)
-        out = output_folder(args.out or Path(scratch)).absolute()
+        out = (output_for(args, len(files)) or Path(scratch)).absolute()
         tx_flags, rx_flags = _flags_of_ends(args, config, files, out)
+        rehearsal.piped = [user for user in range(len(files)) if is_pipe(arrival(out, user))]
         traces = [Path(scratch, f"trace{end}.csv") for end in range(1 + config.users)]
         for own, path in zip([tx_flags, *rx_flags], traces, strict=True):
             own += ["--trace", path] * bool(args.trace)
@@ -259,10 +263,12 @@ def _flags_of_ends(
         tx += ["--plugin", Path(path).absolute()]
     tx += [f"--gain={args.tx_gain}"] if args.tx_gain else []
     tx += ["--save-csi", Path(args.save_csi).absolute()] if args.save_csi else []
-    common: list[object] = ["--timeout", 0, "--out", out, "--seed", args.seed]
+    common: list[object] = ["--timeout", 0, "--seed", args.seed]
     common += ["--report-loss", args.report_loss, "--gaps", args.gaps]
     common += ["--nan-bursts", args.nan_bursts]
     receivers = [list(common) for _ in range(config.users)]
+    for rx in receivers[:1] if is_pipe(out) else receivers:
+        rx += ["--out", out]
     for rx, gain in zip(receivers, _for_each_user("--rx-gain", args.rx_gain, config), strict=False):
         rx.append(f"--gain={gain}")
     for user in args.silent_user:
@@ -281,13 +287,15 @@ def _merge(
 ) -> dict[str, Any]:
     """One user's entry, with the fields that `stbd loopback` gives."""
     heard = rx["users"][0]
-    copy, received, problem = out / f"user{heard['user']}.bin", heard["bytes_received"], None
+    copy, received, problem = arrival(out, heard["user"]), heard["bytes_received"], None
     if file and not heard["delivered"]:
         # A receiver that was restarted knows nothing of a file that it wrote before.
-        if not sent["pending"] and copy.is_file() and filecmp.cmp(file, copy, shallow=False):
+        is_there = not (sent["pending"] or is_pipe(copy)) and copy.is_file()
+        if is_there and (is_pipe(file) or filecmp.cmp(file, copy, shallow=False)):
             received = copy.stat().st_size
         else:
             problem = (sent["problem"] if heard["frames"] else None) or heard["problem"]
+            problem = heard["problem"] if heard["problem"].startswith(problem) else problem
     return {
         **{name: heard[name] for name in ("user", "sinr_db", "raw_ber", "packets_ok")},
         **{name: sent[name] for name in ("predicted_sinr_db", "packets_sent", "mcs")},

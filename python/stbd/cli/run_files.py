@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..errors import BadInput
 from ..files.atomic import copy_access
+from ..files.pipes import descriptor_of, is_pipe
 from ..limits import MAX_USERS
 
 # By their names in `args`. `design` keeps its --link in start_from.
@@ -33,6 +34,7 @@ class RunFiles:
 
     def __init__(self, args: argparse.Namespace) -> None:
         self._args, self._wanted = args, dict[str, str | Path]()
+        _check_dashes(args)
         _check_clashes(_inputs(args), self._outputs())
         for name in (*_RESULTS, "save_link"):
             for path in [] if self._is_folder(name) else self._files(name):
@@ -69,6 +71,8 @@ class RunFiles:
         args = self._args
         if (value := value or getattr(args, name, None)) is None:
             return []
+        if name == "out" and is_pipe(value):
+            return [] if descriptor_of(value) == 1 else [Path(value)]
         if name == "out":
             return [Path(value, each) for each in _arrivals(args)]
         if self._is_folder(name):
@@ -82,7 +86,7 @@ class RunFiles:
             yield from (_Use(path, _flag(name)) for path in self._files(name))
         folders = {getattr(self._args, name, None): name for name in ("record", "out")}
         for folder, name in folders.items():
-            if folder and self._is_folder(name):
+            if folder and self._is_folder(name) and not is_pipe(folder):
                 yield _Use(folder, _flag(name))
 
     def _write_beside(self, name: str) -> None:
@@ -147,6 +151,14 @@ def _arrivals(args: argparse.Namespace) -> list[str]:
     if args.command == "rx":
         return [f"user{args.user}.bin"]
     return [f"user{user}.bin" for user in range(len(args.send or range(MAX_USERS)))]
+
+
+def _check_dashes(args: argparse.Namespace) -> None:
+    """Where `-` is no stream, a file of that name is not what was meant."""
+    for name in *_RESULTS, "save_link", "out", "folder":
+        if str(getattr(args, name, None)) == "-" and not {"./-", "-/"} & set(args.words):
+            flag = "the folder" if name == "folder" else _flag(name)
+            raise BadInput(f"{flag} cannot be standard output; name a file, or write ./-")
 
 
 def _check_clashes(inputs: Iterable[_Use], outputs: Iterable[_Use]) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import stat
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -14,29 +13,31 @@ from ..blocks.radio.tun import tun_endpoint
 from ..blocks.sim.dropouts import dropouts
 from ..blocks.tracing import trace
 from ..errors import BadInput
+from ..files.pipes import is_pipe
 from ..host.capacity import RX_PRIORITY, real_time_priority
 from ..io.link_file import save_link
 from ..io.sockets import DEFAULT_ADDRESS, is_listening
 from ..limits import whole_number
 from ..mac.csi_history import CsiHistory
+from ..mac.outputs import arrival
 from ..phy.config import LinkConfig
 from ..stations.ip import IpRxStation
 from ..stations.piped import PipedRecordingStation, TransmitterFound
 from ..stations.rx import RxStation
 from . import flags, radio_flags, results, tun_flags
-from .data import add_fault_flags, output_folder, raise_for_missing_data
+from .data import add_fault_flags, output_for, raise_for_missing_data, target_path
 from .output import cell, print_json
 from .process import on_radios, prepare_process
 from .units import add_quantity
 
 _PIPE, _STANDARD_INPUT = "-", 0
-_STORED = stat.S_IFREG, stat.S_IFDIR
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--user", type=int, required=True, metavar="k", help="which user this is, from 0")
-    add("--out", type=Path, metavar="DIR", help="where userk.bin arrives")
+    text = "where userk.bin arrives; or a pipe, or - for standard output, for the data as it comes"
+    add("--out", type=target_path, metavar="DIR", help=text)
     text = "in place of a radio, a SigMF, raw, WAV or .npy recording; or a pipe, such as -"
     add("--replay", metavar="FILE", help=text)
     text = "of a raw capture: cf32, ci16, ci8, cu8, ... (default: by its name or content)"
@@ -72,15 +73,20 @@ def run(args: argparse.Namespace) -> int:
 
     is_live = any(flag is not None for flag in (args.feedback, args.key, args.tun))
     args.feedback = DEFAULT_ADDRESS if args.feedback is None else args.feedback
+    out = output_for(args, 1)
     pipe = _open_pipe(args, config) if args.replay and _is_pipe(args.replay) else None
     if pipe and not (is_live or is_listening(args.feedback)):
         with suppress(TransmitterFound):
-            return _receive(args, config, pipe, is_stored=True)
-    return _receive(args, config, pipe)
+            return _receive(args, config, pipe, out, is_stored=True)
+    return _receive(args, config, pipe, out)
 
 
 def _receive(
-    args: argparse.Namespace, config: LinkConfig, pipe: Any, is_stored: bool = False
+    args: argparse.Namespace,
+    config: LinkConfig,
+    pipe: Any,
+    out: Path | None,
+    is_stored: bool = False,
 ) -> int:
     seed = (args.seed + args.user) % 2**64
     damage = dropouts(args.gaps, args.nan_bursts, seed) if args.gaps or args.nan_bursts else None
@@ -88,7 +94,7 @@ def _receive(
         recorder = radio_flags.open_recorder(stack, args.record, config, 1)
         endpoint = None if args.tun is None else tun_endpoint(args.tun)
         source, feedback = (pipe, None) if is_stored else _open_source(args, config, pipe, seed)
-        path = output_folder(args.out) / f"user{args.user}.bin" if args.out else None
+        path = out and arrival(out, args.user)
         parts = config, args.user, source, path, feedback, recorder, args.timeout, damage
         station: RxStation
         if is_stored:
@@ -149,10 +155,8 @@ def _replay_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _is_pipe(name: str) -> bool:
-    """Or anything else that cannot seek, such as a socket on standard input."""
-    with suppress(OSError, ValueError):
-        return name == _PIPE or stat.S_IFMT(Path(name).stat().st_mode) not in _STORED
-    return False
+    """A stored recording on standard input goes as one too, unless it is named /dev/stdin."""
+    return name == _PIPE or (is_pipe(name) and not os.path.isfile(name))  # noqa: PTH113
 
 
 def _open_pipe(args: argparse.Namespace, config: LinkConfig) -> Any:

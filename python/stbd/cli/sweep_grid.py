@@ -16,6 +16,7 @@ from typing import Any
 from ..channels import MODEL_NAMES, Impairments
 from ..dsp.pool import set_threads
 from ..errors import BadInput, LinkFailure
+from ..files.pipes import is_pipe
 from ..host.long_work import interruptibly
 from ..io.link_file import load_link
 from ..limits import MAX_STUDY_TRIALS, whole_number
@@ -169,7 +170,7 @@ def _input_files(point: argparse.Namespace) -> list[str]:
 
 
 def _sha256(path: str) -> str:
-    if not Path(path).is_file():
+    if is_pipe(path) or not Path(path).is_file():
         raise BadInput(f"every run reads {path} anew, so it must be a regular file, and is not")
     digest = hashlib.sha256()
     with Path(path).open("rb") as file:

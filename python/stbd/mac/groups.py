@@ -29,13 +29,11 @@ class GroupDesigns:
         self.problem = ""
         """Why the latest design could not be made, if it could not."""
 
-    def design(self, method: str, users: Sequence[int], time: float, keep: int) -> Designed | None:
+    def design(self, users: Sequence[int], time: float, keep: int) -> Designed | None:
         """It is made anew only if these users' CSI has changed. Up to `keep` groups are kept."""
-        key = method, *users
+        key = tuple(users)
         if (group := self._groups.get(key)) is None:
-            if any(other[0] != method for other in self._groups):
-                self._groups.clear()
-            group = self._groups[key] = _Group(designer_for(self._config, method))
+            group = self._groups[key] = _Group(designer_for(self._config, self._config.method))
             while len(self._groups) > keep:
                 self._groups.popitem()
         self._key = key
@@ -56,7 +54,7 @@ class GroupDesigns:
         """For the group of the latest design."""
 
         def forecast(frames: float) -> np.ndarray:
-            return self._csi.forecast(self._key[1:], time + frames).reshape(self._shape)
+            return self._csi.forecast(self._key, time + frames).reshape(self._shape)
 
         try:
             self._groups[self._key].designer.look_ahead(forecast)

@@ -36,7 +36,9 @@ class Planner:
         if (csi is None) != (snr is None):
             raise BadInput("csi and snr go together: they stand in for the users' reports")
         POWER_RULES.check(config.power)
-        self._config, self.method, self._blind = config, config.method, csi is not None
+        self._config, self._blind = config, csi is not None
+        self.link = config
+        """Any thread may put the same link here with another method, power rule or schedule."""
         self.csi = CsiTable(config)
         self._lock = threading.RLock()  # The table lets go of the GIL while it changes.
         self.timeline, self.designs = self.csi.timeline, GroupDesigns(config, self.csi)
@@ -97,13 +99,15 @@ class Planner:
         """
         with self._lock:
             live = self.csi.advance(session, frame)
-        self._time, method = self.timeline.payload(frame), self.method
+        if self.link is not self._config:
+            self._adopt(self.link)
+        self._time, method = self.timeline.payload(frame), self._config.method
         if history := self.history:
             for user in live:
                 taps = self.csi.forecast([user], self.timeline.sounding(frame))
                 history.note_forecast(frame, user, taps)
         users = self._choose(live, busy, frame, live if self._blind else watched) if live else []
-        if not users or not (designed := self._design(users, method)):
+        if not users or not (designed := self._design(users)):
             self._serves = False
             return Plan(method, heard=self.csi.heard, problem=self.designs.problem.encode()), None
         made, is_new = designed.design, designed is not self._in_use
@@ -126,9 +130,15 @@ class Planner:
 
         return self._scheduler.choose(live, self.latest_csi, busy, frame, sinr_of, watched)
 
-    def _design(self, users: Sequence[int], method: str | None = None) -> Designed | None:
-        keep = self._scheduler.groups_to_keep
-        return self.designs.design(method or self.method, users, self._time, keep)
+    def _design(self, users: Sequence[int]) -> Designed | None:
+        return self.designs.design(users, self._time, self._scheduler.groups_to_keep)
+
+    def _adopt(self, link: LinkConfig) -> None:
+        old, self._config = self._config, link
+        if (link.method, link.power) != (old.method, old.power):
+            self.designs = GroupDesigns(link, self.csi)
+        if link.schedule != old.schedule:
+            self._scheduler = Scheduler(link, self.warnings.setdefault)
 
 
 def _placed(taps: np.ndarray, config: LinkConfig) -> np.ndarray:

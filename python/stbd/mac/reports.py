@@ -24,6 +24,11 @@ def frame_of(data: bytes, near: int) -> int:
     return unwrap(int.from_bytes(data[5:7], "little"), near)
 
 
+def session_and_address(report: bytes) -> tuple[int, int]:
+    """In a channel report, as docs/formats.md places them."""
+    return int.from_bytes(report[3:5], "little"), int.from_bytes(report[18:20], "little")
+
+
 def count_arrived(ack: Acknowledgement, packets: range) -> int:
     """Among the data packets with these numbers."""
     later = int.from_bytes(ack.later_packets, "little")

@@ -1,6 +1,7 @@
 """Finds a stream of frames from nothing: its carrier, its timing, and how I and Q are paired."""
 
 import math
+import weakref
 from collections.abc import Iterator
 from operator import itemgetter
 
@@ -42,7 +43,9 @@ class Acquisition:
 
     def search(self, sample: float, step: float, was_up: bool) -> int | Head:
         """From `sample` on, with `step` samples to a symbol. Call again with the samples needed."""
-        found = next(search := self._under_way or self._search(sample, step, was_up))
+        # With a plain `self`, an unfinished search would keep megabytes until a rare collection.
+        search = self._under_way or Acquisition._search(weakref.proxy(self), sample, step, was_up)
+        found = next(search)
         self._under_way = None if isinstance(found, Head) else search
         return found
 

@@ -18,6 +18,7 @@ from ..blocks.sim.multipath_channel import multipath_channel
 from ..blocks.tx.frame_source import FrameSource
 from ..channels import Channel, Impairments
 from ..mac.files import check_sendable
+from ..mac.outputs import arrival
 from ..phy.config import LinkConfig
 from .scoring import Score
 
@@ -39,7 +40,7 @@ class Conditions:
 
 
 class Loopback(top_block):
-    """Sends files[k] to user k, where it arrives as `out`/user{k}.bin. With none it runs on.
+    """Sends files[k] to user k, where it arrives in `out` as `arrival` says. With none it runs on.
 
     A transfer that outlasts a recorded channel fails there and then.
     """
@@ -54,7 +55,8 @@ class Loopback(top_block):
         prediction: bool | str = True,
     ) -> None:
         super().__init__("loopback")
-        self.total_bytes = sum(map(check_sendable, files))
+        sizes = [check_sendable(file) for file in files]
+        self.total_bytes = None if None in sizes else sum(filter(None, sizes))
         seed, delay = conditions.seed, conditions.feedback_delay
         feedback = feedback_channel(config, delay, conditions.report_loss, seed, conditions.silent)
         self.feedback = feedback
@@ -62,11 +64,12 @@ class Loopback(top_block):
         self.transmitter = transmitter(
             config, prediction=prediction, patience=patience, lockstep=True, files=files
         )
+        self.transmitter.encoder.waits_for_data = True  # A slow source then spoils no figure.
         self.air = air = multipath_channel(
             config, channel, conditions.snr, conditions.impairments, seed, repeat=True
         )
         self.receivers = [receiver(config, user) for user in range(config.users)]
-        self.sinks = [file_sink(out / f"user{user}.bin") for user in range(len(files))]
+        self.sinks = [file_sink(arrival(out, user)) for user in range(len(files))]
         is_weak = config.head == "short" and bool(np.min(conditions.snr) < _SHORT_HEAD_SNR_DB)
         self._weak_signal_advice = " (--head long reaches weaker users)" * is_weak
         self._scores = [Score(config, user, delay) for user in range(config.users)]
@@ -82,7 +85,11 @@ class Loopback(top_block):
                 damage = [dropouts(conditions.gaps, conditions.bursts, (seed + user) % 2**64)]
             self.connect((air, user), *damage, end)
             end.decoder.on_symbols = score.note_heard
-            self.msg_connect(end, "reports", feedback, "reports")
+            if user < len(files) and (sink := self.sinks[user]).buffer is not None:
+                self.msg_connect(end, "reports", sink, "reports")  # for a slow reader's sake
+                self.msg_connect(sink, "reports", feedback, "reports")
+            else:
+                self.msg_connect(end, "reports", feedback, "reports")
         self.transmitter.encoder.on_frame = partial(
             _note_sent,
             self._scores,
@@ -100,7 +107,7 @@ class Loopback(top_block):
         user = sent["user"]
         heard, quality = self.receivers[user].stats(), self._scores[user].quality
         sink = self.sinks[user] if user < len(self.sinks) else None
-        delivered = sink is None or sink.complete.is_set()
+        delivered = sink is None or sink.is_delivered
         received = sink.received if sink else 0
         elapsed = self.transmitter.encoder.symbols if sent["pending"] else sent["delivered_at"]
         return {
@@ -119,7 +126,9 @@ class Loopback(top_block):
             **{name: sent[name] for name in ("mcs", "csi_age", "csi_age_cost_db")},
             "bytes_received": received,
             "delivered": delivered,
-            "problem": None if delivered else self._problem(user, heard),
+            "problem": (sink.problem or self._problem(user, heard)) + sink.note
+            if sink and not delivered
+            else None,
         }
 
     def _problem(self, user: int, heard: dict[str, Any]) -> str:

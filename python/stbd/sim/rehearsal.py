@@ -20,6 +20,7 @@ import numpy as np
 from ..channels import Air, Channel, Impairments
 from ..channels.impairments import RANGES
 from ..errors import BadInput, LinkFailure
+from ..files.pipes import descriptor_of
 from ..host.capacity import AIR_PRIORITY, real_time_priority
 from ..io.keys import make_keys
 from ..io.link_file import save_link
@@ -84,10 +85,13 @@ class _Command:
         self.name = name
         self._out, self._err = folder / f"{name}.json", folder / f"{name}.log"
         prctl = ctypes.CDLL(None).prctl
+        # A pipe that this process was given goes on to the one that is told its name.
+        pipes = {descriptor_of(each) for each in arguments if isinstance(each, Path)} - {None}
         with self._out.open("wb") as out, self._err.open("wb") as err:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "gnuradio.stbd", *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
+                stdin=None if 0 in pipes else subprocess.DEVNULL,
+                pass_fds=list(filter(None, pipes)),
                 stdout=out,
                 stderr=err,
                 env=os.environ | module_environment(soapy="soapy" in arguments),
@@ -144,6 +148,8 @@ class Rehearsal:
         self._config, self._server, self._folder = config, server, folder
         self._faults = deque(faults)
         self.injected: list[str] = []
+        self.piped: list[int] = []
+        """The users whose data goes into a pipe."""
         self._commands: dict[str, _Command] = {}
         self._arguments: dict[str, list[object]] = {}
         save_link(config, folder / "link.toml")
@@ -187,6 +193,7 @@ class Rehearsal:
                 self._serve_until(self._all_ended, _EXIT_SECONDS)
             elif not self.injected:  # The transmitter's own timeout may have come first.
                 self.overload = self.overload or watch.cause
+            self._serve_until(self._none_feeds_a_reader, math.inf)
         finally:
             self._end_all()
         return self._commands["tx"].result(), [self._commands[f"rx{k}"].result() for k in users]
@@ -213,6 +220,11 @@ class Rehearsal:
 
     def _all_ended(self) -> bool:
         return not any(command.running for command in self._commands.values())
+
+    def _none_feeds_a_reader(self) -> bool:
+        """A user that has let its radio go, and still runs, waits for a slow pipe."""
+        boards = self._server.world.receivers
+        return all(boards[k].stream or not self._commands[f"rx{k}"].running for k in self.piped)
 
     def _end_all(self) -> None:
         """Ask first, so that each removes its partial files. They need the air to stop well."""

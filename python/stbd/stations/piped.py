@@ -1,5 +1,6 @@
 """The flowgraph of `stbd rx` on a pipe that may hold a stored recording."""
 
+import os
 import shutil
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..files.atomic import atomic_file
+from ..files.pipes import descriptor_of, is_pipe
 from ..io.sockets import is_listening
 from ..phy.config import LinkConfig
 from .rx import NEVER_REACHED, RxStation
@@ -34,7 +36,8 @@ class PipedRecordingStation(RxStation):
         *parts: Any,
     ) -> None:
         self._address, self._path = address, path
-        self._folder = TemporaryDirectory(prefix=".", dir=path and path.parent)
+        beside = None if path is None or is_pipe(path) else path.parent
+        self._folder = TemporaryDirectory(prefix=".", dir=beside)
         self._held = Path(self._folder.name, path.name) if path else None
         super().__init__(config, user, source, self._held, *parts)
         self._started_at = time.monotonic()
@@ -45,7 +48,11 @@ class PipedRecordingStation(RxStation):
             if self._was_connected and not self.interrupted:
                 raise TransmitterFound
             if self._path and self._held and self.stats()["delivered"]:
-                with atomic_file(self._path) as target, self._held.open("rb") as held:
+                given = descriptor_of(self._path)
+                with (
+                    atomic_file(self._path) if given is None else os.fdopen(given, "wb") as target,
+                    self._held.open("rb") as held,
+                ):
                     shutil.copyfileobj(held, target)
 
     def stats(self) -> dict[str, Any]:
@@ -56,6 +63,9 @@ class PipedRecordingStation(RxStation):
             "; a longer recording needs --timeout 0 to come through a pipe" * self.timed_out
         )
         return stats | {"bytes_received": 0, "delivered": False, "problem": problem}
+
+    def _note(self) -> str:
+        return ""  # Nothing is kept of a recording, which can be read again.
 
     def _tend(self) -> bool:
         if self._source.has_ended:

@@ -1,5 +1,8 @@
 """The flowgraph of `stbd rx`, and why its data did not come."""
 
+import math
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +11,13 @@ from gnuradio import gr
 from ..blocks.ends import receiver
 from ..blocks.radio.feedback import feedback_sink
 from ..blocks.rx.file_sink import file_sink
+from ..host.long_work import interruptibly
 from ..phy.config import LinkConfig
 from .station import Station
 
 NEVER_REACHED = "it never reached the transmitter's feedback address"
 _POOR_DB = 3.0  # below the predicted SINR, from which a recording may have been misread
+_TIMES_TO_TELL, _SECONDS_TO_TELL = 16, 3.0  # of a broken stream, before the user leaves
 
 
 class RxStation(Station):
@@ -36,7 +41,8 @@ class RxStation(Station):
         self.end = receiver(config, user, paired=feedback is not None)
         self.end.decoder.delivery.mac.thorough = feedback is None
         self.file, self._wants_file = file_sink(path), path is not None
-        self._feedback = feedback
+        self._feedback, self._broken_at = feedback, math.inf
+        self.end.decoder.has_room = self.file.has_room
         self._was_connected = False
         self._source, self._sample_rate = source, config.sample_rate
         self.connect(source, *[damage] if damage else [], self.end)
@@ -47,23 +53,38 @@ class RxStation(Station):
             self.msg_connect(self.end, "reports", self.file, "reports")
             self.msg_connect(self.file, "reports", feedback, "reports")
 
+    def operate(self, show: Callable[[], None]) -> None:
+        super().operate(show)
+        try:
+            if not self.interrupted:
+                interruptibly(self.file.drain)
+        except KeyboardInterrupt:
+            self.interrupted = True
+
     def stats(self) -> dict[str, Any]:
         stats = self.end.stats()
         if has_file := self._wants_file or self.file.seen:
-            delivered = self.file.complete.is_set()
+            delivered = self.file.is_delivered
         else:  # Only the transmitter's closing shows that no more PDUs were to come.
             has_all = self.end.closed.is_set() and not stats["packets_missed"]
             delivered = has_all and stats["bytes_delivered"] > 0
         return stats | {
             "bytes_received": self.file.received if has_file else stats["bytes_delivered"],
             "delivered": delivered,
-            "problem": None if delivered else self._problem(stats),
+            "problem": None if delivered else self._problem(stats) + self._note(),
         }
+
+    def _note(self) -> str:
+        return self.file.note
 
     def _signal_seconds(self) -> float:
         return float(self.end.decoder.taken / self._sample_rate)
 
     def _tend(self) -> bool:
+        if self.file.problem:
+            self._broken_at = min(self._broken_at, now := time.monotonic())
+            is_told = self.file.times_told >= _TIMES_TO_TELL or not self._feedback
+            return not (is_told or now > self._broken_at + _SECONDS_TO_TELL)
         if not self._feedback:
             return True  # A recording ends by itself.
         is_there = self._feedback.connected
@@ -86,6 +107,8 @@ class RxStation(Station):
         return bool(stats["delivered"] or was_passed_over)
 
     def _problem(self, stats: dict[str, Any]) -> str:
+        if self.file.problem:
+            return self.file.problem
         if not stats["frames"]:
             return self._why_no_frame(stats)
         if self._feedback and not self._was_connected:

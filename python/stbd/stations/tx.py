@@ -34,6 +34,7 @@ class TxStation(Station):
     ) -> None:
         super().__init__(timeout)
         self.end, self.radio, self._feedback = end, radio, feedback
+        end.encoder.waits_for_data = radio is None  # or padding would fill the disk
         self._symbol_rate, self._has_warned = config.symbol_rate, False
         for sink in radio, recorder:
             for antenna in range(config.antennas if sink else 0):
@@ -64,8 +65,7 @@ class TxStation(Station):
             advice = rate_to_hold(self._symbol_rate, 1 / radio["on_air"])
             self.end.encoder.warn(f"this host is too slow for the radio; {advice}", always=True)
             self._has_warned = True
-        counter = "packets_ok" if self._feedback else "packets_sent"
-        return not self._stalled([user[counter] for user in self.end.user_stats()])
+        return not self._stalled(self.end.encoder.mac.progress())
 
     def _problem(self, user: dict[str, Any]) -> str | None:
         if not user["pending"]:

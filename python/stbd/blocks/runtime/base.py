@@ -30,7 +30,7 @@ _LOG = logging.getLogger("gnuradio.stbd")
 
 
 class Block(gr.basic_block):
-    """A block with complex streams. A subclass gives `process`, and `handlers` for its messages.
+    """A block with streams of `item`. A subclass gives `process`, and `handlers` for its messages.
 
     `process` consumes its input and queues whole pieces of output with `emit`. It is not called
     again until they have left, so nothing depends on the size of GNU Radio's buffers.
@@ -39,6 +39,10 @@ class Block(gr.basic_block):
     ends the block, and with it the flowgraph; it is kept in `error`.
     """
 
+    item: np.dtype = _SAMPLE
+    shows_work = True
+    """Whether its calls count in `turns`."""
+
     def __init__(
         self,
         inputs: int = 0,
@@ -46,7 +50,7 @@ class Block(gr.basic_block):
         handlers: Mapping[str, Callable[[Pmt], None]] | None = None,
         message_outputs: Iterable[str] = (),
     ) -> None:
-        super().__init__(type(self).__name__, [_SAMPLE] * inputs, [_SAMPLE] * outputs)
+        super().__init__(type(self).__name__, [self.item] * inputs, [self.item] * outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: BaseException | None = None
         self.on_error: Callable[[], None] | None = None
@@ -166,13 +170,13 @@ class Block(gr.basic_block):
             return WORK_DONE
         if self.peers is RUNNING.starting:
             RUNNING.note_start_is_over()
-        turn = bool(sources)  # A source is called even when it has nothing to do.
+        turn = bool(sources) and self.shows_work  # A source is called with nothing to do, too.
         self.turns += turn
         try:
-            outputs = [_native.array_at(target, _SAMPLE, space) for target in targets]
+            outputs = [_native.array_at(target, self.item, space) for target in targets]
             if not any(self._pending):
                 count = min(available, default=0)
-                inputs = [_native.array_at(source, _SAMPLE, count) for source in sources]
+                inputs = [_native.array_at(source, self.item, count) for source in sources]
                 if (result := self.process(inputs, outputs)) is not None:
                     return result
             return self._send(outputs)

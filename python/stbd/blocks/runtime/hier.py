@@ -13,20 +13,23 @@ from .flowgraph import blocks_in
 from .lifetime import CONNECTED, collect_old_links, held_by_caller
 
 
-def _streams(count: int) -> gr.io_signature:
-    return gr.io_signature(count, count, gr.sizeof_gr_complex)
+def _streams(samples: int, byte_ports: int) -> gr.io_signature:
+    sizes = [gr.sizeof_gr_complex] * samples + [gr.sizeof_char] * byte_ports
+    return gr.io_signaturev(len(sizes), len(sizes), sizes) if sizes else gr.io_signature(0, 0, 0)
 
 
 class HierBlock(gr.hier_block2):
-    """A hier block with complex streams, which is freed like any other object.
+    """A hier block that is freed like any other object. Its byte ports follow its complex ones.
 
     In GNU Radio, a message edge to a hier block's own port holds that block for ever, with all its
     buffers and devices. These edges are cut once Python has let go of the block inside.
     """
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, inputs: int, outputs: int, bytes_in: int = 0, bytes_out: int = 0) -> None:
         collect_old_links()
-        super().__init__(type(self).__name__, _streams(inputs), _streams(outputs))
+        super().__init__(
+            type(self).__name__, _streams(inputs, bytes_in), _streams(outputs, bytes_out)
+        )
         self._inner: set[Block] = set()
 
     def to_basic_block(self) -> Any:

@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class FrameFinder(Block):
         self._progress = Progress(user, watched=outputs > 0)
         self.taken = 0
         """Samples so far."""
+        self.has_room: Callable[[], bool] | None = None
+        """It takes no samples while this is false. It should wait a little before it says so."""
         self.closed = threading.Event()
         """Set once the transmitter has said that it is done."""
         super().__init__(1, outputs, message_outputs=["progress", *message_outputs])
@@ -55,6 +57,8 @@ class FrameFinder(Block):
         return tag | {"header": event.packed, "announcement": event.control.pack()}
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        if self.has_room and not self.has_room():
+            return
         samples = inputs[0][: self._progress.reach(self, len(inputs[0]))]
         for event in self.deframer.feed(samples):
             if isinstance(event, Payload):

@@ -10,6 +10,8 @@ import pmt
 
 from ...limits import MAX_FEEDBACK_DELAY, real_number, whole_number
 from ...mac.feedback_delay import FeedbackDelay
+from ...mac.reports import kind_and_user
+from ...mac.streams import OUTPUT_STATUS
 from ...phy.config import LinkConfig
 from ..messages import Pmt, is_pdu, pdu, pdu_bytes, symbol, unpack
 from ..runtime.polling import PollingBlock
@@ -116,7 +118,12 @@ class feedback_channel(PollingBlock):
 
     def _on_report(self, message: Pmt) -> None:
         if is_pdu(message):
-            self._path.add_report(pdu_bytes(message))
+            kind, _ = kind_and_user(report := pdu_bytes(message))
+            if kind != OUTPUT_STATUS:
+                self._path.add_report(report)
+            else:
+                # It follows a reader's pace, so no seed could fix its time.
+                self.publish("reports", message)
         else:
             names = ("user", "frame", "soundings", "payloads")
             progress = unpack(message, **dict.fromkeys(names, int))

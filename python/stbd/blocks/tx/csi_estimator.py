@@ -3,7 +3,9 @@
 import threading
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
@@ -14,6 +16,7 @@ from ...mac.pacing import Request
 from ...mac.planning import Planner
 from ...mac.reports import ChannelReport, parse_report
 from ...phy.config import LinkConfig
+from ...precoding import POWER_RULES, SCHEDULERS
 from ..messages import Pmt, pdu_bytes, symbol
 from ..runtime.base import Block
 from ..runtime.design_messages import (
@@ -72,10 +75,19 @@ class csi_estimator(Block):
 
     def set_method(self, method: str | None) -> None:
         """Use `method` from the next design on, or the link's own. The frames tell the users."""
-        method = method or self.config.method
-        self.config.check_method(method)
-        self._planner.method = method
-        self._csi_port.set_method(method)
+        self._change(method=method or self.config.method)
+
+    def set_power(self, power: str | None) -> None:
+        self._change(power=POWER_RULES.check(power or self.config.power))
+
+    def set_schedule(self, schedule: str | None) -> None:
+        self._change(schedule=SCHEDULERS.check(schedule or self.config.schedule))
+
+    def _change(self, **settings: Any) -> None:
+        link = replace(self._planner.link, **settings)
+        link.check_method(link.method)
+        self._planner.link = link
+        self._csi_port.set_link(link)
 
     def set_prediction(self, prediction: bool | str) -> None:
         self._planner.set_prediction(prediction)

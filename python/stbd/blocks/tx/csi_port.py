@@ -104,14 +104,15 @@ class CsiPort:
 
     def __init__(self, block: Block, config: LinkConfig, snr: float | None) -> None:
         self._block, self._config = block, config
-        self._method, self._snr = config.method, DEFAULT_SNR if snr is None else snr
+        self._snr = DEFAULT_SNR if snr is None else snr
         noise_power_at(self._snr)
         self._latest: tuple[np.ndarray, float | None, int] | None = None
         self._outdated = False
         self._number = -1
 
-    def set_method(self, method: str) -> None:
-        self._method = method
+    def set_link(self, config: LinkConfig) -> None:
+        """The same link, with another method or power rule."""
+        self._config = config
         self._design_again()
 
     def set_snr(self, snr: float) -> None:
@@ -140,7 +141,7 @@ class CsiPort:
         self._outdated = False
         if self._latest:
             taps, snr, draw = self._latest
-            given = self._config, taps, self._snr if snr is None else snr, self._method
+            given = self._config, taps, self._snr if snr is None else snr
             try:
                 made = design_for(*given)
             except TooFewDimensions:  # Only a link that regularises can have such sizes.

@@ -1,7 +1,9 @@
 """What the blocks that start a transmitter's frames share: when to send the next."""
 
+import os
 import secrets
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,11 +14,12 @@ import pmt
 
 from ..._native import Frame, Plan, start_pool
 from ...errors import BadInput, LinkFailure
+from ...files.pipes import is_pipe
 from ...limits import MAX_QUEUED_BYTES, true_or_false, whole_number
 from ...mac.pacing import Pacer, Request, State
 from ...mac.tx import MacTx
 from ...phy.config import LinkConfig
-from ..messages import Pmt, may_drop, pack, pdu_bytes, unpack
+from ..messages import Pmt, may_drop, pack, pdu_bytes, symbol, unpack
 from ..runtime.base import WORK_DONE, Block
 from ..runtime.design_messages import parse_combiner_message, request_message
 from .supervisor import Supervisor
@@ -24,6 +27,7 @@ from .supervisor import Supervisor
 Patience = int | Literal["auto"] | None
 
 _PATIENCE_FRAMES = 100
+_SOURCE_POLL_SECONDS = 0.005
 
 
 def data_ports(config: LinkConfig) -> dict[str, int]:
@@ -65,7 +69,9 @@ class FrameSource(Block):
         self._supervisor, self._orphaned = Supervisor(self, mac), False
         self.must_deliver = self._sets_patience
         """Whether giving a user up is an error."""
-        self.finished = threading.Event()
+        self.waits_for_data = False
+        """Whether it makes no frames while they could only wait for a stream's source."""
+        self.set_mcs, self.finished = mac.set_mcs, threading.Event()
         self.on_frame: Callable[[Frame, np.ndarray], None] | None = None
         """Is shown each frame and its users' symbols, on the block's thread."""
         self.set_queues()
@@ -75,6 +81,7 @@ class FrameSource(Block):
 
         ports = {port: partial(self._on_data, user) for port, user in data_ports(config).items()}
         self._undrained = list(ports)
+        handlers = {**handlers, "wake": lambda _: None}
         own = {"reports": self._on_report, "combiner": self._on_plan, "due": self._on_due}
         super().__init__(
             0, outputs, {**ports, **own, **handlers}, ["request", "stats", *message_outputs]
@@ -85,6 +92,10 @@ class FrameSource(Block):
     def check_files(config: LinkConfig, files: Sequence[str | Path]) -> None:
         if len(files) > config.users:
             raise BadInput(f"there are {len(files)} files for {config.users} users")
+        pipes = [os.path.realpath(path) for path in files if is_pipe(path)]
+        for pipe in pipes:
+            if pipes.count(pipe) > 1 and not Path(pipe).is_char_device():
+                raise BadInput("one pipe cannot feed two users, since each would get a part of it")
 
     @staticmethod
     def patience_for(config: LinkConfig, delay: float = 0.0) -> int:
@@ -132,6 +143,10 @@ class FrameSource(Block):
             if mac.ended and self.must_deliver:
                 self._supervisor.require_delivery(self._plan)
             return WORK_DONE
+        if self.waits_for_data and mac.waits_for_sources:
+            time.sleep(_SOURCE_POLL_SECONDS)
+            self._post(symbol("wake"), pmt.PMT_T)  # GNU Radio would let it rest far longer.
+            return 0
         self.look_ahead()
         if (state := pacer.state) is State.DESIGNING and self.lockstep:
             self._supervisor.note_wait(pacer.waited)
@@ -141,6 +156,7 @@ class FrameSource(Block):
         while self._undrained and mac.closed:  # What was posted before `close` must still go.
             self.handle_waiting(self._undrained.pop())
         with mac.lock:
+            mac.pull_streams()
             frame = mac.next_frame(self._plan, pacer.idle)
         pacer.note_built()
         written = self.send(frame, outputs)
@@ -173,12 +189,15 @@ class FrameSource(Block):
         self.finished.clear()
 
     def finish(self) -> None:
+        if self.error or self.detail().done():
+            self.mac.close_streams()
         self.finished.set()
 
     def look_ahead(self) -> None:
         """Ask for the next frame's plan, if it is time."""
         if self._pacer.take_request():
             with (mac := self.mac).lock:
+                mac.pull_streams()
                 state = mac.busy_users, mac.growth, self._pacer.idle, mac.bare
             self.ask(Request(mac.session, mac.frames, mac.time, *state))
 

@@ -25,10 +25,10 @@ class Supervisor:
         self._next_look = time.monotonic() + _SLOW_SECONDS / 2
 
     def note_frame(self, method: str, must_deliver: bool) -> None:
-        for user, failure in self._mac.failures.items():
+        for user, failure in list(self._mac.failures.items()):
             if failure != self._failures.get(user):
                 self._failures[user] = failure
-                self._block.warn(f"user {user}'s file is given up: {failure}", always=True)
+                self._block.warn(f"user {user}'s data is given up: {failure}", always=True)
         if must_deliver and time.monotonic() > self._next_look and self._mac.closed:
             self.begin()
             slow = [
