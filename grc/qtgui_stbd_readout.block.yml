@@ -35,9 +35,8 @@ documentation: |-
     STBD Transmitter or Packet Encoder: each user's SINR and bytes delivered.
     Checked File Sink: how much of the file has come.
     STBD Monitor or Surveyor: what it finds to be wrong.
-    STBD USRP Transmitter: what the transmitter and the sink show.
     STBD USRP or Soapy Source: the input level, clipping and overflows.
-    STBD USRP Sink: the share of the time on the air, and underflows.
+    STBD USRP Sink or USRP Transmitter: the share of the time on the air, and underflows.
     Error Counter: the bit error rate and the SINR.
 
 file_format: 1

@@ -26,6 +26,16 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if method else 'part' }
+-   id: power
+    label: Power
+    dtype: raw
+    default: None
+    hide: ${ 'none' if power else 'part' }
+-   id: schedule
+    label: Schedule
+    dtype: raw
+    default: None
+    hide: ${ 'none' if schedule else 'part' }
 -   id: prediction
     label: Predict Channel
     dtype: bool
@@ -57,9 +67,13 @@ templates:
     make: |-
         stbd.csi_estimator(${config}, prediction=${prediction} and (${predictor} or True), snr=${snr})
         self.${id}.set_method(${method})
+        self.${id}.set_power(${power})
+        self.${id}.set_schedule(${schedule})
     callbacks:
     - stbd.set_live(self.${id}.set_snr, ${snr})
     - stbd.set_live(self.${id}.set_method, ${method})
+    - stbd.set_live(self.${id}.set_power, ${power})
+    - stbd.set_live(self.${id}.set_schedule, ${schedule})
     - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
     - stbd.refuse_live(self.${id}, 'config', ${config})
 
@@ -75,7 +89,7 @@ documentation: |-
     With Channel From set to the csi port it needs no reports or requests, and designs for each message:
     csi: a vector of taps in the order [user, antenna, tap], or a PDU of one, as from the Symbol-Spaced Channel. An "snr" in the PDU's metadata overrides the SNR here.
 
-    Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
+    Method, Power, Schedule: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
     Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes spectrum.
 
 file_format: 1

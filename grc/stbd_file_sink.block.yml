@@ -23,8 +23,8 @@ templates:
     - stbd.refuse_live(self.${id}, 'path', ${path})
 
 documentation: |-
-    Writes out one of the transmitter's Files, from a receiver's data port. The file appears under its name only once its SHA-256 has matched. If the receiver ends without it, the flowgraph exits with status 1.
+    Writes out one of the transmitter's Files or streams, from a receiver's data port. The file appears under its name only once its SHA-256 has matched. If the receiver ends without it, the flowgraph exits with status 1. A pipe gets the data as it comes.
 
-    reports: optional. Pass the receiver's through it, and data is acknowledged only once it is written.
+    reports: optional. Pass the receiver's through it, and data is acknowledged only once it is written. The transmitter then also hears of a slow pipe, and of a gap in a stream.
 
 file_format: 1

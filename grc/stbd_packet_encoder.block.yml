@@ -15,6 +15,11 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: [Simulated, Live]
+-   id: mcs
+    label: MCS
+    dtype: raw
+    default: None
+    hide: ${ 'none' if mcs else 'part' }
 -   id: files
     label: Files
     dtype: raw
@@ -43,8 +48,11 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, must_deliver=True, files=${files})
+    make: |-
+        stbd.packet_encoder(${config}, lockstep=${lockstep}, patience=${patience}, must_deliver=True, files=${files})
+        self.${id}.set_mcs(${mcs})
     callbacks:
+    - stbd.set_live(self.${id}.set_mcs, ${mcs})
     - stbd.refuse_live(self.${id}, 'config', ${config})
     - stbd.refuse_live(self.${id}, 'files', ${files})
     - stbd.refuse_live(self.${id}, 'patience', ${patience})
@@ -60,7 +68,8 @@ documentation: |-
     request: asks for the next frame's design. It goes to the Feedback Channel when feedback is simulated, and otherwise to the CSI Estimator.
     stats: a dictionary for each user and frame.
 
-    Files: a list with a path for each user. The flowgraph ends once they have arrived.
+    MCS: None keeps the link's. Another, such as '16qam-3/4', can be set while it runs.
+    Files: a list with a path for each user. A pipe goes as a stream. The flowgraph ends once they have arrived.
     Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
 
 file_format: 1

@@ -20,6 +20,13 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: stream
+    label: Byte Output
+    dtype: enum
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
 -   id: paired
     label: Own Transmitter Only
     dtype: enum
@@ -32,7 +39,12 @@ inputs:
 -   {domain: stream, dtype: complex, label: in}
 
 outputs:
--   {domain: stream, dtype: complex, label: symbols, hide: '${ symbols == "False" }'}
+# GRC numbers hidden ports too, so the first serves for whichever of the two comes first.
+-   domain: stream
+    dtype: ${ 'complex' if symbols == 'True' else 'byte' }
+    label: out
+    hide: ${ 'True' not in (symbols, stream) }
+-   {domain: stream, dtype: byte, label: bytes, hide: '${ "False" in (symbols, stream) }'}
 -   {domain: message, id: data, optional: true}
 -   {domain: message, id: reports, optional: true}
 -   {domain: message, id: stats, optional: true}
@@ -42,7 +54,7 @@ asserts:
 
 templates:
     imports: from gnuradio import stbd
-    make: stbd.receiver(${config}, ${user}, symbols=${symbols}, paired=${paired})
+    make: stbd.receiver(${config}, ${user}, symbols=${symbols}, paired=${paired}, stream=${stream})
     callbacks:
     - stbd.refuse_live(self.${id}, 'config', ${config})
     - stbd.refuse_live(self.${id}, 'user', ${user})
@@ -52,7 +64,8 @@ documentation: |-
 
     Own Transmitter Only: from the start, take only frames from the transmitter that gets its reports. Leave it off for a recording.
 
-    symbols: the data symbols at unit gain, for a constellation.
+    Symbol Output: the data symbols at unit gain, for a constellation.
+    Byte Output: its stream or file, as it comes, and then the end. A slow reader holds this user back, and no other. After a gap it ends, and the flowgraph exits with status 1.
     data: the user's PDUs, whole and in order.
     reports: for the transmitter.
     stats: a dictionary for each frame, with its carrier and clock offsets, SINR and CRC results.

@@ -20,6 +20,21 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if method else 'part' }
+-   id: mcs
+    label: MCS
+    dtype: raw
+    default: None
+    hide: ${ 'none' if mcs else 'part' }
+-   id: power
+    label: Power
+    dtype: raw
+    default: None
+    hide: ${ 'none' if power else 'part' }
+-   id: schedule
+    label: Schedule
+    dtype: raw
+    default: None
+    hide: ${ 'none' if schedule else 'part' }
 -   id: prediction
     label: Predict Channel
     dtype: bool
@@ -37,11 +52,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if backoff_db is None else 'none' }
+-   id: streams
+    label: Data From
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [PDUs or Files, Byte Ports]
+    hide: part
 -   id: files
     label: Files
     dtype: raw
     default: '[]'
-    hide: ${ 'none' if files else 'part' }
+    hide: ${ 'none' if files else 'all' if streams == 'True' else 'part' }
 -   id: patience
     label: Patience (frames)
     dtype: raw
@@ -76,7 +98,8 @@ parameters:
     hide: ${ 'none' if lockstep == 'csi' else 'all' }
 
 inputs:
--   {domain: message, id: data, multiplicity: '${ config.users }', optional: true}
+-   {domain: stream, dtype: byte, label: in, multiplicity: '${ config.users }', hide: '${ streams == "False" }'}
+-   {domain: message, id: data, multiplicity: '${ config.users }', optional: true, hide: '${ streams == "True" }'}
 -   {domain: message, id: reports, hide: '${ lockstep == "csi" }'}
 -   {domain: message, id: release, hide: '${ lockstep != "True" }'}
 -   {domain: message, id: retuned, optional: true, hide: '${ lockstep != "False" }'}
@@ -89,7 +112,7 @@ outputs:
 
 asserts:
 - ${ 0 <= threads <= 256 }
-- ${ len(files) <= config.users }
+- ${ len(files) <= (0 if streams == "True" else config.users) }
 - ${ not method or config.check_method(method) is None }
 
 templates:
@@ -102,12 +125,18 @@ templates:
             lockstep=${lockstep}, prediction=${prediction} and (${predictor} or True),
         % endif
             backoff_db=${backoff_db}, patience=${patience}, must_deliver=True, files=${files},
-            queue=${queue}, queue_limit=${queue_limit})
+            queue=${queue}, queue_limit=${queue_limit}, streams=${streams})
         self.${id}.set_method(${method})
+        self.${id}.set_mcs(${mcs})
+        self.${id}.set_power(${power})
+        self.${id}.set_schedule(${schedule})
         if ${threads}:
             stbd.set_threads(${threads})
     callbacks:
     - stbd.set_live(self.${id}.set_method, ${method})
+    - stbd.set_live(self.${id}.set_mcs, ${mcs})
+    - stbd.set_live(self.${id}.set_power, ${power})
+    - stbd.set_live(self.${id}.set_schedule, ${schedule})
     - stbd.set_live(self.${id}.set_prediction, ${prediction} and (${predictor} or True))
     - stbd.refuse_live(self.${id}, 'config', ${config})
     - stbd.refuse_live(self.${id}, 'backoff_db', ${backoff_db})
@@ -122,18 +151,19 @@ templates:
 documentation: |-
     The whole transmitter: it does the work of packet encoder, precoder, framer and CSI estimator, and faster. It runs without pause. Users get padding while none has data, and in simulation wherever their symbols are shown.
 
-    data0, data1, ...: each user's PDUs, of up to 64 kB.
+    in0, in1, ...: with Byte Ports, each user's stream. A fast source is held back. The flowgraph ends once all have ended and arrived.
+    data0, data1, ...: otherwise each user's PDUs, of up to 64 kB.
     reports: from every receiver.
     request, release: to and from a Feedback Channel, when feedback is simulated.
     retuned: any message makes it forget the channel.
     due: from the STBD USRP Sink. Each frame is then made only when the radio needs it, with the youngest CSI.
     stats: a dictionary for each user and frame.
 
-    Method: None keeps the link's. Another, such as 'stmmse', can be set while it runs.
+    Method, MCS, Power, Schedule: None keeps the link's. Another, such as 'stmmse' or '16qam-3/4', can be set while it runs.
     Predictor: spectrum, clarke, hold, or one from the link's Plug-in File. Empty takes spectrum.
     Back-off: each antenna's RMS below full scale, for a radio. None suits the Multipath Channel.
-    Files: a list with a path for each user. The flowgraph ends once they have arrived.
-    Patience: with Files, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
+    Files: a list with a path for each user. A pipe goes as a stream. The flowgraph ends once they have arrived.
+    Patience: with Files or Byte Ports, the frames without progress after which a user is given up. The flowgraph then names the cause, and exits with status 1. 'auto' gives up in simulation only, and None never.
     Queue: each user's. A lossless one ends the flowgraph with an error, rather than lose a PDU past its limit. FQ-CoDel drops IP packets to keep their wait short.
     Threads: among which a large array's work is shared, in the whole process. 0 is one for each core.
     Perfect CSI, SNR: with no Feedback, the taps [user, antenna, tap] and the SNR to design for. Each packet is sent once. The default is the Multipath Channel's default; give both the same model and seed.

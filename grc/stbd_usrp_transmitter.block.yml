@@ -21,6 +21,26 @@ parameters:
     label: Files
     dtype: raw
     default: '[]'
+-   id: method
+    label: Method
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method else 'part' }
+-   id: mcs
+    label: MCS
+    dtype: raw
+    default: None
+    hide: ${ 'none' if mcs else 'part' }
+-   id: power
+    label: Power
+    dtype: raw
+    default: None
+    hide: ${ 'none' if power else 'part' }
+-   id: schedule
+    label: Schedule
+    dtype: raw
+    default: None
+    hide: ${ 'none' if schedule else 'part' }
 -   id: backoff_db
     label: Back-off (dB)
     dtype: real
@@ -79,7 +99,15 @@ templates:
             files=${files}, backoff_db=${backoff_db}, lead=(${lead}) * 1e-3,
             clock_source=${clock_source}, time_source=${time_source},
             subdev=${subdev}, port=${port}, lo_offset=${lo_offset})
+        self.${id}.set_method(${method})
+        self.${id}.set_mcs(${mcs})
+        self.${id}.set_power(${power})
+        self.${id}.set_schedule(${schedule})
     callbacks:
+    - stbd.set_live(self.${id}.set_method, ${method})
+    - stbd.set_live(self.${id}.set_mcs, ${mcs})
+    - stbd.set_live(self.${id}.set_power, ${power})
+    - stbd.set_live(self.${id}.set_schedule, ${schedule})
     - stbd.set_live(self.${id}.set_gain, ${gain})
     - stbd.refuse_live(self.${id}, 'config', ${config})
     - stbd.refuse_live(self.${id}, 'args', ${args})
@@ -93,7 +121,7 @@ templates:
     - stbd.refuse_live(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: |-
-    An STBD Transmitter wired to an STBD USRP Sink, for any number of antennas. So one flowgraph serves every link file. For PDUs, or a block of your own before the radio, use those two.
+    An STBD Transmitter wired to an STBD USRP Sink, for any number of antennas. So one flowgraph serves every link file. For PDUs, byte ports or a block of your own before the radio, use those two.
 
     reports: from a Feedback Source.
     ant0: the first antenna's samples, for a plot.

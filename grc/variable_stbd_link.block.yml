@@ -113,15 +113,15 @@ templates:
     - stbd.refuse_live(self.${id}, 'taps', ${taps})
     - stbd.refuse_live(self.${id}, 'block_len', ${block_len})
     - stbd.refuse_live(self.${id}, 'redundancy', ${redundancy})
-    - stbd.refuse_live(self.${id}, 'method', ${method})
+    - stbd.set_link_live(self, self.${id}, 'method', ${method})
     - stbd.refuse_live(self.${id}, 'plugin', ${plugin})
-    - stbd.refuse_live(self.${id}, 'power', ${power})
-    - stbd.refuse_live(self.${id}, 'schedule', ${schedule})
+    - stbd.set_link_live(self, self.${id}, 'power', ${power})
+    - stbd.set_link_live(self, self.${id}, 'schedule', ${schedule})
     - stbd.refuse_live(self.${id}, 'sps', ${sps})
     - stbd.refuse_live(self.${id}, 'symbol_rate', ${symbol_rate})
     - stbd.refuse_live(self.${id}, 'carrier', ${carrier})
     - stbd.refuse_live(self.${id}, 'frame_len', ${frame_len})
-    - stbd.refuse_live(self.${id}, 'mcs', ${mcs})
+    - stbd.set_link_live(self, self.${id}, 'mcs', ${mcs})
     - stbd.refuse_live(self.${id}, 'waveform', ${waveform})
     - stbd.refuse_live(self.${id}, 'head', ${head})
 
@@ -135,6 +135,8 @@ documentation: |-
     Frame Length: data symbols for each user. Shorter frames follow moving users better, and cost more overhead.
     Modulation and Rate: "auto" follows each user's SINR. A fixed choice reads like 16qam-3/4.
     Head: "long" reaches users down to -8 dB of SNR, and makes each frame longer.
+
+    A widget may change Method, Power, Schedule and Modulation and Rate while the flowgraph runs, if that holds the transmitter.
 
     A red block means that the link cannot work. Its error says why, and names the nearest settings that do.
 

@@ -115,5 +115,6 @@ void stbd::binding::bind_receiver(py::module_& module)
         .def_readwrite("on_recoded", &MacRx::on_recoded)
         .READ_ONLY(MacRx, by_pilots, audited, audited_by_pilots, first_tries, frames, packets_ok,
                    packets_intact, packets_recovered, bytes, packets_missed, predicted_error,
-                   delivered_at, mcs);
+                   delivered_at, mcs)
+        .READ_ONLY(MacRx, errors, audited_at);
 }

@@ -56,7 +56,10 @@ std::pair<std::vector<Bytes>, Acknowledgement> MacRx::decode(const Payload& fram
                             grant.retransmissions.empty();
     if (is_trusted && frames >= next_audit_) {
         next_audit_ = frames + (frames > kFirstFrames ? 16 : 8);
-        audited.compare(symbols, decoding.encode(data), grant.bits_per_symbol, folds);
+        const Samples sent = decoding.encode(data);
+        audited.compare(symbols, sent, grant.bits_per_symbol, folds);
+        const auto some = Eigen::seqN(0, errors.size(), std::ssize(sent) / errors.size());
+        errors = as_vector(symbols)(some) - as_vector(sent)(some), audited_at = frames;
         audited_by_pilots.assume(sinr, double(symbols.size()));
     }
     if (is_trusted && on_recoded)

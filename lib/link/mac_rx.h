@@ -36,6 +36,9 @@ public:
     bool thorough = false; // Take longer over packets that fail. Set it before the first frame.
     std::function<void(const Samples&)> on_recoded; // is shown what was sent, where that is known
     Quality by_pilots, audited, audited_by_pilots;
+    // Some of the latest audit's, for a window. They never move, so any thread may read them.
+    Eigen::VectorXcf errors = Eigen::VectorXcf::Zero(2048);
+    Index audited_at = -1;         // among the frames that served this user
     modem::FirstTries first_tries; // A failure is counted once a later packet shows it was data.
     Index frames = 0, packets_ok = 0, packets_intact = 0, packets_recovered = 0, bytes = 0;
     Index packets_missed = 0; // They never came, and the transmitter will not send them again.

@@ -27,6 +27,7 @@ OWN = {
 # These open devices or sockets, take functions, or are not for users to call.
 OTHERS = ("usrp_", "soapy_", "feedback_s", "register_", "set_live", "check_link", "load_plugin")
 OTHERS += ("tun_", "refuse_live", "trace", "Design", "BadInput", "LinkFailure")
+OTHERS += ("set_link_live", "blocks_named", "picture_sink")
 NAMES = [
     name for name in stbd._HOME if not name.startswith(OTHERS) and callable(getattr(stbd, name))
 ]

@@ -2,11 +2,9 @@
 
 import contextlib
 import json
-import re
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,10 +15,9 @@ from gnuradio.stbd.blocks.runtime.hier import HierBlock
 from gnuradio.stbd.channels import draw_taps
 from gnuradio.stbd.host import resources
 from gnuradio.stbd.study.error_rates import count_ber
-from grc.companion import grcc
+from grc.companion import WATCHER, figures, grcc, layouts, windows
 
 EXAMPLES = sorted(resources.examples_dir().glob("*.grc"))
-WATCHER = Path(__file__).with_name("watch_window.py")
 
 
 @pytest.fixture(scope="module")
@@ -32,36 +29,22 @@ def compiled(tmp_path_factory):
 
 
 def watch(script, *steps, figure="SINR"):
-    """That figure of each read-out in the example's window, at first and after each step."""
-    command = [
-        "xvfb-run",
-        "-a",
-        "-s",
-        "-screen 0 1920x1080x24",
-        sys.executable,
-        WATCHER,
-        script,
-        *steps,
-    ]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=200)
-    assert result.returncode == 0, result.stderr
-    readings = json.loads(result.stdout.splitlines()[-1])
-    return [[float(re.search(rf"{figure} ([^ ,]+)", text)[1]) for text in r] for r in readings]
+    """That figure of each user or read-out in the window, at first and after each step."""
+    (readings,) = windows(script, *steps)
+    return [figures(texts, figure) for texts in readings]
 
 
 def test_every_example_compiles(compiled):
-    assert len(EXAMPLES) == 10
+    assert len(EXAMPLES) == 13
     for example in EXAMPLES:
         compile((compiled / f"{example.stem}.py").read_text(), example.name, "exec")
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_every_example_explains_itself_and_fits_the_editor(example):
-    graph = yaml.safe_load(example.read_text())
-    assert graph["options"]["parameters"]["comment"]
-    # At 1920 by 1080, GRC's panels leave 1640 by 800, and these are the blocks' top left corners.
-    corners = np.array([block["states"]["coordinate"] for block in graph["blocks"]])
-    assert (corners.max(axis=0) <= [1480, 750]).all()
+def test_every_example_explains_itself_and_none_of_its_blocks_overlap(tmp_path):
+    for example in EXAMPLES:
+        assert yaml.safe_load(example.read_text())["options"]["parameters"]["comment"]
+    for path, (faults, width) in layouts(tmp_path, *EXAMPLES).items():
+        assert not faults and width <= 1640, path  # what the editor's panels leave of 1920
 
 
 def test_every_public_block_has_a_documented_definition():
@@ -97,11 +80,33 @@ def test_the_papers_error_rates_are_the_studys(compiled):
     assert trbd[1] == pytest.approx(trbd[0], abs=0.011)
 
 
-def test_the_loopback_runs_and_obeys_its_controls(compiled):
-    jpbd, weak, trbd = watch(compiled / "loopback.py", "set_snr(12)", "set_method('trbd')")
+@pytest.mark.parametrize("name", ["loopback", "block_by_block"])
+def test_the_link_runs_and_obeys_its_controls(compiled, name):
+    jpbd, weak, trbd = watch(compiled / f"{name}.py", "set_snr(12)", "set_method('trbd')")
     assert min(jpbd) > 22
     assert weak == pytest.approx([value - 13 for value in jpbd], abs=2)
     assert max(trbd) < max(weak) - 1
+
+
+def test_the_loopbacks_choosers_change_the_link(compiled):
+    steps = "set_mcs('qpsk-1/2')", "set_power('equal') or window.set_schedule('fair')"
+    ((auto, fixed, fair),) = windows(compiled / "loopback.py", *steps)
+    assert min(figures(auto, "Mbit/s")) > 24 and max(figures(auto, "BLER")) < 0.05
+    assert all(text.endswith("says qpsk 0.50") for text in fixed + fair)
+    assert figures(fixed, "Mbit/s") == pytest.approx([3.7, 3.7], abs=0.2)
+
+
+def test_time_reversal_stops_the_pictures_and_jpbd_brings_them_back(compiled):
+    def until(stopped):
+        return "until " + " == ".join(
+            [*(f"window.screen{k}.widget.has_stopped" for k in "01"), str(stopped)]
+        )
+
+    differ = "until window.screen0.count > 5 and window.screen0.latest != window.screen1.latest"
+    steps = differ, "set_method('tr')", until(True), "set_method('jpbd')", until(False)
+    ((_, first, _, stopped, _, again),) = windows(compiled / "video.py", *steps)
+    assert min(figures(first + again, "Mbit/s")) > 0
+    assert all(text.endswith("says Nothing decodes") for text in stopped)
 
 
 def test_moving_users_need_their_prediction(compiled):
@@ -118,7 +123,7 @@ def test_the_other_windows_show_a_working_link(compiled, name):
 
 def test_the_survey_draws_its_curves_and_names_a_cut_cable(compiled):
     steps = "set_doppler(1)", "No fault was found", "set_cable(-50)", "no user hears antenna 3"
-    screen = "xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"
+    screen = "xvfb-run", "-a", "-s", "-screen 0 1280x720x24"
     command = [
         *screen,
         sys.executable,

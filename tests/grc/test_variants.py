@@ -16,9 +16,10 @@ TX, AIR = "stbd_transmitter_0", "stbd_multipath_channel_0"
 FEEDBACK = "stbd_feedback_channel_0"
 FILES = {"a.txt": b"a" * 9000, "b.txt": b"b" * 7000}
 WIDGETS = {
-    "mcs": {"id": "variable", "value": "'auto'"},
+    "head": {"id": "variable", "value": "'short'"},
+    "schedule": {"id": "variable", "value": "'busy'"},
     "lag": {"id": "variable", "value": 0},
-    "link": {"mcs": "mcs"},
+    "link": {"head": "head", "schedule": "schedule"},
     FEEDBACK: {"delay": "lag / 1000"},
 }
 
@@ -103,9 +104,11 @@ def test_a_live_change_that_cannot_take_effect_is_refused(compiled, caplog, monk
         (compiled / name).touch()
     graph = runpy.run_path("widgets.py")["widgets"]()
     assert not caplog.text
-    graph.set_mcs("qpsk-1/2"), graph.set_lag(5)
+    graph.set_schedule("fair")
+    assert graph.stbd_transmitter_0.encoder.mac.schedule == "fair" and not caplog.text
+    graph.set_head("long"), graph.set_lag(5)
     first, second = caplog.messages
-    assert "the mcs of LinkConfig cannot become 'qpsk-1/2'" in first
+    assert "the head of LinkConfig cannot become 'long'" in first
     assert "the delay of feedback_channel cannot become 0.005" in second
 
 

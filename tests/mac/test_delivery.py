@@ -133,7 +133,7 @@ def test_a_restarted_receiver_gets_the_file_from_its_start(sent, tmp_path):
     assert list(carry(sender, frames=range(20)))
     sender.start_again()
     assert any(file.take(pdu) for pdu in carry(sender, frames=range(20, 1000)))
-    assert file.path.read_bytes() == sent.read_bytes()
+    assert file.output.path.read_bytes() == sent.read_bytes()
 
 
 def test_the_first_of_two_receivers_keeps_the_link_until_it_falls_silent():
@@ -168,7 +168,7 @@ def test_a_file_that_is_saved_again_arrives_as_its_new_version(sent, tmp_path):
     for number, pdu in enumerate(carry(sender)):
         if number == 2:
             sent.write_bytes(b"a new, short version")
-        whole += [file.path.read_bytes()] if file.take(pdu) else []
+        whole += [file.output.path.read_bytes()] if file.take(pdu) else []
     assert whole == [b"a new, short version"] and not failures
 
 

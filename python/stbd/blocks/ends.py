@@ -58,7 +58,7 @@ class transmitter(HierBlock):
         self.encoder.must_deliver |= true_or_false("must_deliver", must_deliver)
         self.encoder.set_queues(queue, queue_limit)
         self.estimator = precoder_update(config, self.encoder, prediction, csi, snr)
-        self.finished = self.encoder.finished
+        self.config, self.finished = config, self.encoder.finished
         self.send_file, self.close = self.encoder.send_file, self.encoder.close
         self.send_pdu, self.user_stats = self.encoder.send_pdu, self.encoder.user_stats
         self.problem = self.encoder.problem

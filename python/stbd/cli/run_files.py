@@ -36,7 +36,7 @@ class RunFiles:
         self._args, self._wanted = args, dict[str, str | Path]()
         _check_dashes(args)
         _check_clashes(_inputs(args), self._outputs())
-        for name in (*_RESULTS, "save_link"):
+        for name in (*_RESULTS, "save_link", "save"):
             for path in [] if self._is_folder(name) else self._files(name):
                 _check_writable(path)
         for name in _RESULTS:
@@ -155,7 +155,7 @@ def _arrivals(args: argparse.Namespace) -> list[str]:
 
 def _check_dashes(args: argparse.Namespace) -> None:
     """Where `-` is no stream, a file of that name is not what was meant."""
-    for name in *_RESULTS, "save_link", "out", "folder":
+    for name in *_RESULTS, "save_link", "save", "out", "folder":
         if str(getattr(args, name, None)) == "-" and not {"./-", "-/"} & set(args.words):
             flag = "the folder" if name == "folder" else _flag(name)
             raise BadInput(f"{flag} cannot be standard output; name a file, or write ./-")

@@ -1,7 +1,7 @@
 """Chooses each frame's group of users, and its design."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..limits import real_number
 from ..phy.config import PULSE_TAPS_BEFORE, LinkConfig
 from ..precoding import POWER_RULES, Design
 from ..precoding.tracking import TrackedDesign
+from .coupling import coupling
 from .csi_history import CsiHistory
 from .designers import Designed
 from .groups import GroupDesigns
@@ -45,7 +46,9 @@ class Planner:
         self.warnings: dict[object, str] = {}
         """What the operator should know, by its subject."""
         self._scheduler = Scheduler(config, self.warnings.setdefault)
-        self._serves = False
+        self.live: list[int] = []
+        """The users that are not silent."""
+        self._plan: Plan | None = None
         self._in_use: Designed | None = None
         self._number, self._time, self._predictor = -1, 0.0, ""
         self.history: CsiHistory | None = None
@@ -98,7 +101,7 @@ class Planner:
         The design is returned only when new.
         """
         with self._lock:
-            live = self.csi.advance(session, frame)
+            live = self.live = self.csi.advance(session, frame)
         if self.link is not self._config:
             self._adopt(self.link)
         self._time, method = self.timeline.payload(frame), self._config.method
@@ -108,18 +111,39 @@ class Planner:
                 history.note_forecast(frame, user, taps)
         users = self._choose(live, busy, frame, live if self._blind else watched) if live else []
         if not users or not (designed := self._design(users)):
-            self._serves = False
+            self._plan = None
             return Plan(method, heard=self.csi.heard, problem=self.designs.problem.encode()), None
         made, is_new = designed.design, designed is not self._in_use
-        self._serves, self._in_use, self._number = True, designed, self._number + is_new
+        self._in_use, self._number = designed, self._number + is_new
         sinr, windows = made.one_gain_sinr.tolist(), list(made.windows)
-        plan = Plan(method, self._number, users, sinr, windows, designed.announced)
+        plan = self._plan = Plan(method, self._number, users, sinr, windows, designed.announced)
         return self.csi.plan(plan, designed.noise_shares.tolist()), made if is_new else None
 
     def look_ahead(self) -> None:
         """Call once a plan is on its way. It does the slow part of the designs to come."""
-        if self._serves:
+        if self._plan:
             self.designs.look_ahead(self._time)
+
+    def coupling(self) -> Callable[[], np.ndarray]:
+        """Gives (K, K): user j's signal at user k under the latest plan, over k's noise.
+
+        It is NaN for users that are not served. The call may wait until planning has gone on.
+        """
+        config, plan = self._config, self._plan
+        whole = np.full((config.users, config.users), np.nan)
+        if not (plan and self._in_use and set(plan.users) <= set(self.csi.heard)):
+            return lambda: whole
+        with self._lock:
+            taps, noise, error = self.csi.gather(plan.users)
+        taps = taps.reshape(-1, config.antennas, config.taps) / noise[:, None, None] ** 0.5
+        precoder = self._in_use.design.precoder
+
+        def work_out() -> np.ndarray:
+            powers = coupling(config, plan, precoder, taps, error / noise)
+            whole[np.ix_(plan.users, plan.users)] = powers
+            return whole
+
+        return work_out
 
     def _choose(
         self, live: list[int], busy: Sequence[int], frame: int, watched: Sequence[int] = ()

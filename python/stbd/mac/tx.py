@@ -131,6 +131,10 @@ class MacTx(_native.MacTx):
             arqs = [self.user(user).arq for user in range(self._config.users)]
             return {arq.waits_for_source for arq in arqs if arq.is_pending} == {True}
 
+    def is_busy(self, user: int) -> bool:
+        with self.lock:
+            return bool(self.user(user).arq.is_busy)
+
     def progress(self) -> object:
         """It changes while any user gets data, or has a source or a reader that takes its time."""
         with self.lock:

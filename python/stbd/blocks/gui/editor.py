@@ -34,6 +34,25 @@ def refuse_live(block: object, name: str, value: object) -> None:
     )
 
 
+def set_link_live(graph: object, link: LinkConfig, name: str, value: object) -> None:
+    """For a widget that drives one of Link Settings. The blocks that use `link` take the change."""
+    setters = [
+        getattr(block, f"set_{name}")
+        for block in vars(graph).values()
+        if getattr(block, "config", None) is link and hasattr(block, f"set_{name}")
+    ]
+    for setter in setters:
+        set_live(setter, value)
+    if not setters:
+        refuse_live(link, name, value)
+
+
+def blocks_named(graph: object, names: str) -> list[object]:
+    """Those with these IDs in a generated flowgraph, or with none all that it has."""
+    ids = names.replace(",", " ").split()
+    return [getattr(graph, name) for name in ids] or list(vars(graph).values())
+
+
 def check_link(parameters: Mapping[str, Any]) -> str:
     if parameters["plugin"]:
         load_plugin(parameters["plugin"])

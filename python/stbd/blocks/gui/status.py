@@ -16,7 +16,7 @@ class Status:
     def __init__(self, block: Any) -> None:
         kinds = {
             "summary": lambda: block.summary(),
-            "radio": lambda: f"{Status(block.end)()}\n{Status(block.radio)()}",
+            "radio": lambda: _radio(block.radio.stats()),
             "user_stats": lambda: "\n".join(map(_sending, block.user_stats())),
             "sinr_db": self._receiving,
             "received": lambda: _writing(block),

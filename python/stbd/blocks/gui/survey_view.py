@@ -12,13 +12,12 @@ import pyqtgraph
 
 from ...survey.measures import decibels
 from ...survey.room import RECENT_FRAMES
+from .plots import COLOURS
 
 _PERIOD = 500  # ms
 _LINE_LENGTH = 110
 _SECONDS_SHOWN = 10.0  # of air
 _TAP_RANGE_DB = 50.0
-# Okabe and Ito's, which stay apart for the colour-blind.
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"
 
 
 class survey_view(QtWidgets.QWidget):
@@ -56,7 +55,7 @@ class survey_view(QtWidgets.QWidget):
         survey, room = surveyor.survey(), surveyor.room
         delays = 1e6 * np.arange(room.config.taps) / room.config.symbol_rate
         for user in range(len(self._curves), len(survey.users)):
-            colour = _COLOURS[user % len(_COLOURS)]
+            colour = COLOURS[user % len(COLOURS)]
             marks = {"symbol": "o", "symbolSize": 6, "symbolBrush": colour, "symbolPen": None}
             taps = self._taps.plot(pen=colour, name=f"User {user}", **marks)
             self._curves.append((taps, self._sinr.plot(pen=colour)))

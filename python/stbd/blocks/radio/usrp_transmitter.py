@@ -30,7 +30,9 @@ class usrp_transmitter(HierBlock):
         super().__init__(0, 1)
         self.end = end = transmitter(config, backoff_db=backoff_db, files=files, must_deliver=True)
         self.radio = radio = usrp_sink(config, args, gain, **settings)
-        self.set_gain = radio.set_gain
+        self.config, self.set_gain = config, radio.set_gain
+        self.set_method, self.set_mcs = end.set_method, end.set_mcs
+        self.set_power, self.set_schedule = end.set_power, end.set_schedule
         for antenna in range(config.antennas):
             self.connect((end, antenna), (radio, antenna))
         self.connect((end, 0), self)

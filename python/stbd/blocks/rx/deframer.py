@@ -26,7 +26,7 @@ class FrameFinder(Block):
         paired: bool,
         message_outputs: Sequence[str] = (),
     ) -> None:
-        self._config, self._user = config, user
+        self.config, self.user = config, user
         paired = true_or_false("paired", paired)
         # A random first epoch keeps a restarted receiver's reports apart from the old one's.
         self.deframer = Deframer(config, user, secrets.randbits(16), paired)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,22 @@ from ...phy.config import LinkConfig
 from ...phy.formats import Formats
 from ...phy.header import mcs_name
 from ...phy.pulses import Weighing
+from ...precoding import METHODS
 from ..messages import pack, pdu
 from ..runtime.base import Block, FrameBlock
+
+_GLIMPSE_SYMBOLS = 2048
+
+
+class Glimpse(NamedTuple):
+    """Some of a frame's data symbols."""
+
+    symbols: np.ndarray
+    mcs: str
+    bits_per_symbol: int
+    folds: bool
+    errors: np.ndarray | None = None
+    """Of a recent frame that decoded, against the symbols that were sent."""
 
 
 class Delivery:
@@ -24,9 +38,12 @@ class Delivery:
     PORTS = ("data", "reports", "stats")
 
     def __init__(self, config: LinkConfig, user: int) -> None:
-        self._config, self._user = config, whole_number("user", user, 0, config.users - 1)
+        self._config, self.user = config, whole_number("user", user, 0, config.users - 1)
         self.mac, self._missed = MacRx(config, user), 0
         self.latest: Acknowledgement | None = None
+        self.glimpse: Glimpse | None = None
+        self.wants_glimpse = True
+        """A dashboard sets this, and the next frame leaves one."""
 
     def sinr_db(self) -> float:
         """Of the latest frame."""
@@ -39,13 +56,19 @@ class Delivery:
         pdus, ack = self.mac.decode(frame, symbols, *weighing)
         if self.mac.packets_missed > self._missed:
             self._missed = self.mac.packets_missed
-            block.warn(f"user {self._user} has lost PDUs that will not be sent again")
-        self.latest = ack
+            block.warn(f"user {self.user} has lost PDUs that will not be sent again")
+        self.latest, grant = ack, frame.grant
+        if self.wants_glimpse:
+            self.wants_glimpse = False
+            some = symbols[:: len(symbols) // _GLIMPSE_SYMBOLS].copy()
+            folds = METHODS[frame.header.method].folds
+            self.glimpse = Glimpse(
+                some, mcs_name(grant, len(symbols)), grant.bits_per_symbol, folds
+            )
         for data in pdus:
             block.publish("data", pdu(data))
         block.publish("reports", pdu(ack.pack(self._config)))
         if block.listened_to["stats"]:
-            grant = frame.grant
             stats = {"carrier_offset": frame.carrier_offset, "clock_ppm": frame.clock_ppm}
             for key in "user", "frame", "sinr_db", "packets", "packets_ok":
                 stats[key] = getattr(ack, key)
@@ -63,9 +86,9 @@ class packet_decoder(FrameBlock):
     """
 
     def __init__(self, config: LinkConfig, user: int) -> None:
-        self._config, self._delivery = config, Delivery(config, user)
+        self._config, self.delivery = config, Delivery(config, user)
         self._formats, self._user = Formats(config), user
-        self.stats, self.sinr_db = self._delivery.mac.stats, self._delivery.sinr_db
+        self.stats, self.sinr_db = self.delivery.mac.stats, self.delivery.sinr_db
         super().__init__(1, message_outputs=Delivery.PORTS)
 
     def open_frame(self, tag: dict[str, Any]) -> tuple[Any, int]:
@@ -76,4 +99,4 @@ class packet_decoder(FrameBlock):
         return (frame, weighing), self._config.layout.data_len
 
     def process_frame(self, frame: tuple[Payload, Weighing], rows: Sequence[np.ndarray]) -> None:
-        self._delivery.deliver(self, frame[0], rows[0], frame[1])
+        self.delivery.deliver(self, frame[0], rows[0], frame[1])

@@ -34,15 +34,14 @@ class rx_chain(FrameFinder):
         """Is shown each payload's data symbols, on the block's thread."""
         self.on_report: Callable[[ChannelReport, float], None] | None = None
         """Is shown each channel report, and the seconds of samples before its frame."""
-        self.config, self.user = config, user
 
     def stats(self) -> dict[str, Any]:
         return self.delivery.mac.stats() | super().stats()
 
     def take_sounding(self, event: SoundingEvent) -> None:
-        self.publish("reports", pdu(event.report.pack(self._config)))
+        self.publish("reports", pdu(event.report.pack(self.config)))
         if self.on_report:
-            self.on_report(event.report, event.head.clock.origin / self._config.sample_rate)
+            self.on_report(event.report, event.head.clock.origin / self.config.sample_rate)
 
     def take_payload(self, event: Payload) -> None:
         data, weighing = self._equalise(event)

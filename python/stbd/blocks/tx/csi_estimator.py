@@ -29,6 +29,7 @@ from ..runtime.design_messages import (
 from .csi_port import CsiPort
 
 _MOST_WAITING = 1024  # reports
+_LOOK_SECONDS = 0.05
 
 
 class csi_estimator(Block):
@@ -96,6 +97,20 @@ class csi_estimator(Block):
     def problem(self) -> str:
         """Why the latest design could not be made, or nothing."""
         return self._planner.designs.problem
+
+    @property
+    def live_users(self) -> list[int]:
+        return self._planner.live
+
+    def coupling(self) -> np.ndarray | None:
+        """From any thread: see `Planner.coupling`. None while a long design is under way."""
+        if not self.planning.acquire(timeout=_LOOK_SECONDS):
+            return None
+        try:
+            work_out = self._planner.coupling()
+        finally:
+            self.planning.release()
+        return work_out()
 
     def keep_history(self) -> None:
         """From now on, keep the reports and the forecasts for `save_csi`."""

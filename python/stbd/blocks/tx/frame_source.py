@@ -59,7 +59,7 @@ class FrameSource(Block):
             session = 0 if lockstep else secrets.randbits(16)
         whole_number("session", session, 0, 0xFFFF)
         self.check_files(config, files)
-        self._config, self.lockstep = config, lockstep
+        self.config, self.lockstep = config, lockstep
         self._sets_patience = patience == "auto" and lockstep
         self.mac = mac = MacTx(config, session, repeats)
         if patience not in (None, "auto"):
@@ -69,6 +69,7 @@ class FrameSource(Block):
         self._supervisor, self._orphaned = Supervisor(self, mac), False
         self.must_deliver = self._sets_patience
         """Whether giving a user up is an error."""
+        self.latest: Frame | None = None
         self.waits_for_data = False
         """Whether it makes no frames while they could only wait for a stream's source."""
         self.set_mcs, self.finished = mac.set_mcs, threading.Event()
@@ -157,7 +158,7 @@ class FrameSource(Block):
             self.handle_waiting(self._undrained.pop())
         with mac.lock:
             mac.pull_streams()
-            frame = mac.next_frame(self._plan, pacer.idle)
+            frame = self.latest = mac.next_frame(self._plan, pacer.idle)
         pacer.note_built()
         written = self.send(frame, outputs)
         if self.on_frame:
@@ -174,7 +175,7 @@ class FrameSource(Block):
         self._plan = plan
         self._pacer.note_plan(frame)
         if self._sets_patience:
-            self.mac.patience = self.patience_for(self._config, feedback_delay)
+            self.mac.patience = self.patience_for(self.config, feedback_delay)
 
     def begin(self) -> None:
         self._sockets: list[Any] | None = None
@@ -220,7 +221,7 @@ class FrameSource(Block):
         if pmt.is_eof_object(message):
             self._orphaned = True
         else:
-            self.take_plan(*parse_combiner_message(message, self._config))
+            self.take_plan(*parse_combiner_message(message, self.config))
 
     def _on_due(self, message: Pmt) -> None:
         due = unpack(message, frame=int, idle=float, urgent=bool)

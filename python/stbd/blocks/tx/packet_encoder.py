@@ -73,8 +73,8 @@ class packet_encoder(FrameSource):
         tag = {
             "number": frame.header.number,
             "design": frame.design,
-            "block_period": self._config.period_of(frame.header.method),
-            "header": frame.header.pack(self._config),
+            "block_period": self.config.period_of(frame.header.method),
+            "header": frame.header.pack(self.config),
             "announcement": frame.control,
             "images": frame.images.tobytes(),
             "age_cost": frame.age_cost,

@@ -36,6 +36,7 @@ class Supervisor:
                 f"{user['reported_sinr_db']:.1f} dB of SINR"
                 for user in self._mac.user_stats()
                 if user["pending"] and user["reported_sinr_db"] < _SLOW_SINR_DB
+                if not self._mac.user(user["user"]).arq.is_open  # A stream may never end.
             ]
             if slow:
                 self._block.warn(f"still sending with {method}: {'; '.join(slow)}")

@@ -92,7 +92,7 @@ class tx_chain(FrameSource):
 
     def send(self, frame: Frame, outputs: list[np.ndarray]) -> int | None:
         header = frame.header
-        length = tag_frame(self, self._config, header, frame.age_cost)
+        length = tag_frame(self, self.config, header, frame.age_cost)
         fits = length <= len(outputs[0])
         samples = outputs if fits else self._builder.room_for(header)
         kernel = self._kernel_in_use

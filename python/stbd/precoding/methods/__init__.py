@@ -105,3 +105,8 @@ def checked_name(name: Any, kind: str = "method") -> str:
 
 def _load_and_solve(load: Callable[[], Solver], system: System) -> Any:
     return load()(system)
+
+
+def method_label(name: str) -> str:
+    """As a window shows it."""
+    return name.upper().replace("ST", "ST-") if name in BUILT_IN else name
