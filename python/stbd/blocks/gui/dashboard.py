@@ -1,6 +1,7 @@
 """A Qt widget that shows a whole link: a row for each user, beside who hears whom."""
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -15,6 +16,8 @@ from .link_meter import LinkMeter, UserMeter
 from .plots import ALARM, CENTRE, COLOURS, FAINT, Scale, write
 
 _PERIOD = 500  # ms
+# Beside a slow link it is drawn less often, to keep to this share of the CPU time.
+_MOST_SHARE, _LONGEST_PAUSE = 0.07, 2.5  # seconds
 _HEADING, _NAMES, _VALUES, _TICKS = 24, 132, 62, 36  # pixels
 _LEAST_ROW, _LARGEST_SQUARE, _LINK_WIDTH = 40, 220, 290
 _TITLES = "Mbit/s", "BLER", "SINR, dB"
@@ -30,9 +33,19 @@ class dashboard(QtWidgets.QScrollArea):
         self.setWidget(self.canvas)
         self.setWidgetResizable(True)
         self.setMinimumSize(760, 160)
+        self._affordable_at = self._overdue_at = 0.0
         self.startTimer(_PERIOD)
 
     def timerEvent(self, event: QtCore.QTimerEvent | None) -> None:
+        if time.process_time() < self._affordable_at and time.monotonic() < self._overdue_at:
+            return
+        began = time.thread_time()
+        self._refresh()
+        cost = time.thread_time() - began
+        self._affordable_at = time.process_time() + cost / _MOST_SHARE
+        self._overdue_at = time.monotonic() + _LONGEST_PAUSE
+
+    def _refresh(self) -> None:
         canvas = self.canvas
         try:  # PyQt aborts the program on an exception here.
             canvas.meter = canvas.meter or LinkMeter(self._blocks())
@@ -41,7 +54,7 @@ class dashboard(QtWidgets.QScrollArea):
         else:
             canvas.meter.update()
             canvas.setMinimumHeight(_HEADING + _LEAST_ROW * len(canvas.meter.users))
-        canvas.update()
+        canvas.repaint()
 
 
 class _Canvas(QtWidgets.QWidget):

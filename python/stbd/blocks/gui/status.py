@@ -66,8 +66,10 @@ def _radio(stats: dict[str, Any]) -> str:
 def _writing(sink: Any) -> str:
     if sink.complete.is_set():
         return f"File: all {sink.received:,} bytes, and the checksum matches"
+    if sink.problem:
+        return f"File: not whole, as {sink.problem}"
     if sink.size is None:
-        return "File: not begun"
+        return f"Stream: {sink.received:,} bytes so far" if sink.seen else "File: not begun"
     return (
         f"File: {sink.received:,} of {sink.size:,} bytes ({sink.received / (sink.size or 1):.0%})"
     )

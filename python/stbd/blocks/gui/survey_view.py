@@ -39,16 +39,27 @@ class survey_view(QtWidgets.QWidget):
         grid = QtWidgets.QGridLayout(self)
         grid.addWidget(self._taps, 0, 0)
         grid.addWidget(self._sinr, 0, 1)
-        grid.addWidget(self.label, 1, 0, 1, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
-        grid.setRowStretch(0, 1)
+        self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
+        grid.addWidget(
+            text := QtWidgets.QScrollArea(), 1, 0, 1, 2
+        )  # A large array's table is wide.
+        text.setWidget(self.label)
+        text.setWidgetResizable(True)
+        grid.setRowStretch(0, 3)
+        grid.setRowStretch(1, 2)
         self.startTimer(_PERIOD)
 
     def timerEvent(self, event: QtCore.QTimerEvent | None) -> None:
+        if not self.isVisible():
+            return
         try:  # PyQt aborts the program on an exception here.
             text = self._draw(self._block())
         except AttributeError as error:
             text = f"This shows an STBD Surveyor: {error}"
-        lines = (textwrap.fill(line, _LINE_LENGTH) for line in text.splitlines())
+        lines = (
+            line if "  " in line else textwrap.fill(line, _LINE_LENGTH)
+            for line in text.splitlines()
+        )
         self.label.setText("\n".join(lines))
 
     def _draw(self, surveyor: Any) -> str:
@@ -78,7 +89,7 @@ class survey_view(QtWidgets.QWidget):
 def _plot(title: str, across: str, up: str) -> Any:
     plot = pyqtgraph.PlotWidget(background="w")
     plot.setTitle(title, color="k")
-    plot.addLegend(offset=(-10, 10), labelTextColor="k")
+    plot.addLegend(offset=(-10, 10), labelTextColor="k", verSpacing=-8)
     plot.showGrid(x=True, y=True, alpha=0.15)
     plot.setMinimumSize(320, 220)
     for side, label in ("bottom", across), ("left", up):
