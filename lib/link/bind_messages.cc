@@ -32,8 +32,8 @@ void stbd::binding::bind_messages(py::module_& module)
     RECORD(Ladder, needed_db, packets, bits_per_symbol)
         .def("best", &Ladder::best)
         .def("packets_at", &Ladder::packets_at);
-    RECORD(Plan, method, design, users, sinr, windows, filters, level, sounded, age_costs_db,
-           images, bare_level, heard, problem)
+    RECORD(Plan, method, design, users, sinr, windows, taps, level, sounded, age_costs_db, heard,
+           problem, images, bare_level)
         .def("loss_to_csi_error", &Plan::loss_to_csi_error);
 
     RECORD(Header, session, number, method, closing, level, control_symbols, serial, postamble,

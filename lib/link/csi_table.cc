@@ -157,6 +157,7 @@ double CsiTable::control_snr_db(const UserCsi& csi)
 Plan CsiTable::plan(Plan plan, const std::vector<double>& noise_shares)
 {
     std::vector<Index> key{frame_ / kLevelLife};
+    std::vector<cdouble> mean; // of the IQ images that the users see
     double weights = 0;
     plan.sounded = frame_, plan.heard = heard();
     for (std::size_t place = 0; place < plan.users.size(); ++place) {
@@ -167,13 +168,14 @@ Plan CsiTable::plan(Plan plan, const std::vector<double>& noise_shares)
         plan.sounded = std::min(plan.sounded, csi.last.frame);
         key.insert(key.end(), {plan.users[place], csi.last.epoch, std::lrint(csi.margin_db)});
         if (const auto& [images, error] = csi.last.images; !images.empty()) {
-            plan.images.resize(images.size());
+            mean.resize(images.size());
             weights += 1 / (error * error);
             for (std::size_t antenna = 0; antenna < images.size(); ++antenna)
-                plan.images[antenna] +=
-                    (images[antenna] - plan.images[antenna]) / (weights * error * error);
+                mean[antenna] += (images[antenna] - mean[antenna]) / (weights * error * error);
         }
     }
+    for (const cfloat image : Samples(mean.begin(), mean.end()))
+        plan.images.append(reinterpret_cast<const char*>(&image), sizeof image);
     if (std::exchange(level_key_, key) != key) {
         usable_db_ = HUGE_VAL;
         for (const int user : plan.users)

@@ -108,7 +108,7 @@ void MacTx::fill(Frame& frame, const Plan& plan)
         header.postamble |= user.reception.wants_postamble();
         needs_preamble |= user.reception.needs_preamble(frames);
     }
-    frame.control = overhead_.choose(header, {plan.design, frame.grants, plan.filters}, plan,
+    frame.control = overhead_.choose(header, {plan.design, frame.grants, plan.taps}, plan,
                                      acknowledged.value_or(-1), acknowledged && !needs_preamble);
     frame.new_packets.resize(shares.size());
     const Index end = time + header.frame_len(link_);
@@ -120,7 +120,9 @@ void MacTx::fill(Frame& frame, const Plan& plan)
                            encode(shares[i], *user.fill(shares[i], header, end));
                        frame.new_packets[i] = {first, user.arq.first_unsent()};
                    });
-    frame.design = plan.design, frame.images.assign(plan.images.begin(), plan.images.end());
+    frame.design = plan.design, frame.images.resize(plan.images.size() / sizeof(cfloat));
+    plan.images.copy(reinterpret_cast<char*>(frame.images.data()),
+                     frame.images.size() * sizeof(cfloat));
     if (repeats_) {
         frame.csi_age =
             (timeline_.payload(frames) - timeline_.sounding(plan.sounded)) * timeline_.seconds();

@@ -13,14 +13,14 @@ struct Plan {
     std::vector<int> users{};
     std::vector<double> sinr{}; // linear, for a receiver with one gain; 0 if it is switched off
     std::vector<Index> windows{};
-    Bytes filters{};
+    Bytes taps{};                       // of JPBD's receive filters, as they are announced
     int level = 0;                      // of the control message
     Index sounded = 0;                  // the frame of the oldest among the users' latest reports
     std::vector<double> age_costs_db{}; // that the error in each user's CSI is expected to take
-    std::vector<cdouble> images{};      // each antenna's IQ image, if the users see any
+    Bytes heard{};                      // the users that have ever reported
+    Bytes problem{};                    // why there is no design, in UTF-8, if one was tried
+    Bytes images{};      // each antenna's IQ image as complex64, if the users see any
     int bare_level = -1; // of a control message in a bare frame, or -1 if that would not be heard
-    Bytes heard{};       // the users that have ever reported
-    Bytes problem{};     // why there is no design, in UTF-8, if one was tried
 
     double age_cost_db(std::size_t place) const
     {

@@ -2,7 +2,12 @@
 
 import numpy as np
 from gnuradio import blocks, stbd
-from gnuradio.stbd.blocks.messages import pdu_bytes
+from gnuradio.stbd.blocks.messages import pack, pdu_bytes, unpack
+from gnuradio.stbd.blocks.runtime.design_messages import (
+    Plan,
+    combiner_message,
+    parse_combiner_message,
+)
 from support import wait_until
 
 
@@ -43,3 +48,16 @@ def test_the_separate_blocks_go_on_after_a_pause():
     encoder.close()
     graph.wait()
     assert [pdu_bytes(inbox.get_message(n)) for n in range(inbox.num_messages())] == pdus
+
+
+def test_an_estimator_of_ones_own_has_the_fields_that_the_manual_names():
+    fields = {"method": "jpbd", "design": 3, "users": [1], "sinr": [100.0], "windows": [2]}
+    fields |= {"taps": b"\x40\0\0", "level": 1, "sounded": 5, "age_costs_db": [0.5]}
+    fields |= {"heard": b"\1", "problem": b"", "images": np.complex64([1j, 2, 3, 4]).tobytes()}
+    fields |= {"bare_level": 0}
+    message = combiner_message(7, Plan(**fields))
+    assert Plan(*fields.values()) == Plan(**fields)
+    assert set(unpack(message)) == {*fields, "frame", "delay"}
+    by_hand = pack(fields | {"frame": 7, "users": b"\1"})
+    for each in message, by_hand:
+        assert parse_combiner_message(each, stbd.LinkConfig()) == (7, Plan(**fields), 0)

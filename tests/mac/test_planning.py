@@ -134,7 +134,7 @@ def test_jpbd_keeps_its_combiners_for_as_long_as_that_costs_little():
         config = LinkConfig(users=users, taps=9, block_len=30, sps=1, power="equal")
         plans, gains_db = zip(*moving_plans(config), strict=True)
         assert np.mean(gains_db) > -0.3
-        renewals.append(len({plan.filters for plan in plans}))
+        renewals.append(len({plan.taps for plan in plans}))
     assert renewals[0] < 120 / 5 and renewals[1] > 1.5 * renewals[0]
 
 

@@ -224,7 +224,7 @@ def test_iq_images_are_removed_at_both_ends(ppm):
     clean = Link(config, 35, 14, Impairments(clock_ppm=ppm))
     assert not clean.plan.images
     assert Link(config, 35, 14, skewed).sinr_db() > clean.sinr_db() - 1
-    assert Link(config, 35, 14, skewed, images=()).sinr_db() < clean.sinr_db() - 1.5
+    assert Link(config, 35, 14, skewed, images=b"").sinr_db() < clean.sinr_db() - 1.5
 
 
 @pytest.mark.parametrize("method", ["jpbd", "stmmse", "stthp"])

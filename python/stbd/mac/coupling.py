@@ -30,7 +30,7 @@ def coupling(
     heard = np.fft.ifft(spectra.transpose(1, 2, 0)).reshape(users, -1).astype(np.complex64)
 
     grants = [Grant(user, 1, 1, at) for user, at in zip(plan.users, plan.windows, strict=True)]
-    control = ControlInfo(plan.design, grants, plan.filters)
+    control = ControlInfo(plan.design, grants, plan.taps)
     kept = [
         combiner_for(config, plan.method, control, user)(row)
         for user, row in zip(plan.users, heard, strict=True)

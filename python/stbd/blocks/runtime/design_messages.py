@@ -142,7 +142,22 @@ def parse_release(message: Pmt) -> tuple[float, bytes]:
 def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:
     """For the packet encoder, which has the frame carry it to the users.
 
-    `delay` is the seconds for which a simulated feedback channel holds reports.
+    The message has `frame`, which is the request's; `delay`, the seconds for which a simulated
+    feedback channel holds reports; and the fields of the Plan, which serves G users:
+
+    method: its name. "stmmse" stands for any receiver that only drops samples.
+    design: the precoder message's `number`, or -1 for a frame that only sounds.
+    users: G bytes, as in that message's `served`.
+    sinr, windows: (G,) the linear SINRs that set the rates, with 0 for a user that is off; and
+        each user's first kept sample.
+    taps: bytes, JPBD's announced filters. Empty for other methods.
+    level, bare_level: how robustly the control message is coded, with 0 the most. The second is
+        for frames with no sounding; at -1 a control message always has one.
+    sounded, age_costs_db: the oldest frame that the CSI rests on, and the SINR that each user is
+        expected to lose to that.
+    heard, problem: bytes, for messages: the users that have ever reported, and why there is no
+        design.
+    images: bytes, each antenna's IQ image as complex64, or empty.
     """
     fields = dict(zip(Plan._fields, plan, strict=True))
     fields |= {"windows": np.array(plan.windows, int), "users": bytes(plan.users)}
@@ -150,7 +165,7 @@ def combiner_message(frame: int, plan: Plan, delay: float = 0.0) -> Pmt:
 
 
 def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan, float]:
-    kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "filters": bytes}
+    kinds = {"sinr": np.ndarray, "windows": np.ndarray, "users": bytes, "taps": bytes}
     fields = unpack(message, frame=int, method=str, design=int, level=int, sounded=int, **kinds)
     method, users, sinr, windows = (fields[key] for key in ("method", "users", "sinr", "windows"))
     _check_users(list(users), config)
@@ -167,9 +182,10 @@ def parse_combiner_message(message: Pmt, config: LinkConfig) -> tuple[int, Plan,
         and all(0 <= window <= last_window for window in windows.tolist())
     ):
         raise BadInput("it lacks a usable SINR and window for each user")
-    if len(fields["filters"]) > room_for_filters(method, len(users)):
+    if len(fields["taps"]) > room_for_filters(method, len(users)):
         raise BadInput("it has more filters than its method announces")
-    if np.size(fields.get("images", ())) not in (0, config.antennas):
+    images = fields.get("images", b"")
+    if not isinstance(images, bytes) or len(images) not in (0, 8 * config.antennas):
         raise BadInput("it lacks an IQ image for each antenna")
     fields["users"] = list(users)
     try:

@@ -44,7 +44,7 @@ class Served(NamedTuple):
 def control_of(plan: Plan, choices: list[Mcs]) -> ControlInfo:
     users = zip(plan.users, choices, plan.windows, plan.sinr, strict=True)
     grants = tuple(Grant(user, *mcs, window, 0, sinr) for user, mcs, window, sinr in users)
-    return ControlInfo(plan.design, grants, plan.filters)
+    return ControlInfo(plan.design, grants, plan.taps)
 
 
 def follow(scene: Scene, config: LinkConfig, draw: Draw, busy: Sequence[int]) -> Iterator[Served]:
