@@ -1,4 +1,4 @@
-"""Holds `stbd design` to `stbd loopback` on ten channels, and prints the table of docs/advice.md.
+"""Holds `stbd design` to `stbd loopback` on ten channels, for docs/measurements/link.md.
 
 Run it as `.venv/bin/python scripts/advice_figures.py [ROW...]`. It takes about twelve minutes, and
 exits with 1 if a channel misses a bound. Each run is kept in build/advice-figures, so an

@@ -1,4 +1,4 @@
-"""Measures the tables and draws the plots of docs/link.md.
+"""Measures the tables and draws the plots of docs/measurements/link.md.
 
 Run it as `.venv/bin/python scripts/link_figures.py [PART...]`. Each run of `stbd loopback` is kept
 in build/link-figures, so an interrupted measurement resumes. Delete that after changing the code.

@@ -1,4 +1,5 @@
 // The M x K matched filters by overlap-save, with one block in each lane as in stbd/kernel.h.
+// At 64 x 16 that takes 80 M K products for a block, in place of 1,024 M K.
 #pragma once
 
 #include "stbd/design.h"

@@ -2,7 +2,8 @@
 //
 // Each SIMD lane holds a different block, so every operation is a broadcast weight times a vector,
 // whatever the matrix's shape, and a block's result cannot depend on its neighbours. A program is a
-// list of steps on a workspace whose rows each hold one complex sample of a group of blocks.
+// list of steps on a workspace whose rows each hold one complex sample of a group of blocks. A
+// group is 24 blocks on AVX2 and 48 on AVX-512, so calls with fewer waste lanes.
 #pragma once
 
 #include "stbd/fast_filters.h"

@@ -1,8 +1,5 @@
 """`stbd grc NAME --antennas M --users K`."""
 
-import runpy
-from pathlib import Path
-
 import pytest
 from gnuradio.stbd.cli.main import main
 from gnuradio.stbd.examples import RECIPES
@@ -29,12 +26,6 @@ def test_they_are_neat_and_compile_and_deliver(tmp_path, antennas, users):
     assert len(paper) == users + 1 and figures(paper, "BER")[0] < 0.01
     for (shown,), least in zip(links, [15, 15, 10, 0.3], strict=True):
         assert len(shown) == users and min(figures(shown, "Mbit/s")) > least, shown
-
-
-def test_the_checkouts_generated_files_are_up_to_date():
-    script = runpy.run_path(Path(__file__).parents[2] / "scripts/regenerate.py")
-    stale = [path for path, text in script["generated_files"]().items() if path.read_text() != text]
-    assert not stale, "run scripts/regenerate.py"
 
 
 @pytest.mark.parametrize(

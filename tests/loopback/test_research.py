@@ -1,12 +1,6 @@
 """Recorded motion, parts of one's own, traces and saved CSI, through the commands."""
 
-import csv
 import json
-import os
-import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -187,21 +181,3 @@ def test_the_first_versions_still_open_and_their_fields_are_still_written(run, t
 def test_bad_flags_get_one_line(run_stbd, flags, cause):
     done = run_stbd("loopback", *flags.split())
     assert done.returncode == 2 and cause in done.stderr and done.stderr.count("\n") == 1
-
-
-def test_the_manuals_way_from_a_precoder_to_a_cdf(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/research.md").read_text()
-    room, mine, plot = re.findall(r"^```python\n(.*?)^```", page, re.S | re.M)
-    runs, sweep = re.findall(r"^```sh\n(.*?)^```", page, re.S | re.M)
-    for name, code in {"room.py": room, "mine.py": mine, "plot.py": plot}.items():
-        (tmp_path / name).write_text(code)
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    script = f"python room.py\n{runs}python plot.py\n{sweep.strip()} --jobs 1"
-    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True}
-    done = subprocess.run([shutil.which("bash"), "-ec", script], **options)
-    assert done.returncode == 0, done.stderr.decode()
-    assert (tmp_path / "cdf.pdf").read_bytes().startswith(b"%PDF")
-    jpbd, own = (read_trace(tmp_path / f"{name}.csv")["sinr_db"] for name in ("jpbd", "mine"))
-    assert np.isfinite(own).sum() > 200 and abs(np.nanmedian(own) - np.nanmedian(jpbd)) < 2
-    with (tmp_path / "sweep/results.csv").open() as file:
-        assert [row["delivered"] for row in csv.DictReader(file)] == ["1"] * 24

@@ -1,4 +1,4 @@
-"""Runs the commands of docs/lab.md, with virtual radios and loopback in place of its devices."""
+"""Runs the commands of docs/guide/lab.md, on virtual radios and loopback."""
 
 import re
 import shlex
@@ -18,17 +18,18 @@ from radio.support import assert_delivered, finish, write_files
 from support import wait_until
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs/lab.md").read_text().replace("\\\n", "")
+GUIDE = (ROOT / "docs/guide/lab.md").read_text().replace("\\\n", "")
 SECTIONS = dict(re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", GUIDE, re.M | re.S))
+RADIOS = (ROOT / "docs/radios.md").read_text()
 CABLES = Channel.from_taps(np.eye(2)[:, :, None])
 
 
-def code_in(section, language="sh"):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", SECTIONS[section], re.M | re.S))
+def code_in(section):
+    return "".join(re.findall(r"^```sh\n(.*?)^```", SECTIONS[section], re.M | re.S))
 
 
 def commands_in(section):
-    return [line for line in code_in(section).splitlines() if not line.startswith("sudo ")]
+    return code_in(section).splitlines()
 
 
 @pytest.fixture
@@ -76,8 +77,8 @@ def survey_and_send(lab, commands):
 
 def test_every_section_with_commands_has_a_test():
     assert [name for name in SECTIONS if commands_in(name)] == [
-        *("First light over cables", "The survey", "Over the air", "Host tuning", "Rehearsal"),
-        *("GNU Radio Companion", "Recordings"),
+        *("Rehearsal", "The survey", "First light over cables", "GNU Radio Companion"),
+        "Over the air",
     ]
 
 
@@ -117,7 +118,7 @@ def test_over_the_air(run, make_lab, tmp_path):
 
 @pytest.mark.usefixtures("virtual_soapy")
 def test_the_rehearsals(run, run_stbd, tmp_path):
-    (rehearsal,), (real_time,) = commands_in("Rehearsal"), commands_in("Host tuning")
+    rehearsal, real_time = commands_in("Rehearsal")
     run(rehearsal)
     assert_delivered(tmp_path, ["a.bin", "b.bin"])
     # Whether this host keeps up is what the command is there to tell.
@@ -143,9 +144,11 @@ def test_the_flowgraphs_on_the_two_antenna_link(run, make_lab, tmp_path):
 def test_the_recordings(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("taps.npy", draw_taps("paper", 2, 4, np.random.default_rng(0)))
-    tx, rx = commands_in("Recordings")
+    page = (ROOT / "docs/radio-formats.md").read_text()
+    commands, air = re.findall(r"^```\w+\n(.*?)^```", page, re.M | re.S)
+    tx, rx = commands.splitlines()
     run(tx)
-    exec(code_in("Recordings", "python"), {})
+    exec(air, {})
     run(rx)
     assert Path("out/user1.bin").read_bytes() == Path("b.bin").read_bytes()
 
@@ -161,13 +164,13 @@ def test_each_symptom_quotes_a_message_that_exists():
 
 @pytest.mark.parametrize("driver", ["rtlsdr", "hackrf", "plutosdr", "lime"])
 def test_the_guide_names_the_module_that_a_missing_driver_asks_for(driver):
-    (row,) = re.findall(rf"^\|.*\| `{driver}` \| (.*?) \|", SECTIONS["Users on SoapySDR"], re.M)
+    (row,) = re.findall(rf"^\|.*\| `{driver}` \| (.*?) \|", RADIOS.partition("## A user")[0], re.M)
     module = model_of(driver).module.partition(",")[0]
     assert module in row and re.fullmatch(r"soapysdr-module-\w+|Soapy\w+", module)
 
 
 def test_the_guide_says_where_to_plug_a_b210_in_and_what_its_host_needs():
-    words = " ".join(GUIDE.split())
+    words = " ".join((GUIDE + RADIOS).split())
     assert "user listens on RX2" in words and "install.md#radios" in words
     assert "takes no external 10 MHz while a GPSDO is fitted" in words
     install = (ROOT / "docs/install.md").read_text().partition("## Radios")[2].partition("## ")[0]

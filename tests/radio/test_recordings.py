@@ -107,11 +107,11 @@ def test_its_level_does_not_matter(recorded, replay, tmp_path, level):
     assert_decoded(replay(folder, 0, "--json"), folder, 0, sent, tmp_path / "out")
 
 
-def test_the_lab_guides_channel_works(recorded, replay, tmp_path):
+def test_the_manuals_channel_works(recorded, replay, tmp_path):
     folder, sent = recorded
     for name in "taps.npy", "air.sigmf-data":
         (tmp_path / name).symlink_to(folder / name)
-    guide = (Path(__file__).parents[2] / "docs" / "lab.md").read_text()
+    guide = (Path(__file__).parents[2] / "docs/radio-formats.md").read_text()
     code = re.search(r"```python\n(.*?)```", guide, re.S)[1]
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert_decoded(replay(folder, 1, "--json"), folder, 1, sent, tmp_path / "out")

@@ -24,7 +24,9 @@ class transmitter(HierBlock):
     Inputs, with `streams`: each user's bytes. The link ends once they all have, and have arrived.
     Outputs: the M antennas, with the framer's tags.
     Messages in: `data0`, `data1`, ... (PDUs); `reports`; `retuned` and `due`, from a USRP sink.
-    Message out: `stats`.
+    Message out: `stats`, for each user and frame, with `user`, `frame`, `mcs`, `reported_sinr_db`,
+    `predicted_sinr_db`, `packets_sent`, `packets_ok`, `bytes_delivered`, `goodput`, `pending`,
+    `csi_age` in seconds and `csi_age_cost_db`.
     In lockstep, `request` (out) and `release` (in) go to and from a feedback channel.
     With `csi` and `snr` it needs no reports, and sends each packet once.
     """

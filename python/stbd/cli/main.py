@@ -63,6 +63,14 @@ def _load_plugins(command: str, arguments: Sequence[str]) -> None:
         load_plugin(path)
 
 
+def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
+    if command in _TAKE_PLUGINS:
+        _add_plugin_flag(parser)
+    module = import_module(f".{command}", __package__)
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="stbd", description="Space-time block diagonalization for GNU Radio.")
     parser.add_argument("--version", action="version", version=f"gr-stbd {__version__}")
@@ -74,10 +82,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         if argv and argv[0] == name:
             if name in _TAKE_PLUGINS:
                 _load_plugins(name, argv[1:])
-                _add_plugin_flag(subparser)
-            module = import_module(f".{name}", __package__)
-            module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            add_arguments(subparser, name)
     return parser.parse_args(argv, argparse.Namespace(words=list(argv)))
 
 

@@ -19,6 +19,7 @@ def set_threads(threads: int | None = None) -> None:
 
 
 def get_threads() -> int:
+    """The size of the process's one pool of threads."""
     return _native.pool_size()
 
 

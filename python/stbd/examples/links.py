@@ -10,7 +10,7 @@ from .drawing import PITCH, TOP, TURNED, Drawing
 
 METHODS = {name: method_label(name) for name in BUILT_IN}
 _RATES = "auto", "qpsk-1/2", "16qam-3/4", "64qam-3/4", "256qam-5/6", "1024qam-5/6"
-_SOURCES, _TX, _AIR, _USERS, _SINKS = 8, 208, 480, 720, 960  # the columns
+_SOURCES, _TX, _AIR, _USERS, _SINKS = 8, 248, 520, 760, 1000  # the columns
 _USER_HEIGHT = 152
 
 Maker = Callable[[int, float, float], Any]

@@ -1,4 +1,9 @@
-"""When the transmitter may build its next frame. docs/architecture.md draws the states."""
+"""When the transmitter may build its next frame.
+
+    NOT_DUE ──due──► DESIGNING ──its plan, or urgent──► READY ──built──► NOT_DUE
+
+With no radio, every frame is due at once and takes the design at hand.
+"""
 
 import math
 import time

@@ -2,7 +2,14 @@
 
 Every form maps symbols (K, B, n), each user's times its entry in `gains`, to samples (M, Bt, n).
 In the linear ones, `apply` does so in double precision, and `cost` counts the kernel's complex
-products in one block.
+products in one block. cgemm runs near the CPU's peak, so the kernels win by doing less:
+
+    Dense       M·Bt·K·B                           any method
+    Factored    K²·Br·B + M·Bt·K·L                 trbd, ebd, jpbd
+    Inverse     K·Br·B + 2·K²·Br·L + M·Bt·K·L      the same, with many users
+    Banded      2·K²·Br·L + M·Bt·K·L               stzf, stmmse; tr omits the solve
+    Shaped      the same with L + F − 1 for L      regularised trbd and ebd, and a link's jpbd
+    Successive  the same as Banded                 stthp
 """
 
 from collections.abc import Iterator

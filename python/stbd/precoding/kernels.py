@@ -1,6 +1,10 @@
 """Precode and combine streams of blocks, in SIMD kernels that release the GIL.
 
-An object may be built in one thread and used in others, and in several at once.
+An object may be built in one thread and used in others, and in several at once. Given `out` and
+contiguous complex64 input, a call copies and allocates no samples.
+
+The forms that cost less than the dense one are tried, cheapest first, on probe blocks. On a badly
+conditioned channel the filters cancel most of a large W, so the probe fails and Dense is used.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,8 @@
 """A user's channel within the null space of the others', where block diagonalization starts.
 
-There are three ways to it, each slower and safer than the one before. The first two raise
-IllConditioned when they cannot vouch for their result.
+There are three ways to it, each slower and safer than the one before: a banded Cholesky factor,
+whose Schur complement is H_k V_k (H_k V_k)ᴴ; banded QR, which does not square the condition number;
+and the paper's SVD. The first two raise IllConditioned when they cannot vouch for their result.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,13 @@
 """Asks for each frame as late as the lead allows, and joins frames into timed bursts.
 
-docs/architecture.md draws the states. Nothing here waits: `poll` says when to call it again.
+Nothing here waits: `poll` says when to call it again. Percentages are of the lead that is left.
+
+    RETUNING ◄──► IDLE ──100%──► STARTING ◄────burst ends───────── STARVED
+                   ▲                │ frame                            ▲ 25%
+        burst ends │                ▼                                  │
+                ENDING ◄────── STREAMING ──100%──► WAITING ──60%──► URGENT
+             fault, gain, lock      ▲                 │ frame          │
+                                    └─────────────────┴────────────────┘
 """
 
 import time

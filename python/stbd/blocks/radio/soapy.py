@@ -9,6 +9,8 @@ from .ends import radio_source
 
 
 class soapy_source(radio_source):
+    """One user's samples, at the link's rate. `args` must have `driver=`."""
+
     def __init__(
         self,
         config: LinkConfig,

@@ -1,4 +1,15 @@
-"""What all of our blocks share: they never hang a flowgraph, and they survive bad messages."""
+"""What all of our blocks share: they never hang a flowgraph, and they survive bad messages.
+
+They deal with these habits of GNU Radio 3.10:
+
+    An exception in `work` or a handler hangs `wait()`. So it is kept, and ends the block.
+    A Python block that nothing references crashes. So it is held until it stops.
+    Output must fit the space on offer. So it is queued, and drains after the input has ended.
+    Each call builds array wrappers and a thread state. So both are bypassed.
+    A hier block with message ports is never freed. So `HierBlock` cuts those edges.
+    `unlock` and a second `start` empty the buffers, and count samples from 0. So queued output is
+        dropped, and `resume` is called.
+"""
 
 import logging
 import time

@@ -55,6 +55,9 @@ def precoder_message(
 
     A Design for all users brings its combiners along, for the precoder to hand on. With
     `at_once`, a stream without frame tags changes to it at the next block, not the next frame.
+
+    The message has `number`, `served` (a byte for each of `users`), `at_once` and the arrays of
+    `design.precoder.to_arrays()`; and to be handed on, `combiners`, `first_kept` and `draw`.
     """
     whole_number("number", number, 0, 1 << 62)
     whole_number("draw", draw, -1, 1 << 62)

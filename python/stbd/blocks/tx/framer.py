@@ -26,7 +26,8 @@ class framer(FrameBlock):
     """Puts the preamble, sounding, header and control message before each precoded payload.
 
     Inputs and outputs: the M antennas. It reads the encoder's `frame` tag. On output 0 it writes
-    `frame`, with `number`, `length` in samples and `age_cost`; and a simulation's `checkpoint`.
+    `frame`, with `number`, `length` in samples, `closing` once all is sent, and `age_cost`, the
+    share of goodput lost to each further second of CSI age; and a simulation's `checkpoint`.
     Message out: `sent`, with the `number` of each frame that has left.
 
     backoff_db: each antenna's RMS below full scale, for a radio. None keeps unit energy in each

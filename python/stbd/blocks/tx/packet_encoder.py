@@ -20,7 +20,8 @@ class packet_encoder(FrameSource):
     It runs without pause, with padding where there is no data, until `close` is called.
 
     Output k: user k's symbols. Port 0 has a `frame` tag on each frame's first symbol, with
-    `number`, `design` (-1 for none), `block_period`, `header`, `announcement` and `images`.
+    `number`, `design` (-1 for none), `block_period`, `header`, `announcement`, `age_cost` and
+    `images`, the antennas' IQ images as complex64.
     Messages in: `data0`, `data1`, ... (PDUs); `reports` from the users; `combiner` from the CSI
     estimator; `sent` from the framer, which keeps the encoder from running far ahead; `due` from a
     USRP sink, after which each frame waits until it is needed.

@@ -1,4 +1,10 @@
-"""The precoding methods: those built in, and those that users add while a program runs."""
+"""The precoding methods: those built in, and those that users add while a program runs.
+
+A built-in one is a module here, a line at the end of the table, and an option in
+grc/variable_stbd_link.block.yml. Frames name it by its position, and have room for 8.
+`Solution.measured` gives the gains and a kernel for any precoders, and `block_diagonal_method`
+makes a method of one user's design within its null space. trbd.py is the shortest example.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Chooses each method's block length, redundancy, frame length and head, and then the method."""
+"""Chooses each method's block length, redundancy, frame length and head, and then the method.
+
+It steps along one setting at a time for as long as that gains, and on a still channel also tries
+double steps. Under motion it steps only for a method that takes the lead, and the others get the
+leader's frame length. Settings that would each take seconds are skipped.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
