@@ -31,7 +31,7 @@ def parse(data: bytes) -> None:
             planner.take(report)
         mac.take_report(packed)
         plan, design = planner.plan(0, mac.frames, [0])
-        assert np.isfinite(plan.images).all()
+        assert np.isfinite(np.frombuffer(plan.images, np.complex64)).all()
         mac.next_frame(plan)
         symbols = mac.symbols
         assert design is None or np.isfinite(design.precoder(symbols[plan.users, :8])).all()

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -233,3 +234,13 @@ def test_a_full_disk_leaves_no_partial_file(run_stbd, tmp_path):
     assert result.returncode == 1
     assert result.stderr == "stbd: cannot write got/user0.bin: No space left on device\n"
     assert [path.name for path in (tmp_path / "got").iterdir()] == ["user0.bin"]
+
+
+@pytest.mark.parametrize("size", ["1", "500k"])
+def test_a_full_disk_behind_standard_output_is_named(tmp_path, size):
+    command = [sys.executable, "-m", "gnuradio.stbd", "loopback", "--users", "1", "--out", "-"]
+    with Path("/dev/full").open("wb") as full:
+        options = {"stdout": full, "stderr": subprocess.PIPE, "text": True, "timeout": 60}
+        result = subprocess.run([*command, "--bytes", size], **options)
+    assert result.returncode == 1 and "reader left" not in result.stderr
+    assert result.stderr.endswith(": No space left on device\n")

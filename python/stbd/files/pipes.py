@@ -103,15 +103,15 @@ class PipeWriter(threading.Thread):
 
     def __init__(self, path: str | Path) -> None:
         super().__init__(daemon=True)
-        self._path, self.buffer = path, ByteBuffer()
+        self.path, self.buffer = path, ByteBuffer()
         self.error: OSError | None = None
         self.written = 0
         self.start()
 
     def run(self) -> None:
         try:
-            given = descriptor_of(self._path)
-            descriptor = os.open(self._path, os.O_WRONLY) if given is None else os.dup(given)
+            given = descriptor_of(self.path)
+            descriptor = os.open(self.path, os.O_WRONLY) if given is None else os.dup(given)
             with os.fdopen(descriptor, "wb", 0) as file:
                 while data := self.buffer.read(_WRITE_BYTES, timeout=None):
                     self._write(file.fileno(), data)

@@ -1,5 +1,6 @@
 """The block that writes out a file or a stream that the transmitter sent."""
 
+import errno
 import threading
 from pathlib import Path
 
@@ -121,6 +122,11 @@ class file_sink(Block):
             return f"{name} is not written, as only {self.received} bytes came in order{self.note}"
         return None
 
+    def _check_writer(self) -> None:
+        """A full disk behind a descriptor is a failure, as it is for a file. A reader may leave."""
+        if (writer := self._writer) and writer.error and writer.error.errno != errno.EPIPE:
+            raise LinkFailure(f"cannot write {writer.path}: {writer.error.strerror}")
+
     def _on_data(self, message: Pmt) -> None:
         try:
             if self._data.take(pdu_bytes(message)):
@@ -133,7 +139,9 @@ class file_sink(Block):
         if self.error:
             return
         # The status goes first, so that no acknowledgement lets the transmitter close without it.
-        if is_pdu(message) and (status := self._status_with(pdu_bytes(message))):
+        status = self._status_with(pdu_bytes(message)) if is_pdu(message) else None
+        self._check_writer()
+        if status:
             self.publish("reports", pdu(status.pack()))
         self.publish("reports", message)
 
