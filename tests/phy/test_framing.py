@@ -64,7 +64,7 @@ def test_pieces_are_shaped_and_clipped_as_a_whole(sps, taps, block_len, bare, po
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda rows: rows[:-1], lambda rows: rows[:, 1:], lambda rows: rows.astype(complex)],
+    [lambda rows: rows[:-1], lambda rows: rows[:, 1:], lambda rows: np.zeros(rows.shape, complex)],
     ids=["too few", "too short", "another type"],
 )
 def test_outputs_that_do_not_suit_the_frame_are_refused(spoil):

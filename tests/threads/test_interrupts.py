@@ -1,16 +1,19 @@
 """A command takes each interrupt once, and never where it has deferred them."""
 
 import signal
+import sys
 
 import pytest
 from gnuradio.stbd import _native
 from gnuradio.stbd.host.interrupts import Interrupts
+from support import wait_until
 
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
 @pytest.fixture
-def interrupts():
+def interrupts(monkeypatch):
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
     earlier = {each: signal.getsignal(each) for each in SIGNALS}
     interrupts = Interrupts()
     interrupts.take_over()
@@ -50,3 +53,14 @@ def test_an_interrupt_is_not_lost_while_a_link_is_handed_to_the_engine():
 
     with pytest.raises(KeyboardInterrupt):
         _native.Timeline(Interrupted())
+
+
+def test_a_signal_that_strikes_in_a_finaliser_is_not_lost(interrupts, capfd):
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        Doomed()
+        wait_until(lambda: False, 20)
+    assert not capfd.readouterr().err

@@ -4,14 +4,19 @@ KeyboardInterrupt can strike between any two steps of the main thread. Within `t
 leave a lock held for good, so code that waits on other threads has its signals deferred.
 """
 
+import _thread
 import math
+import os
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 # A parent's death signals once for each of its threads, and a closing terminal signals twice.
 _ECHO_SECONDS = 1.0
+_FINALISER_SECONDS = 0.01
 
 
 class Interrupts:
@@ -30,6 +35,7 @@ class Interrupts:
             self.signals.append(signal.SIGHUP)
         for number in self.signals:
             signal.signal(number, self._handle)
+        sys.unraisablehook = self._on_unraisable
 
     @contextmanager
     def deferred(self, listener: Callable[[], None]) -> Iterator[None]:
@@ -48,6 +54,18 @@ class Interrupts:
             listener()
         if not (self._listeners or is_echo):
             raise KeyboardInterrupt
+
+    def _on_unraisable(self, lost: Any) -> None:
+        """Python drops what a finaliser raises, so a signal that struck in one is sent again."""
+        if lost.exc_type is KeyboardInterrupt:
+            _thread.start_new_thread(self._signal_again, ())  # `threading` would take locks.
+        else:
+            sys.__unraisablehook__(lost)
+
+    def _signal_again(self) -> None:
+        time.sleep(_FINALISER_SECONDS)
+        self._last_at = -math.inf
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 INTERRUPTS = Interrupts()
