@@ -110,10 +110,14 @@ class Network(ExitStack):
         tx = station(TX, "tx", self._devices["tx_args"], "0.0.0.0", "--carrier", "2.45G", *tx_flags)
         return [tx, *users]
 
-    def ping(self, user: int, count: int, *flags: Any) -> list[float]:
-        """The round trips that were answered, in ms."""
-        printed = self.run(TX, "ping", "-c", count, "-i", 0.1, "-W", 3, *flags, address_of(user))
-        return [float(each) for each in re.findall(r"time=([\d.]+)", printed)]
+    def ping(self, user: int, count: int) -> list[float]:
+        """The round trips of those among the first `count` that were answered, in ms."""
+        # Without -w, ping takes its last replies for lost once they are twice as late as any other.
+        printed = self.run(
+            TX, "ping", "-c", count, "-i", 0.1, "-w", 5 + count // 10, address_of(user)
+        )
+        replies = re.findall(r"icmp_seq=(\d+).* time=([\d.]+)", printed)
+        return [float(ms) for number, ms in replies if int(number) <= count]
 
     def iperf(self, user: int, seconds: float, *flags: Any) -> Callable[[], dict[str, Any]]:
         """Starts a flow to `user`. The result waits for it, and gives the receiver's figures."""
