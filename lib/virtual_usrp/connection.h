@@ -15,7 +15,7 @@
 namespace stbd::virtual_usrp
 {
 
-constexpr int protocol_version = 4;
+constexpr int protocol_version = 5;
 constexpr double ticks_per_second = 1e9;
 constexpr size_t max_packet_samples = 16384;
 constexpr size_t socket_packets = 2;

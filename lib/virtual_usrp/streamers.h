@@ -72,7 +72,7 @@ public:
         } while (sent < count);
         total_sent_ += sent;
         if (control_ && sent < count)
-            offer(total_sent_ + count - sent);
+            offer(total_sent_ + count - sent, metadata.end_of_burst);
         return sent;
     }
 
@@ -103,11 +103,11 @@ public:
 #endif
 
 private:
-    void offer(size_t total)
+    void offer(size_t total, bool ends_burst)
     {
         if (total != std::exchange(total_offered_, total)) {
             try {
-                control_->ask("offer " + std::to_string(total));
+                control_->ask("offer " + std::to_string(total) + (ends_burst ? " last" : " more"));
             } catch (const AirGone&) {
                 control_.reset(); // The air has gone.
             }

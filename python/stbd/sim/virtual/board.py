@@ -24,6 +24,7 @@ class Board:
     `own_error` is the relative error of the board's oscillator, which an external reference
     removes. In real time, `lag` gives the samples by which the simulation is behind the board.
     `offered` counts a transmit stream's samples, with those that the host holds for lack of room.
+    `offer_is_last` says that they end a burst.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Board:
     ) -> None:
         self.serial, self.model, self.channels, self._rng = serial, model, channels, rng
         self.lag: Callable[[], int] | None = None
-        self.offered = 0
+        self.offered, self.offer_is_last = 0, False
         self.chains = {
             (direction, channel): Chain(direction, model, rate / 2, rng)
             for direction in ("tx", "rx")
@@ -171,8 +172,8 @@ class Board:
             case ["start", when, count]:
                 first = self.time if when == "now" else self.from_ticks(int(when))
                 self.stream = first, math.inf if count == "endless" else int(count)
-            case ["offer", count]:
-                self.offered = int(count)
+            case ["offer", count, kind]:
+                self.offered, self.offer_is_last = int(count), kind == "last"
             case ["stop"]:
                 self.stream = None
             case _:

@@ -10,7 +10,8 @@ from typing import Any
 _STEP = 16384
 IDLE_STEP = 1024
 _IDLE_INTERVAL = 0.01
-_CRAWL = 0.005
+_CRAWL = 0.005  # of the wall's pace
+_LONGEST_CRAWL = 1.5  # seconds through a burst's reserve, as at the default lead
 
 _WALL_INTERVAL = 7e-3  # Where a whole step would take longer. It adds to the age of reports.
 _LONGEST_LAG = 0.05
@@ -55,12 +56,15 @@ class WaitingPace:
             return _IDLE_INTERVAL
         for capture in unread:
             capture.overflow()
-        offered = max(board.offered for board in boards)
-        count = min(_STEP, *(each.spare(offered) for each in playouts))
+        offer = max((board.offered, board.offer_is_last) for board in boards)
+        count = min(_STEP, *(each.spare(*offer) for each in playouts))
         if count <= 0:
             if waited < _IDLE_INTERVAL:
                 return _IDLE_INTERVAL - waited
-            crawl = math.ceil(_CRAWL * _IDLE_INTERVAL * world.sample_rate)
+            # A host that has finished looks like one that is slow, so a long lead must not drag.
+            reserve = max(each.reserve or 0 for each in playouts)
+            speed = max(_CRAWL * world.sample_rate, reserve / _LONGEST_CRAWL)
+            crawl = math.ceil(speed * _IDLE_INTERVAL)
             count = min([crawl, *(each.reach() for each in playouts if each.queue)]) or 1
         self._stepped_at, self._next_step_at = wall, wall + count / world.sample_rate
         world.step(count)

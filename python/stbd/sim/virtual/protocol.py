@@ -18,7 +18,7 @@ from enum import IntEnum
 
 import numpy as np
 
-VERSION = 4
+VERSION = 5
 TICKS_PER_SECOND = 10**9
 MAX_PACKET_SAMPLES = 16384
 SOCKET_PACKETS = 2  # What a transmit stream's socket holds. It counts towards the device's depth.

@@ -52,7 +52,7 @@ class Playout:
         self.queue: deque[_Packet] = deque()
         self.filled_at = 0.0  # The wall time of the last packet.
         self._room = (board.depth - (SOCKET_PACKETS + 1) * board.packet_samples) / ratio
-        self._reserve: int | None = None  # Of the burst that the host is sending.
+        self.reserve: int | None = None  # Of the burst that the host is sending.
         self._drops_burst = False
         self._ratio, self._accepted = ratio, 0
         self._convert: RateConverter | None = None
@@ -65,7 +65,7 @@ class Playout:
 
     @property
     def expects_more(self) -> bool:
-        return self._reserve is not None
+        return self.reserve is not None
 
     def accept(self, message: bytes) -> None:
         self.filled_at = time.monotonic()
@@ -78,8 +78,8 @@ class Playout:
             self._report(Event.SEQUENCE_ERROR, self.board.time)
         start = self.board.from_ticks(ticks) if flags & protocol.TIMED else None
         ends_burst = bool(flags & protocol.END_OF_BURST)
-        if self._reserve is None:
-            self._reserve = round(_RESERVE * max((start or 0) - self.board.time, 0))
+        if self.reserve is None:
+            self.reserve = round(_RESERVE * max((start or 0) - self.board.time, 0))
             self._drops_burst = start is not None and not self.board.can_start_at(ticks)
             self._convert = None if same(self._ratio, 1) else RateConverter(self._ratio, 1)
             self._droop = Droop() if self.board.droops("tx") else None
@@ -91,7 +91,7 @@ class Playout:
         if self._convert:
             samples = _filtered(self._convert, samples, ends_burst * self._convert.lag)
         if ends_burst:
-            self._reserve = None
+            self.reserve = None
         if self._drops_burst:
             start = self.board.time - 1
         self.queue.append(_Packet(samples, start, ends_burst))
@@ -110,10 +110,12 @@ class Playout:
             in_burst = not packet.ends_burst
         return end - self.board.time
 
-    def spare(self, offered: int) -> int:
+    def spare(self, offered: int, is_last: bool) -> int:
         """How many samples can leave before the host is short of time to continue its burst."""
         held = int(max(offered - self._accepted, 0) / self._ratio)
-        return self.reach() - max((self._reserve or 0) - held, 0)
+        if held and is_last:  # Nothing will follow, so there is nothing to wait for.
+            return self.reach()
+        return self.reach() - max((self.reserve or 0) - held, 0)
 
     def play(self, span: int, out: np.ndarray | None = None) -> int:
         """Return how many samples leave in the next `span`, and write them into the zeros `out`."""
