@@ -1,3 +1,4 @@
+import ctypes
 import json
 import queue
 import re
@@ -45,6 +46,13 @@ def assert_one_line(result, status, cause):
 def limit(kind, size):
     """A `preexec_fn` that sets a resource limit. RLIMIT_FSIZE stands in for a full disk."""
     return lambda: resource.setrlimit(kind, (size, size))
+
+
+def without_priority():
+    """A `preexec_fn` for a run that overloads the host, and would starve the tests beside it."""
+    pr_capbset_drop, cap_sys_nice = 24, 23  # from linux/prctl.h and linux/capability.h
+    ctypes.CDLL(None).prctl(pr_capbset_drop, cap_sys_nice, 0, 0, 0)  # Only root has it to lose.
+    resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0))
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from radio.support import (
     assert_one_line,
     finish,
     printed_json,
+    without_priority,
     write_files,
 )
 from support import wait_until
@@ -222,14 +223,15 @@ def test_the_air_alone_serves_a_users_own_commands(run_stbd):
 
 def test_a_host_that_cannot_keep_up_says_so_and_names_a_rate(run_stbd):
     flags = "--real-time --symbol-rate 200e6 --bytes 100M --timeout 5"
-    result = run_stbd("rehearse", *flags.split())
+    result = run_stbd("rehearse", *flags.split(), preexec_fn=without_priority)
     assert result.returncode == 1
     advice = re.search(r"cannot keep up with 200 Msymbol/s.*--symbol-rate (\S+)\n$", result.stderr)
     assert advice and float(advice[1]) < 100e6, result.stderr
 
 
 def test_a_transmitter_that_gives_up_before_the_link_has_settled_names_a_rate_too(run_stbd):
-    result = run_stbd("rehearse", "--real-time", "--symbol-rate", 200e6, "--timeout", 0.1)
+    flags = "--real-time --symbol-rate 200e6 --timeout 0.1"
+    result = run_stbd("rehearse", *flags.split(), preexec_fn=without_priority)
     assert_one_line(result, 1, "cannot keep up with 200 Msymbol/s.*--symbol-rate")
 
 

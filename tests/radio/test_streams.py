@@ -66,6 +66,7 @@ def test_a_few_bytes_go_at_once_and_a_quiet_source_is_no_stall(one_user):
         assert rx.stdout.readline() == line
         until = one_user.world.seconds_on_air + pause
         wait_until(lambda until=until: one_user.world.seconds_on_air > until or tx.poll())
+        assert tx.poll() is None, last_words(tx)
     assert (finish(tx).returncode, finish(rx).returncode) == (0, 0)
 
 
